@@ -1,0 +1,74 @@
+"""Fit, check, simulate and forecast Hawkes processes.
+
+Names are imported on first use, so that `import hawkes_infer` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from hawkes_infer.analysis.comparison import compare as compare
+    from hawkes_infer.analysis.order_selection import OrderSelection as OrderSelection
+    from hawkes_infer.analysis.order_selection import select_order as select_order
+    from hawkes_infer.analysis.residuals import Residuals as Residuals
+    from hawkes_infer.analysis.residuals import residuals as residuals
+    from hawkes_infer.data import datasets as datasets
+    from hawkes_infer.data.events import Events as Events
+    from hawkes_infer.data.readers import read_events as read_events
+    from hawkes_infer.inference.fitting import fit as fit
+    from hawkes_infer.inference.results import Fit as Fit
+    from hawkes_infer.inference.results import FitWarning as FitWarning
+    from hawkes_infer.likelihood.functions import compensator as compensator
+    from hawkes_infer.likelihood.functions import intensity as intensity
+    from hawkes_infer.likelihood.functions import log_likelihood as log_likelihood
+    from hawkes_infer.model.hawkes import Hawkes as Hawkes
+    from hawkes_infer.model.kernels.base import Kernel as Kernel
+    from hawkes_infer.model.kernels.carma.kernel import CARMA as CARMA
+    from hawkes_infer.model.kernels.exponential import Exponential as Exponential
+    from hawkes_infer.model.kernels.exponential import SumExponential as SumExponential
+    from hawkes_infer.model.kernels.fractional import Fractional as Fractional
+    from hawkes_infer.model.kernels.gamma import Gamma as Gamma
+    from hawkes_infer.model.kernels.mittag_leffler import MittagLeffler as MittagLeffler
+    from hawkes_infer.model.kernels.power_law import PowerLaw as PowerLaw
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "CARMA": "model.kernels.carma.kernel",
+    "Events": "data.events",
+    "Exponential": "model.kernels.exponential",
+    "Fit": "inference.results",
+    "FitWarning": "inference.results",
+    "Fractional": "model.kernels.fractional",
+    "Gamma": "model.kernels.gamma",
+    "Hawkes": "model.hawkes",
+    "Kernel": "model.kernels.base",
+    "MittagLeffler": "model.kernels.mittag_leffler",
+    "OrderSelection": "analysis.order_selection",
+    "PowerLaw": "model.kernels.power_law",
+    "Residuals": "analysis.residuals",
+    "SumExponential": "model.kernels.exponential",
+    "compare": "analysis.comparison",
+    "compensator": "likelihood.functions",
+    "fit": "inference.fitting",
+    "intensity": "likelihood.functions",
+    "log_likelihood": "likelihood.functions",
+    "read_events": "data.readers",
+    "residuals": "analysis.residuals",
+    "select_order": "analysis.order_selection",
+}
+_MODULES = {"datasets": "data.datasets"}
+
+__all__ = [*_HOMES, *_MODULES]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _HOMES:
+        return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

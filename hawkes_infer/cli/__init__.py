@@ -1,0 +1,1 @@
+"""The `hawkes-infer` command: arguments in, tables out."""

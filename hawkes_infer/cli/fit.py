@@ -1,0 +1,113 @@
+"""`hawkes-infer fit`."""
+
+import textwrap
+from typing import Annotated, Any
+
+import typer
+
+import hawkes_infer as hi
+from hawkes_infer.cli import kernels, options
+from hawkes_infer.cli.output import print_json, records, save_picture, say, show_table
+
+_RANKING = {
+    "llf": ("log-lik.", ".3f"),
+    "parameters": ("params", "d"),
+    "aic": ("AIC", ".1f"),
+    "delta": ("ΔAIC", ".1f"),
+    "bic": ("BIC", ".1f"),
+    "branching_ratio": ("branching", ".3f"),
+}
+_TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
+
+
+def fit(
+    file: options.File,
+    kernel: Annotated[
+        list[str] | None, typer.Option(help=f"Repeat for several: {kernels.HELP}.")
+    ] = None,
+    time: options.Time = None,
+    mark: options.Mark = None,
+    no_marks: options.NoMarks = False,
+    min_mark: options.MinMark = None,
+    unit: options.Unit = "day",
+    start: options.Start = None,
+    end: options.End = None,
+    ties: options.Ties = "simultaneous",
+    epoch: options.Epoch = None,
+    stationary: Annotated[
+        bool, typer.Option("--stationary", help="Keep the branching ratio below 1.")
+    ] = False,
+    json: options.Json = False,
+    plot: options.Plot = None,
+) -> None:
+    """Fit Hawkes models to a file of events, rank them, and check the best."""
+    options.require_picture(plot)
+    models = {name: kernels.parse_kernel(name) for name in kernel or kernels.DEFAULT}
+    events = hi.read_events(
+        file,
+        time=time,
+        mark=False if no_marks else mark,
+        unit=unit,
+        start=start,
+        end=end,
+        min_mark=min_mark,
+        ties=ties,
+        epoch=epoch,
+    )
+    fits, skipped = _fit_each(models, events, stationary, may_skip=not kernel)
+    ranking = hi.compare(fits)
+    best = min(fits, key=lambda result: result.aic)
+    checks = hi.residuals(best)
+    if plot:
+        save_picture(checks, plot)
+    if json:
+        print_json(_document(events, ranking, best, checks, skipped))
+    else:
+        _show(ranking, best, checks, skipped)
+
+
+def _fit_each(
+    models: dict[str, Any], events: Any, stationary: bool, may_skip: bool
+) -> tuple[list[Any], dict[str, str]]:
+    """A model of the default set that does not apply is skipped; one that was asked for is not."""
+    fits, skipped = [], {}
+    for name, model in models.items():
+        try:
+            fits.append(hi.fit(model, events, stationary=stationary))
+        except ValueError as error:
+            if not may_skip:
+                raise
+            skipped[name] = str(error)
+    if not fits:
+        raise ValueError(next(iter(skipped.values())))
+    return fits, skipped
+
+
+def _show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str]) -> None:
+    say("Ranking", "bold")
+    unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
+    show_table(ranking.rename(index=unsettled), _RANKING)
+    for name, reason in skipped.items():
+        say(textwrap.fill(f"Skipped {name}: {reason}.", 96))
+    say("\nBest model", "bold")
+    say(best.summary())
+    say("\nResidual tests", "bold")
+    show_table(checks.tests, _TESTS)
+    say("\n" + textwrap.fill(checks.verdict, 96))
+
+
+def _document(
+    events: Any, ranking: Any, best: Any, checks: Any, skipped: dict[str, str]
+) -> dict[str, Any]:
+    window = {name: getattr(events, name) for name in ("start", "end", "origin", "unit")}
+    return {
+        "data": {"events": len(events), **window, "ties": events.tie_count},
+        "ranking": records(ranking),
+        "skipped": skipped,
+        "best": {
+            "model": ranking.index[0],
+            "estimates": records(best.estimates().rename_axis("name")),
+            "notes": best.notes,
+        },
+        "residuals": {"tests": records(checks.tests), "verdict": checks.verdict},
+    }

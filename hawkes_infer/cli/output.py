@@ -1,0 +1,64 @@
+"""Tables for people and JSON for scripts."""
+
+import json
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from hawkes_infer.support.text import printable
+
+
+def say(text: str = "", style: str = "") -> None:
+    """Print text that may hold the user's own, so with no markup."""
+    from rich.console import Console
+
+    Console(markup=False, emoji=False, highlight=False, soft_wrap=True).print(text, style=style)
+
+
+def show_table(frame: Any, formats: Mapping[str, tuple[str, str]]) -> None:
+    """`formats` gives each shown column a heading and a format."""
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column(" / ".join(str(name or "") for name in frame.index.names))
+    for heading, _ in formats.values():
+        table.add_column(heading, justify="right")
+    for name, row in frame.iterrows():
+        label = " / ".join(map(printable, name if isinstance(name, tuple) else [name]))
+        table.add_row(label, *(format(row[column], spec) for column, (_, spec) in formats.items()))
+    # In a narrow terminal a wrapped line beats a truncated number.
+    Console(markup=False, emoji=False, highlight=False, width=200).print(table)
+
+
+def records(frame: Any) -> list[dict[str, Any]]:
+    rows: list[dict[str, Any]] = frame.reset_index().to_dict("records")
+    return rows
+
+
+def print_json(document: Mapping[str, Any]) -> None:
+    print(json.dumps(_strict(document), indent=2, allow_nan=False, default=str))
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: they become null and "inf"."""
+    if isinstance(value, Mapping):
+        return {key: _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(entry) for entry in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def save_picture(result: Any, path: Path) -> None:
+    import matplotlib
+
+    matplotlib.use("Agg")
+    import matplotlib.pyplot as plt
+
+    figure = result.plot()
+    figure.savefig(path, dpi=130)
+    plt.close(figure)

@@ -1,0 +1,1 @@
+"""Events, their readers and the bundled data sets."""

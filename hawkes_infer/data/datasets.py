@@ -1,0 +1,50 @@
+"""The bundled data. Sources, licences and quirks are in the README beside the files."""
+
+from pathlib import Path
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.readers import read_events
+
+__all__ = ["btcusdt_orders", "central_italy", "italy"]
+
+
+def _path(name: str) -> Path:
+    in_wheel = Path(__file__).parent / "bundled"
+    return (in_wheel if in_wheel.is_dir() else Path(__file__).parents[2] / "data") / name
+
+
+def central_italy(*, min_mark: float | None = None) -> Events:
+    """The Amatrice–Norcia sequence (INGV): magnitudes from 2.5, in days over 2016 and 2017.
+
+    >>> len(central_italy()), len(central_italy(min_mark=3.0))
+    (3978, 1170)
+    """
+    path = _path("central_italy.csv")
+    return read_events(path, start="2016-01-01", end="2018-01-01", min_mark=min_mark)
+
+
+def italy(*, min_mark: float | None = None) -> Events:
+    """Italian earthquakes (INGV): magnitudes from 2.1, in days, April 2005 to June 2021.
+
+    >>> len(italy())
+    35018
+    """
+    path = _path("italy.csv.gz")
+    return read_events(path, start="2005-04-17", end="2021-07-01", min_mark=min_mark)
+
+
+def btcusdt_orders(*, types: bool = False) -> Events:
+    """Binance market orders of 0.1 BTC or more, in seconds over 1 January 2024.
+
+    With `types=True` each is labelled "buy" or "sell".
+
+    >>> len(btcusdt_orders()), btcusdt_orders(types=True).labels
+    (44995, ('buy', 'sell'))
+    """
+    return read_events(
+        _path("btcusdt_orders.csv.gz"),
+        types="side" if types else None,
+        unit="second",
+        start="2024-01-01",
+        end="2024-01-02",
+    )

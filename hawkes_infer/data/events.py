@@ -1,0 +1,255 @@
+"""Event times on a window, with their history, marks and types."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.data.units import UNITS, dates_after
+from hawkes_infer.support.arrays import (
+    Array,
+    Seed,
+    finite_number,
+    finite_vector,
+    one_of,
+    positive_number,
+    read_only,
+)
+from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.text import counted, listing
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Events(Immutable):
+    """Events seen on the window [start, end].
+
+    Parameters
+    ----------
+    times
+        In any order. Times before `start` are history: they excite but are not scored.
+    end, start
+        The window in which events would have been recorded.
+    marks
+        A number for each event, such as its magnitude.
+    types
+        A label for each event. A pandas `Categorical` sets the order of the labels and may
+        include some that never occur; otherwise they are sorted.
+    ties
+        Events at the same time do not excite each other if "simultaneous". If "ordered", each
+        excites those given after it.
+    origin, unit
+        The date of time 0 and the name of the time unit, for summaries and plots.
+
+    Examples
+    --------
+    >>> events = Events([4, 1, 2], start=1.5, end=5)
+    >>> events.times, events.history
+    (array([2., 4.]), array([1.]))
+    """
+
+    start: float
+    end: float
+    ties: str
+    labels: tuple[Any, ...] | None
+    origin: pd.Timestamp | None
+    unit: str | None
+    # The arrays below include the history; the window's events begin at `_first`.
+    _times: Array
+    _marks: Array | None
+    _codes: Array | None
+    _first: int
+    _notes: tuple[str, ...]
+
+    def __init__(
+        self,
+        times: ArrayLike,
+        *,
+        end: float,
+        start: float = 0.0,
+        marks: ArrayLike | None = None,
+        types: Any = None,
+        ties: str = "simultaneous",
+        origin: Any = None,
+        unit: str | None = None,
+    ) -> None:
+        start, end = finite_number(start, "start"), finite_number(end, "end")
+        if end <= start:
+            raise ValueError(f"the window [{start:g}, {end:g}] is empty: end must exceed start")
+        one_of(ties, "ties", ("simultaneous", "ordered"))
+        if origin is not None:
+            one_of(unit, "with an origin, unit", UNITS)
+        times = finite_vector(times, "times")
+        if times.size and times.max() > end:
+            position = int(np.argmax(times > end))
+            raise ValueError(
+                f"times[{position}] = {times[position]} is after end = {end}; "
+                "move the end or leave out the later events"
+            )
+        marks = None if marks is None else finite_vector(marks, "marks")
+        codes, labels = (None, None) if types is None else _encode(types)
+        for name, column in (("marks", marks), ("types", codes)):
+            if column is not None and column.size != times.size:
+                raise ValueError(f"there are {times.size} times but {column.size} {name}")
+        self._set(start=start, end=end, ties=ties, labels=labels, unit=unit, _notes=())
+        self._set(origin=None if origin is None else pd.Timestamp(origin))
+        self._store(times, marks, codes)
+
+    def _store(self, times: Array, marks: Array | None, codes: Array | None) -> None:
+        if np.any(times[1:] < times[:-1]):
+            order = np.argsort(times, kind="stable")
+            times, marks, codes = times[order], _take(marks, order), _take(codes, order)
+        first = int(np.searchsorted(times, self.start))
+        self._set(_times=times, _marks=marks, _codes=codes, _first=first)
+
+    def _derive(
+        self, times: Array, marks: Array | None, codes: Array | None, **window: Any
+    ) -> Events:
+        """Other events with the same labels, units and, unless given, window."""
+        derived = object.__new__(Events)
+        kept = ("start", "end", "ties", "labels", "origin", "unit", "_notes")
+        derived._set(**{**{name: getattr(self, name) for name in kept}, **window})
+        derived._store(times, marks, codes)
+        return derived
+
+    @property
+    def times(self) -> Array:
+        """The sorted times within the window."""
+        return self._times[self._first :]
+
+    @property
+    def history(self) -> Array:
+        """The sorted times before the window."""
+        return self._times[: self._first]
+
+    @property
+    def marks(self) -> Array | None:
+        return _take(self._marks, slice(self._first, None))
+
+    @property
+    def types(self) -> Array | None:
+        if self._codes is None:
+            return None
+        return read_only(pd.Index(self.labels).to_numpy()[self._codes[self._first :]])
+
+    @property
+    def duration(self) -> float:
+        return self.end - self.start
+
+    @property
+    def tie_count(self) -> int:
+        """How many events in the window have the same time as the one before."""
+        return int(np.count_nonzero(self.times[1:] == self.times[:-1]))
+
+    def __len__(self) -> int:
+        return self._times.size - self._first
+
+    def between(self, start: float, end: float) -> Events:
+        """The events on a part of the window; all earlier ones become history."""
+        start, end = finite_number(start, "start"), finite_number(end, "end")
+        if not self.start <= start < end <= self.end:
+            raise ValueError(
+                f"[{start:g}, {end:g}] must be a non-empty part of the window "
+                f"[{self.start:g}, {self.end:g}]"
+            )
+        kept = slice(int(np.searchsorted(self._times, end, side="right")))
+        marks, codes = _take(self._marks, kept), _take(self._codes, kept)
+        return self._derive(self._times[kept], marks, codes, start=start, end=end, _notes=())
+
+    def jitter(self, *, seed: Seed = None, width: float | None = None) -> Events:
+        """Undo rounding: move each time uniformly within `width`, by default the shortest gap.
+
+        No event crosses an edge of the window.
+        """
+        if width is None:
+            gaps = np.diff(self._times)
+            if not gaps.any():
+                raise ValueError("the clock's resolution is unknown: pass jitter(width=...)")
+            width = gaps[gaps > 0].min()
+        half = positive_number(width, "width") / 2
+        low, high = self._times - half, np.minimum(self._times + half, self.end)
+        low[self._first :] = np.maximum(low[self._first :], self.start)
+        high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
+        moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
+        return self._derive(moved, self._marks, self._codes)
+
+    def merge_ties(self) -> Events:
+        """Keep one event for each time and type: the one with the largest mark."""
+        codes = np.zeros(self._times.size) if self._codes is None else self._codes
+        by_mark = codes if self._marks is None else -self._marks
+        order = np.lexsort((by_mark, codes, self._times))
+        leads = np.ones(order.size, dtype=bool)
+        leads[1:] = (np.diff(self._times[order]) != 0) | (np.diff(codes[order]) != 0)
+        kept = np.sort(order[leads])
+        return self._derive(self._times[kept], _take(self._marks, kept), _take(self._codes, kept))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The window's events, with the columns time, date, mark and type where they exist."""
+        dates = None if self.origin is None else dates_after(self.origin, self.times, self.unit)
+        columns = {"time": self.times, "date": dates, "mark": self.marks, "type": self.types}
+        return pd.DataFrame({name: c for name, c in columns.items() if c is not None})
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Events):
+            return NotImplemented
+        same_frame = all(
+            getattr(self, name) == getattr(other, name)
+            for name in ("start", "end", "ties", "labels", "origin", "unit")
+        )
+        return same_frame and all(
+            np.array_equal(getattr(self, name), getattr(other, name))
+            for name in ("_times", "_marks", "_codes")
+        )
+
+    def __hash__(self) -> int:
+        return hash((self.start, self.end, self._times.size))
+
+    def _describe(self) -> str:
+        words = f"{counted(len(self), 'event')} on [{self.start:.10g}, {self.end:.10g}]"
+        if self.origin is not None:
+            words += f" {self.unit}s from {self.origin.isoformat(sep=' ')}"
+        if self._first:
+            words += f", after {self._first:,} as history"
+        if self.labels is not None:
+            words += f", of the types {listing(self.labels)}"
+        return words
+
+    def __repr__(self) -> str:
+        return f"<Events: {self._describe()}>"
+
+
+EventData: TypeAlias = Events | Sequence[Events]
+
+
+def as_sequences(data: Any) -> tuple[Events, ...]:
+    """One `Events`, or a list of them, as a tuple of independent sequences."""
+    if isinstance(data, Events):
+        return (data,)
+    sequences = tuple(data) if isinstance(data, Iterable) else ()
+    if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
+        raise TypeError(
+            f"expected Events or a list of them, got {type(data).__name__}; "
+            "wrap times as Events(times, end=...) or use read_events"
+        )
+    units = {sequence.unit for sequence in sequences} - {None}
+    if len(units) > 1:
+        raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
+    return sequences
+
+
+def _take(column: Array | None, selection: Any) -> Array | None:
+    return None if column is None else column[selection]
+
+
+def _encode(types: Any) -> tuple[Array, tuple[Any, ...]]:
+    if np.ndim(types) != 1:
+        raise ValueError("types must be one-dimensional, with a label for each event")
+    categorical = pd.Categorical(types)
+    if (categorical.codes < 0).any():
+        position = int(np.argmax(categorical.codes < 0))
+        raise ValueError(f"types[{position}] is missing; label that event or leave it out")
+    return categorical.codes.astype(np.int32), tuple(categorical.categories.tolist())

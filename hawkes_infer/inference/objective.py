@@ -1,0 +1,128 @@
+"""The negative log-likelihood in coordinates where its curvature is of order 1 in every direction.
+
+A mass is searched as the square root of the number of events that it explains. That evens out its
+curvature, and turns the boundary at 0 into an ordinary stationary point. Other parameters are
+searched on a log, logit or linear scale, stretched by the square root of the number of events.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.inference.chart import POSITIVE_ROLES, Chart, Pullback, Role
+from hawkes_infer.inference.exposure import Exposure
+from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.support.arrays import Array
+
+# The branching ratio at which `stationary=True` stops.
+STATIONARY_LIMIT = 1 - 1e-6
+# About 20 radians in a decay time. Kernels that ring for longer are combs, which fit the noise in
+# single lags and give the likelihood maxima without end.
+_MOST_RINGING = 100.0
+_LARGEST_EXPONENT = 30.0
+
+
+class Objective:
+    """Points x hold the free parameters only. `anchor` is a θ that sets the units of CARMA's b."""
+
+    def __init__(self, engine: Engine, exposure: Exposure, anchor: Array) -> None:
+        self.engine, self.layout, self.exposure = engine, engine.layout, exposure
+        self.chart = Chart(engine, windowed=True)
+        self.free = np.flatnonzero(self.layout.free)
+        self.roles = roles = self.chart.roles[self.free]
+        self.stretch = 0.5 * np.sqrt(max(exposure.scored.sum(), 4))
+        self._anchor = anchor
+        self.masses = np.flatnonzero(roles == Role.MASS)
+        self._logs = np.flatnonzero(np.isin(roles, POSITIVE_ROLES))
+        self._logits = np.flatnonzero(roles == Role.FRACTION)
+        self._units = self._typical_sizes()[self.free]
+
+    def _typical_sizes(self) -> Array:
+        layout, exposure, roles = self.layout, self.exposure, self.chart.roles
+        sizes = np.ones(layout.size)
+        sizes[layout.levels] = 1 / exposure.durations[:, None]
+        weights = roles[layout.weights]
+        sizes[layout.weights] = np.where(weights == Role.MASS, 1 / exposure.sources, 1.0)
+        if (weights == Role.REAL).any():  # bₘ is of the order of aₚ₋ₘ
+            a = self._anchor[layout.shapes[::-1][: len(weights)]]
+            sizes[layout.weights] = np.where(weights == Role.REAL, a, sizes[layout.weights])
+        sizes[layout.alpha] = 1 / exposure.mark_spread
+        return sizes
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        layout, roles = self.layout, self.chart.roles
+        limits = np.tile([-np.inf, np.inf], (layout.size, 1))
+        for name, ends in layout.model.kernel._limits(self.exposure.scales).items():
+            limits[layout.slots[name].index] = ends
+        limits[roles == Role.SLOWEST_RATE] = self.exposure.scales.rate_limits
+        limits[roles == Role.FIRST_GAP] = 1e-8, 1e45
+        limits[roles == Role.LATER_GAP] = 1e-45, _MOST_RINGING
+        limits[roles == Role.REACH] = 0.0, 1.0
+        limits[roles == Role.ANGLE] = 0.0, np.pi
+        limits[layout.cycle] = -_LARGEST_EXPONENT, _LARGEST_EXPONENT
+        limits[layout.alpha] = np.array([-0.3, 0.3]) * _LARGEST_EXPONENT / self.exposure.mark_spread
+        limits[roles == Role.MASS] = 0.0
+        low, high = (self._from_working(ends) for ends in limits[self.free].T)
+        low[self.masses], high[self.masses] = -np.inf, np.inf
+        return low, high
+
+    def _from_working(self, working: Array) -> Array:
+        relative = working / self._units
+        x: Array = relative * self.stretch
+        x[self.masses] = np.sqrt(relative[self.masses])
+        x[self._logs] = np.log(relative[self._logs]) * self.stretch
+        x[self._logits] = special.logit(relative[self._logits]) * self.stretch
+        return x
+
+    def point_of_working(self, working: Array) -> Array:
+        return np.clip(self._from_working(working[self.free]), *self.bounds)
+
+    def point(self, theta: Array) -> Array:
+        """The x for θ, or the nearest one within the bounds."""
+        return self.point_of_working(self.chart.working(theta))
+
+    def natural(self, x: Array) -> tuple[Array, Pullback]:
+        """θ, and the function that turns a gradient in θ into one in x."""
+        relative, slopes = x / self.stretch, np.full(x.size, 1 / self.stretch)
+        relative[self.masses], slopes[self.masses] = x[self.masses] ** 2, 2 * x[self.masses]
+        relative[self._logs] = np.exp(relative[self._logs])
+        slopes[self._logs] *= relative[self._logs]
+        if self._logits.size:
+            relative[self._logits] = fractions = special.expit(relative[self._logits])
+            slopes[self._logits] *= fractions * (1 - fractions)
+        working = self._anchor.copy()
+        working[self.free] = relative * self._units
+        theta, pullback = self.chart.natural(working)
+        return theta, lambda gradient: pullback(gradient)[self.free] * slopes * self._units
+
+    def is_valid(self, theta: Array) -> bool:
+        layout = self.layout
+        return layout.in_domain(theta) if self.chart.always_valid else layout.is_valid(theta)
+
+    def __call__(self, x: Array) -> tuple[float, Array]:
+        """The value and gradient; the value is infinite where the model is impossible."""
+        try:
+            with np.errstate(all="ignore"):
+                theta, pullback = self.natural(x)
+                if self.is_valid(theta):
+                    value, gradient = self.engine.value_and_gradient(theta)
+                    gradient = pullback(gradient)
+                    if np.isfinite(value + gradient.sum()):
+                        return -value, -gradient
+        except (ArithmeticError, np.linalg.LinAlgError):
+            pass
+        return np.inf, np.zeros(x.size)
+
+    def branching_ratio(self, x: Array) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return self.layout.build(self.natural(x)[0]).branching_ratio
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return np.inf
+
+    def branching_gradient(self, x: Array) -> Array:
+        with np.errstate(all="ignore"):
+            theta, pullback = self.natural(x)
+            return pullback(self.layout.branching_gradient(theta))

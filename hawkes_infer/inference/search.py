@@ -1,0 +1,116 @@
+"""The global search: scan the time scales, start from smaller models, and climb the best peaks."""
+
+import numpy as np
+
+from hawkes_infer.inference.chart import Role
+from hawkes_infer.inference.climbing import Summit, climb
+from hawkes_infer.inference.exposure import Exposure
+from hawkes_infer.inference.objective import Objective
+from hawkes_infer.inference.starts import Start, Starts, peaks
+from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.model.kernels.base import Guess, Kernel
+from hawkes_infer.model.layout import Layout
+from hawkes_infer.support.arrays import Array
+
+_PEAKS_OF_A_SCAN = 3
+_PEAKS_NEAR_A_SMALLER_MODEL = 3
+# The magnitudes' exponent, times their standard deviation.
+_FIRST_EXPONENT = 0.6
+
+
+class Search:
+    """Finds maxima on one timeline. Kernels that differ share the fits nested in them."""
+
+    def __init__(self, engine: Engine, max_iterations: int, stationary: bool) -> None:
+        self.model, self.labels = engine.layout.model, engine.layout.labels
+        self.timeline, self.exposure = engine.timeline, Exposure.of(engine)
+        self.max_iterations, self.stationary = max_iterations, stationary
+        self._found: dict[tuple[Kernel, bool], list[Summit]] = {}
+
+    def summits(self, kernel: Kernel, per_pair: bool) -> list[Summit]:
+        """The maxima found with this kernel, the best first; there may be none."""
+        if (kernel, per_pair) not in self._found:
+            layout = Layout(self.model._with(kernel=kernel, per_pair=per_pair), self.labels)
+            starts = Starts(Engine(layout, self.timeline), self.exposure, self.stationary)
+            summits = [s for s in self._explore(starts) if np.isfinite(s.llf)]
+            self._found[kernel, per_pair] = sorted(summits, key=lambda summit: -summit.llf)
+        return self._found[kernel, per_pair]
+
+    def _climb(self, starts: Starts, theta: Array) -> Summit:
+        objective = Objective(starts.engine, self.exposure, theta)
+        return climb(objective, objective.point(theta), self.max_iterations, self.stationary)
+
+    def _explore(self, starts: Starts) -> list[Summit]:
+        layout = starts.layout
+        kernel = layout.model.kernel
+        if not layout.free[layout.shapes].any() and not kernel._can_fault:
+            base = starts.neutral(_FIRST_EXPONENT)
+            start = starts.scored(starts.filled(base, layout.values[layout.shapes], None))
+            return [self._climb(starts, start.theta)] if np.isfinite(start.llf) else []
+        smaller = kernel._nested() if kernel._is_open else []
+        summits = [summit for nested in smaller for summit in self._beyond(starts, nested)]
+        if not smaller or kernel._can_fault:
+            summits += [self._climb(starts, start.theta) for start in self._scan(starts)]
+        if kernel._nested() and not kernel._is_open:
+            summits += self._from_the_open_kernel(starts)
+        return summits
+
+    def _from_the_open_kernel(self, starts: Starts) -> list[Summit]:
+        """A scan is coarse for a kernel of many parts, so also start from its unfixed fit."""
+        layout, kernel = starts.layout, starts.layout.model.kernel
+        found = []
+        for summit in self.summits(kernel._with(**dict.fromkeys(kernel._domains)), False)[:3]:
+            other, chart = summit.objective.layout, summit.objective.chart
+            # From CARMA's edge, the least change to a fixed entry may give an invalid kernel.
+            working, gap = chart.working(summit.theta), chart.roles == Role.FIRST_GAP
+            working[gap] = np.maximum(working[gap], 1e-3)
+            theta = chart.natural(working)[0]
+            base = carried_over(layout, other, theta)
+            found.append(
+                starts.scored(starts.filled(base, theta[other.shapes], theta[other.weights]))
+            )
+        return [self._climb(starts, start.theta) for start in found if np.isfinite(start.llf)]
+
+    def _scan(self, starts: Starts) -> list[Start]:
+        base, mixing = starts.neutral(_FIRST_EXPONENT), starts.mixing()
+
+        def start(guess: Guess) -> Start:
+            weights = None if guess.weights is None else guess.weights[:, None, None] * mixing
+            return starts.scored(starts.filled(base, guess.shape[:, None, None], weights))
+
+        rows = starts.layout.model.kernel._scan(self.exposure.scales)
+        return peaks([[start(guess) for guess in row] for row in rows], _PEAKS_OF_A_SCAN)
+
+    def _beyond(self, starts: Starts, smaller: Kernel) -> list[Summit]:
+        """Climbs from extensions of the smaller kernel's fit; the best is at least as good."""
+        fitted = self.summits(smaller, per_pair=False)
+        if not fitted:
+            return []
+        layout, small, theta = starts.layout, fitted[0].objective.layout, fitted[0].theta
+        base = carried_over(layout, small, theta)
+        shape, d = theta[small.shapes[:, 0, 0]], layout.dimension
+        grown = [
+            layout.model.kernel._grown(smaller, weights, shape, self.exposure.scales)
+            for weights in theta[small.weights].reshape(-1, d * d).T
+        ]
+
+        def joined(*pairs: Guess) -> Array:
+            weights = np.array([pair.weights for pair in pairs]).T.reshape(-1, d, d)
+            return starts.filled(base, pairs[0].shape[:, None, None], weights)
+
+        rows = [
+            [starts.scored(theta) for theta in map(joined, *row_of_each_pair)]
+            for row_of_each_pair in zip(*(rows for _, rows in grown), strict=True)
+        ]
+        summits = [self._climb(starts, s.theta) for s in peaks(rows, _PEAKS_NEAR_A_SMALLER_MODEL)]
+        if not any(summit.llf > fitted[0].llf for summit in summits):
+            summits.append(self._climb(starts, joined(*(same for same, _ in grown))))
+        return summits
+
+
+def carried_over(layout: Layout, other: Layout, theta: Array) -> Array:
+    """A vector for `layout` with the baseline and marks of another's θ."""
+    base = np.zeros(layout.size)
+    for part in ("levels", "cycle", "alpha"):
+        base[getattr(layout, part)] = theta[getattr(other, part)]
+    return base

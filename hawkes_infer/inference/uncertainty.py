@@ -1,0 +1,81 @@
+"""Standard errors from the curvature at the maximum, and which parameters have none."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.inference.chart import Role
+from hawkes_infer.inference.climbing import Curvature, Summit, eigen
+from hawkes_infer.support.arrays import Array
+
+# A standard error above this, on the log scale, means that the data do not fix a parameter.
+_FLAT = 4.0
+# A parameter that changes by less than this share along a flat direction is not affected by it.
+_NOTICEABLE = 0.05
+
+
+class Uncertainty(NamedTuple):
+    """Each array covers the free parameters and then the branching ratio.
+
+    For a parameter estimated as exactly 0, `headroom` × z² is the upper end of its interval.
+    """
+
+    covariance: Array
+    headroom: Array
+    unidentified: Array
+    at_limit: Array
+    on_edge: bool
+
+
+def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
+    objective, x = summit.objective, summit.x
+    theta, pullback = objective.natural(x)
+    ratio = objective.branching_ratio(x)
+    rows = [pullback(unit) for unit in np.eye(theta.size)[objective.free]]
+    by_ratio = objective.branching_gradient(x) if np.isfinite(ratio) else np.zeros(x.size)
+    jacobian = np.array([*rows, by_ratio])
+    sizes = np.abs(np.append(theta[objective.free], ratio)) + 1e-300
+
+    def moved_by(direction: Array) -> Array:
+        return np.abs(jacobian @ direction) * objective.stretch > _NOTICEABLE * sizes
+
+    held = np.setdiff1d(np.arange(x.size), curvature.inner)
+    structural = np.isin(objective.roles[held], (Role.REACH, Role.ANGLE))
+    on_edge = bool(structural.any())
+    at_limit = np.zeros(sizes.size, dtype=bool)
+    for k in held[~structural]:
+        at_limit |= moved_by(np.eye(x.size)[k])
+
+    # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
+    zeros = objective.masses[x[objective.masses] == 0]
+    kept = ~np.isin(curvature.inner, zeros)
+    unidentified = np.zeros(sizes.size, dtype=bool)
+    while True:
+        covariance = _inverse(curvature, kept, x.size, objective.stretch)
+        spreads = np.sqrt(np.diag(covariance)) / objective.stretch
+        if not spreads.size or spreads.max() < _FLAT:
+            break
+        flattest = spreads.argmax()
+        unidentified |= moved_by(covariance[flattest] / covariance[flattest, flattest])
+        on_edge |= bool(objective.roles[flattest] == Role.FIRST_GAP and x[flattest] < 0)
+        kept &= curvature.inner != flattest
+
+    headroom = np.full(sizes.size, np.nan)
+    diagonal = dict(zip(curvature.inner, np.diag(curvature.hessian), strict=True))
+    for k in zeros:
+        moved = x.copy()
+        moved[k] = 1.0
+        per_event = objective.natural(moved)[0][objective.free[k]]
+        headroom[k] = per_event / diagonal[k] if diagonal[k] > 1e-12 else np.inf
+    covariance = jacobian @ covariance @ jacobian.T
+    return Uncertainty(covariance, headroom, unidentified, at_limit, on_edge)
+
+
+def _inverse(curvature: Curvature, kept: Array, size: int, stretch: float) -> Array:
+    normal = None if curvature.normal is None else curvature.normal[kept]
+    curvatures, directions = eigen(curvature.hessian[np.ix_(kept, kept)], normal)
+    floor = (1e3 * _FLAT * stretch) ** -2
+    covariance = np.zeros((size, size))
+    index = curvature.inner[kept]
+    covariance[np.ix_(index, index)] = directions / np.maximum(curvatures, floor) @ directions.T
+    return covariance

@@ -1,0 +1,1 @@
+"""The compiled recursion, and the likelihood, intensity and compensator built on it."""

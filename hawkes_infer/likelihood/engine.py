@@ -1,0 +1,256 @@
+"""A model's structure bound to data: flat parameter vectors in, likelihood terms out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.likelihood.scoring import combine, score
+from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.layout import Layout, shared_labels
+from hawkes_infer.model.modes import Modes
+from hawkes_infer.support.arrays import Array
+
+_CHUNK_BYTES = 2**19
+
+
+class Split(NamedTuple):
+    """The intensity at each scored event, and its integral, in its two parts."""
+
+    background: Array
+    excitation: Array
+    background_total: float
+    excitation_total: float
+
+
+class Engine:
+    """The intensity as a weighted sum of rows: the baseline's profiles, then the kernel's sums.
+
+    With derivatives, the rows are ordered (1 + P, M) for the baseline and (1 + P, M, copies,
+    source) for the kernel. Without, only the first entry of P and of the copies is there.
+    """
+
+    def __init__(self, layout: Layout, timeline: Timeline) -> None:
+        self.layout, self.timeline = layout, timeline
+        self._unmarked = Sources(timeline, layout.dimension, None)
+        self._latest_modes: dict[tuple[int, int], tuple[bytes, Modes]] = {}
+        self._plans = {flag: _Plan(layout, timeline, flag) for flag in (False, True)}
+        if timeline.lags.zero:
+            self._require_bounded()
+
+    @classmethod
+    def of(
+        cls, model: Hawkes, sequences: Sequence[Events], probes: Sequence[Array] | None = None
+    ) -> Engine:
+        labels = shared_labels(model, sequences)
+        timeline = Timeline.of(sequences, labels, model.marks is not None, probes)
+        return cls(Layout(model, labels), timeline)
+
+    def terms(self, theta: Array) -> Array:
+        """Each block's share of the log-likelihood."""
+        logs, _, integrals, weights = self._score(theta, derivatives=False)
+        return logs - (integrals * weights).sum(axis=(1, 2))
+
+    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        """The blocks' shares, and their derivatives as (blocks, parameters)."""
+        logs, totals, integrals, weights = self._score(theta, derivatives=True)
+        terms = logs - (integrals * weights).sum(axis=(1, 2))
+        return terms, self._chain(theta, totals - integrals)
+
+    def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
+        logs, totals, integrals, weights = self._score(theta, derivatives=True)
+        if logs.size > 1:
+            totals, integrals = totals.sum(0, keepdims=True), integrals.sum(0, keepdims=True)
+        value = logs.sum() - (integrals * weights).sum()
+        return float(value), self._chain(theta, totals - integrals)[0]
+
+    def increments(self, theta: Array) -> Array:
+        """The compensator's growth over each block, as (blocks, types)."""
+        run = _Pass(self, theta, derivatives=False)
+        return _weighted(run.finished().integrals(), run.weights)
+
+    def intensities(self, theta: Array) -> Array:
+        """λ at each probe, as (probes, types)."""
+        return _weighted(*self._rows_at_probes(theta, derivatives=False))
+
+    def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
+        integrals = _Pass(self, theta, derivatives=True).finished().integrals()
+        return self._pullback(theta, integrals, cotangent)
+
+    def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
+        return self._pullback(theta, self._rows_at_probes(theta, derivatives=True)[0], cotangent)
+
+    def split(self, theta: Array) -> Split:
+        run = _Pass(self, theta, derivatives=False)
+        cut = run.plan.baseline_rows
+        groups = run.plan.active[:cut], run.plan.active[cut:]
+        parts = np.empty((2, self.timeline.times.size))
+        for chunk, rows in run.chunks():
+            codes = self.timeline.codes[chunk.points]
+            for active, part in zip(groups, parts, strict=True):
+                combine(rows, active, run.weights, codes, 0, part[chunk.points])
+        totals = (run.integrals().sum(axis=0) * run.weights).sum(axis=0)
+        scored = self.timeline.scored
+        return Split(parts[0][scored], parts[1][scored], totals[:cut].sum(), totals[cut:].sum())
+
+    def modes(self, shape: Array, pair: tuple[int, int] = (0, 0)) -> Modes:
+        """The kernel's modes for these data. A search asks twice at each point, hence the memo."""
+        key = shape.tobytes()
+        latest = self._latest_modes.get(pair)
+        if latest is None or latest[0] != key:
+            latest = key, self.layout.model.kernel._modes(shape, self.timeline.lags)
+            self._latest_modes[pair] = latest
+        return latest[1]
+
+    def window_mass(self, shape: Array, pair: tuple[int, int] = (0, 0)) -> Array:
+        """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
+        remainder, total = self.modes(shape, pair).remainder()
+        mass: Array = total - remainder(np.array([self.timeline.lags.longest]))[..., 0]
+        if not np.all(mass[0] > 1e-7 * total[0]):
+            raise FloatingPointError("the kernel's mass within the window is lost to rounding")
+        return mass
+
+    def _sources(self, theta: Array, derivatives: bool) -> Sources:
+        layout, marks = self.layout, self.layout.model.marks
+        if marks is None or self.timeline.marks is None:
+            return self._unmarked
+        excess = np.where(self.timeline.codes < 0, 0.0, self.timeline.marks - marks.reference)
+        productivity = np.exp(theta[layout.alpha[0]] * excess)
+        amplitudes = [productivity, productivity * excess] if derivatives else [productivity]
+        return Sources(self.timeline, layout.dimension, np.array(amplitudes))
+
+    def _score(self, theta: Array, derivatives: bool) -> tuple[Array, Array, Array, Array]:
+        run = _Pass(self, theta, derivatives)
+        blocks, (d, row_count) = self.timeline.closing.size, run.weights.shape
+        logs, totals = np.zeros(blocks), np.zeros((blocks, d, row_count if derivatives else 0))
+        for chunk, rows in run.chunks():
+            codes = self.timeline.codes[chunk.points]
+            score(rows, run.plan.active, run.weights, codes, chunk.runs, logs, totals)
+        return logs, totals, run.integrals(), run.weights
+
+    def _rows_at_probes(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
+        """The rows as (probes, 1 or types, rows), and their weights."""
+        by_target = []
+        for target in range(self.layout.dimension if self.layout.per_pair else 1):
+            run = _Pass(self, theta, derivatives, np.full_like(self.timeline.codes, target))
+            by_target.append(np.vstack([rows[:, chunk.probes].T for chunk, rows in run.chunks()]))
+        return np.stack(by_target, axis=1), run.weights
+
+    def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:
+        return self._chain(theta, (cotangent[:, :, None] * rows).sum(axis=0)[None])[0]
+
+    def _chain(self, theta: Array, slopes: Array) -> Array:
+        """From ∂/∂(weight of each row), as (blocks, types, rows), to ∂/∂θ."""
+        layout, plan = self.layout, self._plans[True]
+        blocks, d, _ = slopes.shape
+        jacobian = np.zeros((blocks, layout.size))
+        jacobian[:, plan.linear] = slopes[:, :, plan.active]
+        weights = theta[layout.weights]
+        kernel = slopes[:, :, plan.baseline_rows :].reshape(blocks, d, -1, *plan.kernel_axes)
+        if layout.per_pair:
+            by_pair = np.einsum("bipmj,mij->bpij", kernel[:, :, 1:, :, 0], weights)
+            np.add.at(jacobian.T, layout.shapes, np.moveaxis(by_pair, 0, -1))
+        else:
+            shared = np.einsum("bipmj,mij->bp", kernel[:, :, 1:, :, 0], weights)
+            jacobian[:, layout.shapes[:, 0, 0]] = shared
+        if layout.alpha.size:
+            jacobian[:, layout.alpha[0]] = np.einsum("bimj,mij->b", kernel[:, :, 0, :, 1], weights)
+        if layout.cycle.size:
+            baseline = slopes[:, :, : plan.baseline_rows].reshape(blocks, d, -1, len(layout.levels))
+            levels = theta[layout.levels]
+            jacobian[:, layout.cycle] = np.einsum("bipm,mi->bp", baseline[:, :, 1:], levels)
+        return jacobian
+
+    def _require_bounded(self) -> None:
+        layout = self.layout
+        shapes = layout.values[layout.shapes].reshape(len(layout.shapes), -1)
+        if not all(layout.model.kernel._is_bounded(shape) for shape in shapes.T):
+            raise ValueError(
+                "ties='ordered' needs a kernel that is finite at lag 0, and "
+                f"{layout.model.kernel!r} may not be; use ties='simultaneous' or events.jitter()"
+            )
+
+
+class _Plan:
+    """How the rows are laid out, and the chunks that suit their number."""
+
+    def __init__(self, layout: Layout, timeline: Timeline, derivatives: bool) -> None:
+        d, levels, bases = layout.dimension, len(layout.levels), len(layout.weights)
+        copies = 1 + derivatives * layout.alpha.size
+        self.kernel_axes = (bases, copies, d)
+        self.baseline_rows = levels * (1 + derivatives * layout.cycle.size)
+        self.kernel_rows = (1 + derivatives * len(layout.shapes)) * bases * copies * d
+        kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
+        # The rows that make up the intensity, and where in θ each type's weights for them are.
+        self.active = np.concatenate([np.arange(levels), kernel.ravel()])
+        self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
+        blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
+        self.chunks = timeline.chunks(512 * blocks)
+        # The padding keeps the rows from competing for the same cache sets.
+        self.width = min(512 * blocks, timeline.times.size) + 8
+
+
+class _Pass:
+    """One sweep along the timeline at fixed parameters."""
+
+    def __init__(
+        self, engine: Engine, theta: Array, derivatives: bool, targets: Array | None = None
+    ) -> None:
+        layout, self.timeline = engine.layout, engine.timeline
+        self.plan = plan = engine._plans[derivatives]
+        self.weights = np.zeros((layout.dimension, plan.baseline_rows + plan.kernel_rows))
+        self.weights[:, plan.active] = theta[plan.linear]
+        self.background, self.cycle = layout.model._background, theta[layout.cycle]
+        sources = engine._sources(theta, derivatives)
+
+        def make(target: int, source: int, chosen: slice) -> Sums:
+            modes = engine.modes(layout.shape_of_pair(theta, target, source), (target, source))
+            return ModalSums(modes if derivatives else modes.values_only(), sources, chosen)
+
+        self.sums: Sums
+        if layout.per_pair:
+            targets = self.timeline.codes if targets is None else targets
+            self.sums = PairwiseSums(make, layout.links, self.timeline, plan.kernel_rows, targets)
+        else:
+            self.sums = make(0, 0, slice(None))
+
+    def chunks(self) -> Iterator[tuple[Chunk, Array]]:
+        cut = self.plan.baseline_rows
+        rows = np.empty((self.weights.shape[1], self.plan.width))
+        for chunk in self.plan.chunks:
+            times = self.timeline.times[chunk.points]
+            profiles: Any = self.background._profiles(self.cycle, times)
+            is_constant = isinstance(profiles, float)
+            rows[:cut, : times.size] = profiles if is_constant else _flat(profiles)[:cut]
+            self.sums.fill(chunk, rows[cut:])
+            yield chunk, rows
+
+    def finished(self) -> _Pass:
+        for _ in self.chunks():
+            pass
+        return self
+
+    def integrals(self) -> Array:
+        """(blocks, 1 or types, rows), once all the chunks have passed."""
+        line, cut = self.timeline, self.plan.baseline_rows
+        kernel = self.sums.integrals()
+        integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))
+        baseline = self.background._profile_integrals(self.cycle, line.starts, line.ends)
+        integrals[:, :, :cut] = _flat(baseline)[:cut].T[:, None]
+        integrals[:, :, cut:] = kernel
+        return integrals
+
+
+def _flat(functions: Array) -> Array:
+    return functions.reshape(-1, functions.shape[-1])
+
+
+def _weighted(rows: Array, weights: Array) -> Array:
+    """(n, types) from rows (n, 1 or types, rows) and weights (types, rows)."""
+    return rows[:, 0] @ weights.T if rows.shape[1] == 1 else (rows * weights).sum(axis=2)

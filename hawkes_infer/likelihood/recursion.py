@@ -1,0 +1,131 @@
+"""The one recursion behind every likelihood: sums over the past, carried mode by mode.
+
+For a mode of rate r and scale s, let Sₗ(t) = Σⱼ aⱼ (s (t − tⱼ))ˡ / l! · e^(−r (t − tⱼ)). Across a
+gap Δ, after the amplitude a has arrived,
+
+    Sₗ ← Σᵢ≤ₗ (Sᵢ + a·[i = 0]) · (sΔ)ˡ⁻ⁱ / (l − i)! · e^(−rΔ).
+
+All but the term i = l is known once the lower orders are, so each order is one first-order scan
+and everything else is a vector loop over a block of points.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.vector_math import decay
+
+_BLOCK = 512
+
+
+@compiled
+def _scan(factors: Array, forcing: Array, path: Array, n: int) -> None:
+    """path[i + 1] = path[i] × factors[i] + forcing[i]. Four steps at once shorten the chain."""
+    value = path[0]
+    for group in range(n // 4):
+        i = 4 * group
+        e0, e1, e2, e3 = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
+        f0, f1, f2, f3 = forcing[i], forcing[i + 1], forcing[i + 2], forcing[i + 3]
+        e01, f01, e23, f23 = e0 * e1, f0 * e1 + f1, e2 * e3, f2 * e3 + f3
+        halfway = value * e01 + f01
+        path[i + 1] = value * e0 + f0
+        path[i + 2] = halfway
+        path[i + 3] = halfway * e2 + f2
+        value = value * (e01 * e23) + (f01 * e23 + f23)
+        path[i + 4] = value
+    for i in range(n - n % 4, n):
+        value = value * factors[i] + forcing[i]
+        path[i + 1] = value
+
+
+@compiled
+def _transitions(gaps: Array, rate: Any, scale: float, steps: Array, orders: int) -> None:
+    """steps[l] = (sΔ)ˡ / l! · e^(−rΔ)."""
+    for i in range(gaps.size):
+        steps[0, i] = decay(rate, gaps[i])
+    for order in range(1, orders):
+        lower, upper, factor = steps[order - 1], steps[order], scale / order
+        for i in range(gaps.size):
+            upper[i] = lower[i] * (factor * gaps[i])
+
+
+@compiled
+def _force(arriving: Array, paths: Array, steps: Array, order: int, forcing: Array) -> None:
+    """What the arrivals and the lower orders add to this order across each gap."""
+    step = steps[order]
+    if order == 0:
+        for i in range(arriving.size):
+            forcing[i] = arriving[i] * step[i]
+        return
+    path = paths[0]
+    for i in range(arriving.size):
+        forcing[i] = (arriving[i] + path[i]) * step[i]
+    for lower in range(1, order):
+        path, step = paths[lower], steps[order - lower]
+        for i in range(arriving.size):
+            forcing[i] += path[i] * step[i]
+
+
+@compiled
+def sweep(
+    gaps: Array,
+    arrivals: Array,
+    rates: Array,
+    scales: Array,
+    coefficients: Array,
+    state: Array,
+    sums: Array,
+    probes: Array,
+    probe_coefficients: Array,
+    probe_sums: Array,
+) -> None:
+    """Carry `state` (channels, L, K) across `gaps`, reading functions off it on the way.
+
+    arrivals[q, i] joins channel q just before gap i. Function f of channel q at point i is written
+    to sums[f × channels + q, i]. At the points `probes`, a second set of functions is added to
+    probe_sums (probes, F, channels). Both sets of coefficients are (F, L, K).
+    """
+    functions, most_orders, _ = coefficients.shape
+    channels = arrivals.shape[0]
+    steps = np.empty((most_orders, _BLOCK), rates.dtype)
+    paths = np.empty((most_orders, _BLOCK + 8), rates.dtype)
+    forcing = np.empty(_BLOCK, rates.dtype)
+    orders = np.ones(rates.size, np.int64)
+    for f in range(functions):
+        for order in range(most_orders):
+            for k in range(rates.size):
+                if coefficients[f, order, k] != 0:
+                    orders[k] = max(orders[k], order + 1)
+
+    last_probe = 0
+    for first in range(0, gaps.size, _BLOCK):
+        n = min(_BLOCK, gaps.size - first)
+        first_probe = last_probe
+        while last_probe < probes.size and probes[last_probe] < first + n:
+            last_probe += 1
+        for row in range(functions * channels):
+            out = sums[row, first : first + n]
+            for i in range(n):
+                out[i] = 0.0
+        for k in range(rates.size):
+            _transitions(gaps[first : first + n], rates[k], scales[k], steps, orders[k])
+            for q in range(channels):
+                arriving = arrivals[q, first : first + n]
+                for order in range(orders[k]):
+                    _force(arriving, paths, steps, order, forcing)
+                    path = paths[order]
+                    path[0] = state[q, order, k]
+                    _scan(steps[0], forcing, path, n)
+                    state[q, order, k] = path[n]
+                    for f in range(functions):
+                        weight = coefficients[f, order, k]
+                        if weight != 0:
+                            out = sums[f * channels + q, first : first + n]
+                            for i in range(n):
+                                out[i] += (weight * path[i + 1]).real
+                        weight = probe_coefficients[f, order, k]
+                        for probe in range(first_probe, last_probe):
+                            value = path[probes[probe] - first + 1]
+                            probe_sums[probe, f, q] += (weight * value).real

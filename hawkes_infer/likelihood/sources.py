@@ -1,0 +1,67 @@
+"""What the events put into the recursion: an amplitude in the channel of their type.
+
+With marks the amplitude is exp(α (m − reference)), and a second set of channels carries its
+derivative in α.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled
+
+_MOST_CHANNELS_CACHED = 5
+
+
+class Sources:
+    """`amplitudes` is (copies, points), or None if every event counts 1."""
+
+    def __init__(self, timeline: Timeline, dimension: int, amplitudes: Array | None) -> None:
+        self.timeline, self.dimension, self.amplitudes = timeline, dimension, amplitudes
+        self.copies = 1 if amplitudes is None else len(amplitudes)
+        self.channels = self.copies * dimension
+        self._weights = np.empty((1, 0)) if amplitudes is None else amplitudes
+        self._cache: dict[tuple[int, int], Array] = {}
+
+    def arrivals(self, chunk: Chunk) -> Array:
+        """(channels, points): what joins the sums just before each point's gap."""
+        first, last = chunk.points.start, chunk.points.stop
+        arrivals = self._cache.get((first, last))
+        if arrivals is None:
+            arrivals = np.zeros((self.channels, last - first))
+            line, sources = self.timeline, chunk.sources
+            _scatter(
+                line.releases,
+                first,
+                line.codes,
+                self._weights,
+                sources.start,
+                sources.stop,
+                arrivals,
+            )
+            if self.amplitudes is None and self.channels <= _MOST_CHANNELS_CACHED:
+                self._cache[first, last] = arrivals
+        return arrivals
+
+    @cached_property
+    def by_block(self) -> Array:
+        """(blocks, channels): all that arrives within each block."""
+        line = self.timeline
+        totals = np.zeros((self.channels, line.probes.size + 1))
+        _scatter(line.next_probes, 0, line.codes, self._weights, 0, line.codes.size, totals)
+        return totals.T[line.closing]
+
+
+@compiled
+def _scatter(
+    places: Array, offset: int, codes: Array, amplitudes: Array, first: int, last: int, out: Array
+) -> None:
+    copies = amplitudes.shape[0]
+    dimension = out.shape[0] // copies
+    for copy in range(copies):
+        for j in range(first, last):
+            if codes[j] >= 0:
+                amplitude = amplitudes[copy, j] if amplitudes.shape[1] else 1.0
+                out[copy * dimension + codes[j], places[j] - offset] += amplitude

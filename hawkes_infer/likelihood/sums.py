@@ -1,0 +1,91 @@
+"""Sums of a kernel's basis functions over the past, chunk by chunk.
+
+`fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
+`integrals` then gives the same sums integrated over each block, as (blocks, targets, rows), where
+one target stands for all unless the shape differs by pair.
+"""
+
+from collections.abc import Callable
+from typing import Protocol
+
+import numpy as np
+
+from hawkes_infer.likelihood.recursion import sweep
+from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.modes import Modes
+from hawkes_infer.support.arrays import Array
+
+
+class Sums(Protocol):
+    def fill(self, chunk: Chunk, rows: Array) -> None: ...
+
+    def integrals(self) -> Array: ...
+
+
+class ModalSums:
+    """By the recursion, for the channels `chosen` of the sources."""
+
+    def __init__(self, modes: Modes, sources: Sources, chosen: slice = slice(None)) -> None:
+        self.sources, self.chosen = sources, chosen
+        remainder, total = modes.remainder()
+        grid = modes.coefficients.shape[-2:]
+        # Copies are writable and contiguous, so that one compiled version serves every call.
+        self.rates, self.scales = modes.rates.copy(), modes.scales.copy()
+        self.coefficients = modes.coefficients.reshape(-1, *grid).copy()
+        self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
+        self.total = total.reshape(-1, 1)
+        channels = len(range(sources.channels)[chosen])
+        self.state = np.zeros((channels, *grid), self.rates.dtype)
+        self.unspent = np.zeros((sources.timeline.probes.size, self.total.size, channels))
+
+    def fill(self, chunk: Chunk, rows: Array) -> None:
+        sweep(
+            self.sources.timeline.gaps[chunk.points],
+            np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
+            self.rates,
+            self.scales,
+            self.coefficients,
+            self.state,
+            rows,
+            chunk.probes,
+            self.tails,
+            self.unspent[chunk.probe_range],
+        )
+
+    def integrals(self) -> Array:
+        # What a block spends is what arrives in it, less the growth of what is still to come.
+        closing = self.sources.timeline.closing
+        arrived = self.total * self.sources.by_block[:, None, self.chosen]
+        spent: Array = arrived - (self.unspent[closing] - self.unspent[closing - 1])
+        return spent.reshape(closing.size, 1, -1)
+
+
+class PairwiseSums:
+    """One sum for each linked pair of types; a point takes those that target its own type."""
+
+    def __init__(
+        self,
+        make: Callable[[int, int, slice], Sums],
+        links: Array,
+        timeline: Timeline,
+        row_count: int,
+        targets: Array,
+    ) -> None:
+        self.d = d = len(links)
+        self.blocks, self.row_count, self.targets = timeline.closing.size, row_count, targets
+        self.pairs = {(i, j): make(i, j, slice(j, None, d)) for i, j in np.argwhere(links).tolist()}
+
+    def fill(self, chunk: Chunk, rows: Array) -> None:
+        targets = self.targets[chunk.points]
+        scratch = np.empty((self.row_count // self.d, targets.size))
+        rows[:] = 0.0
+        for (target, source), sums in self.pairs.items():
+            sums.fill(chunk, scratch)
+            np.copyto(rows[source :: self.d, : targets.size], scratch, where=targets == target)
+
+    def integrals(self) -> Array:
+        integrals = np.zeros((self.blocks, self.d, self.row_count))
+        for (target, source), sums in self.pairs.items():
+            integrals[:, target, source :: self.d] = sums.integrals()[:, 0]
+        return integrals

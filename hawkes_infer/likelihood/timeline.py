@@ -1,0 +1,216 @@
+"""Events and probes of any number of sequences, merged into one line of points.
+
+A probe is a time at which the compensator or the intensity is wanted. It comes before any event
+at the same time, so it sees left limits. Ties, history and the breaks between sequences are all
+settled here, which leaves the recursion without branches.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.modes import Lags
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled
+
+_FOREVER = 1e200  # the gap before each sequence, across which every mode dies
+
+
+class Ragged(NamedTuple):
+    """Sorted times of several sequences; sequence s is values[offsets[s]:offsets[s + 1]]."""
+
+    values: Array
+    offsets: Array
+
+    @classmethod
+    def of(cls, parts: Sequence[Array]) -> Ragged:
+        return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
+
+
+class Chunk(NamedTuple):
+    """A stretch of points small enough for the cache. Indices inside count from its start."""
+
+    points: slice
+    sources: slice  # the points whose excitation arrives within it
+    probe_range: slice
+    probes: Array
+    runs: Array  # rows of (first, last, block): stretches of scored events
+
+
+class Timeline:
+    """Block b lies between two successive probes of a sequence; its events are scored.
+
+    Attributes
+    ----------
+    times, gaps, codes, marks
+        For each point. A probe has the code −1.
+    releases
+        For each point, the first later point that it excites.
+    probes
+        The probes' positions among the points.
+    closing
+        For each block, the number of the probe that ends it.
+    """
+
+    def __init__(
+        self,
+        events: Ragged,
+        probes: Ragged,
+        ordered: Array,
+        codes: Array | None = None,
+        marks: Array | None = None,
+    ) -> None:
+        size = events.values.size + probes.values.size
+        self.times, self.gaps = np.empty(size), np.empty(size)
+        self.releases = np.empty(size, np.int32)
+        self.probes = np.empty(probes.values.size, np.int64)
+        self.lags = Lags(
+            *_merge(*events, *probes, ordered, self.times, self.gaps, self.releases, self.probes)
+        )
+        self.codes = np.zeros(size, np.int32)
+        self.codes[self.probes] = -1
+        if codes is not None:
+            self.codes[self.codes == 0] = codes
+        self.marks = None
+        if marks is not None:
+            self.marks = np.zeros(size)
+            self.marks[self.codes >= 0] = marks
+
+        self.breaks = events.offsets + probes.offsets
+        is_closing = np.ones(self.probes.size, dtype=bool)
+        is_closing[probes.offsets[:-1]] = False
+        self.closing = np.flatnonzero(is_closing)
+        self.starts, self.ends = probes.values[self.closing - 1], probes.values[self.closing]
+        self._last_probes = probes.offsets[1:] - 1
+
+    @classmethod
+    def of(
+        cls,
+        sequences: Sequence[Events],
+        labels: tuple[Any, ...] | None,
+        with_marks: bool,
+        probes: Sequence[Array] | None = None,
+    ) -> Timeline:
+        """By default the probes are the ends of each window."""
+        if probes is None:
+            probes = [np.array([events.start, events.end]) for events in sequences]
+        codes = marks = None
+        if labels is not None and len(labels) > 1:
+            codes = np.concatenate([codes_under(labels, events) for events in sequences])
+        if with_marks:
+            marks = np.concatenate([marks_of(events) for events in sequences])
+        times = Ragged.of([events._times for events in sequences])
+        ordered = np.array([events.ties == "ordered" for events in sequences])
+        return cls(times, Ragged.of(probes), ordered, codes, marks)
+
+    @cached_property
+    def runs(self) -> Array:
+        """Rows of (first, last, block). Events at a window's very end follow its last probe."""
+        blocks = np.arange(self.closing.size)
+        inner = [self.probes[self.closing - 1] + 1, self.probes[self.closing], blocks]
+        last_blocks = self.closing.searchsorted(self._last_probes)
+        at_end = [self.probes[self._last_probes] + 1, self.breaks[1:], last_blocks]
+        runs: Array = np.concatenate([inner, at_end], axis=1).T
+        runs = runs[runs[:, 1] > runs[:, 0]]
+        return runs[np.argsort(runs[:, 0])]
+
+    @cached_property
+    def scored(self) -> Array:
+        """Which points are events within a window."""
+        edges = np.zeros(self.times.size + 1, np.int8)
+        edges[self.runs[:, 0]] += 1
+        edges[self.runs[:, 1]] -= 1
+        return np.cumsum(edges[:-1], dtype=np.int8).astype(bool)
+
+    @cached_property
+    def next_probes(self) -> Array:
+        """For each point, the number of the first probe that it excites."""
+        excited = self.releases.searchsorted(self.probes.astype(np.int32), side="right")
+        counts = np.diff(excited, prepend=0, append=self.times.size)
+        return np.repeat(np.arange(counts.size, dtype=np.int32), counts)
+
+    def chunks(self, width: int) -> list[Chunk]:
+        chunks = []
+        for first in range(0, self.times.size, width):
+            last = min(first + width, self.times.size)
+            bounds = np.array([first, last], np.int32)
+            probe_range = slice(*self.probes.searchsorted(bounds))
+            runs = self.runs[
+                self.runs[:, 1].searchsorted(first, "right") : self.runs[:, 0].searchsorted(last)
+            ].copy()
+            runs[:, :2] = np.clip(runs[:, :2], first, last) - first
+            sources = slice(*self.releases.searchsorted(bounds))
+            probes = self.probes[probe_range] - first
+            chunks.append(Chunk(slice(first, last), sources, probe_range, probes, runs))
+        return chunks
+
+
+def codes_under(labels: tuple[Any, ...], events: Events) -> Array:
+    """Each event's position among `labels`, history included."""
+    if events._codes is None or events.labels is None:
+        return np.zeros(events._times.size, np.int32)
+    position = {label: i for i, label in enumerate(labels)}
+    return np.array([position[label] for label in events.labels], np.int32)[events._codes]
+
+
+def marks_of(events: Events) -> Array:
+    if events._marks is None:
+        raise ValueError(
+            "the model has Magnitudes, but the events have no marks; "
+            "pass Events(..., marks=...) or read_events(..., mark=...)"
+        )
+    return events._marks
+
+
+@compiled
+def _merge(
+    events: Array,
+    event_offsets: Array,
+    probes: Array,
+    probe_offsets: Array,
+    ordered: Array,
+    times: Array,
+    gaps: Array,
+    releases: Array,
+    positions: Array,
+) -> tuple[float, float, bool]:
+    """Fill the last four arrays. Returns the range of lags from an event to a later point."""
+    shortest, longest, zero = np.inf, 0.0, False
+    point = waiting = 0
+    for s in range(ordered.size):
+        event, probe = event_offsets[s], probe_offsets[s]
+        last_event, last_probe = event_offsets[s + 1], probe_offsets[s + 1]
+        opening, latest = point, -np.inf
+        while event < last_event or probe < last_probe:
+            is_probe = event == last_event or (
+                probe < last_probe and probes[probe] <= events[event]
+            )
+            t = probes[probe] if is_probe else events[event]
+            gap = t - times[point - 1] if point > opening else _FOREVER
+            times[point], gaps[point] = t, gap
+            if gap > 0 or ordered[s]:
+                while waiting < point:
+                    releases[waiting] = point
+                    waiting += 1
+            if t > latest:
+                shortest = min(shortest, t - latest)
+            elif ordered[s]:
+                zero = True
+            if is_probe:
+                positions[probe] = point
+                probe += 1
+            else:
+                latest = t
+                event += 1
+            point += 1
+        longest = max(longest, times[point - 1] - times[opening])
+    while waiting < point:
+        releases[waiting] = point
+        waiting += 1
+    longest = longest if longest > 0 else 1.0
+    return min(shortest, longest), longest, zero

@@ -1,0 +1,1 @@
+"""Kernels, baselines, marks and the model that joins them."""

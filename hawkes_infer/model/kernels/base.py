@@ -1,0 +1,209 @@
+"""What every kernel offers, and the hooks that a family fills in."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from hawkes_infer.model.modes import Lags, Modes
+from hawkes_infer.model.parameters import Component, numeric, shape_of
+from hawkes_infer.model.scales import Scales
+from hawkes_infer.support.arrays import Array
+
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+
+class Guess(NamedTuple):
+    """A starting point: a shape, with the weights if the family can suggest them."""
+
+    shape: Array
+    weights: Array | None = None
+
+
+class Kernel(Component):
+    """K(t) = Σₘ weightₘ × basisₘ(t; shape), the intensity that an event adds after a lag t.
+
+    With several types of event the weight gains two last axes, [target, source]. A shape
+    parameter gains them too if it differs from pair to pair.
+
+    The hooks take the shape parameters as one flat vector, so that they serve numbers, fits and
+    PyTensor variables alike.
+    """
+
+    _weight_name: ClassVar[str] = "branching"
+    _can_fault: ClassVar[bool] = False
+
+    def __call__(self, t: ArrayLike) -> Any:
+        """K(t), which is 0 for t < 0."""
+        return self._evaluate(self._basis, t, np.zeros_like)
+
+    def integral(self, t: ArrayLike) -> Any:
+        """∫₀ᵗ K: the mean number of an event's direct offspring within the lag t."""
+        return self._evaluate(self._basis_integral, t, lambda masses: masses)
+
+    @property
+    def branching_ratio(self) -> float:
+        """∫₀^∞ K, or the spectral radius of those integrals. It may exceed 1 or be infinite."""
+        return spectral_radius(np.atleast_2d(self.integral(np.inf)))
+
+    # Hooks that every family defines. M counts the basis functions, P the shape parameters.
+
+    def _basis(self, shape: Array, lags: Array) -> Array:
+        """(M, lags) values, at finite lags ≥ 0."""
+        raise NotImplementedError
+
+    def _basis_integral(self, shape: Array, lags: Array) -> Array:
+        raise NotImplementedError
+
+    def _modes(self, shape: Array, lags: Lags) -> Modes:
+        """Functions (1 + P, M): the basis, then its derivative in each shape parameter."""
+        raise NotImplementedError
+
+    def _scan(self, scales: Scales) -> list[list[Guess]]:
+        """Rows of guesses. Neighbours in a row should be alike: a fit polishes the peaks."""
+        raise NotImplementedError
+
+    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+        """Where a fit stops looking, for each shape parameter."""
+        raise NotImplementedError
+
+    # Hooks with a default.
+
+    def _basis_mass(self, shape: Array) -> Array:
+        return np.ones(self._weight_count)
+
+    def _fault(self, weights: Array, shape: Array) -> str | None:
+        """Why parameters that each lie in their domain give no valid kernel, if `_can_fault`."""
+        return None
+
+    def _is_bounded(self, shape: Array) -> bool:
+        """Whether K(0) is finite. An unknown shape parameter is NaN."""
+        return True
+
+    def _nested(self) -> list[Kernel]:
+        """Smaller kernels that this one contains, to be fitted first."""
+        return []
+
+    def _grown(
+        self, smaller: Kernel, weights: Array, shape: Array, scales: Scales
+    ) -> tuple[Guess, list[list[Guess]]]:
+        """A fitted kernel from `_nested` as one of this family, and rows of guesses near it."""
+        raise NotImplementedError
+
+    def _canonical(self) -> Self:
+        """The same kernel with interchangeable parts in their standard order."""
+        return self
+
+    @property
+    def _title(self) -> str:
+        return type(self).__name__
+
+    # Shared machinery.
+
+    @property
+    def _is_open(self) -> bool:
+        """Whether every parameter is left out."""
+        return all(getattr(self, name) is None for name in self._domains)
+
+    @property
+    def _shape_names(self) -> list[str]:
+        return [name for name in self._domains if name != self._weight_name]
+
+    @property
+    def _weight_count(self) -> int:
+        return int(np.prod(self._axes(self._weight_name)))
+
+    def _pair_axes(self, name: str) -> tuple[int, ...]:
+        return shape_of(getattr(self, name))[len(self._axes(name)) :]
+
+    @property
+    def _dimension(self) -> int | None:
+        """The number of types that the parameters are written for, if they say."""
+        return max((n for name in self._domains for n in self._pair_axes(name)), default=None)
+
+    def _check(self) -> None:
+        dimension = self._dimension
+        for name in self._domains:
+            value, own = getattr(self, name), self._axes(name)
+            if value is not None and shape_of(value) not in (own, (*own, dimension, dimension)):
+                one = f"{own[0]} values" if own else "a number"
+                many = f"{own[0]} square matrices" if own else "a square matrix"
+                raise ValueError(
+                    f"{name} of {self._title} must be {one}, or for several types {many} "
+                    f"of one size throughout; got shape {shape_of(value)}"
+                )
+        if self._can_fault and not self._unknown:
+            weights, shapes = self._arrays()
+            for target, source in np.ndindex(weights.shape[1:]):
+                fault = self._fault(weights[:, target, source], shapes[:, target, source])
+                if fault:
+                    raise ValueError(f"{self!r} {fault}")
+
+    def _arrays(self) -> tuple[Array, Array]:
+        """Weights (M, d, d) and shapes (P, d, d), with NaN where unknown."""
+        d = self._dimension or 1
+
+        def by_pair(name: str) -> Array:
+            count = int(np.prod(self._axes(name)))
+            values = numeric(getattr(self, name))
+            side = d if self._pair_axes(name) else 1
+            return np.broadcast_to(values.reshape(-1, side, side), (count, d, d))
+
+        shapes = [by_pair(name) for name in self._shape_names]
+        return by_pair(self._weight_name), np.concatenate([np.empty((0, d, d)), *shapes])
+
+    def _single(self) -> tuple[Array, Array]:
+        """The weights (M,) and shape (P,) of a kernel with numbers throughout and one type."""
+        self._require_numbers()
+        weights, shapes = self._arrays()
+        return weights[:, 0, 0], shapes[:, 0, 0]
+
+    def _from_arrays(self, weights: Array, shape: Array) -> Self:
+        """The kernel of this family, for one type, with these flat parameters."""
+        values = {self._weight_name: weights.reshape(self._axes(self._weight_name))}
+        for name in self._shape_names:
+            count = int(np.prod(self._axes(name)))
+            values[name], shape = shape[:count].reshape(self._axes(name)), shape[count:]
+        return self._with_values(**values)
+
+    def _evaluate(
+        self,
+        function: Callable[[Array, Array], Array],
+        t: ArrayLike,
+        at_infinity: Callable[[Array], Array],
+    ) -> Any:
+        self._require_numbers()
+        lags = np.asarray(t, dtype=float).ravel()
+        if np.isnan(lags).any():
+            raise ValueError(f"t[{np.argmax(np.isnan(lags))}] is NaN; lags must be numbers")
+        finite = (lags >= 0) & (lags < np.inf)
+        weights, shapes = self._arrays()
+        d = weights.shape[1]
+        result = np.zeros((d, d, lags.size))
+        per_pair = any(self._pair_axes(name) for name in self._shape_names)
+        everything = (slice(None), slice(None))
+        for pair in np.ndindex(d, d) if per_pair else [everything]:
+            shape = shapes[:, *pair] if per_pair else shapes[:, 0, 0]
+            basis = np.zeros((len(weights), lags.size))
+            basis[:, lags == np.inf] = at_infinity(self._basis_mass(shape))[:, None]
+            if finite.any():
+                basis[:, finite] = function(shape, lags[finite])
+            for weight, values in zip(weights[:, *pair], basis, strict=True):
+                # A weight of 0 switches off even an infinite basis function.
+                result[pair] += np.where(weight[..., None] == 0, 0.0, values) * weight[..., None]
+        pairs = () if self._dimension is None else (d, d)
+        return np.maximum(result, 0.0).reshape((*pairs, *np.shape(t)))[()]
+
+
+def spectral_radius(matrix: Array) -> float:
+    if np.isinf(matrix).any():
+        return np.inf
+    return float(np.abs(np.linalg.eigvals(matrix)).max())
+
+
+def guesses(*columns: Any) -> list[Guess]:
+    """A row of guesses from one value or vector for each shape parameter."""
+    return [Guess(shape) for shape in np.column_stack(np.broadcast_arrays(*columns))]

@@ -1,0 +1,1 @@
+"""The CARMA(p, q) kernel."""

@@ -1,0 +1,105 @@
+"""The gamma kernel: a power of the lag with an exponential cut-off."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes, series_beyond
+from hawkes_infer.model.modes import Lags, Modes
+from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, Parameter
+from hawkes_infer.model.scales import Scales
+from hawkes_infer.support.arrays import Array
+
+# e^(−rate t) underflows at rate t = 708, so the peak at rate t = shape must come well before.
+_UNDERFLOW = 708.0
+_LARGEST_SHAPE = 400.0
+
+
+class Gamma(Kernel):
+    """K(t) = n rᵅ t^(α−1) e^(−rt) / Γ(α).
+
+    Parameters
+    ----------
+    branching
+        n, the mean number of an event's direct offspring.
+    shape
+        α. Below 1 the kernel is infinite at 0; above 1 it rises to a peak at (α − 1)/r.
+    rate
+        r, per unit of time.
+
+    Examples
+    --------
+    >>> round(float(Gamma(branching=0.9, shape=2, rate=3)(1)), 4)
+    0.4033
+    """
+
+    branching: Parameter
+    shape: Parameter
+    rate: Parameter
+    _domains = {"branching": NON_NEGATIVE, "shape": POSITIVE, "rate": POSITIVE}
+
+    def __init__(
+        self, branching: Parameter = None, shape: Parameter = None, rate: Parameter = None
+    ) -> None:
+        self._assign(branching=branching, shape=shape, rate=rate)
+
+    def _basis(self, shape: Array, lags: Array) -> Array:
+        alpha, rate = shape
+        logs = special.xlogy(alpha - 1, rate * lags) - rate * lags - math.lgamma(alpha)
+        return np.array([rate * np.exp(logs)])
+
+    def _basis_integral(self, shape: Array, lags: Array) -> Array:
+        alpha, rate = shape
+        return np.array([special.gammainc(alpha, rate * lags)])
+
+    def _is_bounded(self, shape: Array) -> bool:
+        return bool(shape[0] >= 1)
+
+    def _modes(self, shape: Array, lags: Lags) -> Modes:
+        # With x = rate × t, write x^(α−1) = xᵏ x^(−γ) for a whole k, and mix only x^(−γ).
+        alpha, rate = shape.tolist()
+        if alpha > _LARGEST_SHAPE:
+            raise OverflowError(
+                f"Gamma's shape is {alpha:g}, and the recursion stops at {_LARGEST_SHAPE:g}; "
+                "write so narrow a kernel as a CustomKernel with a cutoff"
+            )
+        k = max(0, math.ceil(alpha - 0.45))
+        if lags.zero and alpha == 1:
+            k = 0  # only then is K(0) neither 0 nor infinite; γ = 0 is reached as a limit
+        gamma = max(k + 1 - alpha, 1e-30)
+        longest = min(rate * lags.longest, _UNDERFLOW)
+        shortest = min(max(rate * lags.shortest, _negligible_below(alpha)), longest)
+        fastest = fastest_rate(gamma, shortest)
+        nodes, log_weights, slopes, step = power_nodes(gamma, longest, 1e11 * max(fastest, 1.0))
+        log_weights += math.lgamma(k + 1) - math.lgamma(alpha)
+        slopes = -slopes - special.digamma(alpha)
+
+        dropped = slice(nodes.searchsorted(fastest, side="right"), None)
+        masses = np.exp(log_weights[dropped] - (k + 1) * np.log1p(nodes[dropped]))
+        beyond, beyond_slope = series_beyond(masses[-1], slopes[-1], alpha, step)
+        mass = masses.sum() + beyond
+        mass_by_rate = (alpha * mass - (k + 1) * masses @ (1 / (1 + nodes[dropped]))) / rate
+        instant = np.array([[mass], [masses @ slopes[dropped] + beyond_slope], [mass_by_rate]])
+
+        weights = np.exp(log_weights)
+        nodes, folded = fold(nodes, np.array([weights, slopes * weights]), longest, fastest)
+        coefficients = np.zeros((3, 1, k + 2, nodes.size))
+        coefficients[:2, 0, k] = rate * folded
+        coefficients[2, 0, k] = alpha * folded[0]  # ∂K/∂r = (α/r − t) K
+        coefficients[2, 0, k + 1] = -(k + 1) * folded[0]
+        return Modes(rate * (1 + nodes), np.full(nodes.size, rate), coefficients, instant)
+
+    def _scan(self, scales: Scales) -> list[list[Guess]]:
+        rates = scales.rates(4.0)
+        return [guesses(alpha, max(alpha, 1) * rates) for alpha in (0.3, 0.9, 4.0)]
+
+    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+        # Without a limit on the shape, a spike on one observed lag has unbounded likelihood.
+        return {"shape": (1e-3, 50.0), "rate": scales.rate_limits}
+
+
+def _negligible_below(alpha: float) -> float:
+    """The x under which x^(α−1)/Γ(α) < 1e-30."""
+    return math.exp((math.lgamma(alpha) - 69.0) / (alpha - 1)) if alpha > 1 else 0.0

@@ -1,0 +1,117 @@
+"""The Mittag-Leffler kernel: singular at 0, with a power-law tail and a finite mass."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, series_beyond
+from hawkes_infer.model.modes import Lags, Modes
+from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Parameter
+from hawkes_infer.model.scales import Scales
+from hawkes_infer.support.arrays import Array
+
+
+class MittagLeffler(Kernel):
+    """K(t) = n rᵅ t^(α−1) E_{α,α}(−(rt)ᵅ).
+
+    It falls as t^(α−1) at short lags and as t^(−α−1) at long ones, and tends to the exponential
+    kernel as α tends to 1.
+
+    Parameters
+    ----------
+    branching
+        n, the mean number of an event's direct offspring.
+    alpha
+        Between 0 and 1.
+    rate
+        r, per unit of time: the two power laws meet near the lag 1/r.
+
+    Examples
+    --------
+    >>> round(float(MittagLeffler(branching=1, alpha=0.5, rate=1).integral(1)), 6)
+    0.572416
+    """
+
+    branching: Parameter
+    alpha: Parameter
+    rate: Parameter
+    _domains = {"branching": NON_NEGATIVE, "alpha": UNIT_INTERVAL, "rate": POSITIVE}
+
+    def __init__(
+        self, branching: Parameter = None, alpha: Parameter = None, rate: Parameter = None
+    ) -> None:
+        self._assign(branching=branching, alpha=alpha, rate=rate)
+
+    def _basis(self, shape: Array, lags: Array) -> Array:
+        with np.errstate(divide="ignore"):
+            return self._by_series_or_modes(shape, lags, integrate=False)
+
+    def _basis_integral(self, shape: Array, lags: Array) -> Array:
+        return self._by_series_or_modes(shape, lags, integrate=True)
+
+    def _by_series_or_modes(self, shape: Array, lags: Array, integrate: bool) -> Array:
+        alpha, rate = shape
+        x = rate * lags
+        near = x**alpha < 0.5
+        series = special.rgamma(alpha * np.arange(1, 60) + integrate)
+        values = np.empty((1, lags.size))
+        lead = x[near] ** alpha if integrate else rate * x[near] ** (alpha - 1)
+        values[0, near] = lead * np.polynomial.polynomial.polyval(-(x[near] ** alpha), series)
+        if not near.all():
+            far = lags[~near]
+            modes = self._modes(shape, Lags(far.min(), far.max())).values_only()
+            values[0, ~near] = (modes.integral(far) if integrate else modes(far))[0, 0]
+        return values
+
+    def _is_bounded(self, shape: Array) -> bool:
+        return False
+
+    def _modes(self, shape: Array, lags: Lags) -> Modes:
+        # K(t) = ∫ ρ(u) s e^(−st) du with s = r eᵘ and ρ(u) = sin απ / (2π (cosh αu + cos απ)).
+        # ρ has poles at ±i·width, so the nodes u = asinh(width × sinh v) crowd round its peak.
+        alpha, rate = shape.tolist()
+        width = math.sin(min(math.pi * (1 - alpha) / alpha, math.pi / 2))
+        step = math.pi**2 / (30.0 - math.log(width))
+        fastest = fastest_rate(1.0, lags.shortest)
+        lowest = min(0.0, -math.log(rate * lags.longest)) - 26.0
+        highest = max(math.log(fastest / rate) + 1, min(26.0 / alpha, 600.0))
+        margin = -math.log(width)
+        v = step * np.arange(math.floor((lowest - margin) / step), (highest + margin) / step)
+        stretched = width * np.sinh(v)
+        u = np.arcsinh(stretched)
+        du = step * width * np.cosh(v) / np.hypot(1.0, stretched)
+
+        gap = math.pi * (1 - alpha)
+        denominator = 2 * (np.sinh(alpha * u / 2) ** 2 + math.sin(gap / 2) ** 2)
+        masses = du * math.sin(gap) / (2 * math.pi * denominator)
+        growth = np.sinh(alpha * u) / denominator
+        by_alpha = math.pi * (math.sin(gap) / denominator - 1 / math.tan(gap)) - u * growth
+        functions = np.array([masses, masses * by_alpha, masses * growth * (alpha / rate)])
+
+        kept = int(u.searchsorted(math.log(fastest / rate)))
+        instant = functions[:, kept:].sum(axis=1)
+        instant += _beyond_last_node(alpha, rate, u[-1], step)
+        rates = rate * np.exp(u[:kept])
+        rates, functions = fold(rates, functions[:, :kept] * rates, lags.longest, np.inf)
+        return Modes(rates, rates, functions[:, None, None], instant[:, None])
+
+    def _scan(self, scales: Scales) -> list[list[Guess]]:
+        return [guesses(alpha, scales.rates(6.0)) for alpha in (0.25, 0.55, 0.9)]
+
+    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+        slowest, fastest = scales.rate_limits
+        return {"alpha": (0.01, 1 - 1e-4), "rate": (1e-6 * slowest, fastest)}
+
+
+def _beyond_last_node(alpha: float, rate: float, last: float, step: float) -> Array:
+    """The later nodes' mass and its derivatives, by ρ(u) = Σₙ (−1)ⁿ⁺¹ sin(nαπ) e^(−nαu) / π."""
+    totals = np.zeros(3)
+    for n in range(1, 2 + min(int(26 / (alpha * last)), 500)):
+        term = (-1) ** (n + 1) * step * math.exp(-n * alpha * last) / math.pi
+        total, slope = series_beyond(term, -last, n * alpha, step)
+        sine, cosine = math.sin(n * alpha * math.pi), math.cos(n * alpha * math.pi)
+        by_alpha = n * (sine * slope + math.pi * cosine * total)
+        totals += sine * total, by_alpha, sine * total * n * alpha / rate
+    return totals

@@ -1,0 +1,82 @@
+"""Heavy-tailed kernels as mixtures of exponentials, ∫ w(s) e^(−st) ds.
+
+The trapezoid rule in log s converges geometrically. Its slow nodes are then folded into eight,
+and the nodes too fast for the shortest lag are dropped; each step errs by about 1e-9, relative.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.support.arrays import Array
+
+_LOG_TOLERANCE = math.log(1e-9)
+_NEGLIGIBLE_DECAY = 1e-11
+
+# For s·t ≤ 1, e^(−st) is interpolated in s through these Chebyshev points, to 8e-10.
+_SLOW_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
+_FROM_MOMENTS = np.linalg.inv(np.vander(_SLOW_NODES))
+
+
+class PowerNodes(NamedTuple):
+    """t^(−p) ≈ Σ exp(log_weights) e^(−rates t). `slopes` are ∂ log_weights / ∂p."""
+
+    rates: Array
+    log_weights: Array
+    slopes: Array
+    step: float
+
+
+def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
+    """Discretise t^(−p) = ∫ s^(p−1) e^(−st) ds / Γ(p), for t ≤ `longest` and s ≤ `fastest`."""
+    step = _step(exponent)
+    lowest = math.log(_NEGLIGIBLE_DECAY / longest)
+    log_rates = lowest + step * np.arange(-1, math.ceil((math.log(fastest) - lowest) / step) + 1)
+    log_weights = exponent * log_rates + (math.log(step) - math.lgamma(exponent))
+    slopes = log_rates - special.digamma(exponent)
+    rates = np.exp(log_rates)
+    # The first node stands for itself and all below it: a geometric series, at rate 0.
+    rates[0] = 0.0
+    log_weights[0] -= math.log(-math.expm1(-exponent * step))
+    slopes[0] -= step / math.expm1(min(exponent * step, 700.0))
+    return PowerNodes(rates, log_weights, slopes, step)
+
+
+def _step(exponent: float) -> float:
+    """Solve 2 |Γ(p + 2πi/step)| / Γ(p) = tolerance: the rule's error, by Poisson summation."""
+    p = max(exponent, 0.5) + 0.5  # the margin covers derivatives, which fall more steeply
+    frequency = 16.0 + 3.0 * math.sqrt(p)
+    for _ in range(4):
+        log_error = math.log(2) + special.loggamma(complex(p, frequency)).real - math.lgamma(p)
+        frequency += (log_error - _LOG_TOLERANCE) / math.atan2(frequency, p)
+    return 2 * math.pi / frequency
+
+
+def fastest_rate(exponent: float, shortest: float) -> float:
+    """Beyond this rate the mixture for t^(−p) adds under 1e-10 at the shortest lag."""
+    return (26.0 + 2.2 * exponent) / shortest
+
+
+def fold(rates: Array, weights: Array, longest: float, fastest: float) -> tuple[Array, Array]:
+    """Fold the rates below 1/longest into eight, and drop those above `fastest`.
+
+    `rates` ascend, and are the last axis of `weights`.
+    """
+    slow, kept = rates.searchsorted((1 / longest, fastest), side="right")
+    slow = min(slow, kept)
+    folded = weights[..., :slow] @ np.vander(rates[:slow] * longest, 8) @ _FROM_MOMENTS
+    return (
+        np.concatenate([_SLOW_NODES / longest, rates[slow:kept]]),
+        np.concatenate([folded, weights[..., slow:kept]], axis=-1),
+    )
+
+
+def series_beyond(last: float, slope: float, alpha: float, step: float) -> tuple[float, float]:
+    """The sum of the masses that follow `last` and fall as s^(−α), and its derivative in α.
+
+    `slope` is ∂ log last / ∂α.
+    """
+    total = last / math.expm1(min(alpha * step, 700.0))
+    return total, total * (slope + step / math.expm1(-alpha * step))

@@ -1,0 +1,62 @@
+"""Functions of the lag as sums of exponentials, the form on which every recursion runs."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.support.arrays import Array
+
+
+class Lags(NamedTuple):
+    """Where modes must be accurate: on [shortest, longest], and at 0 too if `zero`."""
+
+    shortest: float
+    longest: float
+    zero: bool = False
+
+
+class Modes(NamedTuple):
+    """f(t) = Re Σₖ Σₗ coefficients[..., l, k] · (scales[k] t)ˡ / l! · e^(−rates[k] t).
+
+    The leading axes list several functions. `instant` is the part of each one's integral that
+    comes from modes too fast to matter at the shortest lag, and so left out.
+    """
+
+    rates: Array
+    scales: Array
+    coefficients: Array
+    instant: Array
+
+    def __call__(self, lags: Array) -> Array:
+        """The functions at a vector of lags, which becomes the last axis."""
+        values = np.zeros((*self.instant.shape, lags.size))
+        step = max(1, 2**18 // self.rates.size)
+        for first in range(0, lags.size, step):
+            part = lags[first : first + step]
+            term = np.exp(-np.outer(self.rates, part))
+            for order in range(self.coefficients.shape[-2]):
+                if order:
+                    term = term * np.outer(self.scales / order, part)
+                values[..., first : first + step] += (self.coefficients[..., order, :] @ term).real
+        return values
+
+    def remainder(self) -> tuple["Modes", Array]:
+        """The modes of R and the constant c for which ∫₀ᵗ f = c − R(t)."""
+        tail = self.coefficients / self.rates
+        for order in range(tail.shape[-2] - 2, -1, -1):
+            tail[..., order, :] += tail[..., order + 1, :] * (self.scales / self.rates)
+        total = tail[..., 0, :].real.sum(axis=-1) + self.instant
+        return Modes(self.rates, self.scales, tail, self.instant), total
+
+    def integral(self, lags: Array) -> Array:
+        remainder, total = self.remainder()
+        return np.where(lags > 0, total[..., None] - remainder(lags), 0.0)
+
+    def values_only(self) -> "Modes":
+        """Drop the derivatives, which a kernel lists after its basis on the first axis."""
+        return Modes(self.rates, self.scales, self.coefficients[:1], self.instant[:1])
+
+    def combined(self, weights: Array) -> "Modes":
+        """The kernel Σₘ weights[m] × basis m, as one function."""
+        coefficients = np.tensordot(weights, self.coefficients[0], axes=1)
+        return Modes(self.rates, self.scales, coefficients, np.asarray(weights @ self.instant[0]))

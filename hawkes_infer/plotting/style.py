@@ -1,0 +1,38 @@
+"""Colours and layout that all the figures share."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.figure import Figure
+
+from hawkes_infer.support.arrays import Array
+
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+DATA, MODEL = "#0072B2", "#D55E00"
+BAND = "#D9D9D9"
+_MOST_POINTS = 3000
+
+
+def panels(rows: int, columns: int, title: str) -> tuple[Figure, Any]:
+    figure, axes = plt.subplots(
+        rows,
+        columns,
+        figsize=(4.6 * columns, 3.4 * rows + 0.3),
+        layout="constrained",
+        squeeze=False,
+    )
+    # A title may hold the user's labels, which must not be read as mathematics.
+    figure.suptitle(title, parse_math=False)
+    for panel in axes.flat:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, axes.ravel()
+
+
+def thinned(size: int) -> Array:
+    """Positions spread over `size` ordered points that keep all of both tails."""
+    if size <= _MOST_POINTS:
+        return np.arange(size)
+    tail = np.arange(100)
+    spread = np.linspace(0, size - 1, _MOST_POINTS).astype(int)
+    return np.unique(np.concatenate([tail, spread, size - 1 - tail]))

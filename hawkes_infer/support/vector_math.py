@@ -1,0 +1,115 @@
+"""Elementary functions as branch-free polynomials, which LLVM vectorises where libm's stay scalar.
+
+Each is good to about two units in the last place.
+"""
+
+import math
+from typing import Any
+
+import numba.extending
+import numpy as np
+
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import inlined, reduction
+
+# Constants split in two, so that a whole multiple of the first part is exact.
+_LN2_HIGH = round(math.log(2) * 2**32) / 2**32
+_LN2_LOW = -4.2009150726810846e-11
+_PI_HIGH = math.pi
+_PI_LOW = 1.2246467991473532e-16
+_LOG2_E = 1 / math.log(2)
+_LARGEST_EXPONENT = 708.0
+_MANTISSA = 2**52 - 1
+_ONE = 1023 << 52
+_SMALLEST_NORMAL = 1 << 52
+_INFINITY = 2047 << 52
+
+_EXP = tuple(1 / math.factorial(n) for n in range(13))
+_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
+_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
+
+
+@inlined
+def _horner(coefficients: tuple[float, ...], x: float) -> float:
+    total = 0.0 * x
+    for n in range(len(coefficients)):
+        total = total * x + coefficients[n]
+    return total
+
+
+@inlined
+def _exp_near_zero(x: float) -> float:
+    """Taylor's series by Estrin's scheme, whose short chains keep the processor busy."""
+    c, x2 = _EXP, x * x
+    x4 = x2 * x2
+    low = (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2
+    middle = (c[5] + c[6] * x) + (c[7] + c[8] * x) * x2
+    high = (c[9] + c[10] * x) + (c[11] + c[12] * x) * x2
+    return 1.0 + x * (low + (middle + high * x4) * x4)
+
+
+@inlined
+def exp_negative(x: float) -> float:
+    """e^(−x) for x ≥ 0, and exactly 0 where that would underflow."""
+    y = -min(x, _LARGEST_EXPONENT)
+    n = np.floor(y * _LOG2_E + 0.5)
+    remainder = (y - n * _LN2_HIGH) - n * _LN2_LOW
+    # Adding 2^52 leaves the biased exponent in the low bits, with no conversion to integer.
+    bits = np.float64(n + (2.0**52 + 1023)).view(np.int64)
+    power: float = np.int64(bits << 52).view(np.float64)
+    return _exp_near_zero(remainder) * power if x < _LARGEST_EXPONENT else 0.0
+
+
+@inlined
+def cos_sin(x: float) -> tuple[float, float]:
+    n = np.floor(x * (1 / math.pi) + 0.5)
+    remainder = max(-2.0, min(2.0, (x - n * _PI_HIGH) - n * _PI_LOW))
+    sign = 1.0 - 4.0 * (0.5 * n - np.floor(0.5 * n))
+    square = remainder * remainder
+    return sign * _horner(_COS, square), sign * remainder * _horner(_SIN, square)
+
+
+def decay(rate: Any, lag: float) -> Any:
+    """e^(−rate × lag), for a real or a complex rate whose real part is not negative."""
+    return np.exp(-rate * lag)
+
+
+def _compile_decay(rate: Any, lag: Any) -> Any:
+    def complex_decay(rate: Any, lag: Any) -> Any:
+        size = exp_negative(rate.real * lag)
+        cosine, sine = cos_sin(rate.imag * lag)
+        return complex(size * cosine, -size * sine)
+
+    def real_decay(rate: Any, lag: Any) -> Any:
+        return exp_negative(rate * lag)
+
+    return complex_decay if isinstance(rate, numba.types.Complex) else real_decay
+
+
+numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)(_compile_decay)
+
+
+@reduction
+def sum_of_logs(values: Array) -> float:
+    """Σ log x over at most 1000 values, or −inf unless all are positive and finite.
+
+    Exponents are added and mantissas multiplied, so one logarithm serves and nothing overflows.
+    """
+    bits = values.view(np.int64)
+    exponents = 0
+    invalid = 0
+    mantissas = 1.0
+    for i in range(bits.size):
+        word = bits[i]
+        invalid += (word < _SMALLEST_NORMAL) | (word >= _INFINITY)
+        exponents += (word >> 52) - 1023
+        mantissas *= np.int64((word & _MANTISSA) | _ONE).view(np.float64)
+    return -np.inf if invalid else math.log(mantissas) + exponents * math.log(2.0)
+
+
+@reduction
+def dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for i in range(first.size):
+        total += first[i] * second[i]
+    return total
