@@ -26,7 +26,9 @@ def deepest_dip(modes: Modes, weights: Array, against: Array, floor: float) -> t
         )
     basis = modes.coefficients[0]
     flat = basis.reshape(len(basis), -1)
-    sizes = (np.abs(weights) + np.abs(against)) @ np.abs(flat)
+    magnitudes = np.abs(basis)
+    magnitudes[:, 0] = magnitudes.sum(axis=1)  # a mode's orders share their rounding errors
+    sizes = (np.abs(weights) + np.abs(against)) @ magnitudes.reshape(flat.shape)
     terms = np.array([weights @ flat, against @ flat, floor * sizes], dtype=complex)
     rates, grid = modes.rates.astype(complex), np.sort(np.concatenate(grids))
     return _search(rates, terms.reshape(3, *basis.shape[1:]), grid)

@@ -36,7 +36,7 @@ def roots_of(a: Array) -> list[complex]:
     count = next((k for k in range(1, a.size) if sizes[k] < 1e-3 * sizes[k - 1]), None)
     if count is None:
         return roots
-    # Small roots lose digits beside large ones. Dividing those out from the constant term is stable.
+    # Small roots lose digits beside large ones. Deflation from the constant term is stable.
     rising = np.append(a[::-1], 1.0).astype(complex)
     for root in roots[:count]:
         rising = rising[:-1]

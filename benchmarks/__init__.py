@@ -1,0 +1,1 @@
+"""Speed against peers and baselines, as ratios within one run. Run with `make bench`."""
