@@ -1,5 +1,6 @@
 """The log-likelihood with its gradient, through a compiled PyTensor function, against the peers."""
 
+import warnings
 from collections.abc import Callable
 
 import Hawkes as omi
@@ -36,6 +37,7 @@ def require_agreement(timings: dict[str, Timed], events: hi.Events) -> None:
 
 
 def main() -> None:
+    warnings.filterwarnings("ignore", module="Hawkes")
     events = simulate(hi.Hawkes(hi.Exponential(BRANCHING, DECAY), BASELINE), 6e5, seed=1)
     times, end = np.array(events.times), events.end
     truth, estimator = (

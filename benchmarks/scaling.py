@@ -25,6 +25,5 @@ def main() -> None:
             calls[str(size)] = partial(engine.value_and_gradient, engine.layout.values)
         small, medium, large = (timed.seconds for timed in race(calls).values())
         verdict = "" if max(medium / small, large / medium) <= 13 else "  MISSED"
-        print(
-            f"  {name:<20}{medium * 1e4:>16.1f}{medium / small:>11.1f}x{large / medium:>11.1f}x{verdict}"
-        )
+        growth = f"{medium / small:>11.1f}x{large / medium:>11.1f}x"
+        print(f"  {name:<20}{medium * 1e4:>16.1f}{growth}{verdict}")

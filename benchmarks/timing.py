@@ -32,6 +32,5 @@ def report(job: str, timings: Mapping[str, Timed], count: float, unit: str, targ
         )
     rival = min(timed.seconds for name, timed in timings.items() if name != "hawkes_infer")
     ratio = rival / timings["hawkes_infer"].seconds
-    print(
-        f"    {ratio:.1f}x the fastest rival; target {target:g}x{'' if ratio >= target else ', MISSED'}"
-    )
+    verdict = "" if ratio >= target else ", MISSED"
+    print(f"    {ratio:.1f}x the fastest rival; target {target:g}x{verdict}")

@@ -226,8 +226,10 @@ class _Pass:
         for chunk in self.plan.chunks:
             times = self.timeline.times[chunk.points]
             profiles: Any = self.background._profiles(self.cycle, times)
-            is_constant = isinstance(profiles, float)
-            rows[:cut, : times.size] = profiles if is_constant else _flat(profiles)[:cut]
+            if not isinstance(profiles, float):
+                rows[:cut, : times.size] = _flat(profiles)[:cut]
+            elif chunk.points.start == 0:
+                rows[:cut] = profiles
             self.sums.fill(chunk, rows[cut:])
             yield chunk, rows
 

@@ -15,9 +15,10 @@ import numpy as np
 
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
-from hawkes_infer.support.vector_math import decay
+from hawkes_infer.support.vector_math import UNDERFLOW, decay
 
 _BLOCK = 512
+_FEW_MODES = 8
 
 
 @compiled
@@ -38,6 +39,39 @@ def _scan(factors: Array, forcing: Array, path: Array, n: int) -> None:
     for i in range(n - n % 4, n):
         value = value * factors[i] + forcing[i]
         path[i + 1] = value
+
+
+@compiled
+def _scan_two_orders(
+    gaps: Array, arriving: Array, factors: Array, scale: float, paths: Array
+) -> None:
+    """The commonest case, an exponential and its derivative, as two chains that overlap."""
+    lower, upper = paths[0], paths[1]
+    s0, s1 = lower[0], upper[0]
+    for i in range(gaps.size):
+        s0 = s0 * factors[i] + arriving[i] * factors[i]
+        s1 = s1 * factors[i] + s0 * (scale * gaps[i])
+        lower[i + 1], upper[i + 1] = s0, s1
+
+
+@compiled
+def _add(weight: Any, path: Array, out: Array, is_first: bool) -> None:
+    if is_first:
+        for i in range(out.size):
+            out[i] = (weight * path[i + 1]).real
+    else:
+        for i in range(out.size):
+            out[i] += (weight * path[i + 1]).real
+
+
+@compiled
+def _shortest_wait(gaps: Array, arrivals: Array, first: int) -> float:
+    """The least time that any excitation has to decay before a point of this block sees it."""
+    shortest = gaps[0]
+    for i in range(gaps.size):
+        if gaps[i] < shortest and (gaps[i] > 0 or arrivals[:, first + i].any()):
+            shortest = gaps[i]
+    return shortest
 
 
 @compiled
@@ -92,6 +126,7 @@ def sweep(
     steps = np.empty((most_orders, _BLOCK), rates.dtype)
     paths = np.empty((most_orders, _BLOCK + 8), rates.dtype)
     forcing = np.empty(_BLOCK, rates.dtype)
+    untouched = np.empty(functions * channels, np.bool_)
     orders = np.ones(rates.size, np.int64)
     for f in range(functions):
         for order in range(most_orders):
@@ -105,27 +140,35 @@ def sweep(
         first_probe = last_probe
         while last_probe < probes.size and probes[last_probe] < first + n:
             last_probe += 1
-        for row in range(functions * channels):
-            out = sums[row, first : first + n]
-            for i in range(n):
-                out[i] = 0.0
+        block = gaps[first : first + n]
+        untouched[:] = True
+        shortest = _shortest_wait(block, arrivals, first) if rates.size > _FEW_MODES else 0.0
         for k in range(rates.size):
-            _transitions(gaps[first : first + n], rates[k], scales[k], steps, orders[k])
+            if rates[k].real * shortest > UNDERFLOW:  # so fast that it is 0 at every point
+                state[:, :, k] = 0.0
+                continue
+            _transitions(block, rates[k], scales[k], steps, orders[k] if orders[k] > 2 else 1)
             for q in range(channels):
                 arriving = arrivals[q, first : first + n]
                 for order in range(orders[k]):
-                    _force(arriving, paths, steps, order, forcing)
+                    paths[order, 0] = state[q, order, k]
+                if orders[k] == 2:
+                    _scan_two_orders(block, arriving, steps[0], scales[k], paths)
+                for order in range(orders[k]):
                     path = paths[order]
-                    path[0] = state[q, order, k]
-                    _scan(steps[0], forcing, path, n)
+                    if orders[k] != 2:
+                        _force(arriving, paths, steps, order, forcing)
+                        _scan(steps[0], forcing, path, n)
                     state[q, order, k] = path[n]
                     for f in range(functions):
-                        weight = coefficients[f, order, k]
+                        row, weight = f * channels + q, coefficients[f, order, k]
                         if weight != 0:
-                            out = sums[f * channels + q, first : first + n]
-                            for i in range(n):
-                                out[i] += (weight * path[i + 1]).real
+                            _add(weight, path, sums[row, first : first + n], untouched[row])
+                            untouched[row] = False
                         weight = probe_coefficients[f, order, k]
                         for probe in range(first_probe, last_probe):
                             value = path[probes[probe] - first + 1]
                             probe_sums[probe, f, q] += (weight * value).real
+        for row in range(untouched.size):
+            if untouched[row]:
+                sums[row, first : first + n] = 0.0

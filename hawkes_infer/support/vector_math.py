@@ -18,7 +18,7 @@ _LN2_LOW = -4.2009150726810846e-11
 _PI_HIGH = math.pi
 _PI_LOW = 1.2246467991473532e-16
 _LOG2_E = 1 / math.log(2)
-_LARGEST_EXPONENT = 708.0
+UNDERFLOW = 708.0
 _MANTISSA = 2**52 - 1
 _ONE = 1023 << 52
 _SMALLEST_NORMAL = 1 << 52
@@ -51,13 +51,13 @@ def _exp_near_zero(x: float) -> float:
 @inlined
 def exp_negative(x: float) -> float:
     """e^(−x) for x ≥ 0, and exactly 0 where that would underflow."""
-    y = -min(x, _LARGEST_EXPONENT)
+    y = -min(x, UNDERFLOW)
     n = np.floor(y * _LOG2_E + 0.5)
     remainder = (y - n * _LN2_HIGH) - n * _LN2_LOW
     # Adding 2^52 leaves the biased exponent in the low bits, with no conversion to integer.
     bits = np.float64(n + (2.0**52 + 1023)).view(np.int64)
     power: float = np.int64(bits << 52).view(np.float64)
-    return _exp_near_zero(remainder) * power if x < _LARGEST_EXPONENT else 0.0
+    return _exp_near_zero(remainder) * power if x < UNDERFLOW else 0.0
 
 
 @inlined

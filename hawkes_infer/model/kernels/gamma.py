@@ -11,9 +11,9 @@ from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, Parameter
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.vector_math import UNDERFLOW
 
 # e^(−rate t) underflows at rate t = 708, so the peak at rate t = shape must come well before.
-_UNDERFLOW = 708.0
 _LARGEST_SHAPE = 400.0
 
 
@@ -69,7 +69,7 @@ class Gamma(Kernel):
         if lags.zero and alpha == 1:
             k = 0  # only then is K(0) neither 0 nor infinite; γ = 0 is reached as a limit
         gamma = max(k + 1 - alpha, 1e-30)
-        longest = min(rate * lags.longest, _UNDERFLOW)
+        longest = min(rate * lags.longest, UNDERFLOW)
         shortest = min(max(rate * lags.shortest, _negligible_below(alpha)), longest)
         fastest = fastest_rate(gamma, shortest)
         nodes, log_weights, slopes, step = power_nodes(gamma, longest, 1e11 * max(fastest, 1.0))
