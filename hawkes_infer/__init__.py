@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hawkes_infer import theory as theory
     from hawkes_infer.analysis.comparison import compare as compare
     from hawkes_infer.analysis.order_selection import OrderSelection as OrderSelection
     from hawkes_infer.analysis.order_selection import select_order as select_order
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from hawkes_infer.likelihood.functions import compensator as compensator
     from hawkes_infer.likelihood.functions import intensity as intensity
     from hawkes_infer.likelihood.functions import log_likelihood as log_likelihood
+    from hawkes_infer.model.baselines import Profile as Profile
     from hawkes_infer.model.hawkes import Hawkes as Hawkes
     from hawkes_infer.model.kernels.base import Kernel as Kernel
     from hawkes_infer.model.kernels.carma.kernel import CARMA as CARMA
@@ -30,12 +32,17 @@ if TYPE_CHECKING:
     from hawkes_infer.model.kernels.gamma import Gamma as Gamma
     from hawkes_infer.model.kernels.mittag_leffler import MittagLeffler as MittagLeffler
     from hawkes_infer.model.kernels.power_law import PowerLaw as PowerLaw
+    from hawkes_infer.simulation.counts import simulate_counts as simulate_counts
+    from hawkes_infer.simulation.events import SimulatedEvents as SimulatedEvents
+    from hawkes_infer.simulation.events import simulate as simulate
+    from hawkes_infer.simulation.paths import ExplosionError as ExplosionError
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "CARMA": "model.kernels.carma.kernel",
     "Events": "data.events",
+    "ExplosionError": "simulation.paths",
     "Exponential": "model.kernels.exponential",
     "Fit": "inference.results",
     "FitWarning": "inference.results",
@@ -46,7 +53,9 @@ _HOMES = {
     "MittagLeffler": "model.kernels.mittag_leffler",
     "OrderSelection": "analysis.order_selection",
     "PowerLaw": "model.kernels.power_law",
+    "Profile": "model.baselines",
     "Residuals": "analysis.residuals",
+    "SimulatedEvents": "simulation.events",
     "SumExponential": "model.kernels.exponential",
     "compare": "analysis.comparison",
     "compensator": "likelihood.functions",
@@ -56,8 +65,10 @@ _HOMES = {
     "read_events": "data.readers",
     "residuals": "analysis.residuals",
     "select_order": "analysis.order_selection",
+    "simulate": "simulation.events",
+    "simulate_counts": "simulation.counts",
 }
-_MODULES = {"datasets": "data.datasets"}
+_MODULES = {"datasets": "data.datasets", "theory": "theory"}
 
 __all__ = [*_HOMES, *_MODULES]
 

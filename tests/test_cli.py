@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+import hawkes_infer as hi
 from hawkes_infer.cli.app import main
 
 CATALOGUE = str(Path(__file__).parents[1] / "data" / "central_italy.csv")
@@ -57,3 +58,30 @@ def test_bad_input_prints_one_line(capsys, arguments, cause):
     printed = capsys.readouterr()
     assert (printed.out, printed.err.count("\n")) == ("", 1)
     assert cause in printed.err
+
+
+def test_simulated_events_are_read_back(capsys, tmp_path):
+    path = str(tmp_path / "events.csv")
+    model = ["--kernel", "carma:2,0", "--param", "a=5,4", "--param", "b=2.4", "--baseline", "1"]
+    assert main(["simulate", *model, "--end", "3000", "--seed", "1", "-o", path]) == 0
+    assert "cluster method" in capsys.readouterr().err
+    expected = hi.simulate(hi.Hawkes(hi.CARMA(a=[5, 4], b=[2.4]), 1), 3000, seed=1)
+    assert hi.read_events(path, start=0, end=3000) == expected
+    assert main(["fit", path, "--kernel", "carma:2,0", "--json"]) == 0
+    ratio = json.loads(capsys.readouterr().out)["best"]["estimates"][-1]
+    assert abs(ratio["estimate"] - 0.6) < 4 * ratio["stderr"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        (["branching=0.5"], "also needs --param decay"),
+        (["branching=0.5", "rate=1"], "no parameter 'rate'"),
+        (["branching=0.5", "decay=fast"], "expected decay=NUMBER"),
+        (["branching=3", "decay=1"], "max_events"),
+    ],
+)
+def test_a_bad_simulation_prints_one_line(capsys, settings, cause):
+    arguments = ["simulate", "--kernel", "exp", "--baseline", "1", "--end", "100"]
+    assert main(arguments + [f"--param={setting}" for setting in settings]) == 1
+    assert cause in capsys.readouterr().err

@@ -145,3 +145,8 @@ def test_a_very_fast_root_leaves_a_double_root_intact(fast):
     lags, gap = LAGS[LAGS > 0.01], fast - 3
     expected = 9 * fast / gap * (lags - 1 / gap) * np.exp(-3 * lags)
     np.testing.assert_allclose(kernel(lags), expected, rtol=1e-10)
+
+
+def test_the_vector_logarithm_matches_numpy():
+    x = np.append(10 ** np.random.default_rng(1).uniform(-300, 300, 500), np.linspace(0.5, 2, 501))
+    np.testing.assert_allclose([vector_math.log_positive(v) for v in x], np.log(x), rtol=7e-16)

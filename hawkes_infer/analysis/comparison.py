@@ -9,7 +9,7 @@ import pandas as pd
 
 from hawkes_infer.data.events import as_sequences
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.likelihood.timeline import codes_under
+from hawkes_infer.model.layout import codes_under
 from hawkes_infer.support.arrays import one_of
 
 

@@ -14,8 +14,8 @@ from hawkes_infer.analysis.subjects import model_and_sequences
 from hawkes_infer.data.events import EventData, Events
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.likelihood.timeline import codes_under
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.layout import codes_under
 from hawkes_infer.support.arrays import Array, read_only
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.text import counted, listing, printable

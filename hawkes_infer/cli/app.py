@@ -8,6 +8,7 @@ import typer
 
 from hawkes_infer import __version__
 from hawkes_infer.cli.fit import fit
+from hawkes_infer.cli.simulate import simulate
 from hawkes_infer.support.text import printable
 
 app = typer.Typer(
@@ -17,6 +18,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit)
+app.command()(simulate)
 
 
 @app.callback(invoke_without_command=True)

@@ -21,6 +21,7 @@ Ties = Annotated[
 Epoch = Annotated[
     str | None, typer.Option(help="s, ms, us or ns if the times count those since 1970; or none.")
 ]
+Seed = Annotated[int | None, typer.Option(min=0, help="For a result that can be repeated.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save a picture: .png, .pdf, .svg.")

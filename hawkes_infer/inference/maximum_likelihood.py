@@ -14,10 +14,9 @@ from hawkes_infer.inference.results import Fit, FitWarning
 from hawkes_infer.inference.search import Search
 from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.likelihood.timeline import marks_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.layout import Layout
+from hawkes_infer.model.layout import Layout, marks_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import counted, listing
 

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.model.layout import codes_under, marks_of
 from hawkes_infer.model.modes import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
@@ -148,23 +149,6 @@ class Timeline:
             probes = self.probes[probe_range] - first
             chunks.append(Chunk(slice(first, last), sources, probe_range, probes, runs))
         return chunks
-
-
-def codes_under(labels: tuple[Any, ...], events: Events) -> Array:
-    """Each event's position among `labels`, history included."""
-    if events._codes is None or events.labels is None:
-        return np.zeros(events._times.size, np.int32)
-    position = {label: i for i, label in enumerate(labels)}
-    return np.array([position[label] for label in events.labels], np.int32)[events._codes]
-
-
-def marks_of(events: Events) -> Array:
-    if events._marks is None:
-        raise ValueError(
-            "the model has Magnitudes, but the events have no marks; "
-            "pass Events(..., marks=...) or read_events(..., mark=...)"
-        )
-    return events._marks
 
 
 @compiled

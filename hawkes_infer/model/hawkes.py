@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.model.baselines import Baseline, Constant
+from hawkes_infer.model.baselines import Baseline, Constant, Profile
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.parameters import NON_NEGATIVE, Component, as_parameter, same, shown
@@ -63,6 +63,8 @@ class Hawkes(Immutable):
             raise TypeError(f"expected a kernel such as Exponential(), got {kernel!r}")
         if not isinstance(marks, Magnitudes | None):
             raise TypeError(f"marks must be Magnitudes(...) or None, got {type(marks).__name__}")
+        if callable(baseline):
+            baseline = Profile(baseline, level=1.0)
         if not isinstance(baseline, Baseline):
             baseline = Constant(as_parameter(baseline, "baseline", NON_NEGATIVE))
         if types is not None:

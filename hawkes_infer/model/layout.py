@@ -217,3 +217,20 @@ def shared_labels(model: Hawkes, sequences: Sequence[Events]) -> tuple[Any, ...]
 
 def _sorted(labels: tuple[Any, ...]) -> tuple[Any, ...]:
     return tuple(sorted(labels, key=lambda label: (isinstance(label, str), label)))
+
+
+def codes_under(labels: tuple[Any, ...], events: Events) -> Array:
+    """Each event's position among `labels`, history included."""
+    if events._codes is None or events.labels is None:
+        return np.zeros(events._times.size, np.int32)
+    position = {label: i for i, label in enumerate(labels)}
+    return np.array([position[label] for label in events.labels], np.int32)[events._codes]
+
+
+def marks_of(events: Events) -> Array:
+    if events._marks is None:
+        raise ValueError(
+            "the model has Magnitudes, but the events have no marks; "
+            "pass Events(..., marks=...) or read_events(..., mark=...)"
+        )
+    return events._marks

@@ -50,11 +50,34 @@ class Modes(NamedTuple):
 
     def integral(self, lags: Array) -> Array:
         remainder, total = self.remainder()
-        return np.where(lags > 0, total[..., None] - remainder(lags), 0.0)
+        return np.where(lags > 0, np.expand_dims(total, -1) - remainder(lags), 0.0)
+
+    def after(self, ages: Array, amplitudes: Array) -> "Modes":
+        """The modes of u ↦ Σⱼ amplitudes[j] × f(u + ages[j]): what a past leaves behind."""
+        orders = self.coefficients.shape[-2]
+        state = np.zeros((orders, self.rates.size), self.rates.dtype)
+        for first in range(0, ages.size, 4096):
+            part = slice(first, first + 4096)
+            terms = amplitudes[part] * np.exp(-np.outer(self.rates, ages[part]))
+            for order in range(orders):
+                state[order] += terms.sum(axis=1)
+                terms = terms * np.outer(self.scales / (order + 1), ages[part])
+        carried = [
+            (self.coefficients[..., order:, :] * state[: orders - order]).sum(axis=-2)
+            for order in range(orders)
+        ]
+        return Modes(self.rates, self.scales, np.stack(carried, axis=-2), 0 * self.instant)
 
     def values_only(self) -> "Modes":
         """Drop the derivatives, which a kernel lists after its basis on the first axis."""
         return Modes(self.rates, self.scales, self.coefficients[:1], self.instant[:1])
+
+    def trimmed(self) -> "Modes":
+        """Without the highest orders, where they are zero."""
+        used = self.coefficients.any(axis=-1).reshape(-1, self.coefficients.shape[-2]).any(axis=0)
+        return self._replace(
+            coefficients=self.coefficients[..., : np.flatnonzero(used).max(initial=0) + 1, :]
+        )
 
     def combined(self, weights: Array) -> "Modes":
         """The kernel Σₘ weights[m] × basis m, as one function."""

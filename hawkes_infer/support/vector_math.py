@@ -21,10 +21,12 @@ _LOG2_E = 1 / math.log(2)
 UNDERFLOW = 708.0
 _MANTISSA = 2**52 - 1
 _ONE = 1023 << 52
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _SMALLEST_NORMAL = 1 << 52
 _INFINITY = 2047 << 52
 
 _EXP = tuple(1 / math.factorial(n) for n in range(13))
+_ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
@@ -58,6 +60,16 @@ def exp_negative(x: float) -> float:
     bits = np.float64(n + (2.0**52 + 1023)).view(np.int64)
     power: float = np.int64(bits << 52).view(np.float64)
     return _exp_near_zero(remainder) * power if x < UNDERFLOW else 0.0
+
+
+@inlined
+def log_positive(x: float) -> float:
+    """log x for a positive normal x, as n log 2 + 2 atanh((m − 1)/(m + 1)) with m near 1."""
+    bits = np.float64(x).view(np.int64)
+    n = (bits - _ROOT_HALF) >> 52
+    m = np.int64(bits - (n << 52)).view(np.float64)
+    s = (m - 1.0) / (m + 1.0)
+    return np.int32(n) * math.log(2.0) + s * _horner(_ATANH, s * s)
 
 
 @inlined

@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import Component, numeric, shape_of
+from hawkes_infer.model.resolvents import Numerical
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 
@@ -35,6 +36,7 @@ class Kernel(Component):
 
     _weight_name: ClassVar[str] = "branching"
     _can_fault: ClassVar[bool] = False
+    _has_modes: ClassVar[bool] = True
 
     def __call__(self, t: ArrayLike) -> Any:
         """K(t), which is 0 for t < 0."""
@@ -48,6 +50,16 @@ class Kernel(Component):
     def branching_ratio(self) -> float:
         """∫₀^∞ K, or the spectral radius of those integrals. It may exceed 1 or be infinite."""
         return spectral_radius(np.atleast_2d(self.integral(np.inf)))
+
+    def resolvent(self) -> Any:
+        """R = K + K ∗ R, the mean rate of an event's descendants of all generations.
+
+        The result has a value R(t), an `integral` and a `resolvent` of its own. It is in closed
+        form except for `PowerLaw` and `CustomKernel`, where its integral is good to about 1e-6.
+        """
+        if (self._dimension or 1) > 1:
+            raise ValueError("resolvent() does not support several types")
+        return self._from_arrays(*self._single())._resolvent()
 
     # Hooks that every family defines. M counts the basis functions, P the shape parameters.
 
@@ -91,6 +103,26 @@ class Kernel(Component):
         self, smaller: Kernel, weights: Array, shape: Array, scales: Scales
     ) -> tuple[Guess, list[list[Guess]]]:
         """A fitted kernel from `_nested` as one of this family, and rows of guesses near it."""
+        raise NotImplementedError
+
+    def _resolvent(self) -> Any:
+        return Numerical(self, self.integral)
+
+    def _own_modes(self, lags: Lags) -> Modes:
+        """The kernel itself as one function, without derivatives."""
+        weights, shape = self._single()
+        return self._modes(shape, lags).combined(weights).trimmed()
+
+    def _tail_rate(self) -> float:
+        """The rate at which the tail falls; 0 if it is heavy. If not, the next two are defined."""
+        return 0.0
+
+    def _transform(self, z: Any) -> Any:
+        """∫ K(t) e^(−zt) dt."""
+        raise NotImplementedError
+
+    def _tilted(self, eta: float) -> Self:
+        """K(t) e^(ηt), for η below the tail's rate."""
         raise NotImplementedError
 
     def _canonical(self) -> Self:
@@ -162,12 +194,12 @@ class Kernel(Component):
         return weights[:, 0, 0], shapes[:, 0, 0]
 
     def _from_arrays(self, weights: Array, shape: Array) -> Self:
-        """The kernel of this family, for one type, with these flat parameters."""
+        """The kernel of this family, for one type, with these valid flat parameters."""
         values = {self._weight_name: weights.reshape(self._axes(self._weight_name))}
         for name in self._shape_names:
             count = int(np.prod(self._axes(name)))
             values[name], shape = shape[:count].reshape(self._axes(name)), shape[count:]
-        return self._with_values(**values)
+        return self._with(**{n: v.copy() if v.ndim else float(v) for n, v in values.items()})
 
     def _evaluate(
         self,

@@ -16,6 +16,8 @@ from hawkes_infer.model.parameters import (
     as_parameter,
     shape_of,
 )
+from hawkes_infer.model.rational import sum_as_ratio
+from hawkes_infer.model.resolvents import Rational, TemperedMittagLeffler
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array, whole_number
 
@@ -43,6 +45,25 @@ class ExponentialTerms(Kernel):
 
     def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
         return {"decay": scales.rate_limits}
+
+    def _resolvent(self) -> Any:
+        weights, decays = self._single()
+        if decays.size == 1:
+            return TemperedMittagLeffler(weights[0] * decays[0], 1.0, decays[0], 0.0).resolvent()
+        return Rational(*map(tuple, sum_as_ratio(weights, decays))).resolvent()
+
+    def _tail_rate(self) -> float:
+        weights, decays = self._single()
+        return float(decays[weights > 0].min(initial=decays.max()))
+
+    def _transform(self, z: Any) -> Any:
+        terms = zip(*self._single(), strict=True)
+        return sum((n * decay / (decay + z) for n, decay in terms if n), start=0.0 * z)
+
+    def _tilted(self, eta: float) -> Self:
+        weights, decays = self._single()
+        slower = np.where(weights > 0, decays - eta, decays)
+        return self._from_arrays(weights * decays / slower, slower)
 
 
 class Exponential(ExponentialTerms):

@@ -1,6 +1,7 @@
 """The fractional kernel of rough volatility."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes, series_beyond
 from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import NON_NEGATIVE, UNIT_INTERVAL, Parameter
+from hawkes_infer.model.resolvents import TemperedMittagLeffler
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 
@@ -67,3 +69,6 @@ class Fractional(Kernel):
 
     def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
         return {"alpha": (1e-3, 1 - 1e-4)}
+
+    def _resolvent(self) -> Any:
+        return TemperedMittagLeffler(self.scale, self.alpha, 0.0, 0.0).resolvent()

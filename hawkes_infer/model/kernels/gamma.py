@@ -1,6 +1,7 @@
 """The gamma kernel: a power of the lag with an exponential cut-off."""
 
 import math
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes, series_beyond
 from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, Parameter
+from hawkes_infer.model.resolvents import TemperedMittagLeffler
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.vector_math import UNDERFLOW
@@ -98,6 +100,26 @@ class Gamma(Kernel):
     def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
         # Without a limit on the shape, a spike on one observed lag has unbounded likelihood.
         return {"shape": (1e-3, 50.0), "rate": scales.rate_limits}
+
+    def _own_modes(self, lags: Lags) -> Modes:
+        if not (self.shape.is_integer() and self.shape <= _LARGEST_SHAPE):
+            return super()._own_modes(lags)
+        coefficients = np.zeros((int(self.shape), 1))  # Erlang's kernel is a single mode
+        coefficients[-1] = self.branching * self.rate
+        return Modes(np.array([self.rate]), np.array([self.rate]), coefficients, np.zeros(()))
+
+    def _resolvent(self) -> Any:
+        scale = self.branching * self.rate**self.shape
+        return TemperedMittagLeffler(scale, self.shape, self.rate, 0.0).resolvent()
+
+    def _tail_rate(self) -> float:
+        return self.rate
+
+    def _transform(self, z: Any) -> Any:
+        return self.branching * np.power(1 + z / self.rate, -self.shape)
+
+    def _tilted(self, eta: float) -> Self:
+        return self._with(branching=float(self._transform(-eta)), rate=self.rate - eta)
 
 
 def _negligible_below(alpha: float) -> float:

@@ -1,6 +1,7 @@
 """The Mittag-Leffler kernel: singular at 0, with a power-law tail and a finite mass."""
 
 import math
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, series_beyond
 from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Parameter
+from hawkes_infer.model.resolvents import TemperedMittagLeffler
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 
@@ -103,6 +105,12 @@ class MittagLeffler(Kernel):
     def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
         slowest, fastest = scales.rate_limits
         return {"alpha": (0.01, 1 - 1e-4), "rate": (1e-6 * slowest, fastest)}
+
+    def _resolvent(self) -> Any:
+        n, alpha, unit = self.branching, self.alpha, self.rate**self.alpha
+        if n >= 1:
+            return TemperedMittagLeffler(n * unit, alpha, 0.0, (n - 1) * unit)
+        return self._with(branching=n / (1 - n), rate=self.rate * (1 - n) ** (1 / alpha))
 
 
 def _beyond_last_node(alpha: float, rate: float, last: float, step: float) -> Array:

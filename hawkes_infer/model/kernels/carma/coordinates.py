@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_infer.model.kernels.carma.positivity import deepest_dip
-from hawkes_infer.model.kernels.carma.residues import rational_modes, roots_of
+from hawkes_infer.model.rational import rational_modes, roots_of
 from hawkes_infer.support.arrays import Array
 
 _FLOOR = 1e-13

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from hawkes_infer.model.kernels.base import Guess, Kernel
 from hawkes_infer.model.kernels.carma.positivity import deepest_dip
-from hawkes_infer.model.kernels.carma.residues import rational_modes, roots_of
 from hawkes_infer.model.kernels.carma.starts import grown_guesses, real_root_guesses
 from hawkes_infer.model.kernels.exponential import SumExponential
 from hawkes_infer.model.modes import Lags, Modes
 from hawkes_infer.model.parameters import REAL, Domain, Parameter, as_parameter, shape_of
+from hawkes_infer.model.rational import rational_modes, roots_of, shifted, sum_as_ratio
+from hawkes_infer.model.resolvents import Rational
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array, whole_number
 
@@ -131,14 +132,18 @@ class CARMA(Kernel):
         a, b = (shape, weights) if isinstance(smaller, CARMA) else sum_as_ratio(weights, shape)
         return grown_guesses(self.p, self.q, a, b, scales)
 
+    def _resolvent(self) -> Any:
+        return Rational(tuple(self.a), tuple(self.b)).resolvent()
 
-def sum_as_ratio(weights: Array, shape: Array) -> tuple[Array, Array]:
-    """a and b for a sum of exponentials."""
-    terms = [
-        weight * decay * np.atleast_1d(np.poly(-np.delete(shape, k)))
-        for k, (weight, decay) in enumerate(zip(weights, shape, strict=True))
-    ]
-    return np.poly(-shape)[1:], np.sum(terms, axis=0)[::-1]
+    def _tail_rate(self) -> float:
+        return -max(root.real for root in roots_of(self.a))
+
+    def _transform(self, z: Any) -> Any:
+        return np.polyval(self.b[::-1], z) / np.polyval(np.append(1.0, self.a), z)
+
+    def _tilted(self, eta: float) -> Self:
+        a, b = shifted(self.a, self.b, -eta)
+        return self._with(a=a, b=b)
 
 
 def _instability(a: Array) -> str | None:

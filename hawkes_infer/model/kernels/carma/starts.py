@@ -3,8 +3,8 @@
 import numpy as np
 
 from hawkes_infer.model.kernels.base import Guess
-from hawkes_infer.model.kernels.carma.residues import roots_of
 from hawkes_infer.model.kernels.exponential import spread_rates
+from hawkes_infer.model.rational import roots_of
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 

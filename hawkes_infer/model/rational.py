@@ -45,6 +45,22 @@ def roots_of(a: Array) -> list[complex]:
     return roots[:count] + roots_of(rising[-2::-1].real)
 
 
+def shifted(a: Array, b: Array, shift: float) -> tuple[Array, Array]:
+    """a and b for the function times e^(−shift × t), which replaces z by z + shift."""
+    z = np.polynomial.Polynomial([shift, 1.0])
+    new_a, new_b = (np.polynomial.Polynomial(c)(z).coef for c in (np.append(a[::-1], 1.0), b))
+    return new_a[-2::-1], np.pad(new_b, (0, b.size - new_b.size))
+
+
+def sum_as_ratio(weights: Array, decays: Array) -> tuple[Array, Array]:
+    """a and b for a sum of exponentials."""
+    terms = [
+        weight * decay * np.atleast_1d(np.poly(-np.delete(decays, k)))
+        for k, (weight, decay) in enumerate(zip(weights, decays, strict=True))
+    ]
+    return np.poly(-decays)[1:], np.sum(terms, axis=0)[::-1]
+
+
 def rational_modes(a: Array, count: int) -> Modes:
     """The inverse Laplace transforms of zᵐ/a(z) for m < `count`, and their derivatives in a."""
     roots = roots_of(a)

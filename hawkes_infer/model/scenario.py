@@ -1,0 +1,105 @@
+"""A model with numbers, a window to run it on, and the past that it continues."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.hawkes import Hawkes, as_model
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.layout import Layout, codes_under, marks_of, shared_labels
+from hawkes_infer.model.modes import Lags
+from hawkes_infer.support.arrays import Array, finite_number
+
+
+class Scenario:
+    """What every simulator and every formula for N on (start, end] begins from.
+
+    Attributes
+    ----------
+    past
+        `Events` on the window, with the history and nothing else.
+    ages, codes, amplitudes
+        For each past event: the time from it to the start, its type and its productivity.
+    """
+
+    def __init__(self, model: Hawkes, past: Events) -> None:
+        model._require_numbers()
+        self.model, self.past = model, past
+        self.start, self.end, self.duration = past.start, past.end, past.duration
+        has_past = past._times.size > 0 or past.labels is not None
+        self.labels = shared_labels(model, [past]) if has_past else model._labels
+        self.layout = Layout(model, self.labels)
+        self.dimension = self.layout.dimension
+        self.ages = self.start - past._times
+        self.codes = codes_under(self.labels or (), past)
+        self.amplitudes = np.ones(self.ages.size)
+        if model.marks is not None and self.ages.size:
+            self.amplitudes = np.exp(model.marks.alpha * (marks_of(past) - model.marks.reference))
+
+    @classmethod
+    def of(cls, model: Any, end: float, history: Events | None = None) -> Scenario:
+        """From 0 with an empty past, or from the end of `history`."""
+        end = finite_number(end, "end")
+        if history is None:
+            return cls(as_model(model), Events([], end=end))
+        if not isinstance(history, Events):
+            raise TypeError(f"history must be Events, got {type(history).__name__}")
+        if end <= history.end:
+            raise ValueError(
+                f"end = {end:g} must come after the history, which ends at {history.end:g}; "
+                "it is a time, not a duration"
+            )
+        # An event at the very end of the history is not part of what follows.
+        touches = history._times.size and history._times[-1] == history.end
+        start = float(np.nextafter(history.end, np.inf)) if touches else history.end
+        columns = history._times, history._marks, history._codes
+        return cls(as_model(model), history._derive(*columns, start=start, end=end, _notes=()))
+
+    @cached_property
+    def pairs(self) -> dict[tuple[int, int], Kernel]:
+        """The one-type kernel of each [target, source] that is not zero."""
+        kernel, layout, theta = self.model.kernel, self.layout, self.layout.values
+        return {
+            (i, j): kernel._from_arrays(
+                theta[layout.weights[:, i, j]], layout.shape_of_pair(theta, i, j)
+            )
+            for i, j in np.argwhere(layout.links).tolist()
+        }
+
+    def single_kernel(self, user: str) -> Kernel:
+        """The kernel, for a `user` that handles neither types nor marks."""
+        if self.dimension > 1 or self.model.marks is not None:
+            feature = "several types" if self.dimension > 1 else "marks"
+            raise ValueError(f"{user} does not support {feature}; simulate with method='cluster'")
+        return self.model.kernel._from_arrays(*self.model.kernel._single())
+
+    def immigrants_until(self, lags: Array) -> Array:
+        """(M, lags): the integral of each baseline profile from the start."""
+        shape, starts = self.layout.values[self.layout.cycle], np.full(lags.size, self.start)
+        return self.model._background._profile_integrals(shape, starts, self.start + lags)[0]
+
+    @property
+    def levels(self) -> Array:
+        return self.layout.values[self.layout.levels]
+
+    def exogenous(self, lags: Array) -> Array:
+        """G₀, for one type: the events that the baseline and the past cause by each lag."""
+        total = self.levels[:, 0] @ self.immigrants_until(lags)
+        if not self.ages.size or not self.pairs:
+            return total
+        kernel = self.pairs[0, 0]
+        if self.ages.size < 50 or not kernel._has_modes:
+            for age, amplitude in zip(self.ages, self.amplitudes, strict=True):
+                total += amplitude * (kernel.integral(age + lags) - kernel.integral(age))
+            return total
+        # Ages of 0 would lose the mass of the modes left out, so those few events go directly.
+        young = self.ages < 1e-12 * self.duration
+        for age, amplitude in zip(self.ages[young], self.amplitudes[young], strict=True):
+            total += amplitude * (kernel.integral(age + lags) - kernel.integral(age))
+        span = Lags(1e-12 * self.duration, self.duration + self.ages.max())
+        modes = kernel._own_modes(span).after(self.ages[~young], self.amplitudes[~young])
+        return total + modes.integral(lags)

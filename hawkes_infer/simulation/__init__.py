@@ -1,0 +1,1 @@
+"""Simulators, one module for each algorithm."""

@@ -1,0 +1,155 @@
+"""The verb `simulate_counts`."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.timeline import Ragged, Timeline
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.events import checked_options
+from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
+from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
+from hawkes_infer.simulation.schemes import checked_scheme
+from hawkes_infer.support.arrays import Array, Seed, whole_number
+from hawkes_infer.support.streams import in_batches
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_EXACT_STEPS = 100
+_SCHEME_BATCH = 4096
+
+
+def simulate_counts(
+    model: Hawkes,
+    end: float,
+    *,
+    paths: int,
+    steps: int | None = None,
+    method: str = "auto",
+    history: Events | None = None,
+    seed: Seed = None,
+    totals: bool = False,
+    tilt: float | None = None,
+    max_events: int = MAX_EVENTS,
+) -> xr.Dataset:
+    """Draw many paths of counts on an even grid, on all cores.
+
+    Returns a Dataset with the increments `counts` and `compensator` over (path, step), and over
+    `type` too if the model has types. The coordinate `time` is each step's end. Its attributes
+    hold the `method` and `steps`, and for a scheme the relative `mean_error` and `variance_error`
+    of the total count. "perfect" gives no compensator, which would need the whole infinite past.
+
+    Parameters
+    ----------
+    steps
+        For a scheme, by default the least power of 2 that puts those errors within 0.5% and 2%.
+        For an exact method, 100 by default.
+    method, history, tilt, max_events
+        As in `simulate`.
+    totals
+        Keep only each path's totals, so that memory does not grow with the steps.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Gamma(branching=0.9, shape=2, rate=3), baseline=5)
+    >>> drawn = hi.simulate_counts(model, 1, steps=100, paths=1000, method="ivi", seed=1)
+    >>> drawn["counts"].shape, round(drawn.attrs["mean_error"], 4)
+    ((1000, 100), 0.0052)
+    """
+    scenario, cap = Scenario.of(model, end, history), checked_options(method, tilt, max_events)
+    paths = whole_number(paths, "paths")
+    steps = None if steps is None else whole_number(steps, "steps")
+    if method in EXACT_METHODS:
+        sampler, steps = (
+            Sampler(scenario, method, cap, tilt),
+            1 if totals else steps or _EXACT_STEPS,
+        )
+        variables = _exact_counts(sampler, steps, paths, seed)
+        return _dataset(scenario, variables, totals, {"method": sampler.method, "steps": steps})
+
+    scheme, errors = checked_scheme(scenario, method, steps, cap)
+    shape = (paths, 1 if totals else scheme.steps)
+    counts, compensator = np.empty(shape, np.int64), np.empty(shape)
+
+    def work(batch: slice, rng: np.random.Generator) -> None:
+        if not scheme.fill(rng, cap, counts[batch], compensator[batch]):
+            raise explosion(scenario, cap)
+
+    in_batches(work, paths, _SCHEME_BATCH, seed)
+    report = {"mean_error": float(errors[0]), "variance_error": float(errors[1])}
+    variables = {"counts": counts[..., None], "compensator": compensator[..., None]}
+    return _dataset(
+        scenario, variables, totals, {"method": method, "steps": scheme.steps, **report}
+    )
+
+
+def _exact_counts(sampler: Sampler, steps: int, paths: int, seed: Seed) -> dict[str, Array]:
+    scenario = sampler.scenario
+    edges = np.linspace(scenario.start, scenario.end, steps + 1)
+    variables: dict[str, Array] = {"counts": np.empty((paths, steps, scenario.dimension), np.int64)}
+    if sampler.method != "perfect":
+        variables["compensator"] = np.empty(variables["counts"].shape)
+        inherited = _inherited(scenario, edges)
+
+    def work(batch: slice, rng: np.random.Generator) -> None:
+        drawn = sampler.whole_paths(rng, batch.stop - batch.start)
+        variables["counts"][batch] = binned(drawn, edges, scenario.dimension)
+        if "compensator" in variables:
+            variables["compensator"][batch] = inherited + _increments(scenario, drawn, edges)
+
+    in_batches(work, paths, sampler.batch_size(steps) if paths > 1 else 1, seed)
+    return variables
+
+
+def binned(paths: Paths, edges: Array, dimension: int) -> Array:
+    """(paths, steps, types) counts on even `edges`."""
+    count, steps = paths.exploded.size, edges.size - 1
+    step = np.minimum((paths.times - edges[0]) * (steps / (edges[-1] - edges[0])), steps - 1)
+    cell = np.repeat(np.arange(count) * steps, np.diff(paths.offsets)) + step.astype(np.int64)
+    totals = np.bincount(cell * dimension + paths.codes, minlength=count * steps * dimension)
+    return totals.reshape(count, steps, dimension)
+
+
+def _increments(scenario: Scenario, paths: Paths, edges: Array) -> Array:
+    """The compensator of the baseline and the drawn events, as (paths, steps, types)."""
+    count, marks = paths.exploded.size, None if scenario.model.marks is None else paths.marks
+    probes = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size)
+    events, ordered = Ragged(paths.times, paths.offsets), np.zeros(count, dtype=bool)
+    engine = Engine(scenario.layout, Timeline(events, probes, ordered, paths.codes, marks))
+    return engine.increments(scenario.layout.values).reshape(count, edges.size - 1, -1)
+
+
+def _inherited(scenario: Scenario, edges: Array) -> Array | float:
+    """The history's part of the compensator, which every path shares."""
+    if not scenario.ages.size:
+        return 0.0
+    layout, past = scenario.layout, scenario.past._with(ties="simultaneous")
+    theta = layout.values.copy()
+    theta[layout.levels] = 0.0
+    timeline = Timeline.of([past], scenario.labels, scenario.model.marks is not None, [edges])
+    return Engine(layout, timeline).increments(theta)
+
+
+def _dataset(
+    scenario: Scenario, variables: dict[str, Array], totals: bool, attributes: dict[str, Any]
+) -> xr.Dataset:
+    import xarray as xr
+
+    steps = variables["counts"].shape[1]
+    dataset = xr.Dataset(
+        {name: (("path", "step", "type"), values) for name, values in variables.items()},
+        {"time": ("step", np.linspace(scenario.start, scenario.end, steps + 1)[1:])},
+        attributes,
+    )
+    if totals:
+        dataset = dataset.isel(step=0, drop=True)
+    if scenario.labels is None:
+        return dataset.isel(type=0)
+    return dataset.assign_coords(type=list(scenario.labels))

@@ -1,0 +1,108 @@
+"""The verb `simulate`."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
+from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
+from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme
+from hawkes_infer.support.arrays import Array, Seed, one_of, whole_number
+
+
+class SimulatedEvents(Events):
+    """`Events` that say how they were drawn.
+
+    Attributes
+    ----------
+    method
+        The method used; never "auto".
+    parents
+        From "cluster" and "perfect": each event's parent as a position in `times`; −1 for a
+        background event, and −2 for a descendant of an event before the window. Otherwise None.
+    discretisation
+        From a scheme on a grid: its `steps`, and the relative `mean_error` and `variance_error`
+        of its total count. Otherwise None.
+    """
+
+    method: str
+    parents: Array | None
+    discretisation: dict[str, float] | None
+
+
+def simulate(
+    model: Hawkes,
+    end: float,
+    *,
+    method: str = "auto",
+    history: Events | None = None,
+    seed: Seed = None,
+    steps: int | None = None,
+    tilt: float | None = None,
+    max_events: int = MAX_EVENTS,
+) -> SimulatedEvents:
+    """Draw events from 0, or from the end of `history`, up to the time `end`.
+
+    Parameters
+    ----------
+    method
+        "auto" picks the fastest exact one: "exact" (Dassios and Zhao) for exponential kernels,
+        "ogata" for CARMA with distinct roots, otherwise "cluster". "perfect" draws the stationary
+        process. "ivi", "resolvent" and "explicit" approximate on a grid of `steps`.
+    history
+        Observed events, which go on exciting. They become the history of the result.
+    tilt
+        For "perfect": its η, which changes the cost but not the law. By default the cheapest.
+    max_events
+        A longer path raises `ExplosionError`; it is never cut short.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> events = hi.simulate(hi.Hawkes(hi.Exponential(0.5, 2), baseline=0.5), end=100, seed=1)
+    >>> events.method, events.end
+    ('exact', 100.0)
+    """
+    scenario, cap = Scenario.of(model, end, history), checked_options(method, tilt, max_events)
+    rng = np.random.default_rng(seed)
+    if method in EXACT_METHODS:
+        if steps is not None:
+            raise ValueError(f"method={method!r} is exact and takes no steps; 'ivi' does")
+        sampler = Sampler(scenario, method, cap, tilt)
+        return as_events(scenario, sampler.whole_paths(rng, 1), sampler.method)
+    steps = None if steps is None else whole_number(steps, "steps")
+    scheme, errors = checked_scheme(scenario, method, steps, cap)
+    path = scheme.path(rng, cap)
+    if path.exploded[0]:
+        raise explosion(scenario, cap)
+    report = {"steps": scheme.steps, "mean_error": errors[0], "variance_error": errors[1]}
+    return as_events(scenario, path, method, report)
+
+
+def checked_options(method: str, tilt: float | None, max_events: int) -> int:
+    """Returns the cap."""
+    one_of(method, "method", (*EXACT_METHODS, *SCHEMES))
+    if tilt is not None and method != "perfect":
+        raise ValueError("tilt belongs to method='perfect'")
+    return min(whole_number(max_events, "max_events"), 2**62)
+
+
+def as_events(scenario: Scenario, path: Paths, method: str, report: Any = None) -> SimulatedEvents:
+    """One path, after the scenario's history."""
+    past = scenario.past
+
+    def after_history(earlier: Array | None, drawn: Array) -> Array:
+        return drawn if earlier is None or not earlier.size else np.concatenate([earlier, drawn])
+
+    marks = None if scenario.model.marks is None else after_history(past._marks, path.marks)
+    codes = None if scenario.labels is None else after_history(scenario.codes, path.codes)
+    plain = past._derive(
+        after_history(past._times, path.times), marks, codes, labels=scenario.labels
+    )
+    parents = path.parents.copy() if method in ("cluster", "perfect") else None
+    result = object.__new__(SimulatedEvents)
+    result._set(**vars(plain), method=method, parents=parents, discretisation=report)
+    return result

@@ -1,0 +1,156 @@
+"""Dassios and Zhao's method for exponential kernels: no rejection, and no sum over the past.
+
+A channel with mass M still to spend and decay β next fires after −log(1 − E/M)/β for a unit
+exponential E, or never if E ≥ M. The next event is the first among the channels and immigrants.
+"""
+
+import math
+
+import numpy as np
+
+from hawkes_infer.model.kernels.exponential import ExponentialTerms
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
+from hawkes_infer.simulation.paths import Paths, Points, close, last_slot, strictly_after, with_room
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.vector_math import exp_negative, log_positive
+from hawkes_infer.support.vector_random import fill_exponentials, first_counter
+
+
+class Exact:
+    """One channel for each target type and decay."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        if not isinstance(scenario.model.kernel, ExponentialTerms):
+            raise ValueError(
+                f"method='exact' needs an Exponential or SumExponential kernel, not "
+                f"{scenario.model.kernel._title}; use method='cluster'"
+            )
+        self.scenario, self.law = scenario, mark_law(scenario.model.marks)
+        weights, decays = scenario.model.kernel._arrays()
+        channels: dict[tuple[int, float], Array] = {}
+        for term, target, source in np.argwhere(weights > 0):
+            jumps = channels.setdefault(
+                (target, decays[term, target, source]), np.zeros(scenario.dimension)
+            )
+            jumps[source] += weights[term, target, source]
+        self.targets = np.array([target for target, _ in channels], np.int32)
+        self.decays = np.array([decay for _, decay in channels], float)
+        self.jumps = np.array(list(channels.values())).reshape(-1, scenario.dimension).T.copy()
+        fading = np.exp(-np.outer(scenario.ages, self.decays))
+        self.masses = scenario.amplitudes @ (self.jumps[scenario.codes] * fading)
+
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+        scenario = self.scenario
+        system = self.targets, self.decays, self.jumps, self.masses, scenario.start, scenario.end
+
+        def fill(out: Paths) -> bool:
+            if self.jumps.shape == (1, 1) and scenario.model.marks is None:
+                one = self.decays[0], self.jumps[0, 0], self.masses[0], scenario.start, scenario.end
+                return _plain_paths(first_counter(rng), immigrants, *one, cap, out)
+            return _paths(rng, immigrants, *system, self.law, cap, out)
+
+        return with_room(fill, rng, immigrants, scenario.model.marks is not None)
+
+
+@compiled
+def _paths(
+    rng: np.random.Generator,
+    immigrants: Points,
+    targets: Array,
+    decays: Array,
+    jumps: Array,
+    initial: Array,
+    start: float,
+    end: float,
+    law: MarkLaw,
+    cap: int,
+    out: Paths,
+) -> bool:
+    times, codes, marks, _, offsets, exploded = out
+    arrivals, kinds, bounds = immigrants
+    masses, lifetimes = np.empty(decays.size), 1 / decays
+    for path in range(exploded.size):
+        for c in range(masses.size):
+            masses[c] = initial[c]
+        n, limit = offsets[path], last_slot(times, offsets[path], cap)
+        t, arrival, last_arrival = start, bounds[path], bounds[path + 1]
+        while True:
+            upcoming = arrivals[arrival] if arrival < last_arrival else np.inf
+            wait, winner, spent = upcoming - t, -1, 0.0
+            for c in range(masses.size):
+                draw = rng.standard_exponential()
+                if draw < masses[c]:
+                    own = -math.log(1 - draw / masses[c]) * lifetimes[c]
+                    if own < wait:
+                        wait, winner, spent = own, c, draw
+            if winner < 0 and arrival == last_arrival:
+                break
+            t = strictly_after(upcoming if winner < 0 else t + wait, t)
+            if t > end:
+                break
+            if n == limit:
+                n = -1
+                break
+            if winner < 0:
+                code = kinds[arrival]
+                arrival += 1
+            else:
+                code = targets[winner]
+            times[n], codes[n] = t, code
+            amplitude = draw_mark(rng, law, marks, n) if marks.size else 1.0
+            n += 1
+            for c in range(masses.size):
+                left = masses[c] - spent if c == winner else masses[c] * math.exp(-decays[c] * wait)
+                masses[c] = left + amplitude * jumps[code, c]
+        if not close(offsets, exploded, path, n, times.size, cap):
+            return False
+    return True
+
+
+@compiled
+def _plain_paths(
+    counter: np.uint64,
+    immigrants: Points,
+    decay: float,
+    jump: float,
+    initial: float,
+    start: float,
+    end: float,
+    cap: int,
+    out: Paths,
+) -> bool:
+    """One channel and no marks. Whether it fires before the next immigrant is decided on the mass
+    alone, which keeps the logarithm off the chain that each step waits for."""
+    times, offsets, exploded, lifetime = out.times, out.offsets, out.exploded, 1 / decay
+    draws, used, arrivals = np.empty(512), 512, immigrants.times
+    for path in range(exploded.size):
+        n, limit = offsets[path], last_slot(times, offsets[path], cap)
+        t, mass, last = start, initial, immigrants.offsets[path + 1]
+        for arrival in range(immigrants.offsets[path], last + 1):
+            upcoming = arrivals[arrival] if arrival < last else end
+            # The share of the mass that is still there when the immigrant comes.
+            kept = exp_negative(decay * max(upcoming - t, 0.0))
+            while n <= limit:
+                if used == draws.size:
+                    counter, used = fill_exponentials(counter, draws), 0
+                left = mass - draws[used]
+                used += 1
+                if not left > mass * kept:
+                    break
+                growth = mass / left
+                t = strictly_after(t + log_positive(growth) * lifetime, t)
+                if n < limit:
+                    times[n] = min(t, end)
+                n, mass, kept = n + 1, left + jump, kept * growth
+                if kept == 0:  # it had underflowed, and the wait is shorter now
+                    kept = exp_negative(decay * max(upcoming - t, 0.0))
+            if arrival < last:
+                t = strictly_after(upcoming, t)
+                if n < limit:
+                    times[n] = min(t, end)
+                n, mass = n + 1, mass * kept + jump
+        if not close(offsets, exploded, path, n if n <= limit else -1, times.size, cap):
+            return False
+    return True

@@ -1,0 +1,99 @@
+"""Simulated paths in flat arrays, and the cap on their length."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import inlined
+
+MAX_EVENTS = 10_000_000
+BACKGROUND, EARLIER = -1, -2
+
+
+class ExplosionError(OverflowError):
+    """A simulated path has more events than `max_events`."""
+
+
+class Points(NamedTuple):
+    """Events that start a simulation; path k has the entries offsets[k] to offsets[k + 1]."""
+
+    times: Array
+    codes: Array
+    offsets: Array
+
+
+class Paths(NamedTuple):
+    """Sorted events of several paths. A path that passed the cap is empty and `exploded`.
+
+    `marks` and `parents` are empty where they do not apply.
+    """
+
+    times: Array
+    codes: Array
+    marks: Array
+    parents: Array
+    offsets: Array
+    exploded: Array
+
+
+def explosion(scenario: Scenario, cap: int) -> ExplosionError:
+    return ExplosionError(
+        f"a path passed max_events = {cap:,} before reaching {scenario.end:g}; the branching ratio "
+        f"is {scenario.model.branching_ratio:.4g}. Raise max_events, or shorten the window"
+    )
+
+
+def with_room(
+    fill: Callable[[Paths], bool],
+    rng: np.random.Generator,
+    seeds: Points,
+    marks: bool,
+    parents: bool = False,
+) -> Paths:
+    """Call `fill` on ever larger arrays until it has room.
+
+    Each try starts from the same random state: fresh draws would favour short paths.
+    """
+    state, room, count = (
+        rng.bit_generator.state,
+        8 * seeds.times.size + 4096,
+        seeds.offsets.size - 1,
+    )
+    while True:
+        out = Paths(
+            np.empty(room),
+            np.zeros(room, np.int32),
+            np.empty(room * marks),
+            np.empty(room * parents, np.int64),
+            np.zeros(count + 1, np.int64),
+            np.zeros(count, dtype=bool),
+        )
+        if fill(out):
+            used = out.offsets[-1]
+            return out._make([*(column[:used] for column in out[:4]), *out[4:]])
+        rng.bit_generator.state, room = state, 8 * room
+
+
+@inlined
+def last_slot(times: Array, first: int, cap: int) -> int:
+    """Where a path that starts at `first` must stop writing."""
+    return min(times.size, first + cap)
+
+
+@inlined
+def close(offsets: Array, exploded: Array, path: int, stop: int, size: int, cap: int) -> bool:
+    """Record a path that ended at `stop`, or −1 if it ran out. False if more room would help."""
+    if stop < 0 and offsets[path] + cap > size:
+        return False
+    exploded[path] = stop < 0
+    offsets[path + 1] = max(stop, offsets[path])
+    return True
+
+
+@inlined
+def strictly_after(t: float, earlier: float) -> float:
+    """A lag too short for floating point must not turn into a tie."""
+    return t if t > earlier else np.nextafter(earlier, np.inf)

@@ -1,0 +1,155 @@
+"""Perfect sampling of the stationary process: Algorithm 1 of Chen.
+
+To the clusters that start within the window it adds those that started earlier and last into it.
+They are proposed under an exponential tilt η of their total birth time B, which bounds their
+length, and accepted with probability e^(−η (B − age)).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from hawkes_infer.model.baselines import Constant
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.cluster import Cluster
+from hawkes_infer.simulation.paths import Paths, Points, explosion
+from hawkes_infer.simulation.quantiles import joined, lag_table, quantile
+from hawkes_infer.support.arrays import Array, positive_number
+from hawkes_infer.support.jit import compiled
+
+
+class Tilt(NamedTuple):
+    """η, the cumulant ψ_B(η) of equation (7), and the tilted branching ratio."""
+
+    eta: float
+    cumulant: float
+    branching: float
+
+    @classmethod
+    def at(cls, kernel: Kernel, eta: float) -> "Tilt":
+        ratio = kernel.branching_ratio
+        # Equation (7) has two roots; the principal branch of Lambert's W gives the smaller.
+        branching = -special.lambertw(-math.exp(-ratio) * kernel._transform(-eta).real).real
+        return cls(eta, branching - ratio, branching)
+
+    @property
+    def cost(self) -> float:
+        """Formula (8): the mean number of random draws, for a unit baseline."""
+        return math.exp(self.cumulant) / self.eta * (2 - self.branching) / (1 - self.branching)
+
+
+def largest_tilt(kernel: Kernel) -> float:
+    """Where the tilted process turns critical: ∫ K e^(ηt) = e^(ratio − 1)."""
+    # The margin keeps clear of the transform's pole, which rounding blurs if it is repeated.
+    critical, top = math.exp(kernel.branching_ratio - 1), kernel._tail_rate() * 0.999
+
+    def excess(share: float) -> float:
+        with np.errstate(over="ignore"):
+            return float(np.log(min(kernel._transform(-share * top).real, 1e300) / critical))
+
+    return top * (1.0 if excess(1.0) < 0 else optimize.brentq(excess, 0.0, 1.0, xtol=1e-300))
+
+
+def best_tilt(kernel: Kernel) -> Tilt:
+    top = largest_tilt(kernel)
+    found = optimize.minimize_scalar(
+        lambda share: Tilt.at(kernel, share * top).cost * top,
+        bounds=(0, 1),
+        options={"xatol": 1e-8},
+    )
+    return Tilt.at(kernel, found.x * top)
+
+
+def require_stationary(scenario: Scenario, user: str) -> Kernel:
+    """The kernel, if Chen's algorithms apply."""
+    kernel = scenario.single_kernel(user)
+    if not isinstance(scenario.model._background, Constant):
+        raise ValueError(f"{user} needs a constant baseline, as the process must be stationary")
+    if not kernel._tail_rate():
+        raise ValueError(
+            f"{user} needs a kernel whose tail is known to fall exponentially, and {kernel._title} "
+            "has a heavy or unknown tail; simulate with method='cluster' and discard a burn-in"
+        )
+    if kernel.branching_ratio >= 1:
+        raise ValueError(
+            f"{user} needs a branching ratio below 1: at {kernel.branching_ratio:.4g} there is no "
+            "stationary process"
+        )
+    return kernel
+
+
+def unlimited_lag_table(kernel: Kernel) -> Array:
+    """A lag table for a light-tailed kernel, long enough to miss under 1e-13 of its mass."""
+    lags = np.geomspace(30, 3e4, 31) / kernel._tail_rate()
+    masses = kernel.integral(lags)
+    return lag_table(kernel, lags[np.argmax(masses >= (1 - 1e-13) * masses[-1])])
+
+
+class Perfect:
+    def __init__(self, scenario: Scenario, tilt: float | None = None) -> None:
+        kernel = require_stationary(scenario, "method='perfect'")
+        if scenario.ages.size:
+            raise ValueError("method='perfect' draws its own past, so it takes no history")
+        self.scenario, self.cluster, self.tilt = scenario, Cluster(scenario), None
+        if not scenario.pairs:
+            return
+        if tilt is not None and positive_number(tilt, "tilt") >= largest_tilt(kernel):
+            raise ValueError(f"tilt must be below {largest_tilt(kernel):.6g} for this kernel")
+        self.tilt = best_tilt(kernel) if tilt is None else Tilt.at(kernel, float(tilt))
+        self.proposals = scenario.levels[0, 0] * math.exp(self.tilt.cumulant) / self.tilt.eta
+        self.lags = joined([unlimited_lag_table(kernel._tilted(self.tilt.eta))])
+
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+        scenario, paths = self.scenario, immigrants.offsets.size - 1
+        times, offsets = np.empty(0), np.zeros(paths + 1, np.int64)
+        if self.tilt is not None:
+            if self.proposals / (1 - self.tilt.branching) > 100 * cap:
+                raise explosion(scenario, cap)
+            counts = rng.poisson(self.proposals, paths)
+            times = _straddling(rng, counts, self.tilt, *self.lags, scenario.duration, offsets)
+        times = np.minimum(scenario.start + times, scenario.end)
+        earlier = Points(times, np.zeros(times.size, np.int32), offsets)
+        return self.cluster.grow(rng, immigrants, earlier, cap, fertile=False)
+
+
+@compiled
+def tilted_cluster(
+    rng: np.random.Generator, tilt: Tilt, pieces: Array, guide: Array, times: list[float]
+) -> bool:
+    """Fill `times` with a cluster from before 0. True if it is accepted as lasting past 0."""
+    age = rng.standard_exponential() / tilt.eta
+    times.clear()
+    times.append(-age)
+    parent, births, latest = 0, 0.0, -age
+    while parent < len(times):
+        for _ in range(rng.poisson(tilt.branching)):
+            lag = quantile(pieces, guide, 0, rng.random())
+            times.append(times[parent] + lag)
+            births, latest = births + lag, max(latest, times[-1])
+        parent += 1
+    return latest > 0 and rng.standard_exponential() > tilt.eta * (births - age)
+
+
+@compiled
+def _straddling(
+    rng: np.random.Generator,
+    counts: Array,
+    tilt: Tilt,
+    pieces: Array,
+    guide: Array,
+    duration: float,
+    offsets: Array,
+) -> Array:
+    """The events in (0, duration] of the accepted clusters, path after path."""
+    kept, cluster = [0.0], [0.0]
+    for path in range(counts.size):
+        for _ in range(counts[path]):
+            if tilted_cluster(rng, tilt, pieces, guide, cluster):
+                for t in cluster:
+                    if 0 < t <= duration:
+                        kept.append(t)
+        offsets[path + 1] = len(kept) - 1
+    return np.array(kept)[1:]

@@ -1,0 +1,76 @@
+"""Choose and run an exact method."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.carma.kernel import CARMA
+from hawkes_infer.model.kernels.exponential import ExponentialTerms
+from hawkes_infer.model.modes import Lags
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.cluster import Cluster
+from hawkes_infer.simulation.exact import Exact
+from hawkes_infer.simulation.immigrants import Immigrants
+from hawkes_infer.simulation.ogata import Ogata
+from hawkes_infer.simulation.paths import Paths, explosion
+from hawkes_infer.simulation.perfect import Perfect
+
+EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
+# A method with a state pays for each channel at each event; past this many, clusters are cheaper.
+_MOST_CHANNELS = 8
+_POINTS_IN_A_BATCH = 300_000
+
+
+class Sampler:
+    """Draws exact paths of one scenario."""
+
+    def __init__(
+        self, scenario: Scenario, method: str, cap: int, tilt: float | None = None
+    ) -> None:
+        self.scenario, self.cap = scenario, cap
+        self.method = _fastest(scenario) if method == "auto" else method
+        growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
+        is_perfect = self.method == "perfect"
+        self.grow = Perfect(scenario, tilt) if is_perfect else growers[self.method](scenario)
+        self.immigrants = Immigrants(scenario)
+        # Far above the cap, even drawing the first generation would exhaust the memory.
+        self.first_generation = self.immigrants.mean + getattr(self.grow, "inherited_mean", 0.0)
+        self.hopeless = not self.first_generation < 2 * cap + 100
+
+    def paths(self, rng: np.random.Generator, count: int) -> Paths:
+        """Paths of which some may have exploded."""
+        if self.hopeless:
+            nothing = np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
+            return Paths(*nothing, np.zeros(count + 1, np.int64), np.ones(count, dtype=bool))
+        return self.grow(rng, self.immigrants(rng, count), self.cap)
+
+    def batch_size(self, steps: int) -> int:
+        """How many paths fit in memory with ease, judged by one drawn on a stream of its own."""
+        trial = self.paths(np.random.default_rng(0), 1)
+        length = self.cap if trial.exploded[0] else trial.times.size + 2 * self.first_generation
+        return max(1, int(_POINTS_IN_A_BATCH / (length + steps + 1)))
+
+    def whole_paths(self, rng: np.random.Generator, count: int) -> Paths:
+        paths = self.paths(rng, count)
+        if paths.exploded.any():
+            raise explosion(self.scenario, self.cap)
+        return paths
+
+
+def _fastest(scenario: Scenario) -> str:
+    layout = scenario.layout
+    channels = layout.weights.size // (1 if layout.per_pair else layout.dimension)
+    if channels > _MOST_CHANNELS:
+        return "cluster"
+    if isinstance(scenario.model.kernel, ExponentialTerms):
+        return "exact"
+    is_carma = isinstance(scenario.model.kernel, CARMA)
+    return "ogata" if is_carma and all(map(_thins_well, scenario.pairs.values())) else "cluster"
+
+
+def _thins_well(kernel: Kernel) -> bool:
+    """Whether the modes are simple and hardly cancel, so that few proposals are wasted."""
+    modes = kernel._own_modes(Lags(1.0, 1.0))
+    envelope = np.abs(modes.coefficients[0]) @ (1 / modes.scales)
+    return len(modes.coefficients) == 1 and envelope < 1.5 * kernel.branching_ratio

@@ -1,0 +1,59 @@
+"""Running integrals of a function that is only known point by point."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from hawkes_infer.support.arrays import Array
+
+# Lobatto's seven points include a panel's ends, so no jump can hide beside one.
+_LEGENDRE = np.polynomial.legendre.Legendre.basis(6)
+_POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots(), [1.0]])
+_NODES, _WEIGHTS = (_POINTS + 1) / 2, 1 / (42 * _LEGENDRE(_POINTS) ** 2)
+_TOLERANCE = 1e-13
+_MOST_PANELS = 2_000_000
+
+
+class Antiderivative:
+    """∫ f from the first of `edges`, to about 1e-11 of the whole, by halving panels as needed.
+
+    `function` maps a vector of points to an array whose last axis runs over them.
+    """
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
+        self.function = function
+        lefts, rights = edges[:-1], edges[1:]
+        whole = self._between(lefts, rights)
+        allowed = _TOLERANCE * np.abs(whole).sum(axis=-1, keepdims=True)
+        starts, areas = [], []
+        for depth in range(48, -1, -1):
+            middles = (lefts + rights) / 2
+            first, second = self._between(lefts, middles), self._between(middles, rights)
+            rough = (np.abs(first + second - whole) > allowed).reshape(-1, lefts.size).any(axis=0)
+            rough &= depth > 0
+            starts += [lefts[~rough], middles[~rough]]
+            areas += [first[..., ~rough], second[..., ~rough]]
+            if not rough.any():
+                break
+            if rough.sum() > _MOST_PANELS:
+                raise ValueError("the function is too rough to integrate; smooth it")
+            lefts, rights = (
+                np.append(a[rough], b[rough]) for a, b in ((lefts, middles), (middles, rights))
+            )
+            whole = np.concatenate([first[..., rough], second[..., rough]], axis=-1)
+        order = np.argsort(np.concatenate(starts), kind="stable")
+        self.starts = np.concatenate(starts)[order]
+        in_order = np.concatenate(areas, axis=-1)[..., order]
+        self.before = in_order.cumsum(axis=-1) - in_order
+
+    def _between(self, lefts: Array, rights: Array) -> Array:
+        values = self.function((lefts[:, None] + np.outer(rights - lefts, _NODES)).ravel())
+        return (
+            values.reshape(*values.shape[:-1], lefts.size, _NODES.size)
+            @ _WEIGHTS
+            * (rights - lefts)
+        )
+
+    def __call__(self, points: Array) -> Array:
+        panel = np.maximum(self.starts.searchsorted(points, side="right") - 1, 0)
+        return self.before[..., panel] + self._between(self.starts[panel], points)
