@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from hawkes_infer import theory as theory
     from hawkes_infer.analysis.comparison import compare as compare
+    from hawkes_infer.analysis.declustering import decluster as decluster
     from hawkes_infer.analysis.order_selection import OrderSelection as OrderSelection
     from hawkes_infer.analysis.order_selection import select_order as select_order
     from hawkes_infer.analysis.residuals import Residuals as Residuals
@@ -22,16 +23,21 @@ if TYPE_CHECKING:
     from hawkes_infer.likelihood.functions import compensator as compensator
     from hawkes_infer.likelihood.functions import intensity as intensity
     from hawkes_infer.likelihood.functions import log_likelihood as log_likelihood
+    from hawkes_infer.model.baselines import Periodic as Periodic
+    from hawkes_infer.model.baselines import Piecewise as Piecewise
     from hawkes_infer.model.baselines import Profile as Profile
     from hawkes_infer.model.hawkes import Hawkes as Hawkes
+    from hawkes_infer.model.hawkes import etas as etas
     from hawkes_infer.model.kernels.base import Kernel as Kernel
     from hawkes_infer.model.kernels.carma.kernel import CARMA as CARMA
+    from hawkes_infer.model.kernels.custom import CustomKernel as CustomKernel
     from hawkes_infer.model.kernels.exponential import Exponential as Exponential
     from hawkes_infer.model.kernels.exponential import SumExponential as SumExponential
     from hawkes_infer.model.kernels.fractional import Fractional as Fractional
     from hawkes_infer.model.kernels.gamma import Gamma as Gamma
     from hawkes_infer.model.kernels.mittag_leffler import MittagLeffler as MittagLeffler
     from hawkes_infer.model.kernels.power_law import PowerLaw as PowerLaw
+    from hawkes_infer.model.marks import Magnitudes as Magnitudes
     from hawkes_infer.simulation.counts import simulate_counts as simulate_counts
     from hawkes_infer.simulation.events import SimulatedEvents as SimulatedEvents
     from hawkes_infer.simulation.events import simulate as simulate
@@ -41,6 +47,7 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "CARMA": "model.kernels.carma.kernel",
+    "CustomKernel": "model.kernels.custom",
     "Events": "data.events",
     "ExplosionError": "simulation.paths",
     "Exponential": "model.kernels.exponential",
@@ -50,8 +57,11 @@ _HOMES = {
     "Gamma": "model.kernels.gamma",
     "Hawkes": "model.hawkes",
     "Kernel": "model.kernels.base",
+    "Magnitudes": "model.marks",
     "MittagLeffler": "model.kernels.mittag_leffler",
     "OrderSelection": "analysis.order_selection",
+    "Periodic": "model.baselines",
+    "Piecewise": "model.baselines",
     "PowerLaw": "model.kernels.power_law",
     "Profile": "model.baselines",
     "Residuals": "analysis.residuals",
@@ -59,6 +69,8 @@ _HOMES = {
     "SumExponential": "model.kernels.exponential",
     "compare": "analysis.comparison",
     "compensator": "likelihood.functions",
+    "decluster": "analysis.declustering",
+    "etas": "model.hawkes",
     "fit": "inference.fitting",
     "intensity": "likelihood.functions",
     "log_likelihood": "likelihood.functions",

@@ -17,12 +17,21 @@ def parameters(kernel):
         hi.Fractional: "scale alpha",
         hi.PowerLaw: "scale c p",
         hi.MittagLeffler: "branching alpha rate",
+        hi.CustomKernel: "scale k tau",  # the tests' own is Weibull's density
     }
     return {name: getattr(kernel, name) for name in names[type(kernel)].split()}
 
 
+def rebuilt(kernel, values):
+    if isinstance(kernel, hi.CustomKernel):
+        return hi.CustomKernel(kernel.function, cutoff=kernel.cutoff, **values)
+    return type(kernel)(**values)
+
+
 def left_out(kernel):
     """A kernel of the same family and order, with nothing given."""
+    if isinstance(kernel, hi.CustomKernel):
+        return rebuilt(kernel, {})
     if isinstance(kernel, hi.CARMA):
         return hi.CARMA(kernel.p, kernel.q)
     return hi.SumExponential(kernel.m) if isinstance(kernel, hi.SumExponential) else type(kernel)()
@@ -62,6 +71,8 @@ def value(k, t):
         return k.scale * t ** (k.alpha - 1) / special.gamma(k.alpha)
     if isinstance(k, hi.PowerLaw):
         return k.scale * (t + k.c) ** -k.p
+    if isinstance(k, hi.CustomKernel):
+        return k.scale * stats.weibull_min.pdf(t, k.k, scale=k.tau) * (t <= k.cutoff)
     x = k.rate * t
     # Subtracting 1 changes nothing for t > 0, and keeps the tail's digits.
     near = _talbot(lambda s: 1 / (1 + s**k.alpha), x)
@@ -84,6 +95,8 @@ def integral(k, t):
         if abs(k.p - 1) < 1e-12:
             return k.scale * np.log1p(t / k.c)
         return k.scale * k.c ** (1 - k.p) * np.expm1((1 - k.p) * np.log1p(t / k.c)) / (1 - k.p)
+    if isinstance(k, hi.CustomKernel):
+        return k.scale * stats.weibull_min.cdf(np.minimum(t, k.cutoff), k.k, scale=k.tau)
     inverse = _talbot(lambda s: 1 / (s * (1 + s**k.alpha)), k.rate * np.where(t > 0, t, 1.0))
     return k.branching * np.where(t > 0, inverse, 0.0)
 

@@ -13,9 +13,10 @@ QUAKES = [CATALOGUE, "--min-mark", "3", "--start", "2016-01-01", "--end", "2018-
 def test_the_default_set_is_ranked_and_judged(capsys):
     assert main(["fit", *QUAKES]) == 0
     printed = capsys.readouterr().out
+    assert printed.index("2758.978") < printed.index("2561.175")
     assert printed.index("2561.175") < printed.index("2486.553") < printed.index("2277.503")
     assert "97.5%" in printed
-    assert "The model does not fit" in printed
+    assert "The residuals show no misfit" in printed
 
 
 def test_json_and_plot(capsys, tmp_path):
@@ -50,6 +51,10 @@ def test_default_models_that_do_not_apply_are_skipped_by_name(capsys, tmp_path):
         ([CATALOGUE, "--min-mark", "high"], "--min-mark"),
         ([CATALOGUE, "--start", "2019-01-01"], "is empty"),
         ([CATALOGUE, "--plot", "nowhere/plot.png"], "folder"),
+        ([CATALOGUE, "--kernel", "etas", "--no-marks"], "needs magnitudes"),
+        ([CATALOGUE, "--baseline", "piecewise:1"], "no baseline"),
+        ([CATALOGUE, "--baseline", "hourly"], "no baseline"),
+        ([CATALOGUE, "--types", "side"], "no column 'side'"),
         ([CATALOGUE, "--colour"], "--colour"),
     ],
 )
@@ -85,3 +90,28 @@ def test_a_bad_simulation_prints_one_line(capsys, settings, cause):
     arguments = ["simulate", "--kernel", "exp", "--baseline", "1", "--end", "100"]
     assert main(arguments + [f"--param={setting}" for setting in settings]) == 1
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("baseline", "parameters"),
+    [("daily", 13), ("piecewise:4", 13), ("0.1", 5), ("periodic:900", 11)],
+)
+def test_types_and_baselines(capsys, baseline, parameters):
+    orders = [CATALOGUE.replace("central_italy.csv", "btcusdt_orders.csv.gz"), "--unit", "second"]
+    options = ["--types", "side", "--baseline", baseline, "--end", "2024-01-01T12:00"]
+    assert main(["fit", *orders, *options, "--kernel", "exp", "--json"]) == 0
+    document = json.loads(capsys.readouterr().out)
+    assert document["ranking"][0]["parameters"] == parameters
+    assert "branching[buy, sell]" in [row["name"] for row in document["best"]["estimates"]]
+    assert {row["type"] for row in document["residuals"]["tests"]} == {"all types", "buy", "sell"}
+
+
+def test_labels_stay_text_in_the_terminal(capsys, tmp_path):
+    path, labels = tmp_path / "events.csv", ["[red]$a^$", "\x1b[2J"]
+    path.write_text("time,kind\n" + "".join(f"{t**1.1},{labels[t % 2]}\n" for t in range(40)))
+    assert main(["fit", str(path), "--types", "kind", "--kernel", "exp"]) == 0
+    printed = capsys.readouterr().out
+    assert "[red]$a^$ / Ljung-Box" in printed
+    assert "\x1b" not in printed
+    typed = hi.residuals(hi.fit(hi.Exponential(), hi.read_events(path, types="kind")))
+    typed.by_type[labels[0]].plot().savefig(tmp_path / "label.png")

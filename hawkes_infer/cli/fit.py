@@ -7,6 +7,7 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
+from hawkes_infer.cli.models import BASELINE_HELP, build_models
 from hawkes_infer.cli.output import print_json, records, save_picture, say, show_table
 
 _RANKING = {
@@ -23,7 +24,17 @@ _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 def fit(
     file: options.File,
     kernel: Annotated[
-        list[str] | None, typer.Option(help=f"Repeat for several: {kernels.HELP}.")
+        list[str] | None, typer.Option(help=f"Repeat for several: etas, {kernels.HELP}.")
+    ] = None,
+    baseline: Annotated[str, typer.Option(help=BASELINE_HELP)] = "constant",
+    types: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="The column of event types.")
+    ] = None,
+    reference: Annotated[
+        float | None, typer.Option(help="For etas: the reference magnitude; by default the lowest.")
+    ] = None,
+    max_mark: Annotated[
+        float | None, typer.Option(help="For etas: the largest possible magnitude.")
     ] = None,
     time: options.Time = None,
     mark: options.Mark = None,
@@ -42,11 +53,11 @@ def fit(
 ) -> None:
     """Fit Hawkes models to a file of events, rank them, and check the best."""
     options.require_picture(plot)
-    models = {name: kernels.parse_kernel(name) for name in kernel or kernels.DEFAULT}
     events = hi.read_events(
         file,
         time=time,
         mark=False if no_marks else mark,
+        types=types,
         unit=unit,
         start=start,
         end=end,
@@ -54,6 +65,7 @@ def fit(
         ties=ties,
         epoch=epoch,
     )
+    models = build_models(kernel, baseline, events, reference, max_mark)
     fits, skipped = _fit_each(models, events, stationary, may_skip=not kernel)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)

@@ -59,6 +59,8 @@ class Chart:
         self.relative = movable[layout.weights]
         self._poles: dict[tuple[int, ...], bool] = {}
         self._zeros: list[tuple[tuple[int, ...], Array]] = []
+        # For each entry of θ, the mass that it is proportional to, if any.
+        self.owners = np.arange(layout.size)
         self.always_valid = not kernel._can_fault
         if isinstance(kernel, CARMA):
             self._chart_carma(kernel, movable)
@@ -82,6 +84,7 @@ class Chart:
                 self.roles[list(a)] = roles[: kernel.p]
             if movable[b].all():
                 self._zeros.append((a, b))
+                self.owners[b] = b[0]
                 self.roles[b] = [Role.MASS, Role.REACH, *[Role.ANGLE] * kernel.q][: b.size]
             else:
                 self.relative[:, i, j] = False

@@ -11,8 +11,8 @@ from hawkes_infer.support.arrays import Array
 
 # A fit has converged when a Newton step promises less log-likelihood than this.
 _TOLERANCE = 1e-3
+_PATIENCE = 40
 _MOST_CURVATURES = 700
-_MOST_CENTRAL_DIFFERENCES = 12
 
 
 class Summit(NamedTuple):
@@ -55,6 +55,13 @@ def climb(objective: Objective, x: Array, max_iterations: int, stationary: bool)
             best = Summit(objective, point.copy(), -value)
         return value - start_value, gradient
 
+    heights = []
+
+    def stop_if_stalled(_: Array) -> None:
+        heights.append(best.llf)
+        if len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < _TOLERANCE:
+            raise StopIteration
+
     bounds = optimize.Bounds(*objective.bounds)
     if stationary:
         limit = {
@@ -69,7 +76,13 @@ def climb(objective: Objective, x: Array, max_iterations: int, stationary: bool)
     else:
         options = {"maxiter": max_iterations, "ftol": 1e-13, "gtol": 1e-4, "maxcor": 20}
         result = optimize.minimize(
-            loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+            loss,
+            x,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=bounds,
+            callback=stop_if_stalled,
+            options=options,
         )
     return best._replace(exhausted=result.get("nit", 0) >= max_iterations)
 
@@ -128,7 +141,12 @@ def _curvature(
     objective: Objective, x: Array, gradient: Array, inner: Array, stationary: bool
 ) -> Curvature:
     if not (stationary and objective.branching_ratio(x) > 1 - 1e-4):
-        return Curvature(inner, _hessian(objective, x, gradient, inner), None)
+        is_mass = np.isin(inner, objective.masses)
+        hessian = np.empty((inner.size, inner.size))
+        hessian[~is_mass] = rows = _differences(objective, x, gradient, inner[~is_mass])[:, inner]
+        hessian[np.ix_(is_mass, ~is_mass)] = rows[:, is_mass].T
+        hessian[np.ix_(is_mass, is_mass)] = objective.mass_hessian(x)
+        return Curvature(inner, (hessian + hessian.T) / 2, None)
     normal = objective.branching_gradient(x)
     multiplier = -(gradient[inner] @ normal[inner]) / (normal[inner] @ normal[inner])
 
@@ -136,28 +154,23 @@ def _curvature(
         value, slope = objective(point)
         return value, slope + multiplier * objective.branching_gradient(point)
 
-    return Curvature(inner, _hessian(lagrangian, x, lagrangian(x)[1], inner), normal[inner])
+    hessian = _differences(lagrangian, x, lagrangian(x)[1], inner)[:, inner]
+    return Curvature(inner, (hessian + hessian.T) / 2, normal[inner])
 
 
-def _hessian(
-    function: Callable[[Array], tuple[float, Array]], x: Array, gradient: Array, inner: Array
+def _differences(
+    function: Callable[[Array], tuple[float, Array]], x: Array, gradient: Array, moved: Array
 ) -> Array:
-    """By differences of the exact gradient, one-sided beside an impossible point."""
-    central = inner.size <= _MOST_CENTRAL_DIFFERENCES
-    step = 1e-3 if central else 1e-4
-    hessian = np.zeros((inner.size, inner.size))
-    for row, k in zip(hessian, inner, strict=True):
+    """Rows of the Hessian by central differences, one-sided beside an impossible point."""
+    rows = np.zeros((moved.size, x.size))
+    for row, k in zip(rows, moved, strict=True):
         slopes = []
-        for signed in (step, -step):
-            moved = x.copy()
-            moved[k] += signed
-            value, moved_gradient = function(moved)
+        for step in (1e-3, -1e-3):
+            value, moved_gradient = function(x + step * (np.arange(x.size) == k))
             if np.isfinite(value):
-                slopes.append((moved_gradient - gradient)[inner] / signed)
-                if not central:
-                    break
+                slopes.append((moved_gradient - gradient) / step)
         row[:] = np.mean(slopes, axis=0) if slopes else 0.0
-    return (hessian + hessian.T) / 2
+    return rows
 
 
 def eigen(hessian: Array, normal: Array | None) -> tuple[Array, Array]:

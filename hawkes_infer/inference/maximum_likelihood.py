@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_infer.data.events import EventData, Events, as_sequences
 from hawkes_infer.inference.climbing import Curvature, Summit, settle
 from hawkes_infer.inference.estimates import estimate_table
-from hawkes_infer.inference.notes import data_notes, ratio_notes
+from hawkes_infer.inference.notes import data_notes, model_notes
 from hawkes_infer.inference.objective import Objective
 from hawkes_infer.inference.results import Fit, FitWarning
 from hawkes_infer.inference.search import Search
@@ -91,13 +91,17 @@ class MaximumLikelihood:
             )
             warnings.warn(notes[0], FitWarning, stacklevel=3)
         stderr, headroom, covariance, caveats = _errors(summit, curvature)
+        if near := summit.objective.engine.neighbours:
+            caveats.append(
+                f"Each evaluation is a direct sum over {near.pair_count:,} pairs of events."
+            )
         return Fit(
             model=model,
             data=self.data,
             method="likelihood",
             llf=summit.llf,
             converged=bool(converged),
-            notes=(*notes, *caveats, *ratio_notes(model), *data_notes(self.sequences)),
+            notes=(*notes, *caveats, *model_notes(model), *data_notes(self.sequences)),
             _template=self.template._with(kernel=kernel),
             _stationary=self.stationary,
             _table=estimate_table(layout, theta, stderr, headroom, self.stationary),

@@ -29,7 +29,25 @@ def data_notes(sequences: Sequence[Events]) -> list[str]:
     return notes
 
 
-def ratio_notes(model: Hawkes) -> list[str]:
+def model_notes(model: Hawkes) -> list[str]:
+    return [*_mark_notes(model), *_ratio_notes(model)]
+
+
+def _mark_notes(model: Hawkes) -> list[str]:
+    marks = model.marks
+    if marks is None:
+        return []
+    law = "are resampled from those observed"
+    if marks.b is not None:
+        top = "no maximum" if marks.maximum is None else f"a maximum of {marks.maximum:g}"
+        law = f"follow Gutenberg–Richter's law with b = {marks.b:.3g} and {top}"
+    return [
+        f"The reference magnitude is {marks.reference:g}. For the branching ratio, magnitudes "
+        f"{law}; its error takes that as known."
+    ]
+
+
+def _ratio_notes(model: Hawkes) -> list[str]:
     ratio = model.branching_ratio
     if ratio < 1:
         return []

@@ -44,7 +44,9 @@ class Objective:
         sizes[layout.levels] = 1 / exposure.durations[:, None]
         weights = roles[layout.weights]
         sizes[layout.weights] = np.where(weights == Role.MASS, 1 / exposure.sources, 1.0)
-        if (weights == Role.REAL).any():  # bₘ is of the order of aₚ₋ₘ
+        if np.any(
+            (weights == Role.REAL) & layout.free[layout.weights]
+        ):  # bₘ is of the order of aₚ₋ₘ
             a = self._anchor[layout.shapes[::-1][: len(weights)]]
             sizes[layout.weights] = np.where(weights == Role.REAL, a, sizes[layout.weights])
         sizes[layout.alpha] = 1 / exposure.mark_spread
@@ -114,6 +116,18 @@ class Objective:
         except (ArithmeticError, np.linalg.LinAlgError):
             pass
         return np.inf, np.zeros(x.size)
+
+    def mass_hessian(self, x: Array) -> Array:
+        """The exact Hessian among the masses, from two passes over the data."""
+        theta, at_one = self.natural(x)[0], x.copy()
+        at_one[self.masses] = 1.0
+        # θ is Σₖ xₖ² × units[:, k] in the entries that the masses own.
+        units = self.natural(at_one)[0][:, None] * (
+            self.chart.owners[:, None] == self.free[self.masses]
+        )
+        jacobian = 2 * x[self.masses] * units
+        bend = 2 * self.engine.value_and_gradient(theta)[1] @ units
+        return jacobian.T @ self.engine.linear_information(theta) @ jacobian - np.diag(bend)
 
     def branching_ratio(self, x: Array) -> float:
         try:

@@ -47,6 +47,8 @@ class Search:
             base = starts.neutral(_FIRST_EXPONENT)
             start = starts.scored(starts.filled(base, layout.values[layout.shapes], None))
             return [self._climb(starts, start.theta)] if np.isfinite(start.llf) else []
+        if layout.per_pair and layout.free[layout.shapes].any():
+            return self._pair_by_pair(starts)
         smaller = kernel._nested() if kernel._is_open else []
         summits = [summit for nested in smaller for summit in self._beyond(starts, nested)]
         if not smaller or kernel._can_fault:
@@ -70,6 +72,26 @@ class Search:
                 starts.scored(starts.filled(base, theta[other.shapes], theta[other.weights]))
             )
         return [self._climb(starts, start.theta) for start in found if np.isfinite(start.llf)]
+
+    def _pair_by_pair(self, starts: Starts) -> list[Summit]:
+        """Start from the fit with one shape for all, then rescan each pair's own time scales."""
+        layout, kernel = starts.layout, starts.layout.model.kernel
+        paired = [name for name in kernel._shape_names if kernel._pair_axes(name)]
+        shared = self.summits(kernel._with(**dict.fromkeys(paired)), per_pair=False)
+        if not shared:
+            return []
+        other, theta = shared[0].objective.layout, shared[0].theta
+        base = carried_over(layout, other, theta)
+        best = self._climb(starts, starts.filled(base, theta[other.shapes], theta[other.weights]))
+        guesses = [guess for row in kernel._scan(self.exposure.scales) for guess in row]
+        for i, j in np.argwhere(layout.links) if np.isfinite(best.llf) else ():
+            found = max(
+                (starts.scored(starts.with_pair(best, i, j, guess)) for guess in guesses),
+                key=lambda start: start.llf,
+            )
+            if found.llf > best.llf + 0.1:
+                best = self._climb(starts, found.theta)
+        return [best]
 
     def _scan(self, starts: Starts) -> list[Start]:
         base, mixing = starts.neutral(_FIRST_EXPONENT), starts.mixing()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_infer.inference.chart import Role
+from hawkes_infer.inference.climbing import Summit
 from hawkes_infer.inference.exposure import Exposure
 from hawkes_infer.inference.objective import Objective
 from hawkes_infer.likelihood.engine import Engine, Split
+from hawkes_infer.model.kernels.base import Guess
 from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
@@ -41,6 +43,23 @@ class Starts:
         theta[layout.shapes] = shapes
         theta[layout.weights] = np.nan if weights is None else weights
         return np.where(np.isnan(layout.values), theta, layout.values)
+
+    def with_pair(self, summit: Summit, target: int, source: int, guess: Guess) -> Array:
+        """The summit's θ with another shape for one pair, which keeps at least some offspring."""
+        layout, chart, theta = self.layout, summit.objective.chart, summit.theta
+        weights, shapes = layout.weights[:, target, source], layout.shapes[:, target, source]
+        masses = weights[(chart.roles[weights] == Role.MASS) & layout.free[weights]]
+        offspring = np.maximum(chart.working(theta)[masses], 0.05 / len(weights))
+        theta[shapes] = np.where(layout.free[shapes], guess.shape, theta[shapes])
+        if guess.weights is not None:
+            theta[weights] = np.where(layout.free[weights], guess.weights, theta[weights])
+        try:
+            with np.errstate(all="ignore"):
+                working = chart.working(theta)
+                working[masses] = offspring
+                return chart.natural(working)[0]
+        except ArithmeticError:
+            return summit.theta
 
     def mixing(self) -> Array:
         """A branching matrix of radius 1: half of each type's offspring come from itself."""

@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.likelihood.scoring import combine, score
+from hawkes_infer.likelihood.direct import DirectSums, Neighbours
+from hawkes_infer.likelihood.scoring import combine, inform, score
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.kernels.custom import CustomKernel
 from hawkes_infer.model.layout import Layout, shared_labels
 from hawkes_infer.model.modes import Modes
 from hawkes_infer.support.arrays import Array
 
 _CHUNK_BYTES = 2**19
+_MANY_PAIRS = 10**8
 
 
 class Split(NamedTuple):
@@ -41,6 +45,9 @@ class Engine:
         self._unmarked = Sources(timeline, layout.dimension, None)
         self._latest_modes: dict[tuple[int, int], tuple[bytes, Modes]] = {}
         self._plans = {flag: _Plan(layout, timeline, flag) for flag in (False, True)}
+        self.neighbours = None
+        if isinstance(kernel := layout.model.kernel, CustomKernel):
+            self.neighbours = Neighbours(timeline, kernel.cutoff)
         if timeline.lags.zero:
             self._require_bounded()
 
@@ -50,7 +57,15 @@ class Engine:
     ) -> Engine:
         labels = shared_labels(model, sequences)
         timeline = Timeline.of(sequences, labels, model.marks is not None, probes)
-        return cls(Layout(model, labels), timeline)
+        engine = cls(Layout(model, labels), timeline)
+        if engine.neighbours and engine.neighbours.pair_count > _MANY_PAIRS:
+            warnings.warn(
+                f"{model.kernel._title} sums over {engine.neighbours.pair_count:,} pairs of events "
+                "in every evaluation; a shorter cutoff would make it faster",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+        return engine
 
     def terms(self, theta: Array) -> Array:
         """Each block's share of the log-likelihood."""
@@ -86,6 +101,18 @@ class Engine:
     def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
         return self._pullback(theta, self._rows_at_probes(theta, derivatives=True)[0], cotangent)
 
+    def linear_information(self, theta: Array) -> Array:
+        """Minus the Hessian in the levels and weights, in which λ is linear; 0 elsewhere."""
+        run = _Pass(self, theta, derivatives=False)
+        linear = run.plan.linear
+        lower = np.zeros((*linear.shape, linear.shape[1]))
+        for chunk, rows in run.chunks():
+            codes = self.timeline.codes[chunk.points]
+            inform(rows, run.plan.active, run.weights, codes, chunk.runs, lower)
+        information = np.zeros((theta.size, theta.size))
+        information[linear[:, :, None], linear[:, None]] = lower + np.tril(lower, -1).swapaxes(1, 2)
+        return information
+
     def split(self, theta: Array) -> Split:
         run = _Pass(self, theta, derivatives=False)
         cut = run.plan.baseline_rows
@@ -96,7 +123,8 @@ class Engine:
             for active, part in zip(groups, parts, strict=True):
                 combine(rows, active, run.weights, codes, 0, part[chunk.points])
         totals = (run.integrals().sum(axis=0) * run.weights).sum(axis=0)
-        scored = self.timeline.scored
+        runs = self.timeline.runs
+        scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
         return Split(parts[0][scored], parts[1][scored], totals[:cut].sum(), totals[cut:].sum())
 
     def modes(self, shape: Array, pair: tuple[int, int] = (0, 0)) -> Modes:
@@ -110,6 +138,9 @@ class Engine:
 
     def window_mass(self, shape: Array, pair: tuple[int, int] = (0, 0)) -> Array:
         """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
+        if self.neighbours:
+            direct = self.layout.model.kernel._direct(shape, self.timeline.lags.longest, True)
+            return direct.integral(np.array([direct.reach]))
         remainder, total = self.modes(shape, pair).remainder()
         mass: Array = total - remainder(np.array([self.timeline.lags.longest]))[..., 0]
         if not np.all(mass[0] > 1e-7 * total[0]):
@@ -169,7 +200,9 @@ class Engine:
 
     def _require_bounded(self) -> None:
         layout = self.layout
-        shapes = layout.values[layout.shapes].reshape(len(layout.shapes), -1)
+        shapes = layout.values[layout.shapes].reshape(
+            len(layout.shapes), layout.shapes.shape[1] ** 2
+        )
         if not all(layout.model.kernel._is_bounded(shape) for shape in shapes.T):
             raise ValueError(
                 "ties='ordered' needs a kernel that is finite at lag 0, and "
@@ -210,7 +243,11 @@ class _Pass:
         sources = engine._sources(theta, derivatives)
 
         def make(target: int, source: int, chosen: slice) -> Sums:
-            modes = engine.modes(layout.shape_of_pair(theta, target, source), (target, source))
+            shape = layout.shape_of_pair(theta, target, source)
+            if engine.neighbours:
+                direct = layout.model.kernel._direct(shape, self.timeline.lags.longest, derivatives)
+                return DirectSums(direct, engine.neighbours, sources, chosen)
+            modes = engine.modes(shape, (target, source))
             return ModalSums(modes if derivatives else modes.values_only(), sources, chosen)
 
         self.sums: Sums

@@ -11,6 +11,8 @@ from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.vector_math import dot, sum_of_logs
 
 _BLOCK = 512
+# Up to here, a masked vector loop for each type beats one scalar loop.
+_FEW_TYPES = 8
 
 
 @compiled
@@ -22,15 +24,31 @@ def combine(
     kinds = codes[first : first + n]
     for i in range(n):
         out[i] = 0.0
-    for r in active:
-        row = rows[r, first : first + n]
-        if weights.shape[0] == 1:
-            weight = weights[0, r]
+    if weights.shape[0] == 1:
+        for r in active:
+            row, weight = rows[r, first : first + n], weights[0, r]
             for i in range(n):
                 out[i] += weight * row[i]
-        else:
-            for i in range(n):
-                out[i] += weights[np.uint32(max(kinds[i], 0)), r] * row[i]
+        return
+    if weights.shape[0] <= _FEW_TYPES:
+        table = np.zeros(_FEW_TYPES)
+        for r in active:
+            for kind in range(weights.shape[0]):
+                table[kind] = weights[kind, r]
+            w0, w1, w2, w3, w4, w5, w6, w7 = table
+            row = rows[r, first : first + n]
+            for i in range(n):  # choosing by the type's bits vectorises; a lookup does not
+                odd, second = kinds[i] & 1, kinds[i] & 2
+                low = (w3 if odd else w2) if second else (w1 if odd else w0)
+                high = (w7 if odd else w6) if second else (w5 if odd else w4)
+                out[i] += (high if kinds[i] & 4 else low) * row[i]
+        return
+    for i in range(n):
+        code, point, total = np.uint64(max(kinds[i], 0)), np.uint64(first + i), 0.0
+        for position in range(active.size):
+            r = np.uint64(active[position])
+            total += weights[code, r] * rows[r, point]
+        out[i] = total
 
 
 @compiled
@@ -44,7 +62,7 @@ def score(
     totals: Array,
 ) -> None:
     """Add to logs (blocks,) and, unless it has no rows, to totals (blocks, types, rows)."""
-    buffer = np.empty(_BLOCK)
+    buffer, masked = np.empty(_BLOCK), np.empty(_BLOCK)
     for run in range(runs.shape[0]):
         last, block = runs[run, 1], runs[run, 2]
         for first in range(runs[run, 0], last, _BLOCK):
@@ -57,8 +75,33 @@ def score(
             if weights.shape[0] == 1:
                 for r in range(totals.shape[2]):
                     totals[block, 0, r] += dot(rows[r, first : first + n], rates)
+            elif weights.shape[0] <= _FEW_TYPES:
+                kinds = codes[first : first + n]
+                for kind in range(weights.shape[0]):
+                    for i in range(n):
+                        masked[i] = rates[i] if kinds[i] == kind else 0.0
+                    for r in range(totals.shape[2]):
+                        totals[block, kind, r] += dot(rows[r, first : first + n], masked)
             else:
                 for i in range(n):
-                    kind, point = np.uint32(codes[first + i]), np.uint64(first + i)
+                    code, point = np.uint32(codes[first + i]), np.uint64(first + i)
                     for r in range(totals.shape[2]):
-                        totals[block, kind, r] += rows[r, point] * rates[i]
+                        totals[block, code, r] += rows[r, point] * rates[i]
+
+
+@compiled
+def inform(
+    rows: Array, active: Array, weights: Array, codes: Array, runs: Array, information: Array
+) -> None:
+    """Add Σᵢ rows[r, i] rows[s, i] / λᵢ² to information (types, active, active), for s ≤ r."""
+    buffer, column = np.empty(_BLOCK), np.empty(active.size)
+    for run in range(runs.shape[0]):
+        for first in range(runs[run, 0], runs[run, 1], _BLOCK):
+            rates = buffer[: min(_BLOCK, runs[run, 1] - first)]
+            combine(rows, active, weights, codes, first, rates)
+            for i in range(rates.size):
+                kind, inverse = codes[first + i], 1.0 / rates[i]
+                for r in range(active.size):
+                    column[r] = share = rows[active[r], first + i] * inverse
+                    for s in range(r + 1):
+                        information[kind, r, s] += share * column[s]

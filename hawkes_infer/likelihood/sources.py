@@ -45,6 +45,12 @@ class Sources:
                 self._cache[first, last] = arrivals
         return arrivals
 
+    def by_point(self) -> Array:
+        """(channels, points): each event's amplitude, in its own channels."""
+        own = self.timeline.codes == np.arange(self.dimension)[:, None]
+        amplitudes = np.ones((1, own.shape[1])) if self.amplitudes is None else self.amplitudes
+        return (amplitudes[:, None] * own).reshape(self.channels, -1)
+
     @cached_property
     def by_block(self) -> Array:
         """(blocks, channels): all that arrives within each block."""

@@ -7,8 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.parameters import NON_NEGATIVE, Component, Parameter, numeric, shape_of
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.model.parameters import (
+    NON_NEGATIVE,
+    REAL,
+    Component,
+    Parameter,
+    as_parameter,
+    numeric,
+    shape_of,
+)
+from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
 from hawkes_infer.support.quadrature import Antiderivative
 
 
@@ -72,6 +80,125 @@ class Constant(Baseline):
 
     def _profile_integrals(self, shape: Array, starts: Array, ends: Array) -> Array:
         return (ends - starts)[None, None]
+
+
+class Piecewise(Baseline):
+    """A baseline that is constant between `breaks`, with one more level than there are breaks.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), baseline=hi.Piecewise([3], level=[1, 2]))
+    >>> round(hi.log_likelihood(model, hi.Events([1, 2, 4], end=5)), 6)
+    -6.306853
+    """
+
+    breaks: Array
+
+    def __init__(self, breaks: Any, level: Parameter = None) -> None:
+        breaks = finite_vector(breaks, "breaks")
+        if np.any(np.diff(breaks) <= 0):
+            raise ValueError("breaks must increase")
+        self._set(breaks=breaks)
+        self._assign(level=level)
+
+    def _axes(self, name: str) -> tuple[int, ...]:
+        return (self.breaks.size + 1,)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"breaks": self.breaks}
+
+    @property
+    def _title(self) -> str:
+        return "piecewise baseline"
+
+    def _profiles(self, shape: Array, times: Array) -> Array:
+        piece = self.breaks.searchsorted(times, side="right")
+        return (piece == np.arange(self.breaks.size + 1)[:, None])[None].astype(float)
+
+    def _profile_integrals(self, shape: Array, starts: Array, ends: Array) -> Array:
+        edges = np.concatenate([[-np.inf], self.breaks, [np.inf]])[:, None]
+        return (np.clip(ends, edges[:-1], edges[1:]) - np.clip(starts, edges[:-1], edges[1:]))[None]
+
+
+class Periodic(Baseline):
+    """μ(t) = level × exp Σₖ (cosₖ cos kωt + sinₖ sin kωt), with ω = 2π/period.
+
+    `level` is the geometric mean over a cycle. With several types each has its own level, and
+    they share the cycle.
+
+    Parameters
+    ----------
+    period
+        In the events' unit: 1 for a daily cycle in days. Its phase counts from time 0.
+    harmonics
+        The number of terms: by default the length of `cos`, or 2.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), hi.Periodic(24, level=1, cos=[1], sin=[0]))
+    >>> hi.intensity(model, hi.Events([], end=24), [0, 12]).round(4)
+    array([2.7183, 0.3679])
+    """
+
+    period: float
+    harmonics: int
+    cos: Parameter
+    sin: Parameter
+    _domains = {"level": NON_NEGATIVE, "cos": REAL, "sin": REAL}
+
+    def __init__(
+        self,
+        period: float,
+        harmonics: int | None = None,
+        *,
+        level: Parameter = None,
+        cos: Parameter = None,
+        sin: Parameter = None,
+    ) -> None:
+        if harmonics is None:
+            given = [shape_of(as_parameter(v, n, REAL)) for n, v in (("cos", cos), ("sin", sin))]
+            harmonics = (max(given) or (2,))[0]
+        self._set(period=positive_number(period, "period"))
+        self._set(harmonics=whole_number(harmonics, "harmonics"))
+        self._assign(level=level, cos=cos, sin=sin)
+
+    def _axes(self, name: str) -> tuple[int, ...]:
+        return () if name == "level" else (self.harmonics,)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"period": self.period, "harmonics": self.harmonics}
+
+    @property
+    def _title(self) -> str:
+        return "periodic baseline"
+
+    def _waves(self, times: Array, count: int) -> Array:
+        """e^(ikωt) for k = 1 to `count`."""
+        turn = np.exp(2j * np.pi * (times % self.period / self.period))
+        return np.cumprod(np.broadcast_to(turn, (count, times.size)), axis=0)
+
+    def _profiles(self, shape: Array, times: Array) -> Array:
+        waves = self._waves(times, self.harmonics)
+        factors = np.vstack([np.ones(times.size), waves.real, waves.imag])
+        return (factors * np.exp(shape @ factors[1:]))[:, None]
+
+    def _profile_integrals(self, shape: Array, starts: Array, ends: Array) -> Array:
+        # The profile is smooth, so its Fourier series converges fast and integrates term by term.
+        size = 256 * self.harmonics
+        series = np.fft.rfft(self._profiles(shape, np.arange(size) * (self.period / size))) / size
+        count = int(
+            np.flatnonzero(np.abs(series[0, 0]) > 1e-15 * series[0, 0, 0].real).max(initial=0)
+        )
+        count = min(count + self.harmonics, size // 2 - 1)
+        terms = series[..., 1 : count + 1] * self.period / (1j * np.pi * np.arange(1, count + 1))
+        integrals = series[..., :1].real * (ends - starts)
+        for first in range(0, starts.size, 4096):
+            part = slice(first, first + 4096)
+            change = self._waves(ends[part], count) - self._waves(starts[part], count)
+            integrals[..., part] += (terms @ change).real
+        return integrals
 
 
 class Profile(Baseline):

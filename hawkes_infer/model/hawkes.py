@@ -9,6 +9,7 @@ import pandas as pd
 
 from hawkes_infer.model.baselines import Baseline, Constant, Profile
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
+from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.parameters import NON_NEGATIVE, Component, as_parameter, same, shown
 from hawkes_infer.support.arrays import Array
@@ -174,6 +175,19 @@ class Hawkes(Immutable):
         _, *rest = self._arguments().items()
         given = [f"{n}={shown(v)}" for n, v in rest if v is not None and v is not False]
         return f"Hawkes({', '.join([repr(self.kernel), *given])})"
+
+
+def etas(reference: float, *, baseline: Any = None, maximum: float | None = None) -> Hawkes:
+    """Ogata's epidemic-type aftershock sequence model, with every parameter left to estimate.
+
+    It is `Hawkes(PowerLaw(), baseline, marks=Magnitudes(reference, maximum=maximum))`.
+
+    Examples
+    --------
+    >>> etas(reference=3.0)
+    Hawkes(PowerLaw(), marks=Magnitudes(reference=3))
+    """
+    return Hawkes(PowerLaw(), baseline, Magnitudes(reference, maximum=maximum))
 
 
 def as_model(model: Any) -> Hawkes:

@@ -12,6 +12,7 @@ from scipy import linalg
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.parameters import Component, Domain, is_symbolic, numeric
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
@@ -131,6 +132,14 @@ class Layout:
             self.shapes[:, target, source] if self.per_pair else self.shapes[:, 0, 0]
         ]
         return shape
+
+    def pairs(self, theta: Array) -> dict[tuple[int, int], Kernel]:
+        """The one-type kernel of each [target, source] that is not zero."""
+        kernel, weights = self.model.kernel, theta[self.weights]
+        return {
+            (i, j): kernel._from_arrays(weights[:, i, j], self.shape_of_pair(theta, i, j))
+            for i, j in np.argwhere(weights.any(axis=0)).tolist()
+        }
 
     def in_domain(self, theta: Array) -> bool:
         return bool(((theta >= self._low) & (theta < self._high)).all())

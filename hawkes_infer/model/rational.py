@@ -6,6 +6,7 @@ centre c, times a polynomial whose coefficients are the contour integrals ∮ (z
 
 import cmath
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -63,6 +64,12 @@ def sum_as_ratio(weights: Array, decays: Array) -> tuple[Array, Array]:
 
 def rational_modes(a: Array, count: int) -> Modes:
     """The inverse Laplace transforms of zᵐ/a(z) for m < `count`, and their derivatives in a."""
+    return _rational_modes(tuple(a.tolist()), count)
+
+
+@lru_cache(maxsize=32)  # one step of a search asks several times
+def _rational_modes(coefficients_of_a: tuple[float, ...], count: int) -> Modes:
+    a = np.array(coefficients_of_a)
     roots = roots_of(a)
     circles = next(filter(None, (_circles(roots, close) for close in _CLOSENESS)), None)
     if circles is None:

@@ -61,14 +61,7 @@ class Scenario:
 
     @cached_property
     def pairs(self) -> dict[tuple[int, int], Kernel]:
-        """The one-type kernel of each [target, source] that is not zero."""
-        kernel, layout, theta = self.model.kernel, self.layout, self.layout.values
-        return {
-            (i, j): kernel._from_arrays(
-                theta[layout.weights[:, i, j]], layout.shape_of_pair(theta, i, j)
-            )
-            for i, j in np.argwhere(layout.links).tolist()
-        }
+        return self.layout.pairs(self.layout.values)
 
     def single_kernel(self, user: str) -> Kernel:
         """The kernel, for a `user` that handles neither types nor marks."""

@@ -73,7 +73,8 @@ def with_room(
         )
         if fill(out):
             used = out.offsets[-1]
-            return out._make([*(column[:used] for column in out[:4]), *out[4:]])
+            times, codes, drawn, links = (column[:used] for column in out[:4])
+            return Paths(times, codes, drawn, links, out.offsets, out.exploded)
         rng.bit_generator.state, room = state, 8 * room
 
 

@@ -11,7 +11,11 @@ _LEGENDRE = np.polynomial.legendre.Legendre.basis(6)
 _POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots(), [1.0]])
 _NODES, _WEIGHTS = (_POINTS + 1) / 2, 1 / (42 * _LEGENDRE(_POINTS) ** 2)
 _TOLERANCE = 1e-13
-_MOST_PANELS = 2_000_000
+_MOST_SPLITS = 30
+
+
+class BadFunctionError(ValueError, ArithmeticError):
+    """A search takes this as an impossible point; anyone else sees a `ValueError`."""
 
 
 class Antiderivative:
@@ -24,19 +28,23 @@ class Antiderivative:
         self.function = function
         lefts, rights = edges[:-1], edges[1:]
         whole = self._between(lefts, rights)
-        allowed = _TOLERANCE * np.abs(whole).sum(axis=-1, keepdims=True)
+        allowed = np.zeros_like(whole[..., :1])
         starts, areas = [], []
         for depth in range(48, -1, -1):
             middles = (lefts + rights) / 2
             first, second = self._between(lefts, middles), self._between(middles, rights)
+            found = np.abs(first).sum(axis=-1, keepdims=True) + np.abs(second).sum(
+                axis=-1, keepdims=True
+            )
+            allowed = np.maximum(allowed, _TOLERANCE * found)  # a spike may only now come to light
             rough = (np.abs(first + second - whole) > allowed).reshape(-1, lefts.size).any(axis=0)
             rough &= depth > 0
             starts += [lefts[~rough], middles[~rough]]
             areas += [first[..., ~rough], second[..., ~rough]]
             if not rough.any():
                 break
-            if rough.sum() > _MOST_PANELS:
-                raise ValueError("the function is too rough to integrate; smooth it")
+            if rough.sum() > _MOST_SPLITS * edges.size:
+                raise BadFunctionError("the function is too rough to integrate; smooth it")
             lefts, rights = (
                 np.append(a[rough], b[rough]) for a, b in ((lefts, middles), (middles, rights))
             )

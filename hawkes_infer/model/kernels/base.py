@@ -24,6 +24,14 @@ class Guess(NamedTuple):
     weights: Array | None = None
 
 
+class Direct(NamedTuple):
+    """A basis with no modes: it and its derivatives, their integrals, and the longest lag."""
+
+    values: Callable[[Array], Array]
+    integral: Callable[[Array], Array]
+    reach: float
+
+
 class Kernel(Component):
     """K(t) = Σₘ weightₘ × basisₘ(t; shape), the intensity that an event adds after a lag t.
 
@@ -40,11 +48,11 @@ class Kernel(Component):
 
     def __call__(self, t: ArrayLike) -> Any:
         """K(t), which is 0 for t < 0."""
-        return self._evaluate(self._basis, t, np.zeros_like)
+        return self._evaluate(t, integrate=False)
 
     def integral(self, t: ArrayLike) -> Any:
         """∫₀ᵗ K: the mean number of an event's direct offspring within the lag t."""
-        return self._evaluate(self._basis_integral, t, lambda masses: masses)
+        return self._evaluate(t, integrate=True)
 
     @property
     def branching_ratio(self) -> float:
@@ -103,6 +111,10 @@ class Kernel(Component):
         self, smaller: Kernel, weights: Array, shape: Array, scales: Scales
     ) -> tuple[Guess, list[list[Guess]]]:
         """A fitted kernel from `_nested` as one of this family, and rows of guesses near it."""
+        raise NotImplementedError
+
+    def _direct(self, shape: Array, longest: float, derivatives: bool) -> Direct:
+        """In place of `_modes`, unless `_has_modes`."""
         raise NotImplementedError
 
     def _resolvent(self) -> Any:
@@ -201,12 +213,8 @@ class Kernel(Component):
             values[name], shape = shape[:count].reshape(self._axes(name)), shape[count:]
         return self._with(**{n: v.copy() if v.ndim else float(v) for n, v in values.items()})
 
-    def _evaluate(
-        self,
-        function: Callable[[Array, Array], Array],
-        t: ArrayLike,
-        at_infinity: Callable[[Array], Array],
-    ) -> Any:
+    def _evaluate(self, t: ArrayLike, integrate: bool) -> Any:
+        function = self._basis_integral if integrate else self._basis
         self._require_numbers()
         lags = np.asarray(t, dtype=float).ravel()
         if np.isnan(lags).any():
@@ -220,7 +228,8 @@ class Kernel(Component):
         for pair in np.ndindex(d, d) if per_pair else [everything]:
             shape = shapes[:, *pair] if per_pair else shapes[:, 0, 0]
             basis = np.zeros((len(weights), lags.size))
-            basis[:, lags == np.inf] = at_infinity(self._basis_mass(shape))[:, None]
+            if integrate and (lags == np.inf).any():
+                basis[:, lags == np.inf] = self._basis_mass(shape)[:, None]
             if finite.any():
                 basis[:, finite] = function(shape, lags[finite])
             for weight, values in zip(weights[:, *pair], basis, strict=True):

@@ -1,0 +1,55 @@
+"""Whole models as the command line names them."""
+
+from typing import Any
+
+import hawkes_infer as hi
+from hawkes_infer.cli.kernels import DEFAULT, parse_kernel
+
+BASELINE_HELP = "constant, a fixed number, piecewise:PIECES, daily, weekly or periodic:PERIOD."
+
+
+def build_models(
+    names: list[str] | None,
+    baseline: str,
+    events: Any,
+    reference: float | None,
+    max_mark: float | None,
+) -> dict[str, Any]:
+    """By default every family, and ETAS too if the events have magnitudes."""
+    has_marks = events.marks is not None and len(events) > 0
+    background, models = _baseline(baseline, events), {}
+    for name in names or [*DEFAULT, *["etas"] * has_marks]:
+        if name.lower() != "etas":
+            models[name] = hi.Hawkes(parse_kernel(name), background)
+        elif has_marks:
+            lowest = events.marks.min() if reference is None else reference
+            models[name] = hi.etas(lowest, baseline=background, maximum=max_mark)
+        else:
+            raise ValueError("etas needs magnitudes; name their column with --mark")
+    return models
+
+
+def _baseline(text: str, events: Any) -> Any:
+    import numpy as np
+
+    from hawkes_infer.data.units import UNITS
+
+    kind, _, argument = text.lower().partition(":")
+    if kind in ("daily", "weekly") and not argument:
+        if events.unit is None:
+            raise ValueError(f"--baseline {kind} needs dates; for numbers, use periodic:PERIOD")
+        days = 1 if kind == "daily" else 7
+        return hi.Periodic(days * UNITS["day"] / UNITS[events.unit], 3 if days == 1 else 7)
+    try:
+        number = None if text.lower() == "constant" else float(argument or kind)
+    except ValueError:
+        kind, number = "", -1.0
+    if kind == "piecewise" and number and number.is_integer() and 2 <= number <= 500:
+        return hi.Piecewise(np.linspace(events.start, events.end, int(number) + 1)[1:-1])
+    if kind == "periodic":
+        return hi.Periodic(number or 0.0)
+    if kind and not argument:
+        return number
+    raise ValueError(
+        f"there is no baseline '{text}'; choose from {BASELINE_HELP} PIECES is 2 to 500"
+    )
