@@ -10,16 +10,26 @@ if TYPE_CHECKING:
     from hawkes_infer import theory as theory
     from hawkes_infer.analysis.comparison import compare as compare
     from hawkes_infer.analysis.declustering import decluster as decluster
+    from hawkes_infer.analysis.forecasting import Forecast as Forecast
+    from hawkes_infer.analysis.forecasting import forecast as forecast
+    from hawkes_infer.analysis.held_out import held_out_score as held_out_score
     from hawkes_infer.analysis.order_selection import OrderSelection as OrderSelection
     from hawkes_infer.analysis.order_selection import select_order as select_order
+    from hawkes_infer.analysis.predictive import PredictiveCheck as PredictiveCheck
+    from hawkes_infer.analysis.predictive import predictive_check as predictive_check
     from hawkes_infer.analysis.residuals import Residuals as Residuals
     from hawkes_infer.analysis.residuals import residuals as residuals
     from hawkes_infer.data import datasets as datasets
     from hawkes_infer.data.events import Events as Events
     from hawkes_infer.data.readers import read_events as read_events
+    from hawkes_infer.inference.bayes.posterior import Posterior as Posterior
+    from hawkes_infer.inference.bayes.process import HawkesProcess as HawkesProcess
+    from hawkes_infer.inference.bayes.sampling import sample as sample
     from hawkes_infer.inference.fitting import fit as fit
     from hawkes_infer.inference.results import Fit as Fit
     from hawkes_infer.inference.results import FitWarning as FitWarning
+    from hawkes_infer.inference.storage import load as load
+    from hawkes_infer.inference.storage import save as save
     from hawkes_infer.likelihood.functions import compensator as compensator
     from hawkes_infer.likelihood.functions import intensity as intensity
     from hawkes_infer.likelihood.functions import log_likelihood as log_likelihood
@@ -53,16 +63,20 @@ _HOMES = {
     "Exponential": "model.kernels.exponential",
     "Fit": "inference.results",
     "FitWarning": "inference.results",
+    "Forecast": "analysis.forecasting",
     "Fractional": "model.kernels.fractional",
     "Gamma": "model.kernels.gamma",
     "Hawkes": "model.hawkes",
+    "HawkesProcess": "inference.bayes.process",
     "Kernel": "model.kernels.base",
     "Magnitudes": "model.marks",
     "MittagLeffler": "model.kernels.mittag_leffler",
     "OrderSelection": "analysis.order_selection",
     "Periodic": "model.baselines",
     "Piecewise": "model.baselines",
+    "Posterior": "inference.bayes.posterior",
     "PowerLaw": "model.kernels.power_law",
+    "PredictiveCheck": "analysis.predictive",
     "Profile": "model.baselines",
     "Residuals": "analysis.residuals",
     "SimulatedEvents": "simulation.events",
@@ -72,10 +86,16 @@ _HOMES = {
     "decluster": "analysis.declustering",
     "etas": "model.hawkes",
     "fit": "inference.fitting",
+    "forecast": "analysis.forecasting",
+    "held_out_score": "analysis.held_out",
     "intensity": "likelihood.functions",
+    "load": "inference.storage",
     "log_likelihood": "likelihood.functions",
+    "predictive_check": "analysis.predictive",
     "read_events": "data.readers",
     "residuals": "analysis.residuals",
+    "sample": "inference.bayes.sampling",
+    "save": "inference.storage",
     "select_order": "analysis.order_selection",
     "simulate": "simulation.events",
     "simulate_counts": "simulation.counts",

@@ -42,6 +42,11 @@ def quakes():
 
 
 @pytest.fixture(scope="session")
+def posterior(quakes):
+    return hi.sample(hi.Exponential(), quakes, draws=500, seed=1, progress=False)
+
+
+@pytest.fixture(scope="session")
 def external():
     folder = os.environ.get("HAWKES_INFER_EXTERNAL_DATA")
     if not folder:

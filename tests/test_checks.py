@@ -85,3 +85,37 @@ def test_order_selection_passes_over_a_failed_test(quakes):
 def test_order_selection_finds_a_rising_kernel():
     events = reference.simulate(hi.Hawkes(hi.CARMA(a=[5, 4], b=[2.8]), 0.1), 10_000, seed=2)
     assert hi.select_order(events, max_p=2, level=1e-3).order == (2, 0)
+
+
+def test_a_quiet_end_and_heavy_ties_fail_the_verdict(model):
+    events = reference.simulate(model, 500, seed=3)
+    assert "it expects 2," in hi.residuals(model, hi.Events(events.times, end=5000)).verdict
+    tied = hi.Events(np.repeat(events.times, 3), end=500)
+    assert "so many ties" in hi.residuals(hi.fit(hi.Exponential(), tied)).verdict
+
+
+def test_a_fit_refuses_events_on_another_clock(quakes):
+    fit = hi.fit(hi.Hawkes(hi.Exponential(), hi.Piecewise([236])), quakes)
+    with pytest.raises(ValueError, match="fitted in days"):
+        hi.residuals(fit, hi.Events([1], end=2, origin="2016-01-01T00:00Z", unit="hour"))
+    with pytest.raises(ValueError, match="counts time from 2016"):
+        hi.residuals(fit, hi.Events([1], end=2, origin="2017-01-01T00:00Z", unit="day"))
+
+
+def test_calibration_undoes_the_kindness_of_estimated_parameters(model):
+    fit = hi.fit(hi.Exponential(), reference.simulate(model, 300, seed=4))
+    tests = hi.residuals(fit, calibrate=99, seed=0).tests
+    assert (tests["calibrated_p_value"] < tests["p_value"]).iloc[:2].all()
+    with pytest.raises(ValueError, match="own events"):
+        hi.residuals(model, fit.data, calibrate=True)
+
+
+@pytest.mark.slow
+def test_calibrated_p_values_are_uniform(model):
+    fits = [hi.fit(hi.Exponential(), reference.simulate(model, 200, seed)) for seed in range(100)]
+    tables = [hi.residuals(fit, calibrate=19, seed=seed).tests for seed, fit in enumerate(fits)]
+    means = sum(tables) / len(tables)
+    print(means)
+    bound = 4 * np.sqrt(1 / 12 / 100)
+    assert np.all(np.abs(means["calibrated_p_value"] - 0.525) < bound)
+    assert means["p_value"].iloc[0] > 0.5 + bound

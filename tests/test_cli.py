@@ -55,6 +55,7 @@ def test_default_models_that_do_not_apply_are_skipped_by_name(capsys, tmp_path):
         ([CATALOGUE, "--baseline", "piecewise:1"], "no baseline"),
         ([CATALOGUE, "--baseline", "hourly"], "no baseline"),
         ([CATALOGUE, "--types", "side"], "no column 'side'"),
+        ([CATALOGUE, "--save", CATALOGUE, "--kernel", "none"], "overwrite the data"),
         ([CATALOGUE, "--colour"], "--colour"),
     ],
 )
@@ -115,3 +116,19 @@ def test_labels_stay_text_in_the_terminal(capsys, tmp_path):
     assert "\x1b" not in printed
     typed = hi.residuals(hi.fit(hi.Exponential(), hi.read_events(path, types="kind")))
     typed.by_type[labels[0]].plot().savefig(tmp_path / "label.png")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [["--kernel", "etas", "--max-mark", "7"], ["--kernel", "exp", "--bayes", "--seed", "1"]],
+)
+def test_a_saved_result_is_forecast(capsys, tmp_path, options):
+    saved, picture = str(tmp_path / "result.json"), tmp_path / "fan.svg"
+    assert main(["fit", *QUAKES, *options, "--save", saved]) == 0
+    assert ("R-hat" in capsys.readouterr().out) == ("--bayes" in options)
+    arguments = ["forecast", saved, "--horizon", "30", "--paths", "100", "--seed", "2"]
+    assert main([*arguments, "--json", "--plot", str(picture)]) == 0
+    expected = hi.forecast(hi.load(saved), horizon=30, paths=100, seed=2).quantile(0.95)
+    assert json.loads(capsys.readouterr().out)["counts"][-1] == expected
+    assert picture.stat().st_size
+    assert main([*arguments, "--above", "5"]) == ("--bayes" in options)

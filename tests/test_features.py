@@ -1,6 +1,7 @@
 """Marks, types, baselines and sequences, alone and together, with every kernel."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import hawkes_infer as hi
@@ -194,6 +195,16 @@ def test_masked_links_are_exactly_zero_and_not_counted(kernel, per_pair):
     assert len(result.params) == 2 + size * (3 + (3 if per_pair else 1))
     assert not any("[1, 0]" in name for name in result.params.index)
     assert hi.log_likelihood(result.model, events) == pytest.approx(result.llf)
+
+
+def test_pandas_parameters_keep_their_labels():
+    events = hi.Events([1, 2, 4], end=5, types=["b", "a", "b"])
+    model = hi.Hawkes(hi.Exponential(np.zeros((2, 2)), 2), pd.Series({"b": 0.1, "a": 0.9}))
+    assert hi.log_likelihood(model, events) == pytest.approx(np.log(0.1 * 0.9 * 0.1) - 5)
+    matrix = pd.DataFrame([[0, 0.3], [0, 0]], index=["b", "a"], columns=["b", "a"])
+    assert hi.Hawkes(hi.Exponential(matrix, 2), 1).branching_matrix.loc["b", "a"] == 0.3
+    with pytest.raises(ValueError, match="one order"):
+        hi.Hawkes(hi.Exponential(matrix, 2), pd.Series({"a": 1.0, "b": 2.0}))
 
 
 def test_a_type_with_no_events():

@@ -233,3 +233,17 @@ def test_fitting_imports_no_pytensor():
         "assert 'pytensor' not in sys.modules"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("baseline", [None, hi.Piecewise([200])])
+def test_poisson_events_are_not_called_self_exciting(baseline, simulated):
+    model, rng = hi.Hawkes(hi.Exponential(), baseline), np.random.default_rng(0)
+    fits = [hi.fit(model, hi.Events(rng.uniform(0, 500, 500), end=500)) for _ in range(40)]
+    # At a false-alarm rate of 5%, more than 7 in 40 has a chance of 0.07%.
+    assert sum("no clear sign" not in notes(result) for result in fits) <= 7
+    assert "no clear sign" not in notes(hi.fit(model, simulated.between(0, 500)))
+
+
+def test_a_fraction_at_its_limit_is_noted():
+    events = hi.simulate(hi.Hawkes(hi.Gamma(0.5, 3, 2), 0.5), 2000, seed=1)
+    assert "boundary of the search: alpha" in notes(hi.fit(hi.MittagLeffler(), events))

@@ -105,3 +105,10 @@ def test_two_alphas_keep_apart(quakes):
     result = hi.fit(hi.Hawkes(hi.Fractional(), marks=hi.Magnitudes(3)), quakes)
     assert result.params["alpha"] == result.model.kernel.alpha
     assert result.params["mark_alpha"] == result.model.marks.alpha
+
+
+def test_marks_that_break_the_law_are_pointed_out(quakes):
+    humped = np.random.default_rng(0).normal(4, 0.3, len(quakes)).round(1)
+    events = hi.Events(quakes.times, marks=humped, end=quakes.end)
+    assert "do not follow" in " ".join(hi.fit(with_law(), events).notes)
+    assert "do not follow" not in " ".join(hi.fit(with_law(), quakes).notes)

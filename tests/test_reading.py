@@ -52,7 +52,7 @@ def test_plain_numbers_stay_and_the_summary_says_the_window_was_guessed(write, m
 def test_the_origin_is_subtracted_before_rounding(write):
     ticks = "timestamp\n1704067201000000001\n1704067201000000004\n1704067202000000001\n"
     assert list(hi.read_events(write(ticks), unit="second").times) == [0, 3e-9, 1]
-    assert hi.read_events(write(ticks), epoch="none").origin is None
+    assert hi.read_events(write("timestamp\n1704067201\n1704067202\n"), epoch="none").origin is None
 
 
 def test_a_threshold_with_rounding_error_keeps_its_own_magnitude():
@@ -100,3 +100,25 @@ def test_bundled_data(quakes):
     orders = hi.datasets.btcusdt_orders()
     assert (orders.end, orders.tie_count) == (86400, 30)
     np.testing.assert_allclose(orders.times[[0, -1]], [1.116, 86397.77], rtol=1e-15)
+
+
+def test_a_threshold_keeps_its_own_magnitude_in_single_precision():
+    table = pd.DataFrame({"time": [1, 2, 3], "magnitude": np.float32([3.2, 3.3, 3.4])})
+    assert len(hi.read_events(table, min_mark=3.3)) == 2
+
+
+def test_labels_that_look_like_numbers_stay_apart(write):
+    assert hi.read_events(write("t,u\n1,1.1\n2,1.10\n"), types="u").labels == ("1.1", "1.10")
+    assert hi.read_events(write("t,u\n1,7\n2,10\n"), types="u").labels == (7, 10)
+
+
+def test_compact_dates_are_dates(write):
+    assert list(hi.read_events(write("date\n20200130\n20200131\n20200201\n")).times) == [0, 1, 2]
+
+
+def test_integers_too_long_for_floats_are_refused(write):
+    times = 1_600_000_000_000_000_000 + np.array([1, 2, 10**6])
+    with pytest.raises(ValueError, match="too many digits"):
+        hi.Events(times, end=2e18)
+    with pytest.raises(ValueError, match="too many digits"):
+        hi.read_events(pd.DataFrame({"t": times}))

@@ -1,5 +1,6 @@
 """Rank fitted models."""
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,16 +9,22 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import as_sequences
+from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.layout import codes_under
 from hawkes_infer.support.arrays import one_of
+from hawkes_infer.support.versions import leave_one_out
 
 
-def compare(fits: Iterable[Fit] | Mapping[Any, Fit], *, by: str = "aic") -> pd.DataFrame:
-    """A table of fits to the same events, the best first.
+def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -> pd.DataFrame:
+    """A table of fits, or of posteriors, for the same events; the best comes first.
 
-    `fits` is a list, or a dictionary that names them. `by` is "aic" or "bic". `delta` is the
-    distance from the best by that criterion, and `weight` is proportional to exp(−delta/2).
+    `fits` is a list, or a dictionary that names them. Fits are ranked `by` "aic" (the default) or
+    "bic": `delta` is the distance from the best, and `weight` is proportional to exp(−delta/2).
+
+    Posteriors are ranked by "loo": `elpd` is ArviZ's leave-one-block-out score, `delta` its
+    distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
+    Pareto k above 0.7.
 
     Examples
     --------
@@ -26,7 +33,6 @@ def compare(fits: Iterable[Fit] | Mapping[Any, Fit], *, by: str = "aic") -> pd.D
     >>> list(hi.compare([hi.fit(k, events) for k in (hi.Exponential(), hi.PowerLaw())]).index)
     ['PowerLaw', 'Exponential']
     """
-    one_of(by, "by", ("aic", "bic"))
     named = named_results(fits)
     first = next(iter(named.values()))
     for name, fit in named.items():
@@ -35,6 +41,11 @@ def compare(fits: Iterable[Fit] | Mapping[Any, Fit], *, by: str = "aic") -> pd.D
                 f"{name} was fitted to other events, types or windows than {next(iter(named))}, "
                 "so their likelihoods cannot be compared; refit both to the same data"
             )
+    if isinstance(first, Posterior):
+        one_of(by or "loo", "for posteriors, by", ("loo",))
+        return _by_loo(named)
+    by = by or "aic"
+    one_of(by, "for fits, by", ("aic", "bic"))
     rows = [
         (fit.llf, len(fit.params), fit.aic, fit.bic, fit.model.branching_ratio, fit.converged)
         for fit in named.values()
@@ -47,16 +58,56 @@ def compare(fits: Iterable[Fit] | Mapping[Any, Fit], *, by: str = "aic") -> pd.D
     return table.sort_values(by, kind="stable")
 
 
+def _by_loo(named: dict[Any, Posterior]) -> pd.DataFrame:
+    with warnings.catch_warnings():  # the table reports what ArviZ would warn of
+        warnings.simplefilter("ignore")
+        scores = [leave_one_out(posterior.idata) for posterior in named.values()]
+    if len({score[3].size for score in scores}) > 1:
+        raise ValueError("the posteriors have different blocks; sample them with the same blocks=")
+    best, rows = max(scores, key=lambda score: score[0]), []
+    for (elpd, stderr, parameters, by_block, shapes), posterior in zip(
+        scores, named.values(), strict=True
+    ):
+        spread = np.std(best[3] - by_block) * np.sqrt(by_block.size)
+        ratio = posterior.estimates()["median"].iloc[-1]
+        rows.append(
+            (
+                elpd,
+                stderr,
+                parameters,
+                best[0] - elpd,
+                spread,
+                int(np.sum(shapes > 0.7)),
+                ratio,
+                posterior.converged,
+            )
+        )
+    columns = [
+        "elpd",
+        "se",
+        "parameters",
+        "delta",
+        "delta_se",
+        "unreliable_blocks",
+        "branching_ratio",
+        "converged",
+    ]
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
+    return table.sort_values("delta", kind="stable")
+
+
 def named_results(fits: Any) -> dict[Any, Any]:
     """Results under their own names, or their models' with a number for each repeat."""
-    if isinstance(fits, Fit):
+    if isinstance(fits, Fit | Posterior):
         raise TypeError("compare takes a list of fits, or a dictionary that names them")
     results = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not results:
         raise ValueError("there are no fits to compare")
     for result in results:
-        if not isinstance(result, Fit):
-            raise TypeError(f"compare takes the results of fit, got {type(result).__name__}")
+        if not isinstance(result, Fit | Posterior):
+            raise TypeError(f"compare takes fits or posteriors, got {type(result).__name__}")
+        if type(result) is not type(results[0]):
+            raise ValueError("fits and posteriors have no score in common; use held_out_score")
     if isinstance(fits, Mapping):
         return dict(fits)
     seen: Counter[str] = Counter()

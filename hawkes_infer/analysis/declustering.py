@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.subjects import model_and_sequences
+from hawkes_infer.analysis.subjects import Result, model_and_sequences
 from hawkes_infer.data.events import EventData, Events
-from hawkes_infer.inference.results import Fit
+from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.likelihood.engine import Engine
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.base import Kernel
@@ -15,12 +15,13 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
 
-def decluster(result: Fit | Hawkes, events: EventData | None = None) -> pd.DataFrame:
+def decluster(result: Result, events: EventData | None = None) -> pd.DataFrame:
     """The events' table, with the probable origin of each.
 
     `background` is the probability μ(tᵢ)/λ(tᵢ) that no event triggered it. `parent` is the row of
     the event most likely to have, or −2 for one in the history and −1 if there is none;
     `parent_time` and `parent_probability` go with it. Several sequences add a level to the index.
+    A posterior averages `background` over 200 draws; its parents are those of its central model.
 
     Examples
     --------
@@ -30,11 +31,20 @@ def decluster(result: Fit | Hawkes, events: EventData | None = None) -> pd.DataF
     [1.0, 0.786986, 0.960072]
     """
     model, sequences = model_and_sequences(result, events)
-    model = model._with(types=Engine.of(model, sequences).layout.labels)
     tables = [_origins(model, sequence) for sequence in sequences]
+    if isinstance(result, Posterior):
+        draws = result._models(200)
+        for table, sequence in zip(tables, sequences, strict=True):
+            table["background"] = sum(_background(own, sequence) for own in draws) / len(draws)
     if len(tables) == 1:
         return tables[0]
     return pd.concat(tables, keys=range(len(tables)), names=["sequence", None])
+
+
+def _background(model: Hawkes, events: Events) -> Array:
+    engine = Engine.of(model, [events])
+    split = engine.split(engine.layout.values)
+    return split.background / (split.background + split.excitation)
 
 
 def _origins(model: Hawkes, events: Events) -> pd.DataFrame:

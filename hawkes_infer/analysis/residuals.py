@@ -8,22 +8,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hawkes_infer.analysis.goodness import AD, KS, LB, autocorrelation, gap_tests, lag_count
-from hawkes_infer.analysis.subjects import model_and_sequences
+from hawkes_infer.analysis.subjects import Result, model_and_sequences
 from hawkes_infer.data.events import EventData, Events
+from hawkes_infer.inference.bayes.posterior import Posterior
+from hawkes_infer.inference.bootstrap import refitted
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.likelihood.engine import Engine
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.layout import codes_under
-from hawkes_infer.support.arrays import Array, read_only
+from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.text import counted, listing, printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVEL = 0.05
+_LEVEL = _TOLERATED_TIES = 0.05
+_REFITS, _BAND_DRAWS = 199, 200
 _FEWEST_FOR_A_VERDICT = 10
 _FAULTS = {
     KS: "the rescaled gaps are not exponential",
@@ -44,12 +48,18 @@ class Residuals(Immutable):
         The compensator over the whole window: the number of events that the model expects.
     by_type
         With typed events, the same for each type alone.
+    bands
+        For a posterior: the `lower` and `upper` 95% limits of each sorted gap over the draws.
+        Otherwise None.
     """
 
     gaps: Array
     total: float
     by_type: dict[Any, Residuals]
+    bands: pd.DataFrame | None = None
     _title: str
+    _extra_columns: pd.DataFrame | None = None
+    _remark: str = ""
 
     def __init__(self, **parts: Any) -> None:
         self._set(**parts)
@@ -72,32 +82,46 @@ class Residuals(Immutable):
     def tests(self) -> pd.DataFrame:
         """The statistic and p-value of each test; with types, for all events and for each type.
 
-        The p-values take the parameters as known, so they are too kind to a fitted model.
+        `p_value` takes the parameters as known, so it is too kind to a fitted model. Calibration
+        adds `calibrated_p_value`; a posterior adds `p_lower` and `p_upper`, its 95% range.
         """
-        if not self.by_type:
-            return self._own_tests.copy()
-        parts = [self, *self.by_type.values()]
-        keys = ["all types", *self.by_type]
-        return pd.concat([part._own_tests for part in parts], keys=keys, names=["type"])
+        table = self._own_tests.copy()
+        if self.by_type:
+            parts = [part._own_tests for part in (self, *self.by_type.values())]
+            table = pd.concat(parts, keys=["all types", *self.by_type], names=["type"])
+        return table if self._extra_columns is None else table.join(self._extra_columns)
 
     @property
     def verdict(self) -> str:
-        """The tests in plain words, at 5% over all of them."""
-        if self._tested.size < _FEWEST_FOR_A_VERDICT:
-            return f"{counted(self._tested.size, 'gap')} cannot show whether the model fits."
-        p_values = self.tests["p_value"].dropna()
-        failed = p_values[p_values < _LEVEL / p_values.size]
-        if failed.empty:
-            words = f"The residuals show no misfit (smallest p-value {p_values.min():.2g})."
-        else:
-            faults = dict.fromkeys(_FAULTS[test] for test in failed.index.get_level_values("test"))
+        """The tests, and the number of events against `total`, in words; at 5% over them all."""
+        count, p_values = self.gaps.size, self.tests.filter(like="p_value").min(axis=1).dropna()
+        level = _LEVEL / (p_values.size + 1)
+        failed = p_values[p_values < level]
+        faults = list(
+            dict.fromkeys(_FAULTS[test] for test in failed.index.get_level_values("test"))
+        )
+        # The gaps end at the last event, so only the count can show a quiet stretch after it.
+        tails = (
+            special.pdtr(count, self.total),
+            special.gammainc(count, self.total) if count else 1.0,
+        )
+        if 2 * min(tails) < level:
+            faults.insert(0, f"it expects {self.total:,.0f} events where there are {count:,}")
+        if count - self._tested.size > max(_TOLERATED_TIES * count, 2):
+            faults.append("it cannot produce so many ties")
+        if faults:
             smallest = f"{failed.min():.2g}" if failed.min() > 1e-99 else "below 1e-99"
-            words = f"The model does not fit: {listing(faults)} (smallest p-value {smallest})."
-            if self.by_type:
+            evidence = "" if failed.empty else f" (smallest p-value {smallest})"
+            words = f"The model does not fit: {listing(faults)}{evidence}."
+            if self.by_type and not failed.empty:
                 words += f" It fails for {listing(failed.index.unique('type'))}."
+        elif self._tested.size < _FEWEST_FOR_A_VERDICT:
+            return f"{counted(self._tested.size, 'gap')} cannot show whether the model fits."
+        else:
+            words = f"The residuals show no misfit (smallest p-value {p_values.min():.2g})."
         if zeros := self.gaps.size - self._tested.size:
             words += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
-        return words
+        return words + self._remark
 
     def plot(self) -> Figure:
         """Q–Q plot, cumulative count, autocorrelation and successive gaps, with 95% bands."""
@@ -107,7 +131,8 @@ class Residuals(Immutable):
         if not gaps.size:
             raise ValueError("there are no events, so there are no residuals to plot")
         correlations = autocorrelation(gaps, lag_count(gaps)) if lag_count(gaps) else np.empty(0)
-        return residual_figure(gaps, self.times, self.total, correlations, self._title)
+        bands = None if self.bands is None else self.bands.to_numpy().T
+        return residual_figure(gaps, self.times, self.total, correlations, bands, self._title)
 
     def __repr__(self) -> str:
         return (
@@ -115,10 +140,16 @@ class Residuals(Immutable):
         )
 
 
-def residuals(result: Fit | Hawkes, events: EventData | None = None) -> Residuals:
+def residuals(
+    result: Result, events: EventData | None = None, *, calibrate: int = 0, seed: Seed = None
+) -> Residuals:
     """Rescale time by the compensator, and test what is left for a unit Poisson process.
 
-    Takes a fit, a fit and other events, or a model and events. Source: Ogata (1988).
+    Takes a fit or a posterior, either of them with other events, or a model and events. A
+    posterior gives the residuals of its central model, with bands from 200 draws.
+
+    With `calibrate=n`, a fit is simulated and refitted n times, which gives p-values that allow
+    for the estimation; True means 199. The method is Ogata's (1988).
 
     Examples
     --------
@@ -127,7 +158,47 @@ def residuals(result: Fit | Hawkes, events: EventData | None = None) -> Residual
     >>> hi.residuals(model, hi.Events([1, 2, 4], end=5)).gaps.round(6)
     array([0.5     , 0.932332, 1.55727 ])
     """
-    return rescaled(*model_and_sequences(result, events))
+    model, sequences = model_and_sequences(result, events)
+    checks = rescaled(model, sequences)
+    if calibrate:
+        if not isinstance(result, Fit) or events is not None:
+            raise ValueError(
+                "calibrate is for a Fit on its own events, whose estimation it repeats"
+            )
+        count = _REFITS if calibrate is True else whole_number(calibrate, "calibrate")
+        return _calibrated(checks, result, count, seed)
+    if not isinstance(result, Posterior):
+        return checks
+    drawn = [rescaled(own, sequences) for own in result._models(_BAND_DRAWS)]
+    gaps = np.quantile([np.sort(own._tested) for own in drawn], [0.025, 0.975], axis=0)
+    p_values = np.quantile([own.tests["p_value"] for own in drawn], [0.025, 0.975], axis=0)
+    return checks._with(
+        bands=pd.DataFrame(gaps.T, columns=["lower", "upper"]),
+        _extra_columns=pd.DataFrame(p_values.T, checks.tests.index, ["p_lower", "p_upper"]),
+    )
+
+
+def _calibrated(checks: Residuals, fit: Fit, count: int, seed: Seed) -> Residuals:
+    """The share of refits to simulated data whose own p-value is as small."""
+    tables = refitted(fit, count, seed, lambda model, data: rescaled(model, data).tests["p_value"])
+    if not tables:
+        raise ValueError(
+            "every simulation exploded or could not be refitted, so there is no calibration"
+        )
+    observed, simulated = checks.tests["p_value"], np.array(tables)
+    shares = (1 + np.sum(simulated <= observed.to_numpy(), axis=0)) / (
+        1 + np.isfinite(simulated).sum(axis=0)
+    )
+    remark = (
+        f" The calibration lost {count - len(tables)} of {count} simulations, which exploded or "
+        "were too short to refit."
+    )
+    return checks._with(
+        _extra_columns=pd.DataFrame(
+            {"calibrated_p_value": observed.where(observed.isna(), shares)}
+        ),
+        _remark=remark if len(tables) < count else "",
+    )
 
 
 def rescaled(model: Hawkes, sequences: Sequence[Events]) -> Residuals:

@@ -8,6 +8,7 @@ import typer
 
 from hawkes_infer import __version__
 from hawkes_infer.cli.fit import fit
+from hawkes_infer.cli.forecast import forecast
 from hawkes_infer.cli.simulate import simulate
 from hawkes_infer.support.text import printable
 
@@ -18,12 +19,13 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 app.command()(fit)
+app.command()(forecast)
 app.command()(simulate)
 
 
 @app.callback(invoke_without_command=True)
 def _options(version: bool = typer.Option(False, "--version", help="Print the version.")) -> None:
-    """Fit, check and simulate Hawkes processes."""
+    """Fit, check, forecast and simulate Hawkes processes."""
     if version:
         print(__version__)
         raise typer.Exit

@@ -1,6 +1,8 @@
 """`hawkes-infer fit`."""
 
+import sys
 import textwrap
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -48,11 +50,23 @@ def fit(
     stationary: Annotated[
         bool, typer.Option("--stationary", help="Keep the branching ratio below 1.")
     ] = False,
+    bayes: Annotated[
+        bool, typer.Option("--bayes", help="Sample the best model's posterior.")
+    ] = False,
+    seed: options.Seed = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the best model, or its posterior.")
+    ] = None,
     json: options.Json = False,
     plot: options.Plot = None,
 ) -> None:
     """Fit Hawkes models to a file of events, rank them, and check the best."""
     options.require_picture(plot)
+    options.require_folder(save)
+    if any(path and path.resolve() == file.resolve() for path in (save, plot)):
+        raise ValueError(f"that would overwrite the data in {file}; choose another name")
+    if bayes and stationary:
+        raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     events = hi.read_events(
         file,
         time=time,
@@ -69,6 +83,10 @@ def fit(
     fits, skipped = _fit_each(models, events, stationary, may_skip=not kernel)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)
+    if bayes:
+        best = hi.sample(best._template, events, seed=seed, progress=sys.stderr.isatty())
+    if save:
+        hi.save(best, save)
     checks = hi.residuals(best)
     if plot:
         save_picture(checks, plot)

@@ -12,6 +12,7 @@ from hawkes_infer.data.units import UNITS, dates_after
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
+    distinct_floats,
     finite_number,
     finite_vector,
     one_of,
@@ -83,7 +84,7 @@ class Events(Immutable):
         one_of(ties, "ties", ("simultaneous", "ordered"))
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
-        times = finite_vector(times, "times")
+        times = distinct_floats(times, finite_vector(times, "times"))
         if times.size and times.max() > end:
             position = int(np.argmax(times > end))
             raise ValueError(
@@ -149,7 +150,10 @@ class Events(Immutable):
         return self._times.size - self._first
 
     def between(self, start: float, end: float) -> Events:
-        """The events on a part of the window; all earlier ones become history."""
+        """The events on a part of the window; all earlier ones become history.
+
+        Both ends are included, so an event exactly on a split belongs to both parts.
+        """
         start, end = finite_number(start, "start"), finite_number(end, "end")
         if not self.start <= start < end <= self.end:
             raise ValueError(

@@ -13,8 +13,8 @@ from hawkes_infer.support.arrays import Array, finite_number, one_of
 from hawkes_infer.support.text import counted, printable
 
 _MARK_NAMES = ("magnitude", "mag", "mark", "marks")
-# A threshold such as 33 × 0.1 lies just above the 3.3 that it is meant to keep.
-_THRESHOLD_SLACK = 1e-9
+# 33 × 0.1 lies just above the 3.3 that it is meant to keep, and 3.3 in single precision below it.
+_THRESHOLD_SLACK = 2e-7
 
 
 def read_events(
@@ -74,14 +74,12 @@ def read_events(
     kept = times <= last
     left_out = {"below the lowest mark": rows - kept.size, "after the end": int((~kept).sum())}
     table = table.where(kept)
-    if type_column is not None:
-        table.require(table.frame[type_column].notna(), type_column, "a type")
     events = Events(
         times[kept],
         start=first,
         end=last,
         marks=None if mark_column is None else _marks(table, mark_column),
-        types=None if type_column is None else table.frame[type_column],
+        types=None if type_column is None else table.labels(type_column),
         ties=ties,
         origin=origin,
         unit=None if origin is None else unit,

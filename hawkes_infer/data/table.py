@@ -22,6 +22,7 @@ class Table:
 
     frame: pd.DataFrame
     name: str
+    path: Path | None = None
 
     def named(self, name: str, option: str) -> Any:
         """The column that the user asked for, in any letter case."""
@@ -51,6 +52,15 @@ class Table:
         self.require(np.isfinite(values), column, "a number", remedy)
         return values
 
+    def labels(self, column: Any) -> pd.Series:
+        """Labels that look like numbers stay text if that tells more apart, as in 1.1 and 1.10."""
+        entries = self.frame[column]
+        self.require(entries.notna(), column, "a type")
+        if self.path is None or entries.dtype.kind not in "iuf":
+            return entries
+        text = _read_csv(self.path, dtype={column: str})[column].loc[entries.index].str.strip()
+        return text if text.nunique() > entries.nunique() else entries
+
     def require(
         self, good: Any, column: Any, wanted: str, remedy: str = "correct or remove that row"
     ) -> None:
@@ -66,7 +76,7 @@ class Table:
         )
 
     def where(self, kept: Array) -> "Table":
-        return Table(self.frame[kept], self.name)
+        return Table(self.frame[kept], self.name, self.path)
 
 
 def open_table(source: Source) -> Table:
@@ -78,7 +88,7 @@ def open_table(source: Source) -> Table:
             source.reset_index(drop=not dated or source.index.name in source), "the table"
         )
     elif isinstance(source, str | os.PathLike):
-        table = Table(_read_csv(Path(source)), printable(source))
+        table = Table(_read_csv(Path(source)), printable(source), Path(source))
     else:
         raise TypeError(f"expected a path or a data frame, got {type(source).__name__}")
     repeated = table.frame.columns[table.frame.columns.duplicated()]
@@ -87,7 +97,7 @@ def open_table(source: Source) -> Table:
     return table
 
 
-def _read_csv(path: Path) -> pd.DataFrame:
+def _read_csv(path: Path, dtype: Any = None) -> pd.DataFrame:
     name = printable(path)
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {name}; check the path")
@@ -98,6 +108,7 @@ def _read_csv(path: Path) -> pd.DataFrame:
             frame = pd.read_csv(
                 path,
                 index_col=False,
+                dtype=dtype,
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=[""],

@@ -18,6 +18,11 @@ from hawkes_infer.support.arrays import Array
 
 Pullback = Callable[[Array], Array]
 
+# The largest of CARMA's later gaps.
+# About 20 radians in a decay time. Kernels that ring for longer are combs, which fit the noise in
+# single lags and give the likelihood maxima without end.
+MOST_RINGING = 100.0
+
 
 class Role(IntEnum):
     """The range of a working parameter."""
@@ -92,6 +97,8 @@ class Chart:
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
         """θ, and the function that turns a gradient in θ into one in the working parameters."""
+        if not (self._poles or self.windowed or self._marks):
+            return working, lambda gradient: gradient
         theta = working.copy()
         poles = {a: self._pole(a, working) for a in self._poles}
         jacobians = []
@@ -136,6 +143,10 @@ class Chart:
         for a, b in self._zeros:
             working[b] = carma.zero_coordinates(self._pole(a, working), working[b])
         return working
+
+    def is_valid(self, theta: Array) -> bool:
+        """For a θ from `natural`."""
+        return self.layout.in_domain(theta) if self.always_valid else self.layout.is_valid(theta)
 
     def _pole(self, a: tuple[int, ...], working: Array) -> carma.Poles:
         make = carma.poles_from_coordinates if self._poles[a] else carma.poles_from_coefficients

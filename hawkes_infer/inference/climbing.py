@@ -123,6 +123,14 @@ def settle(
     return summit, curvature, promised < _TOLERANCE
 
 
+def curvature_at(objective: Objective, x: Array) -> Curvature | None:
+    """With no regard to stationarity; None if there are too many parameters."""
+    inner = _inner(objective, x)
+    if inner.size > _MOST_CURVATURES:
+        return None
+    return _curvature(objective, x, objective(x)[1], inner, stationary=False)
+
+
 def _with_exact_zeros(summit: Summit) -> Summit:
     x, masses = summit.x.copy(), summit.objective.masses
     x[masses] = np.where(np.abs(x[masses]) < 1e-2, 0.0, np.abs(x[masses]))
@@ -143,7 +151,7 @@ def _curvature(
     if not (stationary and objective.branching_ratio(x) > 1 - 1e-4):
         is_mass = np.isin(inner, objective.masses)
         hessian = np.empty((inner.size, inner.size))
-        hessian[~is_mass] = rows = _differences(objective, x, gradient, inner[~is_mass])[:, inner]
+        hessian[~is_mass] = rows = differences(objective, x, gradient, inner[~is_mass])[:, inner]
         hessian[np.ix_(is_mass, ~is_mass)] = rows[:, is_mass].T
         hessian[np.ix_(is_mass, is_mass)] = objective.mass_hessian(x)
         return Curvature(inner, (hessian + hessian.T) / 2, None)
@@ -154,11 +162,11 @@ def _curvature(
         value, slope = objective(point)
         return value, slope + multiplier * objective.branching_gradient(point)
 
-    hessian = _differences(lagrangian, x, lagrangian(x)[1], inner)[:, inner]
+    hessian = differences(lagrangian, x, lagrangian(x)[1], inner)[:, inner]
     return Curvature(inner, (hessian + hessian.T) / 2, normal[inner])
 
 
-def _differences(
+def differences(
     function: Callable[[Array], tuple[float, Array]], x: Array, gradient: Array, moved: Array
 ) -> Array:
     """Rows of the Hessian by central differences, one-sided beside an impossible point."""

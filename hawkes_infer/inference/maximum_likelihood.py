@@ -4,22 +4,29 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
 from hawkes_infer.inference.climbing import Curvature, Summit, settle
 from hawkes_infer.inference.estimates import estimate_table
-from hawkes_infer.inference.notes import data_notes, model_notes
+from hawkes_infer.inference.notes import data_notes, mark_notes, ratio_notes
 from hawkes_infer.inference.objective import Objective
 from hawkes_infer.inference.results import Fit, FitWarning
 from hawkes_infer.inference.search import Search
 from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.model.baselines import Constant
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.layout import Layout, marks_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import counted, listing
 
+_NO_EVIDENCE = (
+    "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
+    "may describe noise, and then its intervals and branching ratio mean little."
+)
 _AT_ZERO = "On the boundary at 0: {}. The data do not need this; its interval is one-sided."
 _AT_LIMIT = (
     "On the boundary of the search: {}. The data favour a limit of this kernel family, so "
@@ -78,7 +85,7 @@ class MaximumLikelihood:
     def fit(self, kernel: Kernel) -> Fit:
         summits, constrained = self.summits(kernel)
         summit, curvature, converged = settle(
-            _in_standard_order(summits[0], kernel), self.max_iterations, constrained
+            in_standard_order(summits[0], kernel), self.max_iterations, constrained
         )
         layout, theta = summit.objective.layout, summit.theta
         model = layout.build(theta)
@@ -90,6 +97,8 @@ class MaximumLikelihood:
                 f"ones and their errors are unreliable. {remedy}, or fix some parameters."
             )
             warnings.warn(notes[0], FitWarning, stacklevel=3)
+        if not self._beats_the_baseline(summit):
+            notes.append(_NO_EVIDENCE)
         stderr, headroom, covariance, caveats = _errors(summit, curvature)
         if near := summit.objective.engine.neighbours:
             caveats.append(
@@ -99,14 +108,40 @@ class MaximumLikelihood:
             model=model,
             data=self.data,
             method="likelihood",
-            llf=summit.llf,
+            _statistics={"llf": summit.llf},
             converged=bool(converged),
-            notes=(*notes, *caveats, *model_notes(model), *data_notes(self.sequences)),
-            _template=self.template._with(kernel=kernel),
+            notes=(
+                *notes,
+                *caveats,
+                *mark_notes(model, self.sequences),
+                *ratio_notes(model),
+                *data_notes(self.sequences),
+            ),
+            _template=layout.model,
             _stationary=self.stationary,
             _table=estimate_table(layout, theta, stderr, headroom, self.stationary),
             _covariance=covariance,
         )
+
+    def _beats_the_baseline(self, summit: Summit) -> bool:
+        """A likelihood-ratio test against no excitation: at 1%, as the shape was searched for."""
+        layout, exposure = summit.objective.layout, summit.objective.exposure
+        weights = layout.values[layout.weights]
+        if not layout.free[layout.weights].any() or np.nan_to_num(weights).any():
+            return True
+        if isinstance(layout.model._background, Constant):
+            (duration,), (given,) = exposure.durations, layout.values[layout.levels]
+            rates = np.where(np.isnan(given), exposure.scored / duration, given)
+            null = np.sum(special.xlogy(exposure.scored, rates) - rates * duration)
+        else:
+            silent = Exponential(np.zeros(weights.shape[1:]) if layout.labels else 0.0, 1.0)
+            poisson = Layout(
+                layout.model._with(kernel=silent, marks=None, per_pair=False), layout.labels
+            )
+            search = Search(Engine(poisson, self.engine.timeline), self.max_iterations, False)
+            null = max((own.llf for own in search.summits(silent, False)), default=-np.inf)
+        extra = layout.free.sum() - layout.free[np.append(layout.levels, layout.cycle)].sum()
+        return bool(2 * (summit.llf - null) > special.chdtri(extra, 0.01))
 
 
 def with_mark_law(model: Hawkes, sequences: Sequence[Events]) -> Hawkes:
@@ -116,7 +151,7 @@ def with_mark_law(model: Hawkes, sequences: Sequence[Events]) -> Hawkes:
     return model._with(marks=model.marks._with_law_of(marks)) if marks.size else model
 
 
-def _in_standard_order(summit: Summit, kernel: Kernel) -> Summit:
+def in_standard_order(summit: Summit, kernel: Kernel) -> Summit:
     if not kernel._is_open:
         return summit
     objective, theta = summit.objective, summit.theta

@@ -6,6 +6,7 @@ import numpy as np
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.layout import marks_of
 from hawkes_infer.support.text import counted
 
 
@@ -29,11 +30,7 @@ def data_notes(sequences: Sequence[Events]) -> list[str]:
     return notes
 
 
-def model_notes(model: Hawkes) -> list[str]:
-    return [*_mark_notes(model), *_ratio_notes(model)]
-
-
-def _mark_notes(model: Hawkes) -> list[str]:
+def mark_notes(model: Hawkes, sequences: Sequence[Events]) -> list[str]:
     marks = model.marks
     if marks is None:
         return []
@@ -41,13 +38,21 @@ def _mark_notes(model: Hawkes) -> list[str]:
     if marks.b is not None:
         top = "no maximum" if marks.maximum is None else f"a maximum of {marks.maximum:g}"
         law = f"follow Gutenberg–Richter's law with b = {marks.b:.3g} and {top}"
-    return [
+    notes = [
         f"The reference magnitude is {marks.reference:g}. For the branching ratio, magnitudes "
         f"{law}; its error takes that as known."
     ]
+    observed = np.concatenate([marks_of(events)[events._first :] for events in sequences])
+    # Kolmogorov's 0.1% point, unless the gap is too small to matter.
+    if marks._misfit(observed) > max(1.95 / np.sqrt(observed.size or 1), 0.03):
+        notes.append(
+            "The magnitudes do not follow that law, so the branching ratio and any simulation are "
+            "off. Cut the catalogue where it is complete, with min_mark, or use law='observed'."
+        )
+    return notes
 
 
-def _ratio_notes(model: Hawkes) -> list[str]:
+def ratio_notes(model: Hawkes) -> list[str]:
     ratio = model.branching_ratio
     if ratio < 1:
         return []

@@ -10,16 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from hawkes_infer.inference.chart import POSITIVE_ROLES, Chart, Pullback, Role
+from hawkes_infer.inference.chart import MOST_RINGING, POSITIVE_ROLES, Chart, Pullback, Role
 from hawkes_infer.inference.exposure import Exposure
 from hawkes_infer.likelihood.engine import Engine
 from hawkes_infer.support.arrays import Array
 
 # The branching ratio at which `stationary=True` stops.
 STATIONARY_LIMIT = 1 - 1e-6
-# About 20 radians in a decay time. Kernels that ring for longer are combs, which fit the noise in
-# single lags and give the likelihood maxima without end.
-_MOST_RINGING = 100.0
 _LARGEST_EXPONENT = 30.0
 
 
@@ -60,7 +57,7 @@ class Objective:
             limits[layout.slots[name].index] = ends
         limits[roles == Role.SLOWEST_RATE] = self.exposure.scales.rate_limits
         limits[roles == Role.FIRST_GAP] = 1e-8, 1e45
-        limits[roles == Role.LATER_GAP] = 1e-45, _MOST_RINGING
+        limits[roles == Role.LATER_GAP] = 1e-45, MOST_RINGING
         limits[roles == Role.REACH] = 0.0, 1.0
         limits[roles == Role.ANGLE] = 0.0, np.pi
         limits[layout.cycle] = -_LARGEST_EXPONENT, _LARGEST_EXPONENT
@@ -99,16 +96,12 @@ class Objective:
         theta, pullback = self.chart.natural(working)
         return theta, lambda gradient: pullback(gradient)[self.free] * slopes * self._units
 
-    def is_valid(self, theta: Array) -> bool:
-        layout = self.layout
-        return layout.in_domain(theta) if self.chart.always_valid else layout.is_valid(theta)
-
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and gradient; the value is infinite where the model is impossible."""
         try:
             with np.errstate(all="ignore"):
                 theta, pullback = self.natural(x)
-                if self.is_valid(theta):
+                if self.chart.is_valid(theta):
                     value, gradient = self.engine.value_and_gradient(theta)
                     gradient = pullback(gradient)
                     if np.isfinite(value + gradient.sum()):

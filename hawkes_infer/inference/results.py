@@ -31,8 +31,6 @@ class Fit(Immutable):
         The model with its estimates filled in.
     data
         What it was fitted to.
-    llf
-        The maximum of the log-likelihood.
     converged
         Whether the search ended at a maximum.
     notes
@@ -43,9 +41,9 @@ class Fit(Immutable):
     model: Hawkes
     data: Any
     method: str
-    llf: float
     converged: bool
     notes: tuple[str, ...]
+    _statistics: dict[str, Any]
     _template: Hawkes
     _stationary: bool
     _table: pd.DataFrame
@@ -83,6 +81,11 @@ class Fit(Immutable):
         return pd.concat(
             [table[["estimate", "stderr"]], intervals(table, alpha), table["fixed"]], axis=1
         )
+
+    @property
+    def llf(self) -> float:
+        """The maximum of the log-likelihood."""
+        return self._statistics["llf"]
 
     @property
     def nobs(self) -> int:

@@ -14,8 +14,6 @@ from hawkes_infer.support.arrays import Array
 
 _PEAKS_OF_A_SCAN = 3
 _PEAKS_NEAR_A_SMALLER_MODEL = 3
-# The magnitudes' exponent, times their standard deviation.
-_FIRST_EXPONENT = 0.6
 
 
 class Search:
@@ -44,7 +42,7 @@ class Search:
         layout = starts.layout
         kernel = layout.model.kernel
         if not layout.free[layout.shapes].any() and not kernel._can_fault:
-            base = starts.neutral(_FIRST_EXPONENT)
+            base = starts.neutral()
             start = starts.scored(starts.filled(base, layout.values[layout.shapes], None))
             return [self._climb(starts, start.theta)] if np.isfinite(start.llf) else []
         if layout.per_pair and layout.free[layout.shapes].any():
@@ -94,14 +92,10 @@ class Search:
         return [best]
 
     def _scan(self, starts: Starts) -> list[Start]:
-        base, mixing = starts.neutral(_FIRST_EXPONENT), starts.mixing()
-
-        def start(guess: Guess) -> Start:
-            weights = None if guess.weights is None else guess.weights[:, None, None] * mixing
-            return starts.scored(starts.filled(base, guess.shape[:, None, None], weights))
-
         rows = starts.layout.model.kernel._scan(self.exposure.scales)
-        return peaks([[start(guess) for guess in row] for row in rows], _PEAKS_OF_A_SCAN)
+        return peaks(
+            [[starts.scored(starts.guessed(g)) for g in row] for row in rows], _PEAKS_OF_A_SCAN
+        )
 
     def _beyond(self, starts: Starts, smaller: Kernel) -> list[Summit]:
         """Climbs from extensions of the smaller kernel's fit; the best is at least as good."""

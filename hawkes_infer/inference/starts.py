@@ -15,6 +15,9 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
 from hawkes_infer.support.vector_math import sum_of_logs
 
+# The magnitudes' exponent, times their standard deviation.
+_FIRST_EXPONENT = 0.6
+
 
 class Start(NamedTuple):
     theta: Array
@@ -29,12 +32,12 @@ class Starts:
         self.stationary = stationary
         self._objective: Objective | None = None
 
-    def neutral(self, alpha: float = 0.0) -> Array:
+    def neutral(self) -> Array:
         """A θ whose baseline explains half the events, with the kernel still to be filled in."""
         layout, exposure = self.layout, self.exposure
         theta = np.zeros(layout.size)
         theta[layout.levels] = 0.5 * np.maximum(exposure.scored, 0.1) / exposure.durations.sum()
-        theta[layout.alpha] = alpha / exposure.mark_spread
+        theta[layout.alpha] = _FIRST_EXPONENT / exposure.mark_spread
         return theta
 
     def filled(self, base: Array, shapes: Array, weights: Array | None) -> Array:
@@ -43,6 +46,10 @@ class Starts:
         theta[layout.shapes] = shapes
         theta[layout.weights] = np.nan if weights is None else weights
         return np.where(np.isnan(layout.values), theta, layout.values)
+
+    def guessed(self, guess: Guess) -> Array:
+        weights = None if guess.weights is None else guess.weights[:, None, None] * self.mixing()
+        return self.filled(self.neutral(), guess.shape[:, None, None], weights)
 
     def with_pair(self, summit: Summit, target: int, source: int, guess: Guess) -> Array:
         """The summit's θ with another shape for one pair, which keeps at least some offspring."""
@@ -87,7 +94,7 @@ class Starts:
         reach = objective.chart.roles == Role.REACH
         working[reach] = np.minimum(working[reach], 0.98)
         theta = objective.natural(objective.point_of_working(working))[0]
-        if not objective.is_valid(theta):
+        if not objective.chart.is_valid(theta):
             raise FloatingPointError
         return theta
 

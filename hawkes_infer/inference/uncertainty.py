@@ -25,6 +25,7 @@ class Uncertainty(NamedTuple):
     unidentified: Array
     at_limit: Array
     on_edge: bool
+    search_covariance: Array  # in the objective's own coordinates
 
 
 def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
@@ -45,6 +46,7 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     at_limit = np.zeros(sizes.size, dtype=bool)
     for k in held[~structural]:
         at_limit |= moved_by(np.eye(x.size)[k])
+        at_limit[k] |= objective.roles[k] in (Role.POSITIVE, Role.FRACTION, Role.REAL)
 
     # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
     zeros = objective.masses[x[objective.masses] == 0]
@@ -67,8 +69,8 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
         moved[k] = 1.0
         per_event = objective.natural(moved)[0][objective.free[k]]
         headroom[k] = per_event / diagonal[k] if diagonal[k] > 1e-12 else np.inf
-    covariance = jacobian @ covariance @ jacobian.T
-    return Uncertainty(covariance, headroom, unidentified, at_limit, on_edge)
+    natural = jacobian @ covariance @ jacobian.T
+    return Uncertainty(natural, headroom, unidentified, at_limit, on_edge, covariance)
 
 
 def _inverse(curvature: Curvature, kept: Array, size: int, stretch: float) -> Array:

@@ -11,7 +11,14 @@ from hawkes_infer.model.baselines import Baseline, Constant, Profile
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.marks import Magnitudes
-from hawkes_infer.model.parameters import NON_NEGATIVE, Component, as_parameter, same, shown
+from hawkes_infer.model.parameters import (
+    NON_NEGATIVE,
+    Component,
+    as_parameter,
+    same,
+    shown,
+    type_orders,
+)
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.text import listing
@@ -67,7 +74,16 @@ class Hawkes(Immutable):
         if callable(baseline):
             baseline = Profile(baseline, level=1.0)
         if not isinstance(baseline, Baseline):
-            baseline = Constant(as_parameter(baseline, "baseline", NON_NEGATIVE))
+            as_parameter(baseline, "baseline", NON_NEGATIVE)  # so that an error names it
+            baseline = Constant(baseline)
+        orders = {*kernel._type_orders, *baseline._type_orders, *type_orders(mask)}
+        if types is None and orders:
+            types = next(iter(orders))
+        if len(orders | {tuple(types if orders else ())}) > 1:
+            raise ValueError(
+                "the labels of the parameters, the mask and types must come in one order, but are "
+                f"{listing(sorted(map(str, map(list, orders | {tuple(types)}))))}; reindex them"
+            )
         if types is not None:
             types = tuple(pd.Index(types).tolist())
             if len(set(types)) < len(types):

@@ -237,6 +237,8 @@ def codes_under(labels: tuple[Any, ...], events: Events) -> Array:
 
 
 def marks_of(events: Events) -> Array:
+    if events._marks is None and not events._times.size:
+        return np.empty(0)
     if events._marks is None:
         raise ValueError(
             "the model has Magnitudes, but the events have no marks; "

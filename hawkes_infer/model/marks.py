@@ -129,7 +129,7 @@ class Magnitudes(Component):
         lowest = float(marks.min()) if self.minimum is None else self.minimum
         step = _rounding_step(marks - lowest) if self.step is None else self.step
         highest = np.inf if self.maximum is None else self.maximum
-        if marks.min() < lowest - 1e-9 or marks.max() > highest + 1e-9:
+        if marks.min() < lowest - 1e-6 or marks.max() > highest + 1e-6:
             raise ValueError(
                 f"the marks run from {marks.min():g} to {marks.max():g}, outside the law's "
                 f"[{lowest:g}, {highest:g}]; change minimum or maximum, or read with min_mark"
@@ -137,6 +137,15 @@ class Magnitudes(Component):
         width = _width(lowest, self.maximum, step)
         b = self.b or _fitted_beta(float(marks.mean()) - lowest, width, step) / math.log(10)
         return self._with(b=b, minimum=lowest, step=step)
+
+    def _misfit(self, marks: Array) -> float:
+        """The largest gap between the marks' distribution function and the law's."""
+        if self.law == "observed" or self.b is None or not marks.size:
+            return 0.0
+        beta, lowest, width, step = self._exponential_law()
+        values, counts = np.unique(marks, return_counts=True)
+        expected = np.expm1(-beta * (values - lowest + step)) / math.expm1(-beta * width)
+        return float(np.abs(counts.cumsum() / marks.size - expected).max())
 
 
 def _width(lowest: float, maximum: float | None, step: float) -> float:

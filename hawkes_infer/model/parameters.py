@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable
@@ -66,6 +67,14 @@ def as_parameter(value: Any, name: str, domain: Domain) -> Parameter:
     return float(numbers) if numbers.ndim == 0 else numbers
 
 
+def type_orders(value: Any, own_axes: int = 0) -> list[tuple[Any, ...]]:
+    """The labels along a pandas parameter's axes of types, unless they merely count from 0."""
+    if isinstance(value, list | tuple):
+        return [order for entry in value for order in type_orders(entry, own_axes - 1)]
+    axes = value.axes[max(own_axes, 0) :] if isinstance(value, pd.Series | pd.DataFrame) else []
+    return [tuple(axis.tolist()) for axis in axes if not axis.equals(pd.RangeIndex(len(axis)))]
+
+
 def _holds_symbolic(value: Any) -> bool:
     return is_symbolic(value) or (
         isinstance(value, list | tuple) and any(map(_holds_symbolic, value))
@@ -101,8 +110,12 @@ class Component(Immutable):
     """A part of a model, whose parameters are attributes under the constructor's names."""
 
     _domains: Mapping[str, Domain]
+    # The orders of types that labelled pandas parameters came with.
+    _type_orders: tuple[tuple[Any, ...], ...] = ()
 
     def _assign(self, **values: Any) -> None:
+        orders = [order for n, v in values.items() for order in type_orders(v, len(self._axes(n)))]
+        self._set(_type_orders=tuple(orders))
         self._set(**{n: as_parameter(v, n, self._domains[n]) for n, v in values.items()})
         self._check()
 

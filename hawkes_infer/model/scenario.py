@@ -59,6 +59,14 @@ class Scenario:
         columns = history._times, history._marks, history._codes
         return cls(as_model(model), history._derive(*columns, start=start, end=end, _notes=()))
 
+    @classmethod
+    def replicating(cls, model: Hawkes, events: Events, history: bool = True) -> Scenario:
+        """The events' own window, after their history."""
+        before = slice(events._first if history else 0)
+        columns = (events._times, events._marks, events._codes)
+        times, marks, codes = (None if column is None else column[before] for column in columns)
+        return cls(model, events._derive(np.asarray(times), marks, codes, _notes=()))
+
     @cached_property
     def pairs(self) -> dict[tuple[int, int], Kernel]:
         return self.layout.pairs(self.layout.values)

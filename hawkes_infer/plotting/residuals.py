@@ -11,23 +11,33 @@ from hawkes_infer.support.arrays import Array
 
 
 def residual_figure(
-    gaps: Array, times: Array, total: float, correlations: Array, title: str
+    gaps: Array, times: Array, total: float, correlations: Array, bands: Array | None, title: str
 ) -> Figure:
     figure, axes = panels(2, 2, title)
-    quantiles(axes[0], gaps)
+    quantiles(axes[0], gaps, bands)
     cumulative_count(axes[1], times, total)
     autocorrelation(axes[2], correlations, gaps.size)
     successive_gaps(axes[3], gaps)
     return figure
 
 
-def quantiles(axes: Axes, gaps: Array) -> None:
+def quantiles(axes: Axes, gaps: Array, bands: Array | None) -> None:
     n, shown = gaps.size, thinned(gaps.size)
     # The k-th of n uniform values has a beta law.
     low, middle, high = -np.log1p(-stats.beta.ppf([[0.025], [0.5], [0.975]], shown + 1, n - shown))
     axes.fill_between(middle, low, high, color=BAND, label="95% for each point")
     axes.plot(middle, middle, color=MODEL, linewidth=1, label="model")
     axes.plot(middle, np.sort(gaps)[shown], ".", color=DATA, markersize=4, label="data")
+    if bands is not None:
+        axes.fill_between(
+            middle,
+            bands[0, shown],
+            bands[1, shown],
+            linewidth=0,
+            color=DATA,
+            alpha=0.3,
+            label="95% of the posterior",
+        )
     axes.set(title="Q–Q plot", xlabel="unit exponential quantile", ylabel="rescaled gap")
     axes.legend(frameon=False, loc="upper left")
 

@@ -98,3 +98,8 @@ def close(offsets: Array, exploded: Array, path: int, stop: int, size: int, cap:
 def strictly_after(t: float, earlier: float) -> float:
     """A lag too short for floating point must not turn into a tie."""
     return t if t > earlier else np.nextafter(earlier, np.inf)
+
+
+def replicate_cap(typical: float) -> int:
+    """The default cap for one of many simulated paths, when about `typical` events are expected."""
+    return int(min(max(100 * typical, 100_000), 1e9))

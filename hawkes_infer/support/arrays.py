@@ -17,7 +17,11 @@ def read_only(array: Array) -> Array:
 def finite_vector(values: Any, name: str) -> Array:
     """Copy `values` into a one-dimensional float array, or say which entry is not a number."""
     given = np.asarray(values)
-    if given.dtype.kind in "mMc":
+    if given.dtype.kind == "m":
+        raise ValueError(
+            f"{name} must be numbers, not durations; convert them with total_seconds()"
+        )
+    if given.dtype.kind in "Mc":
         raise ValueError(
             f"{name} must be real numbers, not {given.dtype}; read_events converts date-times"
         )
@@ -77,3 +81,13 @@ def probability(value: Any, name: str) -> float:
 def one_of(value: Any, name: str, options: Any) -> None:
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
+
+
+def distinct_floats(given: Any, floats: Array) -> Array:
+    """`floats`, unless making them from large integers has merged some times."""
+    if np.abs(floats).max(initial=0) > 2**53 and np.unique(given).size > np.unique(floats).size:
+        raise ValueError(
+            "the times have too many digits for floating point, which would tie some; subtract "
+            "the first time from all, or read them with read_events(..., epoch='ns')"
+        )
+    return floats

@@ -1,0 +1,220 @@
+"""What happens next."""
+
+from __future__ import annotations
+
+import warnings
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.analysis.subjects import Result, model_and_sequences, shares
+from hawkes_infer.data.events import Events
+from hawkes_infer.inference.results import Fit, with_notes
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.counts import binned
+from hawkes_infer.simulation.paths import Paths, replicate_cap
+from hawkes_infer.simulation.samplers import Sampler
+from hawkes_infer.support.arrays import Array, Seed, finite_number, positive_number, whole_number
+from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.text import listing, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_STEPS = 100
+_PARAMETER_DRAWS = 250
+_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+
+
+class Forecast(Immutable):
+    """What `forecast` returns. An exploded path counts as the worst case throughout.
+
+    Attributes
+    ----------
+    counts
+        Each path's number of events; inf if it exploded.
+    counts_by_type
+        With types, a column of those for each; otherwise None.
+    waiting_times
+        Each path's time to its first event; inf if it has none, and 0 if it exploded.
+    largest_marks
+        For a marked model, each path's largest magnitude; −inf if it has no event, and inf if it
+        exploded. Otherwise None.
+    exploded
+        How many paths passed `max_events`.
+    """
+
+    counts: Array
+    counts_by_type: pd.DataFrame | None
+    waiting_times: Array
+    largest_marks: Array | None
+    exploded: int
+    horizon: float
+    notes: tuple[str, ...]
+    _fan: Array  # (levels, steps + 1) quantiles of the running count
+    _history: Events
+    _title: str
+
+    def __init__(self, **parts: Any) -> None:
+        self._set(**parts)
+
+    def quantile(self, q: Any) -> Any:
+        """Of the count."""
+        return _quantile(self.counts, q)
+
+    def waiting_quantile(self, q: Any) -> Any:
+        """Of the time to the next event; inf if that lies beyond the horizon."""
+        return _quantile(self.waiting_times, q)
+
+    def probability_above(self, magnitude: float) -> float:
+        """The chance of at least one event of this magnitude or more."""
+        if self.largest_marks is None:
+            raise ValueError("this model has no magnitudes; fit one with marks, such as etas")
+        return float(np.mean(self.largest_marks >= finite_number(magnitude, "magnitude") - 1e-9))
+
+    def summary(self) -> str:
+        rows = {"events": self.quantile(_LEVELS)}
+        if self.counts_by_type is not None:
+            by_type = self.counts_by_type.items()
+            rows |= {
+                f"  of type {printable(k)}": _quantile(v.to_numpy(), _LEVELS) for k, v in by_type
+            }
+        rows["wait for the next"] = self.waiting_quantile(_LEVELS)
+        table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in _LEVELS]).T
+        cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
+        cells.iloc[-1] = cells.iloc[-1].replace("inf", f"> {self.horizon:.4g}")
+        lines = [
+            f"{self._title}, from {self.counts.size:,} paths",
+            "",
+            cells.to_string(col_space=8),
+            "",
+            f"The chance of at least one event is {np.mean(self.counts > 0):.1%}.",
+        ]
+        return with_notes(lines, self.notes)
+
+    def plot(self) -> Figure:
+        """A fan of the running count after the recent past, and the distribution of the total."""
+        from hawkes_infer.plotting.forecasts import forecast_figure
+
+        history = self._history
+        since = max(-self.horizon, history.start - history.end)
+        recent = history.times[history.times > history.end + since] - history.end
+        unit = f"{history.unit}s" if history.unit else "time"
+        return forecast_figure(
+            recent, since, self.horizon, self._fan, self.counts, unit, self._title
+        )
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+
+def forecast(
+    result: Result,
+    events: Events | None = None,
+    *,
+    horizon: float,
+    paths: int = 4000,
+    uncertainty: bool = True,
+    seed: Seed = None,
+    max_events: int | None = None,
+) -> Forecast:
+    """Simulate the `horizon` that follows the events' window, exactly.
+
+    Takes a fit or a posterior, either of them with other events, or a model and events.
+
+    Parameters
+    ----------
+    uncertainty
+        Spread the paths over 250 draws of the parameters: from the posterior, or from a fit's
+        normal approximation. If False, use `result.model` alone.
+    max_events
+        A path with more has exploded: it is counted, reported, and taken as infinite. By default
+        100 times what the observed rate would give, and at least 100,000.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(branching=0.5, decay=2), baseline=0.5)
+    >>> ahead = hi.forecast(model, hi.Events([1, 2, 4], end=4), horizon=2, seed=1)
+    >>> ahead.quantile([0.05, 0.5])
+    array([0., 2.])
+    """
+    model, sequences = model_and_sequences(result, events)
+    if len(sequences) > 1:
+        raise ValueError(
+            "a forecast continues one sequence; say which, as forecast(result, events)"
+        )
+    (history,), rng = sequences, np.random.default_rng(seed)
+    horizon, paths = positive_number(horizon, "horizon"), whole_number(paths, "paths")
+    cap = replicate_cap(len(history) * horizon / history.duration)
+    cap = cap if max_events is None else whole_number(max_events, "max_events")
+    parts = shares(result, model, sequences, paths, _PARAMETER_DRAWS if uncertainty else 1, rng)
+
+    def work(batch: slice, stream: np.random.Generator) -> list[tuple[Array, ...]]:
+        model, count = parts[batch.start]
+        sampler = Sampler(Scenario.of(model, history.end + horizon, history), "auto", cap)
+        size = sampler.batch_size(_STEPS) if count > 50 else count
+        sizes = [min(size, count - first) for first in range(0, count, size)]
+        return [_summarised(sampler.scenario, sampler.paths(stream, n)) for n in sizes]
+
+    batches = [piece for pieces in in_batches(work, len(parts), 1, rng) for piece in pieces]
+    running, by_type, waits, largest = (
+        np.concatenate(column) for column in zip(*batches, strict=True)
+    )
+    exploded = int(np.isinf(running[:, -1]).sum())
+    notes = _notes(result, uncertainty)
+    if exploded:
+        notes.insert(
+            0,
+            f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; they count "
+            "as "
+            "infinite. Raise max_events, shorten the horizon, or limit the magnitudes or the "
+            "ratio.",
+        )
+        warnings.warn(notes[0], RuntimeWarning, stacklevel=2)
+    unit = f" {history.unit}s" if history.unit else ""
+    return Forecast(
+        counts=running[:, -1].copy(),
+        counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
+        waiting_times=waits,
+        largest_marks=None if model.marks is None else largest,
+        exploded=exploded,
+        horizon=horizon,
+        notes=tuple(notes),
+        _fan=np.pad(_quantile(running, _LEVELS), [(0, 0), (1, 0)]),
+        _history=history,
+        _title=f"Forecast by {model._title} for the next {horizon:g}{unit}",
+    )
+
+
+def _summarised(scenario: Scenario, paths: Paths) -> tuple[Array, ...]:
+    """For each path: its running count, its totals by type, its first wait and largest mark."""
+    edges = np.linspace(scenario.start, scenario.end, _STEPS + 1)
+    counts = (
+        binned(paths, edges, scenario.dimension)
+        + np.where(paths.exploded, np.inf, 0.0)[:, None, None]
+    )
+    filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
+    waits, largest = np.where(paths.exploded, [[0.0], [np.inf]], [[np.inf], [-np.inf]])
+    waits[filled] = paths.times[firsts[filled]] - scenario.start
+    if paths.marks.size:
+        largest[filled] = np.maximum.reduceat(paths.marks, firsts[filled])
+    return counts.sum(axis=2).cumsum(axis=1), counts.sum(axis=1), waits, largest
+
+
+def _quantile(values: Array, q: Any) -> Any:
+    """Always one of the values, so that counts stay whole and infinities stay out of sums."""
+    return np.quantile(values, q, axis=0, method="inverted_cdf")
+
+
+def _notes(result: Result, uncertainty: bool) -> list[str]:
+    if isinstance(result, Hawkes) or not uncertainty:
+        return ["The parameters are taken as known."]
+    if not isinstance(result, Fit):
+        return []
+    held = result.bse.index[result.bse.isna()]
+    note = "The parameters' uncertainty comes from the fit's normal approximation"
+    return [f"{note}, which has none for {listing(held)}." if len(held) else f"{note}."]

@@ -1,0 +1,1 @@
+"""Posteriors: by `sample`, or in the user's own PyMC model."""

@@ -1,0 +1,70 @@
+"""Whether the chains can be trusted, in words."""
+
+import itertools
+
+import numpy as np
+
+from hawkes_infer.inference.bayes.peaks import Peak
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import listing
+
+_LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
+_NOTABLE_SHARE = 0.05
+
+
+def ess_and_r_hat(draws: Array) -> Array:
+    """(2, parameters), from (chains, draws, parameters). One chain is judged by its halves."""
+    import arviz
+
+    columns = np.moveaxis(draws, -1, 0)
+    half = draws.shape[1] // 2
+    split = columns if len(draws) > 1 else columns[:, 0, : 2 * half].reshape(-1, 2, half)
+    with np.errstate(all="ignore"):
+        return np.array(
+            [[arviz.ess(x) for x in columns], [arviz.rhat(x) for x in split]], dtype=float
+        )
+
+
+def divergences(diverging: Array) -> list[str]:
+    words = (
+        f"{diverging.sum():,} of {diverging.size:,} draws diverged, so part of the posterior may "
+        "be missed. Raise target_accept towards 0.99, or use tighter priors."
+    )
+    return [words] if diverging.any() else []
+
+
+def mixing_faults(names: Array, diagnostics: Array) -> list[str]:
+    ess, r_hat = diagnostics
+    faults = []
+    if not np.all(r_hat <= _LARGEST_R_HAT):
+        faults.append(
+            f"The chains disagree on {listing(names[~(r_hat <= _LARGEST_R_HAT)])} (R-hat up to "
+            f"{r_hat.max():.3f}), so the results are not reliable yet. Raise draws and tune."
+        )
+    if not np.all(ess >= _SMALLEST_ESS):
+        faults.append(
+            f"There are few effective draws of {listing(names[~(ess >= _SMALLEST_ESS)])} (as few "
+            "as "
+            f"{ess.min():.0f}), so the intervals are rough. Raise draws."
+        )
+    return faults
+
+
+def multimodality(peaks: list[Peak], y: Array) -> list[str]:
+    """For draws y (chains, draws, coordinates): modes that they miss, or that part the chains."""
+    remedy = "Use a smaller model, or priors that choose between the modes."
+    shares = np.exp([peak.log_mass - peaks[0].log_mass for peak in peaks])
+    shares /= shares.sum()
+    pooled = y.reshape(-1, y.shape[-1])
+    missed = sum(
+        s for peak, s in zip(peaks, shares, strict=True) if peak.holds(pooled).mean() < s / 20
+    )
+    if len(peaks) > 1 and missed > _NOTABLE_SHARE:
+        return [
+            f"The posterior is multimodal, and the chains hardly visit modes that hold roughly "
+            f"{missed:.0%} of it, so the intervals are too narrow. {remedy}"
+        ]
+    lows, highs = np.quantile(y, [0.1, 0.9], axis=1)
+    if any((lows[a] > highs[b]).any() for a, b in itertools.permutations(range(len(y)), 2)):
+        return [f"The posterior looks multimodal: the chains sit in different regions. {remedy}"]
+    return []

@@ -1,0 +1,118 @@
+"""The observed variable for the user's own PyMC model."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.inference.bayes.blocks import counts_within, equal_durations
+from hawkes_infer.inference.maximum_likelihood import with_mark_law
+from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.functions import require_values
+from hawkes_infer.likelihood.op import EngineOp, Terms, parameter_vector
+from hawkes_infer.model.hawkes import Hawkes, as_model
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.paths import replicate_cap
+from hawkes_infer.simulation.samplers import Sampler
+from hawkes_infer.support.arrays import Array, whole_number
+
+
+def HawkesProcess(
+    name: str,
+    model: Hawkes,
+    *,
+    observed: EventData,
+    blocks: Any = 100,
+    max_events: int | None = None,
+    dims: Any = None,
+) -> Any:
+    """Add events to the PyMC model in context, as an observed variable.
+
+    Its entries are blocks of time. Each holds its number of events, and has as its log-probability
+    its exact share of the point-process likelihood, so they add up to `log_likelihood`. A
+    predictive draw simulates the whole window after the history, and counts its events by block.
+
+    Parameters
+    ----------
+    model
+        With a number or a PyTensor variable for every parameter.
+    blocks
+        Their number, of equal length; or their edges, for a single sequence.
+    max_events
+        A predictive draw with more events than this is inf throughout, with a warning. By default
+        100 times the observed events, and at least 100,000. An invalid model's draw is NaN.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> with pm.Model() as model:
+    ...     kernel = hi.Exponential(pm.Beta("n", 2, 2), pm.LogNormal("decay"))
+    ...     hawkes = hi.Hawkes(kernel, baseline=pm.HalfNormal("mu"))
+    ...     seen = HawkesProcess("events", hawkes, observed=hi.Events([1, 2, 4], end=5), blocks=5)
+    >>> seen.type.shape
+    (5,)
+    """
+    sequences = as_sequences(observed)
+    edges = equal_durations(sequences, blocks)
+    engine = Engine.of(as_model(model), sequences, edges)
+    require_values(engine.layout)
+    counts = np.concatenate(
+        [counts_within(e.times, own) for e, own in zip(sequences, edges, strict=True)]
+    )
+    cap = (
+        replicate_cap(counts.sum())
+        if max_events is None
+        else whole_number(max_events, "max_events")
+    )
+    replicate, terms = Replicate(engine, sequences, edges, cap), Terms(engine)
+
+    def draw(theta: Any, size: Any) -> Any:
+        return replicate(theta, pm.DiscreteUniform.dist(0, 2**52))
+
+    def logp(value: Any, theta: Any) -> Any:
+        # The likelihood needs the times, so it exists for the observed counts alone.
+        return pt.switch(pt.eq(value, counts), terms(theta)[0], np.nan)
+
+    theta = parameter_vector(engine.layout)
+    return pm.CustomDist(
+        name,
+        theta,
+        dist=draw,
+        logp=logp,
+        ndim_supp=0,
+        ndims_params=[1],
+        observed=counts.astype(float),
+        dims=dims,
+        class_name="HawkesProcess",
+    )
+
+
+class Replicate(EngineOp):
+    """From θ and a seed to simulated counts by block."""
+
+    def __init__(
+        self, engine: Engine, sequences: Sequence[Events], edges: Sequence[Array], cap: int
+    ) -> None:
+        super().__init__(engine, [(engine.timeline.closing.size,)])
+        self.sequences, self.edges, self.cap = sequences, edges, cap
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        theta, seed = inputs
+        model = with_mark_law(
+            self.engine.layout.build(np.nan_to_num(theta, nan=0.5)), self.sequences
+        )
+        rng, counts = np.random.default_rng(int(seed)), []
+        for events, edges in zip(self.sequences, self.edges, strict=True):
+            path = Sampler(Scenario.replicating(model, events), "auto", self.cap).paths(rng, 1)
+            if path.exploded[0]:
+                warnings.warn(
+                    f"a predictive draw passed max_events = {self.cap:,}, and its counts are inf",
+                    RuntimeWarning,
+                    stacklevel=1,
+                )
+            counts.append(counts_within(path.times, edges) + np.where(path.exploded, np.inf, 0.0))
+        return (np.concatenate(counts),)

@@ -1,0 +1,116 @@
+"""The verbs `save` and `load`."""
+
+import json
+import os
+import secrets
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.inference.bayes.posterior import Posterior
+from hawkes_infer.inference.encoding import MissingFunctionError, decode, encode
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.likelihood.functions import log_likelihood
+from hawkes_infer.support.text import printable
+from hawkes_infer.support.versions import datasets_of, inference_data
+
+_FORMAT, _VERSION = "hawkes_infer", 1
+_SHARED = ("model", "data", "converged", "notes", "_template")
+# What version 1 holds. A change here needs a new version, and a migration from this one.
+_FIELDS = {
+    "Fit": (*_SHARED, "method", "_statistics", "_stationary", "_table", "_covariance"),
+    "Posterior": (*_SHARED, "priors", "_draws", "_diagnostics"),
+}
+
+
+def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
+    """Write a fit or a posterior, with its model and data, as versioned JSON.
+
+    The file appears whole or not at all. A function in the model is stored by its name only.
+
+    Examples
+    --------
+    >>> import tempfile, hawkes_infer as hi
+    >>> fit = hi.fit(hi.Gamma(), hi.datasets.central_italy(min_mark=3.0))
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     hi.save(fit, f"{folder}/fit.json")
+    ...     hi.load(f"{folder}/fit.json").model == fit.model
+    True
+    """
+    if not isinstance(result, Fit | Posterior):
+        raise TypeError(
+            f"save takes a Fit or a Posterior, then a path; got {type(result).__name__}"
+        )
+    kind = type(result).__name__
+    content = {name.lstrip("_"): getattr(result, name) for name in _FIELDS[kind]}
+    if isinstance(result, Posterior):
+        content["groups"] = datasets_of(result.idata)
+    if functions := _functions(result):
+        if len({getattr(f, "__name__", "function") for f in functions}) < len(functions):
+            raise ValueError("the model's two functions have one name; define them with def, apart")
+        content["fingerprint"] = log_likelihood(result.model, result.data)
+    document = {"format": _FORMAT, "version": _VERSION, "result": kind, "content": encode(content)}
+    _write_atomically(Path(path), json.dumps(document, allow_nan=False))
+
+
+def _functions(result: Fit | Posterior) -> list[Any]:
+    return [part.function for part in result.model._components() if hasattr(part, "function")]
+
+
+def _write_atomically(path: Path, text: str) -> None:
+    if path.is_dir() or not path.parent.is_dir():
+        raise FileNotFoundError(
+            f"cannot write {printable(path)}: it is a folder, or its folder is missing"
+        )
+    path = path.resolve()
+    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
+    try:
+        with partial.open("x", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(
+    path: str | os.PathLike[str], *, functions: Mapping[str, Callable[..., Any]] | None = None
+) -> Any:
+    """Read a `Fit` or a `Posterior` that `save` wrote.
+
+    `functions` supplies, by name, the function of a `CustomKernel` or of a given baseline. They
+    must reproduce the log-likelihood that the saved ones gave.
+    """
+    name = printable(path)
+    if not Path(path).is_file():
+        raise FileNotFoundError(f"there is no file {name}; check the path")
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except (ValueError, RecursionError):
+        document = None
+    if not isinstance(document, dict) or document.get("format") != _FORMAT:
+        raise ValueError(f"{name} is not a whole file written by hawkes_infer's save")
+    if document.get("version") != _VERSION:
+        raise ValueError(
+            f"{name} has format version {printable(document.get('version'))}, and this release "
+            f"reads version {_VERSION}; upgrade hawkes_infer"
+        )
+    try:
+        content = decode(document["content"], functions or {})
+        parts = {field: content[field.lstrip("_")] for field in _FIELDS[document["result"]]}
+        is_fit = document["result"] == "Fit"
+        result = (
+            Fit(**parts) if is_fit else Posterior(**parts, idata=inference_data(content["groups"]))
+        )
+    except MissingFunctionError:
+        raise
+    except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
+        raise ValueError(f"{name} is damaged: {printable(repr(error))}") from error
+    if "fingerprint" in content:
+        found = log_likelihood(result.model, result.data)
+        if not np.isclose(found, content["fingerprint"], rtol=1e-8, atol=1e-6):
+            raise ValueError(f"the functions given are not those that {name} was saved with")
+    return result
