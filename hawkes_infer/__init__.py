@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from hawkes_infer.analysis.residuals import Residuals as Residuals
     from hawkes_infer.analysis.residuals import residuals as residuals
     from hawkes_infer.data import datasets as datasets
+    from hawkes_infer.data.count_reader import read_counts as read_counts
+    from hawkes_infer.data.counts import Counts as Counts
     from hawkes_infer.data.events import Events as Events
     from hawkes_infer.data.readers import read_events as read_events
     from hawkes_infer.inference.bayes.posterior import Posterior as Posterior
@@ -52,11 +54,13 @@ if TYPE_CHECKING:
     from hawkes_infer.simulation.events import SimulatedEvents as SimulatedEvents
     from hawkes_infer.simulation.events import simulate as simulate
     from hawkes_infer.simulation.paths import ExplosionError as ExplosionError
+    from hawkes_infer.theory.stationary import moments as moments
 
 __version__ = "0.1.0"
 
 _HOMES = {
     "CARMA": "model.kernels.carma.kernel",
+    "Counts": "data.counts",
     "CustomKernel": "model.kernels.custom",
     "Events": "data.events",
     "ExplosionError": "simulation.paths",
@@ -91,7 +95,9 @@ _HOMES = {
     "intensity": "likelihood.functions",
     "load": "inference.storage",
     "log_likelihood": "likelihood.functions",
+    "moments": "theory.stationary",
     "predictive_check": "analysis.predictive",
+    "read_counts": "data.count_reader",
     "read_events": "data.readers",
     "residuals": "analysis.residuals",
     "sample": "inference.bayes.sampling",

@@ -132,3 +132,17 @@ def test_a_saved_result_is_forecast(capsys, tmp_path, options):
     assert json.loads(capsys.readouterr().out)["counts"][-1] == expected
     assert picture.stat().st_size
     assert main([*arguments, "--above", "5"]) == ("--bayes" in options)
+
+
+def test_counts_from_a_file_or_from_binned_events(capsys, tmp_path):
+    events = hi.simulate(hi.Hawkes(hi.Exponential(0.6, 1), 0.5), 2000, seed=1)
+    events.to_frame().to_csv(tmp_path / "events.csv", index=False)
+    events.bin(0.5).to_frame().to_csv(tmp_path / "counts.csv", index=False)
+    common = ["--kernel", "exp", "--kernel", "gamma", "--method", "whittle", "--json"]
+    assert main(["fit", str(tmp_path / "counts.csv"), "--counts", *common]) == 0
+    read = json.loads(capsys.readouterr().out)
+    window = ["--start", "0", "--end", "2000", "--plot", str(tmp_path / "acf.png")]
+    assert main(["fit", str(tmp_path / "events.csv"), "--bin", "0.5", *window, *common]) == 0
+    assert json.loads(capsys.readouterr().out) == read
+    assert (read["data"]["bins"], len(read["ranking"])) == (4000, 2)
+    assert main(["fit", str(tmp_path / "counts.csv"), "--counts", "--bayes"]) == 1

@@ -110,7 +110,7 @@ def test_a_predictive_check_flags_an_exponential_fit_to_power_law_data():
     )
     posterior = hi.sample(hi.Exponential(), events, draws=100, chains=2, seed=6, progress=False)
     check = hi.predictive_check(posterior, replicates=500, seed=6)
-    assert "does not reproduce the data's dispersion" in check.verdict
+    assert "It gets wrong the dispersion" in check.verdict
     assert len(check.plot().axes) == 6
 
 

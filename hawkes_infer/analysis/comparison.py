@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.results import Fit
@@ -22,6 +23,9 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     `fits` is a list, or a dictionary that names them. Fits are ranked `by` "aic" (the default) or
     "bic": `delta` is the distance from the best, and `weight` is proportional to exp(−delta/2).
 
+    Fits to the same counts by the same method are ranked by their `objective`: the sum of squares,
+    which never grows with the model, or Whittle's deviance plus 2 for each parameter.
+
     Posteriors are ranked by "loo": `elpd` is ArviZ's leave-one-block-out score, `delta` its
     distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
     Pareto k above 0.7.
@@ -35,6 +39,8 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     """
     named = named_results(fits)
     first = next(iter(named.values()))
+    if any(isinstance(fit.data, Counts) for fit in named.values()):
+        return _by_misfit(named, by)
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
@@ -56,6 +62,40 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     odds = np.exp(-table["delta"] / 2)
     table.insert(5, "weight", odds / odds.sum())
     return table.sort_values(by, kind="stable")
+
+
+def _by_misfit(named: dict[Any, Any], by: str | None) -> pd.DataFrame:
+    def basis(fit: Any) -> Any:
+        lags = fit._statistics["acf"].size if fit.method == "moments" else None
+        return (fit.data, fit._method_title, lags) if isinstance(fit.data, Counts) else None
+
+    first, *others = named.values()
+    if not all(
+        isinstance(fit.data, Counts) and basis(fit) == basis(first) for fit in named.values()
+    ):
+        raise ValueError(
+            "these fits differ in their data, method or lags, so they have no score in common; "
+            "refit them alike, or use predictive_check on each"
+        )
+    if others and "overidentification" in first._statistics:
+        raise ValueError(
+            f"fits by {first._method_title} are not ranked; judge each by its overidentification "
+            "test"
+        )
+    if by is not None:
+        raise ValueError(f"fits to counts have no {by}; they are ranked by their own objective")
+    penalty = 2 * (first.method == "whittle")
+    rows = [
+        (
+            fit._statistics["objective"] + penalty * len(fit.params),
+            len(fit.params),
+            fit.model.branching_ratio,
+            fit.converged,
+        )
+        for fit in named.values()
+    ]
+    columns = ["objective", "parameters", "branching_ratio", "converged"]
+    return pd.DataFrame(rows, pd.Index(list(named), name="model"), columns).sort_values("objective")
 
 
 def _by_loo(named: dict[Any, Posterior]) -> pd.DataFrame:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.subjects import Result, model_and_sequences, shares
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.inference.results import Fit, with_notes
 from hawkes_infer.model.hawkes import Hawkes
@@ -211,7 +212,7 @@ def _quantile(values: Array, q: Any) -> Any:
 
 
 def _notes(result: Result, uncertainty: bool) -> list[str]:
-    if isinstance(result, Hawkes) or not uncertainty:
+    if isinstance(result, Hawkes) or not uncertainty or isinstance(result.data, Counts):
         return ["The parameters are taken as known."]
     if not isinstance(result, Fit):
         return []

@@ -5,6 +5,7 @@ import pandas as pd
 from scipy import special, stats
 
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.series import autocorrelation
 
 KS, AD, LB = "Kolmogorov-Smirnov", "Anderson-Darling", "Ljung-Box"
 _MOST_LAGS = 20
@@ -26,13 +27,6 @@ def gap_tests(gaps: Array) -> pd.DataFrame:
 
 def lag_count(gaps: Array) -> int:
     return min(_MOST_LAGS, gaps.size // 5) if gaps.size and np.ptp(gaps) else 0
-
-
-def autocorrelation(values: Array, lags: int) -> Array:
-    """At lags 1 to `lags`, in linear time; statsmodels' Ljung–Box test takes quadratic time."""
-    centred = values - values.mean()
-    products = [centred[:-lag] @ centred[lag:] for lag in range(1, lags + 1)]
-    return np.array(products) / (centred @ centred)
 
 
 def _anderson_darling(gaps: Array) -> tuple[float, float]:

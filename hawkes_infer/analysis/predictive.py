@@ -11,7 +11,8 @@ import pandas as pd
 
 from hawkes_infer.analysis.subjects import Result, model_and_sequences, shares
 from hawkes_infer.analysis.summaries import GAP_LEVELS, Curves, Summariser
-from hawkes_infer.data.events import EventData
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.results import with_notes
 from hawkes_infer.model.layout import codes_under
@@ -70,7 +71,7 @@ class PredictiveCheck(Immutable):
             return f"The replicates look like the data (smallest p-value {p_values.min():.2g})."
         sides = np.where(failed["observed"] > failed["median"], "low", "high")
         faults = [f"{name} (too {side})" for name, side in zip(failed.index, sides, strict=True)]
-        return f"The model does not reproduce the data's {listing(faults, 4)}."
+        return f"The model does not reproduce the data. It gets wrong the {listing(faults, 4)}."
 
     def plot(self) -> Figure:
         """The data's statistics over the replicates' 50% and 95% bands."""
@@ -94,7 +95,7 @@ class PredictiveCheck(Immutable):
 
 def predictive_check(
     result: Result,
-    events: EventData | None = None,
+    events: Any = None,
     *,
     replicates: int = 1000,
     method: str = "auto",
@@ -106,7 +107,7 @@ def predictive_check(
 
     A posterior spreads its replicates over 250 draws; a fit uses its estimates. The statistics are
     the total count, the dispersion at several bin widths, the autocorrelation, the gaps and the
-    largest burst.
+    largest burst. A fit to counts has no gaps, and its replicates are stationary if they can be.
 
     Parameters
     ----------
@@ -125,10 +126,17 @@ def predictive_check(
     >>> hi.predictive_check(fit, seed=1).verdict[:28]
     'The model does not reproduce'
     """
-    model, sequences = model_and_sequences(result, events)
+    counts, notes = getattr(result, "data", None) if events is None else events, []
+    bin_width = counts.width if isinstance(counts, Counts) else None
+    model, sequences = model_and_sequences(result, _at_centres(counts) if bin_width else events)
+    if bin_width and method == "auto" and getattr(result, "_stationary", False):
+        if model.kernel._tail_rate():
+            method = "perfect"
+        else:
+            notes.append("The replicates start from an empty past, so they may run low at first.")
     count, rng = sum(map(len, sequences)), np.random.default_rng(seed)
     cap = checked_options(method, None, replicate_cap(count) if max_events is None else max_events)
-    replicates, notes, finest = whole_number(replicates, "replicates"), [], 0.0
+    replicates, finest = whole_number(replicates, "replicates"), 0.0
     if not count:
         raise ValueError("there are no events to check against")
     parts = shares(
@@ -149,7 +157,7 @@ def predictive_check(
         raise ValueError(f"method={method!r} is exact and takes no steps; 'ivi' does")
 
     labels = model.types or ()
-    summarise = Summariser([(e.start, e.end) for e in sequences], count, labels, finest)
+    summarise = Summariser([(e.start, e.end) for e in sequences], count, labels, finest, bin_width)
     observed = summarise(
         [e.times for e in sequences],
         np.concatenate([codes_under(labels, e)[e._first :] for e in sequences]),
@@ -198,6 +206,12 @@ def predictive_check(
         _summariser=summarise,
         _title=f"Predictive check of {model._title}, {replicates:,} replicates",
     )
+
+
+def _at_centres(counts: Any) -> Events:
+    centres = counts.start + counts.width * (np.arange(len(counts)) + 0.5)
+    clock = {name: getattr(counts, name) for name in ("start", "end", "origin", "unit")}
+    return Events(np.repeat(centres, counts.values), **clock)
 
 
 def _drawer(

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hawkes_infer.analysis.goodness import AD, KS, LB, autocorrelation, gap_tests, lag_count
+from hawkes_infer.analysis.goodness import AD, KS, LB, gap_tests, lag_count
 from hawkes_infer.analysis.subjects import Result, model_and_sequences
 from hawkes_infer.data.events import EventData, Events
 from hawkes_infer.inference.bayes.posterior import Posterior
@@ -21,6 +21,7 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.layout import codes_under
 from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import counted, listing, printable
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, as_sequences
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.bootstrap import plausible_models
@@ -28,7 +29,8 @@ def model_and_sequences(result: Any, events: Any) -> tuple[Hawkes, tuple[Events,
     """A result's model with its own data, unless other events are given."""
     if isinstance(result, Fit | Posterior):
         sequences = as_sequences(result.data if events is None else events)
-        _require_same_clock(result.model, as_sequences(result.data), sequences)
+        fitted = [result.data] if isinstance(result.data, Counts) else as_sequences(result.data)
+        _require_same_clock(result.model, fitted, sequences)
         return result.model, sequences
     model = as_model(result)
     model._require_numbers()
@@ -38,7 +40,7 @@ def model_and_sequences(result: Any, events: Any) -> tuple[Hawkes, tuple[Events,
     return model._with(types=shared_labels(model, sequences)), sequences
 
 
-def _require_same_clock(model: Hawkes, fitted: Sequence[Events], given: Sequence[Events]) -> None:
+def _require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Events]) -> None:
     unit, origins = fitted[0].unit, {events.origin for events in fitted}
     for events in given:
         if unit and events.unit and events.unit != unit:
@@ -65,7 +67,7 @@ def shares(
     count = min(paths, most_models)
     if count > 1 and isinstance(result, Posterior):
         models = result._models(count, rng)
-    elif count > 1 and isinstance(result, Fit):
+    elif count > 1 and isinstance(result, Fit) and result.method == "likelihood":
         models = plausible_models(result, count, rng)
     else:
         has_law = model.marks is None or model.marks.b or model.marks.values is not None

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.analysis.goodness import autocorrelation
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import printable
 
 LAGS = 20
@@ -34,16 +34,22 @@ class Summariser:
         count: int,
         labels: tuple[Any, ...],
         finest: float,
+        bin_width: float | None,
     ) -> None:
         self.windows, self.labels, self.finest = windows, labels, finest
         durations = np.array([end - start for start, end in windows])
         widths = durations.sum() / count * np.sqrt(10.0) ** np.arange(-1, 8)
-        bins = (durations[:, None] // widths).sum(axis=0)
+        self.has_gaps = bin_width is None
+        if bin_width is not None:  # only whole numbers of the data's own bins are known
+            widths = bin_width * np.array([1, 2, 3, 5, 10, 20, 50, 100, 300])
+        bins = (durations[:, None] * (1 + 1e-12) // widths).sum(axis=0)
         self.widths = widths[(bins >= _FEWEST_BINS) & (widths >= finest)]
         if not self.widths.size:
             raise ValueError(f"{count} events, or so few steps, are too few for a predictive check")
-        self._shown = np.unique(np.minimum([1, 3, 5], self.widths.size - 1))
-        self._acf = min(2, self.widths.size - 1)
+        self._shown = np.unique(
+            np.minimum([1, 3, 5] if self.has_gaps else [0, 3, 5], self.widths.size - 1)
+        )
+        self._acf = min(2 * self.has_gaps, self.widths.size - 1)
 
     @property
     def acf_width(self) -> float:
@@ -62,12 +68,14 @@ class Summariser:
             dispersion,
             np.array([counts.max() for counts in binned], dtype=float),
             acf,
-            np.quantile(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan),
+            np.quantile(gaps, GAP_LEVELS)
+            if gaps.size and self.has_gaps
+            else np.full(GAP_LEVELS.size, np.nan),
         )
 
     def _binned(self, times: Sequence[Array], width: float) -> Any:
         for own, (start, end) in zip(times, self.windows, strict=True):
-            bins = int((end - start) // width)
+            bins = int((end - start) * (1 + 1e-12) // width)
             yield np.bincount(((own - start) / width).astype(np.int64), minlength=bins)[:bins]
 
     def exploded(self) -> Curves:

@@ -8,9 +8,17 @@ from typing import Annotated, Any
 import typer
 
 import hawkes_infer as hi
-from hawkes_infer.cli import kernels, options
+from hawkes_infer.cli import fit_counts, kernels, options
 from hawkes_infer.cli.models import BASELINE_HELP, build_models
-from hawkes_infer.cli.output import print_json, records, save_picture, say, show_table
+from hawkes_infer.cli.output import (
+    best_model,
+    print_json,
+    records,
+    save_picture,
+    say,
+    show_ranking,
+    show_table,
+)
 
 _RANKING = {
     "llf": ("log-lik.", ".3f"),
@@ -50,6 +58,22 @@ def fit(
     stationary: Annotated[
         bool, typer.Option("--stationary", help="Keep the branching ratio below 1.")
     ] = False,
+    counts: Annotated[
+        bool, typer.Option("--counts", help="The file holds counts in bins.")
+    ] = False,
+    count: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="With --counts: their column.")
+    ] = None,
+    width: Annotated[
+        float | None, typer.Option(help="With --counts and no times: the bins' width.")
+    ] = None,
+    bin_width: Annotated[
+        float | None,
+        typer.Option("--bin", metavar="WIDTH", help="Bin the events, and fit the counts."),
+    ] = None,
+    method: Annotated[
+        str | None, typer.Option(help="For counts: moments, whittle or simulated.")
+    ] = None,
     bayes: Annotated[
         bool, typer.Option("--bayes", help="Sample the best model's posterior.")
     ] = False,
@@ -60,27 +84,63 @@ def fit(
     json: options.Json = False,
     plot: options.Plot = None,
 ) -> None:
-    """Fit Hawkes models to a file of events, rank them, and check the best."""
+    """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     options.require_picture(plot)
     options.require_folder(save)
     if any(path and path.resolve() == file.resolve() for path in (save, plot)):
         raise ValueError(f"that would overwrite the data in {file}; choose another name")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
-    events = hi.read_events(
-        file,
-        time=time,
-        mark=False if no_marks else mark,
-        types=types,
-        unit=unit,
-        start=start,
-        end=end,
-        min_mark=min_mark,
-        ties=ties,
-        epoch=epoch,
+    for_events = {
+        "--types": types,
+        "--bayes": bayes,
+        "--reference": reference,
+        "--max-mark": max_mark,
+    }
+    for_times = {
+        "--mark": mark,
+        "--min-mark": min_mark,
+        "--start": start,
+        "--end": end,
+        "--bin": bin_width,
+    }
+    is_binned = counts or bin_width is not None
+    options.refuse(
+        for_events if is_binned else {"--method": method}, "counts" if is_binned else "event times"
     )
+    options.refuse(
+        for_times if counts else {"--count": count, "--width": width},
+        "--counts" if counts else "a file of events",
+    )
+    events: Any
+    if counts:
+        events = hi.read_counts(file, count=count, time=time, width=width, unit=unit, epoch=epoch)
+    else:
+        events = hi.read_events(
+            file,
+            time=time,
+            mark=False if no_marks else mark,
+            types=types,
+            unit=unit,
+            start=start,
+            end=end,
+            min_mark=min_mark,
+            ties=ties,
+            epoch=epoch,
+        )
+        events = events if bin_width is None else events.bin(bin_width)
+    if is_binned:
+        names = kernel or fit_counts.DEFAULT[: 1 if method == "simulated" else None]
+        if method == "simulated" and len(names) > 1:
+            raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
+        models = build_models(names, baseline, events, None, None)
+        fits, skipped = _fit_each(
+            models, events, not kernel, stationary=stationary, method=method, seed=seed
+        )
+        fit_counts.report_counts(fits, skipped, json, save, plot)
+        return
     models = build_models(kernel, baseline, events, reference, max_mark)
-    fits, skipped = _fit_each(models, events, stationary, may_skip=not kernel)
+    fits, skipped = _fit_each(models, events, not kernel, stationary=stationary)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)
     if bayes:
@@ -97,13 +157,13 @@ def fit(
 
 
 def _fit_each(
-    models: dict[str, Any], events: Any, stationary: bool, may_skip: bool
+    models: dict[str, Any], events: Any, may_skip: bool, **settings: Any
 ) -> tuple[list[Any], dict[str, str]]:
     """A model of the default set that does not apply is skipped; one that was asked for is not."""
     fits, skipped = [], {}
     for name, model in models.items():
         try:
-            fits.append(hi.fit(model, events, stationary=stationary))
+            fits.append(hi.fit(model, events, **settings))
         except ValueError as error:
             if not may_skip:
                 raise
@@ -114,13 +174,7 @@ def _fit_each(
 
 
 def _show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str]) -> None:
-    say("Ranking", "bold")
-    unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
-    show_table(ranking.rename(index=unsettled), _RANKING)
-    for name, reason in skipped.items():
-        say(textwrap.fill(f"Skipped {name}: {reason}.", 96))
-    say("\nBest model", "bold")
-    say(best.summary())
+    show_ranking(ranking, _RANKING, skipped, best)
     say("\nResidual tests", "bold")
     show_table(checks.tests, _TESTS)
     say("\n" + textwrap.fill(checks.verdict, 96))
@@ -134,10 +188,6 @@ def _document(
         "data": {"events": len(events), **window, "ties": events.tie_count},
         "ranking": records(ranking),
         "skipped": skipped,
-        "best": {
-            "model": ranking.index[0],
-            "estimates": records(best.estimates().rename_axis("name")),
-            "notes": best.notes,
-        },
+        "best": best_model(best),
         "residuals": {"tests": records(checks.tests), "verdict": checks.verdict},
     }

@@ -16,7 +16,7 @@ def build_models(
     max_mark: float | None,
 ) -> dict[str, Any]:
     """By default every family, and ETAS too if the events have magnitudes."""
-    has_marks = events.marks is not None and len(events) > 0
+    has_marks = getattr(events, "marks", None) is not None and len(events) > 0
     background, models = _baseline(baseline, events), {}
     for name in names or [*DEFAULT, *["etas"] * has_marks]:
         if name.lower() != "etas":

@@ -1,5 +1,6 @@
 """Options that say how to read a file."""
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated
 
@@ -38,3 +39,10 @@ def require_picture(path: Path | None) -> None:
     require_folder(path)
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
         raise ValueError(f"cannot draw {path}: end the name with .png, .pdf, .svg or .jpg")
+
+
+def refuse(given: Mapping[str, object], what: str) -> None:
+    """An option that would be ignored is an error."""
+    for name, value in given.items():
+        if value is not None and value is not False:
+            raise ValueError(f"{name} does not apply to {what}")

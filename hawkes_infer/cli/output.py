@@ -2,6 +2,7 @@
 
 import json
 import math
+import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -62,3 +63,20 @@ def save_picture(result: Any, path: Path) -> None:
     figure = result.plot()
     figure.savefig(path, dpi=130)
     plt.close(figure)
+
+
+def show_ranking(
+    ranking: Any, formats: Mapping[str, tuple[str, str]], skipped: Mapping[str, str], best: Any
+) -> None:
+    say("Ranking", "bold")
+    unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
+    show_table(ranking.rename(index=unsettled), formats)
+    for name, reason in skipped.items():
+        say(textwrap.fill(f"Skipped {name}: {reason}.", 96))
+    say("\nBest model", "bold")
+    say(best.summary())
+
+
+def best_model(best: Any) -> dict[str, Any]:
+    estimates = records(best.estimates().rename_axis("name"))
+    return {"model": best.model._title, "estimates": estimates, "notes": best.notes}

@@ -11,7 +11,7 @@ from hawkes_infer.support.arrays import Array, distinct_floats, one_of
 from hawkes_infer.support.text import listing, printable
 
 _EPOCH_NAMES = ("timestamp", "time_ms", "time_us", "time_ns", "epoch", "unix_time")
-_TIME_NAMES = ("time", "times", "t", "date", "datetime", "date_time", "origin_time", *_EPOCH_NAMES)
+TIME_NAMES = ("time", "times", "t", "date", "datetime", "date_time", "origin_time", *_EPOCH_NAMES)
 _PLAUSIBLE_EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
 
 
@@ -23,7 +23,7 @@ def time_column(table: Table, time: str | None) -> Any:
             f"{table.name} has several columns for the time: date and time. Join them into one, "
             "or choose with time= (--time) if one is enough"
         )
-    found = table.find(_TIME_NAMES, "time")
+    found = table.find(TIME_NAMES, "time")
     if found is None:
         raise ValueError(
             f"{table.name} has no column with a usual name for times among "

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.counts import Counts, bin_counts
 from hawkes_infer.data.units import UNITS, dates_after
 from hawkes_infer.support.arrays import (
     Array,
@@ -164,6 +165,15 @@ class Events(Immutable):
         marks, codes = _take(self._marks, kept), _take(self._codes, kept)
         return self._derive(self._times[kept], marks, codes, start=start, end=end, _notes=())
 
+    def bin(self, width: float) -> Counts:
+        """Counts of all types together in bins from the start. A last partial bin is left out."""
+        width = positive_number(width, "width")
+        values = bin_counts(self.times, self.start, self.end, width)
+        counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
+        lost = len(self) - int(values.sum())
+        notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
+        return counts._with(_notes=(*self._notes, *notes))
+
     def jitter(self, *, seed: Seed = None, width: float | None = None) -> Events:
         """Undo rounding: move each time uniformly within `width`, by default the shortest gap.
 
@@ -233,6 +243,8 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
     """One `Events`, or a list of them, as a tuple of independent sequences."""
     if isinstance(data, Events):
         return (data,)
+    if isinstance(data, Counts):
+        raise ValueError("this needs event times, and there are only counts; pass Events as well")
     sequences = tuple(data) if isinstance(data, Iterable) else ()
     if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
         raise TypeError(

@@ -79,7 +79,7 @@ class Table:
         return Table(self.frame[kept], self.name, self.path)
 
 
-def open_table(source: Source) -> Table:
+def open_table(source: Source, keep_blank_rows: bool = False) -> Table:
     if isinstance(source, pd.DataFrame):
         dated = isinstance(source.index, pd.DatetimeIndex)
         if dated and source.index.name is None and "time" not in source:
@@ -88,7 +88,11 @@ def open_table(source: Source) -> Table:
             source.reset_index(drop=not dated or source.index.name in source), "the table"
         )
     elif isinstance(source, str | os.PathLike):
-        table = Table(_read_csv(Path(source)), printable(source), Path(source))
+        table = Table(
+            _read_csv(Path(source), keep_blank_rows=keep_blank_rows),
+            printable(source),
+            Path(source),
+        )
     else:
         raise TypeError(f"expected a path or a data frame, got {type(source).__name__}")
     repeated = table.frame.columns[table.frame.columns.duplicated()]
@@ -97,7 +101,7 @@ def open_table(source: Source) -> Table:
     return table
 
 
-def _read_csv(path: Path, dtype: Any = None) -> pd.DataFrame:
+def _read_csv(path: Path, dtype: Any = None, keep_blank_rows: bool = False) -> pd.DataFrame:
     name = printable(path)
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {name}; check the path")
@@ -109,6 +113,7 @@ def _read_csv(path: Path, dtype: Any = None) -> pd.DataFrame:
                 path,
                 index_col=False,
                 dtype=dtype,
+                skip_blank_lines=not keep_blank_rows,
                 skipinitialspace=True,
                 keep_default_na=False,
                 na_values=[""],
@@ -122,7 +127,8 @@ def _read_csv(path: Path, dtype: Any = None) -> pd.DataFrame:
         ) from None
     if pd.to_numeric(frame.columns, errors="coerce").notna().all():
         raise ValueError(f"{name} starts with numbers; add a header row that names the columns")
-    return frame
+    filled = np.flatnonzero(frame.notna().any(axis=1)) if keep_blank_rows else [len(frame)]
+    return frame.iloc[: max(filled, default=-1) + 1]
 
 
 def _plain(name: object) -> str:

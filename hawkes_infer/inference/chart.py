@@ -13,6 +13,7 @@ import numpy as np
 from hawkes_infer.likelihood.engine import Engine
 from hawkes_infer.model.kernels.carma import coordinates as carma
 from hawkes_infer.model.kernels.carma.kernel import CARMA
+from hawkes_infer.model.layout import Layout
 from hawkes_infer.model.parameters import REAL, UNIT_INTERVAL
 from hawkes_infer.support.arrays import Array
 
@@ -45,13 +46,19 @@ POSITIVE_ROLES = (Role.POSITIVE, Role.SLOWEST_RATE, Role.FIRST_GAP, Role.LATER_G
 class Chart:
     """Maps working parameters to θ and back.
 
-    The entries `kept` stay natural. With `windowed`, offspring are counted within the longest lag
-    of the data; otherwise a weight is divided only by the events' mean productivity.
+    The entries `kept` stay natural. Given an engine, weights are divided by its events' mean
+    productivity and, if `windowed`, by the kernel's mass within its longest lag.
     """
 
-    def __init__(self, engine: Engine, *, windowed: bool, kept: Array | None = None) -> None:
-        self.engine = engine
-        self.layout = layout = engine.layout
+    def __init__(
+        self,
+        layout: Layout,
+        engine: Engine | None = None,
+        *,
+        windowed: bool = False,
+        kept: Array | None = None,
+    ) -> None:
+        self.layout, self.engine = layout, engine
         movable = layout.free if kept is None else layout.free & ~kept
         self.roles = np.full(layout.size, Role.POSITIVE)
         for slot in layout.slots.values():
@@ -70,7 +77,7 @@ class Chart:
         if isinstance(kernel, CARMA):
             self._chart_carma(kernel, movable)
         self._marks = None
-        if layout.model.marks is not None and engine.timeline.marks is not None:
+        if engine and layout.model.marks is not None and engine.timeline.marks is not None:
             excess = (
                 engine.timeline.marks[engine.timeline.codes >= 0] - layout.model.marks.reference
             )
@@ -156,7 +163,7 @@ class Chart:
         """Offspring per unit of weight, and its logarithmic derivatives in the shape and in α."""
         layout, by_shape, by_alpha = self.layout, None, 0.0
         offspring: Array | float = 1.0
-        if self.windowed:
+        if self.engine and self.windowed:
             side = layout.shapes.shape[1]
             masses = np.ones((1 + len(layout.shapes), len(layout.weights), side, side))
             for i, j in np.argwhere(layout.links).tolist() if layout.per_pair else [(0, 0)]:

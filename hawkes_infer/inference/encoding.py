@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.baselines import Periodic, Piecewise, Profile
 from hawkes_infer.model.hawkes import Hawkes
@@ -87,6 +88,9 @@ def _tagged(value: Any) -> tuple[str, Any]:
             "_notes",
         )
         return "Events", _fields({name.lstrip("_"): getattr(value, name) for name in names})
+    if isinstance(value, Counts):
+        members = ("values", "width", "start", "origin", "unit", "_notes")
+        return "Counts", _fields({name.lstrip("_"): getattr(value, name) for name in members})
     if _PARTS.get(type(value).__name__) is type(value):
         given = {name: v for name, v in value._arguments().items() if v is not None}
         return type(value).__name__, _fields(given)
@@ -127,11 +131,12 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
             )
         return functions[content]
     fields = {name: decode(entry, functions) for name, entry in content.items()}
-    builders = {
+    builders: dict[str, Any] = {
         "mapping": dict,
         "array": _array,
         "table": _table,
         "Events": _events,
+        "Counts": _counts,
         "dataset": _dataset,
     }
     return (_PARTS.get(kind) or builders[kind])(**fields)
@@ -150,6 +155,10 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
 def _events(codes: Any, labels: Any, notes: Any, **arguments: Any) -> Events:
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
     return Events(**arguments, types=types)._with(_notes=notes)
+
+
+def _counts(notes: Any, **arguments: Any) -> Counts:
+    return Counts(**arguments)._with(_notes=notes)
 
 
 def _dataset(variables: Any, coordinates: Any, attributes: Any) -> Any:

@@ -1,22 +1,27 @@
 """The verb `fit`."""
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import EventData
 from hawkes_infer.inference.maximum_likelihood import MaximumLikelihood
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.support.arrays import one_of, whole_number
+from hawkes_infer.support.arrays import Seed, whole_number
 
 MAX_ITERATIONS = 1000
 
 
 def fit(
     model: Hawkes | Kernel,
-    data: EventData,
+    data: EventData | Counts,
     *,
     method: str | None = None,
     stationary: bool = False,
     max_iterations: int = MAX_ITERATIONS,
+    lags: int | None = None,
+    weighting: str | None = None,
+    simulator: str | None = None,
+    seed: Seed = None,
 ) -> Fit:
     """Estimate the parameters that the model leaves out. No starting values are needed.
 
@@ -25,13 +30,18 @@ def fit(
     model
         A `Hawkes` model or a bare kernel. Parameters given as numbers stay fixed.
     data
-        `Events`, or a list of independent sequences.
+        `Events`, a list of independent sequences, or `Counts`.
     method
-        "likelihood", the default for events.
+        For events, "likelihood". For counts, "moments" (the default), "whittle" or "simulated".
     stationary
-        Keep the branching ratio below 1.
+        Keep the branching ratio below 1, as "moments" and "whittle" always do.
     max_iterations
         The limit for each climb. A fit that it cuts short has `converged=False` and warns.
+    lags, weighting
+        For "moments": how many autocorrelations to match, by default 10 log₁₀(bins); and
+        "identity" (the default) or "optimal", which also tests the model.
+    simulator, seed
+        For "simulated": a method of `simulate`, by default "auto".
 
     Examples
     --------
@@ -41,6 +51,16 @@ def fit(
     (2277.5, 0.826)
     """
     model = as_model(model)
-    one_of(method or "likelihood", "method", ("likelihood",))
     limit = whole_number(max_iterations, "max_iterations")
+    if isinstance(data, Counts):
+        from hawkes_infer.inference.binned.fitting import fit_counts
+
+        if stationary and method == "simulated":
+            raise ValueError("method='simulated' does not support stationary=True; use 'whittle'")
+        return fit_counts(model, data, method or "moments", lags, weighting, simulator, seed, limit)
+    if method not in (None, "likelihood") or (lags, weighting, simulator) != (None, None, None):
+        raise ValueError(
+            "events are fitted by method='likelihood'; for the other methods, and for lags, "
+            "weighting or simulator, pass events.bin(width)"
+        )
     return MaximumLikelihood(model, data, stationary, limit).fit(model.kernel)

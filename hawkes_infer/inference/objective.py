@@ -25,7 +25,7 @@ class Objective:
 
     def __init__(self, engine: Engine, exposure: Exposure, anchor: Array) -> None:
         self.engine, self.layout, self.exposure = engine, engine.layout, exposure
-        self.chart = Chart(engine, windowed=True)
+        self.chart = Chart(engine.layout, engine, windowed=True)
         self.free = np.flatnonzero(self.layout.free)
         self.roles = roles = self.chart.roles[self.free]
         self.stretch = 0.5 * np.sqrt(max(exposure.scored.sum(), 4))

@@ -5,10 +5,11 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pandas as pd
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences
 from hawkes_infer.inference.estimates import RATIO, intervals
 from hawkes_infer.inference.notes import describe
@@ -16,6 +17,22 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.text import Text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_METHODS = {
+    "likelihood": "maximum likelihood",
+    "moments": "moment matching",
+    "whittle": "Whittle's likelihood",
+    "simulated": "simulated moments",
+}
+
+
+class OveridentificationTest(NamedTuple):
+    statistic: float
+    df: int
+    p_value: float
 
 
 class FitWarning(UserWarning):
@@ -82,14 +99,45 @@ class Fit(Immutable):
             [table[["estimate", "stderr"]], intervals(table, alpha), table["fixed"]], axis=1
         )
 
+    def _statistic(self, key: str, words: str) -> Any:
+        if key not in self._statistics:
+            raise AttributeError(f"a fit by {self._method_title} has no {words}")
+        return self._statistics[key]
+
+    @property
+    def _method_title(self) -> str:
+        optimal = self._statistics.get("weighting") == "optimal"
+        return "optimally weighted " * optimal + _METHODS[self.method]
+
     @property
     def llf(self) -> float:
-        """The maximum of the log-likelihood."""
-        return self._statistics["llf"]
+        """The maximum of the log-likelihood. Like `aic` and `bic`, a fit to counts has none."""
+        return self._statistic("llf", "likelihood, AIC or BIC")
+
+    @property
+    def overidentification(self) -> OveridentificationTest:
+        """Whether the moments left over agree with the model; for optimal and simulated ones."""
+        return OveridentificationTest(*self._statistic("overidentification", "such test"))
 
     @property
     def nobs(self) -> int:
-        return sum(map(len, as_sequences(self.data)))
+        """The number of events, or of bins."""
+        return (
+            len(self.data)
+            if isinstance(self.data, Counts)
+            else sum(map(len, as_sequences(self.data)))
+        )
+
+    def plot(self) -> Figure:
+        """For counts: the fitted autocorrelation over the sample's, with a 95% band."""
+        from hawkes_infer.plotting.correlogram import correlogram_figure
+
+        if not isinstance(self.data, Counts):
+            raise ValueError("a fit to event times is drawn by residuals(fit).plot()")
+        acf, fitted, stderr = (self._statistics[n] for n in ("acf", "fitted_acf", "acf_stderr"))
+        return correlogram_figure(
+            acf, fitted, stderr, f"{self.model._title}, by {self._method_title}"
+        )
 
     @property
     def aic(self) -> float:
@@ -102,17 +150,39 @@ class Fit(Immutable):
     def summary(self, alpha: float = 0.05) -> str:
         """The fit as text."""
         lines = [
-            f"{self.model._title}, by maximum likelihood",
-            describe(as_sequences(self.data)),
-            f"log-likelihood {self.llf:.3f}   AIC {self.aic:.3f}   BIC {self.bic:.3f}",
+            f"{self.model._title}, by {self._method_title}",
+            *self._heading(),
             "",
             _formatted(self.estimates(alpha), alpha),
         ]
         return with_notes(lines, self.notes)
 
+    def _heading(self) -> list[str]:
+        if not isinstance(self.data, Counts):
+            scores = f"log-likelihood {self.llf:.3f}   AIC {self.aic:.3f}   BIC {self.bic:.3f}"
+            return [describe(as_sequences(self.data)), scores]
+        lines = [self.data._describe()]
+        if self.method == "moments":
+            lines.append(
+                f"{self._statistics['acf'].size} lags, misfit {self._statistics['objective']:.4g}"
+            )
+        if test := self._statistics.get("overidentification"):
+            lines.append(
+                "over-identification {:.1f} on {} degrees of freedom, p-value {:.2g}".format(*test)
+            )
+        if (errors := self._statistics.get("scheme_errors")) is not None:
+            lines.append(
+                "the scheme errs by {:+.1%} in the mean count, {:+.1%} in its variance".format(
+                    *errors
+                )
+            )
+        return lines
+
     def __repr__(self) -> str:
-        state = "" if self.converged else ", not converged"
-        return f"<Fit: {self.model!r}, llf={self.llf:.3f}{state}>"
+        score = (
+            f"by {self._method_title}" if isinstance(self.data, Counts) else f"llf={self.llf:.3f}"
+        )
+        return f"<Fit: {self.model!r}, {score}{'' if self.converged else ', not converged'}>"
 
 
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:

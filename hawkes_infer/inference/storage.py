@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.encoding import MissingFunctionError, decode, encode
 from hawkes_infer.inference.results import Fit
@@ -50,13 +52,22 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
     if functions := _functions(result):
         if len({getattr(f, "__name__", "function") for f in functions}) < len(functions):
             raise ValueError("the model's two functions have one name; define them with def, apart")
-        content["fingerprint"] = log_likelihood(result.model, result.data)
+        content["fingerprint"] = _fingerprint(result)
     document = {"format": _FORMAT, "version": _VERSION, "result": kind, "content": encode(content)}
     _write_atomically(Path(path), json.dumps(document, allow_nan=False))
 
 
 def _functions(result: Fit | Posterior) -> list[Any]:
     return [part.function for part in result.model._components() if hasattr(part, "function")]
+
+
+def _fingerprint(result: Fit | Posterior) -> float:
+    """A log-likelihood, which changes with any function in the model."""
+    data = result.data
+    if isinstance(data, Counts):
+        lags = np.geomspace(data.width / 10, data.end - data.start, 100)
+        data = Events(np.minimum(data.start + lags, data.end), start=data.start, end=data.end)
+    return log_likelihood(result.model, data)
 
 
 def _write_atomically(path: Path, text: str) -> None:
@@ -110,7 +121,7 @@ def load(
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise ValueError(f"{name} is damaged: {printable(repr(error))}") from error
     if "fingerprint" in content:
-        found = log_likelihood(result.model, result.data)
+        found = _fingerprint(result)
         if not np.isclose(found, content["fingerprint"], rtol=1e-8, atol=1e-6):
             raise ValueError(f"the functions given are not those that {name} was saved with")
     return result

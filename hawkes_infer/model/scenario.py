@@ -75,7 +75,10 @@ class Scenario:
         """The kernel, for a `user` that handles neither types nor marks."""
         if self.dimension > 1 or self.model.marks is not None:
             feature = "several types" if self.dimension > 1 else "marks"
-            raise ValueError(f"{user} does not support {feature}; simulate with method='cluster'")
+            raise ValueError(
+                f"{user} does not support {feature}; only exact simulation does, as with "
+                "method='cluster'"
+            )
         return self.model.kernel._from_arrays(*self.model.kernel._single())
 
     def immigrants_until(self, lags: Array) -> Array:

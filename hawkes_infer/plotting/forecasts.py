@@ -39,7 +39,13 @@ def count_histogram(axes: Axes, counts: Array, observed: float | None = None) ->
     first, last = ends.min(), ends[np.isfinite(ends)].max()
     width = np.ceil((last - first + 1) / 40)
     edges = np.arange(first, last + width + 1, width) - 0.5
-    axes.hist(finite, edges, weights=np.full(finite.size, 1 / counts.size), color=MODEL, alpha=0.5)
+    axes.hist(
+        finite,
+        edges.tolist(),
+        weights=np.full(finite.size, 1 / counts.size),
+        color=MODEL,
+        alpha=0.5,
+    )
     if observed is not None:
         axes.axvline(observed, color=DATA, linewidth=2)
     if beyond := np.mean(counts > edges[-1]):

@@ -49,6 +49,9 @@ def predictive_figure(
     count_histogram(axes[0], counts, count)
     axes[0].set(title="Total count", xlabel="events")
     for panel, (name, labels) in zip(axes[1:], _PANELS.items(), strict=False):
+        if np.isnan(curves[name][1]).all():  # counts have no gaps
+            panel.set_axis_off()
+            continue
         banded(panel, *curves[name])
         panel.set(**labels)
     axes[1].legend(frameon=False)

@@ -1,5 +1,6 @@
 """Moments and transforms of the count N and the compensator Λ on a window."""
 
+from hawkes_infer.theory.carma import conditional_means
 from hawkes_infer.theory.finite_horizon import laplace_compensator, laplace_count, mean, variance
 
-__all__ = ["laplace_compensator", "laplace_count", "mean", "variance"]
+__all__ = ["conditional_means", "laplace_compensator", "laplace_count", "mean", "variance"]

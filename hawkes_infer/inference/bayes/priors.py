@@ -13,7 +13,7 @@ from hawkes_infer.model.parameters import is_symbolic
 from hawkes_infer.support.arrays import Array
 
 # The log density up to a constant, and its gradient.
-Density = Callable[[Array], tuple[float, Array]]
+Density = Callable[[Array], tuple[Any, Array]]
 
 
 class Prior(NamedTuple):
@@ -33,7 +33,7 @@ def exponential(mean: Array) -> Prior:
 
 
 def log_normal(centre: float, sigma: float) -> Prior:
-    def density(x: Array) -> tuple[float, Array]:
+    def density(x: Array) -> tuple[Any, Array]:
         logs = np.log(x)
         pulls = (logs - centre) / sigma**2
         return -0.5 * pulls @ (logs - centre) - logs.sum(), -(pulls + 1) / x
@@ -44,7 +44,7 @@ def log_normal(centre: float, sigma: float) -> Prior:
 def logit_normal(centre: float, sigma: float, top: float) -> Prior:
     """Like a log-normal far below `top`, which it never reaches."""
 
-    def density(x: Array) -> tuple[float, Array]:
+    def density(x: Array) -> tuple[Any, Array]:
         spread = x * (1 - x / top)
         offsets = np.log(x / (1 - x / top)) - centre
         value = -0.5 * offsets @ offsets / sigma**2 - np.log(spread).sum()
@@ -55,7 +55,7 @@ def logit_normal(centre: float, sigma: float, top: float) -> Prior:
 
 
 def normal(sigma: float, centre: float = 0.0) -> Prior:
-    def density(x: Array) -> tuple[float, Array]:
+    def density(x: Array) -> tuple[Any, Array]:
         return -0.5 * (x - centre) @ (x - centre) / sigma**2, (centre - x) / sigma**2
 
     return Prior(f"Normal({centre:.3g}, sigma {sigma:.3g})", density, -np.inf)
@@ -91,7 +91,7 @@ def users_prior(name: str, given: Any, chosen: Array) -> Prior:
         )
     lows, highs = entries(low), entries(high)
 
-    def density(x: Array) -> tuple[float, Array]:
+    def density(x: Array) -> tuple[Any, Array]:
         values = np.full(chosen.shape, x[0])
         values[chosen] = x
         logs, slopes = whole(values)

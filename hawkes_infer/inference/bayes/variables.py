@@ -39,7 +39,7 @@ def chart_and_variables(
     for name in layout.slots.keys() & given.keys():
         kept[layout.slots[name].index] = True
     is_branching = kernel._weight_name == "branching" or isinstance(kernel, CARMA)
-    chart = Chart(engine, windowed=not is_branching, kept=kept)
+    chart = Chart(layout, engine, windowed=not is_branching, kept=kept)
     mass_name = "branching" if is_branching and layout.model.marks is None else "offspring"
 
     names = np.empty(layout.size, dtype=object)
@@ -53,8 +53,8 @@ def chart_and_variables(
         chosen = (names == name) & layout.free
         positions = np.flatnonzero(chosen)
         if name in given:
-            slot = layout.slots.get(name)
-            prior = priors.users_prior(name, given[name], chosen[slot.index if slot else positions])
+            entries = layout.slots[name].index if name in layout.slots else positions
+            prior = priors.users_prior(name, given[name], chosen[entries])
         else:
             prior = _default(chart, exposure, name, positions)
         variables.append(Variable(name, positions, prior))

@@ -126,11 +126,11 @@ class Kernel(Component):
         return self._modes(shape, lags).combined(weights).trimmed()
 
     def _tail_rate(self) -> float:
-        """The rate at which the tail falls; 0 if it is heavy. If not, the next two are defined."""
+        """The rate at which the tail falls; 0 if it is heavy. If not, `_tilted` is defined."""
         return 0.0
 
     def _transform(self, z: Any) -> Any:
-        """∫ K(t) e^(−zt) dt."""
+        """∫ K(t) e^(−zt) dt. A heavy or unknown tail allows only an array of imaginary z."""
         raise NotImplementedError
 
     def _tilted(self, eta: float) -> Self:

@@ -147,6 +147,24 @@ class CustomKernel(Kernel):
         beyond = values[-1] * _FAR / (exponent - 1) if exponent > 1 + 1e-9 else np.inf
         return self._basis_integral(shape, lags[-1:])[:, 0] + beyond
 
+    def _transform(self, z: Any) -> Any:
+        """To about 1e-5: each of many cells is taken as flat, and then integrates exactly."""
+        edges = np.append(0.0, np.geomspace(1e-14, 1, 4000) * self._extent(1e3 / np.abs(z).min()))
+        masses, halves = np.diff(self.integral(edges)), np.diff(edges) / 2
+        kept = masses > 1e-14 * masses.sum()
+        masses, halves, middles = masses[kept], halves[kept], (edges[1:] - halves)[kept]
+        angles = z.imag.ravel()
+        values = [
+            (np.sinc(w * halves / np.pi) * masses) @ np.exp(-1j * w * middles) for w in angles
+        ]
+        return np.reshape(values, z.shape)
+
+    def _extent(self, longest: float) -> float:
+        """A lag within `longest` by which nearly all the mass up to there has come."""
+        lags = longest * np.geomspace(1e-25, 1, 51)
+        masses = self.integral(lags)
+        return float(lags[np.argmax(masses >= (1 - 1e-8) * masses[-1])])
+
     def _scan(self, scales: Scales) -> list[list[Guess]]:
         names, rates = self._shape_names, scales.rates(4.0)
         typical = {POSITIVE: 1.0, UNIT_INTERVAL: 0.5, REAL: 0.0}

@@ -106,6 +106,9 @@ class MittagLeffler(Kernel):
         slowest, fastest = scales.rate_limits
         return {"alpha": (0.01, 1 - 1e-4), "rate": (1e-6 * slowest, fastest)}
 
+    def _transform(self, z: Any) -> Any:
+        return self.branching / (1 + (z / self.rate) ** self.alpha)
+
     def _resolvent(self) -> Any:
         n, alpha, unit = self.branching, self.alpha, self.rate**self.alpha
         if n >= 1:

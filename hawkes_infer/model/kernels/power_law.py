@@ -1,5 +1,7 @@
 """Omori's law."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
@@ -67,3 +69,9 @@ class PowerLaw(Kernel):
 
     def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
         return {"c": (1e-6 * scales.shortest, 1e2 * scales.longest), "p": (0.01, 12.0)}
+
+    def _transform(self, z: Any) -> Any:
+        modes = self._own_modes(Lags(self.c, 1e2 / np.abs(z).min(), zero=True))
+        weights, angles = modes.coefficients[0], z.imag
+        inverses = 1 / (modes.rates**2 + angles[..., None] ** 2)
+        return inverses @ (weights * modes.rates) - z * (inverses @ weights) + modes.instant

@@ -1,0 +1,40 @@
+"""What `hawkes-infer fit` does with counts."""
+
+from pathlib import Path
+from typing import Any
+
+import hawkes_infer as hi
+from hawkes_infer.cli.output import best_model, print_json, records, save_picture, show_ranking
+
+DEFAULT = ["exponential", "carma(2,1)", "gamma", "powerlaw"]
+_RANKING = {
+    "objective": ("misfit", ".6g"),
+    "parameters": ("params", "d"),
+    "branching_ratio": ("branching", ".3f"),
+}
+
+
+def report_counts(
+    fits: list[Any], skipped: dict[str, str], json: bool, save: Path | None, plot: Path | None
+) -> None:
+    names = [fit.model._title for fit in fits]
+    ranking = hi.compare(dict(zip(names, fits, strict=True)))
+    best = fits[names.index(ranking.index[0])]
+    if save:
+        hi.save(best, save)
+    if plot:
+        save_picture(best, plot)
+    if json:
+        counts = best.data
+        data = {"events": int(counts.values.sum()), "bins": len(counts), "width": counts.width}
+        data |= {"origin": counts.origin, "unit": counts.unit}
+        print_json(
+            {
+                "data": data,
+                "ranking": records(ranking),
+                "skipped": skipped,
+                "best": best_model(best),
+            }
+        )
+    else:
+        show_ranking(ranking, _RANKING, skipped, best)

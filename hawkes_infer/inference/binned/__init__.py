@@ -1,0 +1,1 @@
+"""Estimators for counts in equal bins."""

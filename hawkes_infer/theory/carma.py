@@ -1,0 +1,98 @@
+"""Closed forms for kernels with a rational transform, through the closed loop Ã = A + e bᵀ."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.baselines import Constant
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.carma.kernel import CARMA
+from hawkes_infer.model.kernels.exponential import ExponentialTerms
+from hawkes_infer.model.modes import Modes
+from hawkes_infer.model.rational import rational_modes
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.support.arrays import Array
+
+
+class ConditionalMeans(NamedTuple):
+    """The mean number of events to come, and the mean of the state X at the end."""
+
+    events: float
+    state: Array
+
+
+def state_space(kernel: Kernel) -> tuple[Array, Array, Array] | None:
+    """(Ã, e, b) with K(t) = bᵀe^(At)e, if the kernel has such a form."""
+    weights, shape = kernel._single()
+    if isinstance(kernel, ExponentialTerms):
+        drift, e, b = -np.diag(shape), np.ones(shape.size), weights * shape
+    elif isinstance(kernel, CARMA):
+        e, b = np.eye(kernel.p)[-1], np.pad(weights, (0, kernel.p - weights.size))
+        drift = np.eye(kernel.p, k=1) - np.outer(e, shape[::-1])
+    else:
+        return None
+    return drift + np.outer(e, b), e, b
+
+
+def rational_covariances(system: tuple[Array, Array, Array], width: float, lags: int) -> Array:
+    """The autocovariances of counts at lags 0 to `lags`, over the mean count.
+
+    With ÃΣ + ΣÃᵀ + eeᵀ = 0, the covariance density is rate × bᵀe^(Ãt)(Σb + e). This is a shorter
+    route to (41) to (45) of Mercuri, Perchiazzo and Rroji, of which (43) and (45) are misprinted.
+    """
+    # Time is counted in bins, and the state is rescaled, so that no unit spoils the algebra.
+    loop, (sizes, _) = linalg.matrix_balance(system[0] * width, permute=False, separate=True)
+    e, b, p = system[1] / sizes, system[2] * sizes * width, sizes.size
+    v = linalg.solve_continuous_lyapunov(loop, -np.outer(e, e)) @ b + e
+    # One exponential gives e^Ã and its first two integrals over a bin, with no cancellation.
+    augmented = np.eye(3 * p, k=p)
+    augmented[:p, :p] = loop
+    step, once, twice = np.hsplit(linalg.expm(augmented)[:p], 3)
+    covariances, left, right = [1 + 2 * b @ twice @ v], b @ once, once @ v
+    for _ in range(lags):
+        covariances.append(left @ right)
+        right = step @ right
+    return np.array(covariances)
+
+
+def conditional_means(
+    model: Hawkes, end: float, *, history: Events | None = None
+) -> ConditionalMeans:
+    """For CARMA, E N and E X at `end`, given the history: (16) and (17) of the CARMA paper.
+
+    They hold at any branching ratio.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.CARMA(a=[2], b=[1]), baseline=0.5)
+    >>> round(hi.theory.conditional_means(model, 6, history=hi.Events([1, 2, 4], end=4)).events, 6)
+    2.450313
+    """
+    scenario = Scenario.of(model, end, history)
+    kernel = scenario.single_kernel("conditional_means")
+    system = state_space(kernel)
+    if not (
+        system and isinstance(kernel, CARMA) and isinstance(scenario.model._background, Constant)
+    ):
+        raise ValueError(
+            "conditional_means needs CARMA and a constant baseline; use hi.theory.mean"
+        )
+    (loop, e, b), p, baseline = system, kernel.p, scenario.levels[0, 0]
+    # Entry m of X is the past, filtered by zᵐ/a(z).
+    past: Modes = (
+        rational_modes(kernel.a, p).values_only().after(scenario.ages, scenario.amplitudes)
+    )
+    generator = np.zeros((p + 2, p + 2))  # of (X, N, 1)
+    generator[:p, :p], generator[p, :p], generator[: p + 1, -1] = (
+        loop,
+        b,
+        baseline * np.append(e, 1),
+    )
+    means = linalg.expm(generator * scenario.duration) @ np.append(
+        past(np.zeros(1))[0, :, 0], [0, 1]
+    )
+    return ConditionalMeans(float(means[p]), means[:p])
