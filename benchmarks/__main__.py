@@ -5,7 +5,16 @@ import os
 import platform
 import sys
 
-NAMES = ("likelihood", "scaling", "fitting", "binned", "sampling", "simulation", "ivi_figure")
+NAMES = (
+    "likelihood",
+    "scaling",
+    "fitting",
+    "binned",
+    "sampling",
+    "simulation",
+    "ivi_figure",
+    "risk",
+)
 
 for library in ("OMP", "OPENBLAS", "NUMBA", "RAYON"):
     os.environ[f"{library}_NUM_THREADS"] = "1"

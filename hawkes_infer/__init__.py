@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from hawkes_infer.analysis.order_selection import select_order as select_order
     from hawkes_infer.analysis.predictive import PredictiveCheck as PredictiveCheck
     from hawkes_infer.analysis.predictive import predictive_check as predictive_check
+    from hawkes_infer.analysis.queues import queue_waiting_times as queue_waiting_times
+    from hawkes_infer.analysis.rare_events import TailProbability as TailProbability
+    from hawkes_infer.analysis.rare_events import tail_probability as tail_probability
     from hawkes_infer.analysis.residuals import Residuals as Residuals
     from hawkes_infer.analysis.residuals import residuals as residuals
     from hawkes_infer.data import datasets as datasets
@@ -85,6 +88,7 @@ _HOMES = {
     "Residuals": "analysis.residuals",
     "SimulatedEvents": "simulation.events",
     "SumExponential": "model.kernels.exponential",
+    "TailProbability": "analysis.rare_events",
     "compare": "analysis.comparison",
     "compensator": "likelihood.functions",
     "decluster": "analysis.declustering",
@@ -97,6 +101,7 @@ _HOMES = {
     "log_likelihood": "likelihood.functions",
     "moments": "theory.stationary",
     "predictive_check": "analysis.predictive",
+    "queue_waiting_times": "analysis.queues",
     "read_counts": "data.count_reader",
     "read_events": "data.readers",
     "residuals": "analysis.residuals",
@@ -105,6 +110,7 @@ _HOMES = {
     "select_order": "analysis.order_selection",
     "simulate": "simulation.events",
     "simulate_counts": "simulation.counts",
+    "tail_probability": "analysis.rare_events",
 }
 _MODULES = {"datasets": "data.datasets", "theory": "theory"}
 

@@ -40,6 +40,12 @@ def model_and_sequences(result: Any, events: Any) -> tuple[Hawkes, tuple[Events,
     return model._with(types=shared_labels(model, sequences)), sequences
 
 
+def model_of(result: Any) -> Hawkes:
+    if isinstance(result, Posterior):
+        raise TypeError("this takes the parameters as known; pass posterior.model, or use forecast")
+    return result.model if isinstance(result, Fit) else as_model(result)
+
+
 def _require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Events]) -> None:
     unit, origins = fitted[0].unit, {events.origin for events in fitted}
     for events in given:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.model.baselines import Constant
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.layout import Layout, codes_under, marks_of, shared_labels
 from hawkes_infer.model.modes import Lags
 from hawkes_infer.support.arrays import Array, finite_number
@@ -66,6 +69,26 @@ class Scenario:
         columns = (events._times, events._marks, events._codes)
         times, marks, codes = (None if column is None else column[before] for column in columns)
         return cls(model, events._derive(np.asarray(times), marks, codes, _notes=()))
+
+    def starting_at(self, intensity: float | None) -> Scenario:
+        """With λ(start) given, as the work of one event of whatever size, even negative."""
+        if intensity is None:
+            return self
+        kernel = self.single_kernel("initial_intensity")
+        if self.ages.size:
+            raise ValueError("give initial_intensity or history, not both")
+        is_memoryless = isinstance(kernel, Exponential) and kernel.branching > 0
+        if not is_memoryless or not isinstance(self.model._background, Constant):
+            raise ValueError(
+                "initial_intensity sets the state only of an Exponential kernel that is not zero, "
+                "with a constant baseline; give a history instead"
+            )
+        if finite_number(intensity, "initial_intensity") < 0:
+            raise ValueError(f"initial_intensity must not be negative, got {intensity}")
+        started = copy.copy(self)
+        started.ages, started.codes = np.zeros(1), np.zeros(1, np.int32)
+        started.amplitudes = (intensity - self.levels[0]) / kernel(0)
+        return started
 
     @cached_property
     def pairs(self) -> dict[tuple[int, int], Kernel]:

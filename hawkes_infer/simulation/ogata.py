@@ -78,7 +78,7 @@ def _lags(kernel: Kernel, longest: float) -> Lags:
 
 
 @compiled
-def _advance(state: Array, rates: Array, scales: Array, wait: float, steps: Array) -> None:
+def advance(state: Array, rates: Array, scales: Array, wait: float, steps: Array) -> None:
     """Yₗ ← Σⱼ Yₗ₊ⱼ (s·wait)ʲ/j! e^(−r·wait)."""
     orders, modes = state.shape
     for k in range(modes):
@@ -95,7 +95,7 @@ def _advance(state: Array, rates: Array, scales: Array, wait: float, steps: Arra
 
 
 @reduction
-def _bound(state: Array, rates: Array, peaks: Array) -> float:
+def upper_bound(state: Array, rates: Array, peaks: Array) -> float:
     total = 0.0
     for order in range(state.shape[0]):
         for k in range(state.shape[1]):
@@ -143,7 +143,7 @@ def _paths(
         t, arrival, last_arrival = start, bounds[path], bounds[path + 1]
         while True:
             upcoming = arrivals[arrival] if arrival < last_arrival else np.inf
-            bound = _bound(state, rates, peaks)
+            bound = upper_bound(state, rates, peaks)
             wait = rng.standard_exponential() / bound
             is_immigrant = not wait < upcoming - t
             if is_immigrant:
@@ -152,7 +152,7 @@ def _paths(
                 t += wait
             if t > end:
                 break
-            _advance(state, rates, scales, wait, steps)
+            advance(state, rates, scales, wait, steps)
             if is_immigrant:
                 code = kinds[arrival]
                 arrival += 1

@@ -43,12 +43,13 @@ class Mesh:
         means[last, last] = integral(np.outer(widths, nodes**5)) @ (5 * nodes**4 * weights)
         self.matrix = means[:, :-1] - means[:, 1:]
 
-    def solve(self, forcing: Array | float) -> Array:
-        """f = forcing + K ∗ f, or NaN if the mesh is too coarse for the growth."""
+    def solve(self, forcing: Array | float, gain: Array | float = 1.0) -> Array:
+        """f = forcing + gain × K ∗ f, or NaN if the mesh is too coarse for the growth."""
         size = self.times.size
-        if self.matrix.diagonal().max() >= 1:
+        matrix = np.reshape(gain, (-1, 1)) * self.matrix
+        if matrix.diagonal().max() >= 1:
             return np.full(size, np.nan)
-        system = np.eye(size) - self.matrix
+        system = np.eye(size) - matrix
         return linalg.solve_triangular(
             system, forcing * np.ones(size), lower=True, check_finite=False
         )

@@ -1,0 +1,181 @@
+"""The probability of a burst, by importance sampling."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.analysis.subjects import model_of
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.baselines import Constant
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.simulation.tilted import Tilted
+from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
+from hawkes_infer.support.streams import in_batches
+from hawkes_infer.theory.twisting import Twist
+
+_METHODS = {
+    "exact": "exact importance sampling",
+    "monte-carlo": "plain Monte Carlo",
+    "twisting": "exponential twisting on a grid, which is BIASED",
+}
+_BATCH = 5000
+_FEWEST_EFFECTIVE, _LARGEST_SHARE = 100, 0.5
+_BIASED_STEPS = 64
+
+
+@dataclass(frozen=True, repr=False)
+class TailProbability:
+    """What `tail_probability` returns.
+
+    Attributes
+    ----------
+    variance_reduction
+        How many trials of plain Monte Carlo one of these is worth.
+    effective_sample_size
+        (Σw)²/Σw² over the trials that reached the count.
+    theta
+        The twist.
+    reliable
+        False if the weights are too few or too uneven for the interval to be trusted.
+    """
+
+    estimate: float
+    stderr: float
+    variance_reduction: float
+    effective_sample_size: float
+    theta: float
+    count: int
+    trials: int
+    method: str
+    reliable: bool
+
+    def interval(self, alpha: float = 0.05) -> tuple[float, float]:
+        """Normal; or, if no trial of plain Monte Carlo got there, the exact one-sided limit."""
+        alpha = probability(alpha, "alpha")
+        if not self.effective_sample_size:
+            return 0.0, 1.0 if self.theta else -math.expm1(math.log(alpha) / self.trials)
+        reach = float(special.ndtri(1 - alpha / 2)) * self.stderr
+        return max(self.estimate - reach, 0.0), min(self.estimate + reach, 1.0)
+
+    def __repr__(self) -> str:
+        low, high = self.interval()
+        doubt = "" if self.reliable else "\nThe interval is not reliable."
+        return (
+            f"P(N ≥ {self.count:,}) = {self.estimate:.4g} ± {self.stderr:.2g}, 95% in [{low:.4g}, "
+            f"{high:.4g}]\n"
+            f"by {_METHODS[self.method]}; {self.trials:,} trials, effectively "
+            f"{self.effective_sample_size:,.0f}; "
+            f"variance reduction {self.variance_reduction:.3g}{doubt}"
+        )
+
+
+def tail_probability(
+    model: Any,
+    end: float,
+    count: int,
+    *,
+    initial_intensity: float | None = None,
+    history: Events | None = None,
+    trials: int = 100_000,
+    method: str = "exact",
+    steps: int | None = None,
+    seed: Seed = None,
+) -> TailProbability:
+    """P(N ≥ count) for the events from 0, or from the end of `history`, up to `end`.
+
+    It takes a model or a fit, with any bounded kernel and any branching ratio, one type, no marks
+    and a constant baseline. The parameters are taken as known. The method is that of Feng and
+    Shkolnik, "Exact Importance Sampling for a Linear Hawkes Process", with the twist of any kernel
+    from its Volterra equation.
+
+    Parameters
+    ----------
+    initial_intensity
+        For `Exponential`, λ(0) in place of a history. It may be below the baseline.
+    method
+        "exact" is unbiased, and stops each trial at the count. For comparison: "monte-carlo", and
+        "twisting", the paper's biased estimator.
+    steps
+        Use this many even cells for the twist, as the paper does, rather than a fine graded grid.
+        Few cells leave "exact" unbiased, but can make its interval false.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(branching=2, decay=0.25), baseline=0.5)
+    >>> f"{hi.tail_probability(model, 1, 40, initial_intensity=0.75, seed=1).estimate:.0e}"
+    '6e-17'
+    """
+    one_of(method, "method", _METHODS)
+    count, trials = whole_number(count, "count"), whole_number(trials, "trials", least=2)
+    steps = None if steps is None else whole_number(steps, "steps")
+    scenario = Scenario.of(model_of(model), end, history).starting_at(initial_intensity)
+    kernel = _supported_kernel(scenario)
+    theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, scenario.duration]), np.ones(1))
+    if method != "monte-carlo":
+        twist = Twist(scenario, kernel, count)
+        theta, cumulant = twist.theta, twist.cumulant
+        cells = twist.steps(steps or _BIASED_STEPS if method == "twisting" else steps)
+    draw = Tilted(scenario, *cells)
+    # The biased weight needs each whole count, until e^(−θN) is lost to rounding.
+    stop_at = count + math.ceil(40 / theta) if method == "twisting" and theta else count
+
+    def work(batch: slice, rng: np.random.Generator) -> Array:
+        counts, logs = draw(rng, batch.stop - batch.start, stop_at)
+        return (cumulant - theta * counts if method == "twisting" else logs)[counts >= count]
+
+    logs = np.concatenate(in_batches(work, trials, _BATCH, seed))
+    result = _summarised(logs, trials, theta=theta, count=count, method=method)
+    if not result.reliable:
+        warnings.warn(
+            f"the estimate rests on effectively {result.effective_sample_size:.0f} trials, or its "
+            "error on a single one, so the interval is not reliable; use more trials, and the "
+            "default method and steps",
+            RuntimeWarning,
+            stacklevel=2,
+        )
+    return result
+
+
+def _supported_kernel(scenario: Scenario) -> Any:
+    model = scenario.model
+    unsupported = {
+        "several types": scenario.dimension > 1,
+        "marks": model.marks is not None,
+        "a varying baseline": not isinstance(model._background, Constant),
+        "a CustomKernel": not model.kernel._has_modes,
+        "a kernel that is infinite at lag 0": not model.kernel._is_bounded(
+            model.kernel._single()[1]
+        ),
+    }
+    for feature, present in unsupported.items():
+        if present:
+            raise ValueError(
+                f"tail_probability does not support {feature}; count the paths of forecast or "
+                "simulate_counts instead"
+            )
+    return scenario.single_kernel("tail_probability")
+
+
+def _summarised(logs: Array, trials: int, **settings: Any) -> TailProbability:
+    if not logs.size:
+        return TailProbability(0.0, 0.0, np.nan, 0.0, trials=trials, reliable=False, **settings)
+    weights, scale = np.exp(logs - logs.max()), math.exp(logs.max())
+    mean, squares = weights.sum() / trials, weights @ weights
+    variance = max(squares / trials - mean**2, 0.0) * trials / (trials - 1)
+    effective, estimate = float(weights.sum() ** 2 / squares), float(mean * scale)
+    with np.errstate(all="ignore"):
+        reduction = mean * (1 - estimate) / np.float64(variance * scale) if variance else 1.0
+    return TailProbability(
+        estimate,
+        math.sqrt(variance / trials) * scale,
+        float(reduction),
+        effective,
+        trials=trials,
+        reliable=bool(effective >= _FEWEST_EFFECTIVE and 1 / squares < _LARGEST_SHARE),
+        **settings,
+    )

@@ -1,0 +1,66 @@
+"""The distribution of the count, for exponential kernels, from its generating function."""
+
+import numpy as np
+from scipy import integrate
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.model.baselines import Constant
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.kernels.exponential import ExponentialTerms
+from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.support.arrays import Array, whole_number
+
+_ALIASING = 1e-14
+
+
+def count_distribution(
+    model: Hawkes,
+    end: float,
+    largest: int,
+    *,
+    initial_intensity: float | None = None,
+    history: Events | None = None,
+) -> Array:
+    """P(N = n) for n = 0 to `largest`, each within about 1e-11, at any branching ratio.
+
+    With t left to run, E z^N = exp(p + Σ nₖβₖ Sₖ qₖ), where Sₖ is the decayed past, p′ = μF,
+    qₖ′ = F − βₖqₖ and F = z exp(Σ nₖβₖqₖ) − 1. It is inverted on a circle inside the unit one.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(branching=2, decay=0.25), baseline=0.5)
+    >>> hi.theory.count_distribution(model, 1, 2, initial_intensity=0.75).round(6)
+    array([0.486169, 0.279962, 0.132902])
+    """
+    scenario = Scenario.of(model, end, history).starting_at(initial_intensity)
+    kernel, largest = (
+        scenario.single_kernel("count_distribution"),
+        whole_number(largest, "largest", 0),
+    )
+    if not (
+        isinstance(kernel, ExponentialTerms) and isinstance(scenario.model._background, Constant)
+    ):
+        raise ValueError(
+            "count_distribution needs an Exponential or SumExponential kernel and a constant "
+            "baseline; use tail_probability or simulate_counts"
+        )
+    weights, decays = kernel._single()
+    size = 8 * (largest + 1)
+    radius = _ALIASING ** (1 / size)
+    z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
+
+    def growth(_: float, flat: Array) -> Array:
+        # The state is (p, q₁β₁, …), which has no unit.
+        scaled = flat.reshape(-1, z.size)[1:]
+        excess = z * np.exp(weights @ scaled) - 1
+        return np.append(scenario.levels[0, 0] * excess, decays[:, None] * (excess - scaled))
+
+    first, span = np.zeros((1 + decays.size) * z.size, dtype=complex), (0.0, scenario.duration)
+    solved = integrate.solve_ivp(growth, span, first, "DOP853", span[1:], rtol=1e-13, atol=1e-15)
+    last = solved.y.reshape(-1, z.size)
+    past = scenario.amplitudes @ np.exp(-np.outer(scenario.ages, decays))
+    generating = np.exp(last[0] + (weights * past) @ last[1:])
+    return np.maximum(
+        np.fft.irfft(generating, size)[: largest + 1] / radius ** np.arange(largest + 1), 0.0
+    )
