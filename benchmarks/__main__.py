@@ -14,6 +14,7 @@ NAMES = (
     "simulation",
     "ivi_figure",
     "risk",
+    "networks",
 )
 
 for library in ("OMP", "OPENBLAS", "NUMBA", "RAYON"):

@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from hawkes_infer import networks as networks
     from hawkes_infer import theory as theory
     from hawkes_infer.analysis.comparison import compare as compare
     from hawkes_infer.analysis.declustering import decluster as decluster
@@ -112,7 +113,7 @@ _HOMES = {
     "simulate_counts": "simulation.counts",
     "tail_probability": "analysis.rare_events",
 }
-_MODULES = {"datasets": "data.datasets", "theory": "theory"}
+_MODULES = {"datasets": "data.datasets", "theory": "theory", "networks": "networks"}
 
 __all__ = [*_HOMES, *_MODULES]
 

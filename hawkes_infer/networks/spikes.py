@@ -1,0 +1,53 @@
+"""What the network samplers return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Spikes(Events):
+    """`Events` typed by node.
+
+    Attributes
+    ----------
+    proposals
+        How many points were accepted or rejected.
+    clan_sizes
+        From `perfect`: for each proposal on the chosen nodes that was still undecided, how many
+        points it took to decide, itself included. Otherwise None.
+    """
+
+    proposals: int
+    clan_sizes: Array | None
+
+    def plot(self) -> Figure:
+        """A raster, with a row for each node."""
+        from hawkes_infer.plotting.raster import raster_figure
+
+        assert self._codes is not None
+        return raster_figure(
+            self.times, self._codes, [printable(n) for n in self.labels or ()], self.end
+        )
+
+
+def as_spikes(
+    times: Mapping[Any, Sequence[float]],
+    end: float,
+    proposals: int,
+    clan_sizes: Array | None = None,
+) -> Spikes:
+    codes = np.repeat(np.arange(len(times)), [len(own) for own in times.values()])
+    types = pd.Categorical.from_codes(codes, pd.Index(list(times), tupleize_cols=False))
+    spikes = Spikes([t for own in times.values() for t in own], end=end, types=types)
+    return spikes._with(proposals=proposals, clan_sizes=clan_sizes)
