@@ -118,7 +118,7 @@ def test_the_observed_statistics_are_what_they_say(model):
     events = reference.simulate(model, 400, seed=7)
     check = hi.predictive_check(model, events, replicates=10, seed=7)
     width = 400 / len(events)
-    counts = np.histogram(events.times, width * np.arange(400 // width + 1))[0]
+    counts = np.histogram(events.times, len(events), range=(0, 400))[0]
     observed = check.table["observed"]
     assert observed[f"dispersion in bins of {width:.3g}"] == pytest.approx(
         counts.var() / counts.mean()

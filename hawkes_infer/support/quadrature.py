@@ -8,7 +8,7 @@ from hawkes_infer.support.arrays import Array
 
 # Lobatto's seven points include a panel's ends, so no jump can hide beside one.
 _LEGENDRE = np.polynomial.legendre.Legendre.basis(6)
-_POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots(), [1.0]])
+_POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots().real, [1.0]])
 _NODES, _WEIGHTS = (_POINTS + 1) / 2, 1 / (42 * _LEGENDRE(_POINTS) ** 2)
 _TOLERANCE = 1e-13
 _MOST_SPLITS = 30
