@@ -135,7 +135,7 @@ def test_the_overidentification_test_rejects_a_wrong_kernel():
         for k in (hi.Exponential(), hi.SumExponential(2))
     )
     assert wrong.p_value < 1e-6
-    assert (right.df, right.p_value > 1e-3) == (46, True)
+    assert (right.df, right.p_value > 1e-3) == (6, True)
 
 
 @quiet
@@ -202,3 +202,8 @@ def test_interval_coverage(method):
     print(coverage, np.mean(rejected))
     assert np.all((coverage >= 0.90) & (coverage <= 0.98))
     assert np.mean(rejected) < 0.05 + 3 * np.sqrt(0.05 * 0.95 / len(rejected))
+
+
+def test_optimal_weights_for_many_lags_carry_a_caution(counts):
+    fit = hi.fit(hi.Exponential(), counts, weighting="optimal", lags=30)
+    assert "rejects a true model too often" in " ".join(fit.notes)

@@ -39,7 +39,8 @@ def fit(
         The limit for each climb. A fit that it cuts short has `converged=False` and warns.
     lags, weighting
         For "moments": how many autocorrelations to match, by default 10 log₁₀(bins); and
-        "identity" (the default) or "optimal", which also tests the model.
+        "identity" (the default) or "optimal", which also tests the model, and takes at most
+        10 lags by default.
     simulator, seed
         For "simulated": a method of `simulate`, by default "auto".
 

@@ -115,6 +115,11 @@ def as_fit(estimate: Estimate, counts: Counts, method: str) -> Fit:
         notes.append(f"On the boundary of the search: {listing(names[held])}.")
     if vague.any():
         notes.append(f"Not identified by these counts: {listing(names[vague])}.")
+    if estimate.statistics.get("many_weights"):
+        notes.append(
+            "With so many lags the over-identification test rejects a true model too often: about "
+            "12% of the time at the 5% level with 43 lags. The default number avoids that."
+        )
     is_stationary = method != "simulated"
     if is_stationary and model.branching_ratio > 1 - 10 * (1 - LARGEST_RATIO):
         notes.append(

@@ -4,7 +4,7 @@ import math
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.binned.estimate import as_fit
-from hawkes_infer.inference.binned.matching import Correlogram, match_moments
+from hawkes_infer.inference.binned.matching import OPTIMAL_LAGS, Correlogram, match_moments
 from hawkes_infer.inference.binned.simulated import simulated_moments
 from hawkes_infer.inference.binned.whittle import whittle
 from hawkes_infer.inference.results import Fit
@@ -51,8 +51,10 @@ def fit_counts(
             f"a fit needs at least {_FEWEST_BINS} bins whose counts vary, and there are "
             f"{counts._describe()}"
         )
-    # The paper's default, which is that of R's acf.
-    lags = int(10 * math.log10(len(counts))) if lags is None else whole_number(lags, "lags")
+    if lags is None:
+        lags = int(10 * math.log10(len(counts)))  # the paper's default, which is that of R's acf
+        lags = min(lags, OPTIMAL_LAGS) if weighting == "optimal" else lags
+    lags = whole_number(lags, "lags")
     unknown = (
         int(layout.free.sum() - layout.free[layout.levels].sum()) if method == "moments" else 1
     )

@@ -17,6 +17,9 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.theory.stationary import relative_covariances
 
+# Products of counts are skewed, so weights estimated for many lags make the test reject too often.
+OPTIMAL_LAGS = 10
+
 
 class Correlogram:
     """The sample autocorrelation, and the covariance of it and then the mean."""
@@ -69,6 +72,7 @@ def match_moments(
         solution, weights = weighted.refined(space, solution.x), root.T @ root
         # The weights are estimates themselves: Hotelling's corrections allow for that.
         inflation = freedom * (freedom - 1) / ((freedom - extra) * (freedom - extra - 1))
+        statistics["many_weights"] = lags > OPTIMAL_LAGS
         if extra:
             ratio = solution.cost * (freedom - extra + 1) / (freedom * extra)
             statistics["overidentification"] = (
