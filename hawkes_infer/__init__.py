@@ -54,6 +54,7 @@ if TYPE_CHECKING:
     from hawkes_infer.model.kernels.mittag_leffler import MittagLeffler as MittagLeffler
     from hawkes_infer.model.kernels.power_law import PowerLaw as PowerLaw
     from hawkes_infer.model.marks import Magnitudes as Magnitudes
+    from hawkes_infer.reporting.report import report as report
     from hawkes_infer.simulation.counts import simulate_counts as simulate_counts
     from hawkes_infer.simulation.events import SimulatedEvents as SimulatedEvents
     from hawkes_infer.simulation.events import simulate as simulate
@@ -105,6 +106,7 @@ _HOMES = {
     "queue_waiting_times": "analysis.queues",
     "read_counts": "data.count_reader",
     "read_events": "data.readers",
+    "report": "reporting.report",
     "residuals": "analysis.residuals",
     "sample": "inference.bayes.sampling",
     "save": "inference.storage",

@@ -65,14 +65,12 @@ def test_a_threshold_with_rounding_error_keeps_its_own_magnitude():
     [
         ("", {}, "is empty"),
         ("time\n", {}, "no rows"),
-        ("1.5\n2.5\n", {}, "add a header"),
         ("when\n1\n2\n", {}, "--time"),
-        ("date,time\n2020-01-01,10:00\n", {}, "several columns"),
         ("time\n1\n2\n", {"time": "when"}, "no column 'when'"),
         ("time,x\n1,1\n,1\n", {}, "row 2: column 'time' is empty"),
         ("time\n1\nNaN\n", {}, "row 2.*'NaN'"),
-        ("time\n1,5\n2,5\n", {}, "not a comma-separated"),
-        ("time\n2020-01-01\n01/02/2020\n", {}, "row 2.*01/02/2020.*ISO"),
+        ("time\n1,5\n2,5\n", {}, "--decimal"),
+        ("time\n2020-01-01\n01/02/2020\n", {}, "01/02/2020.*--day-first"),
         ("time\n2020-01-01\nnow\n", {}, "row 2"),
         ("time,mag\n1,3\n2,\n", {}, "row 2.*--no-marks"),
         ("time,mag\n1,3\n2,4\n", {"min_mark": 9}, "no row reaches"),
@@ -121,4 +119,4 @@ def test_integers_too_long_for_floats_are_refused(write):
     with pytest.raises(ValueError, match="too many digits"):
         hi.Events(times, end=2e18)
     with pytest.raises(ValueError, match="too many digits"):
-        hi.read_events(pd.DataFrame({"t": times}))
+        hi.read_events(pd.DataFrame({"t": times}), epoch="none")

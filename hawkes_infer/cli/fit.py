@@ -15,8 +15,10 @@ from hawkes_infer.cli.output import (
     print_json,
     records,
     save_picture,
+    save_report,
     say,
     show_ranking,
+    show_reading,
     show_table,
 )
 
@@ -55,6 +57,13 @@ def fit(
     end: options.End = None,
     ties: options.Ties = "simultaneous",
     epoch: options.Epoch = None,
+    keep: options.Keep = None,
+    within: options.Within = None,
+    columns: options.Columns = None,
+    day_first: options.DayFirst = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    sheet: options.Sheet = None,
     stationary: Annotated[
         bool, typer.Option("--stationary", help="Keep the branching ratio below 1.")
     ] = False,
@@ -83,11 +92,15 @@ def fit(
     ] = None,
     json: options.Json = False,
     plot: options.Plot = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
+    ] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     options.require_picture(plot)
     options.require_folder(save)
-    if any(path and path.resolve() == file.resolve() for path in (save, plot)):
+    options.require_folder(report)
+    if any(path and path.resolve() == file.resolve() for path in (save, plot, report)):
         raise ValueError(f"that would overwrite the data in {file}; choose another name")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
@@ -112,23 +125,26 @@ def fit(
         for_times if counts else {"--count": count, "--width": width},
         "--counts" if counts else "a file of events",
     )
+    reading: dict[str, Any] = {"time": time, "unit": unit, "epoch": epoch, "day_first": day_first}
+    reading |= {"keep": options.values_kept(keep), "within": options.ranges(within)}
+    reading |= {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     events: Any
     if counts:
-        events = hi.read_counts(file, count=count, time=time, width=width, unit=unit, epoch=epoch)
+        events = hi.read_counts(file, count=count, width=width, **reading)
     else:
         events = hi.read_events(
             file,
-            time=time,
             mark=False if no_marks else mark,
             types=types,
-            unit=unit,
             start=start,
             end=end,
             min_mark=min_mark,
             ties=ties,
-            epoch=epoch,
+            **reading,
         )
         events = events if bin_width is None else events.bin(bin_width)
+    if not json:
+        show_reading(events.reading)
     if is_binned:
         names = kernel or fit_counts.DEFAULT[: 1 if method == "simulated" else None]
         if method == "simulated" and len(names) > 1:
@@ -137,6 +153,8 @@ def fit(
         fits, skipped = _fit_each(
             models, events, not kernel, stationary=stationary, method=method, seed=seed
         )
+        if report:
+            save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
     models = build_models(kernel, baseline, events, reference, max_mark)
@@ -147,6 +165,8 @@ def fit(
         best = hi.sample(best._template, events, seed=seed, progress=sys.stderr.isatty())
     if save:
         hi.save(best, save)
+    if report:
+        save_report(fits, best, report, seed)
     checks = hi.residuals(best)
     if plot:
         save_picture(checks, plot)
@@ -186,6 +206,7 @@ def _document(
     window = {name: getattr(events, name) for name in ("start", "end", "origin", "unit")}
     return {
         "data": {"events": len(events), **window, "ties": events.tie_count},
+        "reading": events.reading,
         "ranking": records(ranking),
         "skipped": skipped,
         "best": best_model(best),

@@ -31,6 +31,7 @@ def report_counts(
         print_json(
             {
                 "data": data,
+                "reading": counts.reading,
                 "ranking": records(ranking),
                 "skipped": skipped,
                 "best": best_model(best),

@@ -6,8 +6,16 @@ from typing import Annotated
 
 import typer
 
-File = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV file with a header row.")]
-Time = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of times.")]
+File = Annotated[
+    Path,
+    typer.Argument(
+        metavar="FILE", help="A table as text, xlsx or Parquet, or QuakeML; it may be compressed."
+    ),
+]
+Time = Annotated[
+    str | None,
+    typer.Option(metavar="COLUMN", help="The column of times, or several as in date,time."),
+]
 Mark = Annotated[str | None, typer.Option(metavar="COLUMN", help="The column of magnitudes.")]
 NoMarks = Annotated[bool, typer.Option("--no-marks", help="Ignore any magnitudes.")]
 MinMark = Annotated[float | None, typer.Option(help="Leave out events of a lower magnitude.")]
@@ -22,6 +30,22 @@ Ties = Annotated[
 Epoch = Annotated[
     str | None, typer.Option(help="s, ms, us or ns if the times count those since 1970; or none.")
 ]
+Keep = Annotated[
+    list[str] | None,
+    typer.Option(metavar="COLUMN=A,B", help="Keep the rows with one of these values."),
+]
+Within = Annotated[
+    list[str] | None, typer.Option(metavar="COLUMN=LOW:HIGH", help="Keep the rows in this range.")
+]
+Columns = Annotated[
+    str | None, typer.Option(metavar="A,B,...", help="Name the columns of a file without a header.")
+]
+DayFirst = Annotated[
+    bool | None, typer.Option("--day-first/--month-first", help="How to read 01/02/2020.")
+]
+Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if the file leaves it open.")]
+Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1251.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="For a result that can be repeated.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Plot = Annotated[
@@ -46,3 +70,29 @@ def refuse(given: Mapping[str, object], what: str) -> None:
     for name, value in given.items():
         if value is not None and value is not False:
             raise ValueError(f"{name} does not apply to {what}")
+
+
+def values_kept(given: list[str] | None) -> dict[str, list[str]]:
+    kept: dict[str, list[str]] = {}
+    for text in given or ():
+        column, equals, values = text.partition("=")
+        if not equals:
+            raise ValueError(f"--keep takes COLUMN=VALUE, as in type=earthquake; got '{text}'")
+        kept.setdefault(column, []).extend(values.split(","))
+    return kept
+
+
+def ranges(given: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+    found: dict[str, tuple[float | None, float | None]] = {}
+    for text in given or ():
+        column, _, ends = text.partition("=")
+        if column in found:
+            raise ValueError(f"--within names {column} twice; give one range")
+        try:
+            low, high = (float(end) if end else None for end in ends.split(":"))
+        except ValueError:
+            raise ValueError(
+                f"--within takes COLUMN=LOW:HIGH, as in latitude=42:43.5; got '{text}'"
+            ) from None
+        found[column] = low, high
+    return found

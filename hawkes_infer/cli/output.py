@@ -80,3 +80,22 @@ def show_ranking(
 def best_model(best: Any) -> dict[str, Any]:
     estimates = records(best.estimates().rename_axis("name"))
     return {"model": best.model._title, "estimates": estimates, "notes": best.notes}
+
+
+def show_reading(reading: Mapping[str, Any]) -> None:
+    from hawkes_infer.data.reading import in_words
+
+    say("Read", "bold")
+    for name, words in in_words(reading).items():
+        say(f"{name:<11}{words}")
+    say()
+
+
+def save_report(fits: list[Any], best: Any, path: Path, seed: int | None) -> None:
+    """`best` may be the posterior of the first in the ranking."""
+    import matplotlib
+
+    matplotlib.use("Agg")
+    from hawkes_infer.reporting.report import write_report
+
+    write_report(fits, best, path, seed or 0)

@@ -21,7 +21,7 @@ _MOST_BINS = 200_000_000
 class Counts(Immutable):
     """The number of events in each of a run of bins of equal `width`, the first from `start`.
 
-    `origin` and `unit` are as in `Events`.
+    `origin`, `unit` and `reading` are as in `Events`.
 
     Examples
     --------
@@ -34,6 +34,7 @@ class Counts(Immutable):
     start: float
     origin: pd.Timestamp | None
     unit: str | None
+    reading: dict[str, Any] | None = None
     _notes: tuple[str, ...]
 
     def __init__(

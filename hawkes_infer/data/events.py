@@ -47,6 +47,11 @@ class Events(Immutable):
     origin, unit
         The date of time 0 and the name of the time unit, for summaries and plots.
 
+    Attributes
+    ----------
+    reading
+        From `read_events`, a dictionary of what was read; otherwise None.
+
     Examples
     --------
     >>> events = Events([4, 1, 2], start=1.5, end=5)
@@ -60,6 +65,7 @@ class Events(Immutable):
     labels: tuple[Any, ...] | None
     origin: pd.Timestamp | None
     unit: str | None
+    reading: dict[str, Any] | None = None
     # The arrays below include the history; the window's events begin at `_first`.
     _times: Array
     _marks: Array | None
@@ -172,7 +178,7 @@ class Events(Immutable):
         counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
         lost = len(self) - int(values.sum())
         notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
-        return counts._with(_notes=(*self._notes, *notes))
+        return counts._with(_notes=(*self._notes, *notes), reading=self.reading)
 
     def jitter(self, *, seed: Seed = None, width: float | None = None) -> Events:
         """Undo rounding: move each time uniformly within `width`, by default the shortest gap.

@@ -1,18 +1,23 @@
 """From a file or a data frame to `Events`."""
 
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.clock import read_date, read_times, time_column
+from hawkes_infer.data import names
+from hawkes_infer.data.clock import SECONDS_AFTER_MIDNIGHT, read_times, time_columns
+from hawkes_infer.data.dates import read_date
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.table import Source, Table, open_table
-from hawkes_infer.data.units import UNITS, times_since
+from hawkes_infer.data.filters import filtered
+from hawkes_infer.data.reading import record, table_notes
+from hawkes_infer.data.sources import Source, open_table
+from hawkes_infer.data.table import Table
+from hawkes_infer.data.units import UNITS, dates_after, times_since
 from hawkes_infer.support.arrays import Array, finite_number, one_of
-from hawkes_infer.support.text import counted, printable
+from hawkes_infer.support.text import printable
 
-_MARK_NAMES = ("magnitude", "mag", "mark", "marks")
 # 33 × 0.1 lies just above the 3.3 that it is meant to keep, and 3.3 in single precision below it.
 _THRESHOLD_SLACK = 2e-7
 
@@ -20,7 +25,7 @@ _THRESHOLD_SLACK = 2e-7
 def read_events(
     source: Source,
     *,
-    time: str | None = None,
+    time: str | Sequence[str] | None = None,
     mark: str | bool | None = None,
     types: str | None = None,
     unit: str = "day",
@@ -29,14 +34,22 @@ def read_events(
     min_mark: float | None = None,
     ties: str = "simultaneous",
     epoch: str | None = None,
+    keep: Mapping[str, Any] | None = None,
+    within: Mapping[str, tuple[float | None, float | None]] | None = None,
+    columns: Sequence[str] | None = None,
+    day_first: bool | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    sheet: str | None = None,
 ) -> Events:
-    """Read events from a CSV file (which may be compressed) or a data frame.
+    """Read events from a file or a data frame. The result's `.reading` records how.
 
     Parameters
     ----------
     time, mark, types
         Column names. The times and the magnitudes are found by their usual names; types are read
-        only when asked for. `mark=False` reads no marks.
+        only when asked for. `mark=False` reads no marks. `time` may also name a date and a time
+        of day, or the year, month, day and so on.
     unit
         Dates become this unit since the window's start. Plain numbers stay as they are.
     start, end
@@ -48,8 +61,16 @@ def read_events(
         See `Events`.
     epoch
         "s", "ms", "us" or "ns" if the times count those since 1970, or "none" to keep them as
-        plain numbers. By default a column with a name such as `timestamp` is read as dates
-        when they all fall between 1989 and 2103.
+        plain numbers. By default they are dates if all fall between 1989 and 2103; seconds
+        also need a name such as `timestamp`.
+    keep, within
+        Row filters by column: a value or several, as in `{"type": "earthquake"}`; and a range with
+        its ends, as in `{"latitude": (42, 43.5)}`.
+    columns
+        Names for the file's columns, where it has no header.
+    day_first, decimal, encoding, sheet
+        Settle what the file leaves open: whether 01/02/2020 is in February, "." or ",", a code
+        page such as "cp1251", and a workbook's sheet.
 
     Examples
     --------
@@ -58,22 +79,26 @@ def read_events(
     array([1. , 2.5])
     """
     one_of(unit, "unit", UNITS)
-    table = open_table(source)
-    column = time_column(table, time)
+    table = open_table(source, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet)
+    clock_columns = time_columns(table, time)
     mark_column = _mark_column(table, mark)
     type_column = None if types is None else table.named(types, "types")
     rows = len(table.frame)
+    table = filtered(table, keep, within)
     if min_mark is not None:
-        table = table.where(_reaches(table, mark_column, min_mark))
+        table = table.where(_reaches(table, mark_column, min_mark), "below the lowest mark")
     if table.frame.empty and (start is None or end is None):
-        cause = f"no row reaches min_mark = {min_mark}" if rows else "it has no rows"
+        cause = "no row passes the filters" if rows else "it has no rows"
+        if "below the lowest mark" in table.left_out:
+            cause = f"no row reaches min_mark = {min_mark}"
         raise ValueError(f"{table.name} gives no events: {cause}")
 
-    clock = read_times(table, column, epoch)
+    clock, form = read_times(table, clock_columns, epoch, day_first)
+    if form == SECONDS_AFTER_MIDNIGHT:
+        start, end = _after_midnight(start), _after_midnight(end)
     times, first, last, origin = _on_window(clock, start, end, unit)
     kept = times <= last
-    left_out = {"below the lowest mark": rows - kept.size, "after the end": int((~kept).sum())}
-    table = table.where(kept)
+    table = table.where(kept, "after the end")
     events = Events(
         times[kept],
         start=first,
@@ -84,14 +109,35 @@ def read_events(
         origin=origin,
         unit=None if origin is None else unit,
     )
-    notes = [f"Left out {counted(n, 'row')} {why}." for why, n in left_out.items() if n]
-    return events._with(_notes=(*notes, *_window_notes(start, end)))
+    gaps = np.diff(events._times)
+    ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
+    reading = record(
+        table,
+        {"time": ",".join(map(str, clock_columns)), "mark": mark_column, "types": type_column},
+        times=form,
+        unit=events.unit,
+        window=tuple(float(at) if origin is None else pd.Timestamp(at).isoformat() for at in ends),
+        ties=int(events.tie_count),
+        resolution=float(gaps[gaps > 0].min()) if gaps.any() else None,
+    )
+    return events._with(_notes=(*table_notes(table), *_window_notes(start, end)), reading=reading)
+
+
+def _after_midnight(value: Any) -> Any:
+    if ":" not in str(value):
+        return value
+    hours, minutes, seconds = (*map(float, str(value).split(":")), 0.0)[:3]
+    return 3600 * hours + 60 * minutes + seconds
 
 
 def _mark_column(table: Table, mark: str | bool | None) -> Any:
     if isinstance(mark, str):
         return table.named(mark, "mark")
-    return None if mark is False else table.find(_MARK_NAMES, "mark")
+    if mark is False:
+        return None
+    return table.find(
+        names.MARKS if table.matching(names.MARKS) else names.MAGNITUDE_SCALES, "mark"
+    )
 
 
 def _marks(table: Table, column: Any) -> Array:

@@ -1,34 +1,37 @@
-"""Open a file or a data frame as a table, and find its columns."""
+"""The rows of a source, its columns, and errors that name both."""
 
-import os
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, TypeAlias
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.dialect import GROUPED
+from hawkes_infer.data.names import SYNONYMS, plain
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
 
-Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+_CORRECT = "correct or remove that row"
 
 
 @dataclass(frozen=True)
 class Table:
-    """The rows of a source. Messages count them from 1, below the header."""
+    """Messages count rows from 1, below the header. `as_written` gives a column's own text."""
 
     frame: pd.DataFrame
     name: str
-    path: Path | None = None
+    layout: str
+    decimal: str = "."
+    as_written: Callable[[Any], pd.Series] | None = None
+    left_out: Mapping[str, int] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
 
     def named(self, name: str, option: str) -> Any:
         """The column that the user asked for, in any letter case."""
         if name in self.frame.columns:
             return name
-        found = self.find([_plain(name)], option)
+        found = self.find(next((s for s in SYNONYMS if plain(name) in s), [plain(name)]), option)
         if found is None:
             raise ValueError(
                 f"{self.name} has no column '{printable(name)}' for {option}; "
@@ -36,34 +39,57 @@ class Table:
             )
         return found
 
+    def matching(self, usual_names: Sequence[str]) -> list[Any]:
+        return [column for column in self.frame.columns if plain(column) in usual_names]
+
     def find(self, usual_names: Sequence[str], option: str) -> Any:
         """The one column with a usual name, or None. Several are an error."""
-        found = [column for column in self.frame.columns if _plain(column) in usual_names]
+        found = self.matching(usual_names)
         if len(found) > 1:
-            raise ValueError(
-                f"{self.name} has several columns that could serve as {option}: "
-                f"{listing(found)}; choose one with {option}= (--{option})"
-            )
+            raise self.several(found, option)
         return found[0] if found else None
 
-    def numbers(self, column: Any, remedy: str = "correct or remove that row") -> Array:
-        parsed = pd.to_numeric(self.frame[column], errors="coerce")
-        values: Array = parsed.to_numpy(dtype=float, na_value=np.nan)
+    def several(self, columns: Sequence[Any], option: str) -> ValueError:
+        return ValueError(
+            f"{self.name} has several columns that could serve as {option}: "
+            f"{listing(columns)}; choose with {option}= (--{option})"
+        )
+
+    def numbers(self, column: Any, remedy: str = _CORRECT) -> Array:
+        entries = self.frame[column]
+        if entries.dtype.kind == "O":
+            entries = entries.astype("str").str.strip().str.replace("−", "-")
+            grouped = entries.str.fullmatch(GROUPED.pattern, na=False)
+            unclear = grouped & ~entries.str.contains(self.decimal, regex=False, na=False)
+            hint = "if that is a decimal mark, set decimal= (--decimal); otherwise remove it"
+            if unclear.any() and not _shows_decimal_point(entries[~grouped]):
+                self.require(~unclear, column, "a number without thousands marks", hint)
+            entries = entries.str.replace(self.decimal, ".")
+            self.require(
+                ~entries.str.fullmatch(r"[+-]?\d*,\d+", na=False), column, "a number", hint
+            )
+        values: Array = pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
         self.require(np.isfinite(values), column, "a number", remedy)
         return values
+
+    def text(self, column: Any) -> pd.Series:
+        entries = self.frame[column]
+        if self.as_written is not None and entries.dtype.kind in "iuf":
+            return self.as_written(column).loc[entries.index]
+        return entries.astype("str").str.strip()
 
     def labels(self, column: Any) -> pd.Series:
         """Labels that look like numbers stay text if that tells more apart, as in 1.1 and 1.10."""
         entries = self.frame[column]
         self.require(entries.notna(), column, "a type")
-        if self.path is None or entries.dtype.kind not in "iuf":
+        if self.as_written is None or isinstance(entries.dtype, pd.CategoricalDtype):
             return entries
-        text = _read_csv(self.path, dtype={column: str})[column].loc[entries.index].str.strip()
-        return text if text.nunique() > entries.nunique() else entries
+        if entries.dtype.kind == "b":
+            return entries
+        text = self.text(column)
+        return text if entries.dtype.kind == "O" or text.nunique() > entries.nunique() else entries
 
-    def require(
-        self, good: Any, column: Any, wanted: str, remedy: str = "correct or remove that row"
-    ) -> None:
+    def require(self, good: Any, column: Any, wanted: str, remedy: str = _CORRECT) -> None:
         """Raise for the first row that is not `good`."""
         if np.all(good):
             return
@@ -75,61 +101,12 @@ class Table:
             f"{found} where {wanted} is needed; {remedy}"
         )
 
-    def where(self, kept: Array) -> "Table":
-        return Table(self.frame[kept], self.name, self.path)
+    def where(self, kept: Array, why_not: str) -> "Table":
+        if kept.all():
+            return self
+        left_out = {**self.left_out, why_not: int(np.sum(~kept))}
+        return replace(self, frame=self.frame[kept], left_out=left_out)
 
 
-def open_table(source: Source, keep_blank_rows: bool = False) -> Table:
-    if isinstance(source, pd.DataFrame):
-        dated = isinstance(source.index, pd.DatetimeIndex)
-        if dated and source.index.name is None and "time" not in source:
-            source = source.rename_axis("time")
-        table = Table(
-            source.reset_index(drop=not dated or source.index.name in source), "the table"
-        )
-    elif isinstance(source, str | os.PathLike):
-        table = Table(
-            _read_csv(Path(source), keep_blank_rows=keep_blank_rows),
-            printable(source),
-            Path(source),
-        )
-    else:
-        raise TypeError(f"expected a path or a data frame, got {type(source).__name__}")
-    repeated = table.frame.columns[table.frame.columns.duplicated()]
-    if len(repeated):
-        raise ValueError(f"{table.name} repeats the column {listing(repeated)}; rename one")
-    return table
-
-
-def _read_csv(path: Path, dtype: Any = None, keep_blank_rows: bool = False) -> pd.DataFrame:
-    name = printable(path)
-    if not path.is_file():
-        raise FileNotFoundError(f"there is no file {name}; check the path")
-    try:
-        with warnings.catch_warnings():
-            # pandas would otherwise drop the fields beyond the header's length.
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            frame = pd.read_csv(
-                path,
-                index_col=False,
-                dtype=dtype,
-                skip_blank_lines=not keep_blank_rows,
-                skipinitialspace=True,
-                keep_default_na=False,
-                na_values=[""],
-                low_memory=False,
-            )
-    except pd.errors.EmptyDataError:
-        raise ValueError(f"{name} is empty") from None
-    except (pd.errors.ParserError, pd.errors.ParserWarning, UnicodeError, EOFError) as error:
-        raise ValueError(
-            f"{name} is not a comma-separated UTF-8 table with a header: {printable(error)}"
-        ) from None
-    if pd.to_numeric(frame.columns, errors="coerce").notna().all():
-        raise ValueError(f"{name} starts with numbers; add a header row that names the columns")
-    filled = np.flatnonzero(frame.notna().any(axis=1)) if keep_blank_rows else [len(frame)]
-    return frame.iloc[: max(filled, default=-1) + 1]
-
-
-def _plain(name: object) -> str:
-    return str(name).strip().lower().replace(" ", "_")
+def _shows_decimal_point(entries: pd.Series) -> bool:
+    return bool(entries.str.fullmatch(r"[+-]?\d*\.\d+", na=False).any())

@@ -86,10 +86,11 @@ def _tagged(value: Any) -> tuple[str, Any]:
             "_marks",
             "_codes",
             "_notes",
+            "reading",
         )
         return "Events", _fields({name.lstrip("_"): getattr(value, name) for name in names})
     if isinstance(value, Counts):
-        members = ("values", "width", "start", "origin", "unit", "_notes")
+        members = ("values", "width", "start", "origin", "unit", "_notes", "reading")
         return "Counts", _fields({name.lstrip("_"): getattr(value, name) for name in members})
     if _PARTS.get(type(value).__name__) is type(value):
         given = {name: v for name, v in value._arguments().items() if v is not None}
@@ -152,13 +153,13 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(index))
 
 
-def _events(codes: Any, labels: Any, notes: Any, **arguments: Any) -> Events:
+def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
-    return Events(**arguments, types=types)._with(_notes=notes)
+    return Events(**arguments, types=types)._with(_notes=notes, reading=reading)
 
 
-def _counts(notes: Any, **arguments: Any) -> Counts:
-    return Counts(**arguments)._with(_notes=notes)
+def _counts(notes: Any, reading: Any, **arguments: Any) -> Counts:
+    return Counts(**arguments)._with(_notes=notes, reading=reading)
 
 
 def _dataset(variables: Any, coordinates: Any, attributes: Any) -> Any:

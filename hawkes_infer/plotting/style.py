@@ -10,6 +10,7 @@ from hawkes_infer.support.arrays import Array
 
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 DATA, MODEL = "#0072B2", "#D55E00"
+SERIES = (MODEL, DATA, "#009E73", "#CC79A7", "#E69F00", "#000000")
 BAND = "#D9D9D9"
 _MOST_POINTS = 3000
 

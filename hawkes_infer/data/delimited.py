@@ -1,0 +1,94 @@
+"""From text to a table."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.data.dialect import COMMENT_MARKS, sniff
+from hawkes_infer.data.files import require_size
+from hawkes_infer.data.layouts import recognise
+from hawkes_infer.data.table import Table
+from hawkes_infer.support.text import printable
+
+_SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 500
+_COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//)[^\n]*")
+
+
+def read_text(
+    content: bytes,
+    name: str,
+    decimal: str | None,
+    columns: Sequence[str] | None,
+    keep_blank_rows: bool,
+) -> Table:
+    """`content` is UTF-8 with plain line ends."""
+    require_size(name, len(content), len(content), content.count(b"\n") - 1)
+    lines = content[:_SNIFFED_BYTES].decode(errors="ignore").split("\n")[:_SNIFFED_LINES]
+    if not any(map(str.strip, lines)):
+        raise ValueError(f"{name} is empty")
+    dialect = sniff(lines, decimal)
+    body = content[sum(len(line.encode()) + 1 for line in lines[: dialect.first]) :]
+    comments = 0
+    if any(mark[:1].encode() in body for mark in COMMENT_MARKS):
+        body, comments = _COMMENT.subn(b"", b"\n" + body)
+        body = body[1:]
+
+    def parse(**options: Any) -> pd.DataFrame:
+        try:
+            with warnings.catch_warnings():
+                # pandas would otherwise drop the fields beyond the header's length.
+                warnings.simplefilter("error", pd.errors.ParserWarning)
+                return pd.read_csv(
+                    io.BytesIO(body),
+                    sep=dialect.separator,
+                    decimal=dialect.decimal,
+                    names=range(dialect.width),
+                    index_col=False,
+                    skip_blank_lines=not keep_blank_rows,
+                    skipinitialspace=True,
+                    keep_default_na=False,
+                    na_values=[""],
+                    low_memory=False,
+                    **options,
+                )
+        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
+            raise ValueError(
+                f"{name} has rows that do not match its {dialect.width} columns, counting lines "
+                f"below the header ({printable(str(error).strip())}); correct them"
+            ) from None
+
+    frame = parse()
+    filled = frame.notna().any(axis=1).to_numpy()
+    if keep_blank_rows:
+        filled = np.logical_or.accumulate(filled[::-1])[::-1]
+    frame = frame if filled.all() else frame[filled]
+    if columns is not None and len(columns) != dialect.width:
+        raise ValueError(f"{name} has {dialect.width} columns, but {len(columns)} were named")
+    layout, names = "table", columns or dialect.header
+    if names is None:
+        layout, names = recognise(frame, name)
+    frame.columns = labels = _distinct(names)
+
+    def as_written(column: str) -> pd.Series:
+        position = labels.index(column)
+        return parse(usecols=[position], dtype=str)[position].str.strip()
+
+    titles = sum(bool(line.strip()) for line in lines[: dialect.first]) - bool(dialect.header)
+    left_out = {"of titles or comments": titles + comments}
+    return Table(frame, name, layout, dialect.decimal, as_written, left_out)
+
+
+def _distinct(names: Sequence[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    labels = []
+    for position, name in enumerate(names, start=1):
+        seen[name] += 1
+        repeated = f"{name} ({seen[name]})" if seen[name] > 1 else name
+        labels.append(repeated if name else f"column {position}")
+    return labels

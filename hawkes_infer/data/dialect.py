@@ -1,0 +1,116 @@
+"""Work out from its first lines how a text table is written."""
+
+import csv
+import re
+from collections import Counter
+from typing import NamedTuple
+
+from hawkes_infer.data.names import HEADINGS, plain
+
+COMMENT_MARKS = ("#", "%", "//")
+BLANKS = r"\s+"
+ONE_COLUMN = "\x1f"  # a separator that does not occur
+_VALUE = re.compile(
+    r"[+\-−]?[.,]?\d[\d\s.,:/+\-TZeE]*(?i:[ap]m|utc|gmt)?|.{0,12}\b\d{4}\b.{0,3}\d:\d\d.{0,16}"
+    r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4}"
+)
+_WITH_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
+_WITH_POINT = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
+GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+
+
+class Dialect(NamedTuple):
+    """`first` is the line after the header, or else the first line of values."""
+
+    separator: str
+    decimal: str
+    header: list[str] | None
+    first: int
+    width: int
+
+    @property
+    def is_named(self) -> bool:
+        return _has_usual_name(self.header or [])
+
+
+def sniff(lines: list[str], decimal: str | None) -> Dialect:
+    """Prefer the separator that gives a header with a usual name, then any header."""
+    separators = ["\t", "|", ";", ",", ONE_COLUMN, BLANKS]
+    if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
+        separators, lines = [declared[1]], ["", *lines[1:]]
+    found = [d for s in separators if (d := _dialect(lines, s, decimal, len(separators) == 1))]
+    return min(found, key=lambda d: (not d.is_named, d.width == 1, d.header is None))
+
+
+def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) -> Dialect | None:
+    is_comment = [line.lstrip().startswith(COMMENT_MARKS) for line in lines]
+    rows = [_fields(line.lstrip("#%/ "), separator) for line in lines]
+    shapes = {
+        line: tuple(bool(_VALUE.fullmatch(field)) for field in row)
+        for line, row in enumerate(rows)
+        if any(row) and not is_comment[line]
+    }
+    valued = [shape for shape in shapes.values() if any(shape)]
+    if valued:
+        usual = Counter(reversed(valued)).most_common(1)[0][0]
+        keys = [column for column, is_value in enumerate(usual) if is_value]
+        first = next(
+            line
+            for line, shape in shapes.items()
+            if len(shape) > keys[-1] and all(shape[key] for key in keys)
+        )
+        width = len(usual)
+        top = _header_line(rows[:first], keys, is_comment)
+        if top is None:  # a first row with a fault is still a row
+            first = min(n for n, shape in shapes.items() if len(shape) == width and any(shape))
+    else:
+        top = first = min(shapes, default=0)
+        width = len(rows[top])
+    header = None if top is None else rows[top]
+    width = width if header is None else len(header)
+    if not sure and separator != ONE_COLUMN:
+        splits_values = separator == decimal or (separator == BLANKS and ":" in lines[first])
+        if width < 2 or (splits_values and header is None):
+            return None
+    fields = [field for line in shapes if line >= first for field in rows[line]]
+    decimal = decimal or _decimal(fields, separator)
+    return Dialect(separator, decimal, header, first if top is None else top + 1, width)
+
+
+def _fields(line: str, separator: str) -> list[str]:
+    if separator == BLANKS:
+        line, separator = " ".join(line.split()), " "
+    row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
+    return [field.strip() for field in row]
+
+
+def _header_line(rows: list[list[str]], keys: list[int], is_comment: list[bool]) -> int | None:
+    """The last line above the values that could name them; a comment only with a usual name."""
+    wide = [line for line, row in enumerate(rows) if len(row) > keys[-1]]
+    named = [
+        line
+        for line in wide
+        if _has_usual_name(rows[line]) and not any(_VALUE.fullmatch(rows[line][k]) for k in keys)
+    ]
+    wordy = [
+        line
+        for line in wide
+        if not is_comment[line]
+        and not any(map(_VALUE.fullmatch, rows[line]))
+        and 2 * sum(bool(rows[line][key]) for key in keys) >= len(keys)
+    ]
+    return max(named or wordy, default=None)
+
+
+def _has_usual_name(row: list[str]) -> bool:
+    return not HEADINGS.isdisjoint(map(plain, row))
+
+
+def _decimal(fields: list[str], separator: str) -> str:
+    """1,234 and 1.234 prove nothing, as they may be thousands."""
+    if separator == ONE_COLUMN:  # a comma might part two columns
+        return "."
+    telling = [field for field in fields if not GROUPED.fullmatch(field)]
+    if any(map(_WITH_COMMA.fullmatch, telling)):
+        return ","
+    return "," if separator == ";" and not any(map(_WITH_POINT.fullmatch, telling)) else "."

@@ -1,0 +1,195 @@
+"""One page that answers: which model, how sure, and is it any good?"""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.analysis.comparison import compare, named_results
+from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
+from hawkes_infer.analysis.residuals import residuals
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import as_sequences
+from hawkes_infer.data.reading import in_words
+from hawkes_infer.inference.bayes.posterior import Posterior
+from hawkes_infer.inference.notes import describe
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.reporting import figures, page
+from hawkes_infer.support.arrays import Seed
+
+_MOST_REPLICATED = 20_000
+_RANKING = {
+    "llf": "log-likelihood",
+    "elpd": "LOO score",
+    "objective": "misfit",
+    "parameters": "parameters",
+    "aic": "AIC",
+    "delta": "behind the best",
+    "delta_se": "its error",
+    "bic": "BIC",
+    "branching_ratio": "branching ratio",
+    "converged": "converged",
+}
+_ESTIMATES = {
+    "estimate": "estimate",
+    "median": "median",
+    "stderr": "standard error",
+    "sd": "standard deviation",
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "ess_bulk": "effective draws",
+    "r_hat": "R-hat",
+}
+_TESTS = {"statistic": "statistic", "p_value": "p-value"}
+_REPLICATES = {
+    "observed": "data",
+    "median": "replicates",
+    "lower": "2.5%",
+    "upper": "97.5%",
+    "p_value": "p-value",
+}
+
+
+def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None:
+    """Write one self-contained HTML page about a fit or a posterior.
+
+    A list or dictionary of them, as `compare` takes, is ranked, and the best is examined. `seed`
+    drives the predictive check, which replicates the first 20,000 events of longer data.
+    """
+    path = Path(path)
+    if path.is_dir() or not path.parent.is_dir():
+        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
+    if not isinstance(result, Fit | Posterior | Mapping | list | tuple):
+        raise TypeError(f"report takes fits or posteriors, got {type(result).__name__}")
+    write_report([result] if isinstance(result, Fit | Posterior) else result, None, path, seed)
+
+
+def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
+    """`examined` stands in for the first of the ranking, such as its posterior."""
+    named = named_results(results)
+    ranking = compare(named) if len(named) > 1 else None
+    if ranking is not None:
+        named = {name: named[name] for name in ranking.index}
+    best = examined or next(iter(named.values()))
+    is_binned = isinstance(best.data, Counts)
+    sequences = [best.data] if is_binned else as_sequences(best.data)
+    data: Any = max(sequences, key=len)
+    sentences = [*_standing(next(iter(named)), ranking), *_meaning(best)]
+    pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
+    if ranking is not None:
+        pieces += [page.element("h2", "Ranking"), page.table(ranking, _RANKING)]
+    pieces += [page.element("h2", f"Parameters of {best.model._title}"), *_parameters(best)]
+    models = {name: result.model for name, result in named.items()}
+    pieces += [
+        page.element("h2", "Kernels"),
+        page.element("p", _kernel_caption(models)),
+        page.picture(figures.kernels(models, data), "Each kernel against the lag"),
+    ]
+    if is_binned:
+        pieces += [
+            page.element("h2", "Autocorrelation"),
+            page.picture(best.plot(), "The fitted autocorrelation over the sample's"),
+        ]
+    else:
+        checks = residuals(best)
+        sentences.append(checks.verdict)
+        pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
+        pieces.append(page.table(checks.tests, _TESTS))
+        if checks._tested.size:
+            pieces.append(page.picture(checks.plot(), "Four views of the rescaled gaps"))
+    pieces.append(page.element("h2", "Predictive check"))
+    try:
+        replicated, scope = _replicated(best, data, seed)
+    except ValueError as error:
+        sentences.append(f"The predictive check could not be made: {error}.")
+        pieces.append(page.element("p", sentences[-1]))
+    else:
+        sentences.append(f"{scope}{replicated.verdict}")
+        pieces += [
+            page.element("p", sentences[-1]),
+            page.bullets(replicated.notes),
+            page.picture(replicated.plot(), "The data's statistics over the replicates' bands"),
+            page.table(replicated.table, _REPLICATES),
+        ]
+    source = f" for {Path(data.reading['source']).name}" if data.reading else ""
+    text = page.document(f"Hawkes models{source}", [page.verdict(sentences), *pieces])
+    path.write_text(text, encoding="utf-8")
+
+
+def _standing(name: Any, ranking: pd.DataFrame | None) -> Iterator[str]:
+    if ranking is None:
+        yield f"The model is {name}."
+        return
+    words = f"{name} ranks first of {len(ranking)} models"
+    if "delta" in ranking:
+        second = ranking.iloc[1]
+        score, clear = ("AIC", 4) if "aic" in ranking else ("LOO", max(4, 2 * second["delta_se"]))
+        words += f", {second['delta']:,.1f} ahead of {second.name} by {score}"
+        words += "" if second["delta"] > clear else ", which is too close to call"
+    yield f"{words}."
+
+
+def _meaning(best: Any) -> Iterator[str]:
+    if not best.converged:
+        yield "The estimation did not converge, so do not rely on the figures below."
+    row = best.estimates().iloc[-1]
+    ratio = row.iloc[0]
+    if math.isinf(ratio):
+        yield "Its excitation fades too slowly for a long-run rate, so it suits this window only."
+        return
+    words = f"An event directly triggers {ratio:.3g} more on average"
+    if np.isfinite([row["lower"], row["upper"]]).all():
+        words += f" (95% interval {row['lower']:.3g} to {row['upper']:.3g})"
+    if best.model.types:
+        words += ", over the long-run mix of types"
+    yield words + ("." if ratio < 1 else ". At 1 or more, activity would in the end keep growing.")
+
+
+def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
+    is_binned = isinstance(data, Counts)
+    yield page.element("p", data._describe() if is_binned else describe(as_sequences(best.data)))
+    if sequences > 1:
+        yield page.element("p", "The record and the picture are those of the longest sequence.")
+    if data.reading:
+        # The page is passed on, so it names the file and not its folder.
+        yield page.facts(in_words({**data.reading, "source": Path(data.reading["source"]).name}))
+    if is_binned:
+        yield page.picture(figures.counts_over_time(data), "The counts over time")
+    else:
+        figure = figures.intensity_over_events(best.model, data)
+        yield page.picture(figure, "The fitted intensity over the events")
+
+
+def _parameters(best: Any) -> Iterator[str]:
+    estimates = best.estimates()
+    if "fixed" in estimates:
+        estimates.index = [name + " (fixed)" * row for name, row in estimates["fixed"].items()]
+    yield page.table(estimates.rename(index={"branching_ratio": "branching ratio"}), _ESTIMATES)
+    yield page.bullets(best.notes)
+    if isinstance(best, Posterior):
+        yield page.element("h3", "Priors")
+        yield page.facts(best.priors)
+
+
+def _kernel_caption(models: dict[Any, Any]) -> str:
+    words = "How much one event adds to the rate of others, by the time since it happened."
+    if any(model.marks is not None for model in models.values()):
+        words += " With magnitudes, the curve is that of an event of the reference magnitude."
+    return words
+
+
+def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]:
+    part: Any = None
+    if isinstance(data, Counts):
+        bins = max(int(np.searchsorted(np.cumsum(data.values), _MOST_REPLICATED)), 30)
+        if bins < len(data):
+            part, what = data._with(values=data.values[:bins]), f"{bins:,} bins"
+    elif len(data) > _MOST_REPLICATED:
+        part = data.between(data.start, data.times[_MOST_REPLICATED - 1])
+        what = f"{len(part):,} events"
+    scope = "" if part is None else f"Simulating the first {what}: "
+    return predictive_check(best, part, seed=seed), scope
