@@ -213,6 +213,15 @@ def test_limits_hold_for_the_unpacked_size(write, monkeypatch, limit, message, p
         hi.read_events(write(pack(b"1\n" * 500_000)))
 
 
+@pytest.mark.parametrize(
+    ("row", "message"), [("1,3,5", "do not match"), ("x,3", "row 700001.*'x'")]
+)
+def test_a_fault_deep_in_a_file_that_threads_share(write, row, message):
+    rows = "1000000.25,3.125\n" * 700_000
+    with pytest.raises(ValueError, match=message):
+        hi.read_events(write(f"time,mag\n{rows}{row}\n{rows}"))
+
+
 def test_the_side_is_the_aggressors(write):
     messages = (
         "34200.1,1,11,5,100,1\n34200.2,4,11,5,100,1\n34201,5,0,5,100,-1\n34202,3,12,5,100,-1\n"
@@ -254,9 +263,10 @@ def test_filters_and_the_record(write, tmp_path):
         hi.read_events(path, keep={"type": "quake"})
 
 
-def test_a_code_page_is_noted_or_given(write):
+def test_a_code_page_must_be_given_for_labels(write):
     path = write("time,side\n1,да\n2,да\n".encode("cp1251"))
-    assert "not Unicode" in hi.read_events(path)._notes[0]
+    with pytest.raises(ValueError, match=r"row 1.*--encoding"):
+        hi.read_events(path, types="side")
     assert hi.read_events(path, types="side", encoding="cp1251").labels == ("да",)
 
 
@@ -287,7 +297,13 @@ def test_tables_round_trip(tmp_path_factory, rows, marks, encoding, order):
     frame = pd.DataFrame(rows, columns=["time", "mag", "kind"]).astype({"time": "datetime64[us]"})
     path = tmp_path_factory.getbasetemp() / "round_trip"
     frame[order].to_csv(path, sep=marks[0], decimal=marks[1], encoding=encoding, index=False)
-    events = hi.read_events(path, types="kind", unit="second", decimal=marks[1])
+    events = hi.read_events(
+        path,
+        types="kind",
+        unit="second",
+        decimal=marks[1],
+        encoding=encoding if encoding == "cp1252" else None,
+    )
     np.testing.assert_allclose(events.times, [(t - ticks[0]) / 10**6 for t in ticks], rtol=1e-15)
     np.testing.assert_allclose(events.marks, sizes, rtol=1e-15)
     assert tuple(events.types) == kinds

@@ -1,5 +1,6 @@
 """The entry point. The library is imported inside each command, so that --help is quick."""
 
+import io
 import os
 import sys
 import warnings
@@ -43,6 +44,8 @@ def main(arguments: list[str] | None = None) -> int:
     """Run the command. Bad input prints one line and gives a status other than 0."""
     # The matrices are tiny, and idle BLAS threads would spin on the cores that the work needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a label's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:

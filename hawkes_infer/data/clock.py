@@ -163,9 +163,10 @@ def _single(table: Table, column: Any, epoch: str | None, day_first: bool | None
 
 def _are_compact_dates(numbers: Array, name: str) -> bool:
     """As in 20160824013632, or 20160824 in a column of dates."""
-    for days in (numbers // 1e6, numbers // 1e4, numbers * (name in names.DATES)):
-        if days.min() > 1e7 and days.max() < 2.2e7:
-            month, day = days // 100 % 100, days % 100
+    low, high = numbers.min(), numbers.max()
+    for day_length in (1e6, 1e4, 1) if name in names.DATES else (1e6, 1e4):
+        if low > 1e7 * day_length and high < 2.2e7 * day_length:
+            month, day = np.divmod(numbers // day_length % 10_000, 100)
             return bool(np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)))
     return False
 

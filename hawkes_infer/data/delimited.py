@@ -5,18 +5,21 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.dialect import COMMENT_MARKS, sniff
-from hawkes_infer.data.files import require_size
+from hawkes_infer.data.dialect import COMMENT_MARKS, Dialect, sniff
+from hawkes_infer.data.files import require_rows
 from hawkes_infer.data.layouts import recognise
 from hawkes_infer.data.table import Table
 from hawkes_infer.support.text import printable
 
-_SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 500
+_SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250
 _COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//)[^\n]*")
 
 
@@ -26,9 +29,10 @@ def read_text(
     decimal: str | None,
     columns: Sequence[str] | None,
     keep_blank_rows: bool,
+    path: Path | None,
 ) -> Table:
-    """`content` is UTF-8 with plain line ends."""
-    require_size(name, len(content), len(content), content.count(b"\n") - 1)
+    """`content` is UTF-8 with plain line ends. `path`, if given, holds just that."""
+    require_rows(name, content)
     lines = content[:_SNIFFED_BYTES].decode(errors="ignore").split("\n")[:_SNIFFED_LINES]
     if not any(map(str.strip, lines)):
         raise ValueError(f"{name} is empty")
@@ -39,31 +43,20 @@ def read_text(
         body, comments = _COMMENT.subn(b"", b"\n" + body)
         body = body[1:]
 
-    def parse(**options: Any) -> pd.DataFrame:
+    parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
+    frame = None
+    if path is not None and dialect.first <= 1 and not comments:
+        # pandas shares a file among threads, but then its parts may disagree on a column's type.
+        with suppress(pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
+            frame = parse(path, skiprows=dialect.first, compression=None)
+    if frame is None or any(map(pd.api.types.is_object_dtype, frame.dtypes)):
         try:
-            with warnings.catch_warnings():
-                # pandas would otherwise drop the fields beyond the header's length.
-                warnings.simplefilter("error", pd.errors.ParserWarning)
-                return pd.read_csv(
-                    io.BytesIO(body),
-                    sep=dialect.separator,
-                    decimal=dialect.decimal,
-                    names=range(dialect.width),
-                    index_col=False,
-                    skip_blank_lines=not keep_blank_rows,
-                    skipinitialspace=True,
-                    keep_default_na=False,
-                    na_values=[""],
-                    low_memory=False,
-                    **options,
-                )
+            frame = parse(io.BytesIO(body), low_memory=False)
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             raise ValueError(
                 f"{name} has rows that do not match its {dialect.width} columns, counting lines "
                 f"below the header ({printable(str(error).strip())}); correct them"
             ) from None
-
-    frame = parse()
     filled = frame.notna().any(axis=1).to_numpy()
     if keep_blank_rows:
         filled = np.logical_or.accumulate(filled[::-1])[::-1]
@@ -77,11 +70,29 @@ def read_text(
 
     def as_written(column: str) -> pd.Series:
         position = labels.index(column)
-        return parse(usecols=[position], dtype=str)[position].str.strip()
+        return parse(io.BytesIO(body), usecols=[position], dtype=str)[position].str.strip()
 
     titles = sum(bool(line.strip()) for line in lines[: dialect.first]) - bool(dialect.header)
     left_out = {"of titles or comments": titles + comments}
     return Table(frame, name, layout, dialect.decimal, as_written, left_out)
+
+
+def _parse(dialect: Dialect, source: Any, **options: Any) -> pd.DataFrame:
+    with warnings.catch_warnings():
+        # pandas would otherwise drop the fields beyond the header's length.
+        warnings.simplefilter("error", pd.errors.ParserWarning)
+        warnings.simplefilter("error", pd.errors.DtypeWarning)
+        return pd.read_csv(
+            source,
+            sep=dialect.separator,
+            decimal=dialect.decimal,
+            names=range(dialect.width),
+            index_col=False,
+            skipinitialspace=True,
+            keep_default_na=False,
+            na_values=[""],
+            **options,
+        )
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

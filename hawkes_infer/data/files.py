@@ -41,20 +41,28 @@ def require_size(name: str, size: int, packed_size: int, rows: int = 0) -> None:
         )
 
 
-def unpacked(path: Path) -> bytes:
-    """The content, whatever the file's name says. A workbook stays a zip archive."""
+def require_rows(name: str, text: bytes) -> None:
+    if len(text) > MOST_ROWS:
+        require_size(name, len(text), len(text), text.count(b"\n") - 1)
+
+
+def stored(path: Path) -> bytes:
     name = printable(path)
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {name}; check the path")
     size = path.stat().st_size
     require_size(name, size, size)
-    content = path.read_bytes()
+    return path.read_bytes()
+
+
+def unpacked(content: bytes, name: str) -> bytes:
+    """Whatever the file's name says. A workbook stays a zip archive."""
     try:
         if content.startswith(_ZIP):
             return _from_archive(content, name)
         for magic, opener in _STREAMS.items():
             if content.startswith(magic):
-                return _drained(opener(io.BytesIO(content)), name, size)
+                return _drained(opener(io.BytesIO(content)), name, len(content))
     except _DAMAGE as error:
         raise ValueError(
             f"{name} cannot be unpacked ({printable(error)}); download it again"
@@ -94,16 +102,12 @@ def _drained(stream: Any, name: str, packed_size: int) -> bytes:
     return content.getvalue()
 
 
-def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, list[str]]:
-    """The text in UTF-8 with plain line ends, and a note if its encoding was a guess."""
-    notes = []
+def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:
+    """The text in UTF-8 with plain line ends, and whether its encoding was a guess."""
     encoding = encoding or _evident_encoding(content)
+    guessed = encoding is None
     if encoding is None:
         encoding = "cp1252" if _decodes(content, "cp1252") else "latin-1"
-        notes.append(
-            "The file is not Unicode, so it was read as Western European; if labels look wrong, "
-            "set encoding."
-        )
     try:
         if encoding != "utf-8" or not content.isascii():
             content = content.decode(encoding).removeprefix("\ufeff").encode()
@@ -115,7 +119,7 @@ def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, lis
         raise ValueError(f"{name} is not text, Parquet or xlsx; save it as one of those")
     if b"\r" in content:
         content = content.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    return content.removesuffix(b"\x1a"), notes
+    return content.removesuffix(b"\x1a"), guessed
 
 
 def _evident_encoding(content: bytes) -> str | None:

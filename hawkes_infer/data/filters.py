@@ -30,6 +30,8 @@ def _by_value(table: Table, column: Any, wanted: Any) -> Table:
     if entries.dtype.kind in "iuf":
         kept = entries.isin(pd.to_numeric(pd.Series(words), errors="coerce").dropna())
     else:
+        if not all(map(str.isascii, words)):
+            table.require_known_letters(table.text(column), column)
         kept = table.text(column).str.casefold().isin([word.strip().casefold() for word in words])
     if len(entries) and not kept.any():
         raise ValueError(

@@ -20,8 +20,7 @@ def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, 
 
 
 def table_notes(table: Table) -> list[str]:
-    left_out = [f"Left out {counted(n, 'row')} {why}." for why, n in table.left_out.items() if n]
-    return [*table.notes, *left_out]
+    return [f"Left out {counted(n, 'row')} {why}." for why, n in table.left_out.items() if n]
 
 
 def in_words(reading: Mapping[str, Any]) -> dict[str, str]:

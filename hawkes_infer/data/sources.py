@@ -10,7 +10,7 @@ import pandas as pd
 
 from hawkes_infer.data.containers import read_parquet, read_quakeml, sheet_as_text
 from hawkes_infer.data.delimited import read_text
-from hawkes_infer.data.files import as_utf8, is_workbook, unpacked
+from hawkes_infer.data.files import as_utf8, is_workbook, stored, unpacked
 from hawkes_infer.data.layouts import with_implied_columns
 from hawkes_infer.data.table import Table
 from hawkes_infer.support.arrays import one_of
@@ -36,7 +36,8 @@ def open_table(
         return _from_frame(source, "the table", "data frame")
     if not isinstance(source, str | os.PathLike):
         raise TypeError(f"expected a path or a data frame, got {type(source).__name__}")
-    name, content = printable(source), unpacked(Path(source))
+    name, original = printable(source), stored(Path(source))
+    content = unpacked(original, name)
     if content.startswith(b"PAR1"):
         _refuse(text_options, "Parquet")
         return _from_frame(read_parquet(content, name), name, "Parquet")
@@ -44,12 +45,13 @@ def open_table(
         content, encoding = sheet_as_text(content, name, sheet), "utf-8"
     else:
         _refuse({"sheet": sheet}, f"{name}, which is not a workbook")
-    content, notes = as_utf8(content, name, encoding)
+    content, guessed = as_utf8(content, name, encoding)
     if content[:200].lstrip().startswith(b"<"):
         _refuse({"columns": columns, "decimal": decimal}, "QuakeML")
         return _from_frame(read_quakeml(content, name), name, "QuakeML")
-    table = read_text(content, name, decimal, columns, keep_blank_rows)
-    return with_implied_columns(replace(table, notes=tuple(notes)))
+    path = Path(source).resolve() if content is original else None
+    table = read_text(content, name, decimal, columns, keep_blank_rows, path)
+    return with_implied_columns(replace(table, guessed_encoding=guessed))
 
 
 def _refuse(options: Mapping[str, object], what: str) -> None:

@@ -25,7 +25,7 @@ class Table:
     decimal: str = "."
     as_written: Callable[[Any], pd.Series] | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    guessed_encoding: bool = False
 
     def named(self, name: str, option: str) -> Any:
         """The column that the user asked for, in any letter case."""
@@ -87,7 +87,14 @@ class Table:
         if entries.dtype.kind == "b":
             return entries
         text = self.text(column)
+        self.require_known_letters(text, column)
         return text if entries.dtype.kind == "O" or text.nunique() > entries.nunique() else entries
+
+    def require_known_letters(self, text: pd.Series, column: Any) -> None:
+        """Numbers and dates read alike in every code page, but other letters do not."""
+        if self.guessed_encoding:
+            remedy = "the file is not Unicode, so set encoding= (--encoding), such as cp1252"
+            self.require(text.fillna("").str.isascii(), column, "a known encoding", remedy)
 
     def require(self, good: Any, column: Any, wanted: str, remedy: str = _CORRECT) -> None:
         """Raise for the first row that is not `good`."""

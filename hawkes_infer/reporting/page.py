@@ -24,6 +24,8 @@ th, td { padding: .25rem .7rem; border-bottom: 1px solid #ddd; text-align: right
 tr > :first-child { text-align: left; padding-left: 0 } tbody th { font-weight: normal }
 dl { display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1rem }
 dt { color: #555 } dd { margin: 0 }
+thead th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
+@media (max-width: 30rem) { table { font-size: .8rem } th, td { padding: .2rem .3rem } }
 @media print { img { min-width: 0 } .wide { break-inside: avoid } }
 """
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"

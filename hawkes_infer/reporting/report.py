@@ -96,7 +96,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         ]
     else:
         checks = residuals(best)
-        sentences.append(checks.verdict)
+        sentences.append(f"We checked each event against its own past. {checks.verdict}")
         pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
         pieces.append(page.table(checks.tests, _TESTS))
         if checks._tested.size:
@@ -191,5 +191,6 @@ def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]
     elif len(data) > _MOST_REPLICATED:
         part = data.between(data.start, data.times[_MOST_REPLICATED - 1])
         what = f"{len(part):,} events"
-    scope = "" if part is None else f"Simulating the first {what}: "
+    span = "the whole window" if part is None else f"the span of the first {what}"
+    scope = f"We simulated {span} afresh, many times. "
     return predictive_check(best, part, seed=seed), scope
