@@ -10,6 +10,8 @@ NAMES = (
     "likelihood",
     "scaling",
     "fitting",
+    "baselines",
+    "threads",
     "binned",
     "sampling",
     "simulation",

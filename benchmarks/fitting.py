@@ -1,13 +1,54 @@
 """Whole fits, with no starting values and with standard errors."""
 
+import warnings
+
+import Hawkes as omi
+import intensify
 import numpy as np
 from hawkes import multivariate as hawkes_rs
 
 import hawkes_infer as hi
-from benchmarks.timing import race, report
+from benchmarks.likelihood import OMORI
+from benchmarks.timing import Timed, race, report
+from tests.reference import simulate
+
+
+def _require_as_good(timings: dict[str, Timed]) -> None:
+    reached = {name: float(timed.result) for name, timed in timings.items()}
+    assert reached["hawkes_infer"] >= max(reached.values()) - 1e-4, reached
+
+
+def exponential(end: float, target: float) -> None:
+    events = hi.simulate(hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5), end, seed=1)
+    times = np.array(events.times)
+
+    def rival() -> float:
+        start = intensify.Hawkes(1.0, intensify.ExponentialKernel(0.5, 1.0))
+        return start.fit(times, T=end).log_likelihood
+
+    calls = {"hawkes_infer": lambda: hi.fit(hi.Exponential(), events).llf, "intensify": rival}
+    timings = race(calls, rounds=5)
+    _require_as_good(timings)
+    report(f"exponential, {len(events):,} events", timings, len(events), "event", target)
+
+
+def omori() -> None:
+    events = simulate(hi.Hawkes(OMORI, 0.5), 6100, seed=1)
+    rival = omi.estimator().set_kernel("pow").set_baseline("const")
+    calls = {
+        "hawkes_infer": lambda: hi.fit(hi.PowerLaw(), events).llf,
+        "Hawkes (Omi)": lambda: rival.fit(np.array(events.times), [0, events.end]).L,
+    }
+    timings = race(calls, rounds=3)
+    _require_as_good(timings)
+    report(f"Omori, {len(events):,} events", timings, len(events), "event", 30)
 
 
 def main() -> None:
+    warnings.simplefilter("ignore")
+    exponential(6e5, target=5)
+    exponential(600, target=1)
+    omori()
     matrix = 0.05 + 0.3 * np.eye(5) + 0.15 * np.roll(np.eye(5), 1, axis=1)
     events = hi.simulate(hi.Hawkes(hi.Exponential(matrix, 2.0), 0.1), 6e4, seed=1)
     by_type = [np.array(events.times[events.types == label]) for label in events.labels]
@@ -18,7 +59,7 @@ def main() -> None:
         },
         rounds=5,
     )
-    assert timings["hawkes_infer"].result >= timings["hawkes-rs"].result - 1e-4
+    _require_as_good(timings)
     report(f"five types, shared decay, {len(events):,} events", timings, len(events), "event", 10)
 
     italy = hi.datasets.italy()

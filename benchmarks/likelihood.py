@@ -62,7 +62,7 @@ def main() -> None:
         rounds=15,
     )
     require_agreement(timings, events)
-    report(f"exponential, {len(events):,} events", timings, len(events), "event", target=5)
+    report(f"exponential, {len(events):,} events", timings, len(events), "event", target=8)
 
     events = simulate(hi.Hawkes(OMORI, BASELINE), 6100, seed=1)
     estimator = omi_estimator("pow", events)

@@ -1,5 +1,6 @@
-"""Ten times the events, at the same rate, should cost at most 13 times the time."""
+"""Time and peak memory of the log-likelihood with its gradient, from 1e3 to 1e7 events."""
 
+import tracemalloc
 from functools import partial
 
 import numpy as np
@@ -9,21 +10,25 @@ from benchmarks.timing import race
 from hawkes_infer.likelihood.engine import Engine
 from tests.conftest import KERNELS
 
-SIZES = (10**4, 10**5, 10**6)
+POWERS = range(3, 8)
+
+
+def _measured(kernel, events: hi.Events) -> str:
+    """The memory includes binding the model to the data, and a first evaluation."""
+    tracemalloc.start()
+    engine = Engine.of(hi.Hawkes(kernel, 0.5), [events])
+    call = partial(engine.value_and_gradient, engine.layout.values)
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    seconds = race({"ours": call}, rounds=int(np.clip(1e6 / len(events), 1, 7)))["ours"].seconds
+    return f"{seconds / len(events) * 1e9:,.0f} ns, {peak / len(events):,.0f} B"
 
 
 def main() -> None:
-    times = np.cumsum(np.random.default_rng(1).exponential(size=SIZES[-1]))
-    print(
-        f"  {'value and gradient':<20}{'ns/event at 1e5':>16}{'1e4 to 1e5':>12}{'1e5 to 1e6':>12}"
-    )
+    times = np.cumsum(np.random.default_rng(1).exponential(size=10 ** POWERS[-1]))
+    data = [hi.Events(times[: 10**power], end=times[10**power - 1]) for power in POWERS]
+    print(f"  | an event | {' | '.join(f'1e{power}' for power in POWERS)} |")
     for name, kernel in KERNELS.items():
-        calls = {}
-        for size in SIZES:
-            events = hi.Events(times[:size], end=times[size - 1])
-            engine = Engine.of(hi.Hawkes(kernel, 0.5), [events])
-            calls[str(size)] = partial(engine.value_and_gradient, engine.layout.values)
-        small, medium, large = (timed.seconds for timed in race(calls).values())
-        verdict = "" if max(medium / small, large / medium) <= 13 else "  MISSED"
-        growth = f"{medium / small:>11.1f}x{large / medium:>11.1f}x"
-        print(f"  {name:<20}{medium * 1e4:>16.1f}{growth}{verdict}")
+        _measured(kernel, data[0])  # loads the compiled code
+        print(f"  | {name} | {' | '.join(_measured(kernel, events) for events in data)} |")

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from hawkes_infer.inference.bayes.process import HawkesProcess as HawkesProcess
     from hawkes_infer.inference.bayes.sampling import sample as sample
     from hawkes_infer.inference.fitting import fit as fit
+    from hawkes_infer.inference.many import fit_many as fit_many
     from hawkes_infer.inference.results import Fit as Fit
     from hawkes_infer.inference.results import FitWarning as FitWarning
     from hawkes_infer.inference.storage import load as load
@@ -96,6 +97,7 @@ _HOMES = {
     "decluster": "analysis.declustering",
     "etas": "model.hawkes",
     "fit": "inference.fitting",
+    "fit_many": "inference.many",
     "forecast": "analysis.forecasting",
     "held_out_score": "analysis.held_out",
     "intensity": "likelihood.functions",

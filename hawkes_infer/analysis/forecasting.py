@@ -21,6 +21,7 @@ from hawkes_infer.support.arrays import Array, Seed, finite_number, positive_num
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -121,6 +122,7 @@ def forecast(
     uncertainty: bool = True,
     seed: Seed = None,
     max_events: int | None = None,
+    executor: Executor = None,
 ) -> Forecast:
     """Simulate the `horizon` that follows the events' window, exactly.
 
@@ -134,6 +136,8 @@ def forecast(
     max_events
         A path with more has exploded: it is counted, reported, and taken as infinite. By default
         100 times what the observed rate would give, and at least 100,000.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
 
     Examples
     --------
@@ -161,7 +165,9 @@ def forecast(
         sizes = [min(size, count - first) for first in range(0, count, size)]
         return [_summarised(sampler.scenario, sampler.paths(stream, n)) for n in sizes]
 
-    batches = [piece for pieces in in_batches(work, len(parts), 1, rng) for piece in pieces]
+    batches = [
+        piece for _, pieces in in_batches(work, len(parts), 1, rng, executor) for piece in pieces
+    ]
     running, by_type, waits, largest = (
         np.concatenate(column) for column in zip(*batches, strict=True)
     )

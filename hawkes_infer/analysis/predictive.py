@@ -25,6 +25,7 @@ from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import listing
+from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -102,6 +103,7 @@ def predictive_check(
     steps: int | None = None,
     seed: Seed = None,
     max_events: int | None = None,
+    executor: Executor = None,
 ) -> PredictiveCheck:
     """Simulate the data's window again, after its history, and compare what comes out.
 
@@ -118,6 +120,8 @@ def predictive_check(
         of scales shorter than three steps are left out.
     max_events
         A replicate with more has exploded. By default 100 times the events, and at least 100,000.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
 
     Examples
     --------
@@ -178,7 +182,9 @@ def predictive_check(
                 )
         return curves
 
-    drawn = [curves for batch in in_batches(work, len(parts), 1, rng) for curves in batch]
+    drawn = [
+        curves for _, batch in in_batches(work, len(parts), 1, rng, executor) for curves in batch
+    ]
     simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
     statistics = pd.DataFrame(summarise.statistics(simulated, observed))
     if exploded := int(np.isinf(simulated.counts[:, 0]).sum()):

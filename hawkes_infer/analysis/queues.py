@@ -15,6 +15,7 @@ from hawkes_infer.simulation.services import Service, described
 from hawkes_infer.simulation.workload import Walk, climbing_walk, draw_workloads
 from hawkes_infer.support.arrays import Array, Seed, one_of, positive_number, whole_number
 from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.workers import Executor
 
 _BATCH = 500
 _ARRIVALS_BETWEEN_LOOKS, _BURN_IN = 20, 0.2
@@ -22,7 +23,13 @@ _MOST_ARRIVALS = 200_000_000
 
 
 def queue_waiting_times(
-    model: Any, service: Any, size: int, *, method: str = "exact", seed: Seed = None
+    model: Any,
+    service: Any,
+    size: int,
+    *,
+    method: str = "exact",
+    seed: Seed = None,
+    executor: Executor = None,
 ) -> Array:
     """Draws of the steady-state virtual waiting time of a first-in, first-out queue.
 
@@ -40,6 +47,8 @@ def queue_waiting_times(
         "exact" gives independent draws with no burn-in. "forward" looks at one long run about
         every 20 arrivals, after a burn-in of a fifth of its length: its draws are correlated and
         approximate, but it takes any kernel, marks, types and service law.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
 
     Examples
     --------
@@ -53,13 +62,14 @@ def queue_waiting_times(
     one_of(method, "method", ("exact", "forward"))
     size, scenario = whole_number(size, "size"), Scenario.of(model_of(model), 1.0)
     if method == "forward":
+        if executor is not None:
+            raise ValueError("method='forward' is one long run, which an executor cannot share")
         return _forward(scenario, service, size, np.random.default_rng(seed))
     kernel, law = require_stationary(scenario, "queue_waiting_times"), Service.of(service)
     baseline, ratio = float(scenario.levels[0, 0]), kernel.branching_ratio
     _require_stable(baseline / (1 - ratio), law.mean)
-    waits = np.zeros(size)
     if not baseline:
-        return waits
+        return np.zeros(size)
     tilt, proposals = Tilt(1.0, 0.0, 0.0), 0.0
     lags = tilted_lags = joined([])
     if ratio:
@@ -70,11 +80,12 @@ def queue_waiting_times(
         )
     walks = Walk(0.0, baseline, ratio, 0.0), climbing_walk(baseline, ratio, law)
 
-    def work(batch: slice, rng: np.random.Generator) -> None:
-        draw_workloads(rng, *walks, law, lags, tilt, tilted_lags, proposals, waits[batch])
+    def work(batch: slice, rng: np.random.Generator) -> Array:
+        waits = np.zeros(batch.stop - batch.start)
+        draw_workloads(rng, *walks, law, lags, tilt, tilted_lags, proposals, waits)
+        return waits
 
-    in_batches(work, size, _BATCH, seed)
-    return waits
+    return np.concatenate([waits for _, waits in in_batches(work, size, _BATCH, seed, executor)])
 
 
 def _require_stable(rate: float, mean_service: float) -> None:

@@ -15,6 +15,7 @@ from hawkes_infer.model.scenario import Scenario
 from hawkes_infer.simulation.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
 from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.workers import Executor
 from hawkes_infer.theory.twisting import Twist
 
 _METHODS = {
@@ -84,6 +85,7 @@ def tail_probability(
     method: str = "exact",
     steps: int | None = None,
     seed: Seed = None,
+    executor: Executor = None,
 ) -> TailProbability:
     """P(N ≥ count) for the events from 0, or from the end of `history`, up to `end`.
 
@@ -102,6 +104,8 @@ def tail_probability(
     steps
         Use this many even cells for the twist, as the paper does, rather than a fine graded grid.
         Few cells leave "exact" unbiased, but can make its interval false.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
 
     Examples
     --------
@@ -128,7 +132,7 @@ def tail_probability(
         counts, logs = draw(rng, batch.stop - batch.start, stop_at)
         return (cumulant - theta * counts if method == "twisting" else logs)[counts >= count]
 
-    logs = np.concatenate(in_batches(work, trials, _BATCH, seed))
+    logs = np.concatenate([part for _, part in in_batches(work, trials, _BATCH, seed, executor)])
     result = _summarised(logs, trials, theta=theta, count=count, method=method)
     if not result.reliable:
         warnings.warn(

@@ -23,6 +23,7 @@ from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import counted, listing, printable
+from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -142,7 +143,12 @@ class Residuals(Immutable):
 
 
 def residuals(
-    result: Result, events: EventData | None = None, *, calibrate: int = 0, seed: Seed = None
+    result: Result,
+    events: EventData | None = None,
+    *,
+    calibrate: int = 0,
+    seed: Seed = None,
+    executor: Executor = None,
 ) -> Residuals:
     """Rescale time by the compensator, and test what is left for a unit Poisson process.
 
@@ -150,7 +156,8 @@ def residuals(
     posterior gives the residuals of its central model, with bands from 200 draws.
 
     With `calibrate=n`, a fit is simulated and refitted n times, which gives p-values that allow
-    for the estimation; True means 199. The method is Ogata's (1988).
+    for the estimation; True means 199. An `executor` shares the refits, as in `fit_many`. The
+    method is Ogata's (1988).
 
     Examples
     --------
@@ -167,7 +174,7 @@ def residuals(
                 "calibrate is for a Fit on its own events, whose estimation it repeats"
             )
         count = _REFITS if calibrate is True else whole_number(calibrate, "calibrate")
-        return _calibrated(checks, result, count, seed)
+        return _calibrated(checks, result, count, seed, executor)
     if not isinstance(result, Posterior):
         return checks
     drawn = [rescaled(own, sequences) for own in result._models(_BAND_DRAWS)]
@@ -179,9 +186,13 @@ def residuals(
     )
 
 
-def _calibrated(checks: Residuals, fit: Fit, count: int, seed: Seed) -> Residuals:
+def _calibrated(
+    checks: Residuals, fit: Fit, count: int, seed: Seed, executor: Executor
+) -> Residuals:
     """The share of refits to simulated data whose own p-value is as small."""
-    tables = refitted(fit, count, seed, lambda model, data: rescaled(model, data).tests["p_value"])
+    tables = refitted(
+        fit, count, seed, lambda model, data: rescaled(model, data).tests["p_value"], executor
+    )
     if not tables:
         raise ValueError(
             "every simulation exploded or could not be refitted, so there is no calibration"

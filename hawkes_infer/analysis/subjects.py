@@ -78,5 +78,7 @@ def shares(
     else:
         has_law = model.marks is None or model.marks.b or model.marks.values is not None
         models = [model if has_law else with_mark_law(model, sequences)]
+    if len(models) == 1:  # in parts, so that workers can share them
+        models *= int(np.clip(paths // 250, 1, 64))
     sizes = np.diff(np.linspace(0, paths, len(models) + 1).round().astype(int))
     return [Share(*share) for share in zip(models, sizes.tolist(), strict=True)]

@@ -23,12 +23,17 @@ from hawkes_infer.simulation.paths import ExplosionError, replicate_cap
 from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.workers import Executor
 
 Statistic = TypeVar("Statistic")
 
 
 def refitted(
-    fit: Fit, count: int, seed: Seed, statistic: Callable[[Hawkes, Sequence[Events]], Statistic]
+    fit: Fit,
+    count: int,
+    seed: Seed,
+    statistic: Callable[[Hawkes, Sequence[Events]], Statistic],
+    executor: Executor = None,
 ) -> list[Statistic]:
     """A statistic of each refitted model on its own data; fewer than `count` if some failed."""
     cap, template = replicate_cap(fit.nobs), fit._template._with(types=fit.model.types)
@@ -44,7 +49,7 @@ def refitted(
             return []
         return [statistic(best.objective.layout.build(best.theta), data)]
 
-    return [value for values in in_batches(work, count, 1, seed) for value in values]
+    return [value for _, values in in_batches(work, count, 1, seed, executor) for value in values]
 
 
 def plausible_models(fit: Fit, count: int, rng: np.random.Generator) -> list[Hawkes]:

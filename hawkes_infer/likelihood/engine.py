@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -19,8 +21,11 @@ from hawkes_infer.model.kernels.custom import CustomKernel
 from hawkes_infer.model.layout import Layout, shared_labels
 from hawkes_infer.model.modes import Modes
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.workers import thread_count
 
+Part = TypeVar("Part")
 _CHUNK_BYTES = 2**19
+_STRETCH_CELLS = 150_000
 _MANY_PAIRS = 10**8
 
 
@@ -118,10 +123,15 @@ class Engine:
         cut = run.plan.baseline_rows
         groups = run.plan.active[:cut], run.plan.active[cut:]
         parts = np.empty((2, self.timeline.times.size))
-        for chunk, rows in run.chunks():
-            codes = self.timeline.codes[chunk.points]
-            for active, part in zip(groups, parts, strict=True):
-                combine(rows, active, run.weights, codes, 0, part[chunk.points])
+
+        def fill(chunks: Iterator[tuple[Chunk, Array]]) -> list[None]:
+            for chunk, rows in chunks:
+                codes = self.timeline.codes[chunk.points]
+                for active, part in zip(groups, parts, strict=True):
+                    combine(rows, active, run.weights, codes, 0, part[chunk.points])
+            return []
+
+        run.shared(fill)
         totals = (run.integrals().sum(axis=0) * run.weights).sum(axis=0)
         runs = self.timeline.runs
         scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
@@ -159,10 +169,20 @@ class Engine:
     def _score(self, theta: Array, derivatives: bool) -> tuple[Array, Array, Array, Array]:
         run = _Pass(self, theta, derivatives)
         blocks, (d, row_count) = self.timeline.closing.size, run.weights.shape
-        logs, totals = np.zeros(blocks), np.zeros((blocks, d, row_count if derivatives else 0))
-        for chunk, rows in run.chunks():
-            codes = self.timeline.codes[chunk.points]
-            score(rows, run.plan.active, run.weights, codes, chunk.runs, logs, totals)
+
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[tuple[Array, Array]]:
+            parts: list[tuple[Array, Array]] = []
+            for chunk, rows in chunks:
+                if not parts or chunk.points.start in run.plan.seams:
+                    parts.append((np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))))
+                codes = self.timeline.codes[chunk.points]
+                score(rows, run.plan.active, run.weights, codes, chunk.runs, *parts[-1])
+            return parts
+
+        (logs, totals), *others = run.shared(add_up)
+        for other_logs, other_totals in others:
+            logs += other_logs
+            totals += other_totals
         return logs, totals, run.integrals(), run.weights
 
     def _rows_at_probes(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
@@ -225,6 +245,14 @@ class _Plan:
         self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
         blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
         self.chunks = timeline.chunks(512 * blocks)
+        # Sums are kept by stretch, so that their rounding does not depend on the threads.
+        stretches = min(
+            timeline.times.size * self.kernel_rows // _STRETCH_CELLS, len(self.chunks), 16
+        )
+        self.firsts = (
+            np.linspace(0, len(self.chunks), max(stretches // 2 * 2, 1) + 1).astype(int).tolist()
+        )
+        self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
         # The padding keeps the rows from competing for the same cache sets.
         self.width = min(512 * blocks, timeline.times.size) + 8
 
@@ -257,17 +285,31 @@ class _Pass:
         else:
             self.sums = make(0, 0, slice(None))
 
-    def chunks(self) -> Iterator[tuple[Chunk, Array]]:
-        cut = self.plan.baseline_rows
+    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
+        """What `work` makes of the chunks, with a long timeline split among threads at seams."""
+        firsts = self.plan.firsts
+        threads = min(thread_count(), len(firsts) - 1) if isinstance(self.sums, ModalSums) else 1
+        if threads == 1:
+            return work(self.chunks())
+        cuts = [firsts[n * (len(firsts) - 1) // threads] for n in range(threads + 1)]
+        with ThreadPoolExecutor(threads - 1) as pool:
+            later = [pool.submit(work, self.chunks(*ends)) for ends in pairwise(cuts[1:])]
+            parts = work(self.chunks(0, cuts[1]))
+            return parts + [part for future in later for part in future.result()]
+
+    def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
+        cut, chunks = self.plan.baseline_rows, self.plan.chunks[first:last]
+        sums: Any = self.sums
+        sums = sums.resumed_after(self.plan.chunks[:first]) if first else sums
         rows = np.empty((self.weights.shape[1], self.plan.width))
-        for chunk in self.plan.chunks:
+        for chunk in chunks:
             times = self.timeline.times[chunk.points]
             profiles: Any = self.background._profiles(self.cycle, times)
             if not isinstance(profiles, float):
                 rows[:cut, : times.size] = _flat(profiles)[:cut]
-            elif chunk.points.start == 0:
+            elif chunk is chunks[0]:
                 rows[:cut] = profiles
-            self.sums.fill(chunk, rows[cut:])
+            sums.fill(chunk, rows[cut:])
             yield chunk, rows
 
     def finished(self) -> _Pass:

@@ -5,7 +5,8 @@
 one target stands for all unless the shape differs by pair.
 """
 
-from collections.abc import Callable
+import copy
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -15,6 +16,7 @@ from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.modes import Modes
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.vector_math import UNDERFLOW
 
 
 class Sums(Protocol):
@@ -42,7 +44,7 @@ class ModalSums:
     def fill(self, chunk: Chunk, rows: Array) -> None:
         sweep(
             self.sources.timeline.gaps[chunk.points],
-            np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
+            self._arrivals(chunk),
             self.rates,
             self.scales,
             self.coefficients,
@@ -52,6 +54,46 @@ class ModalSums:
             self.tails,
             self.unspent[chunk.probe_range],
         )
+
+    def resumed_after(self, chunks: Sequence[Chunk]) -> "ModalSums":
+        """A twin that goes on after `chunks`, and adds to the same integrals.
+
+        Each mode is carried only across the chunks that it still remembers at their end.
+        """
+        twin, line = copy.copy(self), self.sources.timeline
+        twin.state = np.zeros_like(self.state)
+        ends = np.array([chunk.points.stop - 1 for chunk in chunks])
+        same_sequence = line.breaks.searchsorted(ends, "right") == line.breaks.searchsorted(
+            ends[-1], "right"
+        )
+        ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
+        # One function that reads the highest order makes the sweep carry every lower one.
+        used = np.abs(self.coefficients).max(axis=0) > 0
+        highest = (used & (used[::-1].cumsum(axis=0)[::-1] == 1)).astype(self.coefficients.dtype)
+        for chunk, age in zip(chunks, ages, strict=True):
+            alive = np.flatnonzero(
+                self.rates.real <= (UNDERFLOW + 2 * len(used)) / max(age, 1e-300)
+            )
+            if alive.size:
+                gaps, state = line.gaps[chunk.points], np.take(twin.state, alive, axis=2)
+                reading, arrivals = np.take(highest[None], alive, axis=2), self._arrivals(chunk)
+                unread = np.empty((len(arrivals), gaps.size))
+                no_probes = chunk.probes[:0], reading, self.unspent[:0]
+                sweep(
+                    gaps,
+                    arrivals,
+                    self.rates[alive],
+                    self.scales[alive],
+                    reading,
+                    state,
+                    unread,
+                    *no_probes,
+                )
+                twin.state[:, :, alive] = state
+        return twin
+
+    def _arrivals(self, chunk: Chunk) -> Array:
+        return np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen])
 
     def integrals(self) -> Array:
         # What a block spends is what arrives in it, less the growth of what is still to come.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -37,6 +39,7 @@ def simulate_counts(
     totals: bool = False,
     tilt: float | None = None,
     max_events: int = MAX_EVENTS,
+    executor: Executor = None,
 ) -> xr.Dataset:
     """Draw many paths of counts on an even grid, on all cores.
 
@@ -54,6 +57,8 @@ def simulate_counts(
         As in `simulate`.
     totals
         Keep only each path's totals, so that memory does not grow with the steps.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
 
     Examples
     --------
@@ -71,41 +76,54 @@ def simulate_counts(
             Sampler(scenario, method, cap, tilt),
             1 if totals else steps or _EXACT_STEPS,
         )
-        variables = _exact_counts(sampler, steps, paths, seed)
+        variables = _exact_counts(sampler, steps, paths, seed, executor)
         return _dataset(scenario, variables, totals, {"method": sampler.method, "steps": steps})
 
     scheme, errors = checked_scheme(scenario, method, steps, cap)
-    shape = (paths, 1 if totals else scheme.steps)
-    counts, compensator = np.empty(shape, np.int64), np.empty(shape)
 
-    def work(batch: slice, rng: np.random.Generator) -> None:
-        if not scheme.fill(rng, cap, counts[batch], compensator[batch]):
+    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        own = (batch.stop - batch.start, 1 if totals else scheme.steps)
+        counts, compensator = np.empty(own, np.int64), np.empty(own)
+        if not scheme.fill(rng, cap, counts, compensator):
             raise explosion(scenario, cap)
+        return {"counts": counts[..., None], "compensator": compensator[..., None]}
 
-    in_batches(work, paths, _SCHEME_BATCH, seed)
+    variables = _gathered(in_batches(work, paths, _SCHEME_BATCH, seed, executor), paths)
     report = {"mean_error": float(errors[0]), "variance_error": float(errors[1])}
-    variables = {"counts": counts[..., None], "compensator": compensator[..., None]}
     return _dataset(
         scenario, variables, totals, {"method": method, "steps": scheme.steps, **report}
     )
 
 
-def _exact_counts(sampler: Sampler, steps: int, paths: int, seed: Seed) -> dict[str, Array]:
+def _exact_counts(
+    sampler: Sampler, steps: int, paths: int, seed: Seed, executor: Executor
+) -> dict[str, Array]:
     scenario = sampler.scenario
     edges = np.linspace(scenario.start, scenario.end, steps + 1)
-    variables: dict[str, Array] = {"counts": np.empty((paths, steps, scenario.dimension), np.int64)}
-    if sampler.method != "perfect":
-        variables["compensator"] = np.empty(variables["counts"].shape)
-        inherited = _inherited(scenario, edges)
+    inherited = None if sampler.method == "perfect" else _inherited(scenario, edges)
 
-    def work(batch: slice, rng: np.random.Generator) -> None:
+    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
         drawn = sampler.whole_paths(rng, batch.stop - batch.start)
-        variables["counts"][batch] = binned(drawn, edges, scenario.dimension)
-        if "compensator" in variables:
-            variables["compensator"][batch] = inherited + _increments(scenario, drawn, edges)
+        variables: dict[str, Array] = {
+            "counts": binned(drawn, edges, scenario.dimension).astype(np.int64)
+        }
+        if inherited is not None:
+            variables["compensator"] = inherited + _increments(scenario, drawn, edges)
+        return variables
 
-    in_batches(work, paths, sampler.batch_size(steps) if paths > 1 else 1, seed)
-    return variables
+    size = sampler.batch_size(steps) if paths > 1 else 1
+    return _gathered(in_batches(work, paths, size, seed, executor), paths)
+
+
+def _gathered(batches: Iterable[tuple[slice, dict[str, Array]]], paths: int) -> dict[str, Array]:
+    """Filled as the batches come, since joining them at the end would double the memory."""
+    whole: dict[str, Array] = {}
+    for batch, variables in batches:
+        for name, values in variables.items():
+            if name not in whole:
+                whole[name] = np.empty((paths, *values.shape[1:]), values.dtype)
+            whole[name][batch] = values
+    return whole
 
 
 def binned(paths: Paths, edges: Array, dimension: int) -> Array:

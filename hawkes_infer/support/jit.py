@@ -1,11 +1,31 @@
 """Numba with the project's settings: cached on disk, free of the GIL, IEEE division."""
 
+import sys
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
+
+from hawkes_infer.support.progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+class _Notice(event.Listener):  # type: ignore[misc]
+    is_due = True
+
+    def on_start(self, started: Any) -> None:
+        module = started.data["dispatcher"].py_func.__module__ or ""
+        if self.is_due and module.startswith("hawkes_infer.") and is_watched():
+            self.is_due = False
+            print("hawkes_infer is compiling; later runs reuse the result.", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """Numba requires the method."""
+
+
+event.register("numba:compile", _Notice())
 
 
 def _jit(function: Function, flags: set[str], **options: Any) -> Function:

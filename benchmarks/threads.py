@@ -1,0 +1,45 @@
+"""Two threads against one, in wall time."""
+
+import subprocess
+import sys
+import time
+from os import environ
+
+import numba
+
+import hawkes_infer as hi
+
+
+def _seconds(job, threads: int) -> float:
+    numba.config.NUMBA_NUM_THREADS = threads
+    began = time.perf_counter()
+    job()
+    return time.perf_counter() - began
+
+
+def _compare() -> None:
+    model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
+    events = hi.simulate(model, 6e5, seed=1)
+    heavy = hi.simulate(hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5), 1.8e5, seed=1)
+    jobs = {
+        "exponential fit, 1e6 events": lambda: hi.fit(hi.Exponential(), events),
+        "power-law fit, 3e5 events": lambda: hi.fit(hi.PowerLaw(), heavy),
+        "3e5 iVi paths": lambda: hi.simulate_counts(
+            model, 10, paths=300_000, steps=100, method="ivi", totals=True
+        ),
+        "3e5 rare-event trials": lambda: hi.tail_probability(model, 1, 13, trials=300_000),
+    }
+    for name, job in jobs.items():
+        rounds = [[_seconds(job, threads) for threads in (1, 2)] for _ in range(3)]
+        one, two = map(min, zip(*rounds, strict=True))
+        print(f"  {name:<32}{one:>7.2f} s{two:>7.2f} s{one / two:>6.2f}x; target 1.6x", flush=True)
+
+
+def main() -> None:
+    # The other benchmarks pin this process to one thread.
+    settings = environ | {"NUMBA_NUM_THREADS": "2"}
+    subprocess.run([sys.executable, "-m", __name__], env=settings, check=True)
+
+
+if __name__ == "__main__":
+    _compare()

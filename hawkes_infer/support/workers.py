@@ -1,0 +1,94 @@
+"""Run jobs on this machine's threads, or on the user's executor."""
+
+import io
+import pickle
+import pkgutil
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any, TypeAlias, TypeVar
+
+import cloudpickle
+import numba
+
+Result = TypeVar("Result")
+# A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
+Executor: TypeAlias = Any
+_MOST_IN_FLIGHT = 512
+
+
+def thread_count() -> int:
+    """Every core, or as many as NUMBA_NUM_THREADS says; but one inside another's worker thread."""
+    is_main = threading.current_thread() is threading.main_thread()
+    return int(numba.config.NUMBA_NUM_THREADS) if is_main else 1
+
+
+def in_order(
+    jobs: Sequence[Callable[[], Result]],
+    executor: Executor = None,
+    on_failure: Callable[[Exception], Result] | None = None,
+) -> Iterator[Result]:
+    """Each job's result. Ctrl-C, or an error with no `on_failure`, drops the waiting jobs."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures executor or a Dask client, got "
+            f"{type(executor).__name__}"
+        )
+    if executor is None and min(thread_count(), len(jobs)) > 1:
+        with ThreadPoolExecutor(thread_count()) as pool:
+            yield from in_order(jobs, pool, on_failure)
+        return
+    if hasattr(executor, "get_executor"):
+        executor = executor.get_executor(pure=False)
+    flying: deque[Future[Result]] = deque()
+    try:
+        for position in range(len(jobs)):
+            ahead = 1 if executor is None else _MOST_IN_FLIGHT
+            flying += (
+                _started(job, executor) for job in jobs[position + len(flying) : position + ahead]
+            )
+            try:
+                result = flying[0].result()
+            except Exception as error:
+                if on_failure is None:
+                    raise
+                result = on_failure(error)
+            flying.popleft()
+            yield result
+    finally:
+        for future in flying:
+            future.cancel()
+
+
+def _started(job: Callable[[], Result], executor: Executor) -> Future[Result]:
+    future: Future[Result] = Future()
+    try:
+        if isinstance(executor, ThreadPoolExecutor):
+            return executor.submit(job)
+        if executor is not None:
+            return executor.submit(_run_packed, _packed(job))
+        future.set_result(job())
+    except Exception as error:
+        future.set_exception(error)
+    return future
+
+
+class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
+    """Our compiled functions travel by name, so that a worker can load them from its cache."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if numba.extending.is_jitted(value) and value.__module__.startswith("hawkes_infer."):
+            return pkgutil.resolve_name, (f"{value.__module__}:{value.__qualname__}",)
+        return super().reducer_override(value)
+
+
+def _packed(job: Callable[[], Any]) -> bytes:
+    """Plain pickle, which process pools use, takes neither closures nor a user's lambdas."""
+    packed = io.BytesIO()
+    _Packer(packed).dump(job)
+    return packed.getvalue()
+
+
+def _run_packed(packed: bytes) -> Any:
+    return pickle.loads(packed)()

@@ -1,0 +1,145 @@
+"""Whoever does the work, the result is that of a serial run."""
+
+import multiprocessing
+import os
+import signal
+import time
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+import hawkes_infer as hi
+from hawkes_infer.likelihood import engine
+from hawkes_infer.support import progress
+from hawkes_infer.support.workers import in_order
+from tests.conftest import KERNELS
+
+MODEL = hi.Hawkes(hi.Exponential(0.5, 2), baseline=1)
+WAVY = hi.Hawkes(hi.Exponential(0.5, 2), hi.Profile(lambda t: 1 + np.sin(t) ** 2, level=1))
+JOBS = {
+    "paths": lambda fit, **how: hi.simulate_counts(WAVY, 5, paths=9000, steps=4, **how)["counts"],
+    "scheme": lambda fit, **how: hi.simulate_counts(
+        MODEL, 5, paths=9000, steps=8, method="ivi", **how
+    )["counts"],
+    "tail": lambda fit, **how: hi.tail_probability(MODEL, 1, 12, trials=30_000, **how).estimate,
+    "queue": lambda fit, **how: hi.queue_waiting_times(MODEL, 0.3, 3000, **how),
+    "forecast": lambda fit, **how: hi.forecast(fit, horizon=3, paths=20, **how).counts,
+    "predictive": lambda fit, **how: hi.predictive_check(fit, replicates=500, **how).replicates,
+    "refits": lambda fit, **how: hi.residuals(fit, calibrate=10, **how).tests,
+}
+
+
+@pytest.fixture(scope="module")
+def days():
+    return {f"day {seed}": hi.simulate(MODEL, 100, seed=seed) for seed in range(12)}
+
+
+@pytest.fixture(scope="module")
+def processes():
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+def serially(monkeypatch, job):
+    with monkeypatch.context() as patch:
+        patch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
+        return job()
+
+
+def test_processes_give_the_serial_result(days, processes, monkeypatch):
+    fit = hi.fit(hi.Exponential(), days["day 0"])
+    for name, job in JOBS.items():
+        expected = serially(monkeypatch, partial(job, fit, seed=3))
+        np.testing.assert_array_equal(job(fit, seed=3, executor=processes), expected, name)
+
+
+def test_a_bad_sequence_keeps_its_row_and_loses_no_other(days):
+    with pytest.warns(hi.FitWarning, match="1 of 13"):
+        table = hi.fit_many(hi.Exponential(), {"thin": hi.Events([1], end=2), **days})
+    assert "1 event cannot determine" in table.loc["thin", "error"]
+    assert np.isnan(table.loc["thin", "decay"])
+    alone = hi.fit(hi.Exponential(), days["day 7"])
+    row = table.loc["day 7", ["decay", "decay_se", "llf", "error"]]
+    assert list(row) == [alone.params["decay"], alone.bse["decay"], alone.llf, ""]
+
+
+def test_mistakes_common_to_all_rows_are_raised(days):
+    with pytest.raises(TypeError, match="stationery"):
+        hi.fit_many(hi.Exponential(), days, stationery=True)
+    with pytest.raises(TypeError, match="Dask client"):
+        hi.fit_many(hi.Exponential(), days, executor=4)
+
+
+class Fatal(hi.Events):
+    """Kills the first other process that unpacks it."""
+
+    def __setstate__(self, state):
+        if os.getpid() != state["home"] and not state["flag"].exists():
+            state["flag"].touch()
+            os.kill(os.getpid(), signal.SIGKILL)
+        super().__setstate__(state)
+
+
+def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, monkeypatch):
+    from distributed import Client, LocalCluster
+
+    expected = serially(monkeypatch, partial(hi.fit_many, hi.Exponential(), days))
+    flag = tmp_path / "killed"
+    fatal = Fatal(days["day 5"].times, end=100)._with(home=os.getpid(), flag=flag)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+        table = hi.fit_many(hi.Exponential(), days | {"day 5": fatal}, executor=client)
+        waits = JOBS["queue"](None, seed=3, executor=client)
+    assert flag.exists()
+    pd.testing.assert_frame_equal(table, expected, check_exact=True)
+    np.testing.assert_array_equal(waits, JOBS["queue"](None, seed=3))
+
+
+def test_an_interrupt_drops_the_waiting_jobs():
+    ran = []
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    def job():
+        ran.append(time.sleep(0.05))
+
+    with ThreadPoolExecutor(1) as pool, pytest.raises(KeyboardInterrupt):
+        list(in_order([interrupt, *[job] * 200], pool, on_failure=str))
+    assert len(ran) < 200
+
+
+def test_long_work_shows_progress_only_to_a_watcher(days, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
+    hi.fit_many(hi.Exponential(), days)
+    assert not capsys.readouterr().err
+    monkeypatch.setattr(progress, "is_watched", lambda: True)
+    hi.fit_many(hi.Exponential(), days)
+    assert "8% done" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("name", KERNELS)
+def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch):
+    rng = np.random.default_rng(0)
+    sequences = []
+    for size in (900, 5000):
+        times = np.cumsum(rng.exponential(size=size)).round(1)
+        sequences.append(
+            hi.Events(times, start=20, end=times[-1] + 1, marks=rng.exponential(size=size))
+        )
+    model = hi.Hawkes(KERNELS[name], 0.5, marks=hi.Magnitudes(alpha=0.4, reference=0))
+
+    def evaluate(threads):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        bound = engine.Engine.of(model, sequences)
+        return np.hstack(bound.value_and_gradient(bound.layout.values))
+
+    whole = evaluate(1)
+    monkeypatch.setattr(engine, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(engine, "_STRETCH_CELLS", 100)
+    np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
+    np.testing.assert_array_equal(evaluate(5), evaluate(1))
