@@ -65,6 +65,16 @@ def _add(weight: Any, path: Array, out: Array, is_first: bool) -> None:
 
 
 @compiled
+def _add_two(w0: Any, w1: Any, lower: Array, upper: Array, out: Array, is_first: bool) -> None:
+    if is_first:
+        for i in range(out.size):
+            out[i] = (w0 * lower[i + 1] + w1 * upper[i + 1]).real
+    else:
+        for i in range(out.size):
+            out[i] += (w0 * lower[i + 1] + w1 * upper[i + 1]).real
+
+
+@compiled
 def _shortest_wait(gaps: Array, arrivals: Array, first: int) -> float:
     """The least time that any excitation has to decay before a point of this block sees it."""
     shortest = gaps[0]
@@ -154,6 +164,11 @@ def sweep(
                     paths[order, 0] = state[q, order, k]
                 if orders[k] == 2:
                     _scan_two_orders(block, arriving, steps[0], scales[k], paths)
+                    for f in range(functions):
+                        row, w0, w1 = f * channels + q, coefficients[f, 0, k], coefficients[f, 1, k]
+                        out = sums[row, first : first + n]
+                        _add_two(w0, w1, paths[0], paths[1], out, untouched[row])
+                        untouched[row] = False
                 for order in range(orders[k]):
                     path = paths[order]
                     if orders[k] != 2:
@@ -162,7 +177,7 @@ def sweep(
                     state[q, order, k] = path[n]
                     for f in range(functions):
                         row, weight = f * channels + q, coefficients[f, order, k]
-                        if weight != 0:
+                        if weight != 0 and orders[k] != 2:
                             _add(weight, path, sums[row, first : first + n], untouched[row])
                             untouched[row] = False
                         weight = probe_coefficients[f, order, k]

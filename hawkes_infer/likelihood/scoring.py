@@ -7,7 +7,7 @@ Every partial derivative of Σ log λᵢ is then a combination of the totals Σ�
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.vector_math import dot, sum_of_logs
 
 _BLOCK = 512
@@ -51,6 +51,24 @@ def combine(
         out[i] = total
 
 
+@reduction
+def _score_three_rows(rows: Array, weights: Array, first: int, rates: Array, totals: Array) -> None:
+    """The commonest case in one loop: a baseline, one kernel sum and its derivative."""
+    n = rates.size
+    level, excitation = rows[0, first : first + n], rows[1, first : first + n]
+    slope, w0, w1 = rows[2, first : first + n], weights[0], weights[1]
+    t0 = t1 = t2 = 0.0
+    for i in range(n):
+        rates[i] = rate = w0 * level[i] + w1 * excitation[i]
+        inverse = 1.0 / rate
+        t0 += level[i] * inverse
+        t1 += excitation[i] * inverse
+        t2 += slope[i] * inverse
+    totals[0] += t0
+    totals[1] += t1
+    totals[2] += t2
+
+
 @compiled
 def score(
     rows: Array,
@@ -63,11 +81,16 @@ def score(
 ) -> None:
     """Add to logs (blocks,) and, unless it has no rows, to totals (blocks, types, rows)."""
     buffer, masked = np.empty(_BLOCK), np.empty(_BLOCK)
+    is_common = totals.shape[1:] == (1, 3) and active.size == 2 and active[1] == 1
     for run in range(runs.shape[0]):
         last, block = runs[run, 1], runs[run, 2]
         for first in range(runs[run, 0], last, _BLOCK):
             n = min(_BLOCK, last - first)
             rates = buffer[:n]
+            if is_common:
+                _score_three_rows(rows, weights[0], first, rates, totals[block, 0])
+                logs[block] += sum_of_logs(rates)
+                continue
             combine(rows, active, weights, codes, first, rates)
             logs[block] += sum_of_logs(rates)
             for i in range(n):
