@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # Test workers share the cores, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test validate lint bench
+.PHONY: demo test validate lint bench notebooks
 
 demo: $(VENV)/.with-test
 	$(BIN)/hawkes-infer fit data/central_italy.csv --min-mark 3 --start 2016-01-01 --end 2018-01-01
@@ -22,6 +22,10 @@ lint: $(VENV)/.with-lint
 
 bench: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# INPLACE=--inplace keeps the new outputs.
+notebooks: $(VENV)/.with-notebooks
+	$(BIN)/jupyter-execute --timeout 300 $(INPLACE) case_studies/*.ipynb
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -2,6 +2,7 @@
 
 import ast
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -43,3 +44,14 @@ def test_imports_point_down_the_documented_layout():
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.ImportFrom) and node.module.startswith("hawkes_infer."):
                 assert layers.index(node.module.split(".")[1]) >= own, (path, node.module)
+
+
+def test_the_api_reference_is_current():
+    script = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
+    assert script["PAGE"].read_text(encoding="utf-8") == script["reference"]()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target in re.findall(r"\]\((?!http)([\w./-]+)[#)]", page.read_text()):
+        assert (page.parent / target).exists(), target

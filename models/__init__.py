@@ -1,0 +1,1 @@
+"""PyMC models to copy and edit."""
