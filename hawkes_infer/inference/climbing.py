@@ -1,6 +1,6 @@
 """From a starting point to the nearest maximum of the likelihood."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,14 @@ class Curvature(NamedTuple):
     normal: Array | None
 
 
-def climb(objective: Objective, x: Array, max_iterations: int, stationary: bool) -> Summit:
+def climb(
+    objective: Objective,
+    x: Array,
+    max_iterations: int,
+    stationary: bool,
+    known: Sequence[Summit] = (),
+) -> Summit:
+    """It gives up, and returns that summit, once it is just below one of the `known`."""
     start_value = objective(x)[0]
     if not x.size or not np.isfinite(start_value):
         return Summit(objective, x, -start_value)
@@ -57,7 +64,13 @@ def climb(objective: Objective, x: Array, max_iterations: int, stationary: bool)
 
     heights = []
 
+    def joined() -> list[Summit]:
+        # A unit of x is about one standard error, too little to hold a second peak.
+        return [s for s in known if s.llf >= best.llf and np.abs(s.x - best.x).max() < 1]
+
     def stop_if_stalled(_: Array) -> None:
+        if joined():
+            raise StopIteration
         heights.append(best.llf)
         if len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < _TOLERANCE:
             raise StopIteration
@@ -84,6 +97,8 @@ def climb(objective: Objective, x: Array, max_iterations: int, stationary: bool)
             callback=stop_if_stalled,
             options=options,
         )
+    if summits := joined():
+        return summits[0]
     return best._replace(exhausted=result.get("nit", 0) >= max_iterations)
 
 

@@ -1,5 +1,7 @@
 """The global search: scan the time scales, start from smaller models, and climb the best peaks."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hawkes_infer.inference.chart import Role
@@ -34,9 +36,9 @@ class Search:
             self._found[kernel, per_pair] = sorted(summits, key=lambda summit: -summit.llf)
         return self._found[kernel, per_pair]
 
-    def _climb(self, starts: Starts, theta: Array) -> Summit:
+    def _climb(self, starts: Starts, theta: Array, known: Sequence[Summit] = ()) -> Summit:
         objective = Objective(starts.engine, self.exposure, theta)
-        return climb(objective, objective.point(theta), self.max_iterations, self.stationary)
+        return climb(objective, objective.point(theta), self.max_iterations, self.stationary, known)
 
     def _explore(self, starts: Starts) -> list[Summit]:
         layout = starts.layout
@@ -50,7 +52,11 @@ class Search:
         smaller = kernel._nested() if kernel._is_open else []
         summits = [summit for nested in smaller for summit in self._beyond(starts, nested)]
         if not smaller or kernel._can_fault:
-            summits += [self._climb(starts, start.theta) for start in self._scan(starts)]
+            for start in self._scan(starts):
+                # CARMA's coordinates depend on the start, so its climbs cannot be compared.
+                known = () if kernel._can_fault else summits
+                summit = self._climb(starts, start.theta, known)
+                summits += [] if any(summit is other for other in summits) else [summit]
         if kernel._nested() and not kernel._is_open:
             summits += self._from_the_open_kernel(starts)
         return summits
@@ -93,9 +99,14 @@ class Search:
 
     def _scan(self, starts: Starts) -> list[Start]:
         rows = starts.layout.model.kernel._scan(self.exposure.scales)
-        return peaks(
-            [[starts.scored(starts.guessed(g)) for g in row] for row in rows], _PEAKS_OF_A_SCAN
-        )
+        scored = [[starts.scored(starts.guessed(guess)) for guess in row] for row in rows]
+        found = peaks(scored, _PEAKS_OF_A_SCAN)
+        if not found or starts.layout.dimension > 1 or starts.layout.model.kernel._can_fault:
+            return found
+        # With one type a start has its best weight, so a mere ripple in the scan leads nowhere.
+        floor = min(start.llf for row in scored for start in row if np.isfinite(start.llf))
+        ripple = 0.01 * (found[0].llf - floor)
+        return [start for start in found if ripple < 10 or start.llf - floor > ripple]
 
     def _beyond(self, starts: Starts, smaller: Kernel) -> list[Summit]:
         """Climbs from extensions of the smaller kernel's fit; the best is at least as good."""
