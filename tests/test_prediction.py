@@ -148,3 +148,9 @@ def test_a_check_of_typed_sequences_counts_each_type_and_each_explosion():
     assert 0 < check.exploded == np.isinf(check.replicates["total count"]).sum()
     assert "replicates exploded" in repr(check)
     check.plot()
+
+
+def test_many_borderline_statistics_do_not_pass_as_agreement(model):
+    check = hi.predictive_check(model, reference.simulate(model, 100, seed=1), seed=1)
+    borderline = check._with(table=check.table.assign(p_value=0.02))
+    assert borderline.verdict.startswith("The data are unusual")

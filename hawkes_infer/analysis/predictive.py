@@ -68,6 +68,12 @@ class PredictiveCheck(Immutable):
             needed = int(2 * p_values.size / _LEVEL)
             return f"There are too few whole replicates for a verdict; it takes {needed:,}."
         failed = self.table.loc[p_values.index[p_values < _LEVEL / p_values.size]]
+        outside = int(np.sum(p_values < _LEVEL))
+        if failed.empty and outside > p_values.size / 2:
+            return (
+                f"The data are unusual for the model: {outside} of {p_values.size} statistics lie "
+                f"outside the replicates' central 95% (smallest p-value {p_values.min():.2g})."
+            )
         if failed.empty:
             return f"The replicates look like the data (smallest p-value {p_values.min():.2g})."
         sides = np.where(failed["observed"] > failed["median"], "low", "high")

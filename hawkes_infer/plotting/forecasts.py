@@ -49,5 +49,5 @@ def count_histogram(axes: Axes, counts: Array, observed: float | None = None) ->
     if observed is not None:
         axes.axvline(observed, color=DATA, linewidth=2)
     if beyond := np.mean(counts > edges[-1]):
-        axes.text(1, 0.95, f"{beyond:.1%} lie further right", ha="right", transform=axes.transAxes)
+        axes.text(1, 0.95, f"{beyond:.1%} are off the chart", ha="right", transform=axes.transAxes)
     axes.set(ylabel="share of the paths")
