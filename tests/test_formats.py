@@ -241,7 +241,7 @@ def test_filters_and_the_record(write, tmp_path):
         path, keep={"type": "earthquake"}, within={"longitude": (170, -170)}, end=5
     )
     assert events.reading == {
-        "source": str(path),
+        "source": "download",
         "layout": "table",
         "columns": {"time": "time"},
         "rows": 3,

@@ -1,6 +1,7 @@
 """The record of what a reader did."""
 
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 from hawkes_infer.data.table import Table
@@ -10,7 +11,7 @@ from hawkes_infer.support.text import counted, listing, printable
 def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, Any]:
     """Only plain values, so that it can be saved and printed as JSON."""
     return {
-        "source": table.name,
+        "source": Path(table.name).name,  # results are passed on, so not the folder
         "layout": table.layout,
         "columns": {role: str(column) for role, column in columns.items() if column is not None},
         "rows": len(table.frame),

@@ -38,7 +38,7 @@ class MatrixShells:
     def __init__(self, kernel: Kernel, refractory: float) -> None:
         self.nodes: Sequence[int] | None
         self.nodes, pairs = matrix_of(kernel)
-        self.classes, self._members, self.increments = len(self.nodes), [], []
+        self._members, self.increments = [], []
         for node in self.nodes:
             own = {j: k for (i, j), k in pairs.items() if i == node}
             others = sorted(own.keys() - {node}, key=lambda j: (-own[j].branching_ratio, j))
@@ -79,7 +79,7 @@ class LatticeShells:
     """Step k adds the nodes at distance k − 1. All nodes are alike."""
 
     def __init__(self, lattice: Lattice, refractory: float) -> None:
-        self.size, self.classes = lattice.size, 1
+        self.size = lattice.size
         self.nodes = None if self.size is None else range(self.size)
         distances = np.arange(DEPTH)
         factors = np.broadcast_to(np.asarray(lattice.coupling(distances), dtype=float), DEPTH)

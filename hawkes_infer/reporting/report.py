@@ -115,7 +115,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
             page.picture(replicated.plot(), "The data's statistics over the replicates' bands"),
             page.table(replicated.table, _REPLICATES),
         ]
-    source = f" for {Path(data.reading['source']).name}" if data.reading else ""
+    source = f" for {data.reading['source']}" if data.reading else ""
     text = page.document(f"Hawkes models{source}", [page.verdict(sentences), *pieces])
     path.write_text(text, encoding="utf-8")
 
@@ -155,8 +155,7 @@ def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
     if sequences > 1:
         yield page.element("p", "The record and the picture are those of the longest sequence.")
     if data.reading:
-        # The page is passed on, so it names the file and not its folder.
-        yield page.facts(in_words({**data.reading, "source": Path(data.reading["source"]).name}))
+        yield page.facts(in_words(data.reading))
     if is_binned:
         yield page.picture(figures.counts_over_time(data), "The counts over time")
     else:
