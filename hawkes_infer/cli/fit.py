@@ -18,7 +18,6 @@ from hawkes_infer.cli.output import (
     save_report,
     say,
     show_ranking,
-    show_reading,
     show_table,
 )
 
@@ -143,8 +142,6 @@ def fit(
             **reading,
         )
         events = events if bin_width is None else events.bin(bin_width)
-    if not json:
-        show_reading(events.reading)
     if is_binned:
         names = kernel or fit_counts.DEFAULT[: 1 if method == "simulated" else None]
         if method == "simulated" and len(names) > 1:

@@ -68,6 +68,7 @@ def save_picture(result: Any, path: Path) -> None:
 def show_ranking(
     ranking: Any, formats: Mapping[str, tuple[str, str]], skipped: Mapping[str, str], best: Any
 ) -> None:
+    _show_reading(best.data.reading)
     say("Ranking", "bold")
     unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
     show_table(ranking.rename(index=unsettled), formats)
@@ -82,7 +83,7 @@ def best_model(best: Any) -> dict[str, Any]:
     return {"model": best.model._title, "estimates": estimates, "notes": best.notes}
 
 
-def show_reading(reading: Mapping[str, Any]) -> None:
+def _show_reading(reading: Mapping[str, Any]) -> None:
     from hawkes_infer.data.reading import in_words
 
     say("Read", "bold")
