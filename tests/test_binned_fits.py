@@ -44,7 +44,9 @@ def test_each_method_recovers_and_gives_an_ordinary_fit(method, counts, tmp_path
     loaded = hi.load(tmp_path / "fit.json")
     assert (loaded.summary(), loaded.data) == (fit.summary(), counts)
     drawn = loaded.plot().axes[0].lines[0].get_ydata()
-    np.testing.assert_allclose(drawn, hi.moments(fit.model, 0.5, 36).acf, atol=0.01)
+    np.testing.assert_allclose(
+        drawn, hi.moments(fit.model, 0.5, 10 if method == "optimal" else 36).acf, atol=0.01
+    )
     check = hi.predictive_check(loaded, replicates=400, seed=1)
     assert "look like the data" in check.verdict
     assert check.table.loc["dispersion in bins of 0.5", "observed"] == pytest.approx(
