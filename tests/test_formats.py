@@ -133,6 +133,7 @@ def test_every_form_gives_the_same_events(write, form):
     ("content", "options", "times"),
     [
         ("1.5\n2.5\n", {}, [1.5, 2.5]),
+        ('time,note\n1,"a ""b""\n# c"\n2,d\n# "e\n3,"f"\n', {}, [1, 2, 3]),
         ("1,5\n2,5\n", {"decimal": ","}, [1.5, 2.5]),
         ("7,1.5\n8,2.5\n", {"columns": ["id", "time"]}, [1.5, 2.5]),
         ("time;x\n1.125;1\n2.125;1\n", {"decimal": "."}, [1.125, 2.125]),
@@ -166,6 +167,8 @@ REFUSALS = {
     "no layout.*--columns": "1,2,3\n4,5,6\n",
     "row 1.*'oops'": "time,mag\noops,3\n1,3\n2,3\n",
     "row 2.*a day of that month": "year,month,day\n2021,2,28\n2021,2,29\n",
+    "hours in 'hour'": "date,hour\n2020-01-01,10\n2020-01-02,11\n",
+    "hours in 'h'": "year,month,day,h\n2020,1,1,10\n2020,1,2,11\n",
     "century": "year,month,day\n98,2,28\n99,2,27\n",
     "row 2.*thousands": "time;x\n999;1\n1.000;1\n",
     "do not match its 2 columns": "time,mag\n1,3\n2,3\n3,3,5\n4,3\n",
@@ -220,6 +223,11 @@ def test_a_fault_deep_in_a_file_that_threads_share(write, row, message):
     rows = "1000000.25,3.125\n" * 700_000
     with pytest.raises(ValueError, match=message):
         hi.read_events(write(f"time,mag\n{rows}{row}\n{rows}"))
+
+
+def test_ties_in_a_file_that_is_newest_first_keep_their_true_order(write):
+    events = hi.read_events(write("time,kind\n2,c\n1,b\n1,a\n"), types="kind", ties="ordered")
+    assert list(events.types) == ["a", "b", "c"]
 
 
 def test_the_side_is_the_aggressors(write):

@@ -13,7 +13,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood import engine
+from hawkes_infer.likelihood import engine, passes
 from hawkes_infer.support import progress
 from hawkes_infer.support.workers import in_order
 from tests.conftest import KERNELS
@@ -139,7 +139,7 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
         return np.hstack(bound.value_and_gradient(bound.layout.values))
 
     whole = evaluate(1)
-    monkeypatch.setattr(engine, "_CHUNK_BYTES", 1)
-    monkeypatch.setattr(engine, "_STRETCH_CELLS", 100)
+    monkeypatch.setattr(passes, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(passes, "_STRETCH_CELLS", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))

@@ -177,8 +177,7 @@ def forecast(
         notes.insert(
             0,
             f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; they count "
-            "as "
-            "infinite. Raise max_events, shorten the horizon, or limit the magnitudes or the "
+            "as infinite. Raise max_events, shorten the horizon, or limit the magnitudes or the "
             "ratio.",
         )
         warnings.warn(notes[0], RuntimeWarning, stacklevel=2)

@@ -35,6 +35,8 @@ def time_columns(table: Table, time: str | Sequence[str] | None) -> list[Any]:
         return [table.named(name, "time") for name in np.atleast_1d(np.array(time, dtype=object))]
     named, parts = table.matching(names.TIMES), _date_parts(table)
     if not named:
+        if len(parts) == 3:
+            _require_no_hours(table, parts)
         return parts
     hours = [column for column in named if _is_time_of_day(table, column)]
     if len(named) == 2 and len(hours) == 1:
@@ -45,6 +47,8 @@ def time_columns(table: Table, time: str | Sequence[str] | None) -> list[Any]:
         return [*(parts[:3] or _no_other_date(table, hours[0])), *hours]
     if parts and table.frame[named[0]].dtype.kind in "iuf":
         _require_agreement(table, named[0], parts)
+    if _starts_like(table, named[0], rf"(?:{_DATE})\d*"):
+        _require_no_hours(table, named)
     # A date alone would put all of a day's events at midnight.
     for other in table.frame if names.plain(named[0]) in names.DATES else ():
         if _is_time_of_day(table, other):
@@ -72,6 +76,15 @@ def _no_other_date(table: Table, hours: Any) -> list[Any]:
         if _starts_like(table, column, f"(?:{_DATE}).*"):
             raise _unjoined(table, column, hours)
     return []
+
+
+def _require_no_hours(table: Table, date: list[Any]) -> None:
+    if hours := table.matching([*names.DATE_PARTS[3], "h", "hours", "hhmm", "hhmmss"]):
+        raise ValueError(
+            f"{table.name} has hours in '{printable(hours[0])}' that would go unread; name the "
+            "year, month, day, hour and so on with time= (--time), or only "
+            f"'{printable(','.join(map(str, date)))}' for whole days"
+        )
 
 
 def _unjoined(table: Table, date: Any, hours: Any) -> ValueError:

@@ -124,7 +124,6 @@ def _count_column(table: Table, count: str | None) -> Any:
     if found is None:
         raise ValueError(
             f"{table.name} has no column with a usual name for counts among "
-            f"{listing(columns, 20)}; "
-            "name it with count= (--count)"
+            f"{listing(columns, 20)}; name it with count= (--count)"
         )
     return found

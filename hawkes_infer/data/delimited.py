@@ -21,6 +21,7 @@ from hawkes_infer.support.text import printable
 
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250
 _COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//)[^\n]*")
+_QUOTED_OR_COMMENT = re.compile(rb'(?<=[\n,;|\t ])((?:"[^"]*")+)|' + _COMMENT.pattern)
 
 
 def read_text(
@@ -38,11 +39,7 @@ def read_text(
         raise ValueError(f"{name} is empty")
     dialect = sniff(lines, decimal)
     body = content[sum(len(line.encode()) + 1 for line in lines[: dialect.first]) :]
-    comments = 0
-    if any(mark[:1].encode() in body for mark in COMMENT_MARKS):
-        body, comments = _COMMENT.subn(b"", b"\n" + body)
-        body = body[1:]
-
+    body, comments = _without_comments(body)
     parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
     frame = None
     if path is not None and dialect.first <= 1 and not comments:
@@ -75,6 +72,17 @@ def read_text(
     titles = sum(bool(line.strip()) for line in lines[: dialect.first]) - bool(dialect.header)
     left_out = {"of titles or comments": titles + comments}
     return Table(frame, name, layout, dialect.decimal, as_written, left_out)
+
+
+def _without_comments(body: bytes) -> tuple[bytes, int]:
+    """A line within a quoted field is no comment, however it starts."""
+    if not any(mark[:1].encode() in body for mark in COMMENT_MARKS):
+        return body, 0
+    lines = b"\n" + body
+    if not _COMMENT.search(lines):
+        return body, 0
+    kept = _QUOTED_OR_COMMENT.sub(rb"\1", lines)
+    return kept[1:], lines.count(b"\n") - kept.count(b"\n")
 
 
 def _parse(dialect: Dialect, source: Any, **options: Any) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """From a file or a data frame to `Events`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -97,6 +98,9 @@ def read_events(
     if form == SECONDS_AFTER_MIDNIGHT:
         start, end = _after_midnight(start), _after_midnight(end)
     times, first, last, origin = _on_window(clock, start, end, unit)
+    if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
+        # A file that is newest first has its ties in that order too.
+        times, table = times[::-1], replace(table, frame=table.frame[::-1])
     kept = times <= last
     table = table.where(kept, "after the end")
     events = Events(

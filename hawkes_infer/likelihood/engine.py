@@ -3,29 +3,24 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.direct import DirectSums, Neighbours
+from hawkes_infer.likelihood.passes import Pass, Plan
 from hawkes_infer.likelihood.scoring import combine, inform, score
 from hawkes_infer.likelihood.sources import Sources
-from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
+from hawkes_infer.likelihood.sums import ModalSums, Sums
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.custom import CustomKernel
 from hawkes_infer.model.layout import Layout, shared_labels
 from hawkes_infer.model.modes import Modes
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.workers import thread_count
 
-Part = TypeVar("Part")
-_CHUNK_BYTES = 2**19
-_STRETCH_CELLS = 150_000
 _MANY_PAIRS = 10**8
 
 
@@ -49,7 +44,7 @@ class Engine:
         self.layout, self.timeline = layout, timeline
         self._unmarked = Sources(timeline, layout.dimension, None)
         self._latest_modes: dict[tuple[int, int], tuple[bytes, Modes]] = {}
-        self._plans = {flag: _Plan(layout, timeline, flag) for flag in (False, True)}
+        self._plans = {flag: Plan(layout, timeline, flag) for flag in (False, True)}
         self.neighbours = None
         if isinstance(kernel := layout.model.kernel, CustomKernel):
             self.neighbours = Neighbours(timeline, kernel.cutoff)
@@ -92,7 +87,7 @@ class Engine:
 
     def increments(self, theta: Array) -> Array:
         """The compensator's growth over each block, as (blocks, types)."""
-        run = _Pass(self, theta, derivatives=False)
+        run = self._pass(theta, derivatives=False)
         return _weighted(run.finished().integrals(), run.weights)
 
     def intensities(self, theta: Array) -> Array:
@@ -100,7 +95,7 @@ class Engine:
         return _weighted(*self._rows_at_probes(theta, derivatives=False))
 
     def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
-        integrals = _Pass(self, theta, derivatives=True).finished().integrals()
+        integrals = self._pass(theta, derivatives=True).finished().integrals()
         return self._pullback(theta, integrals, cotangent)
 
     def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
@@ -108,7 +103,7 @@ class Engine:
 
     def linear_information(self, theta: Array) -> Array:
         """Minus the Hessian in the levels and weights, in which λ is linear; 0 elsewhere."""
-        run = _Pass(self, theta, derivatives=False)
+        run = self._pass(theta, derivatives=False)
         linear = run.plan.linear
         lower = np.zeros((*linear.shape, linear.shape[1]))
         for chunk, rows in run.chunks():
@@ -119,7 +114,7 @@ class Engine:
         return information
 
     def split(self, theta: Array) -> Split:
-        run = _Pass(self, theta, derivatives=False)
+        run = self._pass(theta, derivatives=False)
         cut = run.plan.baseline_rows
         groups = run.plan.active[:cut], run.plan.active[cut:]
         parts = np.empty((2, self.timeline.times.size))
@@ -157,6 +152,20 @@ class Engine:
             raise FloatingPointError("the kernel's mass within the window is lost to rounding")
         return mass
 
+    def _pass(self, theta: Array, derivatives: bool, targets: Array | None = None) -> Pass:
+        layout = self.layout
+        sources = self._sources(theta, derivatives)
+
+        def make(target: int, source: int, chosen: slice) -> Sums:
+            shape = layout.shape_of_pair(theta, target, source)
+            if self.neighbours:
+                direct = layout.model.kernel._direct(shape, self.timeline.lags.longest, derivatives)
+                return DirectSums(direct, self.neighbours, sources, chosen)
+            modes = self.modes(shape, (target, source))
+            return ModalSums(modes if derivatives else modes.values_only(), sources, chosen)
+
+        return Pass(self._plans[derivatives], theta, self.timeline, make, targets)
+
     def _sources(self, theta: Array, derivatives: bool) -> Sources:
         layout, marks = self.layout, self.layout.model.marks
         if marks is None or self.timeline.marks is None:
@@ -167,7 +176,7 @@ class Engine:
         return Sources(self.timeline, layout.dimension, np.array(amplitudes))
 
     def _score(self, theta: Array, derivatives: bool) -> tuple[Array, Array, Array, Array]:
-        run = _Pass(self, theta, derivatives)
+        run = self._pass(theta, derivatives)
         blocks, (d, row_count) = self.timeline.closing.size, run.weights.shape
 
         def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[tuple[Array, Array]]:
@@ -189,7 +198,7 @@ class Engine:
         """The rows as (probes, 1 or types, rows), and their weights."""
         by_target = []
         for target in range(self.layout.dimension if self.layout.per_pair else 1):
-            run = _Pass(self, theta, derivatives, np.full_like(self.timeline.codes, target))
+            run = self._pass(theta, derivatives, np.full_like(self.timeline.codes, target))
             by_target.append(np.vstack([rows[:, chunk.probes].T for chunk, rows in run.chunks()]))
         return np.stack(by_target, axis=1), run.weights
 
@@ -228,108 +237,6 @@ class Engine:
                 "ties='ordered' needs a kernel that is finite at lag 0, and "
                 f"{layout.model.kernel!r} may not be; use ties='simultaneous' or events.jitter()"
             )
-
-
-class _Plan:
-    """How the rows are laid out, and the chunks that suit their number."""
-
-    def __init__(self, layout: Layout, timeline: Timeline, derivatives: bool) -> None:
-        d, levels, bases = layout.dimension, len(layout.levels), len(layout.weights)
-        copies = 1 + derivatives * layout.alpha.size
-        self.kernel_axes = (bases, copies, d)
-        self.baseline_rows = levels * (1 + derivatives * layout.cycle.size)
-        self.kernel_rows = (1 + derivatives * len(layout.shapes)) * bases * copies * d
-        kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
-        # The rows that make up the intensity, and where in θ each type's weights for them are.
-        self.active = np.concatenate([np.arange(levels), kernel.ravel()])
-        self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
-        blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
-        self.chunks = timeline.chunks(512 * blocks)
-        # Sums are kept by stretch, so that their rounding does not depend on the threads.
-        stretches = min(
-            timeline.times.size * self.kernel_rows // _STRETCH_CELLS, len(self.chunks), 16
-        )
-        self.firsts = (
-            np.linspace(0, len(self.chunks), max(stretches // 2 * 2, 1) + 1).astype(int).tolist()
-        )
-        self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
-        # The padding keeps the rows from competing for the same cache sets.
-        self.width = min(512 * blocks, timeline.times.size) + 8
-
-
-class _Pass:
-    """One sweep along the timeline at fixed parameters."""
-
-    def __init__(
-        self, engine: Engine, theta: Array, derivatives: bool, targets: Array | None = None
-    ) -> None:
-        layout, self.timeline = engine.layout, engine.timeline
-        self.plan = plan = engine._plans[derivatives]
-        self.weights = np.zeros((layout.dimension, plan.baseline_rows + plan.kernel_rows))
-        self.weights[:, plan.active] = theta[plan.linear]
-        self.background, self.cycle = layout.model._background, theta[layout.cycle]
-        sources = engine._sources(theta, derivatives)
-
-        def make(target: int, source: int, chosen: slice) -> Sums:
-            shape = layout.shape_of_pair(theta, target, source)
-            if engine.neighbours:
-                direct = layout.model.kernel._direct(shape, self.timeline.lags.longest, derivatives)
-                return DirectSums(direct, engine.neighbours, sources, chosen)
-            modes = engine.modes(shape, (target, source))
-            return ModalSums(modes if derivatives else modes.values_only(), sources, chosen)
-
-        self.sums: Sums
-        if layout.per_pair:
-            targets = self.timeline.codes if targets is None else targets
-            self.sums = PairwiseSums(make, layout.links, self.timeline, plan.kernel_rows, targets)
-        else:
-            self.sums = make(0, 0, slice(None))
-
-    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
-        """What `work` makes of the chunks, with a long timeline split among threads at seams."""
-        firsts = self.plan.firsts
-        threads = min(thread_count(), len(firsts) - 1) if isinstance(self.sums, ModalSums) else 1
-        if threads == 1:
-            return work(self.chunks())
-        cuts = [firsts[n * (len(firsts) - 1) // threads] for n in range(threads + 1)]
-        with ThreadPoolExecutor(threads - 1) as pool:
-            later = [pool.submit(work, self.chunks(*ends)) for ends in pairwise(cuts[1:])]
-            parts = work(self.chunks(0, cuts[1]))
-            return parts + [part for future in later for part in future.result()]
-
-    def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
-        cut, chunks = self.plan.baseline_rows, self.plan.chunks[first:last]
-        sums: Any = self.sums
-        sums = sums.resumed_after(self.plan.chunks[:first]) if first else sums
-        rows = np.empty((self.weights.shape[1], self.plan.width))
-        for chunk in chunks:
-            times = self.timeline.times[chunk.points]
-            profiles: Any = self.background._profiles(self.cycle, times)
-            if not isinstance(profiles, float):
-                rows[:cut, : times.size] = _flat(profiles)[:cut]
-            elif chunk is chunks[0]:
-                rows[:cut] = profiles
-            sums.fill(chunk, rows[cut:])
-            yield chunk, rows
-
-    def finished(self) -> _Pass:
-        for _ in self.chunks():
-            pass
-        return self
-
-    def integrals(self) -> Array:
-        """(blocks, 1 or types, rows), once all the chunks have passed."""
-        line, cut = self.timeline, self.plan.baseline_rows
-        kernel = self.sums.integrals()
-        integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))
-        baseline = self.background._profile_integrals(self.cycle, line.starts, line.ends)
-        integrals[:, :, :cut] = _flat(baseline)[:cut].T[:, None]
-        integrals[:, :, cut:] = kernel
-        return integrals
-
-
-def _flat(functions: Array) -> Array:
-    return functions.reshape(-1, functions.shape[-1])
 
 
 def _weighted(rows: Array, weights: Array) -> Array:

@@ -66,8 +66,7 @@ class AgeDependentHawkes(Decomposition):
         if any(_beyond(own) > _MOST_LEFT_OUT * own.sum() for own in least):
             raise ValueError(
                 f"the interactions fade too slowly: they still matter {DEPTH:,} nodes or "
-                "refractory "
-                "periods away"
+                "refractory periods away"
             )
         self._totals = [float(table.sum()) for table in tables]
         shares = [table / (total or 1.0) for table, total in zip(tables, self._totals, strict=True)]

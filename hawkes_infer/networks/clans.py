@@ -108,8 +108,7 @@ def perfect(
     if not cost.mean_offspring < 1:
         raise ValueError(
             f"a point has {cost.mean_offspring:.4g} ancestors on average, and the clans end only "
-            "if "
-            "that is below 1 (condition 4.2); weaken the interactions, shorten the refractory "
+            "if that is below 1 (condition 4.2); weaken the interactions, shorten the refractory "
             "period, or use networks.forward"
         )
     if not isinstance(nodes, Iterable):

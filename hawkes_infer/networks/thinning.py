@@ -41,8 +41,7 @@ def forward(
         if proposals > allowed or not total * (end - past.now) < _HOPELESS * allowed:
             raise ExplosionError(
                 f"stopped at t = {past.now:.6g} of {end:g}, with the intensity's bound at "
-                f"{total:.3g}: "
-                f"the process explodes, or needs more than max_proposals = {allowed:,}"
+                f"{total:.3g}: the process explodes, or needs more than max_proposals = {allowed:,}"
             )
         for _ in range(_REJECTIONS_FOR_A_BOUND * len(nodes)):
             past.now += -math.log(1 - uniform()) / total if total else math.inf

@@ -44,8 +44,7 @@ def mixing_faults(names: Array, diagnostics: Array) -> list[str]:
     if not np.all(ess >= _SMALLEST_ESS):
         faults.append(
             f"There are few effective draws of {listing(names[~(ess >= _SMALLEST_ESS)])} (as few "
-            "as "
-            f"{ess.min():.0f}), so the intervals are rough. Raise draws."
+            f"as {ess.min():.0f}), so the intervals are rough. Raise draws."
         )
     return faults
 

@@ -1,0 +1,117 @@
+"""One sweep along a timeline, chunk by chunk, on one thread or several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.layout import Layout
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.workers import thread_count
+
+Part = TypeVar("Part")
+_CHUNK_BYTES = 2**19
+_STRETCH_CELLS = 150_000
+
+
+class Plan:
+    """How the rows are laid out, and the chunks that suit their number."""
+
+    def __init__(self, layout: Layout, timeline: Timeline, derivatives: bool) -> None:
+        d, levels, bases = layout.dimension, len(layout.levels), len(layout.weights)
+        copies = 1 + derivatives * layout.alpha.size
+        self.layout, self.kernel_axes = layout, (bases, copies, d)
+        self.baseline_rows = levels * (1 + derivatives * layout.cycle.size)
+        self.kernel_rows = (1 + derivatives * len(layout.shapes)) * bases * copies * d
+        kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
+        # The rows that make up the intensity, and where in θ each type's weights for them are.
+        self.active = np.concatenate([np.arange(levels), kernel.ravel()])
+        self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
+        blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
+        self.chunks = timeline.chunks(512 * blocks)
+        # Sums are kept by stretch, so that their rounding does not depend on the threads.
+        stretches = min(
+            timeline.times.size * self.kernel_rows // _STRETCH_CELLS, len(self.chunks), 16
+        )
+        self.firsts = (
+            np.linspace(0, len(self.chunks), max(stretches // 2 * 2, 1) + 1).astype(int).tolist()
+        )
+        self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
+        # The padding keeps the rows from competing for the same cache sets.
+        self.width = min(512 * blocks, timeline.times.size) + 8
+
+
+class Pass:
+    """One sweep along the timeline at fixed parameters."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        theta: Array,
+        timeline: Timeline,
+        make: Callable[[int, int, slice], Sums],
+        targets: Array | None,
+    ) -> None:
+        """`make` gives the sums of a target and a source, for some of the channels."""
+        self.plan, layout, self.timeline = plan, plan.layout, timeline
+        self.weights = np.zeros((layout.dimension, plan.baseline_rows + plan.kernel_rows))
+        self.weights[:, plan.active] = theta[plan.linear]
+        self.background, self.cycle = layout.model._background, theta[layout.cycle]
+        self.sums: Sums
+        if layout.per_pair:
+            targets = self.timeline.codes if targets is None else targets
+            self.sums = PairwiseSums(make, layout.links, self.timeline, plan.kernel_rows, targets)
+        else:
+            self.sums = make(0, 0, slice(None))
+
+    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
+        """What `work` makes of the chunks, with a long timeline split among threads at seams."""
+        firsts = self.plan.firsts
+        threads = min(thread_count(), len(firsts) - 1) if isinstance(self.sums, ModalSums) else 1
+        if threads == 1:
+            return work(self.chunks())
+        cuts = [firsts[n * (len(firsts) - 1) // threads] for n in range(threads + 1)]
+        with ThreadPoolExecutor(threads - 1) as pool:
+            later = [pool.submit(work, self.chunks(*ends)) for ends in pairwise(cuts[1:])]
+            parts = work(self.chunks(0, cuts[1]))
+            return parts + [part for future in later for part in future.result()]
+
+    def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
+        cut, chunks = self.plan.baseline_rows, self.plan.chunks[first:last]
+        sums: Any = self.sums
+        sums = sums.resumed_after(self.plan.chunks[:first]) if first else sums
+        rows = np.empty((self.weights.shape[1], self.plan.width))
+        for chunk in chunks:
+            times = self.timeline.times[chunk.points]
+            profiles: Any = self.background._profiles(self.cycle, times)
+            if not isinstance(profiles, float):
+                rows[:cut, : times.size] = _flat(profiles)[:cut]
+            elif chunk is chunks[0]:
+                rows[:cut] = profiles
+            sums.fill(chunk, rows[cut:])
+            yield chunk, rows
+
+    def finished(self) -> Pass:
+        for _ in self.chunks():
+            pass
+        return self
+
+    def integrals(self) -> Array:
+        """(blocks, 1 or types, rows), once all the chunks have passed."""
+        line, cut = self.timeline, self.plan.baseline_rows
+        kernel = self.sums.integrals()
+        integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))
+        baseline = self.background._profile_integrals(self.cycle, line.starts, line.ends)
+        integrals[:, :, :cut] = _flat(baseline)[:cut].T[:, None]
+        integrals[:, :, cut:] = kernel
+        return integrals
+
+
+def _flat(functions: Array) -> Array:
+    return functions.reshape(-1, functions.shape[-1])
