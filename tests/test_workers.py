@@ -14,7 +14,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.likelihood import engine, passes
-from hawkes_infer.support import progress
+from hawkes_infer.support import jit, progress
 from hawkes_infer.support.workers import in_order
 from tests.conftest import KERNELS
 
@@ -143,3 +143,17 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
     monkeypatch.setattr(passes, "_STRETCH_CELLS", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))
+
+
+def test_compiling_is_announced_once(monkeypatch, capsys):
+    monkeypatch.setattr(jit, "is_watched", lambda: True)
+
+    def double(x):
+        return 2 * x
+
+    double.__module__ = "hawkes_infer.support.jit"
+    with numba.core.event.install_listener("numba:compile", notice := jit._Notice()):
+        monkeypatch.setattr(jit._Notice, "is_due", False)  # silences the registered one
+        notice.is_due = True
+        assert [numba.njit(double)(x) for x in (1, 1.5)] == [2, 3]
+    assert capsys.readouterr().err.count("is compiling") == 1
