@@ -44,16 +44,24 @@ def processes():
         yield pool
 
 
-def serially(monkeypatch, job):
-    with monkeypatch.context() as patch:
-        patch.setattr(numba.config, "NUMBA_NUM_THREADS", 1)
-        return job()
+def on_one_thread(job):
+    numba.config.NUMBA_NUM_THREADS = 1
+    return job()
 
 
-def test_processes_give_the_serial_result(days, processes, monkeypatch):
+def serially(processes, job):
+    """In a process that loads its code from the cache, as workers do.
+
+    Code that Numba has only just compiled can round differently from the same code reloaded.
+    """
+    job()
+    return next(in_order([partial(on_one_thread, job)], processes))
+
+
+def test_processes_give_the_serial_result(days, processes):
     fit = hi.fit(hi.Exponential(), days["day 0"])
     for name, job in JOBS.items():
-        expected = serially(monkeypatch, partial(job, fit, seed=3))
+        expected = serially(processes, partial(job, fit, seed=3))
         np.testing.assert_array_equal(job(fit, seed=3, executor=processes), expected, name)
 
 
@@ -84,10 +92,11 @@ class Fatal(hi.Events):
         super().__setstate__(state)
 
 
-def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, monkeypatch):
+def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, processes):
     from distributed import Client, LocalCluster
 
-    expected = serially(monkeypatch, partial(hi.fit_many, hi.Exponential(), days))
+    expected = serially(processes, partial(hi.fit_many, hi.Exponential(), days))
+    expected_waits = serially(processes, partial(JOBS["queue"], None, seed=3))
     flag = tmp_path / "killed"
     fatal = Fatal(days["day 5"].times, end=100)._with(home=os.getpid(), flag=flag)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
@@ -96,7 +105,7 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, monkeypat
         waits = JOBS["queue"](None, seed=3, executor=client)
     assert flag.exists()
     pd.testing.assert_frame_equal(table, expected, check_exact=True)
-    np.testing.assert_array_equal(waits, JOBS["queue"](None, seed=3))
+    np.testing.assert_array_equal(waits, expected_waits)
 
 
 def test_an_interrupt_drops_the_waiting_jobs():
