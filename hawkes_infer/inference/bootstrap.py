@@ -43,11 +43,10 @@ def refitted(
     def work(_: slice, rng: np.random.Generator) -> list[Statistic]:
         try:
             data = [as_events(s.scenario, s.whole_paths(rng, 1), s.method) for s in samplers]
-            estimator = MaximumLikelihood(template, data, fit._stationary, MAX_ITERATIONS)
-            best = estimator.summits(template.kernel)[0][0]
+            model = MaximumLikelihood(template, data, fit._stationary, MAX_ITERATIONS).best_model()
         except (ExplosionError, ValueError):
             return []
-        return [statistic(best.objective.layout.build(best.theta), data)]
+        return [statistic(model, data)]
 
     return [value for _, values in in_batches(work, count, 1, seed, executor) for value in values]
 

@@ -1,5 +1,7 @@
 """Estimates with their standard errors, and intervals that stay within each parameter's bounds."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from scipy import special
@@ -11,14 +13,35 @@ from hawkes_infer.support.arrays import Array, probability
 RATIO = "branching_ratio"
 
 
+class Estimates(NamedTuple):
+    """Columns with a row for each parameter, and a last one for the branching ratio.
+
+    `scale` names the transform under which an interval is symmetric. These are plain arrays, as a
+    DataFrame takes longer to build than a small fit.
+    """
+
+    names: Array
+    estimate: Array
+    stderr: Array
+    headroom: Array
+    scale: Array
+    fixed: Array
+
+    @classmethod
+    def of_frame(cls, frame: pd.DataFrame) -> "Estimates":
+        return cls(frame.index.to_numpy(), *(frame[name].to_numpy() for name in cls._fields[1:]))
+
+    def frame(self) -> pd.DataFrame:
+        return pd.DataFrame(dict(zip(self._fields[1:], self[1:], strict=True)), self.names)
+
+    def rows(self, chosen: Array) -> "Estimates":
+        return Estimates(*(column[chosen] for column in self))
+
+
 def estimate_table(
     layout: Layout, theta: Array, stderr: Array, headroom: Array, stationary: bool
-) -> pd.DataFrame:
-    """A row for every parameter and one for the branching ratio.
-
-    `stderr` and `headroom` cover the free parameters and then the ratio. The column `scale` names
-    the transform under which an interval is symmetric.
-    """
+) -> Estimates:
+    """`stderr` and `headroom` cover the free parameters and then the ratio."""
     scales = np.empty(layout.size, dtype=object)
     for slot in layout.slots.values():
         by_domain = {REAL: "linear", UNIT_INTERVAL: "logit"}
@@ -33,22 +56,22 @@ def estimate_table(
     is_ratio = layout.model.kernel._weight_name == "branching"
     if stationary and is_ratio and layout.weights.size == 1 and not layout.alpha.size:
         scales[layout.weights] = "sqrt below 1"
-    columns = {
-        "estimate": np.append(theta, layout.build(theta).branching_ratio),
-        "stderr": np.full(free.size, np.nan),
-        "headroom": np.full(free.size, np.nan),
-        "scale": np.append(scales, "sqrt below 1" if stationary else "sqrt"),
-        "fixed": ~free,
-    }
-    columns["stderr"][free], columns["headroom"][free] = stderr, headroom
-    table = pd.DataFrame(columns, index=[*layout.names, RATIO])
-    return table[free | np.append(~np.isnan(layout.values), True)]
+    table = Estimates(
+        names=np.array([*layout.names, RATIO], dtype=object),
+        estimate=np.append(theta, layout.build(theta).branching_ratio),
+        stderr=np.full(free.size, np.nan),
+        headroom=np.full(free.size, np.nan),
+        scale=np.append(scales, "sqrt below 1" if stationary else "sqrt"),
+        fixed=~free,
+    )
+    table.stderr[free], table.headroom[free] = stderr, headroom
+    return table.rows(free | np.append(~np.isnan(layout.values), True))
 
 
-def intervals(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
+def intervals(table: Estimates, alpha: float) -> pd.DataFrame:
     """Wald intervals on each row's own scale; one-sided from an estimate of exactly 0."""
     z = special.ndtri(1 - probability(alpha, "alpha") / 2)
-    estimate, stderr = (table[name].to_numpy()[:, None] for name in ("estimate", "stderr"))
+    estimate, stderr = table.estimate[:, None], table.stderr[:, None]
     reach = np.array([-z, z]) * stderr
     with np.errstate(all="ignore"):
         roots = np.maximum(np.sqrt(estimate) + reach / (2 * np.sqrt(estimate)), 0.0)
@@ -59,9 +82,8 @@ def intervals(table: pd.DataFrame, alpha: float) -> pd.DataFrame:
             "sqrt": roots**2,
             "sqrt below 1": np.minimum(roots**2, 1.0),
         }
-    scale = table["scale"].to_numpy()[:, None]
+    scale = table.scale[:, None]
     ends = np.select([scale == name for name in by_scale], list(by_scale.values()))
-    headroom = table["headroom"].to_numpy()
-    at_zero = ~np.isnan(headroom)
-    ends[at_zero, 0], ends[at_zero, 1] = 0.0, z**2 * headroom[at_zero]
-    return pd.DataFrame(ends, index=table.index, columns=["lower", "upper"])
+    at_zero = ~np.isnan(table.headroom)
+    ends[at_zero, 0], ends[at_zero, 1] = 0.0, z**2 * table.headroom[at_zero]
+    return pd.DataFrame(ends, index=table.names, columns=["lower", "upper"])

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -9,6 +10,7 @@ from scipy import special
 from hawkes_infer.data.events import EventData, Events, as_sequences
 from hawkes_infer.inference.climbing import Curvature, Summit, settle
 from hawkes_infer.inference.estimates import estimate_table
+from hawkes_infer.inference.exponential_fit import clear_exponential_fit
 from hawkes_infer.inference.notes import data_notes, mark_notes, ratio_notes
 from hawkes_infer.inference.objective import Objective
 from hawkes_infer.inference.results import Fit, FitWarning
@@ -47,14 +49,35 @@ class MaximumLikelihood:
         self.sequences = as_sequences(data)
         self.data = data if isinstance(data, Events) else self.sequences
         self.template, self.stationary, self.max_iterations = model, stationary, max_iterations
-        self.engine = Engine.of(with_mark_law(model, self.sequences), self.sequences)
-        if self.engine.layout.symbolic.any():
+
+    @cached_property
+    def engine(self) -> Engine:
+        engine = Engine.of(with_mark_law(self.template, self.sequences), self.sequences)
+        if engine.layout.symbolic.any():
             raise ValueError(
                 "fit estimates the parameters that are left out, and takes no PyTensor variables; "
                 "use sample, or HawkesProcess in a PyMC model"
             )
-        self._free_search = Search(self.engine, max_iterations, stationary=False)
-        self._stationary_search = Search(self.engine, max_iterations, stationary=True)
+        return engine
+
+    @cached_property
+    def _free_search(self) -> Search:
+        return Search(self.engine, self.max_iterations, stationary=False)
+
+    @cached_property
+    def _stationary_search(self) -> Search:
+        return Search(self.engine, self.max_iterations, stationary=True)
+
+    def best_model(self) -> Hawkes:
+        """The estimates alone."""
+        if fit := self._plain_fit(self.template.kernel):
+            return fit.model
+        best = self.summits(self.template.kernel)[0][0]
+        return best.objective.layout.build(best.theta)
+
+    def _plain_fit(self, kernel: Kernel) -> Fit | None:
+        model = self.template._with(kernel=kernel)
+        return clear_exponential_fit(model, self.data, self.stationary, self.max_iterations)
 
     def summits(self, kernel: Kernel) -> tuple[list[Summit], bool]:
         """The maxima, best first, and whether stationarity had to be enforced."""
@@ -83,6 +106,8 @@ class MaximumLikelihood:
         return summits, True
 
     def fit(self, kernel: Kernel) -> Fit:
+        if fit := self._plain_fit(kernel):
+            return fit
         summits, constrained = self.summits(kernel)
         summit, curvature, converged = settle(
             in_standard_order(summits[0], kernel), self.max_iterations, constrained
@@ -119,7 +144,7 @@ class MaximumLikelihood:
             ),
             _template=layout.model,
             _stationary=self.stationary,
-            _table=estimate_table(layout, theta, stderr, headroom, self.stationary),
+            _estimates=estimate_table(layout, theta, stderr, headroom, self.stationary),
             _covariance=covariance,
         )
 

@@ -7,11 +7,12 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences
-from hawkes_infer.inference.estimates import RATIO, intervals
+from hawkes_infer.inference.estimates import RATIO, Estimates, intervals
 from hawkes_infer.inference.notes import describe
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
@@ -63,30 +64,44 @@ class Fit(Immutable):
     _statistics: dict[str, Any]
     _template: Hawkes
     _stationary: bool
-    _table: pd.DataFrame
+    _estimates: Estimates
     _covariance: Array | None
 
     def __init__(self, **parts: Any) -> None:
-        self._set(**parts)
+        self.__setstate__(parts)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_table" in state:
+            state["_estimates"] = Estimates.of_frame(state.pop("_table"))
+        self._set(**state)
 
     @property
-    def _free(self) -> pd.DataFrame:
-        return self._table[~self._table["fixed"]].iloc[:-1]
+    def _table(self) -> pd.DataFrame:
+        """The estimates as files hold them."""
+        return self._estimates.frame()
+
+    @property
+    def _free(self) -> Estimates:
+        return self._estimates.rows(np.flatnonzero(~self._estimates.fixed[:-1]))
+
+    def _column(self, name: str) -> pd.Series:
+        free = self._free
+        return pd.Series(getattr(free, name), pd.Index(free.names, dtype="str"), name=name)
 
     @property
     def params(self) -> pd.Series:
         """The estimates, without the parameters that were fixed."""
-        return self._free["estimate"].copy()
+        return self._column("estimate")
 
     @property
     def bse(self) -> pd.Series:
         """Standard errors; NaN on a boundary or where the data do not determine a parameter."""
-        return self._free["stderr"].copy()
+        return self._column("stderr")
 
     def cov_params(self) -> pd.DataFrame:
         if self._covariance is None:
             raise ValueError("this fit has too many parameters for a covariance matrix")
-        return pd.DataFrame(self._covariance.copy(), self._free.index, self._free.index)
+        return pd.DataFrame(self._covariance.copy(), self.params.index, self.params.index)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Intervals for `params` at the level 1 − alpha, within each parameter's bounds."""
@@ -96,7 +111,8 @@ class Fit(Immutable):
         """Every parameter and the branching ratio, with standard errors and intervals."""
         table = self._table
         return pd.concat(
-            [table[["estimate", "stderr"]], intervals(table, alpha), table["fixed"]], axis=1
+            [table[["estimate", "stderr"]], intervals(self._estimates, alpha), table["fixed"]],
+            axis=1,
         )
 
     def _statistic(self, key: str, words: str) -> Any:
@@ -141,11 +157,11 @@ class Fit(Immutable):
 
     @property
     def aic(self) -> float:
-        return 2 * len(self._free) - 2 * self.llf
+        return 2 * len(self._free.names) - 2 * self.llf
 
     @property
     def bic(self) -> float:
-        return len(self._free) * math.log(max(self.nobs, 1)) - 2 * self.llf
+        return len(self._free.names) * math.log(max(self.nobs, 1)) - 2 * self.llf
 
     def summary(self, alpha: float = 0.05) -> str:
         """The fit as text."""

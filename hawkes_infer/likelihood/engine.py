@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.direct import DirectSums, Neighbours
+from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
 from hawkes_infer.likelihood.passes import Pass, Plan
 from hawkes_infer.likelihood.scoring import combine, inform, score
 from hawkes_infer.likelihood.sources import Sources
@@ -46,6 +48,7 @@ class Engine:
         self._latest_modes: dict[tuple[int, int], tuple[bytes, Modes]] = {}
         self._plans = {flag: Plan(layout, timeline, flag) for flag in (False, True)}
         self.neighbours = None
+        self._plain_events: Events | None = None
         if isinstance(kernel := layout.model.kernel, CustomKernel):
             self.neighbours = Neighbours(timeline, kernel.cutoff)
         if timeline.lags.zero:
@@ -58,6 +61,8 @@ class Engine:
         labels = shared_labels(model, sequences)
         timeline = Timeline.of(sequences, labels, model.marks is not None, probes)
         engine = cls(Layout(model, labels), timeline)
+        if probes is None and is_plain_exponential(model, sequences):
+            engine._plain_events = sequences[0]
         if engine.neighbours and engine.neighbours.pair_count > _MANY_PAIRS:
             warnings.warn(
                 f"{model.kernel._title} sums over {engine.neighbours.pair_count:,} pairs of events "
@@ -67,6 +72,11 @@ class Engine:
             )
         return engine
 
+    @cached_property
+    def _plain(self) -> ExponentialLikelihood | None:
+        """A faster route to the gradient, which takes about one evaluation's time to set up."""
+        return None if self._plain_events is None else ExponentialLikelihood(self._plain_events)
+
     def terms(self, theta: Array) -> Array:
         """Each block's share of the log-likelihood."""
         logs, _, integrals, weights = self._score(theta, derivatives=False)
@@ -74,11 +84,16 @@ class Engine:
 
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
         """The blocks' shares, and their derivatives as (blocks, parameters)."""
+        if self._plain:
+            value, gradient = self.value_and_gradient(theta)
+            return np.array([value]), gradient[None]
         logs, totals, integrals, weights = self._score(theta, derivatives=True)
         terms = logs - (integrals * weights).sum(axis=(1, 2))
         return terms, self._chain(theta, totals - integrals)
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
+        if self._plain:
+            return self._plain.derivatives(theta)[:2]
         logs, totals, integrals, weights = self._score(theta, derivatives=True)
         if logs.size > 1:
             totals, integrals = totals.sum(0, keepdims=True), integrals.sum(0, keepdims=True)

@@ -5,8 +5,9 @@ gap Δ, after the amplitude a has arrived,
 
     Sₗ ← Σᵢ≤ₗ (Sᵢ + a·[i = 0]) · (sΔ)ˡ⁻ⁱ / (l − i)! · e^(−rΔ).
 
-All but the term i = l is known once the lower orders are, so each order is one first-order scan
-and everything else is a vector loop over a block of points.
+All but the term i = l is known once the lower orders are, so each order is one first-order scan.
+A block of points is cut into eight strands, which are woven together and scanned side by side:
+first from 0, which by linearity tells where each one truly starts, and then from there.
 """
 
 from typing import Any
@@ -14,102 +15,138 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
-from hawkes_infer.support.vector_math import UNDERFLOW, decay
+from hawkes_infer.support.jit import compiled, inlined
+from hawkes_infer.support.lanes import WIDTH, filled, if_less, load, real_part, store, transpose
+from hawkes_infer.support.vector_math import UNDERFLOW, decays
 
 _BLOCK = 512
+_SQUARE = WIDTH * WIDTH
+_PATH = _BLOCK + WIDTH  # a path opens with each strand's start
 _FEW_MODES = 8
+_READ_TOGETHER = 4
+
+
+@inlined
+def _weave(values: Array, first: int, n: int, length: int, woven: Array) -> None:
+    """woven[8i + j] = the i-th of strand j, from n values at `first` and then zeros."""
+    if n == WIDTH * length:
+        for i in range(0, length, WIDTH):
+            transpose(values, first + i, length, woven, WIDTH * i, WIDTH)
+        return
+    for point in range(WIDTH * length):
+        woven[_place(point, length)] = values.flat[first + point] if point < n else 0.0
+
+
+@inlined
+def _unweave(woven: Array, row: int, n: int, length: int, values: Array, first: int) -> None:
+    if n == WIDTH * length:
+        for i in range(0, length, WIDTH):
+            transpose(woven, row * _BLOCK + WIDTH * i, WIDTH, values, first + i, length)
+        return
+    for point in range(n):
+        values.flat[first + point] = woven[row, _place(point, length)]
+
+
+@inlined
+def _place(point: int, length: int) -> int:
+    strand = np.uint32(point) // np.uint32(length)
+    return int((point - strand * length) * WIDTH + strand)
+
+
+@inlined
+def _measure(lags: Array, size: int, spans: Array) -> float:
+    """Write how long each strand lasts, and return the longest lag."""
+    elapsed = longest = filled(0.0)
+    for i in range(0, size, WIDTH):
+        lag = load(lags, i)
+        elapsed, longest = elapsed + lag, if_less(longest, lag, lag, longest)
+    store(spans, 0, longest)
+    result: float = spans.max()
+    store(spans, 0, elapsed)
+    return result
 
 
 @compiled
-def _scan(factors: Array, forcing: Array, path: Array, n: int) -> None:
-    """path[i + 1] = path[i] × factors[i] + forcing[i]. Four steps at once shorten the chain."""
-    value = path[0]
-    for group in range(n // 4):
-        i = 4 * group
-        e0, e1, e2, e3 = factors[i], factors[i + 1], factors[i + 2], factors[i + 3]
-        f0, f1, f2, f3 = forcing[i], forcing[i + 1], forcing[i + 2], forcing[i + 3]
-        e01, f01, e23, f23 = e0 * e1, f0 * e1 + f1, e2 * e3, f2 * e3 + f3
-        halfway = value * e01 + f01
-        path[i + 1] = value * e0 + f0
-        path[i + 2] = halfway
-        path[i + 3] = halfway * e2 + f2
-        value = value * (e01 * e23) + (f01 * e23 + f23)
-        path[i + 4] = value
-    for i in range(n - n % 4, n):
-        value = value * factors[i] + forcing[i]
-        path[i + 1] = value
-
-
-@compiled
-def _scan_two_orders(
-    gaps: Array, arriving: Array, factors: Array, scale: float, paths: Array
-) -> None:
-    """The commonest case, an exponential and its derivative, as two chains that overlap."""
-    lower, upper = paths[0], paths[1]
-    s0, s1 = lower[0], upper[0]
-    for i in range(gaps.size):
-        s0 = s0 * factors[i] + arriving[i] * factors[i]
-        s1 = s1 * factors[i] + s0 * (scale * gaps[i])
-        lower[i + 1], upper[i + 1] = s0, s1
-
-
-@compiled
-def _add(weight: Any, path: Array, out: Array, is_first: bool) -> None:
-    if is_first:
-        for i in range(out.size):
-            out[i] = (weight * path[i + 1]).real
-    else:
-        for i in range(out.size):
-            out[i] += (weight * path[i + 1]).real
-
-
-@compiled
-def _add_two(w0: Any, w1: Any, lower: Array, upper: Array, out: Array, is_first: bool) -> None:
-    if is_first:
-        for i in range(out.size):
-            out[i] = (w0 * lower[i + 1] + w1 * upper[i + 1]).real
-    else:
-        for i in range(out.size):
-            out[i] += (w0 * lower[i + 1] + w1 * upper[i + 1]).real
-
-
-@compiled
-def _shortest_wait(gaps: Array, arrivals: Array, first: int) -> float:
+def _shortest_wait(gaps: Array, arrivals: Array, first: int, n: int) -> float:
     """The least time that any excitation has to decay before a point of this block sees it."""
-    shortest = gaps[0]
-    for i in range(gaps.size):
-        if gaps[i] < shortest and (gaps[i] > 0 or arrivals[:, first + i].any()):
+    shortest = gaps[first]
+    for i in range(first, first + n):
+        if gaps[i] < shortest and (gaps[i] > 0 or arrivals[:, i].any()):
             shortest = gaps[i]
     return shortest
 
 
-@compiled
-def _transitions(gaps: Array, rate: Any, scale: float, steps: Array, orders: int) -> None:
-    """steps[l] = (sΔ)ˡ / l! · e^(−rΔ)."""
-    for i in range(gaps.size):
-        steps[0, i] = decay(rate, gaps[i])
-    for order in range(1, orders):
-        lower, upper, factor = steps[order - 1], steps[order], scale / order
-        for i in range(gaps.size):
-            upper[i] = lower[i] * (factor * gaps[i])
+@inlined
+def _force(
+    lags: Array,
+    arriving: Array,
+    factors: Array,
+    slot: int,
+    scale: float,
+    paths: Array,
+    row: int,
+    order: int,
+    size: int,
+) -> None:
+    """Write to paths[row] where each strand would end from 0, and then what each gap adds to it.
+
+    The lower orders are in the rows before.
+    """
+    value, lowest = filled(paths.dtype.type(0)), (row - order) * _PATH
+    for i in range(0, size, WIDTH):
+        factor = load(factors, slot * _BLOCK + i)
+        if order == 0:
+            added = load(arriving, i) * factor
+        else:
+            lag = load(lags, i)
+            added = (load(arriving, i) + load(paths, lowest + i)) * factor * (lag * (scale / order))
+            for lower in range(1, order):
+                added += load(paths, lowest + lower * _PATH + i) * factor
+                added *= lag * (scale / (order - lower))
+        store(paths, row * _PATH + WIDTH + i, added)
+        value = value * factor + added
+    store(paths, row * _PATH, value)
 
 
-@compiled
-def _force(arriving: Array, paths: Array, steps: Array, order: int, forcing: Array) -> None:
-    """What the arrivals and the lower orders add to this order across each gap."""
-    step = steps[order]
-    if order == 0:
-        for i in range(arriving.size):
-            forcing[i] = arriving[i] * step[i]
-        return
-    path = paths[0]
-    for i in range(arriving.size):
-        forcing[i] = (arriving[i] + path[i]) * step[i]
-    for lower in range(1, order):
-        path, step = paths[lower], steps[order - lower]
-        for i in range(arriving.size):
-            forcing[i] += path[i] * step[i]
+@inlined
+def _stitch(start: Any, across: Array, slot: int, paths: Array, row: int) -> Any:
+    """Turn the strands' ends into their starts, and return the block's end."""
+    for strand in range(WIDTH):
+        paths[row, strand], start = start, start * across[slot, strand] + paths[row, strand]
+    return start
+
+
+@inlined
+def _scan(factors: Array, slot: int, paths: Array, row: int, size: int) -> None:
+    """Turn what each gap adds into the sum after it."""
+    value = load(paths, row * _PATH)
+    for i in range(0, size, WIDTH):
+        after = row * _PATH + WIDTH + i
+        value = value * load(factors, slot * _BLOCK + i) + load(paths, after)
+        store(paths, after, value)
+
+
+@inlined
+def _read(
+    weights: Array, paths: Array, rows: int, size: int, is_first: bool, functions: Array
+) -> None:
+    """Add Re Σ weights[r, f] × paths[r] over r < rows to function f, or write it if `is_first`."""
+    for f in range(len(functions)):
+        for i in range(0, size, 4 * WIDTH):
+            at = f * _BLOCK + i
+            a = b = c = d = filled(0.0)
+            if not is_first:
+                a, b = load(functions, at), load(functions, at + WIDTH)
+                c, d = load(functions, at + 2 * WIDTH), load(functions, at + 3 * WIDTH)
+            for row in range(rows):
+                weight, after = weights[row, f], row * _PATH + WIDTH + i
+                if weight != 0:
+                    a += real_part(load(paths, after) * weight)
+                    b += real_part(load(paths, after + WIDTH) * weight)
+                    c += real_part(load(paths, after + 2 * WIDTH) * weight)
+                    d += real_part(load(paths, after + 3 * WIDTH) * weight)
+            for n, lanes in enumerate((a, b, c, d)):
+                store(functions, at + n * WIDTH, lanes)
 
 
 @compiled
@@ -118,6 +155,7 @@ def sweep(
     arrivals: Array,
     rates: Array,
     scales: Array,
+    orders: Array,
     coefficients: Array,
     state: Array,
     sums: Array,
@@ -127,63 +165,56 @@ def sweep(
 ) -> None:
     """Carry `state` (channels, L, K) across `gaps`, reading functions off it on the way.
 
-    arrivals[q, i] joins channel q just before gap i. Function f of channel q at point i is written
-    to sums[f × channels + q, i]. At the points `probes`, a second set of functions is added to
-    probe_sums (probes, F, channels). Both sets of coefficients are (F, L, K).
+    Mode k has its first orders[k] orders carried. arrivals[q, i] joins channel q just before gap i.
+    Function f of channel q at point i is written to sums[f × channels + q, i]. At the points
+    `probes`, a second set of functions is added to probe_sums (probes, F, channels). Both sets of
+    coefficients are (F, L, K).
     """
-    functions, most_orders, _ = coefficients.shape
-    channels = arrivals.shape[0]
-    steps = np.empty((most_orders, _BLOCK), rates.dtype)
-    paths = np.empty((most_orders, _BLOCK + 8), rates.dtype)
-    forcing = np.empty(_BLOCK, rates.dtype)
-    untouched = np.empty(functions * channels, np.bool_)
-    orders = np.ones(rates.size, np.int64)
-    for f in range(functions):
-        for order in range(most_orders):
-            for k in range(rates.size):
-                if coefficients[f, order, k] != 0:
-                    orders[k] = max(orders[k], order + 1)
+    (count, most_orders, modes), channels = coefficients.shape, arrivals.shape[0]
+    lags, arriving, spans = np.empty(_BLOCK), np.empty(_BLOCK), np.empty(WIDTH)
+    kept = modes if channels > 1 else 1  # the channels share each mode's factors
+    factors, across = np.empty((kept, _BLOCK), rates.dtype), np.empty((kept, WIDTH), rates.dtype)
+    paths = np.empty((max(most_orders, _READ_TOGETHER), _PATH), rates.dtype)
+    weights, functions = np.empty((len(paths), count), rates.dtype), np.empty((count, _BLOCK))
 
     last_probe = 0
     for first in range(0, gaps.size, _BLOCK):
         n = min(_BLOCK, gaps.size - first)
-        first_probe = last_probe
+        size = (n + _SQUARE - 1) // _SQUARE * _SQUARE
+        length, first_probe = size // WIDTH, last_probe
         while last_probe < probes.size and probes[last_probe] < first + n:
             last_probe += 1
-        block = gaps[first : first + n]
-        untouched[:] = True
-        shortest = _shortest_wait(block, arrivals, first) if rates.size > _FEW_MODES else 0.0
-        for k in range(rates.size):
-            if rates[k].real * shortest > UNDERFLOW:  # so fast that it is 0 at every point
-                state[:, :, k] = 0.0
-                continue
-            _transitions(block, rates[k], scales[k], steps, orders[k] if orders[k] > 2 else 1)
-            for q in range(channels):
-                arriving = arrivals[q, first : first + n]
+        _weave(gaps, first, n, length, lags)
+        longest = _measure(lags, size, spans)
+        shortest = _shortest_wait(gaps, arrivals, first, n) if modes > _FEW_MODES else 0.0
+        for q in range(channels):
+            _weave(arrivals, q * gaps.size + first, n, length, arriving)
+            row, is_first = 0, True
+            for k in range(modes):
+                if orders[k] == 0 or rates[k].real * shortest > UNDERFLOW:  # 0 at every point
+                    state[q, :, k] = 0.0
+                    continue
+                slot = min(k, kept - 1)
+                if q == 0:
+                    decays(rates[k], lags, size, longest, factors, slot)
+                    decays(rates[k], spans, WIDTH, np.inf, across, slot)
+                if row + orders[k] > len(paths):
+                    _read(weights, paths, row, size, is_first, functions)
+                    row, is_first = 0, False
                 for order in range(orders[k]):
-                    paths[order, 0] = state[q, order, k]
-                if orders[k] == 2:
-                    _scan_two_orders(block, arriving, steps[0], scales[k], paths)
-                    for f in range(functions):
-                        row, w0, w1 = f * channels + q, coefficients[f, 0, k], coefficients[f, 1, k]
-                        out = sums[row, first : first + n]
-                        _add_two(w0, w1, paths[0], paths[1], out, untouched[row])
-                        untouched[row] = False
-                for order in range(orders[k]):
-                    path = paths[order]
-                    if orders[k] != 2:
-                        _force(arriving, paths, steps, order, forcing)
-                        _scan(steps[0], forcing, path, n)
-                    state[q, order, k] = path[n]
-                    for f in range(functions):
-                        row, weight = f * channels + q, coefficients[f, order, k]
-                        if weight != 0 and orders[k] != 2:
-                            _add(weight, path, sums[row, first : first + n], untouched[row])
-                            untouched[row] = False
-                        weight = probe_coefficients[f, order, k]
+                    _force(lags, arriving, factors, slot, scales[k], paths, row, order, size)
+                    state[q, order, k] = _stitch(state[q, order, k], across, slot, paths, row)
+                    if count or order + 1 < orders[k]:
+                        _scan(factors, slot, paths, row, size)
+                    for f in range(count):
+                        weights[row, f], weight = (
+                            coefficients[f, order, k],
+                            probe_coefficients[f, order, k],
+                        )
                         for probe in range(first_probe, last_probe):
-                            value = path[probes[probe] - first + 1]
+                            value = paths[row, WIDTH + _place(probes[probe] - first, length)]
                             probe_sums[probe, f, q] += (weight * value).real
-        for row in range(untouched.size):
-            if untouched[row]:
-                sums[row, first : first + n] = 0.0
+                    row += 1
+            _read(weights, paths, row, size, is_first, functions)
+            for f in range(count):
+                _unweave(functions, f, n, length, sums, (f * channels + q) * sums.shape[1] + first)

@@ -36,24 +36,15 @@ class ModalSums:
         self.rates, self.scales = modes.rates.copy(), modes.scales.copy()
         self.coefficients = modes.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
+        used = self.coefficients.any(axis=0)
+        self.orders = (used * np.arange(1, len(used) + 1)[:, None]).max(axis=0)
         self.total = total.reshape(-1, 1)
         channels = len(range(sources.channels)[chosen])
         self.state = np.zeros((channels, *grid), self.rates.dtype)
         self.unspent = np.zeros((sources.timeline.probes.size, self.total.size, channels))
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
-        sweep(
-            self.sources.timeline.gaps[chunk.points],
-            self._arrivals(chunk),
-            self.rates,
-            self.scales,
-            self.coefficients,
-            self.state,
-            rows,
-            chunk.probes,
-            self.tails,
-            self.unspent[chunk.probe_range],
-        )
+        self._sweep(chunk, self.orders, rows)
 
     def resumed_after(self, chunks: Sequence[Chunk]) -> "ModalSums":
         """A twin that goes on after `chunks`, and adds to the same integrals.
@@ -67,33 +58,28 @@ class ModalSums:
             ends[-1], "right"
         )
         ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
-        # One function that reads the highest order makes the sweep carry every lower one.
-        used = np.abs(self.coefficients).max(axis=0) > 0
-        highest = (used & (used[::-1].cumsum(axis=0)[::-1] == 1)).astype(self.coefficients.dtype)
         for chunk, age in zip(chunks, ages, strict=True):
-            alive = np.flatnonzero(
-                self.rates.real <= (UNDERFLOW + 2 * len(used)) / max(age, 1e-300)
-            )
-            if alive.size:
-                gaps, state = line.gaps[chunk.points], np.take(twin.state, alive, axis=2)
-                reading, arrivals = np.take(highest[None], alive, axis=2), self._arrivals(chunk)
-                unread = np.empty((len(arrivals), gaps.size))
-                no_probes = chunk.probes[:0], reading, self.unspent[:0]
-                sweep(
-                    gaps,
-                    arrivals,
-                    self.rates[alive],
-                    self.scales[alive],
-                    reading,
-                    state,
-                    unread,
-                    *no_probes,
-                )
-                twin.state[:, :, alive] = state
+            alive = self.rates.real <= (UNDERFLOW + 2 * self.state.shape[1]) / max(age, 1e-300)
+            if alive.any():
+                twin._sweep(chunk, self.orders * alive, np.empty((0, 0)))
         return twin
 
-    def _arrivals(self, chunk: Chunk) -> Array:
-        return np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen])
+    def _sweep(self, chunk: Chunk, orders: Array, rows: Array) -> None:
+        """With no rows, nothing is read off."""
+        functions = slice(None if len(rows) else 0)
+        sweep(
+            self.sources.timeline.gaps[chunk.points],
+            np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
+            self.rates,
+            self.scales,
+            orders,
+            self.coefficients[functions],
+            self.state,
+            rows,
+            chunk.probes,
+            self.tails[functions],
+            self.unspent[chunk.probe_range],
+        )
 
     def integrals(self) -> Array:
         # What a block spends is what arrives in it, less the growth of what is still to come.

@@ -11,13 +11,16 @@ import numpy as np
 
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import inlined, reduction
+from hawkes_infer.support.lanes import if_less, low_bits_as_exponent
 
 # Constants split in two, so that a whole multiple of the first part is exact.
 _LN2_HIGH = round(math.log(2) * 2**32) / 2**32
 _LN2_LOW = -4.2009150726810846e-11
 _PI_HIGH = math.pi
 _PI_LOW = 1.2246467991473532e-16
-_LOG2_E = 1 / math.log(2)
+LOG2_E = 1 / math.log(2)
+# Adding this rounds to a whole number, and leaves its biased exponent in the low bits.
+_ROUNDER = 1.5 * 2.0**52 + 1023
 UNDERFLOW = 708.0
 _MANTISSA = 2**52 - 1
 _ONE = 1023 << 52
@@ -26,23 +29,25 @@ _SMALLEST_NORMAL = 1 << 52
 _INFINITY = 2047 << 52
 
 _EXP = tuple(1 / math.factorial(n) for n in range(13))
+_SHORT_EXP = _EXP[6::-1]
+_EXP2 = tuple(math.log(2) ** n / math.factorial(n) for n in range(13))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
 
 @inlined
-def _horner(coefficients: tuple[float, ...], x: float) -> float:
-    total = 0.0 * x
-    for n in range(len(coefficients)):
+def _horner(coefficients: tuple[float, ...], x: Any) -> Any:
+    total = coefficients[0] * x + coefficients[1]
+    for n in range(2, len(coefficients)):
         total = total * x + coefficients[n]
     return total
 
 
 @inlined
-def _exp_near_zero(x: float) -> float:
-    """Taylor's series by Estrin's scheme, whose short chains keep the processor busy."""
-    c, x2 = _EXP, x * x
+def _near_one(c: tuple[float, ...], x: Any) -> Any:
+    """1 + c[1] x + … + c[12] x¹² by Estrin's scheme, whose short chains keep the processor busy."""
+    x2 = x * x
     x4 = x2 * x2
     low = (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2
     middle = (c[5] + c[6] * x) + (c[7] + c[8] * x) * x2
@@ -54,12 +59,17 @@ def _exp_near_zero(x: float) -> float:
 def exp_negative(x: float) -> float:
     """e^(−x) for x ≥ 0, and exactly 0 where that would underflow."""
     y = -min(x, UNDERFLOW)
-    n = np.floor(y * _LOG2_E + 0.5)
+    n = np.floor(y * LOG2_E + 0.5)
     remainder = (y - n * _LN2_HIGH) - n * _LN2_LOW
-    # Adding 2^52 leaves the biased exponent in the low bits, with no conversion to integer.
-    bits = np.float64(n + (2.0**52 + 1023)).view(np.int64)
-    power: float = np.int64(bits << 52).view(np.float64)
-    return _exp_near_zero(remainder) * power if x < UNDERFLOW else 0.0
+    return _near_one(_EXP, remainder) * low_bits_as_exponent(n + _ROUNDER) if x < UNDERFLOW else 0.0
+
+
+@inlined
+def halved(times: Any) -> Any:
+    """2^(−times), for a float or lanes ≥ 0. Cheaper than `exp_negative`, and 0 as soon."""
+    rounded = _ROUNDER - times
+    power = _near_one(_EXP2, (_ROUNDER - rounded) - times) * low_bits_as_exponent(rounded)
+    return if_less(times, UNDERFLOW * LOG2_E, power, 0.0)
 
 
 @inlined
@@ -88,17 +98,28 @@ def decay(rate: Any, lag: float) -> Any:
 
 def _compile_decay(rate: Any, lag: Any) -> Any:
     def complex_decay(rate: Any, lag: Any) -> Any:
-        size = exp_negative(rate.real * lag)
+        size = halved(rate.real * LOG2_E * lag)
         cosine, sine = cos_sin(rate.imag * lag)
         return complex(size * cosine, -size * sine)
 
     def real_decay(rate: Any, lag: Any) -> Any:
-        return exp_negative(rate * lag)
+        return halved(rate * LOG2_E * lag)
 
     return complex_decay if isinstance(rate, numba.types.Complex) else real_decay
 
 
 numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)(_compile_decay)
+
+
+@inlined
+def decays(rate: Any, lags: Array, count: int, longest: float, out: Array, row: int) -> None:
+    """out[row, i] = e^(−rate × lags[i]) for i < count, by a short series if all are near 1."""
+    if abs(rate) * longest < 1e-2:  # the first term left out is below 2e-18
+        for i in range(count):
+            out[row, i] = _horner(_SHORT_EXP, -rate * lags[i])
+    else:
+        for i in range(count):
+            out[row, i] = decay(rate, lags[i])
 
 
 @reduction

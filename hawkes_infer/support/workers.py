@@ -7,6 +7,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
@@ -16,12 +17,41 @@ Result = TypeVar("Result")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
 Executor: TypeAlias = Any
 _MOST_IN_FLIGHT = 512
+_is_sharing = ContextVar("is_sharing", default=False)
 
 
 def thread_count() -> int:
     """Every core, or as many as NUMBA_NUM_THREADS says; but one inside another's worker thread."""
     is_main = threading.current_thread() is threading.main_thread()
-    return int(numba.config.NUMBA_NUM_THREADS) if is_main else 1
+    return int(numba.config.NUMBA_NUM_THREADS) if is_main and not _is_sharing.get() else 1
+
+
+def shared_out(jobs: Sequence[Callable[[], Result]], is_worthwhile: bool = True) -> list[Result]:
+    """The results of short jobs, which this thread and its helpers take in turn."""
+    helpers = min(thread_count(), len(jobs)) - 1 if is_worthwhile else 0
+    if helpers < 1:
+        return [job() for job in jobs]
+    waiting, results = deque(enumerate(jobs)), {}
+
+    def work() -> None:
+        _is_sharing.set(True)
+        try:
+            while True:
+                try:
+                    position, job = waiting.popleft()
+                except IndexError:
+                    return
+                results[position] = job()
+        finally:  # after an error or Ctrl-C, the others stop too
+            waiting.clear()
+
+    # The context carries NumPy's handling of floating-point errors to the helpers.
+    with ThreadPoolExecutor(helpers) as pool:
+        futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+        copy_context().run(work)
+    for future in futures:
+        future.result()
+    return [results[position] for position in range(len(jobs))]
 
 
 def in_order(

@@ -138,7 +138,7 @@ def as_fit(estimate: Estimate, counts: Counts, method: str) -> Fit:
         _statistics=estimate.statistics,
         _template=layout.model,
         _stationary=is_stationary,
-        _table=table,
+        _estimates=table,
         _covariance=covariance[:-1, :-1],
     )
 

@@ -1,0 +1,180 @@
+"""The plain exponential's fit: a compiled scan of the decay, then Newton's method.
+
+It answers only when the maximum is clear, well inside the bounds and well determined. Every other
+case is left to the general search, which can explain it.
+"""
+
+from functools import cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.events import EventData, as_sequences
+from hawkes_infer.inference.estimates import Estimates, estimate_table
+from hawkes_infer.inference.notes import data_notes, ratio_notes
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.inference.starts import Start, peaks
+from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.kernels.exponential import Exponential
+from hawkes_infer.model.layout import Layout
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import reduction
+from hawkes_infer.support.vector_math import sum_of_logs
+from hawkes_infer.support.workers import shared_out
+
+# Heights are log-likelihoods above that of a constant rate.
+_CLEAR = 10.0
+# A peak this much lower than the best is a ripple: the scan is too fine to misjudge one so badly.
+_RIPPLE = 0.02
+_PEAKS = 3
+_MOST_STEPS = 30
+_TOLERANCE = 1e-9
+# A long sequence is scanned on the first eighth of every strand. Anything that those can miss has
+# too few events to rival a peak of this height; below it, all the events are scanned.
+_SAMPLED_FROM, _BEYOND_RIVALS = 200_000, 5e4
+_THREADED_FROM = 20_000
+
+
+class Maximum(NamedTuple):
+    """`covariance` is None if the climb did not end at a well-determined maximum."""
+
+    theta: Array
+    llf: float
+    covariance: Array | None
+
+
+def clear_exponential_fit(
+    model: Hawkes, data: EventData, stationary: bool, max_iterations: int
+) -> Fit | None:
+    sequences = as_sequences(data)
+    if not is_plain_exponential(model, sequences):
+        return None
+    if not model.kernel._is_open or model.baseline is not None:
+        return None
+    found = _clear_maximum(ExponentialLikelihood(sequences[0]), max_iterations)
+    if found is None or found.covariance is None or (stationary and found.theta[1] >= 1):
+        return None
+    layout, blank = _blanks(stationary)
+    fitted = layout.build(found.theta)
+    rows = [0, 1, 2, 1]  # the branching is also the ratio
+    stderr = np.sqrt(found.covariance.diagonal())
+    return Fit(
+        model=fitted,
+        data=data,
+        method="likelihood",
+        _statistics={"llf": found.llf},
+        converged=True,
+        notes=(*(ratio_notes(fitted) if found.theta[1] >= 1 else ()), *data_notes(sequences)),
+        _template=model,
+        _stationary=stationary,
+        _estimates=blank._replace(estimate=found.theta[rows], stderr=stderr[rows]),
+        _covariance=found.covariance,
+    )
+
+
+@cache
+def _blanks(stationary: bool) -> tuple[Layout, Estimates]:
+    """What all these fits share."""
+    layout, missing = Layout(Hawkes(Exponential()), None), np.full(4, np.nan)
+    return layout, estimate_table(layout, np.ones(3), missing, missing, stationary)
+
+
+def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Maximum | None:
+    count = likelihood.count
+    if count <= 3:
+        return None
+    starts = _scan(likelihood, likelihood.steps // 8) if count >= _SAMPLED_FROM else []
+    if not starts or starts[0].llf < _BEYOND_RIVALS:
+        starts = _scan(likelihood, likelihood.steps)
+    if not starts or starts[0].llf < _CLEAR:
+        return None
+    with np.errstate(all="ignore"):
+        ends = [
+            _climb(likelihood, start.theta, min(max_iterations, _MOST_STEPS))
+            for start in starts
+            if start.llf > _RIPPLE * starts[0].llf
+        ]
+    best = max(ends, key=lambda end: end.llf)
+    is_open = any(end.covariance is None and not end.llf < best.llf - _CLEAR for end in ends)
+    is_clear = best.llf > count * (np.log(count / likelihood.duration) - 1) + _CLEAR
+    return best if is_clear and not is_open else None
+
+
+def _scan(likelihood: ExponentialLikelihood, steps: int) -> list[Start]:
+    """The highest peaks over the decay, each at its best baseline and branching."""
+
+    def profiled(decay: float) -> Start:
+        sums, duration, spent = likelihood.excitation(decay, steps)
+        if not (spent > 0 and duration > 0):
+            return Start(np.empty(0), -np.inf)
+        share, height = _best_share(sums, decay * duration / spent)
+        theta = np.array([(1 - share) * sums.size / duration, share * sums.size / spent, decay])
+        return Start(theta, height * likelihood.count / sums.size)
+
+    jobs = [partial(profiled, decay) for decay in likelihood.scales.rates().tolist()]
+    return peaks([shared_out(jobs, likelihood.count >= _THREADED_FROM)], _PEAKS)
+
+
+@reduction
+def _best_share(sums: Array, scale: float) -> tuple[float, float]:
+    """The w in [0, 1) at which Σ log(1 + w (scale × sums − 1)) is about highest, and that height.
+
+    w is the share of the events that others triggered. `sums` is overwritten.
+    """
+    slope = bend = 0.0
+    for i in range(sums.size):
+        sums[i] = excess = scale * sums[i] - 1.0
+        slope, bend = slope + excess, bend + excess * excess
+    if not slope > 0:
+        return 0.0, 0.0
+    low, high, share = 0.0, 1.0, min(slope / bend, 0.9)
+    for _ in range(20):
+        slope = bend = 0.0
+        for i in range(sums.size):
+            term = sums[i] / (1.0 + share * sums[i])
+            slope, bend = slope + term, bend + term * term
+        low, high = (share, high) if slope > 0 else (low, share)
+        # Newton's method on w (1 − w) × slope, which unlike the slope has no pole near either end.
+        spread = share * (1 - share)
+        step = spread * slope / (spread * bend - (1 - 2 * share) * slope)
+        if not low <= share + step < high:
+            step = (low + high) / 2 - share
+        share += step
+        if abs(step) < 0.1 * spread:
+            break
+    height = 0.0
+    for first in range(0, sums.size, 512):
+        part = sums[first : first + 512]
+        for i in range(part.size):
+            part[i] = 1.0 + share * part[i]
+        height += sum_of_logs(part)
+    return share, height
+
+
+def _climb(likelihood: ExponentialLikelihood, theta: Array, max_steps: int) -> Maximum:
+    """Newton's method in log θ, with each step halved until it gains."""
+    reached = Maximum(theta, -np.inf, None)
+    slowest, fastest = likelihood.scales.rate_limits
+    step = np.zeros(3)
+    for _ in range(max_steps):
+        theta = reached.theta * np.exp(step)
+        llf, gradient, hessian = likelihood.derivatives(theta, curvature=True)
+        gradient, information = gradient * theta, -hessian * theta * theta[:, None]
+        # Near the top a step gains less than the log-likelihood's rounding error.
+        if not (llf + 0 * information.sum() >= reached.llf - 1e-13 * (abs(llf) + likelihood.count)):
+            step /= 2
+            continue
+        reached = Maximum(theta, llf, None)
+        if not slowest < theta[2] < fastest:
+            break
+        curvatures, directions = np.linalg.eigh(information - np.diag(gradient))
+        slopes = gradient @ directions
+        # No step is trusted for more than about a factor e.
+        lengths = slopes / np.maximum(curvatures, np.abs(slopes) + 1e-300)
+        if slopes @ lengths < 2 * _TOLERANCE:
+            if curvatures[0] < 1:  # a parameter is not known to within a factor e
+                break
+            return Maximum(theta, llf, np.linalg.inv(information) * theta * theta[:, None])
+        step = directions @ lengths
+    return reached

@@ -1,0 +1,177 @@
+"""The recursion for one exponential and one type, from the gaps to the totals in a single loop.
+
+The points are the window's events and then its end. They are cut into strands of equal length,
+and eight strands make a tile, whose arrays are (steps, 8). With x = rate × age, a strand carries
+Sₗ = Σⱼ xⱼˡ e^(−xⱼ) for l ≤ 2. Across a gap, in which x grows by g, after a events have arrived,
+
+    S₀' = (S₀ + a) e^(−g),   S₁' = S₁ e^(−g) + g S₀',   S₂' = S₂ e^(−g) + g (S₁ e^(−g) + S₁').
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled, inlined
+from hawkes_infer.support.lanes import WIDTH, filled, if_less, load, store, total
+from hawkes_infer.support.vector_math import LOG2_E, UNDERFLOW, exp_negative, halved, sum_of_logs
+
+TOTALS = 11
+# An event whose term is this small beside a sum cannot change it, even among 1e7 ties.
+_NEGLIGIBLE = 1e-24
+_LOGS_TOGETHER = 64
+
+
+class Tiles(NamedTuple):
+    gaps: Array  # (tiles, steps, 8): before each point; 0 beyond the last
+    arrivals: Array  # (tiles, steps, 8): how many events begin to excite across each gap
+    spans: Array  # (tiles, 8): how long each strand lasts
+    counts: Array  # (tiles, 8): how many of its points are events
+
+
+@compiled
+def weave(
+    times: Array, start: float, end: float, ordered: bool, tiles: Tiles, first: int, last: int
+) -> float:
+    """Fill these tiles, and return their shortest positive gap after an event."""
+    gaps, arrivals, spans, counts = tiles
+    steps, shortest = gaps.shape[1], np.inf
+    for tile in range(first, last):
+        for lane in range(WIDTH):
+            opening = (tile * WIDTH + lane) * steps
+            counts[tile, lane] = count = min(max(times.size - opening, 0), steps)
+            began = start if opening == 0 else times[opening - 1] if opening <= times.size else end
+            waiting = min(opening, 1) if opening <= times.size else 0
+            while waiting and not ordered and waiting < opening:
+                if times[opening - 1 - waiting] < began:
+                    break
+                waiting += 1
+            before = began
+            for step in range(steps):
+                t = times[np.uint64(opening + step)] if step < count else end
+                gap, before = t - before, t
+                arrived = waiting if gap > 0 or ordered else 0
+                waiting += (step < count) - arrived
+                gaps[tile, step, lane], arrivals[tile, step, lane] = gap, arrived
+                if gap < shortest and gap > 0 and arrived:
+                    shortest = gap
+            spans[tile, lane] = before - began
+    return shortest
+
+
+@compiled
+def look_back(tiles: Tiles, rate: float, states: Array, first: int, last: int) -> None:
+    """states (tiles, 3, 8) = the sums at each strand's end, over its own arrivals."""
+    steps = tiles.gaps.shape[1]
+    for tile in range(first, last):
+        age = s0 = s1 = s2 = filled(0.0)
+        for step in range(steps - 1, -1, -1):
+            at = (tile * steps + step) * WIDTH
+            age += load(tiles.gaps, at)
+            factor, x = halved(age * (rate * LOG2_E)), age * rate
+            term = load(tiles.arrivals, at) * factor
+            s0, s1, s2 = s0 + term, s1 + term * x, s2 + term * x * x
+            if step % 8 == 0 and total(if_less(s0 * _NEGLIGIBLE, factor, 1.0, 0.0)) == 0:
+                break
+        for order, lanes in enumerate((s0, s1, s2)):
+            store(states, (3 * tile + order) * WIDTH, lanes)
+
+
+@compiled
+def stitch(tiles: Tiles, ages: Array, rate: float, states: Array) -> tuple[float, float, float]:
+    """Turn the strands' own ends into their true starts, after a history of these rising `ages`.
+
+    Returns how much each sum grows over the window.
+    """
+    s0 = s1 = s2 = 0.0
+    for age in ages:
+        x = rate * age
+        if x >= UNDERFLOW:
+            break
+        term = exp_negative(x)
+        s0, s1, s2 = s0 + term, s1 + term * x, s2 + term * x * x
+    opening = s0, s1, s2
+    for tile in range(len(states)):
+        for lane in range(WIDTH):
+            own = states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane]
+            states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane] = s0, s1, s2
+            x = rate * tiles.spans[tile, lane]
+            s0, s1, s2 = _carried(s0, s1, s2, x, exp_negative(x))
+            s0, s1, s2 = s0 + own[0], s1 + own[1], s2 + own[2]
+    return s0 - opening[0], s1 - opening[1], s2 - opening[2]
+
+
+@inlined
+def _carried(s0: Any, s1: Any, s2: Any, growth: Any, factor: Any) -> tuple[Any, Any, Any]:
+    s0, faded = s0 * factor, s1 * factor
+    s1 = faded + growth * s0
+    return s0, s1, s2 * factor + growth * (faded + s1)
+
+
+@compiled
+def add_up(
+    tiles: Tiles,
+    states: Array,
+    level: float,
+    weight: float,
+    rate: float,
+    curvature: bool,
+    totals: Array,
+    first: int,
+    last: int,
+) -> None:
+    """Sum over each tile's events, where λ = level + weight × S₀, u = 1/λ, p = S₀/λ and q = S₁/λ.
+
+    totals[tile] holds those of log λ, u, p and q; with `curvature`, also of S₂/λ, uu, up, uq, pp,
+    pq and qq.
+    """
+    steps, intensities = tiles.gaps.shape[1], np.empty(_LOGS_TOGETHER * WIDTH)
+    for tile in range(first, last):
+        at = 3 * tile * WIDTH
+        s0, s1, s2 = load(states, at), load(states, at + WIDTH), load(states, at + 2 * WIDTH)
+        us = ps = qs = bends = uu = up = uq = pp = pq = qq = filled(0.0)
+        counts, logs = load(tiles.counts, tile * WIDTH), 0.0
+        for opening in range(0, steps, _LOGS_TOGETHER):
+            length = min(_LOGS_TOGETHER, steps - opening)
+            for step in range(opening, opening + length):
+                at = (tile * steps + step) * WIDTH
+                gap, s0 = load(tiles.gaps, at), s0 + load(tiles.arrivals, at)
+                s0, s1, s2 = _carried(s0, s1, s2, gap * rate, halved(gap * (rate * LOG2_E)))
+                intensity = if_less(float(step), counts, level + weight * s0, 1.0)
+                store(intensities, (step - opening) * WIDTH, intensity)
+                u = if_less(float(step), counts, 1.0 / intensity, 0.0)
+                p, q = s0 * u, s1 * u
+                us, ps, qs = us + u, ps + p, qs + q
+                if curvature:
+                    bends, uu, up, uq = bends + s2 * u, uu + u * u, up + u * p, uq + u * q
+                    pp, pq, qq = pp + p * p, pq + p * q, qq + q * q
+            logs += sum_of_logs(intensities[: length * WIDTH])
+        totals[tile, 0] = logs
+        for column, lanes in enumerate((us, ps, qs, bends, uu, up, uq, pp, pq, qq)):
+            totals[tile, 1 + column] = total(lanes)
+
+
+@compiled
+def read_off(
+    tiles: Tiles, states: Array, rate: float, steps: int, sums: Array
+) -> tuple[int, float, float]:
+    """Write S₀ at the events among each strand's first `steps` points to `sums`, in any order.
+
+    Returns their number, the time that those steps take, and rate × ∫ S₀ over it.
+    """
+    count, elapsed, spent = 0, filled(0.0), filled(0.0)
+    for tile in range(len(states)):
+        opening = s0 = load(states, 3 * tile * WIDTH)
+        arrived = filled(0.0)
+        for step in range(steps):
+            at = (tile * tiles.gaps.shape[1] + step) * WIDTH
+            gap, arriving = load(tiles.gaps, at), load(tiles.arrivals, at)
+            s0 = (s0 + arriving) * halved(gap * (rate * LOG2_E))
+            elapsed, arrived = elapsed + gap, arrived + arriving
+            store(sums, count, s0)
+            count += WIDTH
+            lane = WIDTH - 1  # only the last strands can have run out of events
+            while lane >= 0 and step >= tiles.counts[tile, lane]:
+                count, lane = count - 1, lane - 1
+        spent += arrived - (s0 - opening)
+    return count, total(elapsed), total(spent)
