@@ -149,7 +149,7 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
 
     whole = evaluate(1)
     monkeypatch.setattr(passes, "_CHUNK_BYTES", 1)
-    monkeypatch.setattr(passes, "_STRETCH_CELLS", 100)
+    monkeypatch.setattr(passes, "_STEPS_A_THREAD", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))
 

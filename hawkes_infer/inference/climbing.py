@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
+from hawkes_infer.inference.newton import LEVEL_SLOPE, footholds, trusted_step
 from hawkes_infer.inference.objective import STATIONARY_LIMIT, Objective
 from hawkes_infer.support.arrays import Array
 
@@ -47,10 +48,24 @@ def climb(
     known: Sequence[Summit] = (),
 ) -> Summit:
     """It gives up, and returns that summit, once it is just below one of the `known`."""
-    start_value = objective(x)[0]
+    best, taken = Summit(objective, x, -np.inf), 0
+
+    def joined() -> list[Summit]:
+        # A unit of x is about one standard error, too little to hold a second peak.
+        return [s for s in known if s.llf >= best.llf and np.abs(s.x - best.x).max() < 1]
+
+    path = [] if stationary or not x.size else footholds(objective, x)
+    for taken, foothold in enumerate(path):
+        best = Summit(objective, foothold.x, -foothold.value)
+        if summits := joined():
+            return summits[0]
+        if foothold.is_top or taken == max_iterations or not np.isfinite(best.llf):
+            return best._replace(exhausted=not foothold.is_top and taken == max_iterations)
+    if not path:
+        best = Summit(objective, x, -objective(x)[0])
+    x, start_value, max_iterations = best.x, -best.llf, max_iterations - taken
     if not x.size or not np.isfinite(start_value):
-        return Summit(objective, x, -start_value)
-    best = Summit(objective, x, -start_value)
+        return best
 
     def loss(point: Array) -> tuple[float, Array]:
         nonlocal best
@@ -63,10 +78,6 @@ def climb(
         return value - start_value, gradient
 
     heights = []
-
-    def joined() -> list[Summit]:
-        # A unit of x is about one standard error, too little to hold a second peak.
-        return [s for s in known if s.llf >= best.llf and np.abs(s.x - best.x).max() < 1]
 
     def stop_if_stalled(_: Array) -> None:
         if joined():
@@ -87,7 +98,7 @@ def climb(
             loss, x, jac=True, method="SLSQP", bounds=bounds, constraints=limit, options=options
         )
     else:
-        options = {"maxiter": max_iterations, "ftol": 1e-13, "gtol": 1e-4, "maxcor": 20}
+        options = {"maxiter": max_iterations, "ftol": 1e-13, "gtol": LEVEL_SLOPE, "maxcor": 20}
         result = optimize.minimize(
             loss,
             x,
@@ -210,12 +221,12 @@ def _newton_steps(
 ) -> tuple[list[Array], float]:
     """Steps worth trying, and the log-likelihood that they promise."""
     curvatures, directions = eigen(curvature.hessian, curvature.normal)
-    slopes = directions.T @ gradient[curvature.inner]
-    # No step is trusted for more than about a factor e in a parameter.
-    lengths = -slopes / np.maximum(curvatures, np.abs(slopes) / objective.stretch + 1e-300)
-    promised = float(-slopes @ lengths / 2)
     steps = np.zeros((2, gradient.size))
-    steps[0, curvature.inner] = directions @ lengths
+    # No step is trusted for more than about a factor e in a parameter.
+    steps[0, curvature.inner] = trusted_step(
+        curvatures, directions, gradient[curvature.inner], objective.stretch
+    )
+    promised = float(-gradient @ steps[0] / 2)
     if curvatures.size and curvatures[0] < -1e-2:
         steps[1, curvature.inner] = directions[:, 0]
         return [steps[1], -steps[1], steps[0]], promised - curvatures[0] / 2

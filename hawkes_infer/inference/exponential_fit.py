@@ -13,7 +13,7 @@ from hawkes_infer.data.events import EventData, as_sequences
 from hawkes_infer.inference.estimates import Estimates, estimate_table
 from hawkes_infer.inference.notes import data_notes, ratio_notes
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.inference.starts import Start, peaks
+from hawkes_infer.inference.starts import Start, peaks, scan_threads
 from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.exponential import Exponential
@@ -33,7 +33,6 @@ _TOLERANCE = 1e-9
 # A long sequence is scanned on the first eighth of every strand. Anything that those can miss has
 # too few events to rival a peak of this height; below it, all the events are scanned.
 _SAMPLED_FROM, _BEYOND_RIVALS = 200_000, 5e4
-_THREADED_FROM = 20_000
 
 
 class Maximum(NamedTuple):
@@ -113,7 +112,8 @@ def _scan(likelihood: ExponentialLikelihood, steps: int) -> list[Start]:
         return Start(theta, height * likelihood.count / sums.size)
 
     jobs = [partial(profiled, decay) for decay in likelihood.scales.rates().tolist()]
-    return peaks([shared_out(jobs, likelihood.count >= _THREADED_FROM)], _PEAKS)
+    threads = scan_threads(likelihood.count)
+    return peaks([shared_out(jobs, threads)], _PEAKS)
 
 
 @reduction

@@ -5,6 +5,7 @@ curvature, and turns the boundary at 0 into an ordinary stationary point. Other 
 searched on a log, logit or linear scale, stretched by the square root of the number of events.
 """
 
+import contextlib
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +19,7 @@ from hawkes_infer.support.arrays import Array
 # The branching ratio at which `stationary=True` stops.
 STATIONARY_LIMIT = 1 - 1e-6
 _LARGEST_EXPONENT = 30.0
+_NONE = np.empty((0, 0))
 
 
 class Objective:
@@ -98,17 +100,37 @@ class Objective:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and gradient; the value is infinite where the model is impossible."""
-        try:
-            with np.errstate(all="ignore"):
-                theta, pullback = self.natural(x)
-                if self.chart.is_valid(theta):
+        return self._evaluated(x, informed=False)[:2]
+
+    def with_information(self, x: Array) -> tuple[float, Array, Array]:
+        """The same, and an estimate of the Hessian that has no negative curvature."""
+        return self._evaluated(x, informed=True)
+
+    def _evaluated(self, x: Array, informed: bool) -> tuple[float, Array, Array]:
+        with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
+            theta, pullback = self.natural(x)
+            if self.chart.is_valid(theta):
+                if informed:
+                    value, gradient, scores = self.engine.value_gradient_and_scores(theta)
+                else:
                     value, gradient = self.engine.value_and_gradient(theta)
-                    gradient = pullback(gradient)
-                    if np.isfinite(value + gradient.sum()):
-                        return -value, -gradient
-        except (ArithmeticError, np.linalg.LinAlgError):
-            pass
-        return np.inf, np.zeros(x.size)
+                gradient = -pullback(gradient)
+                hessian = self._information(x, gradient, scores, pullback) if informed else _NONE
+                if np.isfinite(value + gradient.sum() + hessian.sum()):
+                    return -value, gradient, hessian
+        return np.inf, np.zeros(x.size), _NONE
+
+    def _information(self, x: Array, gradient: Array, scores: Array, pullback: Pullback) -> Array:
+        jacobian = np.array([pullback(unit) for unit in np.eye(self.layout.size)[self.free]])
+        scores = scores[:, self.free] @ jacobian
+        stride = self.exposure.scored.sum() / max(len(scores), 1)
+        information = stride * scores.T @ scores
+        # The square root bends a mass's slope into curvature, which is all there is near 0. And a
+        # mass whose events are too few to be among those scored gets about its usual curvature.
+        roots = x[self.masses]
+        bend = np.maximum(gradient[self.masses] / np.where(roots == 0, np.inf, roots), 0.0)
+        information[self.masses, self.masses] += bend + 2 * (stride - 1) / (stride + roots**2)
+        return information
 
     def mass_hessian(self, x: Array) -> Array:
         """The exact Hessian among the masses, from two passes over the data."""

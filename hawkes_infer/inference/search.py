@@ -99,7 +99,7 @@ class Search:
 
     def _scan(self, starts: Starts) -> list[Start]:
         rows = starts.layout.model.kernel._scan(self.exposure.scales)
-        scored = [[starts.scored(starts.guessed(guess)) for guess in row] for row in rows]
+        scored = starts.scored_rows([[starts.guessed(guess) for guess in row] for row in rows])
         found = peaks(scored, _PEAKS_OF_A_SCAN)
         if not found or starts.layout.dimension > 1 or starts.layout.model.kernel._can_fault:
             return found
@@ -125,10 +125,8 @@ class Search:
             weights = np.array([pair.weights for pair in pairs]).T.reshape(-1, d, d)
             return starts.filled(base, pairs[0].shape[:, None, None], weights)
 
-        rows = [
-            [starts.scored(theta) for theta in map(joined, *row_of_each_pair)]
-            for row_of_each_pair in zip(*(rows for _, rows in grown), strict=True)
-        ]
+        by_row = zip(*(rows for _, rows in grown), strict=True)
+        rows = starts.scored_rows([list(map(joined, *row_of_each_pair)) for row_of_each_pair in by_row])
         summits = [self._climb(starts, s.theta) for s in peaks(rows, _PEAKS_NEAR_A_SMALLER_MODEL)]
         if not any(summit.llf > fitted[0].llf for summit in summits):
             summits.append(self._climb(starts, joined(*(same for same, _ in grown))))

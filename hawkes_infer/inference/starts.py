@@ -1,5 +1,8 @@
 """Turn a kernel family's guesses into scored starting points for the whole model."""
 
+from collections.abc import Sequence
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
 from hawkes_infer.support.vector_math import sum_of_logs
+from hawkes_infer.support.workers import shared_out
 
 # The magnitudes' exponent, times their standard deviation.
 _FIRST_EXPONENT = 0.6
@@ -80,6 +84,13 @@ class Starts:
         except (ArithmeticError, np.linalg.LinAlgError):
             return Start(theta, -np.inf)
 
+    def scored_rows(self, rows: Sequence[Sequence[Array]]) -> list[list[Start]]:
+        # A user's kernel may not be safe to call from two threads.
+        threads = 1 if self.engine.neighbours else scan_threads(self.engine.timeline.times.size)
+        jobs = [partial(self.scored, theta) for row in rows for theta in row]
+        found = iter(shared_out(jobs, threads))
+        return [list(islice(found, len(row))) for row in rows]
+
     def _within_bounds(self, theta: Array) -> Array:
         layout, objective = self.layout, self._objective
         if objective is None or (objective.roles == Role.REAL).any():
@@ -115,6 +126,11 @@ class Starts:
         logs = _sum_of_logs(split.background, split.excitation, background, excitation)
         llf = logs - background * split.background_total - excitation * split.excitation_total
         return Start(theta, llf if np.isfinite(llf) else -np.inf)
+
+
+def scan_threads(events: int) -> int:
+    """Each thread holds 16 bytes an event, and on few events they would only queue for Python."""
+    return 4 if events >= 20_000 else 1
 
 
 def peaks(rows: list[list[Start]], count: int) -> list[Start]:

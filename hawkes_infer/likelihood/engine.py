@@ -94,7 +94,25 @@ class Engine:
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         if self._plain:
             return self._plain.derivatives(theta)[:2]
-        logs, totals, integrals, weights = self._score(theta, derivatives=True)
+        return self._summed(theta, *self._score(theta, derivatives=True))
+
+    def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
+        """The scores are ∂ log λ / ∂θ at a few thousand evenly spread events, as (events, θ)."""
+        plan, codes = self._plans[True], self.timeline.codes[self._sample]
+        rows = np.empty((codes.size, plan.baseline_rows + plan.kernel_rows))
+        *sums, weights = self._score(theta, derivatives=True, sampled=rows)
+        slopes = np.zeros((codes.size, *weights.shape))
+        slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
+        return *self._summed(theta, *sums, weights), self._chain(theta, slopes)
+
+    @cached_property
+    def _sample(self) -> Array:
+        scored = np.flatnonzero(self.timeline.scored)
+        return scored[:: 1 + scored.size // max(2000, 60 * self.layout.size)].copy()
+
+    def _summed(
+        self, theta: Array, logs: Array, totals: Array, integrals: Array, weights: Array
+    ) -> tuple[float, Array]:
         if logs.size > 1:
             totals, integrals = totals.sum(0, keepdims=True), integrals.sum(0, keepdims=True)
         value = logs.sum() - (integrals * weights).sum()
@@ -190,7 +208,10 @@ class Engine:
         amplitudes = [productivity, productivity * excess] if derivatives else [productivity]
         return Sources(self.timeline, layout.dimension, np.array(amplitudes))
 
-    def _score(self, theta: Array, derivatives: bool) -> tuple[Array, Array, Array, Array]:
+    def _score(
+        self, theta: Array, derivatives: bool, sampled: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        """If given, `sampled` gets the rows at the events of `_sample`."""
         run = self._pass(theta, derivatives)
         blocks, (d, row_count) = self.timeline.closing.size, run.weights.shape
 
@@ -201,6 +222,9 @@ class Engine:
                     parts.append((np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))))
                 codes = self.timeline.codes[chunk.points]
                 score(rows, run.plan.active, run.weights, codes, chunk.runs, *parts[-1])
+                if sampled is not None:
+                    here = slice(*self._sample.searchsorted((chunk.points.start, chunk.points.stop)))
+                    sampled[here] = rows[:, self._sample[here] - chunk.points.start].T
             return parts
 
         (logs, totals), *others = run.shared(add_up)

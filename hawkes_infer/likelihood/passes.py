@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from itertools import pairwise
 from typing import Any, TypeVar
 
@@ -13,11 +13,13 @@ from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.workers import thread_count
+from hawkes_infer.support.workers import shared_out, thread_count
 
 Part = TypeVar("Part")
 _CHUNK_BYTES = 2**19
-_STRETCH_CELLS = 150_000
+_MOST_STRETCHES = 32
+# A thread is worth starting for this many steps of the recursion, about half a millisecond.
+_STEPS_A_THREAD = 300_000
 
 
 class Plan:
@@ -36,12 +38,9 @@ class Plan:
         blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
         self.chunks = timeline.chunks(512 * blocks)
         # Sums are kept by stretch, so that their rounding does not depend on the threads.
-        stretches = min(
-            timeline.times.size * self.kernel_rows // _STRETCH_CELLS, len(self.chunks), 16
-        )
-        self.firsts = (
-            np.linspace(0, len(self.chunks), max(stretches // 2 * 2, 1) + 1).astype(int).tolist()
-        )
+        affordable = timeline.times.size // (4 * timeline.closing.size)
+        stretches = max(min(len(self.chunks), affordable, _MOST_STRETCHES), 1)
+        self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
         self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
         # The padding keeps the rows from competing for the same cache sets.
         self.width = min(512 * blocks, timeline.times.size) + 8
@@ -72,15 +71,18 @@ class Pass:
 
     def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
         """What `work` makes of the chunks, with a long timeline split among threads at seams."""
-        firsts = self.plan.firsts
-        threads = min(thread_count(), len(firsts) - 1) if isinstance(self.sums, ModalSums) else 1
-        if threads == 1:
+        firsts, sums = self.plan.firsts, self.sums
+        if len(firsts) == 2 or not isinstance(sums, ModalSums):
             return work(self.chunks())
-        cuts = [firsts[n * (len(firsts) - 1) // threads] for n in range(threads + 1)]
-        with ThreadPoolExecutor(threads - 1) as pool:
-            later = [pool.submit(work, self.chunks(*ends)) for ends in pairwise(cuts[1:])]
-            parts = work(self.chunks(0, cuts[1]))
-            return parts + [part for future in later for part in future.result()]
+        threads = min(thread_count(), sums.steps // _STEPS_A_THREAD)
+        if threads < 2:
+            return work(self.chunks())
+        # A later thread first catches up with all before it, so it gets a shorter part.
+        lengths = (1 - sums.catching_up) ** np.arange(threads)
+        ends = lengths.cumsum() / lengths.sum() * firsts[-1]
+        cuts = {firsts[n] for n in np.abs(ends[:, None] - firsts).argmin(axis=1)}
+        jobs = [partial(work, self.chunks(*pair)) for pair in pairwise(sorted(cuts | {0}))]
+        return [part for parts in shared_out(jobs) for part in parts]
 
     def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
         cut, chunks = self.plan.baseline_rows, self.plan.chunks[first:last]

@@ -36,8 +36,7 @@ class ModalSums:
         self.rates, self.scales = modes.rates.copy(), modes.scales.copy()
         self.coefficients = modes.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        used = self.coefficients.any(axis=0)
-        self.orders = (used * np.arange(1, len(used) + 1)[:, None]).max(axis=0)
+        self.orders = (self.coefficients.any(axis=0) * np.arange(1, grid[0] + 1)[:, None]).max(axis=0)
         self.total = total.reshape(-1, 1)
         channels = len(range(sources.channels)[chosen])
         self.state = np.zeros((channels, *grid), self.rates.dtype)
@@ -45,6 +44,17 @@ class ModalSums:
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
         self._sweep(chunk, self.orders, rows)
+
+    @property
+    def steps(self) -> int:
+        """How many the recursion takes along the whole timeline."""
+        return int(self.orders.sum()) * len(self.state) * self.sources.timeline.times.size
+
+    @property
+    def catching_up(self) -> float:
+        """About what `resumed_after` costs, as a share of filling the same chunks."""
+        slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
+        return 0.35 * self.orders[slow].sum() / max(self.orders.sum(), 1)
 
     def resumed_after(self, chunks: Sequence[Chunk]) -> "ModalSums":
         """A twin that goes on after `chunks`, and adds to the same integrals.

@@ -59,7 +59,8 @@ def _lanes_of(array: Any) -> Any:
     return _OF_NUMBER.get(array.dtype) if array.layout == "C" else None
 
 
-def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, vector: Any) -> Any:
+def _address(context: Any, builder: Any, kind: Any, place: Any, vector: Any) -> Any:
+    array, index = place
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [index]), vector.as_pointer())
 
@@ -80,7 +81,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         stored = ir.VectorType(_INDEX, WIDTH) if is_whole else _vector(kind)
-        lanes = builder.load(_address(context, builder, array, *values, stored), align=4)
+        lanes = builder.load(_address(context, builder, array, values, stored), align=4)
         return builder.sitofp(lanes, _vector(kind)) if is_whole else lanes
 
     return kind and (kind(array, types.intp), emit)
@@ -91,7 +92,7 @@ def store(_: Any, array: Any, index: Any, lanes: Any) -> Any:
     """array.flat[index : index + 8] = lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        address = _address(context, builder, array, *values[:2], _vector(lanes))
+        address = _address(context, builder, array, values[:2], _vector(lanes))
         builder.store(values[2], address, align=8)
 
     return (types.void(array, types.intp, lanes), emit) if _lanes_of(array) == lanes else None
@@ -106,7 +107,7 @@ def transpose(
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
         def addresses(kind: Any, array: Any, index: Any, apart: Any) -> list[Any]:
             indices = [builder.add(index, builder.mul(apart, apart.type(n))) for n in range(WIDTH)]
-            return [_address(context, builder, kind, array, i, _vector(_REAL)) for i in indices]
+            return [_address(context, builder, kind, (array, i), _vector(_REAL)) for i in indices]
 
         rows = [builder.load(address, align=8) for address in addresses(source, *values[:3])]
         for bit in (1, 2, 4):  # swap this bit between the row's number and the column's

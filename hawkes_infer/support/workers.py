@@ -1,13 +1,16 @@
 """Run jobs on this machine's threads, or on the user's executor."""
 
 import io
+import os
 import pickle
 import pkgutil
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import ContextVar, copy_context
+from functools import cache
+from math import inf
 from typing import Any, TypeAlias, TypeVar
 
 import cloudpickle
@@ -26,9 +29,9 @@ def thread_count() -> int:
     return int(numba.config.NUMBA_NUM_THREADS) if is_main and not _is_sharing.get() else 1
 
 
-def shared_out(jobs: Sequence[Callable[[], Result]], is_worthwhile: bool = True) -> list[Result]:
+def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) -> list[Result]:
     """The results of short jobs, which this thread and its helpers take in turn."""
-    helpers = min(thread_count(), len(jobs)) - 1 if is_worthwhile else 0
+    helpers = int(min(thread_count(), len(jobs), most_threads)) - 1
     if helpers < 1:
         return [job() for job in jobs]
     waiting, results = deque(enumerate(jobs)), {}
@@ -46,12 +49,30 @@ def shared_out(jobs: Sequence[Callable[[], Result]], is_worthwhile: bool = True)
             waiting.clear()
 
     # The context carries NumPy's handling of floating-point errors to the helpers.
-    with ThreadPoolExecutor(helpers) as pool:
-        futures = [pool.submit(copy_context().run, work) for _ in range(helpers)]
+    futures = [_helpers().submit(copy_context().run, work) for _ in range(helpers)]
+    try:
         copy_context().run(work)
-    for future in futures:
+    finally:
+        begun = [future for future in futures if not future.cancel()]
+        wait(begun)
+    for future in begun:
         future.result()
     return [results[position] for position in range(len(jobs))]
+
+
+@cache
+def _helpers() -> ThreadPoolExecutor:
+    """Kept between calls, as starting a thread takes as long as many a job."""
+    return ThreadPoolExecutor(_MOST_IN_FLIGHT, "hawkes_infer")
+
+
+def _dismiss_helpers() -> None:
+    _helpers().shutdown()
+    _helpers.cache_clear()
+
+
+if hasattr(os, "register_at_fork"):  # a child would inherit the pool without its threads
+    os.register_at_fork(before=_dismiss_helpers)
 
 
 def in_order(

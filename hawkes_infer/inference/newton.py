@@ -1,0 +1,71 @@
+"""Newton's method with no second derivatives: Fisher's scoring far from the top, and BFGS near it.
+
+The information Σᵢ ∇log λᵢ ∇log λᵢᵀ comes with the gradient, and knows the likelihood's ridges at
+once, where a method that starts blind needs dozens of evaluations to learn them.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.inference.objective import Objective
+from hawkes_infer.support.arrays import Array
+
+LEVEL_SLOPE = 1e-4
+_MOST_PARAMETERS = 120
+_MOST_STEPS = 40
+# After a step of this share of a parameter, the curvature is worked out afresh.
+_FAR = 0.1
+
+
+class Foothold(NamedTuple):
+    x: Array
+    value: float
+    is_top: bool
+
+
+def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
+    """x and then ever lower points. It may give up before the top, and leave it to a safer method."""
+    if objective.layout.size > _MOST_PARAMETERS:
+        yield Foothold(x, objective(x)[0], False)
+        return
+    low, high = objective.bounds
+    value, gradient, hessian = objective.with_information(x)
+    for _ in range(_MOST_STEPS):
+        movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
+        yield Foothold(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
+        step = np.zeros(x.size)
+        curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
+        step[movable] = trusted_step(curvatures, directions, gradient[movable], objective.stretch)
+        for _ in range(4):
+            moved = np.clip(x + step, low, high)
+            is_far = np.abs(moved - x).max() > _FAR * objective.stretch
+            found = objective.with_information(moved) if is_far else objective(moved)
+            if found[0] < value:
+                break
+            if -gradient @ step < 1e-7:  # lost in the rounding of the likelihood
+                yield Foothold(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
+                return
+            step /= 4
+        else:
+            return
+        hessian = found[2] if is_far else _updated(hessian, moved - x, found[1] - gradient)
+        x, value, gradient = moved, found[0], found[1]
+
+
+def trusted_step(curvatures: Array, directions: Array, gradient: Array, reach: float) -> Array:
+    """Newton's step down, but no longer than `reach` along any of the Hessian's directions."""
+    slopes = gradient @ directions
+    return directions @ (-slopes / np.maximum(curvatures, np.abs(slopes) / reach + 1e-300))
+
+
+def _updated(hessian: Array, step: Array, change: Array) -> Array:
+    """BFGS, with Powell's damping to keep the Hessian positive definite."""
+    expected = hessian @ step
+    bend, seen = step @ expected, step @ change
+    if not bend > 0:
+        return hessian
+    if seen < 0.2 * bend:
+        change = expected + 0.8 * bend / (bend - seen) * (change - expected)
+    return hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / bend
