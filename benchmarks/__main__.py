@@ -10,6 +10,7 @@ NAMES = (
     "likelihood",
     "scaling",
     "fitting",
+    "trades",
     "baselines",
     "threads",
     "binned",

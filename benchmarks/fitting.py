@@ -43,7 +43,7 @@ def omori() -> None:
         "hawkes_infer": lambda: hi.fit(hi.PowerLaw(), events).llf,
         "Hawkes (Omi)": lambda: rival.fit(np.array(events.times), [0, events.end]).L,
     }
-    timings = race(calls, rounds=3)
+    timings = race(calls, rounds=5)
     _require_as_good(timings)
     report(f"Omori, {len(events):,} events", timings, len(events), "event", 30)
 

@@ -21,18 +21,23 @@ def _compare() -> None:
     model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
     events = hi.simulate(model, 6e5, seed=1)
     heavy = hi.simulate(hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5), 1.8e5, seed=1)
+    mixed = hi.Hawkes(hi.SumExponential(branching=[0.3, 0.4], decay=[0.2, 5]), 0.5)
+    two_scales = hi.simulate(mixed, 6e5, seed=1)
     jobs = {
         "exponential fit, 1e6 events": lambda: hi.fit(hi.Exponential(), events),
         "power-law fit, 3e5 events": lambda: hi.fit(hi.PowerLaw(), heavy),
+        "CARMA(2,1) fit, 1e6 events": lambda: hi.fit(hi.CARMA(2, 1), two_scales),
         "3e5 iVi paths": lambda: hi.simulate_counts(
             model, 10, paths=300_000, steps=100, method="ivi", totals=True
         ),
         "3e5 rare-event trials": lambda: hi.tail_probability(model, 1, 13, trials=300_000),
     }
     for name, job in jobs.items():
-        rounds = [[_seconds(job, threads) for threads in (1, 2)] for _ in range(3)]
+        rounds = []
+        while len(rounds) < 3 or sum(map(sum, rounds)) < 5:
+            rounds.append([_seconds(job, threads) for threads in (1, 2)])
         one, two = map(min, zip(*rounds, strict=True))
-        print(f"  {name:<32}{one:>7.2f} s{two:>7.2f} s{one / two:>6.2f}x; target 1.6x", flush=True)
+        print(f"  {name:<32}{one:>7.3f} s{two:>7.3f} s{one / two:>6.2f}x; target 1.6x", flush=True)
 
 
 def main() -> None:

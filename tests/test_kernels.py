@@ -131,6 +131,12 @@ def test_vector_functions_match_numpy():
     x = np.concatenate([[0, 707.9], 10 ** rng.uniform(-20, 2.8, 2000)])
     np.testing.assert_allclose([vector_math.exp_negative(v) for v in x], np.exp(-x), rtol=7e-16)
     assert vector_math.exp_negative(1e200) == 0
+    np.testing.assert_allclose([vector_math.halved(v) for v in x], np.exp2(-x), rtol=7e-16)
+    assert vector_math.halved(1e200) == vector_math.halved(np.inf) == 0
+    for rate in (0.0099, 0.006 + 0.007j, 0.2):
+        lags, found = np.linspace(0, 1, 50), np.empty((1, 50), type(rate))
+        vector_math.decays(rate, lags, 50, 1.0, found, 0)
+        np.testing.assert_allclose(found[0], np.exp(-rate * lags), rtol=7e-16)
     waves = np.array([vector_math.cos_sin(v) for v in x]).T
     np.testing.assert_allclose(waves, [np.cos(x), np.sin(x)], atol=1e-13)
     wide = 10 ** rng.uniform(-300, 300, 512)

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import threading
 import time
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -13,9 +14,10 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
+from hawkes_infer.inference import starts
 from hawkes_infer.likelihood import engine, passes
 from hawkes_infer.support import jit, progress
-from hawkes_infer.support.workers import in_order
+from hawkes_infer.support.workers import in_order, shared_out, thread_count
 from tests.conftest import KERNELS
 
 MODEL = hi.Hawkes(hi.Exponential(0.5, 2), baseline=1)
@@ -152,6 +154,54 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
     monkeypatch.setattr(passes, "_STEPS_A_THREAD", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))
+
+
+def test_a_search_on_threads_changes_no_digit(monkeypatch):
+    events = hi.simulate(hi.Hawkes(KERNELS["power-law"], 0.5), 1e4, seed=1)
+    assert starts.scan_threads(len(events)) > 1
+    tables = []
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        tables.append([hi.fit(k, events).estimates() for k in (hi.PowerLaw(), hi.CARMA(2, 1))])
+    for one, three in zip(*tables, strict=True):
+        pd.testing.assert_frame_equal(one, three, check_exact=True)
+
+
+def meet_on_two_threads():
+    """Each job waits for the other, and then tells how it would run."""
+    both = threading.Barrier(2, timeout=20)
+
+    def job(name):
+        both.wait()
+        return name, thread_count(), np.geterr()["over"]
+
+    with np.errstate(over="raise"):
+        return shared_out([partial(job, "first"), partial(job, "second")])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="cannot fork")
+def test_shared_jobs_run_together_here_and_in_a_forked_child(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    expected = [("first", 1, "raise"), ("second", 1, "raise")]
+    assert (meet_on_two_threads(), thread_count()) == (expected, 2)
+    with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        assert pool.submit(meet_on_two_threads).result() == expected
+
+
+@pytest.mark.parametrize("on_main", [True, False])
+def test_a_failure_on_either_thread_drops_the_shared_jobs(on_main, monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    ran = []
+
+    def job():
+        if on_main == (threading.current_thread() is threading.main_thread()):
+            raise KeyboardInterrupt
+        ran.append(time.sleep(0.05))
+
+    with pytest.raises(KeyboardInterrupt):
+        shared_out([job] * 200)
+    assert len(ran) < 199
 
 
 def test_compiling_is_announced_once(monkeypatch, capsys):

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 
 _STEPS = 100
 _PARAMETER_DRAWS = 250
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
+LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class Forecast(Immutable):
@@ -78,14 +78,14 @@ class Forecast(Immutable):
         return float(np.mean(self.largest_marks >= finite_number(magnitude, "magnitude") - 1e-9))
 
     def summary(self) -> str:
-        rows = {"events": self.quantile(_LEVELS)}
+        rows = {"events": self.quantile(LEVELS)}
         if self.counts_by_type is not None:
             by_type = self.counts_by_type.items()
             rows |= {
-                f"  of type {printable(k)}": _quantile(v.to_numpy(), _LEVELS) for k, v in by_type
+                f"  of type {printable(k)}": _quantile(v.to_numpy(), LEVELS) for k, v in by_type
             }
-        rows["wait for the next"] = self.waiting_quantile(_LEVELS)
-        table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in _LEVELS]).T
+        rows["wait for the next"] = self.waiting_quantile(LEVELS)
+        table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in LEVELS]).T
         cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
         cells.iloc[-1] = cells.iloc[-1].replace("inf", f"> {self.horizon:.4g}")
         lines = [
@@ -190,7 +190,7 @@ def forecast(
         exploded=exploded,
         horizon=horizon,
         notes=tuple(notes),
-        _fan=np.pad(_quantile(running, _LEVELS), [(0, 0), (1, 0)]),
+        _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
         _history=history,
         _title=f"Forecast by {model._title} for the next {horizon:g}{unit}",
     )

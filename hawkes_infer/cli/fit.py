@@ -20,6 +20,7 @@ from hawkes_infer.cli.output import (
     show_ranking,
     show_table,
 )
+from hawkes_infer.support.paths import require_folder
 
 _RANKING = {
     "llf": ("log-lik.", ".3f"),
@@ -97,8 +98,8 @@ def fit(
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     options.require_picture(plot)
-    options.require_folder(save)
-    options.require_folder(report)
+    require_folder(save)
+    require_folder(report)
     if any(path and path.resolve() == file.resolve() for path in (save, plot, report)):
         raise ValueError(f"that would overwrite the data in {file}; choose another name")
     if bayes and stationary:

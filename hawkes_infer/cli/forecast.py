@@ -9,8 +9,6 @@ import hawkes_infer as hi
 from hawkes_infer.cli import options
 from hawkes_infer.cli.output import print_json, save_picture, say
 
-_LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-
 
 def forecast(
     saved: Annotated[Path, typer.Argument(metavar="SAVED", help="A file from fit --save.")],
@@ -27,6 +25,8 @@ def forecast(
     plot: options.Plot = None,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
+    from hawkes_infer.analysis.forecasting import LEVELS
+
     options.require_picture(plot)
     ahead = hi.forecast(
         hi.load(saved), horizon=horizon, paths=paths, seed=seed, max_events=max_events
@@ -40,9 +40,9 @@ def forecast(
                 "horizon": horizon,
                 "paths": paths,
                 "exploded": ahead.exploded,
-                "levels": _LEVELS,
-                "counts": ahead.quantile(_LEVELS).tolist(),
-                "waiting_times": ahead.waiting_quantile(_LEVELS).tolist(),
+                "levels": LEVELS,
+                "counts": ahead.quantile(LEVELS).tolist(),
+                "waiting_times": ahead.waiting_quantile(LEVELS).tolist(),
                 "probability_above": chances,
                 "notes": ahead.notes,
             }

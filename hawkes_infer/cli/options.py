@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from hawkes_infer.support.paths import require_folder
+
 File = Annotated[
     Path,
     typer.Argument(
@@ -51,12 +53,6 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save a picture: .png, .pdf, .svg.")
 ]
-
-
-def require_folder(path: Path | None) -> None:
-    """Fail before the work, not after it."""
-    if path is not None and (path.is_dir() or not path.parent.is_dir()):
-        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
 
 
 def require_picture(path: Path | None) -> None:

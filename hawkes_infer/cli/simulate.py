@@ -8,6 +8,7 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
+from hawkes_infer.support.paths import require_folder
 
 
 def simulate(
@@ -30,7 +31,7 @@ def simulate(
     ] = None,
 ) -> None:
     """Simulate a Hawkes process, and write its events as a CSV file that `fit` reads."""
-    options.require_folder(output)
+    require_folder(output)
     model = hi.Hawkes(_with_parameters(kernels.parse_kernel(kernel), param or []), baseline)
     events = hi.simulate(model, end, method=method, steps=steps, seed=seed, max_events=max_events)
     events.to_frame().to_csv(output or sys.stdout, index=False)

@@ -58,7 +58,7 @@ def estimate_table(
         scales[layout.weights] = "sqrt below 1"
     table = Estimates(
         names=np.array([*layout.names, RATIO], dtype=object),
-        estimate=np.append(theta, layout.build(theta).branching_ratio),
+        estimate=np.append(theta, layout.branching_ratio(theta)),
         stderr=np.full(free.size, np.nan),
         headroom=np.full(free.size, np.nan),
         scale=np.append(scales, "sqrt below 1" if stationary else "sqrt"),

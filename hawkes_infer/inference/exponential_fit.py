@@ -4,6 +4,7 @@ It answers only when the maximum is clear, well inside the bounds and well deter
 case is left to the general search, which can explain it.
 """
 
+import math
 from functools import cache, partial
 from typing import NamedTuple
 
@@ -11,15 +12,18 @@ import numpy as np
 
 from hawkes_infer.data.events import EventData, as_sequences
 from hawkes_infer.inference.estimates import Estimates, estimate_table
+from hawkes_infer.inference.newton import trusted_step
 from hawkes_infer.inference.notes import data_notes, ratio_notes
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.inference.starts import Start, peaks, scan_threads
+from hawkes_infer.likelihood import strands
 from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import reduction
+from hawkes_infer.support.jit import compiled, reduction
+from hawkes_infer.support.lanes import WIDTH
 from hawkes_infer.support.vector_math import sum_of_logs
 from hawkes_infer.support.workers import shared_out
 
@@ -30,8 +34,8 @@ _RIPPLE = 0.02
 _PEAKS = 3
 _MOST_STEPS = 30
 _TOLERANCE = 1e-9
-# A long sequence is scanned on the first eighth of every strand. Anything that those can miss has
-# too few events to rival a peak of this height; below it, all the events are scanned.
+# A long sequence is scanned on the first eighth of every strand. That can miss a burst of up to 448
+# events, but a rival to a peak of this height would take many. Below it, all events are scanned.
 _SAMPLED_FROM, _BEYOND_RIVALS = 200_000, 5e4
 
 
@@ -102,18 +106,37 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
 
 def _scan(likelihood: ExponentialLikelihood, steps: int) -> list[Start]:
     """The highest peaks over the decay, each at its best baseline and branching."""
+    totals = likelihood.count, likelihood.arrived, likelihood.duration
+    profile = partial(_profile, likelihood.tiles, likelihood.ages, *totals, steps)
+    jobs = [partial(profile, decay) for decay in likelihood.scales.rates().tolist()]
+    found = shared_out(jobs, scan_threads(likelihood.count))
+    return peaks([list(map(Start._make, found))], _PEAKS)
 
-    def profiled(decay: float) -> Start:
-        sums, duration, spent = likelihood.excitation(decay, steps)
-        if not (spent > 0 and duration > 0):
-            return Start(np.empty(0), -np.inf)
-        share, height = _best_share(sums, decay * duration / spent)
-        theta = np.array([(1 - share) * sums.size / duration, share * sums.size / spent, decay])
-        return Start(theta, height * likelihood.count / sums.size)
 
-    jobs = [partial(profiled, decay) for decay in likelihood.scales.rates().tolist()]
-    threads = scan_threads(likelihood.count)
-    return peaks([shared_out(jobs, threads)], _PEAKS)
+@compiled
+def _profile(
+    tiles: strands.Tiles,
+    ages: Array,
+    count: int,
+    arrived: int,
+    duration: float,
+    steps: int,
+    decay: float,
+) -> tuple[Array, float]:
+    """The best θ with this decay, and its height.
+
+    Only Σ log λ is judged from each strand's first `steps` points. The integral is exact, as one
+    long silence can decide it.
+    """
+    states = np.empty((len(tiles[0]), 3, WIDTH))
+    strands.look_back(tiles, decay, states, 0, len(states))
+    spent = arrived - strands.stitch(tiles, ages, decay, states)[0]
+    if not spent > 0:
+        return np.zeros(3), -np.inf
+    sums = strands.read_off(tiles, states, decay, steps)
+    share, height = _best_share(sums, decay * duration / spent)
+    theta = np.array([(1 - share) * count / duration, share * count / spent, decay])
+    return theta, height * count / sums.size
 
 
 @reduction
@@ -162,19 +185,17 @@ def _climb(likelihood: ExponentialLikelihood, theta: Array, max_steps: int) -> M
         llf, gradient, hessian = likelihood.derivatives(theta, curvature=True)
         gradient, information = gradient * theta, -hessian * theta * theta[:, None]
         # Near the top a step gains less than the log-likelihood's rounding error.
-        if not (llf + 0 * information.sum() >= reached.llf - 1e-13 * (abs(llf) + likelihood.count)):
+        has_gained = llf >= reached.llf - 1e-13 * (abs(llf) + likelihood.count)
+        if not (has_gained and math.isfinite(llf + information.sum())):
             step /= 2
             continue
         reached = Maximum(theta, llf, None)
         if not slowest < theta[2] < fastest:
             break
         curvatures, directions = np.linalg.eigh(information - np.diag(gradient))
-        slopes = gradient @ directions
-        # No step is trusted for more than about a factor e.
-        lengths = slopes / np.maximum(curvatures, np.abs(slopes) + 1e-300)
-        if slopes @ lengths < 2 * _TOLERANCE:
+        step = trusted_step(curvatures, directions, -gradient, reach=1.0)
+        if gradient @ step / 2 < _TOLERANCE:
             if curvatures[0] < 1:  # a parameter is not known to within a factor e
                 break
             return Maximum(theta, llf, np.linalg.inv(information) * theta * theta[:, None])
-        step = directions @ lengths
     return reached

@@ -26,12 +26,12 @@ class Foothold(NamedTuple):
 
 
 def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
-    """x and then ever lower points. It may give up before the top, and leave it to a safer method."""
+    """x and then ever better points. It may give up early, and leave the rest to L-BFGS-B."""
     if objective.layout.size > _MOST_PARAMETERS:
         yield Foothold(x, objective(x)[0], False)
         return
     low, high = objective.bounds
-    value, gradient, hessian = objective.with_information(x)
+    value, gradient, hessian = objective.evaluated(x, informed=True)
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
         yield Foothold(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
@@ -41,8 +41,8 @@ def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
         for _ in range(4):
             moved = np.clip(x + step, low, high)
             is_far = np.abs(moved - x).max() > _FAR * objective.stretch
-            found = objective.with_information(moved) if is_far else objective(moved)
-            if found[0] < value:
+            lower, slope, fresh = objective.evaluated(moved, informed=is_far)
+            if lower < value:
                 break
             if -gradient @ step < 1e-7:  # lost in the rounding of the likelihood
                 yield Foothold(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
@@ -50,8 +50,8 @@ def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
             step /= 4
         else:
             return
-        hessian = found[2] if is_far else _updated(hessian, moved - x, found[1] - gradient)
-        x, value, gradient = moved, found[0], found[1]
+        hessian = fresh if is_far else _updated(hessian, moved - x, slope - gradient)
+        x, value, gradient = moved, lower, slope
 
 
 def trusted_step(curvatures: Array, directions: Array, gradient: Array, reach: float) -> Array:
@@ -68,4 +68,6 @@ def _updated(hessian: Array, step: Array, change: Array) -> Array:
         return hessian
     if seen < 0.2 * bend:
         change = expected + 0.8 * bend / (bend - seen) * (change - expected)
-    return hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / bend
+    return (
+        hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / bend
+    )

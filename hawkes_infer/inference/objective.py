@@ -100,13 +100,10 @@ class Objective:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and gradient; the value is infinite where the model is impossible."""
-        return self._evaluated(x, informed=False)[:2]
+        return self.evaluated(x, informed=False)[:2]
 
-    def with_information(self, x: Array) -> tuple[float, Array, Array]:
-        """The same, and an estimate of the Hessian that has no negative curvature."""
-        return self._evaluated(x, informed=True)
-
-    def _evaluated(self, x: Array, informed: bool) -> tuple[float, Array, Array]:
+    def evaluated(self, x: Array, informed: bool) -> tuple[float, Array, Array]:
+        """The same and, if `informed`, an estimate of the Hessian with no negative curvature."""
         with contextlib.suppress(ArithmeticError, np.linalg.LinAlgError), np.errstate(all="ignore"):
             theta, pullback = self.natural(x)
             if self.chart.is_valid(theta):
@@ -123,7 +120,7 @@ class Objective:
     def _information(self, x: Array, gradient: Array, scores: Array, pullback: Pullback) -> Array:
         jacobian = np.array([pullback(unit) for unit in np.eye(self.layout.size)[self.free]])
         scores = scores[:, self.free] @ jacobian
-        stride = self.exposure.scored.sum() / max(len(scores), 1)
+        stride = self.exposure.scored.sum() / len(scores) if len(scores) else 1.0
         information = stride * scores.T @ scores
         # The square root bends a mass's slope into curvature, which is all there is near 0. And a
         # mass whose events are too few to be among those scored gets about its usual curvature.
@@ -147,7 +144,7 @@ class Objective:
     def branching_ratio(self, x: Array) -> float:
         try:
             with np.errstate(all="ignore"):
-                return self.layout.build(self.natural(x)[0]).branching_ratio
+                return self.layout.branching_ratio(self.natural(x)[0])
         except (ArithmeticError, np.linalg.LinAlgError):
             return np.inf
 

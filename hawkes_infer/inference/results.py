@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -86,7 +87,7 @@ class Fit(Immutable):
 
     def _column(self, name: str) -> pd.Series:
         free = self._free
-        return pd.Series(getattr(free, name), pd.Index(free.names, dtype="str"), name=name)
+        return pd.Series(getattr(free, name), _index(*free.names).copy(), name=name)
 
     @property
     def params(self) -> pd.Series:
@@ -199,6 +200,12 @@ class Fit(Immutable):
             f"by {self._method_title}" if isinstance(self.data, Counts) else f"llf={self.llf:.3f}"
         )
         return f"<Fit: {self.model!r}, {score}{'' if self.converged else ', not converged'}>"
+
+
+@lru_cache(maxsize=8)
+def _index(*names: str) -> pd.Index:
+    """pandas takes as long to index a few strings as a small fit's search takes."""
+    return pd.Index(names, dtype="str")
 
 
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:

@@ -126,7 +126,9 @@ class Search:
             return starts.filled(base, pairs[0].shape[:, None, None], weights)
 
         by_row = zip(*(rows for _, rows in grown), strict=True)
-        rows = starts.scored_rows([list(map(joined, *row_of_each_pair)) for row_of_each_pair in by_row])
+        rows = starts.scored_rows(
+            [list(map(joined, *row_of_each_pair)) for row_of_each_pair in by_row]
+        )
         summits = [self._climb(starts, s.theta) for s in peaks(rows, _PEAKS_NEAR_A_SMALLER_MODEL)]
         if not any(summit.llf > fitted[0].llf for summit in summits):
             summits.append(self._climb(starts, joined(*(same for same, _ in grown))))

@@ -115,7 +115,7 @@ class Starts:
         scalable = [_can_scale(layout, index) for index in (layout.levels, layout.weights)]
         background, excitation = _balance(split, *scalable)
         if self.stationary:
-            ratio = layout.build(theta).branching_ratio
+            ratio = layout.branching_ratio(theta)
             if scalable[1] and ratio > 0:
                 excitation = min(excitation, 0.95 / ratio)
             if not ratio * excitation < 1:

@@ -15,6 +15,7 @@ from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.encoding import MissingFunctionError, decode, encode
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.likelihood.functions import log_likelihood
+from hawkes_infer.support.paths import require_folder
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
 
@@ -71,10 +72,7 @@ def _fingerprint(result: Fit | Posterior) -> float:
 
 
 def _write_atomically(path: Path, text: str) -> None:
-    if path.is_dir() or not path.parent.is_dir():
-        raise FileNotFoundError(
-            f"cannot write {printable(path)}: it is a folder, or its folder is missing"
-        )
+    require_folder(path, FileNotFoundError)
     path = path.resolve()
     partial = path.with_name(f".{secrets.token_hex(8)}.partial")
     try:

@@ -100,10 +100,10 @@ class Engine:
         """The scores are ∂ log λ / ∂θ at a few thousand evenly spread events, as (events, θ)."""
         plan, codes = self._plans[True], self.timeline.codes[self._sample]
         rows = np.empty((codes.size, plan.baseline_rows + plan.kernel_rows))
-        *sums, weights = self._score(theta, derivatives=True, sampled=rows)
+        logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
         slopes = np.zeros((codes.size, *weights.shape))
         slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
-        return *self._summed(theta, *sums, weights), self._chain(theta, slopes)
+        return *self._summed(theta, logs, totals, integrals, weights), self._chain(theta, slopes)
 
     @cached_property
     def _sample(self) -> Array:
@@ -223,7 +223,9 @@ class Engine:
                 codes = self.timeline.codes[chunk.points]
                 score(rows, run.plan.active, run.weights, codes, chunk.runs, *parts[-1])
                 if sampled is not None:
-                    here = slice(*self._sample.searchsorted((chunk.points.start, chunk.points.stop)))
+                    here = slice(
+                        *self._sample.searchsorted((chunk.points.start, chunk.points.stop))
+                    )
                     sampled[here] = rows[:, self._sample[here] - chunk.points.start].T
             return parts
 
@@ -251,7 +253,9 @@ class Engine:
         jacobian = np.zeros((blocks, layout.size))
         jacobian[:, plan.linear] = slopes[:, :, plan.active]
         weights = theta[layout.weights]
-        kernel = slopes[:, :, plan.baseline_rows :].reshape(blocks, d, -1, *plan.kernel_axes)
+        kernel = slopes[:, :, plan.baseline_rows :].reshape(
+            blocks, d, 1 + len(layout.shapes), *plan.kernel_axes
+        )
         if layout.per_pair:
             by_pair = np.einsum("bipmj,mij->bpij", kernel[:, :, 1:, :, 0], weights)
             np.add.at(jacobian.T, layout.shapes, np.moveaxis(by_pair, 0, -1))
@@ -261,7 +265,9 @@ class Engine:
         if layout.alpha.size:
             jacobian[:, layout.alpha[0]] = np.einsum("bimj,mij->b", kernel[:, :, 0, :, 1], weights)
         if layout.cycle.size:
-            baseline = slopes[:, :, : plan.baseline_rows].reshape(blocks, d, -1, len(layout.levels))
+            baseline = slopes[:, :, : plan.baseline_rows].reshape(
+                blocks, d, 1 + layout.cycle.size, len(layout.levels)
+            )
             levels = theta[layout.levels]
             jacobian[:, layout.cycle] = np.einsum("bipm,mi->bp", baseline[:, :, 1:], levels)
         return jacobian

@@ -14,10 +14,9 @@ from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.scales import Scales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.lanes import WIDTH
-from hawkes_infer.support.workers import shared_out
+from hawkes_infer.support.workers import shared_out, thread_count
 
-_MOST_STEPS = 509
-_TILES_A_JOB = 32
+_TILES_A_JOB = 16
 # Over so many decay times a strand, looking back is too brief to share among threads.
 _FORGETFUL = 200
 
@@ -40,35 +39,29 @@ class ExponentialLikelihood:
     def __init__(self, events: Events) -> None:
         times, history = events.times, events._times[: events._first]
         self.count, self.duration = times.size, events.end - events.start
-        self._ages = events.start - history[::-1]
-        tiles = -(-(times.size + 1) // (WIDTH * _MOST_STEPS))
-        self.steps = -(-(times.size + 1) // (WIDTH * tiles))
-        self._tiles = strands.Tiles(
-            gaps=np.empty((tiles, self.steps, WIDTH)),
-            arrivals=np.empty((tiles, self.steps, WIDTH), np.int32),
-            spans=np.empty((tiles, WIDTH)),
-            counts=np.empty((tiles, WIDTH), np.int32),
-        )
+        self.ages = events.start - history[::-1]
+        self.tiles = strands.empty_tiles(times.size)
+        self.tile_count, self.steps, _ = self.tiles[0].shape
         window = events.start, events.end, events.ties == "ordered"
-        gaps = self._over_tiles(strands.weave, times, *window, self._tiles)
+        gaps = self._over_tiles(strands.weave, times, *window, self.tiles)
         if history.size and times.size:
             gaps.append(times[0] - history[-1])
-        longest = self.duration + (self._ages[-1] if history.size else 0.0)
+        longest = self.duration + (self.ages[-1] if history.size else 0.0)
         self.scales = Scales(min(*gaps, longest), longest)
-        self._arrived = times.size
+        self.arrived = times.size
         if events.ties != "ordered":  # those at the very end have no time to excite anything
-            self._arrived = int(times.searchsorted(events.end))
+            self.arrived = int(times.searchsorted(events.end))
 
     def derivatives(self, theta: Array, curvature: bool = False) -> tuple[float, Array, Array]:
         """The value, gradient and Hessian; the last means nothing unless `curvature`."""
         mu, n, beta = theta.tolist()
         states, (grown0, grown1, grown2) = self._starts(beta)
         totals = np.empty((len(states), strands.TOTALS))
-        self._over_tiles(strands.add_up, self._tiles, states, mu, n * beta, beta, curvature, totals)
+        self._over_tiles(strands.add_up, self.tiles, states, mu, n * beta, beta, curvature, totals)
         logs, u, p, q, bend, uu, up, uq, pp, pq, qq = totals.sum(axis=0).tolist()
         # λ = μ + nβS₀, and Λ = μT + n × spent. As β ∂S₀/∂β = −S₁ and β ∂S₁/∂β = S₁ − S₂,
         # the gradient of λ is (1, βS₀, n(S₀ − S₁)).
-        spent, by_both = self._arrived - grown0, p - q - grown1 / beta
+        spent, by_both = self.arrived - grown0, p - q - grown1 / beta
         value = logs - mu * self.duration - n * spent
         gradient = [u - self.duration, beta * p - spent, n * by_both]
         mu_n, mu_beta, n_beta = -beta * up, -n * (up - uq), by_both - n * beta * (pp - pq)
@@ -80,24 +73,17 @@ class ExponentialLikelihood:
         ]
         return value, np.array(gradient), np.array(hessian)
 
-    def excitation(self, decay: float, steps: int) -> tuple[Array, float, float]:
-        """S₀ at the first `steps` events of each strand, their time, and β ∫ S₀ over it."""
-        states = self._starts(decay)[0]
-        sums = np.empty(len(states) * steps * WIDTH)
-        count, duration, spent = strands.read_off(self._tiles, states, decay, steps, sums)
-        return sums[:count], duration, spent
-
     def _starts(self, decay: float) -> tuple[Array, tuple[float, float, float]]:
-        states = np.empty((len(self._tiles.gaps), 3, WIDTH))
+        states = np.empty((self.tile_count, 3, WIDTH))
         if decay * self.duration > _FORGETFUL * len(states) * WIDTH:
-            strands.look_back(self._tiles, decay, states, 0, len(states))
+            strands.look_back(self.tiles, decay, states, 0, len(states))
         else:
-            self._over_tiles(strands.look_back, self._tiles, decay, states)
-        return states, strands.stitch(self._tiles, self._ages, decay, states)
+            self._over_tiles(strands.look_back, self.tiles, decay, states)
+        return states, strands.stitch(self.tiles, self.ages, decay, states)
 
     def _over_tiles(self, function: Callable[..., Any], *arguments: Any) -> list[Any]:
-        count = len(self._tiles.gaps)
-        if count < 2 * _TILES_A_JOB:
+        count = self.tile_count
+        if count < 4 * _TILES_A_JOB or thread_count() == 1:
             return [function(*arguments, 0, count)]
         return shared_out(
             [

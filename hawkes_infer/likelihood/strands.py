@@ -1,4 +1,4 @@
-"""The recursion for one exponential and one type, from the gaps to the totals in a single loop.
+"""The recursion for one exponential and one type, from the gaps to the totals.
 
 The points are the window's events and then its end. They are cut into strands of equal length,
 and eight strands make a tile, whose arrays are (steps, 8). With x = rate × age, a strand carries
@@ -7,7 +7,7 @@ Sₗ = Σⱼ xⱼˡ e^(−xⱼ) for l ≤ 2. Across a gap, in which x grows by g
     S₀' = (S₀ + a) e^(−g),   S₁' = S₁ e^(−g) + g S₀',   S₂' = S₂ e^(−g) + g (S₁ e^(−g) + S₁').
 """
 
-from typing import Any, NamedTuple
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -19,14 +19,27 @@ from hawkes_infer.support.vector_math import LOG2_E, UNDERFLOW, exp_negative, ha
 TOTALS = 11
 # An event whose term is this small beside a sum cannot change it, even among 1e7 ties.
 _NEGLIGIBLE = 1e-24
-_LOGS_TOGETHER = 64
+_BATCH = 64
+_MOST_STEPS = 512
 
 
-class Tiles(NamedTuple):
-    gaps: Array  # (tiles, steps, 8): before each point; 0 beyond the last
-    arrivals: Array  # (tiles, steps, 8): how many events begin to excite across each gap
-    spans: Array  # (tiles, 8): how long each strand lasts
-    counts: Array  # (tiles, 8): how many of its points are events
+# A plain tuple, which Numba takes in much faster than a named one, of
+#   gaps (tiles, steps, 8): before each point, and 0 beyond the last;
+#   arrivals (tiles, steps, 8): how many events begin to excite across each gap;
+#   spans (tiles, 8): how long each strand lasts;
+#   counts (tiles, 8): how many of its points are events.
+Tiles: TypeAlias = tuple[Array, Array, Array, Array]
+
+
+def empty_tiles(events: int) -> Tiles:
+    tiles = -(-(events + 1) // (WIDTH * _MOST_STEPS))
+    points, strands = (tiles, -(-(events + 1) // (WIDTH * tiles)), WIDTH), (tiles, WIDTH)
+    return (
+        np.empty(points),
+        np.empty(points, np.int32),
+        np.empty(strands),
+        np.empty(strands, np.int32),
+    )
 
 
 @compiled
@@ -62,14 +75,15 @@ def weave(
 @compiled
 def look_back(tiles: Tiles, rate: float, states: Array, first: int, last: int) -> None:
     """states (tiles, 3, 8) = the sums at each strand's end, over its own arrivals."""
-    steps = tiles.gaps.shape[1]
+    gaps, arrivals, _, _ = tiles
+    steps = gaps.shape[1]
     for tile in range(first, last):
         age = s0 = s1 = s2 = filled(0.0)
         for step in range(steps - 1, -1, -1):
             at = (tile * steps + step) * WIDTH
-            age += load(tiles.gaps, at)
+            age += load(gaps, at)
             factor, x = halved(age * (rate * LOG2_E)), age * rate
-            term = load(tiles.arrivals, at) * factor
+            term = load(arrivals, at) * factor
             s0, s1, s2 = s0 + term, s1 + term * x, s2 + term * x * x
             if step % 8 == 0 and total(if_less(s0 * _NEGLIGIBLE, factor, 1.0, 0.0)) == 0:
                 break
@@ -83,7 +97,7 @@ def stitch(tiles: Tiles, ages: Array, rate: float, states: Array) -> tuple[float
 
     Returns how much each sum grows over the window.
     """
-    s0 = s1 = s2 = 0.0
+    spans, s0, s1, s2 = tiles[2], 0.0, 0.0, 0.0
     for age in ages:
         x = rate * age
         if x >= UNDERFLOW:
@@ -95,7 +109,7 @@ def stitch(tiles: Tiles, ages: Array, rate: float, states: Array) -> tuple[float
         for lane in range(WIDTH):
             own = states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane]
             states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane] = s0, s1, s2
-            x = rate * tiles.spans[tile, lane]
+            x = rate * spans[tile, lane]
             s0, s1, s2 = _carried(s0, s1, s2, x, exp_negative(x))
             s0, s1, s2 = s0 + own[0], s1 + own[1], s2 + own[2]
     return s0 - opening[0], s1 - opening[1], s2 - opening[2]
@@ -125,21 +139,24 @@ def add_up(
     totals[tile] holds those of log λ, u, p and q; with `curvature`, also of S₂/λ, uu, up, uq, pp,
     pq and qq.
     """
-    steps, intensities = tiles.gaps.shape[1], np.empty(_LOGS_TOGETHER * WIDTH)
+    gaps, arrivals, _, counts = tiles
+    steps, factors, intensities = gaps.shape[1], np.empty(_BATCH * WIDTH), np.empty(_BATCH * WIDTH)
     for tile in range(first, last):
         at = 3 * tile * WIDTH
         s0, s1, s2 = load(states, at), load(states, at + WIDTH), load(states, at + 2 * WIDTH)
         us = ps = qs = bends = uu = up = uq = pp = pq = qq = filled(0.0)
-        counts, logs = load(tiles.counts, tile * WIDTH), 0.0
-        for opening in range(0, steps, _LOGS_TOGETHER):
-            length = min(_LOGS_TOGETHER, steps - opening)
+        events, logs = load(counts, tile * WIDTH), 0.0
+        for opening in range(0, steps, _BATCH):
+            length, at = min(_BATCH, steps - opening), (tile * steps + opening) * WIDTH
+            for i in range(0, length * WIDTH, WIDTH):
+                store(factors, i, halved(load(gaps, at + i) * (rate * LOG2_E)))
             for step in range(opening, opening + length):
-                at = (tile * steps + step) * WIDTH
-                gap, s0 = load(tiles.gaps, at), s0 + load(tiles.arrivals, at)
-                s0, s1, s2 = _carried(s0, s1, s2, gap * rate, halved(gap * (rate * LOG2_E)))
-                intensity = if_less(float(step), counts, level + weight * s0, 1.0)
-                store(intensities, (step - opening) * WIDTH, intensity)
-                u = if_less(float(step), counts, 1.0 / intensity, 0.0)
+                i = (step - opening) * WIDTH
+                s0 += load(arrivals, at + i)
+                s0, s1, s2 = _carried(s0, s1, s2, load(gaps, at + i) * rate, load(factors, i))
+                intensity = if_less(float(step), events, level + weight * s0, 1.0)
+                store(intensities, i, intensity)
+                u = if_less(float(step), events, 1.0 / intensity, 0.0)
                 p, q = s0 * u, s1 * u
                 us, ps, qs = us + u, ps + p, qs + q
                 if curvature:
@@ -152,26 +169,18 @@ def add_up(
 
 
 @compiled
-def read_off(
-    tiles: Tiles, states: Array, rate: float, steps: int, sums: Array
-) -> tuple[int, float, float]:
-    """Write S₀ at the events among each strand's first `steps` points to `sums`, in any order.
-
-    Returns their number, the time that those steps take, and rate × ∫ S₀ over it.
-    """
-    count, elapsed, spent = 0, filled(0.0), filled(0.0)
+def read_off(tiles: Tiles, states: Array, rate: float, steps: int) -> Array:
+    """S₀ at the events among each strand's first `steps` points, in no particular order."""
+    gaps, arrivals, _, counts = tiles
+    sums, count = np.empty(len(states) * steps * WIDTH), 0
     for tile in range(len(states)):
-        opening = s0 = load(states, 3 * tile * WIDTH)
-        arrived = filled(0.0)
+        s0 = load(states, 3 * tile * WIDTH)
         for step in range(steps):
-            at = (tile * tiles.gaps.shape[1] + step) * WIDTH
-            gap, arriving = load(tiles.gaps, at), load(tiles.arrivals, at)
-            s0 = (s0 + arriving) * halved(gap * (rate * LOG2_E))
-            elapsed, arrived = elapsed + gap, arrived + arriving
+            at = (tile * gaps.shape[1] + step) * WIDTH
+            s0 = (s0 + load(arrivals, at)) * halved(load(gaps, at) * (rate * LOG2_E))
             store(sums, count, s0)
             count += WIDTH
             lane = WIDTH - 1  # only the last strands can have run out of events
-            while lane >= 0 and step >= tiles.counts[tile, lane]:
+            while lane >= 0 and step >= counts[tile, lane]:
                 count, lane = count - 1, lane - 1
-        spent += arrived - (s0 - opening)
-    return count, total(elapsed), total(spent)
+    return sums[:count]

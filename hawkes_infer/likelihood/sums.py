@@ -36,7 +36,9 @@ class ModalSums:
         self.rates, self.scales = modes.rates.copy(), modes.scales.copy()
         self.coefficients = modes.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        self.orders = (self.coefficients.any(axis=0) * np.arange(1, grid[0] + 1)[:, None]).max(axis=0)
+        self.orders = (self.coefficients.any(axis=0) * np.arange(1, grid[0] + 1)[:, None]).max(
+            axis=0
+        )
         self.total = total.reshape(-1, 1)
         channels = len(range(sources.channels)[chosen])
         self.state = np.zeros((channels, *grid), self.rates.dtype)

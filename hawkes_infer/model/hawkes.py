@@ -94,8 +94,7 @@ class Hawkes(Immutable):
         if len(set(sizes.values())) > 1:
             found = listing(f"{size} in the {part}" for part, size in sizes.items())
             raise ValueError(f"the number of types differs: {found}")
-        weights = kernel._arrays()[0]
-        if self.mask is not None and np.any(np.nan_to_num(weights * ~self.mask) != 0):
+        if self.mask is not None and np.any(np.nan_to_num(kernel._arrays()[0] * ~self.mask) != 0):
             raise ValueError(f"{kernel._weight_name} must be 0 wherever the mask is False")
 
     @property
@@ -121,7 +120,7 @@ class Hawkes(Immutable):
 
     def _offspring(self) -> Array:
         self._require_matrix()
-        masses: Array = np.atleast_2d(self.kernel.integral(np.inf))
+        masses = self.kernel._own_masses()
         if self.marks is not None:
             masses[masses > 0] *= self.marks._mean_productivity()
         return masses

@@ -12,7 +12,7 @@ from scipy import linalg
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.parameters import Component, Domain, is_symbolic, numeric
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
@@ -156,10 +156,20 @@ class Layout:
             for i, j in np.argwhere(self.links)
         )
 
+    def branching_ratio(self, theta: Array) -> float:
+        """That of `build(theta)`, but quicker."""
+        return spectral_radius(self._offspring(theta))
+
+    def _offspring(self, theta: Array) -> Array:
+        masses = self.model.kernel._masses(theta[self.weights], theta[self.shapes])
+        if marks := self.model.marks:
+            masses[masses > 0] *= marks._with(alpha=theta[self.alpha].item())._mean_productivity()
+        return masses
+
     def branching_gradient(self, theta: Array) -> Array:
         """∂(branching ratio)/∂θ: exact in the weights, by central differences in the rest."""
         gradient = np.zeros(self.size)
-        offspring = self.build(theta)._offspring()
+        offspring = self._offspring(theta)
         if not np.isfinite(offspring).all():
             return gradient
         # The spectral radius moves with entry [i, j] by its left and right eigenvectors.
@@ -171,7 +181,7 @@ class Layout:
             ahead, behind = theta.copy(), theta.copy()
             ahead[index] += step
             behind[index] -= back
-            difference = self.build(ahead)._offspring() - self.build(behind)._offspring()
+            difference = self._offspring(ahead) - self._offspring(behind)
             return np.nan_to_num(pull * difference / (step + back), posinf=0.0, neginf=0.0)
 
         for index in self.weights:

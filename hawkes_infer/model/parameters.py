@@ -92,6 +92,8 @@ def _stack(value: Any, name: str) -> Any:
 
 
 def shape_of(value: Parameter) -> tuple[int, ...]:
+    if value is None or isinstance(value, float):
+        return ()
     if not is_symbolic(value):
         return np.shape(value)
     if None in value.type.shape:

@@ -14,7 +14,8 @@ class Scales(NamedTuple):
     def rates(self, ratio: float = 3.0) -> Array:
         """Decay rates from the whole window to the shortest gap, about `ratio` apart."""
         count = 2 + int(np.log(self.longest / self.shortest) / np.log(ratio) + 1e-9)
-        return np.geomspace(1 / self.longest, 1 / self.shortest, min(count, 40))
+        count = min(count, 40)
+        return (self.longest / self.shortest) ** (np.arange(count) / (count - 1)) / self.longest
 
     @property
     def rate_limits(self) -> tuple[float, float]:

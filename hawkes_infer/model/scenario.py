@@ -119,14 +119,13 @@ class Scenario:
         if not self.ages.size or not self.pairs:
             return total
         kernel = self.pairs[0, 0]
-        if self.ages.size < 50 or not kernel._has_modes:
-            for age, amplitude in zip(self.ages, self.amplitudes, strict=True):
-                total += amplitude * (kernel.integral(age + lags) - kernel.integral(age))
-            return total
-        # Ages of 0 would lose the mass of the modes left out, so those few events go directly.
-        young = self.ages < 1e-12 * self.duration
-        for age, amplitude in zip(self.ages[young], self.amplitudes[young], strict=True):
+        # Ages of 0 would lose the mass of the modes left out, so those few events go directly too.
+        is_quick = self.ages.size >= 50 and kernel._has_modes
+        direct = self.ages < (1e-12 * self.duration if is_quick else np.inf)
+        for age, amplitude in zip(self.ages[direct], self.amplitudes[direct], strict=True):
             total += amplitude * (kernel.integral(age + lags) - kernel.integral(age))
+        if direct.all():
+            return total
         span = Lags(1e-12 * self.duration, self.duration + self.ages.max())
-        modes = kernel._own_modes(span).after(self.ages[~young], self.amplitudes[~young])
+        modes = kernel._own_modes(span).after(self.ages[~direct], self.amplitudes[~direct])
         return total + modes.integral(lags)

@@ -20,6 +20,7 @@ from hawkes_infer.inference.notes import describe
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.support.arrays import Seed
+from hawkes_infer.support.paths import require_folder
 
 _MOST_REPLICATED = 20_000
 _RANKING = {
@@ -61,8 +62,7 @@ def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None
     drives the predictive check, which replicates the first 20,000 events of longer data.
     """
     path = Path(path)
-    if path.is_dir() or not path.parent.is_dir():
-        raise ValueError(f"cannot write {path}: it is a folder, or its folder does not exist")
+    require_folder(path)
     if not isinstance(result, Fit | Posterior | Mapping | list | tuple):
         raise TypeError(f"report takes fits or posteriors, got {type(result).__name__}")
     write_report([result] if isinstance(result, Fit | Posterior) else result, None, path, seed)

@@ -129,15 +129,15 @@ def sum_of_logs(values: Array) -> float:
     Exponents are added and mantissas multiplied, so one logarithm serves and nothing overflows.
     """
     bits = values.view(np.int64)
-    exponents = 0
-    invalid = 0
-    mantissas = 1.0
+    exponents, mantissas, lowest, highest = 0, 1.0, _ONE, _ONE
     for i in range(bits.size):
         word = bits[i]
-        invalid += (word < _SMALLEST_NORMAL) | (word >= _INFINITY)
-        exponents += (word >> 52) - 1023
+        lowest, highest = min(lowest, word), max(highest, word)
+        exponents += word >> 52
         mantissas *= np.int64((word & _MANTISSA) | _ONE).view(np.float64)
-    return -np.inf if invalid else math.log(mantissas) + exponents * math.log(2.0)
+    if lowest < _SMALLEST_NORMAL or highest >= _INFINITY:
+        return -np.inf
+    return math.log(mantissas) + (exponents - 1023 * bits.size) * math.log(2.0)
 
 
 @reduction

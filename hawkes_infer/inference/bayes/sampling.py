@@ -96,7 +96,7 @@ def sample(
     y, statistics = _run_chains(density, peaks[0], settings)
 
     thetas = np.apply_along_axis(density.natural, -1, y)
-    ratios = np.apply_along_axis(lambda theta: layout.build(theta).branching_ratio, -1, thetas)
+    ratios = np.apply_along_axis(layout.branching_ratio, -1, thetas)
     diagnostics, diverging = (
         ess_and_r_hat(thetas[..., layout.free]),
         statistics["diverging"].to_numpy(),

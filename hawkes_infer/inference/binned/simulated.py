@@ -229,7 +229,7 @@ def _estimate(
 
     def natural(point: Array) -> Array:
         theta = draw.theta(point)
-        return np.append(theta, np.nan_to_num(space.layout.build(theta).branching_ratio, posinf=0))
+        return np.append(theta, np.nan_to_num(space.layout.branching_ratio(theta), posinf=0))
 
     chain = np.array([natural(z + h) - natural(z - h) for h in 1e-6 * np.diag(loose)]).T / 2e-6
     cost = float(misfit @ weights @ misfit)

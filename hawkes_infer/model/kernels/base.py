@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -57,7 +58,7 @@ class Kernel(Component):
     @property
     def branching_ratio(self) -> float:
         """∫₀^∞ K, or the spectral radius of those integrals. It may exceed 1 or be infinite."""
-        return spectral_radius(np.atleast_2d(self.integral(np.inf)))
+        return spectral_radius(self._own_masses())
 
     def resolvent(self) -> Any:
         """R = K + K ∗ R, the mean rate of an event's descendants of all generations.
@@ -213,6 +214,21 @@ class Kernel(Component):
             values[name], shape = shape[:count].reshape(self._axes(name)), shape[count:]
         return self._with(**{n: v.copy() if v.ndim else float(v) for n, v in values.items()})
 
+    def _masses(self, weights: Array, shapes: Array) -> Array:
+        """∫₀^∞ K for each pair, from weights (M, d, d) and shapes (P, 1, 1) or (P, d, d)."""
+        side = shapes.shape[1]
+        basis = np.empty((len(weights), side, side))
+        for i, j in itertools.product(range(side), repeat=2):
+            basis[:, i, j] = self._basis_mass(shapes[:, i, j])
+        # A weight of 0 switches off even an infinite basis function.
+        return np.maximum((np.where(weights == 0, 0.0, basis) * weights).sum(axis=0), 0.0)
+
+    def _own_masses(self) -> Array:
+        self._require_numbers()
+        weights, shapes = self._arrays()
+        per_pair = any(self._pair_axes(name) for name in self._shape_names)
+        return self._masses(weights, shapes if per_pair else shapes[:, :1, :1])
+
     def _evaluate(self, t: ArrayLike, integrate: bool) -> Any:
         function = self._basis_integral if integrate else self._basis
         self._require_numbers()
@@ -228,13 +244,13 @@ class Kernel(Component):
         for pair in np.ndindex(d, d) if per_pair else [everything]:
             shape = shapes[:, *pair] if per_pair else shapes[:, 0, 0]
             basis = np.zeros((len(weights), lags.size))
-            if integrate and (lags == np.inf).any():
-                basis[:, lags == np.inf] = self._basis_mass(shape)[:, None]
             if finite.any():
                 basis[:, finite] = function(shape, lags[finite])
             for weight, values in zip(weights[:, *pair], basis, strict=True):
                 # A weight of 0 switches off even an infinite basis function.
                 result[pair] += np.where(weight[..., None] == 0, 0.0, values) * weight[..., None]
+        if integrate and (lags == np.inf).any():
+            result[..., lags == np.inf] = self._own_masses()[..., None]
         pairs = () if self._dimension is None else (d, d)
         return np.maximum(result, 0.0).reshape((*pairs, *np.shape(t)))[()]
 
@@ -242,6 +258,8 @@ class Kernel(Component):
 def spectral_radius(matrix: Array) -> float:
     if np.isinf(matrix).any():
         return np.inf
+    if matrix.size == 1 and matrix.item() >= 0:
+        return float(matrix.item())
     return float(np.abs(np.linalg.eigvals(matrix)).max())
 
 

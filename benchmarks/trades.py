@@ -1,0 +1,26 @@
+"""Every trade of the Binance day, by side."""
+
+import os
+import time
+from pathlib import Path
+
+import hawkes_infer as hi
+
+FILE = "BTCUSDT-aggTrades-2024-01-01.zip"
+
+
+def main() -> None:
+    path = Path(os.environ.get("HAWKES_INFER_EXTERNAL_DATA", ".")) / FILE
+    if not path.is_file():
+        print(f"  skipped: set HAWKES_INFER_EXTERNAL_DATA to a folder with Binance's {FILE}")
+        return
+    trades = hi.read_events(path, types="side", unit="second", start="2024-01-01", end="2024-01-02")
+    for kernel in (hi.CARMA(2, 1), hi.PowerLaw()):
+        began = time.process_time()
+        fit = hi.fit(kernel, trades)
+        seconds = time.process_time() - began
+        assert fit.converged
+        print(
+            f"  {kernel!r}, {len(trades):,} trades of {len(trades.labels)} types: {seconds:.1f} s, "
+            f"log-likelihood {fit.llf:.3f}"
+        )

@@ -1,0 +1,128 @@
+"""The plain exponential's own likelihood and fit, against direct sums and the general search."""
+
+import numba
+import numpy as np
+import pandas as pd
+import pytest
+
+import hawkes_infer as hi
+from hawkes_infer.inference import exponential_fit, maximum_likelihood
+from hawkes_infer.likelihood import strands
+from hawkes_infer.likelihood.exponential import ExponentialLikelihood
+from tests import reference
+
+OPEN = hi.Hawkes(hi.Exponential())
+
+
+def model_of(theta):
+    return hi.Hawkes(hi.Exponential(*theta[1:]), theta[0])
+
+
+def own_fit(events, stationary=False):
+    return exponential_fit.clear_exponential_fit(OPEN, events, stationary, 1000)
+
+
+@pytest.fixture
+def general_fit(monkeypatch):
+    monkeypatch.setattr(maximum_likelihood, "clear_exponential_fit", lambda *_: None)
+    return lambda events, **options: hi.fit(OPEN, events, **options)
+
+
+@pytest.mark.parametrize("ties", ["simultaneous", "ordered"])
+@pytest.mark.parametrize("decay", [1e-3, 0.7, 300.0])
+@pytest.mark.parametrize("size", [0, 1, 7, 8, 95, 96, 97, 250])
+def test_value_gradient_and_hessian_match_direct_sums(size, decay, ties, monkeypatch):
+    monkeypatch.setattr(strands, "_MOST_STEPS", 12)  # so that ties straddle strands and tiles
+    rng = np.random.default_rng(size)
+    times = np.sort(rng.uniform(0, 40, size).round(1))
+    times[: size // 20], times[size - size // 8 :] = 0.0, 40.0
+    history = -rng.exponential(3, 9).round(1) - 0.1
+    events = hi.Events(np.append(history, times), end=40, ties=ties)
+    theta, likelihood = np.array([0.4, 0.6, decay]), ExponentialLikelihood(events)
+    value, gradient, hessian = likelihood.derivatives(theta, curvature=True)
+
+    def direct(point):
+        return reference.log_likelihood(model_of(point), events)
+
+    assert value == pytest.approx(direct(theta), rel=1e-12)
+    slopes = reference.central_differences(direct, theta)
+    np.testing.assert_allclose(gradient * theta, slopes, rtol=1e-7, atol=1e-8)
+    bends = reference.central_differences(lambda p: likelihood.derivatives(p)[1] * theta, theta)
+    np.testing.assert_allclose(hessian * theta * theta[:, None], bends, rtol=1e-7, atol=1e-8)
+
+
+def test_a_long_silence_leaves_a_tiny_intensity_exact():
+    times = np.append(np.arange(1, 300) / 10, 300 + np.arange(300) / 10)
+    events, theta = hi.Events(np.append(-1, times), end=331), np.array([0.0, 0.9, 2.0])
+    value = ExponentialLikelihood(events).derivatives(theta)[0]
+    assert value == pytest.approx(reference.log_likelihood(model_of(theta), events), rel=1e-12)
+
+
+def test_an_event_with_no_intensity_is_impossible(events):
+    assert ExponentialLikelihood(events).derivatives(np.array([0, 0.5, 2]))[0] == -np.inf
+
+
+def varied_events(seed):
+    """Up to three time scales, so that one exponential has several maxima."""
+    rng = np.random.default_rng(seed)
+    terms = rng.integers(1, 4)
+    kernel = hi.SumExponential(
+        branching=rng.dirichlet(np.ones(terms)) * rng.uniform(0.2, 0.9),
+        decay=10 ** rng.uniform(-2, 4, terms),
+    )
+    end = 10 ** rng.uniform(1.7, 3.3)
+    times = reference.simulate(hi.Hawkes(kernel, 0.5), end, seed).times
+    times = np.floor(times * 100) / 100 if seed % 3 == 0 else times
+    return hi.Events(times, start=end / 10 * (seed % 2), end=end)
+
+
+def test_it_finds_what_the_general_search_finds(general_fit):
+    answered = 0
+    for seed in range(150):
+        events, stationary = varied_events(seed), seed % 5 == 0
+        if own := own_fit(events, stationary):
+            answered += 1
+            general = general_fit(events, stationary=stationary)
+            assert own.llf == pytest.approx(general.llf, abs=1e-6), seed
+            assert (own.notes, own._template) == (general.notes, general._template)
+            pd.testing.assert_frame_equal(own.estimates(), general.estimates(), rtol=2e-3)
+            scale = np.outer(own.bse, own.bse)
+            np.testing.assert_allclose(
+                own.cov_params() / scale, general.cov_params() / scale, atol=2e-3
+            )
+    assert answered > 100
+
+
+def test_doubtful_cases_are_left_to_the_general_search():
+    rng = np.random.default_rng(0)
+    assert own_fit(hi.Events(rng.uniform(0, 1000, 1000), end=1000)) is None
+    trend = hi.simulate(model_of([1.0, 1.5, 1.0]), 14, seed=1)
+    assert "is not stationary" in own_fit(trend).notes[0]
+    assert own_fit(trend, stationary=True) is None
+    assert hi.fit(OPEN, trend, stationary=True).model.branching_ratio < 1
+    assert exponential_fit.clear_exponential_fit(OPEN, trend, False, max_iterations=1) is None
+
+
+@pytest.fixture(scope="module")
+def long_times():
+    return reference.simulate(model_of([0.5, 0.7, 200.0]), 1.7e5, seed=1).times
+
+
+@pytest.mark.parametrize("flaw", ["none", "silence", "burst"])
+def test_scanning_a_part_of_a_long_sequence_misses_no_higher_peak(flaw, long_times, general_fit):
+    times = long_times.copy()
+    if flaw == "silence":  # between the stretches that are scanned
+        times[100 * ExponentialLikelihood(hi.Events(times, end=1.7e5)).steps + 200 :] += 1e9
+    if flaw == "burst":
+        times = np.append(times, 1 + np.arange(150_000) * 1e-14)
+    events = hi.Events(times, end=times.max() + 1)
+    assert len(events) > exponential_fit._SAMPLED_FROM
+    assert own_fit(events).llf == pytest.approx(general_fit(events).llf, abs=1e-4)
+
+
+def test_threads_change_no_digit(long_times, monkeypatch):
+    events, tables = hi.Events(long_times, end=1.7e5), []
+    for threads in (1, 3):
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        tables.append(own_fit(events).estimates())
+    pd.testing.assert_frame_equal(*tables, check_exact=True)
