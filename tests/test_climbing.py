@@ -5,9 +5,10 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.inference import newton
-from hawkes_infer.inference.climbing import climb, curvature_at
+from hawkes_infer.inference.climbing import Summit, climb, curvature_at
 from hawkes_infer.inference.exposure import Exposure
 from hawkes_infer.inference.objective import Objective
+from hawkes_infer.inference.uncertainty import uncertainty
 from hawkes_infer.likelihood.engine import Engine
 from hawkes_infer.model.layout import Layout
 from tests import reference
@@ -59,3 +60,13 @@ def test_a_few_steps_reach_the_top_that_the_fallback_reaches(objective_and_truth
     assert steps <= 15
     monkeypatch.setattr(newton, "_MOST_PARAMETERS", 0)
     assert -path[steps].value == pytest.approx(climb(objective, start, 1000, False).llf, abs=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.998])
+def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
+    engine = Engine.of(hi.Hawkes(hi.Fractional()), [hi.Events(np.arange(1, 100), end=100)])
+    theta = np.array([0.99, 0.0, alpha])
+    objective = Objective(engine, Exposure.of(engine), theta)
+    x = objective.point(theta)
+    found = uncertainty(Summit(objective, x, 0.0), curvature_at(objective, x))
+    assert found.unidentified.tolist() == [False, False, True, False]

@@ -12,6 +12,8 @@ from hawkes_infer.support.arrays import Array
 _FLAT = 4.0
 # A parameter that changes by less than this share along a flat direction is not affected by it.
 _NOTICEABLE = 0.05
+# These go with their coordinate even where it hardly moves them, as a fraction near 1.
+_OWN_COORDINATE = (Role.POSITIVE, Role.FRACTION, Role.REAL)
 
 
 class Uncertainty(NamedTuple):
@@ -46,7 +48,7 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     at_limit = np.zeros(sizes.size, dtype=bool)
     for k in held[~structural]:
         at_limit |= moved_by(np.eye(x.size)[k])
-        at_limit[k] |= objective.roles[k] in (Role.POSITIVE, Role.FRACTION, Role.REAL)
+        at_limit[k] |= objective.roles[k] in _OWN_COORDINATE
 
     # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
     zeros = objective.masses[x[objective.masses] == 0]
@@ -59,6 +61,7 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
             break
         flattest = spreads.argmax()
         unidentified |= moved_by(covariance[flattest] / covariance[flattest, flattest])
+        unidentified[flattest] |= objective.roles[flattest] in _OWN_COORDINATE
         on_edge |= bool(objective.roles[flattest] == Role.FIRST_GAP and x[flattest] < 0)
         kept &= curvature.inner != flattest
 
