@@ -134,9 +134,11 @@ def test_vector_functions_match_numpy():
     np.testing.assert_allclose([vector_math.halved(v) for v in x], np.exp2(-x), rtol=7e-16)
     assert vector_math.halved(1e200) == vector_math.halved(np.inf) == 0
     for rate in (0.0099, 0.006 + 0.007j, 0.2):
-        lags, found = np.linspace(0, 1, 50), np.empty((1, 50), type(rate))
-        vector_math.decays(rate, lags, 50, 1.0, found, 0)
-        np.testing.assert_allclose(found[0], np.exp(-rate * lags), rtol=7e-16)
+        lags, found = np.linspace(0, 1, 48), np.empty((1, 48), type(rate))
+        vector_math.decays(rate, lags, 48, 1.0, found, 0)
+        parts = found.view(float).reshape(6, -1, 8)
+        found = np.tensordot([1, 1j][: parts.shape[1]], parts, (0, 1)).ravel()
+        np.testing.assert_allclose(found, np.exp(-rate * lags), rtol=7e-16)
     waves = np.array([vector_math.cos_sin(v) for v in x]).T
     np.testing.assert_allclose(waves, [np.cos(x), np.sin(x)], atol=1e-13)
     wide = 10 ** rng.uniform(-300, 300, 512)

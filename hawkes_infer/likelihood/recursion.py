@@ -16,7 +16,17 @@ import numpy as np
 
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, inlined
-from hawkes_infer.support.lanes import WIDTH, filled, if_less, load, real_part, store, transpose
+from hawkes_infer.support.lanes import (
+    WIDTH,
+    filled,
+    if_less,
+    lane,
+    load,
+    pushed,
+    real_part,
+    store,
+    transpose,
+)
 from hawkes_infer.support.vector_math import UNDERFLOW, decays
 
 _BLOCK = 512
@@ -111,8 +121,11 @@ def _force(
 @inlined
 def _stitch(start: Any, across: Array, slot: int, paths: Array, row: int) -> Any:
     """Turn the strands' ends into their starts, and return the block's end."""
+    starts = ends = load(paths, row * _PATH)
+    fading = load(across, slot * WIDTH)
     for strand in range(WIDTH):
-        paths[row, strand], start = start, start * across[slot, strand] + paths[row, strand]
+        starts, start = pushed(starts, start), start * lane(fading, strand) + lane(ends, strand)
+    store(paths, row * _PATH, starts)
     return start
 
 
@@ -212,7 +225,8 @@ def sweep(
                             probe_coefficients[f, order, k],
                         )
                         for probe in range(first_probe, last_probe):
-                            value = paths[row, WIDTH + _place(probes[probe] - first, length)]
+                            step, strand = divmod(_place(probes[probe] - first, length), WIDTH)
+                            value = lane(load(paths, row * _PATH + (1 + step) * WIDTH), strand)
                             probe_sums[probe, f, q] += (weight * value).real
                     row += 1
             _read(weights, paths, row, size, is_first, functions)

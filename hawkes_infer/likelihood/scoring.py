@@ -7,8 +7,8 @@ Every partial derivative of Σ log λᵢ is then a combination of the totals Σ�
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled, reduction
-from hawkes_infer.support.vector_math import dot, sum_of_logs
+from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.vector_math import add_products, sum_of_logs
 
 _BLOCK = 512
 # Up to here, a masked vector loop for each type beats one scalar loop.
@@ -51,24 +51,6 @@ def combine(
         out[i] = total
 
 
-@reduction
-def _score_three_rows(rows: Array, weights: Array, first: int, rates: Array, totals: Array) -> None:
-    """The commonest case in one loop: a baseline, one kernel sum and its derivative."""
-    n = rates.size
-    level, excitation = rows[0, first : first + n], rows[1, first : first + n]
-    slope, w0, w1 = rows[2, first : first + n], weights[0], weights[1]
-    t0 = t1 = t2 = 0.0
-    for i in range(n):
-        rates[i] = rate = w0 * level[i] + w1 * excitation[i]
-        inverse = 1.0 / rate
-        t0 += level[i] * inverse
-        t1 += excitation[i] * inverse
-        t2 += slope[i] * inverse
-    totals[0] += t0
-    totals[1] += t1
-    totals[2] += t2
-
-
 @compiled
 def score(
     rows: Array,
@@ -81,30 +63,25 @@ def score(
 ) -> None:
     """Add to logs (blocks,) and, unless it has no rows, to totals (blocks, types, rows)."""
     buffer, masked = np.empty(_BLOCK), np.empty(_BLOCK)
-    is_common = totals.shape[1:] == (1, 3) and active.size == 2 and active[1] == 1
     for run in range(runs.shape[0]):
         last, block = runs[run, 1], runs[run, 2]
         for first in range(runs[run, 0], last, _BLOCK):
             n = min(_BLOCK, last - first)
             rates = buffer[:n]
-            if is_common:
-                _score_three_rows(rows, weights[0], first, rates, totals[block, 0])
-                logs[block] += sum_of_logs(rates)
-                continue
             combine(rows, active, weights, codes, first, rates)
             logs[block] += sum_of_logs(rates)
+            if not totals.shape[2]:
+                continue
             for i in range(n):
                 rates[i] = 1.0 / rates[i]
             if weights.shape[0] == 1:
-                for r in range(totals.shape[2]):
-                    totals[block, 0, r] += dot(rows[r, first : first + n], rates)
+                add_products(rows, first, rates, totals[block, 0])
             elif weights.shape[0] <= _FEW_TYPES:
                 kinds = codes[first : first + n]
                 for kind in range(weights.shape[0]):
                     for i in range(n):
                         masked[i] = rates[i] if kinds[i] == kind else 0.0
-                    for r in range(totals.shape[2]):
-                        totals[block, kind, r] += dot(rows[r, first : first + n], masked)
+                    add_products(rows, first, masked[:n], totals[block, kind])
             else:
                 for i in range(n):
                     code, point = np.uint32(codes[first + i]), np.uint64(first + i)

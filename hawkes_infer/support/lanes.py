@@ -2,7 +2,8 @@
 
 Lanes are real or complex, and take part in arithmetic with each other and with plain numbers.
 LLVM maps them to the widest registers that the processor has. Indices here count through a whole
-C-contiguous array, and are not checked.
+C-contiguous array, and are not checked. Complex lanes are eight real parts and then eight imaginary
+ones, in memory too, so an array that holds them makes sense only to `load`.
 """
 
 import operator
@@ -11,6 +12,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import extending, types
+from numba.core import cgutils
 
 WIDTH = 8
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
@@ -18,8 +20,6 @@ _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = extending.intri
 
 
 class _Lanes(types.Type):  # type: ignore[misc]
-    """Complex lanes keep each real part beside its imaginary part, as arrays do."""
-
     def __init__(self, is_complex: bool) -> None:
         self.is_complex = is_complex
         super().__init__("complex lanes" if is_complex else "real lanes")
@@ -52,7 +52,13 @@ def _spread(builder: Any, value: Any) -> Any:
     vector = ir.VectorType(_DOUBLE, len(parts))(ir.Undefined)
     for position, part in enumerate(parts):
         vector = builder.insert_element(vector, part, _INDEX(position))
-    return _picked(builder, vector, vector, list(range(len(parts))) * WIDTH)
+    return _picked(builder, vector, vector, sorted(list(range(len(parts))) * WIDTH))
+
+
+def _parts(builder: Any, lanes: Any) -> list[Any]:
+    """The real part and, if there is one, the imaginary part."""
+    firsts = range(0, lanes.type.count, WIDTH)
+    return [_picked(builder, lanes, lanes, range(first, first + WIDTH)) for first in firsts]
 
 
 def _lanes_of(array: Any) -> Any:
@@ -127,10 +133,45 @@ def transpose(
 @_intrinsic
 def real_part(_: Any, lanes: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        every = 1 + lanes.is_complex
-        return _picked(builder, values[0], values[0], range(0, every * WIDTH, every))
+        return _parts(builder, values[0])[0]
 
     return _REAL(lanes), emit
+
+
+@_intrinsic
+def lane(_: Any, lanes: Any, position: Any) -> Any:
+    """The number in one lane."""
+    number = types.complex128 if lanes.is_complex else types.float64
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        parts = [builder.extract_element(part, values[1]) for part in _parts(builder, values[0])]
+        return context.make_tuple(builder, number, parts) if lanes.is_complex else parts[0]
+
+    return number(lanes, types.intp), emit
+
+
+@_intrinsic
+def pushed(_: Any, lanes: Any, number: Any) -> Any:
+    """The lanes after the first, and then the number."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        count = values[0].type.count
+        order = (j + 1 if (j + 1) % WIDTH else count + j for j in range(count))
+        return _picked(builder, values[0], _spread(builder, values[1]), order)
+
+    return (lanes(lanes, number), emit) if _OF_NUMBER[number] == lanes else None
+
+
+@_intrinsic
+def floor(_: Any, value: Any) -> Any:
+    """Of a float, or of real lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        name = f"llvm.floor.v{WIDTH}f64" if value == _REAL else "llvm.floor.f64"
+        kind = ir.FunctionType(values[0].type, [values[0].type])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+    return (value(value), emit) if value in (_REAL, types.float64) else None
 
 
 @_intrinsic
@@ -175,22 +216,18 @@ def _arithmetic(builder: Any, instruction: str, left: Any, right: Any) -> Any:
     def apply(name: str, first: Any, second: Any) -> Any:
         return getattr(builder, name)(first, second, flags=["contract"])
 
-    def as_complex(lanes: Any) -> Any:
-        if lanes.type.count > WIDTH:
-            return lanes
-        # A real factor scales both parts, and a real term has no imaginary one.
-        imaginary = lanes if instruction == "fmul" else lanes.type(0.0)
-        return _picked(builder, lanes, imaginary, (j // 2 + j % 2 * WIDTH for j in both))
-
-    both = range(2 * WIDTH)
-    if left.type != right.type:
-        return apply(instruction, as_complex(left), as_complex(right))
-    if instruction != "fmul" or left.type.count == WIDTH:
+    if left.type.count == right.type.count == WIDTH:
         return apply(instruction, left, right)
-    real = _picked(builder, right, right, (j & ~1 for j in both))
-    imaginary = _picked(builder, builder.fneg(right), right, (j | 1 | j % 2 * 16 for j in both))
-    swapped = _picked(builder, left, left, (j ^ 1 for j in both))
-    return apply("fadd", apply("fmul", left, real), apply("fmul", swapped, imaginary))
+    (a, *b), (c, *d) = _parts(builder, left), _parts(builder, right)
+    real = apply(instruction, a, c)
+    if instruction != "fmul":
+        imaginary = apply(instruction, *(part[0] if part else a.type(0.0) for part in (b, d)))
+    elif b and d:
+        real = apply("fsub", real, apply("fmul", b[0], d[0]))
+        imaginary = apply("fadd", apply("fmul", a, d[0]), apply("fmul", b[0], c))
+    else:
+        imaginary = apply("fmul", b[0], c) if b else apply("fmul", a, d[0])
+    return _picked(builder, real, imaginary, range(2 * WIDTH))
 
 
 def _define(instruction: str, *operations: Callable[[Any, Any], Any]) -> None:
@@ -215,3 +252,13 @@ _define("fadd", operator.add, operator.iadd)
 _define("fsub", operator.sub, operator.isub)
 _define("fmul", operator.mul, operator.imul)
 _define("fdiv", operator.truediv)
+
+
+@extending.type_callable(complex)  # type: ignore[untyped-decorator]
+def _type_complex(_: Any) -> Any:
+    return lambda real, imaginary=None: _COMPLEX if real == imaginary == _REAL else None
+
+
+@extending.lower_builtin(complex, _Lanes, _Lanes)  # type: ignore[untyped-decorator]
+def _emit_complex(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _picked(builder, values[0], values[1], range(2 * WIDTH))

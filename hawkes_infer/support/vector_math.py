@@ -11,7 +11,7 @@ import numpy as np
 
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import inlined, reduction
-from hawkes_infer.support.lanes import if_less, low_bits_as_exponent
+from hawkes_infer.support.lanes import WIDTH, floor, if_less, load, low_bits_as_exponent, store
 
 # Constants split in two, so that a whole multiple of the first part is exact.
 _LN2_HIGH = round(math.log(2) * 2**32) / 2**32
@@ -83,29 +83,33 @@ def log_positive(x: float) -> float:
 
 
 @inlined
-def cos_sin(x: float) -> tuple[float, float]:
-    n = np.floor(x * (1 / math.pi) + 0.5)
-    remainder = max(-2.0, min(2.0, (x - n * _PI_HIGH) - n * _PI_LOW))
-    sign = 1.0 - 4.0 * (0.5 * n - np.floor(0.5 * n))
+def cos_sin(x: Any) -> tuple[Any, Any]:
+    """Of a float or of lanes."""
+    n = floor(x * (1 / math.pi) + 0.5)
+    remainder = (x - n * _PI_HIGH) - n * _PI_LOW
+    remainder = if_less(remainder, -2.0, -2.0, if_less(remainder, 2.0, remainder, 2.0))
+    sign = 1.0 - 4.0 * (0.5 * n - floor(0.5 * n))
     square = remainder * remainder
     return sign * _horner(_COS, square), sign * remainder * _horner(_SIN, square)
 
 
 def decay(rate: Any, lag: float) -> Any:
-    """e^(−rate × lag), for a real or a complex rate whose real part is not negative."""
+    """e^(−rate × lag), for a float or lanes, and a rate whose real part is not negative."""
     return np.exp(-rate * lag)
 
 
 def _compile_decay(rate: Any, lag: Any) -> Any:
-    def complex_decay(rate: Any, lag: Any) -> Any:
-        size = halved(rate.real * LOG2_E * lag)
-        cosine, sine = cos_sin(rate.imag * lag)
-        return complex(size * cosine, -size * sine)
-
-    def real_decay(rate: Any, lag: Any) -> Any:
+    def real(rate: Any, lag: Any) -> Any:
         return halved(rate * LOG2_E * lag)
 
-    return complex_decay if isinstance(rate, numba.types.Complex) else real_decay
+    def turning(rate: Any, lag: Any) -> Any:
+        size = halved(rate.real * LOG2_E * lag)
+        if rate.imag == 0:
+            return complex(size, 0.0 * size)
+        cosine, sine = cos_sin(-rate.imag * lag)
+        return complex(size * cosine, size * sine)
+
+    return turning if isinstance(rate, numba.types.Complex) else real
 
 
 numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)(_compile_decay)
@@ -113,13 +117,14 @@ numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)
 
 @inlined
 def decays(rate: Any, lags: Array, count: int, longest: float, out: Array, row: int) -> None:
-    """out[row, i] = e^(−rate × lags[i]) for i < count, by a short series if all are near 1."""
-    if abs(rate) * longest < 1e-2:  # the first term left out is below 2e-18
-        for i in range(count):
-            out[row, i] = _horner(_SHORT_EXP, -rate * lags[i])
+    """Store the lanes e^(−rate × lags[:count]) in out[row], by a short series if all are near 1."""
+    first = row * out.shape[1]
+    if (abs(rate.real) + abs(rate.imag)) * longest < 1e-2:  # the next term is below 2e-18
+        for i in range(0, count, WIDTH):
+            store(out, first + i, _horner(_SHORT_EXP, load(lags, i) * -rate))
     else:
-        for i in range(count):
-            out[row, i] = decay(rate, lags[i])
+        for i in range(0, count, WIDTH):
+            store(out, first + i, decay(rate, load(lags, i)))
 
 
 @reduction
@@ -141,8 +146,16 @@ def sum_of_logs(values: Array) -> float:
 
 
 @reduction
-def dot(first: Array, second: Array) -> float:
-    total = 0.0
-    for i in range(first.size):
-        total += first[i] * second[i]
-    return total
+def add_products(rows: Array, first: int, factors: Array, totals: Array) -> None:
+    """totals[r] += Σᵢ rows[r, first + i] × factors[i], for four rows at a time."""
+    last = totals.size - 1
+    for r in range(0, totals.size, 4):
+        r1, r2, r3 = min(r + 1, last), min(r + 2, last), min(r + 3, last)
+        t0 = t1 = t2 = t3 = 0.0
+        for i in range(factors.size):
+            point, factor = np.uint64(first + i), factors[i]
+            t0, t1 = t0 + rows[r, point] * factor, t1 + rows[r1, point] * factor
+            t2, t3 = t2 + rows[r2, point] * factor, t3 + rows[r3, point] * factor
+        for offset, found in enumerate((t0, t1, t2, t3)):
+            if r + offset <= last:
+                totals[r + offset] += found
