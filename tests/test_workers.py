@@ -15,7 +15,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.inference import starts
-from hawkes_infer.likelihood import engine, passes
+from hawkes_infer.likelihood import engine, passes, plan
 from hawkes_infer.support import jit, progress
 from hawkes_infer.support.workers import in_order, shared_out, thread_count
 from tests.conftest import KERNELS
@@ -150,7 +150,7 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
         return np.hstack(bound.value_and_gradient(bound.layout.values))
 
     whole = evaluate(1)
-    monkeypatch.setattr(passes, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(plan, "_CHUNK_BYTES", 1)
     monkeypatch.setattr(passes, "_STEPS_A_THREAD", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))

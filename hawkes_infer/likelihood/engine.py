@@ -12,7 +12,8 @@ import numpy as np
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.direct import DirectSums, Neighbours
 from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
-from hawkes_infer.likelihood.passes import Pass, Plan
+from hawkes_infer.likelihood.passes import Pass
+from hawkes_infer.likelihood.plan import Plan
 from hawkes_infer.likelihood.scoring import combine, inform, score
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.sums import ModalSums, Sums
@@ -89,7 +90,7 @@ class Engine:
             return np.array([value]), gradient[None]
         logs, totals, integrals, weights = self._score(theta, derivatives=True)
         terms = logs - (integrals * weights).sum(axis=(1, 2))
-        return terms, self._chain(theta, totals - integrals)
+        return terms, self._plans[True].chain(theta, totals - integrals)
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         if self._plain:
@@ -103,7 +104,9 @@ class Engine:
         logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
         slopes = np.zeros((codes.size, *weights.shape))
         slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
-        return *self._summed(theta, logs, totals, integrals, weights), self._chain(theta, slopes)
+        return *self._summed(theta, logs, totals, integrals, weights), self._plans[True].chain(
+            theta, slopes
+        )
 
     @cached_property
     def _sample(self) -> Array:
@@ -116,7 +119,7 @@ class Engine:
         if logs.size > 1:
             totals, integrals = totals.sum(0, keepdims=True), integrals.sum(0, keepdims=True)
         value = logs.sum() - (integrals * weights).sum()
-        return float(value), self._chain(theta, totals - integrals)[0]
+        return float(value), self._plans[True].chain(theta, totals - integrals)[0]
 
     def increments(self, theta: Array) -> Array:
         """The compensator's growth over each block, as (blocks, types)."""
@@ -244,33 +247,7 @@ class Engine:
         return np.stack(by_target, axis=1), run.weights
 
     def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:
-        return self._chain(theta, (cotangent[:, :, None] * rows).sum(axis=0)[None])[0]
-
-    def _chain(self, theta: Array, slopes: Array) -> Array:
-        """From ∂/∂(weight of each row), as (blocks, types, rows), to ∂/∂θ."""
-        layout, plan = self.layout, self._plans[True]
-        blocks, d, _ = slopes.shape
-        jacobian = np.zeros((blocks, layout.size))
-        jacobian[:, plan.linear] = slopes[:, :, plan.active]
-        weights = theta[layout.weights]
-        kernel = slopes[:, :, plan.baseline_rows :].reshape(
-            blocks, d, 1 + len(layout.shapes), *plan.kernel_axes
-        )
-        if layout.per_pair:
-            by_pair = np.einsum("bipmj,mij->bpij", kernel[:, :, 1:, :, 0], weights)
-            np.add.at(jacobian.T, layout.shapes, np.moveaxis(by_pair, 0, -1))
-        else:
-            shared = np.einsum("bipmj,mij->bp", kernel[:, :, 1:, :, 0], weights)
-            jacobian[:, layout.shapes[:, 0, 0]] = shared
-        if layout.alpha.size:
-            jacobian[:, layout.alpha[0]] = np.einsum("bimj,mij->b", kernel[:, :, 0, :, 1], weights)
-        if layout.cycle.size:
-            baseline = slopes[:, :, : plan.baseline_rows].reshape(
-                blocks, d, 1 + layout.cycle.size, len(layout.levels)
-            )
-            levels = theta[layout.levels]
-            jacobian[:, layout.cycle] = np.einsum("bipm,mi->bp", baseline[:, :, 1:], levels)
-        return jacobian
+        return self._plans[True].chain(theta, (cotangent[:, :, None] * rows).sum(axis=0)[None])[0]
 
     def _require_bounded(self) -> None:
         layout = self.layout

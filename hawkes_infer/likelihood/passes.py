@@ -9,41 +9,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from hawkes_infer.likelihood.plan import Plan
 from hawkes_infer.likelihood.sums import ModalSums, PairwiseSums, Sums
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
-from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.workers import shared_out, thread_count
 
 Part = TypeVar("Part")
-_CHUNK_BYTES = 2**19
-_MOST_STRETCHES = 32
 # A thread is worth starting for this many steps of the recursion, about half a millisecond.
 _STEPS_A_THREAD = 300_000
-
-
-class Plan:
-    """How the rows are laid out, and the chunks that suit their number."""
-
-    def __init__(self, layout: Layout, timeline: Timeline, derivatives: bool) -> None:
-        d, levels, bases = layout.dimension, len(layout.levels), len(layout.weights)
-        copies = 1 + derivatives * layout.alpha.size
-        self.layout, self.kernel_axes = layout, (bases, copies, d)
-        self.baseline_rows = levels * (1 + derivatives * layout.cycle.size)
-        self.kernel_rows = (1 + derivatives * len(layout.shapes)) * bases * copies * d
-        kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
-        # The rows that make up the intensity, and where in θ each type's weights for them are.
-        self.active = np.concatenate([np.arange(levels), kernel.ravel()])
-        self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
-        blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
-        self.chunks = timeline.chunks(512 * blocks)
-        # Sums are kept by stretch, so that their rounding does not depend on the threads.
-        affordable = timeline.times.size // (4 * timeline.closing.size)
-        stretches = max(min(len(self.chunks), affordable, _MOST_STRETCHES), 1)
-        self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
-        self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
-        # The padding keeps the rows from competing for the same cache sets.
-        self.width = min(512 * blocks, timeline.times.size) + 8
 
 
 class Pass:
