@@ -62,7 +62,7 @@ def test_a_few_steps_reach_the_top_that_the_fallback_reaches(objective_and_truth
     assert -path[steps].value == pytest.approx(climb(objective, start, 1000, False).llf, abs=1e-6)
 
 
-@pytest.mark.parametrize("alpha", [0.5, 0.998])
+@pytest.mark.parametrize("alpha", [0.5, 0.998, 0.99999])
 def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
     engine = Engine.of(hi.Hawkes(hi.Fractional()), [hi.Events(np.arange(1, 100), end=100)])
     theta = np.array([0.99, 0.0, alpha])
@@ -70,3 +70,4 @@ def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
     x = objective.point(theta)
     found = uncertainty(Summit(objective, x, 0.0), curvature_at(objective, x))
     assert found.unidentified.tolist() == [False, False, True, False]
+    assert not found.at_limit.any()

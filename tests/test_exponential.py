@@ -112,12 +112,30 @@ def long_times():
 def test_scanning_a_part_of_a_long_sequence_misses_no_higher_peak(flaw, long_times, general_fit):
     times = long_times.copy()
     if flaw == "silence":  # between the stretches that are scanned
-        times[100 * ExponentialLikelihood(hi.Events(times, end=1.7e5)).steps + 200 :] += 1e9
+        times[8 * strands.empty_tiles(times.size)[2][12] + 200 :] += 1e9
     if flaw == "burst":
         times = np.append(times, 1 + np.arange(150_000) * 1e-14)
     events = hi.Events(times, end=times.max() + 1)
     assert len(events) > exponential_fit._SAMPLED_FROM
     assert own_fit(events).llf == pytest.approx(general_fit(events).llf, abs=1e-4)
+
+
+@pytest.mark.parametrize("period", [128, 256, 448, 480, 512, 3584, 4096])
+def test_a_cycle_in_the_events_hides_no_peak_from_the_scan(period, monkeypatch):
+    """Each cycle opens with slow swings, and goes on with pairs that make a higher peak."""
+    rng = np.random.default_rng(period)
+    gaps, slow = rng.exponential(size=(4096 * 56 // period, period)), int(0.4 * period)
+    gaps[:, :slow] *= 10 ** rng.uniform(-3, 0, (len(gaps), 1))
+    gaps[:, slow:][rng.random((len(gaps), period - slow)) < 0.6] *= 1e-6
+    times = gaps.cumsum()[:-1]
+    events = hi.Events(times, end=times[-1])
+    sampled = own_fit(events).llf
+    monkeypatch.setattr(exponential_fit, "_SAMPLED_FROM", np.inf)
+    assert sampled == pytest.approx(own_fit(events).llf, abs=1e-4)
+
+
+def test_stationary_may_be_any_truth_value(quakes):
+    assert own_fit(quakes, np.array(True)).llf == own_fit(quakes).llf
 
 
 def test_threads_change_no_digit(long_times, monkeypatch):

@@ -1,10 +1,13 @@
 """Whoever does the work, the result is that of a serial run."""
 
+import importlib
 import multiprocessing
 import os
+import pkgutil
 import signal
 import threading
 import time
+import typing
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
 
@@ -16,7 +19,8 @@ import pytest
 import hawkes_infer as hi
 from hawkes_infer.inference import starts
 from hawkes_infer.likelihood import engine, passes, plan
-from hawkes_infer.support import jit, progress
+from hawkes_infer.support import jit, progress, workers
+from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.workers import in_order, shared_out, thread_count
 from tests.conftest import KERNELS
 
@@ -202,6 +206,38 @@ def test_a_failure_on_either_thread_drops_the_shared_jobs(on_main, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         shared_out([job] * 200)
     assert len(ran) < 199
+
+
+def test_shared_jobs_are_done_even_if_the_helpers_have_gone(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    gone = ThreadPoolExecutor(1)
+    gone.shutdown()
+    monkeypatch.setattr(workers, "_helpers", lambda: gone)
+    assert shared_out([int, float, str]) == [0, 0.0, ""]
+
+
+def test_a_function_of_the_user_stays_on_its_thread(monkeypatch):
+    monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    callers = set()
+
+    def baseline(t):
+        callers.add(threading.current_thread())
+        return 1 + 0 * t
+
+    events = hi.simulate(hi.Hawkes(KERNELS["power-law"], 0.5), 2e4, seed=1)
+    hi.fit(hi.Hawkes(hi.PowerLaw(), hi.Profile(baseline)), events)
+    assert callers == {threading.current_thread()}
+
+
+def test_no_compiled_function_returns_what_would_garble_an_interrupt():
+    checked = 0
+    for module in pkgutil.walk_packages(hi.__path__, "hawkes_infer."):
+        for value in vars(importlib.import_module(module.name)).values():
+            if numba.extending.is_jitted(value) and "forceinline" not in value.targetoptions:
+                checked += 1
+                returned = value.py_func.__annotations__["return"]
+                assert Array not in typing.get_args(returned), value
+    assert checked > 30
 
 
 def test_compiling_is_announced_once(monkeypatch, capsys):

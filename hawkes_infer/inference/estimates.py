@@ -86,4 +86,4 @@ def intervals(table: Estimates, alpha: float) -> pd.DataFrame:
     ends = np.select([scale == name for name in by_scale], list(by_scale.values()))
     at_zero = ~np.isnan(table.headroom)
     ends[at_zero, 0], ends[at_zero, 1] = 0.0, z**2 * table.headroom[at_zero]
-    return pd.DataFrame(ends, index=table.names, columns=["lower", "upper"])
+    return pd.DataFrame(ends, index=pd.Index(table.names, dtype="str"), columns=["lower", "upper"])

@@ -34,8 +34,9 @@ _RIPPLE = 0.02
 _PEAKS = 3
 _MOST_STEPS = 30
 _TOLERANCE = 1e-9
-# A long sequence is scanned on the first eighth of every strand. That can miss a burst of up to 448
-# events, but a rival to a peak of this height would take many. Below it, all events are scanned.
+# A long sequence is scanned on the first eighth of every strand, and the strands open at irregular
+# places. That can miss one burst of a few hundred events, but hardly the thousands that a rival to
+# a peak of this height would take. Below it, all events are scanned.
 _SAMPLED_FROM, _BEYOND_RIVALS = 200_000, 5e4
 
 
@@ -58,7 +59,7 @@ def clear_exponential_fit(
     found = _clear_maximum(ExponentialLikelihood(sequences[0]), max_iterations)
     if found is None or found.covariance is None or (stationary and found.theta[1] >= 1):
         return None
-    layout, blank = _blanks(stationary)
+    layout, blank = _blanks(bool(stationary))
     fitted = layout.build(found.theta)
     rows = [0, 1, 2, 1]  # the branching is also the ratio
     stderr = np.sqrt(found.covariance.diagonal())
@@ -78,7 +79,7 @@ def clear_exponential_fit(
 
 @cache
 def _blanks(stationary: bool) -> tuple[Layout, Estimates]:
-    """What all these fits share."""
+    """The layout, and a table whose names and scales all these fits share, and never change."""
     layout, missing = Layout(Hawkes(Exponential()), None), np.full(4, np.nan)
     return layout, estimate_table(layout, np.ones(3), missing, missing, stationary)
 
@@ -87,9 +88,9 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
     count = likelihood.count
     if count <= 3:
         return None
-    starts = _scan(likelihood, likelihood.steps // 8) if count >= _SAMPLED_FROM else []
+    starts = _scan(likelihood, parts=8) if count >= _SAMPLED_FROM else []
     if not starts or starts[0].llf < _BEYOND_RIVALS:
-        starts = _scan(likelihood, likelihood.steps)
+        starts = _scan(likelihood, parts=1)
     if not starts or starts[0].llf < _CLEAR:
         return None
     with np.errstate(all="ignore"):
@@ -104,13 +105,13 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
     return best if is_clear and not is_open else None
 
 
-def _scan(likelihood: ExponentialLikelihood, steps: int) -> list[Start]:
+def _scan(likelihood: ExponentialLikelihood, parts: int) -> list[Start]:
     """The highest peaks over the decay, each at its best baseline and branching."""
     totals = likelihood.count, likelihood.arrived, likelihood.duration
-    profile = partial(_profile, likelihood.tiles, likelihood.ages, *totals, steps)
+    profile = partial(_profile, likelihood.tiles, likelihood.ages, *totals, parts)
     jobs = [partial(profile, decay) for decay in likelihood.scales.rates().tolist()]
     found = shared_out(jobs, scan_threads(likelihood.count))
-    return peaks([list(map(Start._make, found))], _PEAKS)
+    return peaks([[Start(row[:3], row[3]) for row in np.array(found)]], _PEAKS)
 
 
 @compiled
@@ -120,23 +121,22 @@ def _profile(
     count: int,
     arrived: int,
     duration: float,
-    steps: int,
+    parts: int,
     decay: float,
-) -> tuple[Array, float]:
+) -> tuple[float, float, float, float]:
     """The best θ with this decay, and its height.
 
-    Only Σ log λ is judged from each strand's first `steps` points. The integral is exact, as one
+    Σ log λ is judged from the first of so many parts of each strand. The integral is exact, as one
     long silence can decide it.
     """
-    states = np.empty((len(tiles[0]), 3, WIDTH))
+    states = np.empty((len(tiles[-1]), 3, WIDTH))
     strands.look_back(tiles, decay, states, 0, len(states))
     spent = arrived - strands.stitch(tiles, ages, decay, states)[0]
     if not spent > 0:
-        return np.zeros(3), -np.inf
-    sums = strands.read_off(tiles, states, decay, steps)
+        return 0.0, 0.0, decay, -np.inf
+    sums = strands.read_off(tiles, states, decay, parts)
     share, height = _best_share(sums, decay * duration / spent)
-    theta = np.array([(1 - share) * count / duration, share * count / spent, decay])
-    return theta, height * count / sums.size
+    return (1 - share) * count / duration, share * count / spent, decay, height * count / sums.size
 
 
 @reduction

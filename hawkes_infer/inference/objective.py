@@ -127,7 +127,8 @@ class Objective:
         roots = x[self.masses]
         bend = np.maximum(gradient[self.masses] / np.where(roots == 0, np.inf, roots), 0.0)
         information[self.masses, self.masses] += bend + 2 * (stride - 1) / (stride + roots**2)
-        return information
+        # Without this floor, a shape would be thrown far by the slope of a vanishing weight.
+        return information + np.eye(x.size) / self.stretch**2
 
     def mass_hessian(self, x: Array) -> Array:
         """The exact Hessian among the masses, from two passes over the data."""

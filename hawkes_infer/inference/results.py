@@ -72,7 +72,7 @@ class Fit(Immutable):
         self.__setstate__(parts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_table" in state:
+        if "_table" in state:  # from a saved file, or an older pickle
             state["_estimates"] = Estimates.of_frame(state.pop("_table"))
         self._set(**state)
 

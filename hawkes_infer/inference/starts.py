@@ -85,8 +85,9 @@ class Starts:
             return Start(theta, -np.inf)
 
     def scored_rows(self, rows: Sequence[Sequence[Array]]) -> list[list[Start]]:
-        # A user's kernel may not be safe to call from two threads.
-        threads = 1 if self.engine.neighbours else scan_threads(self.engine.timeline.times.size)
+        threads = (
+            1 if self.layout.model._functions else scan_threads(self.engine.timeline.times.size)
+        )
         jobs = [partial(self.scored, theta) for row in rows for theta in row]
         found = iter(shared_out(jobs, threads))
         return [list(islice(found, len(row))) for row in rows]

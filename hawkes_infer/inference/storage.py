@@ -50,16 +50,12 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
     content = {name.lstrip("_"): getattr(result, name) for name in _FIELDS[kind]}
     if isinstance(result, Posterior):
         content["groups"] = datasets_of(result.idata)
-    if functions := _functions(result):
+    if functions := result.model._functions:
         if len({getattr(f, "__name__", "function") for f in functions}) < len(functions):
             raise ValueError("the model's two functions have one name; define them with def, apart")
         content["fingerprint"] = _fingerprint(result)
     document = {"format": _FORMAT, "version": _VERSION, "result": kind, "content": encode(content)}
     _write_atomically(Path(path), json.dumps(document, allow_nan=False))
-
-
-def _functions(result: Fit | Posterior) -> list[Any]:
-    return [part.function for part in result.model._components() if hasattr(part, "function")]
 
 
 def _fingerprint(result: Fit | Posterior) -> float:

@@ -45,15 +45,18 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     held = np.setdiff1d(np.arange(x.size), curvature.inner)
     structural = np.isin(objective.roles[held], (Role.REACH, Role.ANGLE))
     on_edge = bool(structural.any())
-    at_limit = np.zeros(sizes.size, dtype=bool)
+    at_limit, unidentified = np.zeros((2, sizes.size), dtype=bool)
+    slopes = objective(x)[1] if held.size else np.zeros(x.size)
     for k in held[~structural]:
-        at_limit |= moved_by(np.eye(x.size)[k])
-        at_limit[k] |= objective.roles[k] in _OWN_COORDINATE
+        # The shape of a term whose weight is 0 may lie on a limit, but nothing presses it there.
+        is_idle = slopes[k] == 0 and not theta[objective.layout.weights].all()
+        affected = unidentified if is_idle else at_limit
+        affected |= moved_by(np.eye(x.size)[k])
+        affected[k] |= objective.roles[k] in _OWN_COORDINATE
 
     # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
     zeros = objective.masses[x[objective.masses] == 0]
     kept = ~np.isin(curvature.inner, zeros)
-    unidentified = np.zeros(sizes.size, dtype=bool)
     while True:
         covariance = _inverse(curvature, kept, x.size, objective.stretch)
         spreads = np.sqrt(np.diag(covariance)) / objective.stretch

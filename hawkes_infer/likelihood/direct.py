@@ -56,11 +56,11 @@ class DirectSums:
             before = ends[start - 1] if start else 0
             stop = max(start + 1, int(ends.searchsorted(before + _PAIRS_AT_ONCE)))
             part = slice(start, stop)
-            lags, owners, sources = _pairs(
-                line.times, line.codes, points[part], first[part], last[part]
-            )
-            if lags.size:
-                _accumulate(function(lags), owners + start, sources, self.amplitudes, sums)
+            most = ends[stop - 1] - before
+            lags, (owners, sources) = np.empty(most), np.empty((2, most), np.int64)
+            pairs = lags, owners, sources
+            if n := _pairs(line.times, line.codes, points[part], first[part], last[part], pairs):
+                _accumulate(function(lags[:n]), owners[:n] + start, sources, self.amplitudes, sums)
             start = stop
         return sums
 
@@ -78,16 +78,21 @@ def _within(times: Array, opening: Array, last: Array, cutoff: float) -> Array:
 
 @compiled
 def _pairs(
-    times: Array, codes: Array, points: Array, first: Array, last: Array
-) -> tuple[Array, Array, Array]:
-    most, n = (last - first).sum(), 0
-    lags, owners, sources = np.empty(most), np.empty(most, np.int64), np.empty(most, np.int64)
+    times: Array,
+    codes: Array,
+    points: Array,
+    first: Array,
+    last: Array,
+    out: tuple[Array, Array, Array],
+) -> int:
+    """Write each pair's lag, its place in `points` and its source; and return their number."""
+    (lags, owners, sources), n = out, 0
     for k in range(points.size):
         for j in range(first[k], last[k]):
             if codes[j] >= 0:
                 lags[n], owners[n], sources[n] = times[points[k]] - times[j], k, j
                 n += 1
-    return lags[:n], owners[:n], sources[:n]
+    return n
 
 
 @compiled

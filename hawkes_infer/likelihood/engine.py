@@ -75,7 +75,7 @@ class Engine:
 
     @cached_property
     def _plain(self) -> ExponentialLikelihood | None:
-        """A faster route to the gradient, which takes about one evaluation's time to set up."""
+        """A faster route to the gradient, for an engine from `of`; the general search has none."""
         return None if self._plain_events is None else ExponentialLikelihood(self._plain_events)
 
     def terms(self, theta: Array) -> Array:
@@ -104,9 +104,8 @@ class Engine:
         logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
         slopes = np.zeros((codes.size, *weights.shape))
         slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
-        return *self._summed(theta, logs, totals, integrals, weights), self._plans[True].chain(
-            theta, slopes
-        )
+        value, gradient = self._summed(theta, logs, totals, integrals, weights)
+        return value, gradient, plan.chain(theta, slopes)
 
     @cached_property
     def _sample(self) -> Array:

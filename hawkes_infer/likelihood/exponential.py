@@ -41,7 +41,7 @@ class ExponentialLikelihood:
         self.count, self.duration = times.size, events.end - events.start
         self.ages = events.start - history[::-1]
         self.tiles = strands.empty_tiles(times.size)
-        self.tile_count, self.steps, _ = self.tiles[0].shape
+        self.tile_count = len(self.tiles[-1])
         window = events.start, events.end, events.ties == "ordered"
         gaps = self._over_tiles(strands.weave, times, *window, self.tiles)
         if history.size and times.size:

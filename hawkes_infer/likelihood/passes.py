@@ -46,7 +46,7 @@ class Pass:
     def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
         """What `work` makes of the chunks, with a long timeline split among threads at seams."""
         firsts, sums = self.plan.firsts, self.sums
-        if len(firsts) == 2 or not isinstance(sums, ModalSums):
+        if len(firsts) == 2 or not isinstance(sums, ModalSums) or self.plan.layout.model._functions:
             return work(self.chunks())
         threads = min(thread_count(), sums.steps // _STEPS_A_THREAD)
         if threads < 2:

@@ -1,7 +1,7 @@
 """The recursion for one exponential and one type, from the gaps to the totals.
 
-The points are the window's events and then its end. They are cut into strands of equal length,
-and eight strands make a tile, whose arrays are (steps, 8). With x = rate × age, a strand carries
+The points are the window's events and then its end. They are cut into strands, and eight strands
+of one length make a tile, with a row for each step. With x = rate × age, a strand carries
 Sₗ = Σⱼ xⱼˡ e^(−xⱼ) for l ≤ 2. Across a gap, in which x grows by g, after a events have arrived,
 
     S₀' = (S₀ + a) e^(−g),   S₁' = S₁ e^(−g) + g S₀',   S₂' = S₂ e^(−g) + g (S₁ e^(−g) + S₁').
@@ -24,22 +24,25 @@ _MOST_STEPS = 512
 
 
 # A plain tuple, which Numba takes in much faster than a named one, of
-#   gaps (tiles, steps, 8): before each point, and 0 beyond the last;
-#   arrivals (tiles, steps, 8): how many events begin to excite across each gap;
+#   gaps (rows, 8): before each point, and 0 beyond the last;
+#   arrivals (rows, 8): how many events begin to excite across each gap;
+#   bounds (tiles + 1,): each tile's first row;
 #   spans (tiles, 8): how long each strand lasts;
 #   counts (tiles, 8): how many of its points are events.
-Tiles: TypeAlias = tuple[Array, Array, Array, Array]
+Tiles: TypeAlias = tuple[Array, Array, Array, Array, Array]
 
 
 def empty_tiles(events: int) -> Tiles:
-    tiles = -(-(events + 1) // (WIDTH * _MOST_STEPS))
-    points, strands = (tiles, -(-(events + 1) // (WIDTH * tiles)), WIDTH), (tiles, WIDTH)
-    return (
-        np.empty(points),
-        np.empty(points, np.int32),
-        np.empty(strands),
-        np.empty(strands, np.int32),
-    )
+    rows = events // WIDTH + 1
+    bounds = np.array([0, rows])
+    if rows > _MOST_STEPS:
+        # Irregular lengths keep the strands' openings out of step with any cycle in the data.
+        least = 3 * _MOST_STEPS // 4
+        ends = np.random.default_rng(0).integers(least, _MOST_STEPS + 1, rows // least).cumsum()
+        bounds = np.insert(bounds, 1, ends[ends < rows])
+    points, strands = (rows, WIDTH), (bounds.size - 1, WIDTH)
+    gaps, spans = np.empty(points), np.empty(strands)
+    return gaps, np.empty(points, np.int32), bounds, spans, np.empty(strands, np.int32)
 
 
 @compiled
@@ -47,25 +50,26 @@ def weave(
     times: Array, start: float, end: float, ordered: bool, tiles: Tiles, first: int, last: int
 ) -> float:
     """Fill these tiles, and return their shortest positive gap after an event."""
-    gaps, arrivals, spans, counts = tiles
-    steps, shortest = gaps.shape[1], np.inf
+    gaps, arrivals, bounds, spans, counts = tiles
+    shortest = np.inf
     for tile in range(first, last):
+        row, steps = bounds[tile], bounds[tile + 1] - bounds[tile]
         for lane in range(WIDTH):
-            opening = (tile * WIDTH + lane) * steps
+            opening = row * WIDTH + lane * steps
             counts[tile, lane] = count = min(max(times.size - opening, 0), steps)
-            began = start if opening == 0 else times[opening - 1] if opening <= times.size else end
-            waiting = min(opening, 1) if opening <= times.size else 0
-            while waiting and not ordered and waiting < opening:
-                if times[opening - 1 - waiting] < began:
-                    break
-                waiting += 1
+            began, waiting = start if opening == 0 else end, 0
+            if 0 < opening <= times.size:
+                began, waiting = times[opening - 1], 1
+                if not ordered and opening > 1 and times[opening - 2] == began:
+                    waiting = opening - np.searchsorted(times, began)
             before = began
             for step in range(steps):
                 t = times[np.uint64(opening + step)] if step < count else end
                 gap, before = t - before, t
                 arrived = waiting if gap > 0 or ordered else 0
                 waiting += (step < count) - arrived
-                gaps[tile, step, lane], arrivals[tile, step, lane] = gap, arrived
+                at = np.uint64(row + step)
+                gaps[at, lane], arrivals[at, lane] = gap, arrived
                 if gap < shortest and gap > 0 and arrived:
                     shortest = gap
             spans[tile, lane] = before - began
@@ -75,17 +79,16 @@ def weave(
 @compiled
 def look_back(tiles: Tiles, rate: float, states: Array, first: int, last: int) -> None:
     """states (tiles, 3, 8) = the sums at each strand's end, over its own arrivals."""
-    gaps, arrivals, _, _ = tiles
-    steps = gaps.shape[1]
+    gaps, arrivals, bounds, _, _ = tiles
     for tile in range(first, last):
         age = s0 = s1 = s2 = filled(0.0)
-        for step in range(steps - 1, -1, -1):
-            at = (tile * steps + step) * WIDTH
+        for row in range(bounds[tile + 1] - 1, bounds[tile] - 1, -1):
+            at = row * WIDTH
             age += load(gaps, at)
             factor, x = halved(age * (rate * LOG2_E)), age * rate
             term = load(arrivals, at) * factor
             s0, s1, s2 = s0 + term, s1 + term * x, s2 + term * x * x
-            if step % 8 == 0 and total(if_less(s0 * _NEGLIGIBLE, factor, 1.0, 0.0)) == 0:
+            if row % 8 == 0 and total(if_less(s0 * _NEGLIGIBLE, factor, 1.0, 0.0)) == 0:
                 break
         for order, lanes in enumerate((s0, s1, s2)):
             store(states, (3 * tile + order) * WIDTH, lanes)
@@ -97,7 +100,7 @@ def stitch(tiles: Tiles, ages: Array, rate: float, states: Array) -> tuple[float
 
     Returns how much each sum grows over the window.
     """
-    spans, s0, s1, s2 = tiles[2], 0.0, 0.0, 0.0
+    spans, s0, s1, s2 = tiles[3], 0.0, 0.0, 0.0
     for age in ages:
         x = rate * age
         if x >= UNDERFLOW:
@@ -139,15 +142,15 @@ def add_up(
     totals[tile] holds those of log λ, u, p and q; with `curvature`, also of S₂/λ, uu, up, uq, pp,
     pq and qq.
     """
-    gaps, arrivals, _, counts = tiles
-    steps, factors, intensities = gaps.shape[1], np.empty(_BATCH * WIDTH), np.empty(_BATCH * WIDTH)
+    gaps, arrivals, bounds, _, counts = tiles
+    factors, intensities = np.empty(_BATCH * WIDTH), np.empty(_BATCH * WIDTH)
     for tile in range(first, last):
-        at = 3 * tile * WIDTH
+        at, steps = 3 * tile * WIDTH, bounds[tile + 1] - bounds[tile]
         s0, s1, s2 = load(states, at), load(states, at + WIDTH), load(states, at + 2 * WIDTH)
         us = ps = qs = bends = uu = up = uq = pp = pq = qq = filled(0.0)
         events, logs = load(counts, tile * WIDTH), 0.0
         for opening in range(0, steps, _BATCH):
-            length, at = min(_BATCH, steps - opening), (tile * steps + opening) * WIDTH
+            length, at = min(_BATCH, steps - opening), (bounds[tile] + opening) * WIDTH
             for i in range(0, length * WIDTH, WIDTH):
                 store(factors, i, halved(load(gaps, at + i) * (rate * LOG2_E)))
             for step in range(opening, opening + length):
@@ -169,14 +172,14 @@ def add_up(
 
 
 @compiled
-def read_off(tiles: Tiles, states: Array, rate: float, steps: int) -> Array:
-    """S₀ at the events among each strand's first `steps` points, in no particular order."""
-    gaps, arrivals, _, counts = tiles
-    sums, count = np.empty(len(states) * steps * WIDTH), 0
+def read_off(tiles: Tiles, states: Array, rate: float, parts: int) -> Array:
+    """S₀ at the events in the first of so many parts of each strand, in no particular order."""
+    gaps, arrivals, bounds, _, counts = tiles
+    sums, count = np.empty((len(gaps) // parts + len(states)) * WIDTH), 0
     for tile in range(len(states)):
         s0 = load(states, 3 * tile * WIDTH)
-        for step in range(steps):
-            at = (tile * gaps.shape[1] + step) * WIDTH
+        for step in range((bounds[tile + 1] - bounds[tile] + parts - 1) // parts):
+            at = (bounds[tile] + step) * WIDTH
             s0 = (s0 + load(arrivals, at)) * halved(load(gaps, at) * (rate * LOG2_E))
             store(sums, count, s0)
             count += WIDTH

@@ -55,6 +55,7 @@ class ModalSums:
     @property
     def catching_up(self) -> float:
         """About what `resumed_after` costs, as a share of filling the same chunks."""
+        # Modes that outlast an eighth of the timeline cost about a third as much when unread.
         slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
         return 0.35 * self.orders[slow].sum() / max(self.orders.sum(), 1)
 

@@ -143,6 +143,11 @@ class Hawkes(Immutable):
     def _components(self) -> list[Component]:
         return [self._background, self.kernel, *([self.marks] if self.marks else [])]
 
+    @property
+    def _functions(self) -> list[Any]:
+        """The user's own, which may be neither saved nor safe to call from other threads."""
+        return [part.function for part in self._components() if hasattr(part, "function")]
+
     def _require_matrix(self, dimension: int | None = None) -> None:
         dimension = dimension or len(self._labels or "1")
         name = self.kernel._weight_name

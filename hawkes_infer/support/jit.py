@@ -1,4 +1,8 @@
-"""Numba with the project's settings: cached on disk, free of the GIL, IEEE division."""
+"""Numba with the project's settings: cached on disk, free of the GIL, IEEE division.
+
+A function that Python calls must not return an array within a tuple: if Ctrl-C comes meanwhile,
+Numba raises SystemError in place of KeyboardInterrupt.
+"""
 
 import sys
 from collections.abc import Callable

@@ -93,7 +93,7 @@ def cos_sin(x: Any) -> tuple[Any, Any]:
     return sign * _horner(_COS, square), sign * remainder * _horner(_SIN, square)
 
 
-def decay(rate: Any, lag: float) -> Any:
+def decay(rate: Any, lag: Any) -> Any:
     """e^(−rate × lag), for a float or lanes, and a rate whose real part is not negative."""
     return np.exp(-rate * lag)
 

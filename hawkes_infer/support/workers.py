@@ -8,6 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from math import inf
@@ -20,6 +21,7 @@ Result = TypeVar("Result")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
 Executor: TypeAlias = Any
 _MOST_IN_FLIGHT = 512
+_MOST_HELPERS = 256
 _is_sharing = ContextVar("is_sharing", default=False)
 
 
@@ -49,8 +51,11 @@ def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) 
             waiting.clear()
 
     # The context carries NumPy's handling of floating-point errors to the helpers.
-    futures = [_helpers().submit(copy_context().run, work) for _ in range(helpers)]
+    futures = []
     try:
+        with suppress(RuntimeError):  # at exit or during a fork there is no help to be had
+            for _ in range(helpers):
+                futures.append(_helpers().submit(copy_context().run, work))
         copy_context().run(work)
     finally:
         begun = [future for future in futures if not future.cancel()]
@@ -63,7 +68,7 @@ def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) 
 @cache
 def _helpers() -> ThreadPoolExecutor:
     """Kept between calls, as starting a thread takes as long as many a job."""
-    return ThreadPoolExecutor(_MOST_IN_FLIGHT, "hawkes_infer")
+    return ThreadPoolExecutor(_MOST_HELPERS, "hawkes_infer")
 
 
 def _dismiss_helpers() -> None:
@@ -72,7 +77,7 @@ def _dismiss_helpers() -> None:
 
 
 if hasattr(os, "register_at_fork"):  # a child would inherit the pool without its threads
-    os.register_at_fork(before=_dismiss_helpers)
+    os.register_at_fork(before=_dismiss_helpers, after_in_child=_helpers.cache_clear)
 
 
 def in_order(
