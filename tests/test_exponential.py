@@ -7,6 +7,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.inference import exponential_fit, maximum_likelihood
+from hawkes_infer.inference.starts import Start
 from hawkes_infer.likelihood import strands
 from hawkes_infer.likelihood.exponential import ExponentialLikelihood
 from tests import reference
@@ -132,6 +133,15 @@ def test_a_cycle_in_the_events_hides_no_peak_from_the_scan(period, monkeypatch):
     sampled = own_fit(events).llf
     monkeypatch.setattr(exponential_fit, "_SAMPLED_FROM", np.inf)
     assert sampled == pytest.approx(own_fit(events).llf, abs=1e-4)
+
+
+def test_a_sample_decides_only_for_one_high_and_narrow_peak():
+    def decides(*heights):
+        return exponential_fit._is_decisive([Start(None, height) for height in heights])
+
+    assert decides(3e4, 9e4, 1e5, 8e4, 1e4)
+    assert not decides(8e4, 9e4, 1e5, 8e4, 1e4)
+    assert not decides(3e3, 9e3, 1e4, 8e3, 1e3)
 
 
 def test_stationary_may_be_any_truth_value(quakes):

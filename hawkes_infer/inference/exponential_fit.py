@@ -88,9 +88,8 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
     count = likelihood.count
     if count <= 3:
         return None
-    starts = _scan(likelihood, parts=8) if count >= _SAMPLED_FROM else []
-    if not starts or starts[0].llf < _BEYOND_RIVALS:
-        starts = _scan(likelihood, parts=1)
+    row = _scan(likelihood, parts=8) if count >= _SAMPLED_FROM else []
+    starts = peaks([row if _is_decisive(row) else _scan(likelihood, parts=1)], _PEAKS)
     if not starts or starts[0].llf < _CLEAR:
         return None
     with np.errstate(all="ignore"):
@@ -105,13 +104,23 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
     return best if is_clear and not is_open else None
 
 
+def _is_decisive(row: list[Start]) -> bool:
+    """Whether a scan of a sample has one high and narrow peak, which its noise cannot have moved."""
+    heights = np.array([start.llf for start in row])
+    if not heights.size or heights.max() < _BEYOND_RIVALS:
+        return False
+    return bool(
+        np.all(np.abs(np.flatnonzero(heights > 0.75 * heights.max()) - heights.argmax()) < 2)
+    )
+
+
 def _scan(likelihood: ExponentialLikelihood, parts: int) -> list[Start]:
-    """The highest peaks over the decay, each at its best baseline and branching."""
+    """A start for each decay, at its best baseline and branching."""
     totals = likelihood.count, likelihood.arrived, likelihood.duration
     profile = partial(_profile, likelihood.tiles, likelihood.ages, *totals, parts)
     jobs = [partial(profile, decay) for decay in likelihood.scales.rates().tolist()]
     found = shared_out(jobs, scan_threads(likelihood.count))
-    return peaks([[Start(row[:3], row[3]) for row in np.array(found)]], _PEAKS)
+    return [Start(row[:3], row[3]) for row in np.array(found)]
 
 
 @compiled

@@ -13,7 +13,8 @@ from hawkes_infer.inference.objective import Objective
 from hawkes_infer.support.arrays import Array
 
 LEVEL_SLOPE = 1e-4
-_MOST_PARAMETERS = 120
+# Beyond these the information costs about as much as the evaluations that it saves.
+_MOST_PARAMETERS, _FEWEST_EVENTS = 120, 2000
 _MOST_STEPS = 40
 # After a step of this share of a parameter, the curvature is worked out afresh.
 _FAR = 0.1
@@ -27,7 +28,7 @@ class Foothold(NamedTuple):
 
 def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
     """x and then ever better points. It may give up early, and leave the rest to L-BFGS-B."""
-    if objective.layout.size > _MOST_PARAMETERS:
+    if objective.layout.size > _MOST_PARAMETERS or objective.exposure.scored.sum() < _FEWEST_EVENTS:
         yield Foothold(x, objective(x)[0], False)
         return
     low, high = objective.bounds
