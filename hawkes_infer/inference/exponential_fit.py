@@ -105,7 +105,7 @@ def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Ma
 
 
 def _is_decisive(row: list[Start]) -> bool:
-    """Whether a scan of a sample has one high and narrow peak, which its noise cannot have moved."""
+    """Whether a sampled scan has one peak too high and narrow for its noise to have moved."""
     heights = np.array([start.llf for start in row])
     if not heights.size or heights.max() < _BEYOND_RIVALS:
         return False
