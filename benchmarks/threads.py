@@ -6,8 +6,10 @@ import time
 from os import environ
 
 import numba
+import numpy as np
 
 import hawkes_infer as hi
+from hawkes_infer.support.workers import shared_out
 
 
 def _seconds(job, threads: int) -> float:
@@ -23,7 +25,9 @@ def _compare() -> None:
     heavy = hi.simulate(hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5), 1.8e5, seed=1)
     mixed = hi.Hawkes(hi.SumExponential(branching=[0.3, 0.4], decay=[0.2, 5]), 0.5)
     two_scales = hi.simulate(mixed, 6e5, seed=1)
+    angles = np.arange(3e5)
     jobs = {
+        "this machine: separate sines": lambda: shared_out([lambda: np.sin(angles).sum()] * 100),
         "exponential fit, 1e6 events": lambda: hi.fit(hi.Exponential(), events),
         "power-law fit, 3e5 events": lambda: hi.fit(hi.PowerLaw(), heavy),
         "CARMA(2,1) fit, 1e6 events": lambda: hi.fit(hi.CARMA(2, 1), two_scales),
@@ -34,7 +38,7 @@ def _compare() -> None:
     }
     for name, job in jobs.items():
         rounds = []
-        while len(rounds) < 3 or sum(map(sum, rounds)) < 5:
+        while len(rounds) < 5 or sum(map(sum, rounds)) < 5:
             rounds.append([_seconds(job, threads) for threads in (1, 2)])
         one, two = map(min, zip(*rounds, strict=True))
         print(f"  {name:<32}{one:>7.3f} s{two:>7.3f} s{one / two:>6.2f}x; target 1.6x", flush=True)

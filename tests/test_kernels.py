@@ -133,7 +133,7 @@ def test_vector_functions_match_numpy():
     assert vector_math.exp_negative(1e200) == 0
     np.testing.assert_allclose([vector_math.halved(v) for v in x], np.exp2(-x), rtol=7e-16)
     assert vector_math.halved(1e200) == vector_math.halved(np.inf) == 0
-    for rate in (0.0099, 0.006 + 0.007j, 0.2):
+    for rate in (9.9e-5, 0.0099, 0.006 + 0.007j, 0.2):
         lags, found = np.linspace(0, 1, 48), np.empty((1, 48), type(rate))
         vector_math.decays(rate, lags, 48, 1.0, found, 0)
         parts = found.view(float).reshape(6, -1, 8)

@@ -140,10 +140,17 @@ class Engine:
         """Minus the Hessian in the levels and weights, in which λ is linear; 0 elsewhere."""
         run = self._pass(theta, derivatives=False)
         linear = run.plan.linear
-        lower = np.zeros((*linear.shape, linear.shape[1]))
-        for chunk, rows in run.chunks():
-            codes = self.timeline.codes[chunk.points]
-            inform(rows, run.plan.active, run.weights, codes, chunk.runs, lower)
+
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[Array]:
+            parts: list[Array] = []
+            for chunk, rows in chunks:
+                if chunk.points.start in run.plan.seams:
+                    parts.append(np.zeros((*linear.shape, linear.shape[1])))
+                codes = self.timeline.codes[chunk.points]
+                inform(rows, run.plan.active, run.weights, codes, chunk.runs, parts[-1])
+            return parts
+
+        lower: Array = np.sum(run.shared(add_up), axis=0)
         information = np.zeros((theta.size, theta.size))
         information[linear[:, :, None], linear[:, None]] = lower + np.tril(lower, -1).swapaxes(1, 2)
         return information
@@ -220,7 +227,7 @@ class Engine:
         def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[tuple[Array, Array]]:
             parts: list[tuple[Array, Array]] = []
             for chunk, rows in chunks:
-                if not parts or chunk.points.start in run.plan.seams:
+                if chunk.points.start in run.plan.seams:
                     parts.append((np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))))
                 codes = self.timeline.codes[chunk.points]
                 score(rows, run.plan.active, run.weights, codes, chunk.runs, *parts[-1])

@@ -6,7 +6,7 @@ from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array
 
-_CHUNK_BYTES = 2**19
+_CHUNK_BYTES = 2**20
 _MOST_STRETCHES = 32
 
 
@@ -24,10 +24,13 @@ class Plan:
         self.active = np.concatenate([np.arange(levels), kernel.ravel()])
         self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
         blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
+        # Enough chunks to share out evenly, but none so short that calling Python shows.
+        blocks = min(blocks, max(timeline.times.size // (512 * _MOST_STRETCHES) + 1, 20))
         self.chunks = timeline.chunks(512 * blocks)
         # Sums are kept by stretch, so that their rounding does not depend on the threads.
-        affordable = timeline.times.size // (4 * timeline.closing.size)
-        stretches = max(min(len(self.chunks), affordable, _MOST_STRETCHES), 1)
+        totals = timeline.closing.size * d * (self.baseline_rows + self.kernel_rows)
+        affordable = max(2 * timeline.times.size // totals, 2)
+        stretches = min(len(self.chunks), affordable, _MOST_STRETCHES)
         self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
         self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
         # The padding keeps the rows from competing for the same cache sets.

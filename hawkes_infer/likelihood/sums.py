@@ -55,9 +55,9 @@ class ModalSums:
     @property
     def catching_up(self) -> float:
         """About what `resumed_after` costs, as a share of filling the same chunks."""
-        # Modes that outlast an eighth of the timeline cost about a third as much when unread.
+        # Modes that outlast an eighth of the timeline cost about half the average when unread.
         slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
-        return 0.35 * self.orders[slow].sum() / max(self.orders.sum(), 1)
+        return 0.5 * self.orders[slow].sum() / max(self.orders.sum(), 1)
 
     def resumed_after(self, chunks: Sequence[Chunk]) -> "ModalSums":
         """A twin that goes on after `chunks`, and adds to the same integrals.

@@ -29,7 +29,7 @@ _SMALLEST_NORMAL = 1 << 52
 _INFINITY = 2047 << 52
 
 _EXP = tuple(1 / math.factorial(n) for n in range(13))
-_SHORT_EXP = _EXP[6::-1]
+_CUBIC_EXP, _SEXTIC_EXP = _EXP[3::-1], _EXP[6::-1]
 _EXP2 = tuple(math.log(2) ** n / math.factorial(n) for n in range(13))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
@@ -118,10 +118,14 @@ numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)
 @inlined
 def decays(rate: Any, lags: Array, count: int, longest: float, out: Array, row: int) -> None:
     """Store the lanes e^(−rate × lags[:count]) in out[row], by a short series if all are near 1."""
-    first = row * out.shape[1]
-    if (abs(rate.real) + abs(rate.imag)) * longest < 1e-2:  # the next term is below 2e-18
+    first, reach = row * out.shape[1], (abs(rate.real) + abs(rate.imag)) * longest
+    # In either series, the first term left out is below 5e-18.
+    if reach < 1e-4:
         for i in range(0, count, WIDTH):
-            store(out, first + i, _horner(_SHORT_EXP, load(lags, i) * -rate))
+            store(out, first + i, _horner(_CUBIC_EXP, load(lags, i) * -rate))
+    elif reach < 1e-2:
+        for i in range(0, count, WIDTH):
+            store(out, first + i, _horner(_SEXTIC_EXP, load(lags, i) * -rate))
     else:
         for i in range(0, count, WIDTH):
             store(out, first + i, decay(rate, load(lags, i)))
