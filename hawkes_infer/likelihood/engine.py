@@ -14,7 +14,7 @@ from hawkes_infer.likelihood.direct import DirectSums, Neighbours
 from hawkes_infer.likelihood.exponential import ExponentialLikelihood, is_plain_exponential
 from hawkes_infer.likelihood.passes import Pass
 from hawkes_infer.likelihood.plan import Plan
-from hawkes_infer.likelihood.scoring import combine, inform, score
+from hawkes_infer.likelihood.scoring import combine_apart, inform, score
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.sums import ModalSums, Sums
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
@@ -158,14 +158,14 @@ class Engine:
     def split(self, theta: Array) -> Split:
         run = self._pass(theta, derivatives=False)
         cut = run.plan.baseline_rows
-        groups = run.plan.active[:cut], run.plan.active[cut:]
         parts = np.empty((2, self.timeline.times.size))
 
         def fill(chunks: Iterator[tuple[Chunk, Array]]) -> list[None]:
             for chunk, rows in chunks:
                 codes = self.timeline.codes[chunk.points]
-                for active, part in zip(groups, parts, strict=True):
-                    combine(rows, active, run.weights, codes, 0, part[chunk.points])
+                combine_apart(
+                    rows, run.plan.active, cut, run.weights, codes, parts, chunk.points.start
+                )
             return []
 
         run.shared(fill)

@@ -52,6 +52,17 @@ def combine(
 
 
 @compiled
+def combine_apart(
+    rows: Array, active: Array, cut: int, weights: Array, codes: Array, parts: Array, start: int
+) -> None:
+    """Write what the active rows before and after `cut` add to λ to parts[0] and parts[1]."""
+    for first in range(0, codes.size, _BLOCK):
+        points = slice(start + first, start + min(first + _BLOCK, codes.size))
+        combine(rows, active[:cut], weights, codes, first, parts[0, points])
+        combine(rows, active[cut:], weights, codes, first, parts[1, points])
+
+
+@compiled
 def score(
     rows: Array,
     active: Array,

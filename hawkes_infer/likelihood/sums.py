@@ -71,10 +71,9 @@ class ModalSums:
             ends[-1], "right"
         )
         ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
-        for chunk, age in zip(chunks, ages, strict=True):
-            alive = self.rates.real <= (UNDERFLOW + 2 * self.state.shape[1]) / max(age, 1e-300)
-            if alive.any():
-                twin._sweep(chunk, self.orders * alive, np.empty((0, 0)))
+        alive = ages[:, None] * self.rates.real <= UNDERFLOW + 2 * self.state.shape[1]
+        for n in np.flatnonzero(alive.any(axis=1)):
+            twin._sweep(chunks[n], self.orders * alive[n], np.empty((0, 0)))
         return twin
 
     def _sweep(self, chunk: Chunk, orders: Array, rows: Array) -> None:
