@@ -23,9 +23,10 @@ class Plan:
         # The rows that make up the intensity, and where in θ each type's weights for them are.
         self.active = np.concatenate([np.arange(levels), kernel.ravel()])
         self.linear = np.hstack([layout.levels.T, layout.weights.transpose(1, 0, 2).reshape(d, -1)])
-        blocks = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
+        most = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
         # Enough chunks to share out evenly, but none so short that calling Python shows.
-        blocks = min(blocks, max(timeline.times.size // (512 * _MOST_STRETCHES) + 1, 20))
+        even = timeline.times.size // (512 * _MOST_STRETCHES) + 1
+        blocks = min(most, max(even, min(most // 2, 20)))
         self.chunks = timeline.chunks(512 * blocks)
         # Sums are kept by stretch, so that their rounding does not depend on the threads.
         totals = timeline.closing.size * d * (self.baseline_rows + self.kernel_rows)

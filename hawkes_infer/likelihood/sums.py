@@ -72,7 +72,7 @@ class ModalSums:
         )
         ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
         alive = ages[:, None] * self.rates.real <= UNDERFLOW + 2 * self.state.shape[1]
-        for n in np.flatnonzero(alive.any(axis=1)):
+        for n in np.flatnonzero(alive.any(axis=1)).tolist():
             twin._sweep(chunks[n], self.orders * alive[n], np.empty((0, 0)))
         return twin
 
