@@ -1,10 +1,11 @@
 """Every trade of the Binance day, by side."""
 
 import os
-import time
+from functools import partial
 from pathlib import Path
 
 import hawkes_infer as hi
+from benchmarks.timing import race
 
 FILE = "BTCUSDT-aggTrades-2024-01-01.zip"
 
@@ -16,9 +17,7 @@ def main() -> None:
         return
     trades = hi.read_events(path, types="side", unit="second", start="2024-01-01", end="2024-01-02")
     for kernel in (hi.CARMA(2, 1), hi.PowerLaw()):
-        began = time.process_time()
-        fit = hi.fit(kernel, trades)
-        seconds = time.process_time() - began
+        seconds, fit = race({"fit": partial(hi.fit, kernel, trades)}, rounds=1)["fit"]
         assert fit.converged
         print(
             f"  {kernel!r}, {len(trades):,} trades of {len(trades.labels)} types: {seconds:.1f} s, "

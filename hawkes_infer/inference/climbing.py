@@ -54,15 +54,15 @@ def climb(
         # A unit of x is about one standard error, too little to hold a second peak.
         return [s for s in known if s.llf >= best.llf and np.abs(s.x - best.x).max() < 1]
 
-    path = [] if stationary or not x.size else footholds(objective, x)
-    for taken, foothold in enumerate(path):
-        best = Summit(objective, foothold.x, -foothold.value)
-        if summits := joined():
-            return summits[0]
-        if foothold.is_top or taken == max_iterations or not np.isfinite(best.llf):
-            return best._replace(exhausted=not foothold.is_top and taken == max_iterations)
-    if not path:
+    if stationary or not x.size:
         best = Summit(objective, x, -objective(x)[0])
+    else:
+        for taken, foothold in enumerate(footholds(objective, x)):
+            best = Summit(objective, foothold.x, -foothold.value)
+            if summits := joined():
+                return summits[0]
+            if foothold.is_top or taken == max_iterations or not np.isfinite(best.llf):
+                return best._replace(exhausted=not foothold.is_top and taken == max_iterations)
     x, start_value, max_iterations = best.x, -best.llf, max_iterations - taken
     if not x.size or not np.isfinite(start_value):
         return best

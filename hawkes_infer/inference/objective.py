@@ -98,6 +98,10 @@ class Objective:
         theta, pullback = self.chart.natural(working)
         return theta, lambda gradient: pullback(gradient)[self.free] * slopes * self._units
 
+    def jacobian(self, pullback: Pullback) -> Array:
+        """∂θ/∂x for the free parameters, from a pullback of `natural`."""
+        return np.array([pullback(unit) for unit in np.eye(self.layout.size)[self.free]])
+
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The value and gradient; the value is infinite where the model is impossible."""
         return self.evaluated(x, informed=False)[:2]
@@ -118,8 +122,7 @@ class Objective:
         return np.inf, np.zeros(x.size), _NONE
 
     def _information(self, x: Array, gradient: Array, scores: Array, pullback: Pullback) -> Array:
-        jacobian = np.array([pullback(unit) for unit in np.eye(self.layout.size)[self.free]])
-        scores = scores[:, self.free] @ jacobian
+        scores = scores[:, self.free] @ self.jacobian(pullback)
         stride = self.exposure.scored.sum() / len(scores) if len(scores) else 1.0
         information = stride * scores.T @ scores
         # The square root bends a mass's slope into curvature, which is all there is near 0. And a

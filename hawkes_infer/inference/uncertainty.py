@@ -34,9 +34,8 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     objective, x = summit.objective, summit.x
     theta, pullback = objective.natural(x)
     ratio = objective.branching_ratio(x)
-    rows = [pullback(unit) for unit in np.eye(theta.size)[objective.free]]
     by_ratio = objective.branching_gradient(x) if np.isfinite(ratio) else np.zeros(x.size)
-    jacobian = np.array([*rows, by_ratio])
+    jacobian = np.array([*objective.jacobian(pullback), by_ratio])
     sizes = np.abs(np.append(theta[objective.free], ratio)) + 1e-300
 
     def moved_by(direction: Array) -> Array:
@@ -46,7 +45,7 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     structural = np.isin(objective.roles[held], (Role.REACH, Role.ANGLE))
     on_edge = bool(structural.any())
     at_limit, unidentified = np.zeros((2, sizes.size), dtype=bool)
-    slopes = objective(x)[1] if held.size else np.zeros(x.size)
+    slopes = objective(x)[1] if not structural.all() else np.zeros(x.size)
     for k in held[~structural]:
         # The shape of a term whose weight is 0 may lie on a limit, but nothing presses it there.
         is_idle = slopes[k] == 0 and not theta[objective.layout.weights].all()

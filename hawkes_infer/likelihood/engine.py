@@ -141,14 +141,12 @@ class Engine:
         run = self._pass(theta, derivatives=False)
         linear = run.plan.linear
 
-        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[Array]:
-            parts: list[Array] = []
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> Array:
+            part = np.zeros((*linear.shape, linear.shape[1]))
             for chunk, rows in chunks:
-                if chunk.points.start in run.plan.seams:
-                    parts.append(np.zeros((*linear.shape, linear.shape[1])))
                 codes = self.timeline.codes[chunk.points]
-                inform(rows, run.plan.active, run.weights, codes, chunk.runs, parts[-1])
-            return parts
+                inform(rows, run.plan.active, run.weights, codes, chunk.runs, part)
+            return part
 
         lower: Array = np.sum(run.shared(add_up), axis=0)
         information = np.zeros((theta.size, theta.size))
@@ -160,13 +158,12 @@ class Engine:
         cut = run.plan.baseline_rows
         parts = np.empty((2, self.timeline.times.size))
 
-        def fill(chunks: Iterator[tuple[Chunk, Array]]) -> list[None]:
+        def fill(chunks: Iterator[tuple[Chunk, Array]]) -> None:
             for chunk, rows in chunks:
                 codes = self.timeline.codes[chunk.points]
                 combine_apart(
                     rows, run.plan.active, cut, run.weights, codes, parts, chunk.points.start
                 )
-            return []
 
         run.shared(fill)
         totals = (run.integrals().sum(axis=0) * run.weights).sum(axis=0)
@@ -224,19 +221,17 @@ class Engine:
         run = self._pass(theta, derivatives)
         blocks, (d, row_count) = self.timeline.closing.size, run.weights.shape
 
-        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> list[tuple[Array, Array]]:
-            parts: list[tuple[Array, Array]] = []
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> tuple[Array, Array]:
+            part = np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))
             for chunk, rows in chunks:
-                if chunk.points.start in run.plan.seams:
-                    parts.append((np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))))
                 codes = self.timeline.codes[chunk.points]
-                score(rows, run.plan.active, run.weights, codes, chunk.runs, *parts[-1])
+                score(rows, run.plan.active, run.weights, codes, chunk.runs, *part)
                 if sampled is not None:
                     here = slice(
                         *self._sample.searchsorted((chunk.points.start, chunk.points.stop))
                     )
                     sampled[here] = rows[:, self._sample[here] - chunk.points.start].T
-            return parts
+            return part
 
         (logs, totals), *others = run.shared(add_up)
         for other_logs, other_totals in others:

@@ -37,8 +37,8 @@ class ExponentialLikelihood:
     """Of θ = (baseline μ, branching n, decay β). Threads do not change any result."""
 
     def __init__(self, events: Events) -> None:
-        times, history = events.times, events._times[: events._first]
-        self.count, self.duration = times.size, events.end - events.start
+        times, history = events.times, events.history
+        self.count, self.duration = times.size, events.duration
         self.ages = events.start - history[::-1]
         self.tiles = strands.empty_tiles(times.size)
         self.tile_count = len(self.tiles[-1])

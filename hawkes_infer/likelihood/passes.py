@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
@@ -43,20 +43,30 @@ class Pass:
         else:
             self.sums = make(0, 0, slice(None))
 
-    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], list[Part]]) -> list[Part]:
-        """What `work` makes of the chunks, with a long timeline split among threads at seams."""
+    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], Part]) -> list[Part]:
+        """What `work` makes of each stretch's chunks. A long timeline is split among threads."""
+
+        def over(first: int, last: int) -> list[Part]:
+            firsts = self.plan.firsts[first : last + 1]
+            chunks = self.chunks(firsts[0], firsts[-1])
+            return [work(islice(chunks, stop - start)) for start, stop in pairwise(firsts)]
+
+        jobs = [partial(over, *pair) for pair in pairwise(self._cuts())]
+        return [part for parts in shared_out(jobs) for part in parts]
+
+    def _cuts(self) -> list[int]:
+        """The stretch at which each thread begins, and then the number of stretches."""
         firsts, sums = self.plan.firsts, self.sums
+        whole = [0, len(firsts) - 1]
         if len(firsts) == 2 or not isinstance(sums, ModalSums) or self.plan.layout.model._functions:
-            return work(self.chunks())
+            return whole
         threads = min(thread_count(), sums.steps // _STEPS_A_THREAD)
         if threads < 2:
-            return work(self.chunks())
+            return whole
         # A later thread first catches up with all before it, so it gets a shorter part.
         lengths = (1 - sums.catching_up) ** np.arange(threads)
         ends = lengths.cumsum() / lengths.sum() * firsts[-1]
-        cuts = {firsts[n] for n in np.abs(ends[:, None] - firsts).argmin(axis=1)}
-        jobs = [partial(work, self.chunks(*pair)) for pair in pairwise(sorted(cuts | {0}))]
-        return [part for parts in shared_out(jobs) for part in parts]
+        return sorted({0, *np.abs(ends[:, None] - firsts).argmin(axis=1).tolist()})
 
     def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
         cut, chunks = self.plan.baseline_rows, self.plan.chunks[first:last]

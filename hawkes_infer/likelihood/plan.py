@@ -33,7 +33,6 @@ class Plan:
         affordable = max(2 * timeline.times.size // totals, 2)
         stretches = min(len(self.chunks), affordable, _MOST_STRETCHES)
         self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
-        self.seams = {self.chunks[first].points.start for first in self.firsts[:-1]}
         # The padding keeps the rows from competing for the same cache sets.
         self.width = min(512 * blocks, timeline.times.size) + 8
 
