@@ -63,10 +63,11 @@ def test_a_posterior(posterior, tmp_path):
     assert all(loaded[group].identical(original[group]) for group in original)
 
 
-def test_functions_are_supplied_again_and_checked(model, tmp_path):
-    def rhythm(t):
-        return 1 + np.cos(t) ** 2
+def rhythm(t):
+    return 1 + np.cos(t) ** 2
 
+
+def test_functions_are_supplied_again_and_checked(model, tmp_path):
     kernel = hi.CustomKernel(weibull, k=1, cutoff=3, guess={"tau": 1})
     fit = hi.fit(hi.Hawkes(kernel, hi.Profile(rhythm)), reference.simulate(model, 100, seed=1))
     round_trip(fit, tmp_path, functions={"rhythm": rhythm, "weibull": weibull})
@@ -105,11 +106,15 @@ def test_a_bad_file_is_named(change, message, tmp_path):
 
 
 @pytest.mark.parametrize("path", sorted(SAVED.glob("v*.json")), ids=lambda path: path.stem)
-def test_files_of_every_version_open_whole(path):
-    result, expected = hi.load(path), json.loads((SAVED / "expected.json").read_text())[path.stem]
+def test_files_of_every_version_open_whole(path, tmp_path):
+    functions = {"rhythm": rhythm, "weibull": weibull}
+    result = hi.load(path, functions=functions)
+    expected = json.loads((SAVED / "expected.json").read_text())[path.stem]
     assert repr(result.model) == expected["model"]
     assert repr(result.data) == expected["data"]
+    assert result.summary() == expected["summary"]
     found = result.estimates().select_dtypes(float).to_numpy()
     np.testing.assert_allclose(found, np.array(expected["estimates"], dtype=float), rtol=1e-12)
-    assert result.summary().endswith(result.notes[-1].split()[-1])
     assert hi.predictive_check(result, replicates=5, seed=1).exploded == 0
+    hi.save(result, tmp_path / "again.json")
+    assert hi.load(tmp_path / "again.json", functions=functions).summary() == expected["summary"]
