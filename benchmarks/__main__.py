@@ -6,6 +6,7 @@ import platform
 import sys
 
 NAMES = (
+    "agreement",
     "startup",
     "reading",
     "likelihood",

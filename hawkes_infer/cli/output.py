@@ -84,7 +84,7 @@ def best_model(best: Any) -> dict[str, Any]:
 
 
 def _show_reading(reading: Mapping[str, Any]) -> None:
-    from hawkes_infer.data.reading import in_words
+    from hawkes_infer.io.reading import in_words
 
     say("Read", "bold")
     for name, words in in_words(reading).items():

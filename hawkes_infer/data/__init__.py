@@ -1,1 +1,1 @@
-"""Events, their readers and the bundled data sets."""
+"""Events and counts, as values."""

@@ -14,10 +14,10 @@ from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences
-from hawkes_infer.data.reading import in_words
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.notes import describe
 from hawkes_infer.inference.results import Fit
+from hawkes_infer.io.reading import in_words
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.paths import require_folder

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hawkes_infer.data.table import Table
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.text import counted, listing, printable
 
 

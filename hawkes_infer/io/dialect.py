@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from hawkes_infer.data.names import HEADINGS, plain
+from hawkes_infer.io.names import HEADINGS, plain
 
 COMMENT_MARKS = ("#", "%", "//")
 BLANKS = r"\s+"

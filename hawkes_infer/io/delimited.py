@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.dialect import COMMENT_MARKS, Dialect, sniff
-from hawkes_infer.data.files import require_rows
-from hawkes_infer.data.layouts import recognise
-from hawkes_infer.data.table import Table
+from hawkes_infer.io.dialect import COMMENT_MARKS, Dialect, sniff
+from hawkes_infer.io.files import require_rows
+from hawkes_infer.io.layouts import recognise
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.text import printable
 
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.table import Table
 from hawkes_infer.data.units import TICKS_PER_SECOND
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import printable
 

@@ -8,11 +8,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from hawkes_infer.data.containers import read_parquet, read_quakeml, sheet_as_text
-from hawkes_infer.data.delimited import read_text
-from hawkes_infer.data.files import as_utf8, is_workbook, stored, unpacked
-from hawkes_infer.data.layouts import with_implied_columns
-from hawkes_infer.data.table import Table
+from hawkes_infer.io.containers import read_parquet, read_quakeml, sheet_as_text
+from hawkes_infer.io.delimited import read_text
+from hawkes_infer.io.files import as_utf8, is_workbook, stored, unpacked
+from hawkes_infer.io.layouts import with_implied_columns
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import one_of
 from hawkes_infer.support.text import listing, printable
 

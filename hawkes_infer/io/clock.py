@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data import names
-from hawkes_infer.data.dates import from_epoch, from_parts, from_text
-from hawkes_infer.data.table import Table
 from hawkes_infer.data.units import TICKS_PER_SECOND
+from hawkes_infer.io import names
+from hawkes_infer.io.dates import from_epoch, from_parts, from_text
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import Array, distinct_floats, one_of
 from hawkes_infer.support.text import listing, printable
 

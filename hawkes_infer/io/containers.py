@@ -10,7 +10,7 @@ from typing import Any
 
 import pandas as pd
 
-from hawkes_infer.data.files import require_size
+from hawkes_infer.io.files import require_size
 from hawkes_infer.support.text import listing, printable
 
 _QUAKE_COLUMNS = ["time", "latitude", "longitude", "depth", "magnitude", "magnitude_type", "type"]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.dialect import GROUPED
-from hawkes_infer.data.names import SYNONYMS, plain
+from hawkes_infer.io.dialect import GROUPED
+from hawkes_infer.io.names import SYNONYMS, plain
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
 

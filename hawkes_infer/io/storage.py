@@ -12,8 +12,8 @@ import numpy as np
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.encoding import MissingFunctionError, decode, encode
 from hawkes_infer.inference.results import Fit
+from hawkes_infer.io.encoding import MissingFunctionError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
 from hawkes_infer.support.paths import require_folder
 from hawkes_infer.support.text import printable

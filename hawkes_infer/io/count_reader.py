@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data import names
-from hawkes_infer.data.clock import read_times, time_columns
 from hawkes_infer.data.counts import Counts, is_count
-from hawkes_infer.data.filters import filtered
-from hawkes_infer.data.reading import record, table_notes
-from hawkes_infer.data.sources import Source, open_table
-from hawkes_infer.data.table import Table
 from hawkes_infer.data.units import UNITS, dates_after, times_since
+from hawkes_infer.io import names
+from hawkes_infer.io.clock import read_times, time_columns
+from hawkes_infer.io.filters import filtered
+from hawkes_infer.io.reading import record, table_notes
+from hawkes_infer.io.sources import Source, open_table
+from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import one_of, positive_number
 from hawkes_infer.support.text import listing
 

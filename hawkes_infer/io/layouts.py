@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.table import Table
+from hawkes_infer.io.table import Table
 
 _ZMAP = [
     *("longitude", "latitude", "year", "month", "day", "magnitude", "depth", "hour", "minute"),

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.readers import read_events
+from hawkes_infer.io.readers import read_events
 
 __all__ = ["btcusdt_orders", "central_italy", "italy"]
 

@@ -1,0 +1,1 @@
+"""Readers of files and tables, the bundled data, and saved results."""
