@@ -1,4 +1,5 @@
 # The public names. `__init__.py` reads this list, and imports each name on first use.
+from . import datasets as datasets
 from . import networks as networks
 from . import theory as theory
 from .analysis.comparison import compare as compare
@@ -24,7 +25,6 @@ from .inference.fitting import fit as fit
 from .inference.many import fit_many as fit_many
 from .inference.results import Fit as Fit
 from .inference.results import FitWarning as FitWarning
-from .io import datasets as datasets
 from .io.count_reader import read_counts as read_counts
 from .io.readers import read_events as read_events
 from .io.storage import load as load

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -110,7 +111,7 @@ def test_files_of_every_version_open_whole(path, tmp_path):
     functions = {"rhythm": rhythm, "weibull": weibull}
     result = hi.load(path, functions=functions)
     expected = json.loads((SAVED / "expected.json").read_text())[path.stem]
-    assert repr(result.model) == expected["model"]
+    assert re.sub(" at 0x[0-9a-f]+", "", repr(result.model)) == expected["model"]
     assert repr(result.data) == expected["data"]
     assert result.summary() == expected["summary"]
     found = result.estimates().select_dtypes(float).to_numpy()

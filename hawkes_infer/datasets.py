@@ -10,7 +10,7 @@ __all__ = ["btcusdt_orders", "central_italy", "italy"]
 
 def _path(name: str) -> Path:
     in_wheel = Path(__file__).parent / "bundled"
-    return (in_wheel if in_wheel.is_dir() else Path(__file__).parents[2] / "data") / name
+    return (in_wheel if in_wheel.is_dir() else Path(__file__).parents[1] / "data") / name
 
 
 def central_italy(*, min_mark: float | None = None) -> Events:
