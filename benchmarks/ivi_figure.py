@@ -11,7 +11,7 @@ import numpy as np
 
 import hawkes_infer as hi
 from benchmarks.timing import race
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.plotting.style import BAND, panels
 from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.simulation.schemes import Scheme
@@ -26,7 +26,7 @@ EXACT = {"cluster": "-", "ogata": "--", "exact": ":"}
 
 def transform(case: Experiment, method: str, steps: int) -> float:
     """E exp(wN) of a scheme without its clip. A step's cumulant is its α times `slopes`."""
-    scheme = Scheme(Scenario.of(case.model, case.end), method, steps)
+    scheme = Scheme(Setup.of(case.model, case.end), method, steps)
     gain, spread, centring = scheme.rule[:3]
     slopes = np.zeros(steps)
     for i in reversed(range(steps)):
@@ -40,7 +40,7 @@ def exact_seconds(case: Experiment, method: str) -> float:
     """For the counts alone: `simulate_counts` would add a compensator, which is not needed here."""
 
     def call() -> None:
-        sampler = Sampler(Scenario.of(case.model, case.end), method, cap=10**7)
+        sampler = Sampler(Setup.of(case.model, case.end), method, cap=10**7)
         rng = np.random.default_rng(1)
         for _ in range(100):
             sampler.paths(rng, PATHS // 100)
@@ -76,7 +76,7 @@ def main() -> None:
             if enough:
                 steps, time = enough[0]
                 found = f"{steps} steps, {min(exact.values()) / time:.1f}x the best exact method"
-                scheme = Scheme(Scenario.of(case.model, case.end), method, steps)
+                scheme = Scheme(Setup.of(case.model, case.end), method, steps)
                 found += f"; variance {scheme.errors(np.array(case.exact[:2]))[1]:+.0%}"
             print(f"    {method:<10}{found}")
         panel.set(

@@ -7,7 +7,7 @@ import numpy as np
 
 import hawkes_infer as hi
 from benchmarks.timing import race
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.functions import likelihood_of
 from tests.conftest import KERNELS
 
 POWERS = range(3, 8)
@@ -16,8 +16,8 @@ POWERS = range(3, 8)
 def _measured(kernel, events: hi.Events) -> str:
     """The memory includes binding the model to the data, and a first evaluation."""
     tracemalloc.start()
-    engine = Engine.of(hi.Hawkes(kernel, 0.5), [events])
-    call = partial(engine.value_and_gradient, engine.layout.values)
+    likelihood = likelihood_of(hi.Hawkes(kernel, 0.5), [events])
+    call = partial(likelihood.value_and_gradient, likelihood.index.values)
     call()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()

@@ -20,7 +20,10 @@ def _call(name: str, function: Any) -> str:
 
 
 def _members(kind: type) -> Iterator[str]:
-    for name, member in vars(kind).items():
+    # A base class that is not exported has no entry, so its members are listed here.
+    hidden = [base for base in kind.__mro__[1:] if base.__name__ in ("Part", "Result")]
+    inherited = vars(hidden[0]) if hidden and hidden[0] in kind.__bases__ else {}
+    for name, member in {**vars(kind), **inherited}.items():
         is_attribute = isinstance(member, property | cached_property)
         if not name.startswith("_") and (is_attribute or inspect.isfunction(member)):
             words = " ".join((inspect.getdoc(member) or "").split("\n\n")[0].split())

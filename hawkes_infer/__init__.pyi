@@ -7,6 +7,7 @@ from .analysis.declustering import decluster as decluster
 from .analysis.forecasting import Forecast as Forecast
 from .analysis.forecasting import forecast as forecast
 from .analysis.held_out import held_out_score as held_out_score
+from .analysis.kernel_check import check_kernel as check_kernel
 from .analysis.order_selection import OrderSelection as OrderSelection
 from .analysis.order_selection import select_order as select_order
 from .analysis.predictive import PredictiveCheck as PredictiveCheck
@@ -35,6 +36,7 @@ from .likelihood.functions import log_likelihood as log_likelihood
 from .model.baselines import Periodic as Periodic
 from .model.baselines import Piecewise as Piecewise
 from .model.baselines import Profile as Profile
+from .model.baselines.base import Baseline as Baseline
 from .model.hawkes import Hawkes as Hawkes
 from .model.hawkes import etas as etas
 from .model.kernels.base import Kernel as Kernel
@@ -46,7 +48,9 @@ from .model.kernels.fractional import Fractional as Fractional
 from .model.kernels.gamma import Gamma as Gamma
 from .model.kernels.mittag_leffler import MittagLeffler as MittagLeffler
 from .model.kernels.power_law import PowerLaw as PowerLaw
+from .model.kernels.tapered_power_law import TaperedPowerLaw as TaperedPowerLaw
 from .model.marks import Magnitudes as Magnitudes
+from .model.marks.base import Marks as Marks
 from .reporting.report import report as report
 from .simulation.counts import simulate_counts as simulate_counts
 from .simulation.events import SimulatedEvents as SimulatedEvents

@@ -17,6 +17,7 @@ KERNELS = {
     "gamma-rising": hi.Gamma(0.6, 3.3, 4.0),
     "fractional": hi.Fractional(0.02, 0.45),
     "power-law": hi.PowerLaw(0.12, 0.1, 1.6),
+    "tapered": hi.TaperedPowerLaw(0.15, 0.05, 0.9, 2.0),
     "mittag-leffler": hi.MittagLeffler(0.6, 0.7, 2.0),
 }
 

@@ -16,6 +16,7 @@ def parameters(kernel):
         hi.Gamma: "branching shape rate",
         hi.Fractional: "scale alpha",
         hi.PowerLaw: "scale c p",
+        hi.TaperedPowerLaw: "scale c p tau",
         hi.MittagLeffler: "branching alpha rate",
         hi.CustomKernel: "scale k tau",  # the tests' own is Weibull's density
     }
@@ -57,6 +58,13 @@ def _carma(kernel, t, integrate):
     return column[..., p] if integrate else column @ matrix[p]
 
 
+def _upper_gamma(a, x):
+    """Γ(a, x), for any a that is not a whole number."""
+    if a > 0:
+        return special.gammaincc(a, x) * special.gamma(a)
+    return (_upper_gamma(a + 1, x) - x**a * np.exp(-x)) / a
+
+
 def value(k, t):
     """K(t) for t > 0, and for t = 0 where that is finite."""
     t = np.asarray(t, dtype=float)
@@ -71,6 +79,8 @@ def value(k, t):
         return k.scale * t ** (k.alpha - 1) / special.gamma(k.alpha)
     if isinstance(k, hi.PowerLaw):
         return k.scale * (t + k.c) ** -k.p
+    if isinstance(k, hi.TaperedPowerLaw):
+        return k.scale * (t + k.c) ** -k.p * np.exp(-t / k.tau)
     if isinstance(k, hi.CustomKernel):
         return k.scale * stats.weibull_min.pdf(t, k.k, scale=k.tau) * (t <= k.cutoff)
     x = k.rate * t
@@ -95,6 +105,9 @@ def integral(k, t):
         if abs(k.p - 1) < 1e-12:
             return k.scale * np.log1p(t / k.c)
         return k.scale * k.c ** (1 - k.p) * np.expm1((1 - k.p) * np.log1p(t / k.c)) / (1 - k.p)
+    if isinstance(k, hi.TaperedPowerLaw):
+        first, last = (_upper_gamma(1 - k.p, (k.c + s) / k.tau) for s in (0.0, t))
+        return k.scale * np.exp(k.c / k.tau) * k.tau ** (1 - k.p) * (first - last)
     if isinstance(k, hi.CustomKernel):
         return k.scale * stats.weibull_min.cdf(np.minimum(t, k.cutoff), k.k, scale=k.tau)
     inverse = _talbot(lambda s: 1 / (s * (1 + s**k.alpha)), k.rate * np.where(t > 0, t, 1.0))

@@ -111,7 +111,7 @@ def test_binning_puts_an_edge_in_the_later_bin_and_says_what_is_left():
     events = hi.Events([-1, 0, 0.1, 0.3, 0.7, 0.7], end=0.7)
     assert list(events.bin(0.1).values) == [1, 1, 0, 1, 0, 0, 2]
     assert list(events.bin(0.3).values) == [2, 1]
-    assert "Left out 2 events" in events.bin(0.3)._notes[0]
+    assert "Left out 2 events" in events.bin(0.3).notes[0]
     with pytest.raises(ValueError, match=r"gives 0\.35 bins"):
         events.bin(2)
 

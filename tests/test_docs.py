@@ -46,6 +46,18 @@ def test_imports_point_down_the_documented_layout():
                 assert layers.index(node.module.split(".")[1]) >= own, (path, node.module)
 
 
+def test_few_private_members_are_used_from_outside():
+    uses = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path in (ROOT / "hawkes_infer").rglob("*.py")
+        for node in ast.walk(ast.parse(path.read_text()))
+        if isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and ast.unparse(node.value) not in ("self", "cls", "super()")
+    ]
+    assert len(uses) < 40, uses
+
+
 def test_the_api_reference_is_current():
     script = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
     assert script["PAGE"].read_text(encoding="utf-8") == script["reference"]()

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference import exponential_fit, maximum_likelihood
-from hawkes_infer.inference.starts import Start
-from hawkes_infer.likelihood import strands
-from hawkes_infer.likelihood.exponential import ExponentialLikelihood
+from hawkes_infer.inference.mle import estimator, plain_exponential
+from hawkes_infer.inference.problem import Start
+from hawkes_infer.likelihood.backends import segments
+from hawkes_infer.likelihood.backends.plain_exponential import ExponentialLikelihood
 from tests import reference
 
 OPEN = hi.Hawkes(hi.Exponential())
@@ -20,12 +20,12 @@ def model_of(theta):
 
 
 def own_fit(events, stationary=False):
-    return exponential_fit.clear_exponential_fit(OPEN, events, stationary, 1000)
+    return plain_exponential.clear_exponential_fit(OPEN, events, stationary, 1000)
 
 
 @pytest.fixture
 def general_fit(monkeypatch):
-    monkeypatch.setattr(maximum_likelihood, "clear_exponential_fit", lambda *_: None)
+    monkeypatch.setattr(estimator, "clear_exponential_fit", lambda *_: None)
     return lambda events, **options: hi.fit(OPEN, events, **options)
 
 
@@ -33,7 +33,7 @@ def general_fit(monkeypatch):
 @pytest.mark.parametrize("decay", [1e-3, 0.7, 300.0])
 @pytest.mark.parametrize("size", [0, 1, 7, 8, 95, 96, 97, 250])
 def test_value_gradient_and_hessian_match_direct_sums(size, decay, ties, monkeypatch):
-    monkeypatch.setattr(strands, "_MOST_STEPS", 12)  # so that ties straddle strands and tiles
+    monkeypatch.setattr(segments, "_MOST_STEPS", 12)  # so that ties straddle segments and tiles
     rng = np.random.default_rng(size)
     times = np.sort(rng.uniform(0, 40, size).round(1))
     times[: size // 20], times[size - size // 8 :] = 0.0, 40.0
@@ -101,7 +101,7 @@ def test_doubtful_cases_are_left_to_the_general_search():
     assert "is not stationary" in own_fit(trend).notes[0]
     assert own_fit(trend, stationary=True) is None
     assert hi.fit(OPEN, trend, stationary=True).model.branching_ratio < 1
-    assert exponential_fit.clear_exponential_fit(OPEN, trend, False, max_iterations=1) is None
+    assert plain_exponential.clear_exponential_fit(OPEN, trend, False, max_iterations=1) is None
 
 
 @pytest.fixture(scope="module")
@@ -113,11 +113,11 @@ def long_times():
 def test_scanning_a_part_of_a_long_sequence_misses_no_higher_peak(flaw, long_times, general_fit):
     times = long_times.copy()
     if flaw == "silence":  # between the stretches that are scanned
-        times[8 * strands.empty_tiles(times.size)[2][12] + 200 :] += 1e9
+        times[8 * segments.empty_tiles(times.size)[2][12] + 200 :] += 1e9
     if flaw == "burst":
         times = np.append(times, 1 + np.arange(150_000) * 1e-14)
     events = hi.Events(times, end=times.max() + 1)
-    assert len(events) > exponential_fit._SAMPLED_FROM
+    assert len(events) > plain_exponential._SAMPLED_FROM
     assert own_fit(events).llf == pytest.approx(general_fit(events).llf, abs=1e-4)
 
 
@@ -131,13 +131,13 @@ def test_a_cycle_in_the_events_hides_no_peak_from_the_scan(period, monkeypatch):
     times = gaps.cumsum()[:-1]
     events = hi.Events(times, end=times[-1])
     sampled = own_fit(events).llf
-    monkeypatch.setattr(exponential_fit, "_SAMPLED_FROM", np.inf)
+    monkeypatch.setattr(plain_exponential, "_SAMPLED_FROM", np.inf)
     assert sampled == pytest.approx(own_fit(events).llf, abs=1e-4)
 
 
 def test_a_sample_decides_only_for_one_high_and_narrow_peak():
     def decides(*heights):
-        return exponential_fit._is_decisive([Start(None, height) for height in heights])
+        return plain_exponential._is_decisive([Start(None, height) for height in heights])
 
     assert decides(3e4, 9e4, 1e5, 8e4, 1e4)
     assert not decides(8e4, 9e4, 1e5, 8e4, 1e4)

@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference.exposure import Exposure
-from hawkes_infer.inference.objective import Objective
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.likelihood.functions import likelihood_of
 from tests import reference
 from tests.conftest import KERNELS
 from tests.experiments import z_score
@@ -58,16 +57,16 @@ def test_agrees_with_the_double_sum(kernel, feature):
 
 def test_pullbacks_with_every_feature():
     model, sample = FEATURES["all"](KERNELS["power-law"]), Sample.random(3, 3)
-    probes = [np.array([sample.start, sample.times[15], sample.end])]
-    engine = Engine.of(model, [sample.events(3)], probes)
-    theta = engine.layout.values
+    queries = [np.array([sample.start, sample.times[15], sample.end])]
+    likelihood = likelihood_of(model, [sample.events(3)], queries)
+    theta = likelihood.index.values
     for name in ("intensities", "increments"):
-        function = getattr(engine, name)
+        function = getattr(likelihood.intensity, name)
         weights = np.random.default_rng(0).normal(size=function(theta).shape)
         expected = reference.central_differences(
             lambda at, f=function, w=weights: (f(at) * w).sum(), theta
         )
-        found = getattr(engine, f"{name}_pullback")(theta, weights) * theta
+        found = getattr(likelihood.intensity, f"{name}_pullback")(theta, weights) * theta
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
@@ -121,7 +120,7 @@ def assert_recovered(truth, data, per_pair=False):
     result = hi.fit(left_out(truth, per_pair), data)
     assert result.converged
     assert result.llf >= hi.log_likelihood(truth, data)
-    values = Engine.of(truth, data if isinstance(data, list) else [data]).layout.values
+    values = likelihood_of(truth, data if isinstance(data, list) else [data]).index.values
     table = result.estimates(alpha=1e-4).iloc[:-1].assign(truth=values)
     assert table.eval("lower <= truth <= upper").all(), table
 
@@ -149,14 +148,14 @@ def test_the_exact_curvature_among_the_masses(name):
     per_pair = name == "carma-real"
     truth = FEATURES["all" if per_pair else "typed-piecewise"](KERNELS[name])
     sequences = [Sample.random(6, 3).events(3)]
-    engine, theta = (
-        Engine.of(left_out(truth, per_pair), sequences),
-        Engine.of(truth, sequences).layout.values,
+    likelihood, theta = (
+        likelihood_of(left_out(truth, per_pair), sequences),
+        likelihood_of(truth, sequences).index.values,
     )
-    objective = Objective(engine, Exposure.of(engine), theta)
-    x, masses = objective.point(theta), objective.masses
-    expected = reference.central_differences(lambda at: objective(at)[1][masses], x)[masses]
-    np.testing.assert_allclose(objective.mass_hessian(x) * x[masses, None], expected, 1e-6, 1e-7)
+    problem = LikelihoodProblem(likelihood).anchored(theta)
+    x, masses = problem.point(theta), problem.links.squared
+    expected = reference.central_differences(lambda at: problem(at)[1][masses], x)[masses]
+    np.testing.assert_allclose(problem.weight_hessian(x) * x[masses, None], expected, 1e-6, 1e-7)
 
 
 def test_the_gradient_with_more_types_than_the_vector_path_takes():

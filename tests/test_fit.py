@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference.exposure import Exposure
-from hawkes_infer.inference.objective import Objective
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.part import family
 from tests import reference
 from tests.conftest import KERNELS
 
@@ -39,7 +39,9 @@ def simulated():
 
 
 @pytest.mark.parametrize(
-    ("kernel", "llf", "params"), BEST_KNOWN, ids=lambda k: getattr(k, "_title", "")
+    ("kernel", "llf", "params"),
+    BEST_KNOWN,
+    ids=lambda k: family(k).title if isinstance(k, hi.Kernel) else "",
 )
 @pytest.mark.parametrize(("unit", "origin"), [(1, 0), (1 / 365.25, 2016), (8.64e7, 1.45e12)])
 def test_default_fits_reach_the_best_known_in_any_unit(quakes, kernel, llf, params, unit, origin):
@@ -73,14 +75,14 @@ def test_every_kernel_is_recovered(kernel):
 
 def test_the_search_has_exact_gradients(kernel):
     events = reference.simulate(hi.Hawkes(kernel, 0.5), 100, seed=2)
-    engine = Engine.of(hi.Hawkes(reference.left_out(kernel)), [events])
+    likelihood = likelihood_of(hi.Hawkes(reference.left_out(kernel)), [events])
     theta = np.hstack([0.5, *reference.parameters(kernel).values()])
-    objective = Objective(engine, Exposure.of(engine), theta)
-    x = objective.point(theta)
-    np.testing.assert_allclose(objective.natural(x)[0], theta, rtol=1e-4)
+    problem = LikelihoodProblem(likelihood).anchored(theta)
+    x = problem.point(theta)
+    np.testing.assert_allclose(problem.natural(x)[0], theta, rtol=1e-4)
     x = np.clip(x, -30, 30) + 0.1
-    expected = reference.central_differences(lambda at: objective(at)[0], x)
-    np.testing.assert_allclose(objective(x)[1] * x, expected, rtol=1e-5, atol=1e-5)
+    expected = reference.central_differences(lambda at: problem(at)[0], x)
+    np.testing.assert_allclose(problem(x)[1] * x, expected, rtol=1e-5, atol=1e-5)
 
 
 @pytest.mark.parametrize("source", ["exponential", "gamma-rising", "carma-complex", "quakes"])

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import hawkes_infer as hi
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation import ivi
 from hawkes_infer.simulation.schemes import Scheme
 from tests import reference
@@ -66,7 +66,7 @@ def test_the_default_steps_meet_their_aim(case):
 
 @pytest.mark.parametrize("method", ["ivi", "resolvent"])
 def test_the_multifactor_form_gives_the_plain_convolution(kernel, method):
-    scheme = Scheme(Scenario.of(hi.Hawkes(kernel, 20), 10), method, 1000)
+    scheme = Scheme(Setup.of(hi.Hawkes(kernel, 20), 10), method, 1000)
     ratios, weights = scheme.factors
     assert 0 < ratios.size <= (9 if isinstance(kernel, reference.EXACT) else 40)
     rebuilt = (ratios ** np.arange(999)[:, None] @ weights).real

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.functions import likelihood_of
 from tests import reference
 
 
@@ -28,10 +28,10 @@ def assert_matches_double_sum(model, events):
 
 
 def assert_gradient_matches_differences(model, data):
-    engine = Engine.of(model, data if isinstance(data, list) else [data])
-    theta = engine.layout.values
-    expected = reference.central_differences(lambda at: engine.terms(at).sum(), theta)
-    value, gradient = engine.value_and_gradient(theta)
+    likelihood = likelihood_of(model, data if isinstance(data, list) else [data])
+    theta = likelihood.index.values
+    expected = reference.central_differences(lambda at: likelihood.terms(at).sum(), theta)
+    value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(hi.log_likelihood(model, data), rel=1e-12)
     np.testing.assert_allclose(gradient * theta, expected, rtol=1e-6, atol=1e-6)
 

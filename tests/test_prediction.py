@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import hawkes_infer as hi
+from hawkes_infer.support.immutable import replaced
 from tests import reference
 from tests.conftest import KERNELS
 from tests.experiments import assert_moments, z_score
@@ -152,5 +153,5 @@ def test_a_check_of_typed_sequences_counts_each_type_and_each_explosion():
 
 def test_many_borderline_statistics_do_not_pass_as_agreement(model):
     check = hi.predictive_check(model, reference.simulate(model, 100, seed=1), seed=1)
-    borderline = check._with(table=check.table.assign(p_value=0.02))
+    borderline = replaced(check, table=check.table.assign(p_value=0.02))
     assert borderline.verdict.startswith("The data are unusual")

@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.functions import likelihood_of
 from tests import reference
 from tests.conftest import KERNELS
 from tests.test_likelihood import awkward_events
@@ -45,8 +45,8 @@ def test_graphs_have_the_numeric_value_and_its_gradient(kernel, name):
 
     value, gradient = value_and_gradient(kernel, quantity)(theta)
     assert value == pytest.approx(quantity(rebuilt(kernel, theta)), rel=1e-12)
-    layout = Engine.of(rebuilt(kernel, theta), [events]).layout
-    expected = reference.central_differences(lambda at: quantity(layout.build(at)), theta)
+    index = likelihood_of(rebuilt(kernel, theta), [events]).index
+    expected = reference.central_differences(lambda at: quantity(index.build(at)), theta)
     np.testing.assert_allclose(gradient * theta, expected, rtol=1e-6, atol=1e-6)
 
 

@@ -5,8 +5,9 @@ import pytest
 from scipy import special, stats
 
 import hawkes_infer as hi
-from hawkes_infer.inference.bayes.density import Density
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.hawkes import as_model, title_of
 from tests import reference
 from tests.conftest import KERNELS
 from tests.general import Sample, weibull
@@ -53,9 +54,9 @@ def test_the_posterior_matches_integration_on_a_grid(library, model):
 def test_the_density_has_an_exact_gradient_and_an_inverse(kernel, feature):
     truth = FEATURES[feature](kernel) if feature else hi.Hawkes(kernel, 0.3)
     events = Sample.random(1, 3 if feature else 1).events(3 if feature else 1)
-    density = Density(Engine.of(left_out(truth, per_pair=bool(feature)), [events]), {})
+    density = PosteriorProblem(likelihood_of(left_out(truth, per_pair=bool(feature)), [events]), {})
     y = np.random.default_rng(0).normal(0, 0.5, density.free.size)
-    np.testing.assert_allclose(density.coordinates(density.natural(y)), y, atol=1e-5)
+    np.testing.assert_allclose(density.point(density.natural(y)[0]), y, atol=1e-5)
     expected = reference.central_differences(lambda at: density(at)[0], y, step=2e-5)
     np.testing.assert_allclose(density(y)[1] * y, expected, rtol=1e-5, atol=1e-5)
 
@@ -228,7 +229,7 @@ def test_bad_priors_are_named(events):
         ),
         *(hi.Gamma(), hi.Fractional(), hi.PowerLaw(), hi.MittagLeffler(), hi.etas(3.0)),
     ],
-    ids=lambda model: model._title,
+    ids=lambda model: title_of(as_model(model)),
 )
 def test_defaults_sample_central_italy(model, quakes):
     posterior = hi.sample(model, quakes, seed=1, progress=False)

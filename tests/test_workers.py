@@ -18,9 +18,11 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.inference import starts
-from hawkes_infer.likelihood import engine, passes, plan
+from hawkes_infer.likelihood import feature_index, features
+from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.support import jit, progress, workers
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.workers import in_order, shared_out, thread_count
 from tests.conftest import KERNELS
 
@@ -104,7 +106,7 @@ def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, processes
     expected = serially(processes, partial(hi.fit_many, hi.Exponential(), days))
     expected_waits = serially(processes, partial(JOBS["queue"], None, seed=3))
     flag = tmp_path / "killed"
-    fatal = Fatal(days["day 5"].times, end=100)._with(home=os.getpid(), flag=flag)
+    fatal = replaced(Fatal(days["day 5"].times, end=100), home=os.getpid(), flag=flag)
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
         table = hi.fit_many(hi.Exponential(), days | {"day 5": fatal}, executor=client)
@@ -150,12 +152,12 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
 
     def evaluate(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        bound = engine.Engine.of(model, sequences)
-        return np.hstack(bound.value_and_gradient(bound.layout.values))
+        bound = likelihood_of(model, sequences)
+        return np.hstack(bound.value_and_gradient(bound.index.values))
 
     whole = evaluate(1)
-    monkeypatch.setattr(plan, "_CHUNK_BYTES", 1)
-    monkeypatch.setattr(passes, "_STEPS_A_THREAD", 100)
+    monkeypatch.setattr(feature_index, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(features, "_STEPS_A_THREAD", 100)
     np.testing.assert_allclose(evaluate(5), whole, rtol=1e-10)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))
 

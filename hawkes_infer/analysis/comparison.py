@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import as_sequences
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.results import Fit
-from hawkes_infer.model.layout import codes_under
+from hawkes_infer.data.events import as_sequences, codes_under
+from hawkes_infer.inference.results import Result
+from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.support.arrays import one_of
 from hawkes_infer.support.versions import leave_one_out
 
@@ -38,20 +36,26 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     ['PowerLaw', 'Exponential']
     """
     named = named_results(fits)
-    first = next(iter(named.values()))
-    if any(isinstance(fit.data, Counts) for fit in named.values()):
-        return _by_misfit(named, by)
+    first, scores = next(iter(named.values())), [result._score() for result in named.values()]
+    criteria, basis, _ = scores[0]
+    if any(score[:2] != (criteria, basis) for score in scores):
+        raise ValueError(
+            "these results differ in their kind, data, method or lags, so they have no score in "
+            "common; refit them alike, or use held_out_score or predictive_check on each"
+        )
+    if criteria == ("objective",):
+        return _by_misfit(named, by, [score.objective for score in scores])
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
                 f"{name} was fitted to other events, types or windows than {next(iter(named))}, "
                 "so their likelihoods cannot be compared; refit both to the same data"
             )
-    if isinstance(first, Posterior):
-        one_of(by or "loo", "for posteriors, by", ("loo",))
-        return _by_loo(named)
-    by = by or "aic"
-    one_of(by, "for fits, by", ("aic", "bic"))
+    one_of(by := by or criteria[0], "for these results, by", criteria)
+    return _by_loo(named) if by == "loo" else _by_information(named, by)
+
+
+def _by_information(named: dict[Any, Any], by: str) -> pd.DataFrame:
     rows = [
         (fit.llf, len(fit.params), fit.aic, fit.bic, fit.model.branching_ratio, fit.converged)
         for fit in named.values()
@@ -64,96 +68,59 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     return table.sort_values(by, kind="stable")
 
 
-def _by_misfit(named: dict[Any, Any], by: str | None) -> pd.DataFrame:
-    def basis(fit: Any) -> Any:
-        lags = fit._statistics["acf"].size if fit.method == "moments" else None
-        return (fit.data, fit._method_title, lags) if isinstance(fit.data, Counts) else None
-
-    first, *others = named.values()
-    if not all(
-        isinstance(fit.data, Counts) and basis(fit) == basis(first) for fit in named.values()
-    ):
+def _by_misfit(named: dict[Any, Any], by: str | None, objectives: list[float]) -> pd.DataFrame:
+    if len(named) > 1 and hasattr(next(iter(named.values())), "overidentification"):
         raise ValueError(
-            "these fits differ in their data, method or lags, so they have no score in common; "
-            "refit them alike, or use predictive_check on each"
-        )
-    if others and "overidentification" in first._statistics:
-        raise ValueError(
-            f"fits by {first._method_title} are not ranked; judge each by its overidentification "
-            "test"
+            "fits by optimally weighted or simulated moments are not ranked; judge each by its "
+            "overidentification test"
         )
     if by is not None:
         raise ValueError(f"fits to counts have no {by}; they are ranked by their own objective")
-    penalty = 2 * (first.method == "whittle")
     rows = [
-        (
-            fit._statistics["objective"] + penalty * len(fit.params),
-            len(fit.params),
-            fit.model.branching_ratio,
-            fit.converged,
-        )
-        for fit in named.values()
+        (objective, len(fit.params), fit.model.branching_ratio, fit.converged)
+        for objective, fit in zip(objectives, named.values(), strict=True)
     ]
     columns = ["objective", "parameters", "branching_ratio", "converged"]
     return pd.DataFrame(rows, pd.Index(list(named), name="model"), columns).sort_values("objective")
 
 
-def _by_loo(named: dict[Any, Posterior]) -> pd.DataFrame:
+def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
     with warnings.catch_warnings():  # the table reports what ArviZ would warn of
         warnings.simplefilter("ignore")
         scores = [leave_one_out(posterior.idata) for posterior in named.values()]
     if len({score[3].size for score in scores}) > 1:
         raise ValueError("the posteriors have different blocks; sample them with the same blocks=")
-    best, rows = max(scores, key=lambda score: score[0]), []
-    for (elpd, stderr, parameters, by_block, shapes), posterior in zip(
-        scores, named.values(), strict=True
-    ):
-        spread = np.std(best[3] - by_block) * np.sqrt(by_block.size)
-        ratio = posterior.estimates()["median"].iloc[-1]
-        rows.append(
-            (
-                elpd,
-                stderr,
-                parameters,
-                best[0] - elpd,
-                spread,
-                int(np.sum(shapes > 0.7)),
-                ratio,
-                posterior.converged,
-            )
-        )
-    columns = [
-        "elpd",
-        "se",
-        "parameters",
-        "delta",
-        "delta_se",
-        "unreliable_blocks",
-        "branching_ratio",
-        "converged",
-    ]
-    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
+    elpds, errors, parameters, by_block, shapes = map(np.array, zip(*scores, strict=True))
+    columns = {
+        "elpd": elpds,
+        "se": errors,
+        "parameters": parameters,
+        "delta": elpds.max() - elpds,
+        "delta_se": (by_block[elpds.argmax()] - by_block).std(axis=1) * np.sqrt(by_block.shape[1]),
+        "unreliable_blocks": np.sum(shapes > 0.7, axis=1),
+        "branching_ratio": [own.estimates()["median"].iloc[-1] for own in named.values()],
+        "converged": [own.converged for own in named.values()],
+    }
+    table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values("delta", kind="stable")
 
 
 def named_results(fits: Any) -> dict[Any, Any]:
     """Results under their own names, or their models' with a number for each repeat."""
-    if isinstance(fits, Fit | Posterior):
+    if isinstance(fits, Result):
         raise TypeError("compare takes a list of fits, or a dictionary that names them")
     results = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not results:
         raise ValueError("there are no fits to compare")
     for result in results:
-        if not isinstance(result, Fit | Posterior):
+        if not isinstance(result, Result):
             raise TypeError(f"compare takes fits or posteriors, got {type(result).__name__}")
-        if type(result) is not type(results[0]):
-            raise ValueError("fits and posteriors have no score in common; use held_out_score")
     if isinstance(fits, Mapping):
         return dict(fits)
     seen: Counter[str] = Counter()
     named = {}
     for result in results:
-        title = result.model._title
+        title = title_of(result.model)
         seen[title] += 1
         named[title if seen[title] == 1 else f"{title} #{seen[title]}"] = result
     return named
@@ -169,6 +136,6 @@ def same_events(first: Any, second: Any) -> bool:
         (a.start, a.end) == (b.start, b.end)
         and (a.ties == b.ties or not a.tie_count)
         and np.array_equal(a.times, b.times)
-        and np.array_equal(codes_under(labels, a)[a._first :], codes_under(labels, b)[b._first :])
+        and np.array_equal(codes_under(labels, a, False), codes_under(labels, b, False))
         for a, b in zip(ours, theirs, strict=True)
     )

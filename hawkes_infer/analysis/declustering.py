@@ -3,19 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.subjects import Result, model_and_sequences
-from hawkes_infer.data.events import EventData, Events
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.analysis.subjects import Subject
+from hawkes_infer.data.events import EventData, Events, codes_under, columns
+from hawkes_infer.inference.results import Result
+from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.model.hawkes import Hawkes, productivities
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.layout import codes_under, marks_of
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
 
-def decluster(result: Result, events: EventData | None = None) -> pd.DataFrame:
+def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.DataFrame:
     """The events' table, with the probable origin of each.
 
     `background` is the probability μ(tᵢ)/λ(tᵢ) that no event triggered it. `parent` is the row of
@@ -30,43 +29,40 @@ def decluster(result: Result, events: EventData | None = None) -> pd.DataFrame:
     >>> hi.decluster(model, hi.Events([1, 2, 4], end=5))["background"].round(6).tolist()
     [1.0, 0.786986, 0.960072]
     """
-    model, sequences = model_and_sequences(result, events)
-    tables = [_origins(model, sequence) for sequence in sequences]
-    if isinstance(result, Posterior):
-        draws = result._models(200)
-        for table, sequence in zip(tables, sequences, strict=True):
-            table["background"] = sum(_background(own, sequence) for own in draws) / len(draws)
+    subject = Subject(result, events)
+    tables, draws = (
+        [_origins(subject.model, own) for own in subject.sequences],
+        subject.averaged(200),
+    )
+    for table, own in zip(tables, subject.sequences, strict=True) if len(draws) > 1 else ():
+        table["background"] = sum(_background(model, own) for model in draws) / len(draws)
     if len(tables) == 1:
         return tables[0]
     return pd.concat(tables, keys=range(len(tables)), names=["sequence", None])
 
 
 def _background(model: Hawkes, events: Events) -> Array:
-    engine = Engine.of(model, [events])
-    split = engine.split(engine.layout.values)
+    intensity = Intensity.of(model, [events])
+    split = intensity.split(intensity.index.values)
     return split.background / (split.background + split.excitation)
 
 
 def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
-    engine = Engine.of(model, [events])
-    layout, times, first = engine.layout, events._times, events._first
-    split = engine.split(layout.values)
+    intensity = Intensity.of(model, [events])
+    index, (times, _, _, first) = intensity.index, columns(events)
+    split = intensity.split(index.values)
     rates = split.background + split.excitation
     if not np.all(rates > 0):
         raise ValueError(
             f"the model gives no intensity to the event at {events.times[rates <= 0][0]:g}"
         )
-    codes, amplitudes = codes_under(layout.labels or (), events), np.ones(times.size)
-    if model.marks is not None:
-        amplitudes = np.exp(model.marks.alpha * (marks_of(events) - model.marks.reference))
+    codes, amplitudes = codes_under(index.labels, events), productivities(model, events)
     earlier = np.arange(times.size) if events.ties == "ordered" else times.searchsorted(times)
 
     best, parents = np.zeros(times.size), np.full(times.size, -1)
-    for (target, source), kernel in layout.pairs(layout.values).items():
-        children, candidates = (
-            first + np.flatnonzero(codes[first:] == target),
-            np.flatnonzero(codes == source),
-        )
+    for (target, source), kernel in index.pairs(index.values).items():
+        children = first + np.flatnonzero(codes[first:] == target)
+        candidates = np.flatnonzero(codes == source)
         if children.size and candidates.size:
             latest = candidates.searchsorted(earlier[children]) - 1
             pulls, found = _strongest(

@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.subjects import Result, model_and_sequences, shares
-from hawkes_infer.data.counts import Counts
+from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.events import Events
-from hawkes_infer.inference.results import Fit, with_notes
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.inference.results import Result, with_notes
+from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.paths import Paths, replicate_cap
 from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Array, Seed, finite_number, positive_number, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
-from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.text import printable
 from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
@@ -80,10 +79,8 @@ class Forecast(Immutable):
     def summary(self) -> str:
         rows = {"events": self.quantile(LEVELS)}
         if self.counts_by_type is not None:
-            by_type = self.counts_by_type.items()
-            rows |= {
-                f"  of type {printable(k)}": _quantile(v.to_numpy(), LEVELS) for k, v in by_type
-            }
+            for label, own in self.counts_by_type.items():
+                rows[f"  of type {printable(label)}"] = _quantile(own.to_numpy(), LEVELS)
         rows["wait for the next"] = self.waiting_quantile(LEVELS)
         table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in LEVELS]).T
         cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
@@ -114,7 +111,7 @@ class Forecast(Immutable):
 
 
 def forecast(
-    result: Result,
+    result: Result | Hawkes,
     events: Events | None = None,
     *,
     horizon: float,
@@ -147,32 +144,28 @@ def forecast(
     >>> ahead.quantile([0.05, 0.5])
     array([0., 2.])
     """
-    model, sequences = model_and_sequences(result, events)
+    subject = Subject(result, events)
+    model, sequences = subject.model, subject.sequences
     if len(sequences) > 1:
-        raise ValueError(
-            "a forecast continues one sequence; say which, as forecast(result, events)"
-        )
+        raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
     (history,), rng = sequences, np.random.default_rng(seed)
     horizon, paths = positive_number(horizon, "horizon"), whole_number(paths, "paths")
     cap = replicate_cap(len(history) * horizon / history.duration)
     cap = cap if max_events is None else whole_number(max_events, "max_events")
-    parts = shares(result, model, sequences, paths, _PARAMETER_DRAWS if uncertainty else 1, rng)
+    source = subject.result if uncertainty else Result(model=model)
+    models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
+    parts = subject.shares(models, paths)
 
     def work(batch: slice, stream: np.random.Generator) -> list[tuple[Array, ...]]:
         model, count = parts[batch.start]
-        sampler = Sampler(Scenario.of(model, history.end + horizon, history), "auto", cap)
+        sampler = Sampler(Setup.of(model, history.end + horizon, history), "auto", cap)
         size = sampler.batch_size(_STEPS) if count > 50 else count
         sizes = [min(size, count - first) for first in range(0, count, size)]
-        return [_summarised(sampler.scenario, sampler.paths(stream, n)) for n in sizes]
+        return [_summarised(sampler.setup, sampler.paths(stream, n)) for n in sizes]
 
-    batches = [
-        piece for _, pieces in in_batches(work, len(parts), 1, rng, executor) for piece in pieces
-    ]
-    running, by_type, waits, largest = (
-        np.concatenate(column) for column in zip(*batches, strict=True)
-    )
+    batches = [own for _, some in in_batches(work, len(parts), 1, rng, executor) for own in some]
+    running, by_type, waits, largest = map(np.concatenate, zip(*batches, strict=True))
     exploded = int(np.isinf(running[:, -1]).sum())
-    notes = _notes(result, uncertainty)
     if exploded:
         notes.insert(
             0,
@@ -192,20 +185,18 @@ def forecast(
         notes=tuple(notes),
         _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
         _history=history,
-        _title=f"Forecast by {model._title} for the next {horizon:g}{unit}",
+        _title=f"Forecast by {title_of(model)} for the next {horizon:g}{unit}",
     )
 
 
-def _summarised(scenario: Scenario, paths: Paths) -> tuple[Array, ...]:
+def _summarised(setup: Setup, paths: Paths) -> tuple[Array, ...]:
     """For each path: its running count, its totals by type, its first wait and largest mark."""
-    edges = np.linspace(scenario.start, scenario.end, _STEPS + 1)
-    counts = (
-        binned(paths, edges, scenario.dimension)
-        + np.where(paths.exploded, np.inf, 0.0)[:, None, None]
-    )
+    edges = np.linspace(setup.start, setup.end, _STEPS + 1)
+    counts = binned(paths, edges, setup.dimension).astype(float)
+    counts[paths.exploded] = np.inf
     filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
     waits, largest = np.where(paths.exploded, [[0.0], [np.inf]], [[np.inf], [-np.inf]])
-    waits[filled] = paths.times[firsts[filled]] - scenario.start
+    waits[filled] = paths.times[firsts[filled]] - setup.start
     if paths.marks.size:
         largest[filled] = np.maximum.reduceat(paths.marks, firsts[filled])
     return counts.sum(axis=2).cumsum(axis=1), counts.sum(axis=1), waits, largest
@@ -214,13 +205,3 @@ def _summarised(scenario: Scenario, paths: Paths) -> tuple[Array, ...]:
 def _quantile(values: Array, q: Any) -> Any:
     """Always one of the values, so that counts stay whole and infinities stay out of sums."""
     return np.quantile(values, q, axis=0, method="inverted_cdf")
-
-
-def _notes(result: Result, uncertainty: bool) -> list[str]:
-    if isinstance(result, Hawkes) or not uncertainty or isinstance(result.data, Counts):
-        return ["The parameters are taken as known."]
-    if not isinstance(result, Fit):
-        return []
-    held = result.bse.index[result.bse.isna()]
-    note = "The parameters' uncertainty comes from the fit's normal approximation"
-    return [f"{note}, which has none for {listing(held)}." if len(held) else f"{note}."]

@@ -3,17 +3,16 @@
 import numpy as np
 from scipy import special
 
-from hawkes_infer.analysis.subjects import model_and_sequences
+from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.events import EventData, as_sequences
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.results import Fit
-from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.model.layout import Layout
+from hawkes_infer.inference.results import Result
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.index import ParameterIndex
 
 _DRAWS = 1000
 
 
-def held_out_score(result: Fit | Posterior, events: EventData) -> float:
+def held_out_score(result: Result, events: EventData) -> float:
     """The log predictive density of later events, or of other sequences. Higher is better.
 
     For a posterior it is the logarithm of the likelihood averaged over 1000 draws; for a fit, the
@@ -28,11 +27,12 @@ def held_out_score(result: Fit | Posterior, events: EventData) -> float:
     >>> power_law > exponential
     True
     """
-    if not isinstance(result, Fit | Posterior):
+    if not isinstance(result, Result):
         raise TypeError(
             "held_out_score takes a Fit or a Posterior; for a model, use log_likelihood"
         )
-    model, sequences = model_and_sequences(result, as_sequences(events))
+    subject = Subject(result, as_sequences(events))
+    model, sequences = subject.model, subject.sequences
     seen = np.concatenate([own.times for own in as_sequences(result.data)])
     for own in sequences:
         if len(own) > 1 and np.isin(own.times[:10], seen).all():
@@ -46,7 +46,6 @@ def held_out_score(result: Fit | Posterior, events: EventData) -> float:
         own.between(np.nextafter(own.start, np.inf), own.end) if own.start in ends else own
         for own in sequences
     )
-    engine = Engine.of(model, sequences)
-    models = result._models(_DRAWS) if isinstance(result, Posterior) else [model]
-    scores = [engine.terms(Layout(own, model.types).values).sum() for own in models]
+    likelihood, models = likelihood_of(model, sequences), subject.averaged(_DRAWS)
+    scores = [likelihood.terms(ParameterIndex(own, model.types).values).sum() for own in models]
     return float(special.logsumexp(scores) - np.log(len(scores)))

@@ -8,12 +8,12 @@ from scipy import special
 
 from hawkes_infer.analysis.comparison import compare
 from hawkes_infer.data.events import EventData
-from hawkes_infer.inference.fitting import MAX_ITERATIONS
-from hawkes_infer.inference.maximum_likelihood import MaximumLikelihood
+from hawkes_infer.inference.mle.estimator import MaximumLikelihood
+from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.kernels.carma.kernel import CARMA
-from hawkes_infer.model.marks import Magnitudes
+from hawkes_infer.model.marks.base import Marks
 from hawkes_infer.support.arrays import one_of, probability, whole_number
 
 Order = tuple[int, int]
@@ -47,7 +47,7 @@ class OrderSelection:
     def __repr__(self) -> str:
         path = self.path.to_string(index=False, float_format="{:.4g}".format)
         table = self.table.to_string(float_format="{:.3f}".format)
-        return f"Chosen: {self.best.model._title}\n\n{path}\n\n{table}"
+        return f"Chosen: {title_of(self.best.model)}\n\n{path}\n\n{table}"
 
 
 def select_order(
@@ -57,7 +57,7 @@ def select_order(
     level: float = 0.05,
     by: str = "aic",
     baseline: Any = None,
-    marks: Magnitudes | None = None,
+    marks: Marks | None = None,
 ) -> OrderSelection:
     """Fit every CARMA(p, q) with p ≤ `max_p`, and choose among them.
 
@@ -78,9 +78,8 @@ def select_order(
     """
     one_of(by, "by", ("aic", "bic"))
     level, max_p = probability(level, "level"), whole_number(max_p, "max_p")
-    estimator = MaximumLikelihood(
-        Hawkes(CARMA(1, 0), baseline, marks), events, False, MAX_ITERATIONS
-    )
+    model = Hawkes(CARMA(1, 0), baseline, marks)
+    estimator = MaximumLikelihood(model, events, False, MAX_ITERATIONS)
     fits = {(p, q): estimator.fit(CARMA(p, q)) for p in range(1, max_p + 1) for q in range(p)}
 
     tests, current = [], (1, 0)
@@ -91,7 +90,7 @@ def select_order(
         statistic = max(2 * (alternative.llf - null.llf), 0.0)
         degrees = len(alternative.params) - len(null.params)
         p_value = float(special.chdtrc(degrees, statistic))
-        titles = null.model._title, alternative.model._title
+        titles = title_of(null.model), title_of(alternative.model)
         tests.append((*titles, statistic, degrees, p_value, p_value < level))
         if p_value < level:
             current = larger

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.subjects import Result, model_and_sequences, shares
+from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.analysis.summaries import GAP_LEVELS, Curves, Summariser
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.results import with_notes
-from hawkes_infer.model.layout import codes_under
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.data.events import Events, codes_under
+from hawkes_infer.inference.results import Result, with_notes
+from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.paths import Paths, replicate_cap
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
@@ -101,7 +101,7 @@ class PredictiveCheck(Immutable):
 
 
 def predictive_check(
-    result: Result,
+    result: Result | Hawkes,
     events: Any = None,
     *,
     replicates: int = 1000,
@@ -138,9 +138,10 @@ def predictive_check(
     """
     counts, notes = getattr(result, "data", None) if events is None else events, []
     bin_width = counts.width if isinstance(counts, Counts) else None
-    model, sequences = model_and_sequences(result, _at_centres(counts) if bin_width else events)
-    if bin_width and method == "auto" and getattr(result, "_stationary", False):
-        if model.kernel._tail_rate():
+    subject = Subject(result, _at_centres(counts) if bin_width else events)
+    model, sequences = subject.model, subject.sequences
+    if bin_width and method == "auto" and subject.result.method in ("moments", "whittle"):
+        if family(model.kernel).tail_rate():
             method = "perfect"
         else:
             notes.append("The replicates start from an empty past, so they may run low at first.")
@@ -149,15 +150,11 @@ def predictive_check(
     replicates, finest = whole_number(replicates, "replicates"), 0.0
     if not count:
         raise ValueError("there are no events to check against")
-    parts = shares(
-        result, model, sequences, replicates, 250 if isinstance(result, Posterior) else 1, rng
-    )
+    parts = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
     if method not in EXACT_METHODS:
-        steps = (
-            int(np.clip(4 * count, 1024, 2**14)) if steps is None else whole_number(steps, "steps")
-        )
+        steps = whole_number(np.clip(4 * count, 1024, 2**14) if steps is None else steps, "steps")
         longest = max(sequences, key=lambda events: events.duration)
-        errors = checked_scheme(Scenario.replicating(model, longest), method, steps, cap)[1]
+        errors = checked_scheme(Setup.replicating(model, longest), method, steps, cap)[1]
         finest = 3 * longest.duration / steps
         notes.append(
             f"With {steps:,} steps the scheme errs by {errors[0]:+.1%} in the mean count and "
@@ -168,29 +165,24 @@ def predictive_check(
 
     labels = model.types or ()
     summarise = Summariser([(e.start, e.end) for e in sequences], count, labels, finest, bin_width)
-    observed = summarise(
-        [e.times for e in sequences],
-        np.concatenate([codes_under(labels, e)[e._first :] for e in sequences]),
-    )
+    codes = np.concatenate([codes_under(labels, e, history=False) for e in sequences])
+    observed = summarise([e.times for e in sequences], codes)
 
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         own, size = parts[batch.start]
-        pasts = [Scenario.replicating(own, e, history=method != "perfect") for e in sequences]
-        drawers = [_drawer(scenario, method, steps, cap) for scenario in pasts]
+        pasts = [Setup.replicating(own, e, history=method != "perfect") for e in sequences]
+        drawers = [_drawer(setup, method, steps, cap) for setup in pasts]
         curves = []
         for _ in range(size):
             paths = [draw(stream) for draw in drawers]
             if any(path.exploded[0] for path in paths):
                 curves.append(summarise.exploded())
             else:
-                curves.append(
-                    summarise([p.times for p in paths], np.concatenate([p.codes for p in paths]))
-                )
+                types = np.concatenate([path.codes for path in paths])
+                curves.append(summarise([path.times for path in paths], types))
         return curves
 
-    drawn = [
-        curves for _, batch in in_batches(work, len(parts), 1, rng, executor) for curves in batch
-    ]
+    drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
     simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
     statistics = pd.DataFrame(summarise.statistics(simulated, observed))
     if exploded := int(np.isinf(simulated.counts[:, 0]).sum()):
@@ -216,7 +208,7 @@ def predictive_check(
         _observed=observed,
         _simulated=simulated,
         _summariser=summarise,
-        _title=f"Predictive check of {model._title}, {replicates:,} replicates",
+        _title=f"Predictive check of {title_of(model)}, {replicates:,} replicates",
     )
 
 
@@ -227,11 +219,11 @@ def _at_centres(counts: Any) -> Events:
 
 
 def _drawer(
-    scenario: Scenario, method: str, steps: int | None, cap: int
+    setup: Setup, method: str, steps: int | None, cap: int
 ) -> Callable[[np.random.Generator], Paths]:
     if steps is None:
-        return partial(Sampler(scenario, method, cap).paths, count=1)
-    return partial(Scheme(scenario, method, steps).path, cap=cap)
+        return partial(Sampler(setup, method, cap).paths, count=1)
+    return partial(Scheme(setup, method, steps).path, cap=cap)
 
 
 def _against(observed: float, values: Array) -> list[float]:

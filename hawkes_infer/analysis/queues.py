@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.analysis.subjects import model_of
-from hawkes_infer.model.baselines import Constant
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.perfect import Tilt, best_tilt, require_stationary, unlimited_lag_table
 from hawkes_infer.simulation.quantiles import joined
 from hawkes_infer.simulation.samplers import Sampler
@@ -60,13 +61,13 @@ def queue_waiting_times(
     1.4
     """
     one_of(method, "method", ("exact", "forward"))
-    size, scenario = whole_number(size, "size"), Scenario.of(model_of(model), 1.0)
+    size, setup = whole_number(size, "size"), Setup.of(model_of(model), 1.0)
     if method == "forward":
         if executor is not None:
             raise ValueError("method='forward' is one long run, which an executor cannot share")
-        return _forward(scenario, service, size, np.random.default_rng(seed))
-    kernel, law = require_stationary(scenario, "queue_waiting_times"), Service.of(service)
-    baseline, ratio = float(scenario.levels[0, 0]), kernel.branching_ratio
+        return _forward(setup, service, size, np.random.default_rng(seed))
+    kernel, law = require_stationary(setup, "queue_waiting_times"), Service.of(service)
+    baseline, ratio = float(setup.levels[0, 0]), kernel.branching_ratio
     _require_stable(baseline / (1 - ratio), law.mean)
     if not baseline:
         return np.zeros(size)
@@ -75,9 +76,8 @@ def queue_waiting_times(
     if ratio:
         tilt = best_tilt(kernel)
         proposals = baseline * np.exp(tilt.cumulant) / tilt.eta
-        lags, tilted_lags = (
-            joined([unlimited_lag_table(k)]) for k in (kernel, kernel._tilted(tilt.eta))
-        )
+        lags = joined([unlimited_lag_table(kernel)])
+        tilted_lags = joined([unlimited_lag_table(family(kernel).tilted(tilt.eta))])
     walks = Walk(0.0, baseline, ratio, 0.0), climbing_walk(baseline, ratio, law)
 
     def work(batch: slice, rng: np.random.Generator) -> Array:
@@ -92,25 +92,22 @@ def _require_stable(rate: float, mean_service: float) -> None:
     if not rate * mean_service < 1:
         raise ValueError(
             f"the queue is unstable: {rate:.4g} arrivals a unit of time, each with "
-            f"{mean_service:.4g} "
-            f"of work, give a load of {rate * mean_service:.4g}; it must be below 1"
+            f"{mean_service:.4g} of work, give a load of {rate * mean_service:.4g}, not below 1"
         )
 
 
-def _forward(scenario: Scenario, service: Any, size: int, rng: np.random.Generator) -> Array:
-    model, is_constant = scenario.model, isinstance(service, numbers.Real)
-    if model.branching_ratio >= 1 or not isinstance(model._background, Constant):
+def _forward(setup: Setup, service: Any, size: int, rng: np.random.Generator) -> Array:
+    model, is_constant = setup.model, isinstance(service, numbers.Real)
+    if model.branching_ratio >= 1 or not is_homogeneous(model):
         raise ValueError("a steady state needs a constant baseline and a branching ratio below 1")
-    rate = np.linalg.solve(
-        np.eye(scenario.dimension) - model._offspring(), scenario.levels[0]
-    ).sum()
-    _require_stable(
-        rate, positive_number(service, "service") if is_constant else described(service)[2]
-    )
+    offspring = setup.index.offspring(setup.index.values)
+    rate = np.linalg.solve(np.eye(setup.dimension) - offspring, setup.levels[0]).sum()
+    mean = positive_number(service, "service") if is_constant else described(service)[2]
+    _require_stable(rate, mean)
     if not rate:
         return np.zeros(size)
     looks = (np.arange(size) + 1 + _BURN_IN * size) * _ARRIVALS_BETWEEN_LOOKS / rate
-    times = Sampler(Scenario.of(model, looks[-1]), "auto", _MOST_ARRIVALS).whole_paths(rng, 1).times
+    times = Sampler(Setup.of(model, looks[-1]), "auto", _MOST_ARRIVALS).whole_paths(rng, 1).times
     works = (
         np.full(times.size, service) if is_constant else service.rvs(times.size, random_state=rng)
     )

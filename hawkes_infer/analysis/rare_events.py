@@ -10,8 +10,8 @@ from scipy import special
 
 from hawkes_infer.analysis.subjects import model_of
 from hawkes_infer.data.events import Events
-from hawkes_infer.model.baselines import Constant
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
 from hawkes_infer.support.streams import in_batches
@@ -117,14 +117,14 @@ def tail_probability(
     one_of(method, "method", _METHODS)
     count, trials = whole_number(count, "count"), whole_number(trials, "trials", least=2)
     steps = None if steps is None else whole_number(steps, "steps")
-    scenario = Scenario.of(model_of(model), end, history).starting_at(initial_intensity)
-    kernel = _supported_kernel(scenario)
-    theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, scenario.duration]), np.ones(1))
+    setup = Setup.of(model_of(model), end, history).starting_at(initial_intensity)
+    kernel = _supported_kernel(setup)
+    theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, setup.duration]), np.ones(1))
     if method != "monte-carlo":
-        twist = Twist(scenario, kernel, count)
+        twist = Twist(setup, kernel, count)
         theta, cumulant = twist.theta, twist.cumulant
         cells = twist.steps(steps or _BIASED_STEPS if method == "twisting" else steps)
-    draw = Tilted(scenario, *cells)
+    draw = Tilted(setup, *cells)
     # The biased weight needs each whole count, until e^(−θN) is lost to rounding.
     stop_at = count + math.ceil(40 / theta) if method == "twisting" and theta else count
 
@@ -145,16 +145,14 @@ def tail_probability(
     return result
 
 
-def _supported_kernel(scenario: Scenario) -> Any:
-    model = scenario.model
+def _supported_kernel(setup: Setup) -> Any:
+    model, own = setup.model, setup.index.kernel.family
     unsupported = {
-        "several types": scenario.dimension > 1,
+        "several types": setup.dimension > 1,
         "marks": model.marks is not None,
-        "a varying baseline": not isinstance(model._background, Constant),
-        "a CustomKernel": not model.kernel._has_modes,
-        "a kernel that is infinite at lag 0": not model.kernel._is_bounded(
-            model.kernel._single()[1]
-        ),
+        "a varying baseline": not is_homogeneous(model),
+        "a CustomKernel, or a kernel with a cutoff": not own.may_approximate,
+        "a kernel that is infinite at lag 0": not own.is_bounded(own.flat()[1]),
     }
     for feature, present in unsupported.items():
         if present:
@@ -162,7 +160,7 @@ def _supported_kernel(scenario: Scenario) -> Any:
                 f"tail_probability does not support {feature}; count the paths of forecast or "
                 "simulate_counts instead"
             )
-    return scenario.single_kernel("tail_probability")
+    return setup.single_kernel("tail_probability")
 
 
 def _summarised(logs: Array, trials: int, **settings: Any) -> TailProbability:

@@ -11,16 +11,14 @@ import pandas as pd
 from scipy import special
 
 from hawkes_infer.analysis.goodness import AD, KS, LB, gap_tests, lag_count
-from hawkes_infer.analysis.subjects import Result, model_and_sequences
-from hawkes_infer.data.events import EventData, Events
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.bootstrap import refitted
-from hawkes_infer.inference.results import Fit
-from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.layout import codes_under
+from hawkes_infer.analysis.subjects import Subject
+from hawkes_infer.data.events import EventData, Events, codes_under
+from hawkes_infer.inference.mle.bootstrap import refitted
+from hawkes_infer.inference.results import Result
+from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
-from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import counted, listing, printable
 from hawkes_infer.support.workers import Executor
@@ -100,14 +98,11 @@ class Residuals(Immutable):
         level = _LEVEL / (p_values.size + 1)
         failed = p_values[p_values < level]
         faults = list(
-            dict.fromkeys(_FAULTS[test] for test in failed.index.get_level_values("test"))
+            dict.fromkeys(map(_FAULTS.__getitem__, failed.index.get_level_values("test")))
         )
         # The gaps end at the last event, so only the count can show a quiet stretch after it.
-        tails = (
-            special.pdtr(count, self.total),
-            special.gammainc(count, self.total) if count else 1.0,
-        )
-        if 2 * min(tails) < level:
+        above = special.gammainc(count, self.total) if count else 1.0
+        if 2 * min(special.pdtr(count, self.total), above) < level:
             faults.insert(0, f"it expects {self.total:,.0f} events where there are {count:,}")
         if count - self._tested.size > max(_TOLERATED_TIES * count, 2):
             faults.append("it cannot produce so many ties")
@@ -143,7 +138,7 @@ class Residuals(Immutable):
 
 
 def residuals(
-    result: Result,
+    result: Result | Hawkes,
     events: EventData | None = None,
     *,
     calibrate: int = 0,
@@ -166,28 +161,29 @@ def residuals(
     >>> hi.residuals(model, hi.Events([1, 2, 4], end=5)).gaps.round(6)
     array([0.5     , 0.932332, 1.55727 ])
     """
-    model, sequences = model_and_sequences(result, events)
-    checks = rescaled(model, sequences)
+    subject = Subject(result, events)
+    checks = rescaled(subject.model, subject.sequences)
     if calibrate:
-        if not isinstance(result, Fit) or events is not None:
+        if subject.result.method != "likelihood" or events is not None:
             raise ValueError(
                 "calibrate is for a Fit on its own events, whose estimation it repeats"
             )
         count = _REFITS if calibrate is True else whole_number(calibrate, "calibrate")
-        return _calibrated(checks, result, count, seed, executor)
-    if not isinstance(result, Posterior):
+        return _calibrated(checks, subject.result, count, seed, executor)
+    if len(models := subject.averaged(_BAND_DRAWS)) == 1:
         return checks
-    drawn = [rescaled(own, sequences) for own in result._models(_BAND_DRAWS)]
-    gaps = np.quantile([np.sort(own._tested) for own in drawn], [0.025, 0.975], axis=0)
+    drawn = [rescaled(own, subject.sequences) for own in models]
+    gaps = np.quantile([np.sort(own.gaps[own.gaps > 0]) for own in drawn], [0.025, 0.975], axis=0)
     p_values = np.quantile([own.tests["p_value"] for own in drawn], [0.025, 0.975], axis=0)
-    return checks._with(
+    return replaced(
+        checks,
         bands=pd.DataFrame(gaps.T, columns=["lower", "upper"]),
         _extra_columns=pd.DataFrame(p_values.T, checks.tests.index, ["p_lower", "p_upper"]),
     )
 
 
 def _calibrated(
-    checks: Residuals, fit: Fit, count: int, seed: Seed, executor: Executor
+    checks: Residuals, fit: Result, count: int, seed: Seed, executor: Executor
 ) -> Residuals:
     """The share of refits to simulated data whose own p-value is as small."""
     tables = refitted(
@@ -195,45 +191,36 @@ def _calibrated(
     )
     if not tables:
         raise ValueError(
-            "every simulation exploded or could not be refitted, so there is no calibration"
+            "there is no calibration: every simulation exploded or could not be fitted"
         )
     observed, simulated = checks.tests["p_value"], np.array(tables)
-    shares = (1 + np.sum(simulated <= observed.to_numpy(), axis=0)) / (
-        1 + np.isfinite(simulated).sum(axis=0)
-    )
+    as_small = np.sum(simulated <= observed.to_numpy(), axis=0)
+    shares = (1 + as_small) / (1 + np.isfinite(simulated).sum(axis=0))
     remark = (
         f" The calibration lost {count - len(tables)} of {count} simulations, which exploded or "
         "were too short to refit."
     )
-    return checks._with(
-        _extra_columns=pd.DataFrame(
-            {"calibrated_p_value": observed.where(observed.isna(), shares)}
-        ),
-        _remark=remark if len(tables) < count else "",
-    )
+    column = pd.DataFrame({"calibrated_p_value": observed.where(observed.isna(), shares)})
+    return replaced(checks, _extra_columns=column, _remark=remark if len(tables) < count else "")
 
 
 def rescaled(model: Hawkes, sequences: Sequence[Events]) -> Residuals:
-    probes = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
-    engine = Engine.of(model, sequences, probes)
-    line, labels = engine.timeline, engine.layout.labels
-    increments = engine.increments(engine.layout.values)
+    queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
+    intensity = Intensity.of(model, sequences, queries)
+    line, labels = intensity.timeline, intensity.index.labels
+    increments = intensity.increments(intensity.index.values)
     # Rounding may leave a tie with a trace of a gap, or a tiny true gap with none.
     tied = (line.ends == line.starts)[:, None]
     increments = np.where(tied, 0.0, np.maximum(increments, 1e-300))
-    codes = np.concatenate(
-        [np.append(codes_under(labels or (), events)[events._first :], -1) for events in sequences]
-    )
+    codes = np.concatenate([np.append(codes_under(labels, e, False), -1) for e in sequences])
 
-    def gaps_of(growth: Array, closes_a_gap: Array, title: str, **by_type: Any) -> Residuals:
+    def gaps_of(growth: Array, closes_a_gap: Array, title: str, by_type: Any) -> Residuals:
         gaps = np.bincount(np.cumsum(closes_a_gap) - closes_a_gap, weights=growth)[:-1]
-        return Residuals(gaps=gaps, total=float(growth.sum()), _title=title, **by_type)
+        return Residuals(gaps=gaps, total=float(growth.sum()), _title=title, by_type=by_type)
 
-    title = f"Residuals of {model._title}"
+    title = f"Residuals of {title_of(model)}"
     by_type = {
-        label: gaps_of(
-            increments[:, code], codes == code, f"{title}: {printable(label)}", by_type={}
-        )
-        for code, label in enumerate(labels or ())
+        label: gaps_of(increments[:, k], codes == k, f"{title}: {printable(label)}", {})
+        for k, label in enumerate(labels or ())
     }
     return gaps_of(increments.sum(axis=1), codes >= 0, title, by_type=by_type)

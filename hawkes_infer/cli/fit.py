@@ -36,7 +36,7 @@ _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 def fit(
     file: options.File,
     kernel: Annotated[
-        list[str] | None, typer.Option(help=f"Repeat for several: etas, {kernels.HELP}.")
+        list[str] | None, typer.Option(help=f"Repeat for several: etas, or {kernels.HELP}.")
     ] = None,
     baseline: Annotated[str, typer.Option(help=BASELINE_HELP)] = "constant",
     types: Annotated[
@@ -95,8 +95,10 @@ def fit(
     report: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
     ] = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
+    kernels.load_plugins(plugin)
     options.require_picture(plot)
     require_folder(save)
     require_folder(report)
@@ -104,19 +106,10 @@ def fit(
         raise ValueError(f"that would overwrite the data in {file}; choose another name")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
-    for_events = {
-        "--types": types,
-        "--bayes": bayes,
-        "--reference": reference,
-        "--max-mark": max_mark,
-    }
-    for_times = {
-        "--mark": mark,
-        "--min-mark": min_mark,
-        "--start": start,
-        "--end": end,
-        "--bin": bin_width,
-    }
+    for_events = {"--types": types, "--bayes": bayes, "--reference": reference}
+    for_events |= {"--max-mark": max_mark}
+    for_times = {"--mark": mark, "--min-mark": min_mark, "--start": start, "--end": end}
+    for_times |= {"--bin": bin_width}
     is_binned = counts or bin_width is not None
     options.refuse(
         for_events if is_binned else {"--method": method}, "counts" if is_binned else "event times"

@@ -17,9 +17,11 @@ _RANKING = {
 def report_counts(
     fits: list[Any], skipped: dict[str, str], json: bool, save: Path | None, plot: Path | None
 ) -> None:
-    names = [fit.model._title for fit in fits]
-    ranking = hi.compare(dict(zip(names, fits, strict=True)))
-    best = fits[names.index(ranking.index[0])]
+    from hawkes_infer.model.hawkes import title_of
+
+    named = {title_of(fit.model): fit for fit in fits}
+    ranking = hi.compare(named)
+    best = named[ranking.index[0]]
     if save:
         hi.save(best, save)
     if plot:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import hawkes_infer as hi
-from hawkes_infer.cli import options
+from hawkes_infer.cli import kernels, options
 from hawkes_infer.cli.output import print_json, save_picture, say
 
 
@@ -23,10 +23,12 @@ def forecast(
     ] = None,
     json: options.Json = False,
     plot: options.Plot = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
     from hawkes_infer.analysis.forecasting import LEVELS
 
+    kernels.load_plugins(plugin)
     options.require_picture(plot)
     ahead = hi.forecast(
         hi.load(saved), horizon=horizon, paths=paths, seed=seed, max_events=max_events

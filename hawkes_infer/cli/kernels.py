@@ -1,41 +1,38 @@
 """Kernels as the command line names them."""
 
+import inspect
 import re
+import runpy
+from pathlib import Path
 from typing import Any
 
 import hawkes_infer as hi
 
-DEFAULT = (
-    "exponential",
-    "carma(2,1)",
-    "sumexp(3)",
-    "gamma",
-    "fractional",
-    "powerlaw",
-    "mittagleffler",
-)
-HELP = "exponential, sumexp(M), carma(P,Q), gamma, fractional, powerlaw or mittagleffler"
+DEFAULT = "exponential carma(2,1) sumexp(3) gamma fractional powerlaw mittagleffler".split()  # noqa: SIM905
+HELP = "a kernel's name, such as exponential, sumexp(M), carma(P,Q), gamma or powerlaw"
+_ALIASES = {"exp": "exponential", "sumexp": "sumexponential", "omori": "powerlaw"}
+_plugins: list[Any] = []  # a class is known only while something refers to it
 
-# The class, and how many whole numbers follow its name.
-_FAMILIES = {
-    "exponential": ("Exponential", 0),
-    "exp": ("Exponential", 0),
-    "sumexponential": ("SumExponential", 1),
-    "sumexp": ("SumExponential", 1),
-    "carma": ("CARMA", 2),
-    "gamma": ("Gamma", 0),
-    "fractional": ("Fractional", 0),
-    "powerlaw": ("PowerLaw", 0),
-    "omori": ("PowerLaw", 0),
-    "mittagleffler": ("MittagLeffler", 0),
-}
+
+def load_plugins(paths: list[Path] | None) -> None:
+    _plugins.extend(runpy.run_path(str(path), run_name=path.stem) for path in paths or ())
 
 
 def parse_kernel(text: str) -> Any:
     """'gamma', 'carma(2,1)' or, to spare a shell's quotes, 'carma:2,1'."""
-    match = re.fullmatch(r"([a-z_-]+)(?:[(:]?(\d+(?:,\d+)*)\)?)?", text.lower().replace(" ", ""))
-    family = _FAMILIES.get(re.sub("[_-]", "", match[1])) if match else None
-    orders = [int(order) for order in match[2].split(",")] if match and match[2] else []
-    if family is None or len(orders) != family[1]:
-        raise ValueError(f"there is no kernel '{text}'; choose from {HELP}")
-    return getattr(hi, family[0])(*orders)
+    from hawkes_infer.io.registry import known_parts
+
+    kinds = known_parts(False, hi.Kernel) | known_parts(True, hi.Kernel)
+    kinds = {name.lower(): kind for name, kind in kinds.items() if kind.parameters}
+    plain = re.sub("[ _-]", "", text.lower())
+    match = re.fullmatch(r"([a-z]+)(?:[(:]?(\d+(?:,\d+)*)\)?)?", plain)
+    name, orders = (plain, None) if plain in kinds or not match else match.groups()
+    kind, orders = kinds.get(_ALIASES.get(name, name)), orders.split(",") if orders else []
+    arguments = inspect.signature(kind).parameters.values() if kind else ()
+    settings = [a for a in arguments if a.kind == a.POSITIONAL_OR_KEYWORD]
+    if kind is None or len(orders) != sum(a.name not in kind.parameters for a in settings):
+        raise ValueError(
+            f"there is no kernel '{text}'; choose from {', '.join(sorted(kinds))}, with any orders "
+            "as in sumexp(3) or carma(2,1)"
+        )
+    return kind(*map(int, orders))

@@ -15,7 +15,7 @@ def build_models(
     reference: float | None,
     max_mark: float | None,
 ) -> dict[str, Any]:
-    """By default every family, and ETAS too if the events have magnitudes."""
+    """By default the usual families, and ETAS too if the events have magnitudes."""
     has_marks = getattr(events, "marks", None) is not None and len(events) > 0
     background, models = _baseline(baseline, events), {}
     for name in names or [*DEFAULT, *["etas"] * has_marks]:

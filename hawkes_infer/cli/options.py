@@ -49,6 +49,9 @@ Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if the file
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 Seed = Annotated[int | None, typer.Option(min=0, help="For a result that can be repeated.")]
+Plugin = Annotated[
+    list[Path] | None, typer.Option(metavar="FILE", help="Run this Python file for its classes.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save a picture: .png, .pdf, .svg.")

@@ -79,8 +79,10 @@ def show_ranking(
 
 
 def best_model(best: Any) -> dict[str, Any]:
+    from hawkes_infer.model.hawkes import title_of
+
     estimates = records(best.estimates().rename_axis("name"))
-    return {"model": best.model._title, "estimates": estimates, "notes": best.notes}
+    return {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
 
 
 def _show_reading(reading: Mapping[str, Any]) -> None:

@@ -12,7 +12,7 @@ from hawkes_infer.support.paths import require_folder
 
 
 def simulate(
-    kernel: Annotated[str, typer.Option(help=f"One of {kernels.HELP}.")],
+    kernel: Annotated[str, typer.Option(help=f"Give {kernels.HELP}.")],
     baseline: Annotated[float, typer.Option(help="Background events per unit of time.")],
     end: Annotated[float, typer.Option(help="The window runs from 0 to here.")],
     param: Annotated[
@@ -29,8 +29,10 @@ def simulate(
         Path | None,
         typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
     ] = None,
+    plugin: options.Plugin = None,
 ) -> None:
     """Simulate a Hawkes process, and write its events as a CSV file that `fit` reads."""
+    kernels.load_plugins(plugin)
     require_folder(output)
     model = hi.Hawkes(_with_parameters(kernels.parse_kernel(kernel), param or []), baseline)
     events = hi.simulate(model, end, method=method, steps=steps, seed=seed, max_events=max_events)
@@ -45,12 +47,14 @@ def simulate(
 
 
 def _with_parameters(kernel: Any, settings: list[str]) -> Any:
-    values = {}
+    from hawkes_infer.model.part import family
+
+    own, values = family(kernel), {}
     for setting in settings:
         name, _, text = setting.partition("=")
-        if name not in kernel._domains:
+        if name not in own.kinds:
             raise ValueError(
-                f"{kernel._title} has no parameter '{name}'; it has {', '.join(kernel._domains)}"
+                f"{own.title} has no parameter '{name}'; it has {', '.join(own.kinds)}"
             )
         try:
             numbers = [float(entry) for entry in text.strip("[]").split(",")]
@@ -58,9 +62,7 @@ def _with_parameters(kernel: Any, settings: list[str]) -> Any:
             raise ValueError(
                 f"--param {setting}: expected {name}=NUMBER, or a list as {name}=6,9"
             ) from None
-        values[name] = numbers if kernel._axes(name) or len(numbers) > 1 else numbers[0]
-    if missing := [name for name in kernel._domains if name not in values]:
-        raise ValueError(
-            f"{kernel._title} also needs {' '.join(f'--param {n}=...' for n in missing)}"
-        )
-    return kernel._with_values(**values)
+        values[name] = numbers if own.axes(name) or len(numbers) > 1 else numbers[0]
+    if missing := [name for name in own.kinds if name not in values]:
+        raise ValueError(f"{own.title} also needs {' '.join(f'--param {n}=...' for n in missing)}")
+    return type(kernel)(**own.arguments(), **values)

@@ -21,7 +21,7 @@ _MOST_BINS = 200_000_000
 class Counts(Immutable):
     """The number of events in each of a run of bins of equal `width`, the first from `start`.
 
-    `origin`, `unit` and `reading` are as in `Events`.
+    `origin`, `unit`, `reading` and `notes` are as in `Events`.
 
     Examples
     --------
@@ -35,7 +35,7 @@ class Counts(Immutable):
     origin: pd.Timestamp | None
     unit: str | None
     reading: dict[str, Any] | None = None
-    _notes: tuple[str, ...]
+    notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Counts(Immutable):
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
         self._set(values=numbers.astype(np.int64), width=positive_number(width, "width"))
-        self._set(start=finite_number(start, "start"), unit=unit, _notes=())
+        self._set(start=finite_number(start, "start"), unit=unit, notes=())
         self._set(origin=None if origin is None else pd.Timestamp(origin))
 
     @property
@@ -85,13 +85,14 @@ class Counts(Immutable):
     def __hash__(self) -> int:
         return hash((self.width, self.start, len(self)))
 
-    def _describe(self) -> str:
-        unit = f" {self.unit}{'s' * (self.width != 1)}" if self.unit else ""
-        events = counted(int(self.values.sum()), "event")
-        return f"{events} in {counted(len(self), 'bin')} of {self.width:g}{unit}"
-
     def __repr__(self) -> str:
-        return f"<Counts: {self._describe()}>"
+        return f"<Counts: {describe_counts(self)}>"
+
+
+def describe_counts(counts: Counts) -> str:
+    unit = f" {counts.unit}{'s' * (counts.width != 1)}" if counts.unit else ""
+    events = counted(int(counts.values.sum()), "event")
+    return f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}"
 
 
 def is_count(numbers: Array) -> Array:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.counts import Counts, bin_counts
+from hawkes_infer.data.counts import Counts, bin_counts, describe_counts
 from hawkes_infer.data.units import UNITS, dates_after
 from hawkes_infer.support.arrays import (
     Array,
@@ -20,11 +20,20 @@ from hawkes_infer.support.arrays import (
     positive_number,
     read_only,
 )
-from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.text import counted, listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
+
+
+class Columns(NamedTuple):
+    """Every event in time order, the history included. The window's events begin at `first`."""
+
+    times: Array
+    marks: Array | None
+    codes: Array | None  # each event's position among the labels
+    first: int
 
 
 class Events(Immutable):
@@ -51,6 +60,8 @@ class Events(Immutable):
     ----------
     reading
         From `read_events`, a dictionary of what was read; otherwise None.
+    notes
+        Sentences on what reading guessed or left out. A fit repeats them.
 
     Examples
     --------
@@ -66,12 +77,12 @@ class Events(Immutable):
     origin: pd.Timestamp | None
     unit: str | None
     reading: dict[str, Any] | None = None
+    notes: tuple[str, ...]
     # The arrays below include the history; the window's events begin at `_first`.
     _times: Array
     _marks: Array | None
     _codes: Array | None
     _first: int
-    _notes: tuple[str, ...]
 
     def __init__(
         self,
@@ -103,26 +114,12 @@ class Events(Immutable):
         for name, column in (("marks", marks), ("types", codes)):
             if column is not None and column.size != times.size:
                 raise ValueError(f"there are {times.size} times but {column.size} {name}")
-        self._set(start=start, end=end, ties=ties, labels=labels, unit=unit, _notes=())
+        self._set(start=start, end=end, ties=ties, labels=labels, unit=unit, notes=())
         self._set(origin=None if origin is None else pd.Timestamp(origin))
-        self._store(times, marks, codes)
+        self._set(**_stored(start, times, marks, codes))
 
-    def _store(self, times: Array, marks: Array | None, codes: Array | None) -> None:
-        if np.any(times[1:] < times[:-1]):
-            order = np.argsort(times, kind="stable")
-            times, marks, codes = times[order], _take(marks, order), _take(codes, order)
-        first = int(np.searchsorted(times, self.start))
-        self._set(_times=times, _marks=marks, _codes=codes, _first=first)
-
-    def _derive(
-        self, times: Array, marks: Array | None, codes: Array | None, **window: Any
-    ) -> Events:
-        """Other events with the same labels, units and, unless given, window."""
-        derived = object.__new__(Events)
-        kept = ("start", "end", "ties", "labels", "origin", "unit", "_notes")
-        derived._set(**{**{name: getattr(self, name) for name in kept}, **window})
-        derived._store(times, marks, codes)
-        return derived
+    def _columns(self) -> Columns:
+        return Columns(self._times, self._marks, self._codes, self._first)
 
     @property
     def times(self) -> Array:
@@ -169,7 +166,7 @@ class Events(Immutable):
             )
         kept = slice(int(np.searchsorted(self._times, end, side="right")))
         marks, codes = _take(self._marks, kept), _take(self._codes, kept)
-        return self._derive(self._times[kept], marks, codes, start=start, end=end, _notes=())
+        return derived(self, self._times[kept], marks, codes, start=start, end=end, notes=())
 
     def bin(self, width: float) -> Counts:
         """Counts of all types together in bins from the start. A last partial bin is left out."""
@@ -178,7 +175,7 @@ class Events(Immutable):
         counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
         lost = len(self) - int(values.sum())
         notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
-        return counts._with(_notes=(*self._notes, *notes), reading=self.reading)
+        return replaced(counts, notes=(*self.notes, *notes), reading=self.reading)
 
     def jitter(self, *, seed: Seed = None, width: float | None = None) -> Events:
         """Undo rounding: move each time uniformly within `width`, by default the shortest gap.
@@ -195,7 +192,7 @@ class Events(Immutable):
         low[self._first :] = np.maximum(low[self._first :], self.start)
         high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
         moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
-        return self._derive(moved, self._marks, self._codes)
+        return derived(self, moved, self._marks, self._codes)
 
     def merge_ties(self) -> Events:
         """Keep one event for each time and type: the one with the largest mark."""
@@ -205,7 +202,7 @@ class Events(Immutable):
         leads = np.ones(order.size, dtype=bool)
         leads[1:] = (np.diff(self._times[order]) != 0) | (np.diff(codes[order]) != 0)
         kept = np.sort(order[leads])
-        return self._derive(self._times[kept], _take(self._marks, kept), _take(self._codes, kept))
+        return derived(self, self._times[kept], _take(self._marks, kept), _take(self._codes, kept))
 
     def to_frame(self) -> pd.DataFrame:
         """The window's events, with the columns time, date, mark and type where they exist."""
@@ -220,26 +217,14 @@ class Events(Immutable):
             getattr(self, name) == getattr(other, name)
             for name in ("start", "end", "ties", "labels", "origin", "unit")
         )
-        return same_frame and all(
-            np.array_equal(getattr(self, name), getattr(other, name))
-            for name in ("_times", "_marks", "_codes")
-        )
+        pairs: Any = zip(columns(self), columns(other), strict=True)
+        return same_frame and all(np.array_equal(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
         return hash((self.start, self.end, self._times.size))
 
-    def _describe(self) -> str:
-        words = f"{counted(len(self), 'event')} on [{self.start:.10g}, {self.end:.10g}]"
-        if self.origin is not None:
-            words += f" {self.unit}s from {self.origin.isoformat(sep=' ')}"
-        if self._first:
-            words += f", after {self._first:,} as history"
-        if self.labels is not None:
-            words += f", of the types {listing(self.labels)}"
-        return words
-
     def __repr__(self) -> str:
-        return f"<Events: {self._describe()}>"
+        return f"<Events: {describe(self)}>"
 
 
 EventData: TypeAlias = Events | Sequence[Events]
@@ -261,6 +246,61 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
     if len(units) > 1:
         raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
     return sequences
+
+
+def columns(events: Events) -> Columns:
+    return events._columns()
+
+
+def codes_under(labels: tuple[Any, ...] | None, events: Events, history: bool = True) -> Array:
+    """Each event's position among `labels`."""
+    times, _, codes, first = columns(events)
+    if codes is None or events.labels is None:
+        return np.zeros(times.size if history else len(events), np.int32)
+    position = {label: i for i, label in enumerate(labels or ())}
+    recoded = np.array([position[label] for label in events.labels], np.int32)
+    return recoded[codes if history else codes[first:]]
+
+
+def marks_of(events: Events, history: bool = True) -> Array:
+    times, marks, _, first = columns(events)
+    if marks is None and times.size:
+        raise ValueError(
+            "the model has marks, but the events have no marks; "
+            "pass Events(..., marks=...) or read_events(..., mark=...)"
+        )
+    return np.empty(0) if marks is None else marks[0 if history else first :]
+
+
+def derived(
+    events: Events, times: Array, marks: Array | None, codes: Array | None, **window: Any
+) -> Events:
+    """Plain `Events` of other times, with the same labels, units and, unless given, window."""
+    kept = ("start", "end", "ties", "labels", "origin", "unit", "notes")
+    frame = {name: getattr(events, name) for name in kept} | window
+    return replaced(object.__new__(Events), **frame, **_stored(frame["start"], times, marks, codes))
+
+
+def describe(data: EventData | Counts) -> str:
+    if isinstance(data, Counts):
+        return describe_counts(data)
+    events, *others = sequences = as_sequences(data)
+    if others:
+        return f"{counted(sum(map(len, sequences)), 'event')} in {len(sequences):,} sequences"
+    words = f"{counted(len(events), 'event')} on [{events.start:.10g}, {events.end:.10g}]"
+    if events.origin is not None:
+        words += f" {events.unit}s from {events.origin.isoformat(sep=' ')}"
+    if events.history.size:
+        words += f", after {events.history.size:,} as history"
+    return words if events.labels is None else f"{words}, of the types {listing(events.labels)}"
+
+
+def _stored(start: float, times: Array, marks: Array | None, codes: Array | None) -> dict[str, Any]:
+    if np.any(times[1:] < times[:-1]):
+        order = np.argsort(times, kind="stable")
+        times, marks, codes = times[order], _take(marks, order), _take(codes, order)
+    first = int(times.searchsorted(start))
+    return {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
 
 
 def _take(column: Array | None, selection: Any) -> Array | None:

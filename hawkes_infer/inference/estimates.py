@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hawkes_infer.model.layout import Layout
-from hawkes_infer.model.parameters import REAL, UNIT_INTERVAL
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, probability
 
 RATIO = "branching_ratio"
@@ -16,8 +15,9 @@ RATIO = "branching_ratio"
 class Estimates(NamedTuple):
     """Columns with a row for each parameter, and a last one for the branching ratio.
 
-    `scale` names the transform under which an interval is symmetric. These are plain arrays, as a
-    DataFrame takes longer to build than a small fit.
+    `scale` names the transform under which an interval is symmetric. For an estimate of exactly 0,
+    `headroom` × z² is the interval's upper end. These are plain arrays, as a DataFrame takes
+    longer to build than a small fit.
     """
 
     names: Array
@@ -39,33 +39,20 @@ class Estimates(NamedTuple):
 
 
 def estimate_table(
-    layout: Layout, theta: Array, stderr: Array, headroom: Array, stationary: bool
+    index: ParameterIndex, values: Array, stderr: Array, headroom: Array | float, stationary: bool
 ) -> Estimates:
-    """`stderr` and `headroom` cover the free parameters and then the ratio."""
-    scales = np.empty(layout.size, dtype=object)
-    for slot in layout.slots.values():
-        by_domain = {REAL: "linear", UNIT_INTERVAL: "logit"}
-        # A count-like weight has an even spread in its square root, down to 0.
-        is_count = slot.attribute in ("level", "branching")
-        scales[slot.index] = by_domain.get(slot.domain, "sqrt" if is_count else "log")
-    # CARMA's b may have negative entries, but not its first or its last.
-    ends = layout.weights[[0, -1]]
-    scales[ends] = np.where(scales[ends] == "linear", "log", scales[ends])
-    free = np.append(layout.free, True)
-    # A kernel's branching is the ratio itself, unless marks or other terms come between.
-    is_ratio = layout.model.kernel._weight_name == "branching"
-    if stationary and is_ratio and layout.weights.size == 1 and not layout.alpha.size:
-        scales[layout.weights] = "sqrt below 1"
+    """`values` are θ and then the ratio; `stderr` and `headroom` cover the free ones among them."""
+    free, scales = np.append(index.free, True), np.append(index.interval_scales, "sqrt")
+    errors, weights = np.full((2, free.size), np.nan), index.kernel.weights.ravel()
+    errors[0, free], errors[1, free] = stderr, headroom
+    if stationary:
+        scales[-1] = "sqrt below 1"
+        if weights.size == 1 and scales[weights] == "sqrt" and np.isclose(*values[[*weights, -1]]):
+            scales[weights] = "sqrt below 1"  # the kernel's one weight is the ratio itself
     table = Estimates(
-        names=np.array([*layout.names, RATIO], dtype=object),
-        estimate=np.append(theta, layout.branching_ratio(theta)),
-        stderr=np.full(free.size, np.nan),
-        headroom=np.full(free.size, np.nan),
-        scale=np.append(scales, "sqrt below 1" if stationary else "sqrt"),
-        fixed=~free,
+        np.array([*index.names, RATIO], dtype=object), values, errors[0], errors[1], scales, ~free
     )
-    table.stderr[free], table.headroom[free] = stderr, headroom
-    return table.rows(free | np.append(~np.isnan(layout.values), True))
+    return table if free.all() else table.rows(free | np.append(~np.isnan(index.values), True))
 
 
 def intervals(table: Estimates, alpha: float) -> pd.DataFrame:

@@ -2,13 +2,12 @@
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import EventData
-from hawkes_infer.inference.maximum_likelihood import MaximumLikelihood
+from hawkes_infer.inference.mle.estimator import MaximumLikelihood
+from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.support.arrays import Seed, whole_number
-
-MAX_ITERATIONS = 1000
 
 
 def fit(
@@ -36,7 +35,7 @@ def fit(
     stationary
         Keep the branching ratio below 1, as "moments" and "whittle" always do.
     max_iterations
-        The limit for each climb. A fit that it cuts short has `converged=False` and warns.
+        The limit for each local search. A fit that it cuts short has `converged=False` and warns.
     lags, weighting
         For "moments": how many autocorrelations to match, by default 10 log₁₀(bins); and
         "identity" (the default) or "optimal", which also tests the model, and takes at most
@@ -54,7 +53,7 @@ def fit(
     model = as_model(model)
     limit = whole_number(max_iterations, "max_iterations")
     if isinstance(data, Counts):
-        from hawkes_infer.inference.binned.fitting import fit_counts
+        from hawkes_infer.inference.moments.fitting import fit_counts
 
         if stationary and method == "simulated":
             raise ValueError("method='simulated' does not support stationary=True; use 'whittle'")

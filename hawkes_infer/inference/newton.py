@@ -1,4 +1,4 @@
-"""Newton's method with no second derivatives: Fisher's scoring far from the top, and BFGS near it.
+"""Newton's method with no second derivatives: Fisher's scoring far off, and BFGS near the end.
 
 The information Σᵢ ∇log λᵢ ∇log λᵢᵀ comes with the gradient, and knows the likelihood's ridges at
 once, where a method that starts blind needs dozens of evaluations to learn them.
@@ -9,44 +9,44 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.inference.objective import Objective
+from hawkes_infer.inference.problem import Problem
 from hawkes_infer.support.arrays import Array
 
 LEVEL_SLOPE = 1e-4
-# Beyond these the information costs about as much as the evaluations that it saves.
-_MOST_PARAMETERS, _FEWEST_EVENTS = 120, 2000
 _MOST_STEPS = 40
 # After a step of this share of a parameter, the curvature is worked out afresh.
 _FAR = 0.1
 
 
-class Foothold(NamedTuple):
+class Iterate(NamedTuple):
     x: Array
     value: float
-    is_top: bool
+    is_optimal: bool
 
 
-def footholds(objective: Objective, x: Array) -> Iterator[Foothold]:
+def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
     """x and then ever better points. It may give up early, and leave the rest to L-BFGS-B."""
-    if objective.layout.size > _MOST_PARAMETERS or objective.exposure.scored.sum() < _FEWEST_EVENTS:
-        yield Foothold(x, objective(x)[0], False)
+    if not problem.has_information:
+        yield Iterate(x, problem(x)[0], False)
         return
-    low, high = objective.bounds
-    value, gradient, hessian = objective.evaluated(x, informed=True)
+    low, high = problem.bounds
+    value, gradient, hessian = problem.evaluated(x, informed=True)
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
-        yield Foothold(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
+        yield Iterate(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
         step = np.zeros(x.size)
         curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
-        step[movable] = trusted_step(curvatures, directions, gradient[movable], objective.stretch)
+        step[movable] = trusted_step(
+            curvatures, directions, gradient[movable], problem.links.stretch
+        )
         for _ in range(4):
             moved = np.clip(x + step, low, high)
-            is_far = np.abs(moved - x).max() > _FAR * objective.stretch
-            lower, slope, fresh = objective.evaluated(moved, informed=is_far)
+            is_far = np.abs(moved - x).max() > _FAR * problem.links.stretch
+            lower, slope, fresh = problem.evaluated(moved, informed=is_far)
             if lower < value:
                 break
             if -gradient @ step < 1e-7:  # lost in the rounding of the likelihood
-                yield Foothold(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
+                yield Iterate(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
                 return
             step /= 4
         else:

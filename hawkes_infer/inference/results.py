@@ -1,4 +1,4 @@
-"""The result of a fit."""
+"""The result of a fit, and what it shares with a posterior."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import as_sequences
+from hawkes_infer.data.events import as_sequences, describe
 from hawkes_infer.inference.estimates import RATIO, Estimates, intervals
-from hawkes_infer.inference.notes import describe
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.inference.mle.draws import plausible_models
+from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.immutable import Immutable
-from hawkes_infer.support.text import Text
+from hawkes_infer.support.immutable import Immutable, replaced
+from hawkes_infer.support.text import Text, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -28,6 +28,10 @@ _METHODS = {
     "moments": "moment matching",
     "whittle": "Whittle's likelihood",
     "simulated": "simulated moments",
+}
+_LINES = {
+    "overidentification": "over-identification {:.1f} on {} degrees of freedom, p-value {:.2g}",
+    "scheme_errors": "the scheme errs by {:+.1%} in the mean count, {:+.1%} in its variance",
 }
 
 
@@ -41,7 +45,40 @@ class FitWarning(UserWarning):
     """An estimate that should not be trusted as it stands."""
 
 
-class Fit(Immutable):
+class Result(Immutable):
+    """A model with its data. By itself it stands for a model whose parameters are known."""
+
+    model: Hawkes
+    data: Any
+    method = "given"
+    converged: bool
+    notes: tuple[str, ...]
+    _template: Hawkes  # the model as it was given, with parameters left out
+
+    def __init__(self, **parts: Any) -> None:
+        self.__setstate__(parts)
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[list[Hawkes], list[str]]:
+        """Up to `count` models that reflect the parameters' uncertainty, and notes on them."""
+        return [self.model], ["The parameters are taken as known."]
+
+    def _averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:
+        """The models that a check averages over: a posterior's draws, or else the one model."""
+        return [self.model]
+
+    def _score(self) -> Score:
+        raise NotImplementedError
+
+
+class Score(NamedTuple):
+    """What `compare` may rank by, the default first. Only results of one `basis` compare."""
+
+    criteria: tuple[str, ...]
+    basis: Any = None
+    objective: float = np.nan
+
+
+class Fit(Result):
     """A fitted model, as `fit` returns it. The names follow statsmodels.
 
     Attributes
@@ -57,24 +94,36 @@ class Fit(Immutable):
         determine, ties, a guessed window.
     """
 
-    model: Hawkes
-    data: Any
-    method: str
-    converged: bool
-    notes: tuple[str, ...]
     _statistics: dict[str, Any]
-    _template: Hawkes
     _stationary: bool
     _estimates: Estimates
     _covariance: Array | None
-
-    def __init__(self, **parts: Any) -> None:
-        self.__setstate__(parts)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_table" in state:  # from a saved file, or an older pickle
             state["_estimates"] = Estimates.of_frame(state.pop("_table"))
         self._set(**state)
+
+    @property
+    def _request(self) -> tuple[Hawkes, bool]:
+        """The model and the value of `stationary` with which to fit again."""
+        return replaced(self._template, types=self.model.types), self._stationary
+
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[list[Hawkes], list[str]]:
+        if self.method != "likelihood":
+            return super()._draw(count, rng)
+        note = "The parameters' uncertainty comes from the fit's normal approximation"
+        if len(held := self.bse.index[self.bse.isna()]):
+            note += f", which has none for {listing(held)}"
+        return plausible_models(*self._request, self.model, self.data, count, rng), [f"{note}."]
+
+    def _score(self) -> Score:
+        if "llf" in self._statistics:
+            return Score(("aic", "bic"))
+        lags = self._statistics["acf"].size if self.method == "moments" else None
+        penalty = 2 * len(self.params) * (self.method == "whittle")
+        basis = self.data, self._method_title, lags
+        return Score(("objective",), basis, self._statistics["objective"] + penalty)
 
     @property
     def _table(self) -> pd.DataFrame:
@@ -139,11 +188,8 @@ class Fit(Immutable):
     @property
     def nobs(self) -> int:
         """The number of events, or of bins."""
-        return (
-            len(self.data)
-            if isinstance(self.data, Counts)
-            else sum(map(len, as_sequences(self.data)))
-        )
+        data = self.data
+        return len(data) if isinstance(data, Counts) else sum(map(len, as_sequences(data)))
 
     def plot(self) -> Figure:
         """For counts: the fitted autocorrelation over the sample's, with a 95% band."""
@@ -152,9 +198,8 @@ class Fit(Immutable):
         if not isinstance(self.data, Counts):
             raise ValueError("a fit to event times is drawn by residuals(fit).plot()")
         acf, fitted, stderr = (self._statistics[n] for n in ("acf", "fitted_acf", "acf_stderr"))
-        return correlogram_figure(
-            acf, fitted, stderr, f"{self.model._title}, by {self._method_title}"
-        )
+        title = f"{title_of(self.model)}, by {self._method_title}"
+        return correlogram_figure(acf, fitted, stderr, title)
 
     @property
     def aic(self) -> float:
@@ -167,7 +212,7 @@ class Fit(Immutable):
     def summary(self, alpha: float = 0.05) -> str:
         """The fit as text."""
         lines = [
-            f"{self.model._title}, by {self._method_title}",
+            f"{title_of(self.model)}, by {self._method_title}",
             *self._heading(),
             "",
             _formatted(self.estimates(alpha), alpha),
@@ -177,28 +222,17 @@ class Fit(Immutable):
     def _heading(self) -> list[str]:
         if not isinstance(self.data, Counts):
             scores = f"log-likelihood {self.llf:.3f}   AIC {self.aic:.3f}   BIC {self.bic:.3f}"
-            return [describe(as_sequences(self.data)), scores]
-        lines = [self.data._describe()]
+            return [describe(self.data), scores]
+        lines = [describe(self.data)]
+        statistics = self._statistics
         if self.method == "moments":
-            lines.append(
-                f"{self._statistics['acf'].size} lags, misfit {self._statistics['objective']:.4g}"
-            )
-        if test := self._statistics.get("overidentification"):
-            lines.append(
-                "over-identification {:.1f} on {} degrees of freedom, p-value {:.2g}".format(*test)
-            )
-        if (errors := self._statistics.get("scheme_errors")) is not None:
-            lines.append(
-                "the scheme errs by {:+.1%} in the mean count, {:+.1%} in its variance".format(
-                    *errors
-                )
-            )
-        return lines
+            lines.append(f"{statistics['acf'].size} lags, misfit {statistics['objective']:.4g}")
+        return lines + [
+            w.format(*statistics[key]) for key, w in _LINES.items() if key in statistics
+        ]
 
     def __repr__(self) -> str:
-        score = (
-            f"by {self._method_title}" if isinstance(self.data, Counts) else f"llf={self.llf:.3f}"
-        )
+        score = f"llf={self.llf:.3f}" if hasattr(self, "llf") else f"by {self._method_title}"
         return f"<Fit: {self.model!r}, {score}{'' if self.converged else ', not converged'}>"
 
 
@@ -209,16 +243,18 @@ def _index(*names: str) -> pd.Index:
 
 
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:
-    wrapped = [
-        textwrap.fill(note, 96, initial_indent="- ", subsequent_indent="  ") for note in notes
-    ]
+    wrapped = [textwrap.fill(n, 96, initial_indent="- ", subsequent_indent="  ") for n in notes]
     return Text("\n".join([*lines, *([""] if wrapped else []), *wrapped]))
+
+
+def interval_headings(alpha: float) -> tuple[str, str]:
+    return f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"
 
 
 def _formatted(estimates: pd.DataFrame, alpha: float) -> str:
     numbers = estimates.drop(columns="fixed")
     cells = numbers.map(lambda value: "–" if math.isnan(value) else f"{value:.5g}")
     cells.loc[estimates["fixed"], ["stderr", "lower", "upper"]] = "fixed", "", ""
-    cells.columns = ["estimate", "std. error", f"{50 * alpha:g}%", f"{100 - 50 * alpha:g}%"]
+    cells.columns = ["estimate", "std. error", *interval_headings(alpha)]
     cells = cells.rename(index={RATIO: "branching ratio"})
     return str(cells.to_string(col_space=11, max_rows=120))

@@ -4,16 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.inference.chart import Role
-from hawkes_infer.inference.climbing import Curvature, Summit, eigen
+from hawkes_infer.inference.optimise import Curvature, eigen
+from hawkes_infer.inference.problem import Optimum
 from hawkes_infer.support.arrays import Array
 
 # A standard error above this, on the log scale, means that the data do not fix a parameter.
 _FLAT = 4.0
 # A parameter that changes by less than this share along a flat direction is not affected by it.
 _NOTICEABLE = 0.05
-# These go with their coordinate even where it hardly moves them, as a fraction near 1.
-_OWN_COORDINATE = (Role.POSITIVE, Role.FRACTION, Role.REAL)
 
 
 class Uncertainty(NamedTuple):
@@ -27,44 +25,47 @@ class Uncertainty(NamedTuple):
     unidentified: Array
     at_limit: Array
     on_edge: bool
-    search_covariance: Array  # in the objective's own coordinates
+    search_covariance: Array  # in the problem's own coordinates
 
 
-def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
-    objective, x = summit.objective, summit.x
-    theta, pullback = objective.natural(x)
-    ratio = objective.branching_ratio(x)
-    by_ratio = objective.branching_gradient(x) if np.isfinite(ratio) else np.zeros(x.size)
-    jacobian = np.array([*objective.jacobian(pullback), by_ratio])
-    sizes = np.abs(np.append(theta[objective.free], ratio)) + 1e-300
+def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
+    problem, x = optimum.problem, optimum.x
+    theta, pullback = problem.natural(x)
+    ratio = problem.branching_ratio(x)
+    by_ratio = problem.branching_gradient(x) if np.isfinite(ratio) else np.zeros(x.size)
+    jacobian = np.array([*problem.jacobian(pullback), by_ratio])
+    sizes = np.abs(np.append(theta[problem.free], ratio)) + 1e-300
 
     def moved_by(direction: Array) -> Array:
-        return np.abs(jacobian @ direction) * objective.stretch > _NOTICEABLE * sizes
+        return np.abs(jacobian @ direction) * problem.links.stretch > _NOTICEABLE * sizes
 
+    # A natural shape is as unknown as its coordinate even if it barely moves, as α does near 1.
+    transform = problem.transform
+    is_own = transform.by_group(transform.is_natural).astype(bool) & ~transform.is_weight
     held = np.setdiff1d(np.arange(x.size), curvature.inner)
-    structural = np.isin(objective.roles[held], (Role.REACH, Role.ANGLE))
+    structural = transform.is_closed[held]
     on_edge = bool(structural.any())
     at_limit, unidentified = np.zeros((2, sizes.size), dtype=bool)
-    slopes = objective(x)[1] if not structural.all() else np.zeros(x.size)
+    slopes = problem(x)[1] if not structural.all() else np.zeros(x.size)
     for k in held[~structural]:
         # The shape of a term whose weight is 0 may lie on a limit, but nothing presses it there.
-        is_idle = slopes[k] == 0 and not theta[objective.layout.weights].all()
+        is_idle = slopes[k] == 0 and not theta[problem.index.kernel.weights].all()
         affected = unidentified if is_idle else at_limit
         affected |= moved_by(np.eye(x.size)[k])
-        affected[k] |= objective.roles[k] in _OWN_COORDINATE
+        affected[k] |= is_own[k]
 
     # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
-    zeros = objective.masses[x[objective.masses] == 0]
+    zeros = problem.links.squared[x[problem.links.squared] == 0]
     kept = ~np.isin(curvature.inner, zeros)
     while True:
-        covariance = _inverse(curvature, kept, x.size, objective.stretch)
-        spreads = np.sqrt(np.diag(covariance)) / objective.stretch
+        covariance = _inverse(curvature, kept, x.size, problem.links.stretch)
+        spreads = np.sqrt(np.diag(covariance)) / problem.links.stretch
         if not spreads.size or spreads.max() < _FLAT:
             break
         flattest = spreads.argmax()
         unidentified |= moved_by(covariance[flattest] / covariance[flattest, flattest])
-        unidentified[flattest] |= objective.roles[flattest] in _OWN_COORDINATE
-        on_edge |= bool(objective.roles[flattest] == Role.FIRST_GAP and x[flattest] < 0)
+        unidentified[flattest] |= is_own[flattest]
+        on_edge |= transform.own.is_edge(problem.free[flattest], problem.working(x)[0])
         kept &= curvature.inner != flattest
 
     headroom = np.full(sizes.size, np.nan)
@@ -72,7 +73,7 @@ def uncertainty(summit: Summit, curvature: Curvature) -> Uncertainty:
     for k in zeros:
         moved = x.copy()
         moved[k] = 1.0
-        per_event = objective.natural(moved)[0][objective.free[k]]
+        per_event = problem.natural(moved)[0][problem.free[k]]
         headroom[k] = per_event / diagonal[k] if diagonal[k] > 1e-12 else np.inf
     natural = jacobian @ covariance @ jacobian.T
     return Uncertainty(natural, headroom, unidentified, at_limit, on_edge, covariance)

@@ -15,6 +15,7 @@ from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import one_of, positive_number
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import listing
 
 
@@ -113,7 +114,7 @@ def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form:
     reading = record(
         table, {"count": column, "time": time}, times=form, unit=counts.unit, window=window
     )
-    return counts._with(_notes=tuple(table_notes(table)), reading=reading)
+    return replaced(counts, notes=tuple(table_notes(table)), reading=reading)
 
 
 def _count_column(table: Table, count: str | None) -> Any:

@@ -8,37 +8,18 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events
-from hawkes_infer.model.baselines import Periodic, Piecewise, Profile
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.kernels.carma.kernel import CARMA
-from hawkes_infer.model.kernels.custom import CustomKernel
-from hawkes_infer.model.kernels.exponential import Exponential, SumExponential
-from hawkes_infer.model.kernels.fractional import Fractional
-from hawkes_infer.model.kernels.gamma import Gamma
-from hawkes_infer.model.kernels.mittag_leffler import MittagLeffler
-from hawkes_infer.model.kernels.power_law import PowerLaw
-from hawkes_infer.model.marks import Magnitudes
+from hawkes_infer.data.events import Events, columns
+from hawkes_infer.io.registry import known_parts, rebuilt
+from hawkes_infer.model.hawkes import Hawkes, arguments_of
+from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import printable
 
-_KERNELS = (
-    Exponential,
-    SumExponential,
-    CARMA,
-    Gamma,
-    Fractional,
-    PowerLaw,
-    MittagLeffler,
-    CustomKernel,
-)
-# Each is stored as its constructor's arguments, which stay valid from release to release.
-_PARTS: dict[str, Any] = {
-    part.__name__: part for part in (*_KERNELS, Piecewise, Periodic, Profile, Magnitudes, Hawkes)
-}
+_USERS = "user's "  # opens the kind of a part whose class is not ours
 
 
-class MissingFunctionError(ValueError):
+class MissingCodeError(ValueError):
     """The file is sound, but the caller has to supply something."""
 
 
@@ -46,11 +27,8 @@ def encode(value: Any) -> Any:
     """Anything but a plain number, string, list or None becomes {"kind": ..., "value": ...}."""
     if isinstance(value, np.generic):
         value = value.item()
-    if (
-        value is None
-        or isinstance(value, str | int)
-        or (isinstance(value, float) and np.isfinite(value))
-    ):
+    is_finite = isinstance(value, float) and np.isfinite(value)
+    if value is None or isinstance(value, str | int) or is_finite:
         return value
     if isinstance(value, list | tuple):
         return [encode(entry) for entry in value]
@@ -72,37 +50,29 @@ def _tagged(value: Any) -> tuple[str, Any]:
     if isinstance(value, pd.Timestamp):
         return "date", value.isoformat()
     if isinstance(value, pd.DataFrame):
-        columns = {name: value[name].to_numpy() for name in value}
-        return "table", _fields({"index": value.index.tolist(), "columns": columns})
+        cells = {name: value[name].to_numpy() for name in value}
+        return "table", _fields({"index": value.index.tolist(), "columns": cells})
     if isinstance(value, Events):
-        names = (
-            "start",
-            "end",
-            "ties",
-            "labels",
-            "origin",
-            "unit",
-            "_times",
-            "_marks",
-            "_codes",
-            "_notes",
-            "reading",
-        )
-        return "Events", _fields({name.lstrip("_"): getattr(value, name) for name in names})
+        names = ("start", "end", "ties", "labels", "origin", "unit", "notes", "reading")
+        arrays = dict(zip(("times", "marks", "codes"), columns(value), strict=False))
+        return "Events", _fields({name: getattr(value, name) for name in names} | arrays)
     if isinstance(value, Counts):
-        members = ("values", "width", "start", "origin", "unit", "_notes", "reading")
-        return "Counts", _fields({name.lstrip("_"): getattr(value, name) for name in members})
-    if _PARTS.get(type(value).__name__) is type(value):
-        given = {name: v for name, v in value._arguments().items() if v is not None}
-        return type(value).__name__, _fields(given)
+        members = ("values", "width", "start", "origin", "unit", "notes", "reading")
+        return "Counts", _fields({name: getattr(value, name) for name in members})
+    # A model and its parts are stored as their constructors' arguments, which stay valid.
+    if isinstance(value, Hawkes):
+        return "Hawkes", _fields({n: v for n, v in arguments_of(value).items() if v is not None})
+    if isinstance(value, Part):
+        prefix = "" if is_built_in(type(value)) else _USERS
+        return prefix + type(value).__name__, _fields(family(value).arguments())
     if hasattr(value, "data_vars"):
         groups = {"variables": value.data_vars, "coordinates": value.coords}
-        arrays = {
+        parts = {
             group: {name: [v.dims, v.to_numpy(), v.attrs] for name, v in members.items()}
             for group, members in groups.items()
         }
-        return "dataset", _fields({**arrays, "attributes": value.attrs})
-    if callable(value) and not hasattr(value, "_domains"):
+        return "dataset", _fields({**parts, "attributes": value.attrs})
+    if callable(value):
         return "function", getattr(value, "__name__", "function")
     raise TypeError(f"a {type(value).__name__} cannot be saved; use strings or numbers as labels")
 
@@ -126,7 +96,7 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
         return float(content) if kind == "float" else pd.Timestamp(content)
     if kind == "function":
         if content not in functions:
-            raise MissingFunctionError(
+            raise MissingCodeError(
                 f"the model uses your function {printable(content)}, and files hold no code; "
                 f"pass it as load(path, functions={{{content!r}: ...}})"
             )
@@ -139,8 +109,17 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
         "Events": _events,
         "Counts": _counts,
         "dataset": _dataset,
+        "Hawkes": Hawkes,
     }
-    return (_PARTS.get(kind) or builders[kind])(**fields)
+    if kind in builders:
+        return builders[kind](**fields)
+    name = kind.removeprefix(_USERS)
+    if name != kind and name not in known_parts(built_in=False):
+        raise MissingCodeError(
+            f"the model uses your class {printable(name)}, and files hold no code; define or "
+            "import it before loading, or give the command its file with --plugin"
+        )
+    return rebuilt(known_parts(built_in=name == kind)[name], fields)
 
 
 def _array(shape: Any, entries: Any = None, dtype: str = "", **content: str) -> Array:
@@ -155,11 +134,11 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
 
 def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
-    return Events(**arguments, types=types)._with(_notes=notes, reading=reading)
+    return replaced(Events(**arguments, types=types), notes=notes, reading=reading)
 
 
 def _counts(notes: Any, reading: Any, **arguments: Any) -> Counts:
-    return Counts(**arguments)._with(_notes=notes, reading=reading)
+    return replaced(Counts(**arguments), notes=notes, reading=reading)
 
 
 def _dataset(variables: Any, coordinates: Any, attributes: Any) -> Any:

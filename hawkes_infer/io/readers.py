@@ -17,6 +17,7 @@ from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import Array, finite_number, one_of
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import printable
 
 # 33 × 0.1 lies just above the 3.3 that it is meant to keep, and 3.3 in single precision below it.
@@ -113,7 +114,7 @@ def read_events(
         origin=origin,
         unit=None if origin is None else unit,
     )
-    gaps = np.diff(events._times)
+    gaps = np.diff(np.append(events.history, events.times))
     ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
     reading = record(
         table,
@@ -124,7 +125,9 @@ def read_events(
         ties=int(events.tie_count),
         resolution=float(gaps[gaps > 0].min()) if gaps.any() else None,
     )
-    return events._with(_notes=(*table_notes(table), *_window_notes(start, end)), reading=reading)
+    return replaced(
+        events, notes=(*table_notes(table), *_window_notes(start, end)), reading=reading
+    )
 
 
 def _after_midnight(value: Any) -> Any:

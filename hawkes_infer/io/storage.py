@@ -13,8 +13,10 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.io.encoding import MissingFunctionError, decode, encode
+from hawkes_infer.io.encoding import MissingCodeError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
+from hawkes_infer.model.hawkes import has_users_code, parts_of
+from hawkes_infer.model.part import family
 from hawkes_infer.support.paths import require_folder
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
@@ -31,7 +33,8 @@ _FIELDS = {
 def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
     """Write a fit or a posterior, with its model and data, as versioned JSON.
 
-    The file appears whole or not at all. A function in the model is stored by its name only.
+    The file appears whole or not at all. A function or a class of your own is stored by its name
+    only.
 
     Examples
     --------
@@ -50,7 +53,8 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
     content = {name.lstrip("_"): getattr(result, name) for name in _FIELDS[kind]}
     if isinstance(result, Posterior):
         content["groups"] = datasets_of(result.idata)
-    if functions := result.model._functions:
+    if has_users_code(result.model):
+        functions = [f for part in parts_of(result.model).values() for f in family(part).functions]
         if len({getattr(f, "__name__", "function") for f in functions}) < len(functions):
             raise ValueError("the model's two functions have one name; define them with def, apart")
         content["fingerprint"] = _fingerprint(result)
@@ -59,7 +63,7 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
 
 
 def _fingerprint(result: Fit | Posterior) -> float:
-    """A log-likelihood, which changes with any function in the model."""
+    """A log-likelihood, which changes with any of the user's code in the model."""
     data = result.data
     if isinstance(data, Counts):
         lags = np.geomspace(data.width / 10, data.end - data.start, 100)
@@ -86,8 +90,9 @@ def load(
 ) -> Any:
     """Read a `Fit` or a `Posterior` that `save` wrote.
 
-    `functions` supplies, by name, the function of a `CustomKernel` or of a given baseline. They
-    must reproduce the log-likelihood that the saved ones gave.
+    `functions` supplies, by name, the function of a `CustomKernel` or of a given baseline. A
+    class of your own must have been defined or imported. Such code must reproduce the
+    log-likelihood that it gave when the file was saved.
     """
     name = printable(path)
     if not Path(path).is_file():
@@ -106,16 +111,17 @@ def load(
     try:
         content = decode(document["content"], functions or {})
         parts = {field: content[field.lstrip("_")] for field in _FIELDS[document["result"]]}
-        is_fit = document["result"] == "Fit"
-        result = (
-            Fit(**parts) if is_fit else Posterior(**parts, idata=inference_data(content["groups"]))
-        )
-    except MissingFunctionError:
+        if document["result"] == "Posterior":
+            parts["idata"] = inference_data(content["groups"])
+        result = (Fit if document["result"] == "Fit" else Posterior)(**parts)
+    except MissingCodeError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise ValueError(f"{name} is damaged: {printable(repr(error))}") from error
     if "fingerprint" in content:
         found = _fingerprint(result)
         if not np.isclose(found, content["fingerprint"], rtol=1e-8, atol=1e-6):
-            raise ValueError(f"the functions given are not those that {name} was saved with")
+            raise ValueError(
+                f"the functions or classes given are not those that {name} was saved with"
+            )
     return result

@@ -1,1 +1,1 @@
-"""The compiled recursion, and the likelihood, intensity and compensator built on it."""
+"""Three steps: features (sums over the past), the intensity, and the law of what is observed."""

@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.backends.plain_exponential import (
+    PlainExponential,
+    is_plain_exponential,
+)
+from hawkes_infer.likelihood.exact_times import ExactTimes
+from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.hawkes import Hawkes, as_model
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.layout import Layout
 from hawkes_infer.support.arrays import Array, finite_vector, one_of
 from hawkes_infer.support.text import listing
 
@@ -37,12 +44,12 @@ def log_likelihood(model: Hawkes | Kernel, events: EventData, *, engine: str = "
     -5.730075
     """
     one_of(engine, "engine", _ENGINES)
-    bound = Engine.of(as_model(model), as_sequences(events))
+    bound = likelihood_of(as_model(model), as_sequences(events))
     if engine == "expm":
-        from hawkes_infer.likelihood import expm
+        from hawkes_infer.likelihood.backends import expm
 
-        require_values(bound.layout)
-        return expm.log_likelihood(bound.layout, as_sequences(events))
+        require_values(bound.index)
+        return expm.log_likelihood(bound.index, as_sequences(events))
     total = _evaluate(bound, "terms").sum()
     return float(total) if isinstance(total, np.floating) else total
 
@@ -59,8 +66,8 @@ def intensity(model: Hawkes | Kernel, events: Events, t: ArrayLike) -> Any:
     >>> hi.intensity(model, hi.Events([1, 2, 4], end=5), [4.5, 1, 2]).round(6)
     array([0.875529, 0.5     , 0.635335])
     """
-    bound, ranks = _probed(as_model(model), events, t)
-    return _arranged(_evaluate(bound, "intensities")[1:], bound.layout, ranks)
+    bound, ranks = _queried(as_model(model), events, t)
+    return _arranged(_evaluate(bound, "intensities")[1:], bound.index, ranks)
 
 
 def compensator(
@@ -76,17 +83,27 @@ def compensator(
     array([0.5     , 1.432332])
     """
     one_of(engine, "engine", _ENGINES)
-    bound, ranks = _probed(as_model(model), events, t)
+    bound, ranks = _queried(as_model(model), events, t)
     if engine == "expm":
-        from hawkes_infer.likelihood import expm
+        from hawkes_infer.likelihood.backends import expm
 
-        require_values(bound.layout)
-        return expm.compensator(bound.layout, events, np.asarray(t, dtype=float))
-    return _arranged(_evaluate(bound, "increments").cumsum(axis=0), bound.layout, ranks)
+        require_values(bound.index)
+        return expm.compensator(bound.index, events, np.asarray(t, dtype=float))
+    return _arranged(_evaluate(bound, "increments").cumsum(axis=0), bound.index, ranks)
 
 
-def require_values(layout: Layout) -> None:
-    missing = [name for name, slot in layout.slots.items() if layout.free[slot.index].any()]
+def likelihood_of(
+    model: Hawkes, sequences: Sequence[Events], queries: Sequence[Array] | None = None
+) -> Likelihood:
+    """The observation model that suits the data. `queries` cut each window into blocks of time."""
+    bound = Intensity.of(model, sequences, queries)
+    if queries is None and is_plain_exponential(model, sequences):
+        return PlainExponential(bound, sequences[0])
+    return ExactTimes(bound)
+
+
+def require_values(index: ParameterIndex) -> None:
+    missing = [name for name, entry in index.entries.items() if index.free[entry.positions].any()]
     if missing:
         raise ValueError(
             f"the model needs values for {listing(missing)}; give them, as in "
@@ -94,17 +111,17 @@ def require_values(layout: Layout) -> None:
         )
 
 
-def _evaluate(bound: Engine, quantity: str) -> Any:
-    require_values(bound.layout)
-    if not bound.layout.symbolic.any():
-        return getattr(bound, quantity)(bound.layout.values)
-    from hawkes_infer.likelihood.op import symbolic
+def _evaluate(bound: Likelihood | Intensity, quantity: str) -> Any:
+    require_values(bound.index)
+    if not bound.index.symbolic.any():
+        return getattr(bound, quantity)(bound.index.values)
+    from hawkes_infer.likelihood.ops import symbolic
 
     return symbolic(bound, quantity)
 
 
-def _probed(model: Hawkes, events: Events, t: ArrayLike) -> tuple[Engine, Array]:
-    """The engine with a probe at the start and at each time, and each time's rank."""
+def _queried(model: Hawkes, events: Events, t: ArrayLike) -> tuple[Intensity, Array]:
+    """The intensity with a query time at the start and at each time, and each time's rank."""
     if not isinstance(events, Events):
         raise TypeError(f"expected one Events, got {type(events).__name__}")
     times = finite_vector(np.ravel(t), "t")
@@ -115,9 +132,9 @@ def _probed(model: Hawkes, events: Events, t: ArrayLike) -> tuple[Engine, Array]
             f"[{events.start:g}, {events.end:g}], where the events are known"
         )
     distinct, ranks = np.unique(times, return_inverse=True)
-    probes = np.concatenate([[events.start], distinct, [events.end]])
-    return Engine.of(model, [events], [probes]), ranks.reshape(np.shape(t))
+    queries = np.concatenate([[events.start], distinct, [events.end]])
+    return Intensity.of(model, [events], [queries]), ranks.reshape(np.shape(t))
 
 
-def _arranged(values: Any, layout: Layout, ranks: Array) -> Any:
-    return values[:, 0][ranks] if layout.labels is None else values.T[:, ranks]
+def _arranged(values: Any, index: ParameterIndex, ranks: Array) -> Any:
+    return values[:, 0][ranks] if index.labels is None else values.T[:, ranks]

@@ -10,7 +10,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.vector_math import add_products, sum_of_logs
 
-_BLOCK = 512
+_BATCH = 512
 # Up to here, a masked vector loop for each type beats one scalar loop.
 _FEW_TYPES = 8
 
@@ -56,8 +56,8 @@ def combine_apart(
     rows: Array, active: Array, cut: int, weights: Array, codes: Array, parts: Array, start: int
 ) -> None:
     """Write what the active rows before and after `cut` add to λ to parts[0] and parts[1]."""
-    for first in range(0, codes.size, _BLOCK):
-        points = slice(start + first, start + min(first + _BLOCK, codes.size))
+    for first in range(0, codes.size, _BATCH):
+        points = slice(start + first, start + min(first + _BATCH, codes.size))
         combine(rows, active[:cut], weights, codes, first, parts[0, points])
         combine(rows, active[cut:], weights, codes, first, parts[1, points])
 
@@ -73,11 +73,11 @@ def score(
     totals: Array,
 ) -> None:
     """Add to logs (blocks,) and, unless it has no rows, to totals (blocks, types, rows)."""
-    buffer, masked = np.empty(_BLOCK), np.empty(_BLOCK)
+    buffer, masked = np.empty(_BATCH), np.empty(_BATCH)
     for run in range(runs.shape[0]):
         last, block = runs[run, 1], runs[run, 2]
-        for first in range(runs[run, 0], last, _BLOCK):
-            n = min(_BLOCK, last - first)
+        for first in range(runs[run, 0], last, _BATCH):
+            n = min(_BATCH, last - first)
             rates = buffer[:n]
             combine(rows, active, weights, codes, first, rates)
             logs[block] += sum_of_logs(rates)
@@ -105,10 +105,10 @@ def inform(
     rows: Array, active: Array, weights: Array, codes: Array, runs: Array, information: Array
 ) -> None:
     """Add Σᵢ rows[r, i] rows[s, i] / λᵢ² to information (types, active, active), for s ≤ r."""
-    buffer, column = np.empty(_BLOCK), np.empty(active.size)
+    buffer, column = np.empty(_BATCH), np.empty(active.size)
     for run in range(runs.shape[0]):
-        for first in range(runs[run, 0], runs[run, 1], _BLOCK):
-            rates = buffer[: min(_BLOCK, runs[run, 1] - first)]
+        for first in range(runs[run, 0], runs[run, 1], _BATCH):
+            rates = buffer[: min(_BATCH, runs[run, 1] - first)]
             combine(rows, active, weights, codes, first, rates)
             for i in range(rates.size):
                 kind, inverse = codes[first + i], 1.0 / rates[i]

@@ -1,7 +1,7 @@
 """What the events put into the recursion: an amplitude in the channel of their type.
 
-With marks the amplitude is exp(α (m − reference)), and a second set of channels carries its
-derivative in α.
+With marks the amplitude is the event's productivity, and further copies of the channels carry its
+derivatives.
 """
 
 from functools import cached_property
@@ -55,8 +55,8 @@ class Sources:
     def by_block(self) -> Array:
         """(blocks, channels): all that arrives within each block."""
         line = self.timeline
-        totals = np.zeros((self.channels, line.probes.size + 1))
-        _scatter(line.next_probes, 0, line.codes, self._weights, 0, line.codes.size, totals)
+        totals = np.zeros((self.channels, line.queries.size + 1))
+        _scatter(line.next_queries, 0, line.codes, self._weights, 0, line.codes.size, totals)
         return totals.T[line.closing]
 
 

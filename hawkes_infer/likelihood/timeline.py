@@ -1,6 +1,6 @@
-"""Events and probes of any number of sequences, merged into one line of points.
+"""Events and queries of any number of sequences, merged into one line of points.
 
-A probe is a time at which the compensator or the intensity is wanted. It comes before any event
+A query time is one at which the compensator or the intensity is wanted. It comes before any event
 at the same time, so it sees left limits. Ties, history and the breaks between sequences are all
 settled here, which leaves the recursion without branches.
 """
@@ -13,13 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.events import Events
-from hawkes_infer.model.layout import codes_under, marks_of
-from hawkes_infer.model.modes import Lags
+from hawkes_infer.data.events import Events, codes_under, columns, marks_of
+from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
-_FOREVER = 1e200  # the gap before each sequence, across which every mode dies
+_FOREVER = 1e200  # the gap before each sequence, across which every term has decayed to 0
 
 
 class Ragged(NamedTuple):
@@ -38,56 +37,57 @@ class Chunk(NamedTuple):
 
     points: slice
     sources: slice  # the points whose excitation arrives within it
-    probe_range: slice
-    probes: Array
+    query_range: slice
+    queries: Array
     runs: Array  # rows of (first, last, block): stretches of scored events
 
 
 class Timeline:
-    """Block b lies between two successive probes of a sequence; its events are scored.
+    """Block b lies between two successive queries of a sequence; its events are scored.
 
     Attributes
     ----------
     times, gaps, codes, marks
-        For each point. A probe has the code −1.
+        For each point. A query has the code −1.
     releases
         For each point, the first later point that it excites.
-    probes
-        The probes' positions among the points.
+    queries
+        The queries' positions among the points.
     closing
-        For each block, the number of the probe that ends it.
+        For each block, the number of the query that ends it.
     """
 
     def __init__(
         self,
         events: Ragged,
-        probes: Ragged,
+        queries: Ragged,
         ordered: Array,
         codes: Array | None = None,
         marks: Array | None = None,
     ) -> None:
-        size = events.values.size + probes.values.size
+        size = events.values.size + queries.values.size
         self.times, self.gaps = np.empty(size), np.empty(size)
         self.releases = np.empty(size, np.int32)
-        self.probes = np.empty(probes.values.size, np.int64)
+        self.queries = np.empty(queries.values.size, np.int64)
         self.lags = Lags(
-            *_merge(*events, *probes, ordered, self.times, self.gaps, self.releases, self.probes)
+            *_merge(*events, *queries, ordered, self.times, self.gaps, self.releases, self.queries)
         )
         self.codes = np.zeros(size, np.int32)
-        self.codes[self.probes] = -1
+        self.codes[self.queries] = -1
         if codes is not None:
             self.codes[self.codes == 0] = codes
         self.marks = None
         if marks is not None:
-            self.marks = np.zeros(size)
+            # A query time excites nothing, but its mark must still be one that a part can take.
+            self.marks = np.full(size, marks[0] if marks.size else 1.0)
             self.marks[self.codes >= 0] = marks
 
-        self.breaks = events.offsets + probes.offsets
-        is_closing = np.ones(self.probes.size, dtype=bool)
-        is_closing[probes.offsets[:-1]] = False
+        self.breaks = events.offsets + queries.offsets
+        is_closing = np.ones(self.queries.size, dtype=bool)
+        is_closing[queries.offsets[:-1]] = False
         self.closing = np.flatnonzero(is_closing)
-        self.starts, self.ends = probes.values[self.closing - 1], probes.values[self.closing]
-        self._last_probes = probes.offsets[1:] - 1
+        self.starts, self.ends = queries.values[self.closing - 1], queries.values[self.closing]
+        self._last_queries = queries.offsets[1:] - 1
 
     @classmethod
     def of(
@@ -95,27 +95,27 @@ class Timeline:
         sequences: Sequence[Events],
         labels: tuple[Any, ...] | None,
         with_marks: bool,
-        probes: Sequence[Array] | None = None,
+        queries: Sequence[Array] | None = None,
     ) -> Timeline:
-        """By default the probes are the ends of each window."""
-        if probes is None:
-            probes = [np.array([events.start, events.end]) for events in sequences]
+        """By default the queries are the ends of each window."""
+        if queries is None:
+            queries = [np.array([events.start, events.end]) for events in sequences]
         codes = marks = None
         if labels is not None and len(labels) > 1:
             codes = np.concatenate([codes_under(labels, events) for events in sequences])
         if with_marks:
             marks = np.concatenate([marks_of(events) for events in sequences])
-        times = Ragged.of([events._times for events in sequences])
+        times = Ragged.of([columns(events).times for events in sequences])
         ordered = np.array([events.ties == "ordered" for events in sequences])
-        return cls(times, Ragged.of(probes), ordered, codes, marks)
+        return cls(times, Ragged.of(queries), ordered, codes, marks)
 
     @cached_property
     def runs(self) -> Array:
-        """Rows of (first, last, block). Events at a window's very end follow its last probe."""
+        """Rows of (first, last, block). Events at a window's very end follow its last query."""
         blocks = np.arange(self.closing.size)
-        inner = [self.probes[self.closing - 1] + 1, self.probes[self.closing], blocks]
-        last_blocks = self.closing.searchsorted(self._last_probes)
-        at_end = [self.probes[self._last_probes] + 1, self.breaks[1:], last_blocks]
+        inner = [self.queries[self.closing - 1] + 1, self.queries[self.closing], blocks]
+        last_blocks = self.closing.searchsorted(self._last_queries)
+        at_end = [self.queries[self._last_queries] + 1, self.breaks[1:], last_blocks]
         runs: Array = np.concatenate([inner, at_end], axis=1).T
         runs = runs[runs[:, 1] > runs[:, 0]]
         return runs[np.argsort(runs[:, 0])]
@@ -129,9 +129,9 @@ class Timeline:
         return np.cumsum(edges[:-1], dtype=np.int8).astype(bool)
 
     @cached_property
-    def next_probes(self) -> Array:
-        """For each point, the number of the first probe that it excites."""
-        excited = self.releases.searchsorted(self.probes.astype(np.int32), side="right")
+    def next_queries(self) -> Array:
+        """For each point, the number of the first query that it excites."""
+        excited = self.releases.searchsorted(self.queries.astype(np.int32), side="right")
         counts = np.diff(excited, prepend=0, append=self.times.size)
         return np.repeat(np.arange(counts.size, dtype=np.int32), counts)
 
@@ -140,14 +140,14 @@ class Timeline:
         for first in range(0, self.times.size, width):
             last = min(first + width, self.times.size)
             bounds = np.array([first, last], np.int32)
-            probe_range = slice(*self.probes.searchsorted(bounds))
+            query_range = slice(*self.queries.searchsorted(bounds))
             runs = self.runs[
                 self.runs[:, 1].searchsorted(first, "right") : self.runs[:, 0].searchsorted(last)
             ].copy()
             runs[:, :2] = np.clip(runs[:, :2], first, last) - first
             sources = slice(*self.releases.searchsorted(bounds))
-            probes = self.probes[probe_range] - first
-            chunks.append(Chunk(slice(first, last), sources, probe_range, probes, runs))
+            queries = self.queries[query_range] - first
+            chunks.append(Chunk(slice(first, last), sources, query_range, queries, runs))
         return chunks
 
 
@@ -155,8 +155,8 @@ class Timeline:
 def _merge(
     events: Array,
     event_offsets: Array,
-    probes: Array,
-    probe_offsets: Array,
+    queries: Array,
+    query_offsets: Array,
     ordered: Array,
     times: Array,
     gaps: Array,
@@ -167,14 +167,14 @@ def _merge(
     shortest, longest, zero = np.inf, 0.0, False
     point = waiting = 0
     for s in range(ordered.size):
-        event, probe = event_offsets[s], probe_offsets[s]
-        last_event, last_probe = event_offsets[s + 1], probe_offsets[s + 1]
+        event, query = event_offsets[s], query_offsets[s]
+        last_event, last_query = event_offsets[s + 1], query_offsets[s + 1]
         opening, latest = point, -np.inf
-        while event < last_event or probe < last_probe:
-            is_probe = event == last_event or (
-                probe < last_probe and probes[probe] <= events[event]
+        while event < last_event or query < last_query:
+            is_query = event == last_event or (
+                query < last_query and queries[query] <= events[event]
             )
-            t = probes[probe] if is_probe else events[event]
+            t = queries[query] if is_query else events[event]
             gap = t - times[point - 1] if point > opening else _FOREVER
             times[point], gaps[point] = t, gap
             if gap > 0 or ordered[s]:
@@ -185,9 +185,9 @@ def _merge(
                 shortest = min(shortest, t - latest)
             elif ordered[s]:
                 zero = True
-            if is_probe:
-                positions[probe] = point
-                probe += 1
+            if is_query:
+                positions[query] = point
+                query += 1
             else:
                 latest = t
                 event += 1

@@ -2,25 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.model.baselines import Baseline, Constant, Profile
+from hawkes_infer.data.events import Events, columns, marks_of
+from hawkes_infer.model.baselines import Constant, Profile
+from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kernels.power_law import PowerLaw
+from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks import Magnitudes
-from hawkes_infer.model.parameters import (
-    NON_NEGATIVE,
-    Component,
-    as_parameter,
-    same,
-    shown,
-    type_orders,
-)
+from hawkes_infer.model.marks.base import Marks, MarksFamily
+from hawkes_infer.model.parameters import as_parameter, same, shown, type_orders
+from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.text import listing
 
 
@@ -33,9 +32,10 @@ class Hawkes(Immutable):
         K. With typed events its weight is a matrix: entry [i, j] is what type j does to type i.
     baseline
         Events per unit of time that no other event triggers: a number, one for each type, or a
-        `Piecewise`, `Periodic` or `Profile`.
+        `Baseline` such as `Piecewise`, `Periodic` or `Profile`.
     marks
-        `Magnitudes`, to let large events excite more. Otherwise the events' marks are ignored.
+        `Magnitudes` or other `Marks`, to let large events excite more. Otherwise the events' marks
+        are ignored.
     types
         The labels of the matrix's rows and columns. By default, those of the events.
     mask
@@ -51,7 +51,7 @@ class Hawkes(Immutable):
     """
 
     kernel: Kernel
-    marks: Magnitudes | None
+    marks: Marks | None
     types: tuple[Any, ...] | None
     mask: Array | None
     per_pair: bool
@@ -61,22 +61,26 @@ class Hawkes(Immutable):
         self,
         kernel: Kernel,
         baseline: Any = None,
-        marks: Magnitudes | None = None,
+        marks: Marks | None = None,
         *,
         types: Any = None,
         mask: Any = None,
         per_pair: bool = False,
     ) -> None:
+        for part in (kernel, baseline, marks):
+            _require_instance(part)
         if not isinstance(kernel, Kernel):
             raise TypeError(f"expected a kernel such as Exponential(), got {kernel!r}")
-        if not isinstance(marks, Magnitudes | None):
-            raise TypeError(f"marks must be Magnitudes(...) or None, got {type(marks).__name__}")
+        if not isinstance(marks, Marks | None):
+            raise TypeError(
+                f"marks must be Magnitudes(...), other Marks or None, got {type(marks).__name__}"
+            )
         if callable(baseline):
             baseline = Profile(baseline, level=1.0)
         if not isinstance(baseline, Baseline):
-            as_parameter(baseline, "baseline", NON_NEGATIVE)  # so that an error names it
+            as_parameter(baseline, "baseline", WEIGHT)  # so that an error names it
             baseline = Constant(baseline)
-        orders = {*kernel._type_orders, *baseline._type_orders, *type_orders(mask)}
+        orders = {*family(kernel).type_orders, *family(baseline).type_orders, *type_orders(mask)}
         if types is None and orders:
             types = next(iter(orders))
         if len(orders | {tuple(types if orders else ())}) > 1:
@@ -90,25 +94,24 @@ class Hawkes(Immutable):
                 raise ValueError(f"types repeats a label: {listing(types)}")
         self._set(kernel=kernel, _background=baseline, marks=marks, types=types)
         self._set(mask=None if mask is None else _as_mask(mask), per_pair=bool(per_pair))
-        sizes = self._sizes()
+        sizes = _sizes(self)
         if len(set(sizes.values())) > 1:
             found = listing(f"{size} in the {part}" for part, size in sizes.items())
             raise ValueError(f"the number of types differs: {found}")
-        if self.mask is not None and np.any(np.nan_to_num(kernel._arrays()[0] * ~self.mask) != 0):
-            raise ValueError(f"{kernel._weight_name} must be 0 wherever the mask is False")
+        if self.mask is not None and np.nan_to_num(family(kernel).arrays()[0] * ~self.mask).any():
+            raise ValueError(f"{family(kernel).weight} must be 0 wherever the mask is False")
 
     @property
     def baseline(self) -> Any:
-        background = self._background
-        return background.level if isinstance(background, Constant) else background
+        part = self._background
+        return part.level if isinstance(part, Constant) else part
 
     @property
     def branching_matrix(self) -> pd.DataFrame:
         """The mean number of direct offspring of each type (rows) by the parent's (columns)."""
-        labels = self._labels or ["all"]
-        return pd.DataFrame(
-            self._offspring(), pd.Index(labels, name="target"), pd.Index(labels, name="source")
-        )
+        labels = labels_of(self) or ["all"]
+        rows, columns = pd.Index(labels, name="target"), pd.Index(labels, name="source")
+        return pd.DataFrame(self._offspring(), rows, columns)
 
     @property
     def branching_ratio(self) -> float:
@@ -119,80 +122,21 @@ class Hawkes(Immutable):
         return spectral_radius(self._offspring())
 
     def _offspring(self) -> Array:
-        self._require_matrix()
-        masses = self.kernel._own_masses()
-        if self.marks is not None:
-            masses[masses > 0] *= self.marks._mean_productivity()
-        return masses
-
-    def _sizes(self) -> dict[str, int]:
-        sizes = {
-            "kernel": self.kernel._dimension,
-            "baseline": self._background._dimension,
-            "mask": None if self.mask is None else len(self.mask),
-            "types": None if self.types is None else len(self.types),
-        }
-        return {part: size for part, size in sizes.items() if size is not None}
-
-    @property
-    def _labels(self) -> tuple[Any, ...] | None:
-        """The types that the model is written for, numbered if they have no names."""
-        size = next(iter(self._sizes().values()), None)
-        return self.types or (None if size is None else tuple(range(size)))
-
-    def _components(self) -> list[Component]:
-        return [self._background, self.kernel, *([self.marks] if self.marks else [])]
-
-    @property
-    def _functions(self) -> list[Any]:
-        """The user's own, which may be neither saved nor safe to call from other threads."""
-        return [part.function for part in self._components() if hasattr(part, "function")]
-
-    def _require_matrix(self, dimension: int | None = None) -> None:
-        dimension = dimension or len(self._labels or "1")
-        name = self.kernel._weight_name
-        given = getattr(self.kernel, name)
-        if dimension > 1 and given is not None and not self.kernel._pair_axes(name):
-            raise ValueError(
-                f"there are {dimension} types of event, so {name} must be given as {dimension} × "
-                f"{dimension} (what each column's type does to each row's), or left out"
-            )
-
-    def _require_numbers(self) -> None:
-        unknown = [
-            "baseline" if name == "level" else name
-            for component in self._components()
-            for name in component._unknown
-        ]
-        if unknown:
-            raise ValueError(
-                f"the model needs numbers for {listing(unknown)}; give them, as in "
-                "Hawkes(Exponential(0.5, 2), baseline=1), or use the model of a fit"
-            )
-        self._require_matrix()
-
-    @property
-    def _title(self) -> str:
-        title = self.kernel._title
-        if self.marks is not None:
-            title = "ETAS" if title == "PowerLaw" else f"{title} with magnitudes"
-        extras = [self._background._title, "per pair" if self.per_pair else None]
-        return ", ".join(filter(None, [title, *extras]))
-
-    def _arguments(self) -> dict[str, Any]:
-        names = ("kernel", "baseline", "marks", "types", "mask", "per_pair")
-        return {name: getattr(self, name) for name in names}
+        require_matrix(self)
+        kernel, marks = family(self.kernel), family(self.marks) if self.marks else None
+        kernel.require_numbers()
+        return offspring(kernel.masses(*kernel.arrays()), marks, marks and marks.shape)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Hawkes):
             return NotImplemented
-        return all(map(same, self._arguments().values(), other._arguments().values()))
+        return all(map(same, arguments_of(self).values(), arguments_of(other).values()))
 
     def __hash__(self) -> int:
         return hash(self.kernel)
 
     def __repr__(self) -> str:
-        _, *rest = self._arguments().items()
+        _, *rest = arguments_of(self).items()
         given = [f"{n}={shown(v)}" for n, v in rest if v is not None and v is not False]
         return f"Hawkes({', '.join([repr(self.kernel), *given])})"
 
@@ -216,9 +160,112 @@ def as_model(model: Any) -> Hawkes:
         return model
     if isinstance(model, Kernel):
         return Hawkes(model)
-    if isinstance(model, type) and issubclass(model, Kernel):
-        raise TypeError(f"expected a kernel, got its class: write {model.__name__}()")
+    _require_instance(model)
     raise TypeError(f"expected a Hawkes model or a kernel, got {type(model).__name__}")
+
+
+def parts_of(model: Hawkes) -> dict[str, Any]:
+    """The baseline, the kernel and any marks, in the order of their parameters."""
+    parts = {"baseline": model._background, "kernel": model.kernel, "marks": model.marks}
+    return {role: part for role, part in parts.items() if part is not None}
+
+
+def with_parts(model: Hawkes, **changes: Any) -> Hawkes:
+    """A copy with other parts or settings, unchecked. `baseline` must be a `Baseline`."""
+    return replaced(
+        model, **{"_background" if n == "baseline" else n: v for n, v in changes.items()}
+    )
+
+
+def arguments_of(model: Hawkes) -> dict[str, Any]:
+    names = ("kernel", "baseline", "marks", "types", "mask", "per_pair")
+    return {name: getattr(model, name) for name in names}
+
+
+def baseline_of(model: Hawkes) -> BaselineFamily:
+    return family(parts_of(model)["baseline"])
+
+
+def is_homogeneous(model: Hawkes) -> bool:
+    """Whether the baseline is constant."""
+    return baseline_of(model).is_constant
+
+
+def has_users_code(model: Hawkes) -> bool:
+    """Such code is not in a saved file, and may not be safe to call from other threads."""
+    return any(not is_built_in(type(p)) or family(p).functions for p in parts_of(model).values())
+
+
+def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
+    """The types that the model is written for, numbered if they have no names."""
+    size = model.types or next(iter(_sizes(model).values()), None)
+    return tuple(range(size)) if isinstance(size, int) else size
+
+
+def title_of(model: Hawkes) -> str:
+    title = family(model.kernel).title
+    if model.marks is not None:
+        title = f"{title} with {family(model.marks).title}"
+        title = "ETAS" if title == "PowerLaw with magnitudes" else title
+    baseline = [] if is_homogeneous(model) else [baseline_of(model).title]
+    return ", ".join([title, *baseline, *["per pair"] * model.per_pair])
+
+
+def offspring(masses: Array, marks: MarksFamily | None, shape: Any) -> Array:
+    """Each pair's mean number of direct offspring: the kernel's mass × the mean productivity."""
+    if marks is not None:
+        masses[masses > 0] *= marks.mean_productivity(shape)
+    return masses
+
+
+def productivities(model: Hawkes, events: Events) -> Array:
+    """How many times as much each event excites, the history included."""
+    if model.marks is None:
+        return np.ones(columns(events).times.size)
+    marks = family(model.marks)
+    return marks.productivities(marks.shape, marks_of(events))[0]
+
+
+def with_mark_law(model: Hawkes, sequences: Sequence[Events]) -> Hawkes:
+    """The model, with what the law of its marks leaves out taken from the events."""
+    if model.marks is None:
+        return model
+    marks = np.concatenate([marks_of(events, history=False) for events in sequences])
+    return replaced(model, marks=family(model.marks).with_law_of(marks)) if marks.size else model
+
+
+def require_matrix(model: Hawkes, dimension: int | None = None) -> None:
+    d, kernel = dimension or len(labels_of(model) or "1"), family(model.kernel)
+    if (
+        d > 1
+        and getattr(model.kernel, kernel.weight) is not None
+        and not kernel.by_type(kernel.weight)
+    ):
+        raise ValueError(
+            f"there are {d} types of event, so {kernel.weight} must be given as {d} × {d} (what "
+            "each column's type does to each row's), or left out"
+        )
+
+
+def require_numbers(model: Hawkes) -> None:
+    names = [name for part in parts_of(model).values() for name in family(part).unknown]
+    if unknown := listing("baseline" if name == "level" else name for name in names):
+        raise ValueError(
+            f"the model needs numbers for {unknown}; give them, as in "
+            "Hawkes(Exponential(0.5, 2), baseline=1), or use the model of a fit"
+        )
+    require_matrix(model)
+
+
+def _sizes(model: Hawkes) -> dict[str, int]:
+    sizes = {"kernel": family(model.kernel).dimension, "baseline": baseline_of(model).dimension}
+    sizes |= {n: len(v) for n in ("mask", "types") if (v := getattr(model, n)) is not None}
+    return {part: size for part, size in sizes.items() if size is not None}
+
+
+def _require_instance(part: Any) -> None:
+    if isinstance(part, type) and issubclass(part, Part):
+        raise TypeError(f"expected a part of a model, got its class: write {part.__name__}()")
 
 
 def _as_mask(mask: Any) -> Array:

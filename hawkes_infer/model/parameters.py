@@ -1,39 +1,16 @@
 """Parameters: a number is fixed, None is estimated, and a PyTensor variable is the user's own."""
 
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.model.kinds import REAL, Kind
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.immutable import Immutable
-from hawkes_infer.support.text import listing
 
 # A float, None or a PyTensor variable; or a nested list of them.
 Parameter: TypeAlias = Any
-
-
-@dataclass(frozen=True)
-class Domain:
-    """The values that a parameter may take."""
-
-    words: str
-    low: float = -np.inf
-    high: float = np.inf
-    includes_low: bool = False
-
-    def holds(self, values: Array) -> Array:
-        above = values >= self.low if self.includes_low else values > self.low
-        return above & (values < self.high)
-
-
-REAL = Domain("finite")
-POSITIVE = Domain("positive and finite", 0.0)
-NON_NEGATIVE = Domain("finite and not negative", 0.0, includes_low=True)
-UNIT_INTERVAL = Domain("strictly between 0 and 1", 0.0, 1.0)
 
 
 def is_symbolic(value: Any) -> bool:
@@ -42,7 +19,7 @@ def is_symbolic(value: Any) -> bool:
     return graph is not None and isinstance(value, graph.Variable)
 
 
-def as_parameter(value: Any, name: str, domain: Domain) -> Parameter:
+def as_parameter(value: Any, name: str, kind: Kind = REAL) -> Parameter:
     """Check a constructor's argument. Lists become arrays, of objects if they hold a None."""
     if value is None or is_symbolic(value):
         return value
@@ -58,10 +35,10 @@ def as_parameter(value: Any, name: str, domain: Domain) -> Parameter:
             f"{name} must be a number, a list of numbers, or None to estimate it; got {value!r}"
         ) from None
     free = np.asarray(np.frompyfunc(lambda entry: entry is None, 1, 1)(given), dtype=bool)
-    bad = ~(free | domain.holds(numbers))
+    bad = ~(free | kind.holds(numbers))
     if bad.any():
         where = np.argwhere(bad)[0].tolist()
-        raise ValueError(f"{name}{where or ''} must be {domain.words}, got {numbers[tuple(where)]}")
+        raise ValueError(f"{name}{where or ''} must be {kind.words}, got {numbers[tuple(where)]}")
     if free.any():
         return np.where(free, np.array(None), numbers)
     return float(numbers) if numbers.ndim == 0 else numbers
@@ -101,71 +78,16 @@ def shape_of(value: Parameter) -> tuple[int, ...]:
     return tuple(value.type.shape)
 
 
+def length_of(**given: Any) -> int:
+    """The length of the longest of these arguments, or 0 if none is a list."""
+    return (max(shape_of(as_parameter(value, name)) for name, value in given.items()) or (0,))[0]
+
+
 def numeric(value: Parameter) -> Array:
     """The fixed entries, with NaN for the others."""
     if is_symbolic(value):
         return np.full(shape_of(value), np.nan)
     return np.asarray(value, dtype=float)
-
-
-class Component(Immutable):
-    """A part of a model, whose parameters are attributes under the constructor's names."""
-
-    _domains: Mapping[str, Domain]
-    # The orders of types that labelled pandas parameters came with.
-    _type_orders: tuple[tuple[Any, ...], ...] = ()
-
-    def _assign(self, **values: Any) -> None:
-        orders = [order for n, v in values.items() for order in type_orders(v, len(self._axes(n)))]
-        self._set(_type_orders=tuple(orders))
-        self._set(**{n: as_parameter(v, n, self._domains[n]) for n, v in values.items()})
-        self._check()
-
-    def _check(self) -> None:
-        """Raise if the parameters, each valid alone, do not fit together."""
-
-    def _axes(self, name: str) -> tuple[int, ...]:
-        """A parameter's shape when there is one type of event."""
-        return ()
-
-    def _entry_name(self, name: str, position: int) -> str:
-        return f"{name}[{position}]"
-
-    def _with_values(self, **values: Any) -> Self:
-        changed = self._with()
-        changed._assign(**values)
-        return changed
-
-    @property
-    def _unknown(self) -> list[str]:
-        return [n for n in self._domains if np.isnan(numeric(getattr(self, n))).any()]
-
-    def _require_numbers(self) -> None:
-        if self._unknown:
-            raise ValueError(
-                f"{self!r} needs numbers for {listing(self._unknown)}; "
-                "give them, or use the model of a fit"
-            )
-
-    def _settings(self) -> dict[str, Any]:
-        """The constructor's arguments other than the parameters."""
-        return {}
-
-    def _arguments(self) -> dict[str, Any]:
-        return {**self._settings(), **{name: getattr(self, name) for name in self._domains}}
-
-    def __eq__(self, other: object) -> bool:
-        if not isinstance(other, Component) or type(other) is not type(self):
-            return NotImplemented
-        mine, theirs = self._arguments(), other._arguments()
-        return mine.keys() == theirs.keys() and all(same(mine[n], theirs[n]) for n in mine)
-
-    def __hash__(self) -> int:
-        return hash(type(self))
-
-    def __repr__(self) -> str:
-        given = [f"{n}={shown(v)}" for n, v in self._arguments().items() if v is not None]
-        return f"{type(self).__name__}({', '.join(given)})"
 
 
 def same(first: Any, second: Any) -> bool:

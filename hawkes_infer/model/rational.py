@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.model.modes import Modes
+from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
@@ -62,13 +62,13 @@ def sum_as_ratio(weights: Array, decays: Array) -> tuple[Array, Array]:
     return np.poly(-decays)[1:], np.sum(terms, axis=0)[::-1]
 
 
-def rational_modes(a: Array, count: int) -> Modes:
+def rational_terms(a: Array, count: int) -> ExponentialSum:
     """The inverse Laplace transforms of zᵐ/a(z) for m < `count`, and their derivatives in a."""
-    return _rational_modes(tuple(a.tolist()), count)
+    return _rational_terms(tuple(a.tolist()), count)
 
 
 @lru_cache(maxsize=32)  # one step of a search asks several times
-def _rational_modes(coefficients_of_a: tuple[float, ...], count: int) -> Modes:
+def _rational_terms(coefficients_of_a: tuple[float, ...], count: int) -> ExponentialSum:
     a = np.array(coefficients_of_a)
     roots = roots_of(a)
     circles = next(filter(None, (_circles(roots, close) for close in _CLOSENESS)), None)
@@ -82,7 +82,7 @@ def _rational_modes(coefficients_of_a: tuple[float, ...], count: int) -> Modes:
     coefficients = integrals.transpose(1, 2, 3, 0)
     if not rates.imag.any():
         rates, coefficients = rates.real.copy(), coefficients.real
-    return Modes(rates, rates.real.copy(), coefficients.copy(), np.zeros(shape[1:3]))
+    return ExponentialSum(rates, rates.real.copy(), coefficients.copy(), np.zeros(shape[1:3]))
 
 
 def _circles(roots: list[complex], close: float) -> list[Circle] | None:

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import interpolate, special
 
-from hawkes_infer.model.rational import rational_modes, roots_of, shifted
+from hawkes_infer.model.rational import rational_terms, roots_of, shifted
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.volterra import meshes
 
@@ -101,11 +101,11 @@ class Rational(Resolvent):
 
     def _evaluate(self, lags: Array, integrate: bool) -> Array:
         a = np.array([*self.a, 0.0] if integrate else self.a)
-        # Modes must decay, so take out the growth and a little more.
+        # ExponentialSum must decay, so take out the growth and a little more.
         growth = max(0.0, *(root.real for root in roots_of(np.array(self.a))))
         shift = growth + 1 / (lags.max() or 1.0)
         a, b = shifted(a, np.array(self.b), shift)
-        return np.exp(shift * lags) * rational_modes(a, b.size).combined(b)(lags)
+        return np.exp(shift * lags) * rational_terms(a, b.size).combined(b)(lags)
 
 
 @dataclass(frozen=True)

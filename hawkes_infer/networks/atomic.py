@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.part import family
 from hawkes_infer.networks.decomposition import Decomposition, Neighbourhood, Past, Uniform
 from hawkes_infer.networks.wiring import matrix_of, pull_of
 from hawkes_infer.support.arrays import finite_vector, one_of, positive_number
@@ -57,7 +58,7 @@ class Link:
 
 def _default_cell(kernel: Kernel) -> float:
     """The lag at which the kernel has fallen to a fifth of its peak."""
-    lags = np.geomspace(1e-20, 1e20, 2000) if kernel._has_modes else np.geomspace(1e-9, 1e9, 1000)
+    lags = np.geomspace(*(1e-20, 1e20, 2000) if family(kernel).is_exact else (1e-9, 1e9, 1000))
     values = kernel(lags)
     return float(lags[np.flatnonzero(values >= 0.2 * values.max())[-1]])
 

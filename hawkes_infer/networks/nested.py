@@ -21,9 +21,9 @@ Member = tuple[Any, Pull, float, int]
 def _profile(kernel: Kernel, refractory: float) -> tuple[float, Array]:
     """The most that one source can add over all ages, and h((k − 1)δ) for k from 1."""
     values = kernel(refractory * np.arange(DEPTH))
-    probes = kernel(np.append(0.0, refractory * np.geomspace(1e-4, DEPTH, 2000)))
-    if np.diff(probes).max() > 1e-12 * probes[0] or not np.isfinite(
-        kernel.branching_ratio + probes[0]
+    queries = kernel(np.append(0.0, refractory * np.geomspace(1e-4, DEPTH, 2000)))
+    if np.diff(queries).max() > 1e-12 * queries[0] or not np.isfinite(
+        kernel.branching_ratio + queries[0]
     ):
         raise ValueError(
             "a refractory network needs kernels that are finite, integrable and never rise, "

@@ -8,8 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.events import Events, codes_under
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import printable
 
 if TYPE_CHECKING:
@@ -35,10 +36,8 @@ class Spikes(Events):
         """A raster, with a row for each node."""
         from hawkes_infer.plotting.raster import raster_figure
 
-        assert self._codes is not None
-        return raster_figure(
-            self.times, self._codes, [printable(n) for n in self.labels or ()], self.end
-        )
+        labels = [printable(label) for label in self.labels or ()]
+        return raster_figure(self.times, codes_under(self.labels, self), labels, self.end)
 
 
 def as_spikes(
@@ -50,4 +49,4 @@ def as_spikes(
     codes = np.repeat(np.arange(len(times)), [len(own) for own in times.values()])
     types = pd.Categorical.from_codes(codes, pd.Index(list(times), tupleize_cols=False))
     spikes = Spikes([t for own in times.values() for t in own], end=end, types=types)
-    return spikes._with(proposals=proposals, clan_sizes=clan_sizes)
+    return replaced(spikes, proposals=proposals, clan_sizes=clan_sizes)

@@ -34,6 +34,7 @@ def forward(
     if network.nodes is None:
         raise ValueError("forward needs a finite network; use networks.perfect for an infinite one")
     nodes, uniform, past, proposals = list(network.nodes), uniforms(seed), Past(), 0
+    times = past._times  # only this loop may write to it
     while past.now < end:
         bounds = [network.bound(node, past) for node in nodes]
         running = list(accumulate(bounds))
@@ -55,6 +56,6 @@ def forward(
             ages = [[a for a in past.ages(j, far) if a > near] for j, near, far in chosen.regions]
             term = network.term(node, chosen, ages)
             if uniform() < acceptance(network, node, term, chosen.weight * bounds[k]):
-                past._times[node].append(past.now)
+                times[node].append(past.now)
                 break
-    return as_spikes({node: past._times[node] for node in nodes}, end, proposals)
+    return as_spikes({node: times[node] for node in nodes}, end, proposals)

@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, labels_of
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.exponential import Exponential
-from hawkes_infer.model.layout import Layout
+from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, whole_number
 
 # The sum of an interaction function over a list of ages.
@@ -32,7 +33,7 @@ class Lattice:
     def __post_init__(self) -> None:
         if self.size is not None:
             whole_number(self.size, "size")
-        if self.kernel._dimension is not None:
+        if family(self.kernel).dimension is not None:
             raise ValueError("a Lattice takes a kernel with one weight, not a matrix")
 
 
@@ -40,24 +41,23 @@ def matrix_of(kernel: Kernel) -> tuple[range, dict[tuple[int, int], Kernel]]:
     """The nodes, and the kernel of each [target, source] that is not zero."""
     if not isinstance(kernel, Kernel):
         raise TypeError(f"expected a kernel, got {type(kernel).__name__}")
-    kernel._require_numbers()
+    family(kernel).require_numbers()
     model = Hawkes(kernel, 0.0)
-    layout = Layout(model, model._labels)
-    pairs = layout.pairs(layout.values)
+    index = ParameterIndex(model, labels_of(model))
+    pairs = index.pairs(index.values)
     for own in pairs.values():
         if not np.isfinite(own(0.0)):
             raise ValueError(f"a network needs kernels that are finite at lag 0, unlike {own!r}")
-    return range(layout.dimension), pairs
+    return range(index.dimension), pairs
 
 
 def pull_of(kernel: Kernel) -> Pull:
     if isinstance(kernel, Exponential):  # for a few ages, plain floats beat arrays
         height, decay = kernel.branching * kernel.decay, kernel.decay
         return lambda ages: height * sum([math.exp(-decay * age) for age in ages])
-    weights, shape = kernel._single()
-    return lambda ages: (
-        max(float(weights @ kernel._basis(shape, np.array(ages)).sum(axis=1)), 0.0) if ages else 0.0
-    )
+    own = family(kernel)
+    weights, shape = own.flat()
+    return lambda ages: max(weights @ own.basis(shape, np.array(ages)).sum(1), 0.0) if ages else 0.0
 
 
 def rate_function(rate: Callable[[float], float] | None) -> Callable[[float], float]:

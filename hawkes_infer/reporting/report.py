@@ -13,13 +13,13 @@ from hawkes_infer.analysis.comparison import compare, named_results
 from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import as_sequences
-from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.notes import describe
-from hawkes_infer.inference.results import Fit
+from hawkes_infer.data.events import as_sequences, describe
+from hawkes_infer.inference.results import Result
 from hawkes_infer.io.reading import in_words
+from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.support.arrays import Seed
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.paths import require_folder
 
 _MOST_REPLICATED = 20_000
@@ -63,9 +63,9 @@ def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None
     """
     path = Path(path)
     require_folder(path)
-    if not isinstance(result, Fit | Posterior | Mapping | list | tuple):
+    if not isinstance(result, Result | Mapping | list | tuple):
         raise TypeError(f"report takes fits or posteriors, got {type(result).__name__}")
-    write_report([result] if isinstance(result, Fit | Posterior) else result, None, path, seed)
+    write_report([result] if isinstance(result, Result) else result, None, path, seed)
 
 
 def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
@@ -82,7 +82,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
     if ranking is not None:
         pieces += [page.element("h2", "Ranking"), page.table(ranking, _RANKING)]
-    pieces += [page.element("h2", f"Parameters of {best.model._title}"), *_parameters(best)]
+    pieces += [page.element("h2", f"Parameters of {title_of(best.model)}"), *_parameters(best)]
     models = {name: result.model for name, result in named.items()}
     pieces += [
         page.element("h2", "Kernels"),
@@ -99,7 +99,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         sentences.append(f"We checked each event against its own past. {checks.verdict}")
         pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
         pieces.append(page.table(checks.tests, _TESTS))
-        if checks._tested.size:
+        if checks.gaps.any():
             pieces.append(page.picture(checks.plot(), "Four views of the rescaled gaps"))
     pieces.append(page.element("h2", "Predictive check"))
     try:
@@ -150,13 +150,12 @@ def _meaning(best: Any) -> Iterator[str]:
 
 
 def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
-    is_binned = isinstance(data, Counts)
-    yield page.element("p", data._describe() if is_binned else describe(as_sequences(best.data)))
+    yield page.element("p", describe(best.data))
     if sequences > 1:
         yield page.element("p", "The record and the picture are those of the longest sequence.")
     if data.reading:
         yield page.facts(in_words(data.reading))
-    if is_binned:
+    if isinstance(data, Counts):
         yield page.picture(figures.counts_over_time(data), "The counts over time")
     else:
         figure = figures.intensity_over_events(best.model, data)
@@ -169,7 +168,7 @@ def _parameters(best: Any) -> Iterator[str]:
         estimates.index = [name + " (fixed)" * row for name, row in estimates["fixed"].items()]
     yield page.table(estimates.rename(index={"branching_ratio": "branching ratio"}), _ESTIMATES)
     yield page.bullets(best.notes)
-    if isinstance(best, Posterior):
+    if hasattr(best, "priors"):
         yield page.element("h3", "Priors")
         yield page.facts(best.priors)
 
@@ -186,7 +185,7 @@ def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]
     if isinstance(data, Counts):
         bins = max(int(np.searchsorted(np.cumsum(data.values), _MOST_REPLICATED)), 30)
         if bins < len(data):
-            part, what = data._with(values=data.values[:bins]), f"{bins:,} bins"
+            part, what = replaced(data, values=data.values[:bins]), f"{bins:,} bins"
     elif len(data) > _MOST_REPLICATED:
         part = data.between(data.start, data.times[_MOST_REPLICATED - 1])
         what = f"{len(part):,} events"

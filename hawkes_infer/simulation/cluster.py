@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import (
     BACKGROUND,
@@ -32,73 +33,72 @@ class Offspring(NamedTuple):
 
 
 class Cluster:
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.law = scenario, mark_law(scenario.model.marks)
-        d, horizon = scenario.dimension, scenario.duration + scenario.ages.max(initial=0.0)
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.law = setup, mark_law(setup.model.marks)
+        d, horizon = setup.dimension, setup.duration + setup.ages.max(initial=0.0)
         means, reach, numbers = np.zeros((d, d)), np.zeros((d, d)), np.zeros((d, d), np.int64)
         tables: list[Array] = []
         known: dict[bytes, int] = {}
         # For each past event and target: its age, target, table, and the quantiles still to come.
         inheritance = [np.empty((6, 0))]
-        for (target, source), kernel in scenario.pairs.items():
-            within, whole = kernel.integral([scenario.duration, horizon])
+        for (target, source), kernel in setup.pairs.items():
+            within, whole = kernel.integral([setup.duration, horizon])
             if not whole > 1e-200:
                 continue
-            weights, shape = kernel._single()
+            weights, shape = family(kernel).flat()
             key = np.append(weights / np.abs(weights).max(), shape).tobytes()
             if key not in known:
                 known[key] = len(tables)
                 tables.append(lag_table(kernel, horizon))
             means[source, target], reach[source, target] = within, within / whole
             numbers[source, target] = known[key]
-            own = scenario.codes == source
-            ages = scenario.ages[own]
-            low, high = kernel.integral([ages, ages + scenario.duration])
-            mass = scenario.amplitudes[own] * np.maximum(high - low, 0.0)
-            inheritance.append(
-                np.array(
-                    np.broadcast_arrays(mass, ages, target, known[key], low / whole, high / whole)
-                )
-            )
+            own = setup.codes == source
+            ages = setup.ages[own]
+            low, high = kernel.integral([ages, ages + setup.duration])
+            mass = setup.amplitudes[own] * np.maximum(high - low, 0.0)
+            row = mass, ages, target, known[key], low / whole, high / whole
+            inheritance.append(np.array(np.broadcast_arrays(*row)))
         self.offspring = Offspring(means.cumsum(axis=1), numbers, reach, joined(tables))
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
 
     def inherited(self, rng: np.random.Generator, paths: int) -> Points:
         """The direct offspring of the history that fall within the window."""
-        scenario, offsets = (
-            self.scenario,
-            np.append(0, rng.poisson(self.inherited_mean, paths).cumsum()),
-        )
+        setup, offsets = self.setup, np.append(0, rng.poisson(self.inherited_mean, paths).cumsum())
         if not offsets[-1]:
             return Points(np.empty(0), np.empty(0, np.int32), offsets)
         masses = self.inheritance[0]
         chosen = rng.choice(masses.size, offsets[-1], p=masses / self.inherited_mean)
         _, ages, targets, tables, low, high = self.inheritance[:, chosen]
         lags = quantiles_at(*self.offspring.quantiles, tables.astype(int), rng.uniform(low, high))
-        times = np.clip(scenario.start + (lags - ages), scenario.start, scenario.end)
+        times = np.clip(setup.start + (lags - ages), setup.start, setup.end)
         return Points(times, targets.astype(np.int32), offsets)
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
         inherited = self.inherited(rng, immigrants.offsets.size - 1)
-        return self.grow(rng, immigrants, inherited, cap, fertile=True)
+        return self.grow(rng, immigrants, inherited, cap, are_parents=True)
 
     def grow(
-        self, rng: np.random.Generator, immigrants: Points, earlier: Points, cap: int, fertile: bool
+        self,
+        rng: np.random.Generator,
+        immigrants: Points,
+        earlier: Points,
+        cap: int,
+        are_parents: bool,
     ) -> Paths:
-        """`earlier` descend from before the window. Unless `fertile`, they are complete."""
-        end = self.scenario.end
+        """`earlier` descend from before the window, and have offspring only if `are_parents`."""
+        end = self.setup.end
 
         def fill(out: Paths) -> bool:
             return _paths(
-                rng, immigrants, earlier, fertile, self.offspring, end, self.law, cap, out
+                rng, immigrants, earlier, are_parents, self.offspring, end, self.law, cap, out
             )
 
-        return with_room(fill, rng, immigrants, self.scenario.model.marks is not None, parents=True)
+        return with_room(fill, rng, immigrants, self.setup.model.marks is not None, parents=True)
 
 
 @compiled
-def _plant(seeds: Points, path: int, parent: int, out: Paths, n: int) -> int:
+def _copy_in(seeds: Points, path: int, parent: int, out: Paths, n: int) -> int:
     for i in range(seeds.offsets[path], seeds.offsets[path + 1]):
         out.times[n], out.codes[n], out.parents[n] = seeds.times[i], seeds.codes[i], parent
         n += 1
@@ -106,7 +106,7 @@ def _plant(seeds: Points, path: int, parent: int, out: Paths, n: int) -> int:
 
 
 @compiled
-def _breed(
+def _add_offspring(
     rng: np.random.Generator,
     offspring: Offspring,
     end: float,
@@ -145,12 +145,8 @@ def _breed(
 @compiled
 def _sort(out: Paths, first: int, n: int) -> None:
     """Put a path in time order, with its parents counted from its own first event."""
-    times, codes, parents = (
-        out.times[first:n].copy(),
-        out.codes[first:n].copy(),
-        out.parents[first:n].copy(),
-    )
-    marks = out.marks[first:n].copy()
+    times, codes = out.times[first:n].copy(), out.codes[first:n].copy()
+    parents, marks = out.parents[first:n].copy(), out.marks[first:n].copy()
     order, rank = time_order(times), np.empty(n - first, np.int64)
     for k in range(order.size):
         rank[order[k]] = k
@@ -167,7 +163,7 @@ def _paths(
     rng: np.random.Generator,
     immigrants: Points,
     earlier: Points,
-    fertile: bool,
+    are_parents: bool,
     offspring: Offspring,
     end: float,
     law: MarkLaw,
@@ -179,12 +175,10 @@ def _paths(
         limit = last_slot(out.times, first, cap)
         inherited = earlier.offsets[path + 1] - earlier.offsets[path]
         if first + inherited + immigrants.offsets[path + 1] - immigrants.offsets[path] <= limit:
-            n = _plant(
-                immigrants, path, BACKGROUND, out, _plant(earlier, path, EARLIER, out, first)
-            )
-            n = _breed(
-                rng, offspring, end, law, out, first + (0 if fertile else inherited), n, limit
-            )
+            n = _copy_in(earlier, path, EARLIER, out, first)
+            n = _copy_in(immigrants, path, BACKGROUND, out, n)
+            parent = first + (0 if are_parents else inherited)
+            n = _add_offspring(rng, offspring, end, law, out, parent, n, limit)
         if not close(out.offsets, out.exploded, path, n, out.times.size, cap):
             return False
         if n > first:

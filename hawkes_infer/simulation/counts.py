@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.likelihood.engine import Engine
+from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.timeline import Ragged, Timeline
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, whole_number
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.workers import Executor
 
@@ -68,47 +69,40 @@ def simulate_counts(
     >>> drawn["counts"].shape, round(drawn.attrs["mean_error"], 4)
     ((1000, 100), 0.0052)
     """
-    scenario, cap = Scenario.of(model, end, history), checked_options(method, tilt, max_events)
+    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events)
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")
     if method in EXACT_METHODS:
-        sampler, steps = (
-            Sampler(scenario, method, cap, tilt),
-            1 if totals else steps or _EXACT_STEPS,
-        )
+        sampler, steps = Sampler(setup, method, cap, tilt), 1 if totals else steps or _EXACT_STEPS
         variables = _exact_counts(sampler, steps, paths, seed, executor)
-        return _dataset(scenario, variables, totals, {"method": sampler.method, "steps": steps})
+        return _dataset(setup, variables, totals, {"method": sampler.method, "steps": steps})
 
-    scheme, errors = checked_scheme(scenario, method, steps, cap)
+    scheme, errors = checked_scheme(setup, method, steps, cap)
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
         own = (batch.stop - batch.start, 1 if totals else scheme.steps)
         counts, compensator = np.empty(own, np.int64), np.empty(own)
         if not scheme.fill(rng, cap, counts, compensator):
-            raise explosion(scenario, cap)
+            raise explosion(setup, cap)
         return {"counts": counts[..., None], "compensator": compensator[..., None]}
 
     variables = _gathered(in_batches(work, paths, _SCHEME_BATCH, seed, executor), paths)
     report = {"mean_error": float(errors[0]), "variance_error": float(errors[1])}
-    return _dataset(
-        scenario, variables, totals, {"method": method, "steps": scheme.steps, **report}
-    )
+    return _dataset(setup, variables, totals, {"method": method, "steps": scheme.steps, **report})
 
 
 def _exact_counts(
     sampler: Sampler, steps: int, paths: int, seed: Seed, executor: Executor
 ) -> dict[str, Array]:
-    scenario = sampler.scenario
-    edges = np.linspace(scenario.start, scenario.end, steps + 1)
-    inherited = None if sampler.method == "perfect" else _inherited(scenario, edges)
+    setup = sampler.setup
+    edges = np.linspace(setup.start, setup.end, steps + 1)
+    inherited = None if sampler.method == "perfect" else _inherited(setup, edges)
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
         drawn = sampler.whole_paths(rng, batch.stop - batch.start)
-        variables: dict[str, Array] = {
-            "counts": binned(drawn, edges, scenario.dimension).astype(np.int64)
-        }
+        variables = {"counts": binned(drawn, edges, setup.dimension)}
         if inherited is not None:
-            variables["compensator"] = inherited + _increments(scenario, drawn, edges)
+            variables["compensator"] = inherited + _increments(setup, drawn, edges)
         return variables
 
     size = sampler.batch_size(steps) if paths > 1 else 1
@@ -135,39 +129,39 @@ def binned(paths: Paths, edges: Array, dimension: int) -> Array:
     return totals.reshape(count, steps, dimension)
 
 
-def _increments(scenario: Scenario, paths: Paths, edges: Array) -> Array:
+def _increments(setup: Setup, paths: Paths, edges: Array) -> Array:
     """The compensator of the baseline and the drawn events, as (paths, steps, types)."""
-    count, marks = paths.exploded.size, None if scenario.model.marks is None else paths.marks
-    probes = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size)
+    count, marks = paths.exploded.size, None if setup.model.marks is None else paths.marks
+    queries = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size)
     events, ordered = Ragged(paths.times, paths.offsets), np.zeros(count, dtype=bool)
-    engine = Engine(scenario.layout, Timeline(events, probes, ordered, paths.codes, marks))
-    return engine.increments(scenario.layout.values).reshape(count, edges.size - 1, -1)
+    intensity = Intensity(setup.index, Timeline(events, queries, ordered, paths.codes, marks))
+    return intensity.increments(setup.index.values).reshape(count, edges.size - 1, -1)
 
 
-def _inherited(scenario: Scenario, edges: Array) -> Array | float:
+def _inherited(setup: Setup, edges: Array) -> Array | float:
     """The history's part of the compensator, which every path shares."""
-    if not scenario.ages.size:
+    if not setup.ages.size:
         return 0.0
-    layout, past = scenario.layout, scenario.past._with(ties="simultaneous")
-    theta = layout.values.copy()
-    theta[layout.levels] = 0.0
-    timeline = Timeline.of([past], scenario.labels, scenario.model.marks is not None, [edges])
-    return Engine(layout, timeline).increments(theta)
+    index, past = setup.index, replaced(setup.past, ties="simultaneous")
+    theta = index.values.copy()
+    theta[index.baseline.weights] = 0.0
+    timeline = Timeline.of([past], setup.labels, setup.model.marks is not None, [edges])
+    return Intensity(index, timeline).increments(theta)
 
 
 def _dataset(
-    scenario: Scenario, variables: dict[str, Array], totals: bool, attributes: dict[str, Any]
+    setup: Setup, variables: dict[str, Array], totals: bool, attributes: dict[str, Any]
 ) -> xr.Dataset:
     import xarray as xr
 
     steps = variables["counts"].shape[1]
     dataset = xr.Dataset(
         {name: (("path", "step", "type"), values) for name, values in variables.items()},
-        {"time": ("step", np.linspace(scenario.start, scenario.end, steps + 1)[1:])},
+        {"time": ("step", np.linspace(setup.start, setup.end, steps + 1)[1:])},
         attributes,
     )
     if totals:
         dataset = dataset.isel(step=0, drop=True)
-    if scenario.labels is None:
+    if setup.labels is None:
         return dataset.isel(type=0)
-    return dataset.assign_coords(type=list(scenario.labels))
+    return dataset.assign_coords(type=list(setup.labels))

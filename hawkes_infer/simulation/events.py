@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.events import Events, columns, derived
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, one_of, whole_number
+from hawkes_infer.support.immutable import replaced
 
 
 class SimulatedEvents(Events):
@@ -66,20 +67,20 @@ def simulate(
     >>> events.method, events.end
     ('exact', 100.0)
     """
-    scenario, cap = Scenario.of(model, end, history), checked_options(method, tilt, max_events)
+    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events)
     rng = np.random.default_rng(seed)
     if method in EXACT_METHODS:
         if steps is not None:
             raise ValueError(f"method={method!r} is exact and takes no steps; 'ivi' does")
-        sampler = Sampler(scenario, method, cap, tilt)
-        return as_events(scenario, sampler.whole_paths(rng, 1), sampler.method)
+        sampler = Sampler(setup, method, cap, tilt)
+        return as_events(setup, sampler.whole_paths(rng, 1), sampler.method)
     steps = None if steps is None else whole_number(steps, "steps")
-    scheme, errors = checked_scheme(scenario, method, steps, cap)
+    scheme, errors = checked_scheme(setup, method, steps, cap)
     path = scheme.path(rng, cap)
     if path.exploded[0]:
-        raise explosion(scenario, cap)
+        raise explosion(setup, cap)
     report = {"steps": scheme.steps, "mean_error": errors[0], "variance_error": errors[1]}
-    return as_events(scenario, path, method, report)
+    return as_events(setup, path, method, report)
 
 
 def checked_options(method: str, tilt: float | None, max_events: int) -> int:
@@ -90,19 +91,16 @@ def checked_options(method: str, tilt: float | None, max_events: int) -> int:
     return min(whole_number(max_events, "max_events"), 2**62)
 
 
-def as_events(scenario: Scenario, path: Paths, method: str, report: Any = None) -> SimulatedEvents:
-    """One path, after the scenario's history."""
-    past = scenario.past
+def as_events(setup: Setup, path: Paths, method: str, report: Any = None) -> SimulatedEvents:
+    """One path, after the setup's history."""
+    past, (times, past_marks, _, _) = setup.past, columns(setup.past)
 
     def after_history(earlier: Array | None, drawn: Array) -> Array:
         return drawn if earlier is None or not earlier.size else np.concatenate([earlier, drawn])
 
-    marks = None if scenario.model.marks is None else after_history(past._marks, path.marks)
-    codes = None if scenario.labels is None else after_history(scenario.codes, path.codes)
-    plain = past._derive(
-        after_history(past._times, path.times), marks, codes, labels=scenario.labels
-    )
+    marks = None if setup.model.marks is None else after_history(past_marks, path.marks)
+    codes = None if setup.labels is None else after_history(setup.codes, path.codes)
+    plain = derived(past, after_history(times, path.times), marks, codes, labels=setup.labels)
     parents = path.parents.copy() if method in ("cluster", "perfect") else None
-    result = object.__new__(SimulatedEvents)
-    result._set(**vars(plain), method=method, parents=parents, discretisation=report)
-    return result
+    extra = {"method": method, "parents": parents, "discretisation": report}
+    return replaced(object.__new__(SimulatedEvents), **vars(plain), **extra)

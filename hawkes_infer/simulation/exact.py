@@ -8,8 +8,7 @@ import math
 
 import numpy as np
 
-from hawkes_infer.model.kernels.exponential import ExponentialTerms
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import Paths, Points, close, last_slot, strictly_after, with_room
 from hawkes_infer.support.arrays import Array
@@ -21,37 +20,37 @@ from hawkes_infer.support.vector_random import fill_exponentials, first_counter
 class Exact:
     """One channel for each target type and decay."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        if not isinstance(scenario.model.kernel, ExponentialTerms):
+    def __init__(self, setup: Setup) -> None:
+        if (own := setup.index.kernel.family).simulator != "exact":
             raise ValueError(
                 f"method='exact' needs an Exponential or SumExponential kernel, not "
-                f"{scenario.model.kernel._title}; use method='cluster'"
+                f"{own.title}; use method='cluster'"
             )
-        self.scenario, self.law = scenario, mark_law(scenario.model.marks)
-        weights, decays = scenario.model.kernel._arrays()
+        self.setup, self.law = setup, mark_law(setup.model.marks)
+        weights, decays = np.broadcast_arrays(*own.arrays())
         channels: dict[tuple[int, float], Array] = {}
         for term, target, source in np.argwhere(weights > 0):
-            jumps = channels.setdefault(
-                (target, decays[term, target, source]), np.zeros(scenario.dimension)
-            )
-            jumps[source] += weights[term, target, source]
+            key = target, decays[term, target, source]
+            channels.setdefault(key, np.zeros(setup.dimension))[source] += weights[
+                term, target, source
+            ]
         self.targets = np.array([target for target, _ in channels], np.int32)
         self.decays = np.array([decay for _, decay in channels], float)
-        self.jumps = np.array(list(channels.values())).reshape(-1, scenario.dimension).T.copy()
-        fading = np.exp(-np.outer(scenario.ages, self.decays))
-        self.masses = scenario.amplitudes @ (self.jumps[scenario.codes] * fading)
+        self.jumps = np.array(list(channels.values())).reshape(-1, setup.dimension).T.copy()
+        fading = np.exp(-np.outer(setup.ages, self.decays))
+        self.masses = setup.amplitudes @ (self.jumps[setup.codes] * fading)
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
-        scenario = self.scenario
-        system = self.targets, self.decays, self.jumps, self.masses, scenario.start, scenario.end
+        setup = self.setup
+        system = self.targets, self.decays, self.jumps, self.masses, setup.start, setup.end
 
         def fill(out: Paths) -> bool:
-            if self.jumps.shape == (1, 1) and scenario.model.marks is None:
-                one = self.decays[0], self.jumps[0, 0], self.masses[0], scenario.start, scenario.end
+            if self.jumps.shape == (1, 1) and setup.model.marks is None:
+                one = self.decays[0], self.jumps[0, 0], self.masses[0], setup.start, setup.end
                 return _plain_paths(first_counter(rng), immigrants, *one, cap, out)
             return _paths(rng, immigrants, *system, self.law, cap, out)
 
-        return with_room(fill, rng, immigrants, scenario.model.marks is not None)
+        return with_room(fill, rng, immigrants, setup.model.marks is not None)
 
 
 @compiled

@@ -9,9 +9,10 @@ import math
 import numpy as np
 from scipy import special
 
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.modes import Lags
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import Paths, Points, close, last_slot, strictly_after, with_room
 from hawkes_infer.support.arrays import Array
@@ -22,28 +23,28 @@ _NEGLIGIBLE_MASS = 1e-12
 
 
 class Ogata:
-    """The state is (orders, modes); each mode feeds one target type."""
+    """The state is (orders, terms); each term feeds one target type."""
 
-    def __init__(self, scenario: Scenario) -> None:
-        self.scenario, self.law = scenario, mark_law(scenario.model.marks)
-        longest = scenario.duration + scenario.ages.max(initial=0.0)
-        # Pairs with the same target and the same rates share their modes.
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.law = setup, mark_law(setup.model.marks)
+        longest = setup.duration + setup.ages.max(initial=0.0)
+        # Pairs with the same target and the same rates share their terms.
         groups: dict[tuple[int, bytes], list[tuple[int, Array, Array]]] = {}
         rates, scales, targets = [np.empty(0)], [np.empty(0)], [np.empty(0, np.int32)]
-        for (target, source), kernel in scenario.pairs.items():
-            modes = kernel._own_modes(_lags(kernel, longest))
-            key = target, modes.rates.tobytes() + modes.scales.tobytes()
+        for (target, source), kernel in setup.pairs.items():
+            terms = _bounded_terms(kernel, longest)
+            key = target, terms.rates.tobytes() + terms.scales.tobytes()
             if key not in groups:
-                rates, scales = [*rates, modes.rates], [*scales, modes.scales]
-                targets.append(np.full(modes.rates.size, target, np.int32))
-            own = scenario.codes == source
-            past = modes.after(scenario.ages[own], scenario.amplitudes[own])
-            groups.setdefault(key, []).append((source, modes.coefficients, past.coefficients))
+                rates, scales = [*rates, terms.rates], [*scales, terms.scales]
+                targets.append(np.full(terms.rates.size, target, np.int32))
+            own = setup.codes == source
+            past = terms.after(setup.ages[own], setup.amplitudes[own])
+            groups.setdefault(key, []).append((source, terms.coefficients, past.coefficients))
 
         self.rates, self.scales = np.concatenate(rates), np.concatenate(scales)
         self.targets = np.concatenate(targets)
         orders = max((len(jump) for group in groups.values() for _, jump, _ in group), default=1)
-        self.jumps = np.zeros((scenario.dimension, orders, self.rates.size), self.rates.dtype)
+        self.jumps = np.zeros((setup.dimension, orders, self.rates.size), self.rates.dtype)
         self.state, first = np.zeros_like(self.jumps[0]), 0
         for group in groups.values():
             columns = slice(first, first := first + group[0][1].shape[1])
@@ -53,44 +54,54 @@ class Ogata:
         order = np.arange(orders)[:, None]
         peak = special.xlogy(order, order * self.scales / self.rates.real) - order
         self.peaks = np.exp(peak - special.gammaln(order + 1))
+        if not setup.index.kernel.family.is_exact:  # only the envelope's terms are real
+            self.peaks *= self.rates.imag == 0
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
-        scenario = self.scenario
+        setup = self.setup
         system = self.rates, self.scales, self.targets, self.peaks, self.jumps, self.state
 
         def fill(out: Paths) -> bool:
-            return _paths(
-                rng, immigrants, *system, scenario.start, scenario.end, self.law, cap, out
-            )
+            return _paths(rng, immigrants, *system, setup.start, setup.end, self.law, cap, out)
 
-        return with_room(fill, rng, immigrants, scenario.model.marks is not None)
+        return with_room(fill, rng, immigrants, setup.model.marks is not None)
 
 
-def _lags(kernel: Kernel, longest: float) -> Lags:
-    if not kernel._has_modes or not kernel._is_bounded(kernel._single()[1]):
-        why = "is infinite at lag 0" if kernel._has_modes else "has no known bound"
+def _bounded_terms(kernel: Kernel, longest: float) -> ExponentialSum:
+    own, terms, why = family(kernel), None, "is infinite at lag 0"
+    if own.is_bounded(own.flat()[1]):
+        grid = longest * np.geomspace(1e-40, 1, 41)
+        negligible = int(np.sum(kernel.integral(grid) < _NEGLIGIBLE_MASS))
+        lags = Lags(grid[np.clip(negligible - 1, 0, 39)], longest, zero=True)
+        terms, why = own.own_sum(lags), "has no known bound"
+    if terms is None:
         raise ValueError(
             f"method='ogata' needs a bounded kernel, and {kernel!r} {why}; use method='cluster'"
         )
-    lags = longest * np.geomspace(1e-40, 1, 41)
-    negligible = int(np.sum(kernel.integral(lags) < _NEGLIGIBLE_MASS))
-    return Lags(lags[max(negligible - 1, 0)], longest, zero=True)
+    if own.is_exact:
+        return terms
+    # Fitted terms cancel, so their sizes bound the sum poorly. An envelope's terms go in twice,
+    # with opposite signs: they add nothing to the intensity, and the bound counts the positive.
+    above = terms.envelope(lags)
+    rates = np.concatenate([terms.rates, above.rates, above.rates])
+    weights = np.hstack([terms.coefficients, above.coefficients, -above.coefficients])
+    return ExponentialSum(rates, rates.real.copy(), weights, terms.instant)
 
 
 @compiled
 def advance(state: Array, rates: Array, scales: Array, wait: float, steps: Array) -> None:
     """Yₗ ← Σⱼ Yₗ₊ⱼ (s·wait)ʲ/j! e^(−r·wait)."""
-    orders, modes = state.shape
-    for k in range(modes):
+    orders, terms = state.shape
+    for k in range(terms):
         steps[0, k] = decay(rates[k], wait)
     for order in range(1, orders):
-        for k in range(modes):
+        for k in range(terms):
             steps[order, k] = steps[order - 1, k] * (scales[k] * (wait / order))
     for order in range(orders):
-        for k in range(modes):
+        for k in range(terms):
             state[order, k] *= steps[0, k]
         for higher in range(order + 1, orders):
-            for k in range(modes):
+            for k in range(terms):
                 state[order, k] += state[higher, k] * steps[higher - order, k]
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import inlined
 
@@ -39,10 +39,10 @@ class Paths(NamedTuple):
     exploded: Array
 
 
-def explosion(scenario: Scenario, cap: int) -> ExplosionError:
+def explosion(setup: Setup, cap: int) -> ExplosionError:
     return ExplosionError(
-        f"a path passed max_events = {cap:,} before reaching {scenario.end:g}; the branching ratio "
-        f"is {scenario.model.branching_ratio:.4g}. Raise max_events, or shorten the window"
+        f"a path passed max_events = {cap:,} before reaching {setup.end:g}; the branching ratio "
+        f"is {setup.model.branching_ratio:.4g}. Raise max_events, or shorten the window"
     )
 
 
@@ -57,11 +57,8 @@ def with_room(
 
     Each try starts from the same random state: fresh draws would favour short paths.
     """
-    state, room, count = (
-        rng.bit_generator.state,
-        8 * seeds.times.size + 4096,
-        seeds.offsets.size - 1,
-    )
+    state, count = rng.bit_generator.state, seeds.offsets.size - 1
+    room = 8 * seeds.times.size + 4096
     while True:
         out = Paths(
             np.empty(room),

@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hawkes_infer.model.baselines import Constant
+from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.cluster import Cluster
 from hawkes_infer.simulation.paths import Paths, Points, explosion
 from hawkes_infer.simulation.quantiles import joined, lag_table, quantile
@@ -32,7 +33,7 @@ class Tilt(NamedTuple):
     def at(cls, kernel: Kernel, eta: float) -> "Tilt":
         ratio = kernel.branching_ratio
         # Equation (7) has two roots; the principal branch of Lambert's W gives the smaller.
-        branching = -special.lambertw(-math.exp(-ratio) * kernel._transform(-eta).real).real
+        branching = -special.lambertw(-math.exp(-ratio) * family(kernel).laplace(-eta).real).real
         return cls(eta, branching - ratio, branching)
 
     @property
@@ -44,11 +45,11 @@ class Tilt(NamedTuple):
 def largest_tilt(kernel: Kernel) -> float:
     """Where the tilted process turns critical: ∫ K e^(ηt) = e^(ratio − 1)."""
     # The margin keeps clear of the transform's pole, which rounding blurs if it is repeated.
-    critical, top = math.exp(kernel.branching_ratio - 1), kernel._tail_rate() * 0.999
+    critical, top = math.exp(kernel.branching_ratio - 1), 0.999 * (family(kernel).tail_rate() or 0)
 
     def excess(share: float) -> float:
         with np.errstate(over="ignore"):
-            return float(np.log(min(kernel._transform(-share * top).real, 1e300) / critical))
+            return float(np.log(min(family(kernel).laplace(-share * top).real, 1e300) / critical))
 
     return top * (1.0 if excess(1.0) < 0 else optimize.brentq(excess, 0.0, 1.0, xtol=1e-300))
 
@@ -63,15 +64,16 @@ def best_tilt(kernel: Kernel) -> Tilt:
     return Tilt.at(kernel, found.x * top)
 
 
-def require_stationary(scenario: Scenario, user: str) -> Kernel:
+def require_stationary(setup: Setup, user: str) -> Kernel:
     """The kernel, if Chen's algorithms apply."""
-    kernel = scenario.single_kernel(user)
-    if not isinstance(scenario.model._background, Constant):
+    kernel = setup.single_kernel(user)
+    if not is_homogeneous(setup.model):
         raise ValueError(f"{user} needs a constant baseline, as the process must be stationary")
-    if not kernel._tail_rate():
+    if not family(kernel).tail_rate():
         raise ValueError(
-            f"{user} needs a kernel whose tail is known to fall exponentially, and {kernel._title} "
-            "has a heavy or unknown tail; simulate with method='cluster' and discard a burn-in"
+            f"{user} needs a kernel whose tail is known to fall exponentially, and "
+            f"{family(kernel).title} has a heavy or unknown tail; simulate with "
+            "method='cluster' and discard a burn-in"
         )
     if kernel.branching_ratio >= 1:
         raise ValueError(
@@ -83,36 +85,36 @@ def require_stationary(scenario: Scenario, user: str) -> Kernel:
 
 def unlimited_lag_table(kernel: Kernel) -> Array:
     """A lag table for a light-tailed kernel, long enough to miss under 1e-13 of its mass."""
-    lags = np.geomspace(30, 3e4, 31) / kernel._tail_rate()
+    lags = np.geomspace(30, 3e4, 31) / (family(kernel).tail_rate() or 0)
     masses = kernel.integral(lags)
     return lag_table(kernel, lags[np.argmax(masses >= (1 - 1e-13) * masses[-1])])
 
 
 class Perfect:
-    def __init__(self, scenario: Scenario, tilt: float | None = None) -> None:
-        kernel = require_stationary(scenario, "method='perfect'")
-        if scenario.ages.size:
+    def __init__(self, setup: Setup, tilt: float | None = None) -> None:
+        kernel = require_stationary(setup, "method='perfect'")
+        if setup.ages.size:
             raise ValueError("method='perfect' draws its own past, so it takes no history")
-        self.scenario, self.cluster, self.tilt = scenario, Cluster(scenario), None
-        if not scenario.pairs:
+        self.setup, self.cluster, self.tilt = setup, Cluster(setup), None
+        if not setup.pairs:
             return
         if tilt is not None and positive_number(tilt, "tilt") >= largest_tilt(kernel):
             raise ValueError(f"tilt must be below {largest_tilt(kernel):.6g} for this kernel")
         self.tilt = best_tilt(kernel) if tilt is None else Tilt.at(kernel, float(tilt))
-        self.proposals = scenario.levels[0, 0] * math.exp(self.tilt.cumulant) / self.tilt.eta
-        self.lags = joined([unlimited_lag_table(kernel._tilted(self.tilt.eta))])
+        self.proposals = setup.levels[0, 0] * math.exp(self.tilt.cumulant) / self.tilt.eta
+        self.lags = joined([unlimited_lag_table(family(kernel).tilted(self.tilt.eta))])
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
-        scenario, paths = self.scenario, immigrants.offsets.size - 1
+        setup, paths = self.setup, immigrants.offsets.size - 1
         times, offsets = np.empty(0), np.zeros(paths + 1, np.int64)
         if self.tilt is not None:
             if self.proposals / (1 - self.tilt.branching) > 100 * cap:
-                raise explosion(scenario, cap)
+                raise explosion(setup, cap)
             counts = rng.poisson(self.proposals, paths)
-            times = _straddling(rng, counts, self.tilt, *self.lags, scenario.duration, offsets)
-        times = np.minimum(scenario.start + times, scenario.end)
+            times = _straddling(rng, counts, self.tilt, *self.lags, setup.duration, offsets)
+        times = np.minimum(setup.start + times, setup.end)
         earlier = Points(times, np.zeros(times.size, np.int32), offsets)
-        return self.cluster.grow(rng, immigrants, earlier, cap, fertile=False)
+        return self.cluster.grow(rng, immigrants, earlier, cap, are_parents=False)
 
 
 @compiled

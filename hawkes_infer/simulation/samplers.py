@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.carma.kernel import CARMA
-from hawkes_infer.model.kernels.exponential import ExponentialTerms
-from hawkes_infer.model.modes import Lags
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.cluster import Cluster
 from hawkes_infer.simulation.exact import Exact
 from hawkes_infer.simulation.immigrants import Immigrants
@@ -23,17 +22,15 @@ _POINTS_IN_A_BATCH = 300_000
 
 
 class Sampler:
-    """Draws exact paths of one scenario."""
+    """Draws exact paths of one setup."""
 
-    def __init__(
-        self, scenario: Scenario, method: str, cap: int, tilt: float | None = None
-    ) -> None:
-        self.scenario, self.cap = scenario, cap
-        self.method = _fastest(scenario) if method == "auto" else method
+    def __init__(self, setup: Setup, method: str, cap: int, tilt: float | None = None) -> None:
+        self.setup, self.cap = setup, cap
+        self.method = _fastest(setup) if method == "auto" else method
         growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
         is_perfect = self.method == "perfect"
-        self.grow = Perfect(scenario, tilt) if is_perfect else growers[self.method](scenario)
-        self.immigrants = Immigrants(scenario)
+        self.grow = Perfect(setup, tilt) if is_perfect else growers[self.method](setup)
+        self.immigrants = Immigrants(setup)
         # Far above the cap, even drawing the first generation would exhaust the memory.
         self.first_generation = self.immigrants.mean + getattr(self.grow, "inherited_mean", 0.0)
         self.hopeless = not self.first_generation < 2 * cap + 100
@@ -54,23 +51,26 @@ class Sampler:
     def whole_paths(self, rng: np.random.Generator, count: int) -> Paths:
         paths = self.paths(rng, count)
         if paths.exploded.any():
-            raise explosion(self.scenario, self.cap)
+            raise explosion(self.setup, self.cap)
         return paths
 
 
-def _fastest(scenario: Scenario) -> str:
-    layout = scenario.layout
-    channels = layout.weights.size // (1 if layout.per_pair else layout.dimension)
+def _fastest(setup: Setup) -> str:
+    index = setup.index
+    channels = index.kernel.weights.size // (1 if index.per_pair else index.dimension)
     if channels > _MOST_CHANNELS:
         return "cluster"
-    if isinstance(scenario.model.kernel, ExponentialTerms):
-        return "exact"
-    is_carma = isinstance(scenario.model.kernel, CARMA)
-    return "ogata" if is_carma and all(map(_thins_well, scenario.pairs.values())) else "cluster"
+    method = index.kernel.family.simulator
+    return (
+        "cluster"
+        if method == "ogata" and not all(map(_thins_well, setup.pairs.values()))
+        else method
+    )
 
 
 def _thins_well(kernel: Kernel) -> bool:
-    """Whether the modes are simple and hardly cancel, so that few proposals are wasted."""
-    modes = kernel._own_modes(Lags(1.0, 1.0))
-    envelope = np.abs(modes.coefficients[0]) @ (1 / modes.scales)
-    return len(modes.coefficients) == 1 and envelope < 1.5 * kernel.branching_ratio
+    """Whether the terms are simple and hardly cancel, so that few proposals are wasted."""
+    terms = family(kernel).own_sum(Lags(1.0, 1.0))
+    assert terms is not None
+    envelope = np.abs(terms.coefficients[0]) @ (1 / terms.scales)
+    return len(terms.coefficients) == 1 and envelope < 1.5 * kernel.branching_ratio

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation import ivi
 from hawkes_infer.simulation.multifactor import Factors, factorise
 from hawkes_infer.simulation.paths import Paths, explosion
@@ -27,22 +27,22 @@ _MOST_STEPS_WITH_ERRORS = 2**16
 class Scheme:
     """ "ivi" is the paper's Algorithm 1, "resolvent" its Algorithm 4, "explicit" its baseline."""
 
-    def __init__(self, scenario: Scenario, method: str, steps: int) -> None:
-        self.scenario, self.method, self.steps = scenario, method, steps
-        kernel = scenario.single_kernel(f"method={method!r}")
-        self.grid = np.linspace(0, scenario.duration, steps + 1)
+    def __init__(self, setup: Setup, method: str, steps: int) -> None:
+        self.setup, self.method, self.steps = setup, method, steps
+        kernel = setup.single_kernel(f"method={method!r}")
+        self.grid = np.linspace(0, setup.duration, steps + 1)
         if method == "resolvent":
             resolvent = kernel.resolvent()
             with np.errstate(all="ignore"):
                 self.memory = np.diff(resolvent.integral(self.grid))
-                self.exogenous = _mean_counts(scenario, resolvent.integral, steps)
+                self.exogenous = _mean_counts(setup, resolvent.integral, steps)
             if not np.isfinite(self.memory.sum() + self.exogenous.sum()):
                 raise OverflowError("the resolvent overflows within this window; shorten it")
             first = float(self.memory[0])
             self.rule = ivi.Rule(1.0, first * first, 1.0, 1 / (1 + first), first / (1 + first))
             return
         self.memory = np.diff(kernel.integral(self.grid))
-        self.exogenous = np.maximum(np.diff(scenario.exogenous(self.grid)), 0.0)
+        self.exogenous = np.maximum(np.diff(setup.exogenous(self.grid)), 0.0)
         first = float(self.memory[0])
         if method == "explicit":
             self.rule = ivi.Rule(1.0, 0.0, 0.0, 1.0, first)
@@ -51,7 +51,7 @@ class Scheme:
         else:
             raise ValueError(
                 f"with steps={steps}, the kernel's mass in one step is k0 = {first:.4g}, and "
-                f"method='ivi' needs k0 < 1; use at least {fewest_steps(scenario):,} steps"
+                f"method='ivi' needs k0 < 1; use at least {fewest_steps(setup):,} steps"
             )
 
     @cached_property
@@ -65,12 +65,12 @@ class Scheme:
 
     def path(self, rng: np.random.Generator, cap: int) -> Paths:
         """One path, with its events placed uniformly within their steps."""
-        scenario, counts = self.scenario, np.zeros((1, self.steps), np.int64)
+        setup, counts = self.setup, np.zeros((1, self.steps), np.int64)
         exploded = not self.fill(rng, cap, counts, np.empty(counts.shape))
         steps = np.repeat(np.arange(self.steps), 0 if exploded else counts[0])
-        times = scenario.start + np.sort(steps + rng.random(steps.size)) * self.grid[1]
+        times = setup.start + np.sort(steps + rng.random(steps.size)) * self.grid[1]
         return Paths(
-            np.minimum(times, scenario.end),
+            np.minimum(times, setup.end),
             np.zeros(steps.size, np.int32),
             np.empty(0),
             np.empty(0, np.int64),
@@ -97,23 +97,21 @@ class Scheme:
             return np.where(exact > 0, self.moments() / exact - 1, 0.0)
 
 
-def checked_scheme(
-    scenario: Scenario, method: str, steps: int | None, cap: int
-) -> tuple[Scheme, Array]:
+def checked_scheme(setup: Setup, method: str, steps: int | None, cap: int) -> tuple[Scheme, Array]:
     """The scheme with these steps, or with the fewest that are accurate; and its errors."""
-    scenario.single_kernel(f"method={method!r}")
+    setup.single_kernel(f"method={method!r}")
     try:
-        exact, _ = count_moments(scenario, tolerance=1e-4)
+        exact, _ = count_moments(setup, tolerance=1e-4)
     except OverflowError:
-        raise explosion(scenario, cap) from None
+        raise explosion(setup, cap) from None
     if steps is not None:
-        scheme = Scheme(scenario, method, steps)
+        scheme = Scheme(setup, method, steps)
         return scheme, scheme.errors(exact)
     if exact[0] > cap:
-        raise explosion(scenario, cap)
-    fewest = fewest_steps(scenario) if method == "ivi" else 1
+        raise explosion(setup, cap)
+    fewest = fewest_steps(setup) if method == "ivi" else 1
     for steps in [count for count in _DEFAULT_STEPS if count >= fewest] or _DEFAULT_STEPS[-1:]:
-        scheme = Scheme(scenario, method, steps)
+        scheme = Scheme(setup, method, steps)
         errors = scheme.errors(exact)
         if np.all(np.abs(errors) <= (_MEAN_ERROR, _VARIANCE_ERROR)):
             return scheme, errors
@@ -126,24 +124,23 @@ def checked_scheme(
     return scheme, errors
 
 
-def fewest_steps(scenario: Scenario) -> int:
+def fewest_steps(setup: Setup) -> int:
     """The least number of steps with k0 < 1."""
-    kernel, low, high = scenario.single_kernel("method='ivi'"), 0, 1
-    while kernel.integral(scenario.duration / high) >= 1 and high < 2**200:
+    kernel, low, high = setup.single_kernel("method='ivi'"), 0, 1
+    while kernel.integral(setup.duration / high) >= 1 and high < 2**200:
         low, high = high, 2 * high
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (
-            (middle, high) if kernel.integral(scenario.duration / middle) >= 1 else (low, middle)
-        )
+        is_coarse = kernel.integral(setup.duration / middle) >= 1
+        low, high = (middle, high) if is_coarse else (low, middle)
     return high
 
 
-def _mean_counts(scenario: Scenario, resolvent_integral: Function, steps: int) -> Array:
+def _mean_counts(setup: Setup, resolvent_integral: Function, steps: int) -> Array:
     """The exact mean count in each step, from G₀ + R̄ ∗ dG₀ on a grid of at least 1024 cells."""
     parts = -(-1024 // steps)
-    grid = np.linspace(0, scenario.duration, steps * parts + 1)
-    direct = np.maximum(np.diff(scenario.exogenous(grid)), 0.0)
+    grid = np.linspace(0, setup.duration, steps * parts + 1)
+    direct = np.maximum(np.diff(setup.exogenous(grid)), 0.0)
     nodes, weights = gauss(3)
     averages = resolvent_integral(grid[:-1, None] + grid[1] * nodes) @ weights
     nodes, weights = gauss(24)  # R̄ may start steeply

@@ -30,11 +30,7 @@ class Service(NamedTuple):
             return cls(low, (mean - low) / scale, scale)
         if name == "uniform":
             return cls(low, 0.0, 2 * (mean - low))
-        why = (
-            "has a heavy tail, which rules out exact sampling"
-            if name in _HEAVY
-            else "is not supported"
-        )
+        why = "has a heavy tail, so no exact method" if name in _HEAVY else "is not supported"
         raise ValueError(
             f"the service law {name} {why}; use expon, gamma, uniform or a constant, or "
             "method='forward'"

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.ogata import Ogata, advance, upper_bound
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, reduction
@@ -33,9 +33,9 @@ class Cells(NamedTuple):
 class Tilted:
     """Thinning on Ogata's state, for one type and a constant baseline."""
 
-    def __init__(self, scenario: Scenario, edges: Array, factors: Array) -> None:
-        self.system = system = Ogata(scenario)
-        self.baseline = float(scenario.levels[0, 0])
+    def __init__(self, setup: Setup, edges: Array, factors: Array) -> None:
+        self.system = system = Ogata(setup)
+        self.baseline = float(setup.levels[0, 0])
         orders, excess, widths = np.arange(len(system.state))[:, None], factors - 1, np.diff(edges)
         unit = (system.scales / system.rates) ** orders / system.rates
         ahead = np.zeros((factors.size, *unit.shape), unit.dtype)

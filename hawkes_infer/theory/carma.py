@@ -6,14 +6,12 @@ import numpy as np
 from scipy import linalg
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.model.baselines import Constant
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.carma.kernel import CARMA
-from hawkes_infer.model.kernels.exponential import ExponentialTerms
-from hawkes_infer.model.modes import Modes
-from hawkes_infer.model.rational import rational_modes
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.part import family
+from hawkes_infer.model.rational import rational_terms
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
 
 
@@ -26,14 +24,9 @@ class ConditionalMeans(NamedTuple):
 
 def state_space(kernel: Kernel) -> tuple[Array, Array, Array] | None:
     """(Ã, e, b) with K(t) = bᵀe^(At)e, if the kernel has such a form."""
-    weights, shape = kernel._single()
-    if isinstance(kernel, ExponentialTerms):
-        drift, e, b = -np.diag(shape), np.ones(shape.size), weights * shape
-    elif isinstance(kernel, CARMA):
-        e, b = np.eye(kernel.p)[-1], np.pad(weights, (0, kernel.p - weights.size))
-        drift = np.eye(kernel.p, k=1) - np.outer(e, shape[::-1])
-    else:
+    if (system := family(kernel).state_space()) is None:
         return None
+    drift, e, b = system
     return drift + np.outer(e, b), e, b
 
 
@@ -72,27 +65,16 @@ def conditional_means(
     >>> round(hi.theory.conditional_means(model, 6, history=hi.Events([1, 2, 4], end=4)).events, 6)
     2.450313
     """
-    scenario = Scenario.of(model, end, history)
-    kernel = scenario.single_kernel("conditional_means")
+    setup = Setup.of(model, end, history)
+    kernel = setup.single_kernel("conditional_means")
     system = state_space(kernel)
-    if not (
-        system and isinstance(kernel, CARMA) and isinstance(scenario.model._background, Constant)
-    ):
-        raise ValueError(
-            "conditional_means needs CARMA and a constant baseline; use hi.theory.mean"
-        )
-    (loop, e, b), p, baseline = system, kernel.p, scenario.levels[0, 0]
+    if not (system and isinstance(kernel, CARMA) and is_homogeneous(setup.model)):
+        raise ValueError("conditional_means needs CARMA and a constant baseline; use theory.mean")
+    (loop, e, b), p, baseline = system, kernel.p, setup.levels[0, 0]
     # Entry m of X is the past, filtered by zᵐ/a(z).
-    past: Modes = (
-        rational_modes(kernel.a, p).values_only().after(scenario.ages, scenario.amplitudes)
-    )
+    past = rational_terms(kernel.a, p).values_only().after(setup.ages, setup.amplitudes)
     generator = np.zeros((p + 2, p + 2))  # of (X, N, 1)
-    generator[:p, :p], generator[p, :p], generator[: p + 1, -1] = (
-        loop,
-        b,
-        baseline * np.append(e, 1),
-    )
-    means = linalg.expm(generator * scenario.duration) @ np.append(
-        past(np.zeros(1))[0, :, 0], [0, 1]
-    )
+    generator[:p, :p], generator[p, :p] = loop, b
+    generator[: p + 1, -1] = baseline * np.append(e, 1)
+    means = linalg.expm(generator * setup.duration) @ np.append(past(np.zeros(1))[0, :, 0], [0, 1])
     return ConditionalMeans(float(means[p]), means[:p])

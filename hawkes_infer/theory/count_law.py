@@ -4,10 +4,9 @@ import numpy as np
 from scipy import integrate
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.model.baselines import Constant
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.kernels.exponential import ExponentialTerms
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
 
 _ALIASING = 1e-14
@@ -33,19 +32,15 @@ def count_distribution(
     >>> hi.theory.count_distribution(model, 1, 2, initial_intensity=0.75).round(6)
     array([0.486169, 0.279962, 0.132902])
     """
-    scenario = Scenario.of(model, end, history).starting_at(initial_intensity)
-    kernel, largest = (
-        scenario.single_kernel("count_distribution"),
-        whole_number(largest, "largest", 0),
-    )
-    if not (
-        isinstance(kernel, ExponentialTerms) and isinstance(scenario.model._background, Constant)
-    ):
+    setup = Setup.of(model, end, history).starting_at(initial_intensity)
+    kernel = family(setup.single_kernel("count_distribution"))
+    largest = whole_number(largest, "largest", 0)
+    if kernel.simulator != "exact" or not is_homogeneous(setup.model):
         raise ValueError(
             "count_distribution needs an Exponential or SumExponential kernel and a constant "
             "baseline; use tail_probability or simulate_counts"
         )
-    weights, decays = kernel._single()
+    weights, decays = kernel.flat()
     size = 8 * (largest + 1)
     radius = _ALIASING ** (1 / size)
     z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)
@@ -54,13 +49,12 @@ def count_distribution(
         # The state is (p, q₁β₁, …), which has no unit.
         scaled = flat.reshape(-1, z.size)[1:]
         excess = z * np.exp(weights @ scaled) - 1
-        return np.append(scenario.levels[0, 0] * excess, decays[:, None] * (excess - scaled))
+        return np.append(setup.levels[0, 0] * excess, decays[:, None] * (excess - scaled))
 
-    first, span = np.zeros((1 + decays.size) * z.size, dtype=complex), (0.0, scenario.duration)
+    first, span = np.zeros((1 + decays.size) * z.size, dtype=complex), (0.0, setup.duration)
     solved = integrate.solve_ivp(growth, span, first, "DOP853", span[1:], rtol=1e-13, atol=1e-15)
     last = solved.y.reshape(-1, z.size)
-    past = scenario.amplitudes @ np.exp(-np.outer(scenario.ages, decays))
+    past = setup.amplitudes @ np.exp(-np.outer(setup.ages, decays))
     generating = np.exp(last[0] + (weights * past) @ last[1:])
-    return np.maximum(
-        np.fft.irfft(generating, size)[: largest + 1] / radius ** np.arange(largest + 1), 0.0
-    )
+    damped = np.fft.irfft(generating, size)[: largest + 1]
+    return np.maximum(damped / radius ** np.arange(largest + 1), 0.0)

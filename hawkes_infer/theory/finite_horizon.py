@@ -12,7 +12,7 @@ import numpy as np
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, finite_number
 from hawkes_infer.support.volterra import Mesh, extrapolated
 
@@ -33,57 +33,57 @@ def mean(model: Hawkes, end: float, *, history: Events | None = None) -> float:
     >>> round(hi.theory.mean(model, 6, history=hi.Events([1, 2, 4], end=4)), 6)
     2.450313
     """
-    return float(_reported(*count_moments(Scenario.of(model, end, history)))[0])
+    return float(_reported(*count_moments(Setup.of(model, end, history)))[0])
 
 
 def variance(model: Hawkes, end: float, *, history: Events | None = None) -> float:
     """Var N. See `mean`."""
-    return float(_reported(*count_moments(Scenario.of(model, end, history)))[1])
+    return float(_reported(*count_moments(Setup.of(model, end, history)))[1])
 
 
 def laplace_count(model: Hawkes, end: float, w: float, *, history: Events | None = None) -> float:
     """E exp(w N), which is infinite for w beyond some positive limit. See `mean`."""
-    return _transform(Scenario.of(model, end, history), finite_number(w, "w"), 0.0)
+    return _transform(Setup.of(model, end, history), finite_number(w, "w"), 0.0)
 
 
 def laplace_compensator(
     model: Hawkes, end: float, w: float, *, history: Events | None = None
 ) -> float:
     """E exp(w Λ), which is infinite for w beyond some positive limit. See `mean`."""
-    return _transform(Scenario.of(model, end, history), 0.0, finite_number(w, "w"))
+    return _transform(Setup.of(model, end, history), 0.0, finite_number(w, "w"))
 
 
-def count_moments(scenario: Scenario, tolerance: float = _TOLERANCE) -> tuple[Array, float]:
+def count_moments(setup: Setup, tolerance: float = _TOLERANCE) -> tuple[Array, float]:
     """The mean and variance of N, and their relative error."""
 
     def moments(mesh: Mesh) -> Array:
         first = mesh.solve(1.0)
-        return np.array([first, mesh.solve(first**2)]) @ mesh.against(scenario.exogenous)
+        return np.array([first, mesh.solve(first**2)]) @ mesh.against(setup.exogenous)
 
-    values, error = _solved(scenario, moments, tolerance)
+    values, error = _solved(setup, moments, tolerance)
     if not error < 0.1:
         raise OverflowError(
             f"the count grows too fast to follow over this window: the branching ratio is "
-            f"{scenario.model.branching_ratio:.4g}; shorten the window"
+            f"{setup.model.branching_ratio:.4g}; shorten the window"
         )
     return values, error
 
 
-def _transform(scenario: Scenario, inside: float, outside: float) -> float:
+def _transform(setup: Setup, inside: float, outside: float) -> float:
     def logarithm(mesh: Mesh) -> Array:
         values = mesh.solve_exponential(inside, outside)
-        return values @ mesh.against(scenario.exogenous) if values[-1] < np.inf else values[-1]
+        return values @ mesh.against(setup.exogenous) if values[-1] < np.inf else values[-1]
 
-    value, error = _solved(scenario, logarithm, _TOLERANCE)
+    value, error = _solved(setup, logarithm, _TOLERANCE)
     with np.errstate(over="ignore"):
         return float(np.exp(value if value == np.inf else _reported(value, error)))
 
 
 def _solved(
-    scenario: Scenario, quantity: Callable[[Mesh], Array], tolerance: float
+    setup: Setup, quantity: Callable[[Mesh], Array], tolerance: float
 ) -> tuple[Array, float]:
-    kernel = scenario.single_kernel("hi.theory")
-    return extrapolated(quantity, kernel.integral, scenario.duration, tolerance)
+    kernel = setup.single_kernel("hi.theory")
+    return extrapolated(quantity, kernel.integral, setup.duration, tolerance)
 
 
 def _reported(values: Array, error: float) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.volterra import gauss
 
@@ -25,7 +26,7 @@ def binned_spectrum(kernel: Kernel, width: float, angles: Array) -> Array:
     """f at `angles` in (0, π]. Its mean over them all is the counts' variance over their mean."""
 
     def g(x: Array) -> Array:
-        transform = kernel._transform(1j * x / width)
+        transform = family(kernel).laplace(1j * x / width)
         return (2 * transform.real - np.abs(transform) ** 2) / np.abs((1 - transform) * x) ** 2
 
     # The aliases are smooth in λ, so a Chebyshev series stands for them.

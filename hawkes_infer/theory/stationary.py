@@ -2,10 +2,9 @@
 
 from typing import NamedTuple
 
-from hawkes_infer.model.baselines import Constant
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, positive_number, whole_number
 from hawkes_infer.theory.carma import rational_covariances, state_space
 from hawkes_infer.theory.spectrum import spectral_covariances
@@ -33,22 +32,19 @@ def moments(model: Hawkes, width: float, lags: int = 0) -> Moments:
     (2.0, 4.2073)
     """
     width, lags = positive_number(width, "width"), whole_number(lags, "lags", least=0)
-    scenario = Scenario.of(model, width)
-    kernel = scenario.single_kernel("moments")
+    setup = Setup.of(model, width)
+    kernel = setup.single_kernel("moments")
     ratio = kernel.branching_ratio
-    if ratio >= 1 or not isinstance(scenario.model._background, Constant):
+    if ratio >= 1 or not is_homogeneous(setup.model):
         cause = f"its branching ratio is {ratio:.4g}" if ratio >= 1 else "its baseline varies"
         raise ValueError(f"the model has no stationary moments, as {cause}; see hi.theory.mean")
-    mean = float(scenario.levels[0, 0] * width / (1 - ratio))
+    mean = float(setup.levels[0, 0] * width / (1 - ratio))
     relative = relative_covariances(kernel, width, lags)
     return Moments(mean, float(mean * relative[0]), relative[1:] / relative[0])
 
 
 def relative_covariances(kernel: Kernel, width: float, lags: int) -> Array:
     """The autocovariances at lags 0 to `lags`, over the mean count."""
-    system = state_space(kernel)
-    return (
-        rational_covariances(system, width, lags)
-        if system
-        else spectral_covariances(kernel, width, lags)
-    )
+    if system := state_space(kernel):
+        return rational_covariances(system, width, lags)
+    return spectral_covariances(kernel, width, lags)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import optimize
 
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.volterra import Mesh, meshes
 
@@ -21,9 +21,9 @@ class Twist:
     The paper prints Λ(θ) = n for this condition; it should be Λ′(θ) = n.
     """
 
-    def __init__(self, scenario: Scenario, kernel: Kernel, count: int) -> None:
-        pair = itertools.islice(meshes(kernel.integral, scenario.duration), 2, 4)
-        coarse, fine = (_solved(mesh, mesh.against(scenario.exogenous), count) for mesh in pair)
+    def __init__(self, setup: Setup, kernel: Kernel, count: int) -> None:
+        pair = itertools.islice(meshes(kernel.integral, setup.duration), 2, 4)
+        coarse, fine = (_solved(mesh, mesh.against(setup.exogenous), count) for mesh in pair)
         self.theta, self.cumulant = (
             max(b + (b - a) / 3, 0.0) for a, b in zip(coarse[:2], fine[:2], strict=True)
         )

@@ -27,5 +27,7 @@ def equal_counts(sequences: Sequence[Events], blocks: int) -> list[Array]:
     return [np.unique([e.start, *e.times[stride::stride], e.end]) for e in sequences]
 
 
-def counts_within(times: Array, edges: Array) -> Array:
-    return np.histogram(times, edges)[0]
+def block_counts(sequences: Sequence[Events], edges: Sequence[Array]) -> Array:
+    return np.concatenate(
+        [np.histogram(e.times, own)[0] for e, own in zip(sequences, edges, strict=True)]
+    )

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from hawkes_infer.inference.bayes.peaks import Peak
+from hawkes_infer.inference.bayes.modes import Mode
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 
@@ -20,9 +20,7 @@ def ess_and_r_hat(draws: Array) -> Array:
     half = draws.shape[1] // 2
     split = columns if len(draws) > 1 else columns[:, 0, : 2 * half].reshape(-1, 2, half)
     with np.errstate(all="ignore"):
-        return np.array(
-            [[arviz.ess(x) for x in columns], [arviz.rhat(x) for x in split]], dtype=float
-        )
+        return np.array([list(map(arviz.ess, columns)), list(map(arviz.rhat, split))], dtype=float)
 
 
 def divergences(diverging: Array) -> list[str]:
@@ -49,16 +47,14 @@ def mixing_faults(names: Array, diagnostics: Array) -> list[str]:
     return faults
 
 
-def multimodality(peaks: list[Peak], y: Array) -> list[str]:
+def multimodality(modes: list[Mode], y: Array) -> list[str]:
     """For draws y (chains, draws, coordinates): modes that they miss, or that part the chains."""
     remedy = "Use a smaller model, or priors that choose between the modes."
-    shares = np.exp([peak.log_mass - peaks[0].log_mass for peak in peaks])
+    shares = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
     shares /= shares.sum()
     pooled = y.reshape(-1, y.shape[-1])
-    missed = sum(
-        s for peak, s in zip(peaks, shares, strict=True) if peak.holds(pooled).mean() < s / 20
-    )
-    if len(peaks) > 1 and missed > _NOTABLE_SHARE:
+    missed = shares[[mode.holds(pooled).mean() for mode in modes] < shares / 20].sum()
+    if len(modes) > 1 and missed > _NOTABLE_SHARE:
         return [
             f"The posterior is multimodal, and the chains hardly visit modes that hold roughly "
             f"{missed:.0%} of it, so the intervals are too narrow. {remedy}"

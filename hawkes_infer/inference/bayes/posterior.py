@@ -8,17 +8,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import as_sequences
+from hawkes_infer.data.events import describe
 from hawkes_infer.inference.estimates import RATIO
-from hawkes_infer.inference.notes import describe
-from hawkes_infer.inference.results import with_notes
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.layout import Layout
+from hawkes_infer.inference.results import Result, Score, interval_headings, with_notes
+from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, probability
-from hawkes_infer.support.immutable import Immutable
 
 
-class Posterior(Immutable):
+class Posterior(Result):
     """Draws from a model's posterior, as `sample` returns them.
 
     Attributes
@@ -40,60 +38,51 @@ class Posterior(Immutable):
     """
 
     idata: Any
-    model: Hawkes
-    data: Any
     priors: dict[str, str]
-    converged: bool
-    notes: tuple[str, ...]
-    _template: Hawkes
+    method = "sampling"
     _draws: Array  # (chains, draws, parameters + 1): θ, then the branching ratio
     _diagnostics: Array  # (2, free parameters): bulk ESS and R-hat
 
-    def __init__(self, **parts: Any) -> None:
-        self._set(**parts)
-
     @cached_property
-    def _layout(self) -> Layout:
-        return Layout(self._template, self.model.types)
+    def _index(self) -> ParameterIndex:
+        return ParameterIndex(self._template, self.model.types)
 
-    def _models(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:
+    def _draw(self, count: int, rng: np.random.Generator) -> tuple[list[Hawkes], list[str]]:
+        return self._averaged(count, rng), []
+
+    def _score(self) -> Score:
+        return Score(("loo",))
+
+    def _averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:
         """The models of `count` draws: random ones, or else evenly spaced."""
-        thetas = self._draws[..., :-1].reshape(-1, self._layout.size)
+        thetas = self._draws[..., :-1].reshape(-1, self._index.size)
         if rng is None:
             chosen = np.linspace(0, len(thetas) - 1, min(count, len(thetas))).astype(int)
         else:
             chosen = np.resize(rng.permutation(len(thetas)), count)
-        return [self._layout.build(theta) for theta in thetas[chosen]]
+        return [self._index.build(theta) for theta in thetas[chosen]]
 
     def estimates(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each estimated parameter and the branching ratio, with equal-tailed intervals."""
-        layout, tail = self._layout, probability(alpha, "alpha") / 2
-        draws = self._draws[..., np.append(layout.free, True)].reshape(-1, layout.free.sum() + 1)
+        index, tail = self._index, probability(alpha, "alpha") / 2
+        draws = self._draws[..., np.append(index.free, True)].reshape(-1, index.free.sum() + 1)
         # The ratio may be infinite in some draws, which interpolation would turn into NaN.
         median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="nearest")
         with np.errstate(invalid="ignore", over="ignore"):
             columns = {"median": median, "mean": draws.mean(axis=0), "sd": draws.std(axis=0)}
         ess, r_hat = np.pad(self._diagnostics, [(0, 0), (0, 1)], constant_values=np.nan)
         columns |= {"lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}
-        return pd.DataFrame(columns, index=[*np.array(layout.names)[layout.free].tolist(), RATIO])
+        return pd.DataFrame(columns, index=[*np.array(index.names)[index.free].tolist(), RATIO])
 
     def summary(self, alpha: float = 0.05) -> str:
         """The posterior and its priors as text."""
         table = self.estimates(alpha).rename(index={RATIO: "branching ratio"})
         formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
-        headings = [
-            "median",
-            "mean",
-            "sd",
-            f"{50 * alpha:g}%",
-            f"{100 - 50 * alpha:g}%",
-            "ESS",
-            "R-hat",
-        ]
+        headings = ["median", "mean", "sd", *interval_headings(alpha), "ESS", "R-hat"]
         chains, draws, _ = self._draws.shape
         lines = [
-            f"{self.model._title}, posterior from {chains} chains of {draws:,} draws",
-            describe(as_sequences(self.data)),
+            f"{title_of(self.model)}, posterior from {chains} chains of {draws:,} draws",
+            describe(self.data),
             "",
             table.to_string(
                 header=headings,

@@ -9,13 +9,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
-from hawkes_infer.inference.bayes.blocks import counts_within, equal_durations
-from hawkes_infer.inference.maximum_likelihood import with_mark_law
-from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.likelihood.functions import require_values
-from hawkes_infer.likelihood.op import EngineOp, Terms, parameter_vector
-from hawkes_infer.model.hawkes import Hawkes, as_model
-from hawkes_infer.model.scenario import Scenario
+from hawkes_infer.inference.bayes.blocks import block_counts, equal_durations
+from hawkes_infer.likelihood.functions import likelihood_of, require_values
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.ops import ModelOp, Terms, parameter_vector
+from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
+from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Array, whole_number
@@ -58,17 +57,13 @@ def HawkesProcess(
     """
     sequences = as_sequences(observed)
     edges = equal_durations(sequences, blocks)
-    engine = Engine.of(as_model(model), sequences, edges)
-    require_values(engine.layout)
-    counts = np.concatenate(
-        [counts_within(e.times, own) for e, own in zip(sequences, edges, strict=True)]
+    likelihood = likelihood_of(as_model(model), sequences, edges)
+    require_values(likelihood.index)
+    counts = block_counts(sequences, edges)
+    cap = whole_number(
+        replicate_cap(counts.sum()) if max_events is None else max_events, "max_events"
     )
-    cap = (
-        replicate_cap(counts.sum())
-        if max_events is None
-        else whole_number(max_events, "max_events")
-    )
-    replicate, terms = Replicate(engine, sequences, edges, cap), Terms(engine)
+    replicate, terms = Replicate(likelihood, sequences, edges, cap), Terms(likelihood)
 
     def draw(theta: Any, size: Any) -> Any:
         return replicate(theta, pm.DiscreteUniform.dist(0, 2**52))
@@ -77,7 +72,7 @@ def HawkesProcess(
         # The likelihood needs the times, so it exists for the observed counts alone.
         return pt.switch(pt.eq(value, counts), terms(theta)[0], np.nan)
 
-    theta = parameter_vector(engine.layout)
+    theta = parameter_vector(likelihood.index)
     return pm.CustomDist(
         name,
         theta,
@@ -91,28 +86,26 @@ def HawkesProcess(
     )
 
 
-class Replicate(EngineOp):
+class Replicate(ModelOp):
     """From θ and a seed to simulated counts by block."""
 
     def __init__(
-        self, engine: Engine, sequences: Sequence[Events], edges: Sequence[Array], cap: int
+        self, likelihood: Likelihood, sequences: Sequence[Events], edges: Sequence[Array], cap: int
     ) -> None:
-        super().__init__(engine, [(engine.timeline.closing.size,)])
+        super().__init__(likelihood, [(likelihood.timeline.closing.size,)])
         self.sequences, self.edges, self.cap = sequences, edges, cap
 
     def compute(self, *inputs: Array) -> tuple[Array, ...]:
         theta, seed = inputs
-        model = with_mark_law(
-            self.engine.layout.build(np.nan_to_num(theta, nan=0.5)), self.sequences
-        )
+        model = with_mark_law(self.bound.index.build(np.nan_to_num(theta, nan=0.5)), self.sequences)
         rng, counts = np.random.default_rng(int(seed)), []
         for events, edges in zip(self.sequences, self.edges, strict=True):
-            path = Sampler(Scenario.replicating(model, events), "auto", self.cap).paths(rng, 1)
+            path = Sampler(Setup.replicating(model, events), "auto", self.cap).paths(rng, 1)
             if path.exploded[0]:
                 warnings.warn(
                     f"a predictive draw passed max_events = {self.cap:,}, and its counts are inf",
                     RuntimeWarning,
                     stacklevel=1,
                 )
-            counts.append(counts_within(path.times, edges) + np.where(path.exploded, np.inf, 0.0))
+            counts.append(np.histogram(path.times, edges)[0] + np.where(path.exploded, np.inf, 0.0))
         return (np.concatenate(counts),)

@@ -8,24 +8,24 @@ import numba
 import numpy as np
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
-from hawkes_infer.inference.bayes.blocks import counts_within, equal_counts
-from hawkes_infer.inference.bayes.density import Density
+from hawkes_infer.inference.bayes.blocks import block_counts, equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
     ess_and_r_hat,
     mixing_faults,
     multimodality,
 )
-from hawkes_infer.inference.bayes.peaks import Peak, posterior_peaks
+from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
 from hawkes_infer.inference.bayes.posterior import Posterior
+from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.estimates import RATIO
-from hawkes_infer.inference.maximum_likelihood import with_mark_law
 from hawkes_infer.inference.notes import data_notes, mark_notes
+from hawkes_infer.inference.problem import Problem
 from hawkes_infer.inference.results import FitWarning
-from hawkes_infer.likelihood.engine import Engine
-from hawkes_infer.model.hawkes import Hawkes, as_model
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
+from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.layout import Layout, shared_labels
 from hawkes_infer.model.parameters import is_symbolic, shape_of
 from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
 from hawkes_infer.support.versions import datasets_of, inference_data
@@ -84,49 +84,43 @@ def sample(
     sequences = as_sequences(events)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
     model, priors = _priors_taken_out(as_model(model), sequences, priors or {})
-    engine = Engine.of(with_mark_law(model, sequences), sequences)
-    layout = engine.layout
-    if not 0 < layout.free.sum() <= _MOST_PARAMETERS:
+    likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
+    index = likelihood.index
+    if not 0 < index.free.sum() <= _MOST_PARAMETERS:
         raise ValueError(
             f"sample takes 1 to {_MOST_PARAMETERS:,} parameters, and this model leaves out "
-            f"{layout.free.sum():,}"
+            f"{index.free.sum():,}"
         )
-    density = Density(engine, priors)
-    peaks = posterior_peaks(density)
-    y, statistics = _run_chains(density, peaks[0], settings)
+    problem = PosteriorProblem(likelihood, priors)
+    modes = posterior_modes(problem)
+    y, statistics = _run_chains(problem, modes[0], settings)
 
-    thetas = np.apply_along_axis(density.natural, -1, y)
-    ratios = np.apply_along_axis(layout.branching_ratio, -1, thetas)
-    diagnostics, diverging = (
-        ess_and_r_hat(thetas[..., layout.free]),
-        statistics["diverging"].to_numpy(),
-    )
-    names = np.array(layout.names)[layout.free]
-    serious = [*multimodality(peaks, y), *mixing_faults(names, diagnostics)]
+    thetas = np.apply_along_axis(lambda x: problem.natural(x)[0], -1, y)
+    ratios = np.apply_along_axis(index.branching_ratio, -1, thetas)
+    diagnostics = ess_and_r_hat(thetas[..., index.free])
+    diverging = statistics["diverging"].to_numpy()
+    names = np.array(index.names)[index.free]
+    serious = [*multimodality(modes, y), *mixing_faults(names, diagnostics)]
     faults = [*serious, *divergences(diverging)]
     for fault in faults:
         warnings.warn(fault, FitWarning, stacklevel=2)
     groups = {
-        "posterior": _posterior_group(layout, thetas, ratios),
+        "posterior": _posterior_group(index, thetas, ratios),
         "sample_stats": statistics,
-        **_data_groups(layout, sequences, edges, thetas),
+        **_data_groups(index, sequences, edges, thetas),
     }
     central = np.median(thetas, axis=(0, 1))
-    if not layout.is_valid(central):
-        central = thetas.reshape(-1, layout.size)[statistics["logp"].to_numpy().argmax()]
+    if not index.is_valid(central):
+        central = thetas.reshape(-1, index.size)[statistics["logp"].to_numpy().argmax()]
+    notes = [*mark_notes(index.model, sequences), *_ratio_notes(ratios)]
     return Posterior(
         idata=inference_data(groups),
-        model=layout.build(central),
+        model=index.build(central),
         data=events if isinstance(events, Events) else sequences,
-        priors={variable.name: variable.prior.words for variable in density.variables},
+        priors={name: prior.words for name, prior in problem.priors.items()},
         converged=bool(not serious and diverging.mean() < _TOLERATED_DIVERGENCES),
-        notes=(
-            *faults,
-            *mark_notes(layout.model, sequences),
-            *_ratio_notes(ratios),
-            *data_notes(sequences),
-        ),
-        _template=layout.model,
+        notes=(*faults, *notes, *data_notes(sequences)),
+        _template=index.model,
         _draws=np.concatenate([thetas, ratios[..., None]], axis=-1),
         _diagnostics=diagnostics,
     )
@@ -136,35 +130,26 @@ def _priors_taken_out(
     model: Hawkes, sequences: Sequence[Events], priors: Mapping[str, Any]
 ) -> tuple[Hawkes, dict[str, Any]]:
     """The model with its PyMC variables left out, and the priors with them added."""
-    layout, priors = Layout(model, shared_labels(model, sequences)), dict(priors)
-    slots = {name: slot for name, slot in layout.slots.items() if is_symbolic(slot.given)}
-    if twice := slots.keys() & priors.keys():
+    index, priors = ParameterIndex(model, shared_labels(model, sequences)), dict(priors)
+    laws = {name: entry.given for name, entry in index.entries.items() if is_symbolic(entry.given)}
+    if twice := laws.keys() & priors.keys():
         raise ValueError(f"{min(twice)} has a prior both in the model and in priors; keep one")
-    if len({id(slot.given) for slot in slots.values()}) < len(slots):
-        raise ValueError(
-            "one PyMC variable stands for two parameters; use HawkesProcess to tie them"
-        )
-
-    def opened(component: Any) -> Any:
-        own = [slot for slot in slots.values() if slot.owner is component]
-        blanks = {slot.attribute: np.full(shape_of(slot.given), None)[()] for slot in own}
-        return component._with(**blanks)
-
-    parts = {name: getattr(model, name) for name in ("kernel", "_background", "marks")}
-    model = model._with(**{name: part and opened(part) for name, part in parts.items()})
-    return model, priors | {name: slot.given for name, slot in slots.items()}
+    if len(set(map(id, laws.values()))) < len(laws):
+        raise ValueError("one PyMC variable stands for two parameters; tie them with HawkesProcess")
+    blanks = {name: np.full(shape_of(law), None)[()] for name, law in laws.items()}
+    return index.with_values(blanks), priors | laws
 
 
-def _run_chains(density: Density, peak: Peak, settings: dict[str, Any]) -> tuple[Array, Any]:
-    """NUTS in coordinates where the normal approximation at the peak is standard."""
+def _run_chains(problem: Problem, mode: Mode, settings: dict[str, Any]) -> tuple[Array, Any]:
+    """NUTS in coordinates where the normal approximation at the mode is standard."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
 
-    size = peak.centre.size
+    size = mode.centre.size
 
     def logp(z: Array) -> tuple[float, Array]:
-        value, gradient = density(peak.centre + peak.root @ z)
-        return value, gradient @ peak.root
+        loss, gradient = problem(mode.centre + mode.root @ z)
+        return -loss, -gradient @ mode.root
 
     def start(seed: int) -> Array:
         z = np.random.default_rng(seed).normal(size=size)
@@ -179,66 +164,56 @@ def _run_chains(density: Density, peak: Peak, settings: dict[str, Any]) -> tuple
         ["z"],
         make_initial_point_fn=start,
     )
-    cores = (
-        numba.config.NUMBA_NUM_THREADS
-        if density.exposure.sources.sum() > _EVENTS_FOR_THREADS
-        else 1
-    )
+    is_large = problem.scales.sources.sum() > _EVENTS_FOR_THREADS
+    cores = numba.config.NUMBA_NUM_THREADS if is_large else 1
     groups = datasets_of(nutpie.sample(compiled, cores=cores, save_warmup=False, **settings))
     kept = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
     statistics = groups["sample_stats"]
     statistics = statistics[[name for name in kept if name in statistics]].drop_attrs()
-    return peak.centre + groups["posterior"]["z"].to_numpy() @ peak.root.T, statistics
+    return mode.centre + groups["posterior"]["z"].to_numpy() @ mode.root.T, statistics
 
 
-def _posterior_group(layout: Layout, thetas: Array, ratios: Array) -> Any:
+def _posterior_group(index: ParameterIndex, thetas: Array, ratios: Array) -> Any:
     import xarray as xr
 
     variables: dict[str, Any] = {}
-    coordinates: dict[str, Any] = {
-        "chain": np.arange(len(thetas)),
-        "draw": np.arange(thetas.shape[1]),
-    }
-    for name, slot in layout.slots.items():
-        if layout.free[slot.index].any():
-            own = [f"{name}_index"] * len(slot.owner._axes(slot.attribute))
-            types = ["target", "source"] if slot.index.ndim - len(own) == 2 else ["type"]
-            axes = [*own, *types][: slot.index.ndim]
-            variables[name] = ["chain", "draw", *axes], thetas[..., slot.index]
-            for axis, length in zip(axes, slot.index.shape, strict=True):
-                coordinates[axis] = np.arange(length) if axis in own else list(layout.labels or ())
+    coordinates: dict[str, Any] = _draw_axes(thetas)
+    for name, entry in index.entries.items():
+        if index.free[entry.positions].any():
+            own = [f"{name}_index"] * len(entry.family.axes(entry.attribute))
+            types = ["target", "source"] if entry.positions.ndim - len(own) == 2 else ["type"]
+            axes = [*own, *types][: entry.positions.ndim]
+            variables[name] = ["chain", "draw", *axes], thetas[..., entry.positions]
+            for axis, length in zip(axes, entry.positions.shape, strict=True):
+                coordinates[axis] = np.arange(length) if axis in own else list(index.labels or ())
     variables[RATIO] = ("chain", "draw"), ratios
     return xr.Dataset(variables, coordinates)
 
 
 def _data_groups(
-    layout: Layout, sequences: Sequence[Events], edges: list[Array], thetas: Array
+    index: ParameterIndex, sequences: Sequence[Events], edges: list[Array], thetas: Array
 ) -> dict[str, Any]:
     import xarray as xr
 
-    engine = Engine.of(layout.model, sequences, edges)
-    terms = np.apply_along_axis(engine.terms, -1, thetas)
-    counts = np.concatenate(
-        [counts_within(e.times, own) for e, own in zip(sequences, edges, strict=True)]
+    likelihood, counts = (
+        likelihood_of(index.model, sequences, edges),
+        block_counts(sequences, edges),
     )
-    blocks = {"block": np.arange(counts.size)}
-    draws = {"chain": np.arange(len(thetas)), "draw": np.arange(thetas.shape[1])}
-    ends = {
-        "block_start": ("block", engine.timeline.starts),
-        "block_end": ("block", engine.timeline.ends),
-    }
+    terms = ("chain", "draw", "block"), np.apply_along_axis(likelihood.terms, -1, thetas)
+    line, blocks = likelihood.timeline, {"block": np.arange(counts.size)}
+    ends = {"block_start": ("block", line.starts), "block_end": ("block", line.ends)}
     return {
-        "log_likelihood": xr.Dataset(
-            {"events": (("chain", "draw", "block"), terms)}, draws | blocks
-        ),
+        "log_likelihood": xr.Dataset({"events": terms}, _draw_axes(thetas) | blocks),
         "observed_data": xr.Dataset({"events": ("block", counts)}, blocks),
         "constant_data": xr.Dataset(ends, blocks),
     }
 
 
+def _draw_axes(thetas: Array) -> dict[str, Any]:
+    return {"chain": np.arange(len(thetas)), "draw": np.arange(thetas.shape[1])}
+
+
 def _ratio_notes(ratios: Array) -> list[str]:
     share = np.mean(ratios >= 1)
-    words = (
-        f"The branching ratio is 1 or more in {share:.0%} of the draws, which are not stationary."
-    )
-    return [words] if share >= 0.01 else []
+    words = f"The branching ratio is 1 or more in {share:.0%} of the draws"
+    return [f"{words}, which are not stationary."] if share >= 0.01 else []

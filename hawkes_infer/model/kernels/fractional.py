@@ -6,13 +6,29 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes, series_beyond
-from hawkes_infer.model.modes import Lags, Modes
-from hawkes_infer.model.parameters import NON_NEGATIVE, UNIT_INTERVAL, Parameter
+from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.resolvents import TemperedMittagLeffler
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
+
+
+class FractionalFamily(ExactFamily):
+    def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
+        (alpha,) = shape.tolist()
+        fastest = fastest_rate(1 - alpha, lags.shortest)
+        rates, log_weights, slopes, step = power_nodes(1 - alpha, lags.longest, fastest)
+        weights = np.exp(log_weights - math.lgamma(alpha))
+        slopes = -slopes - special.digamma(alpha)
+        instant = series_beyond(weights[-1] / rates[-1], slopes[-1], alpha, step)
+        rates, functions = fold(rates, np.array([weights, slopes * weights]), lags.longest, np.inf)
+        return ExponentialSum(rates, rates, functions[:, None, None], np.array(instant)[:, None])
+
+    def resolvent(self) -> Any:
+        return TemperedMittagLeffler(self.part.scale, self.part.alpha, 0.0, 0.0).resolvent()
 
 
 class Fractional(Kernel):
@@ -33,42 +49,20 @@ class Fractional(Kernel):
 
     scale: Parameter
     alpha: Parameter
-    _domains = {"scale": NON_NEGATIVE, "alpha": UNIT_INTERVAL}
-    _weight_name = "scale"
+    parameters = {"scale": "amplitude", "alpha": "fraction"}
+    _family = FractionalFamily
 
     def __init__(self, scale: Parameter = None, alpha: Parameter = None) -> None:
-        self._assign(scale=scale, alpha=alpha)
+        super().__init__(scale, alpha)
 
-    def _basis(self, shape: Array, lags: Array) -> Array:
-        (alpha,) = shape
-        with np.errstate(divide="ignore"):
-            return np.array([lags ** (alpha - 1) / math.gamma(alpha)])
+    def basis(self, t: Array, alpha: float) -> Array:
+        return t ** (alpha - 1) / math.gamma(alpha)
 
-    def _basis_integral(self, shape: Array, lags: Array) -> Array:
-        (alpha,) = shape
-        return np.array([lags**alpha / math.gamma(alpha + 1)])
+    def basis_integral(self, t: Array, alpha: float) -> Array:
+        return t**alpha / math.gamma(alpha + 1)
 
-    def _basis_mass(self, shape: Array) -> Array:
-        return np.array([np.inf])
+    def basis_mass(self, alpha: float) -> float:
+        return np.inf
 
-    def _is_bounded(self, shape: Array) -> bool:
-        return False
-
-    def _modes(self, shape: Array, lags: Lags) -> Modes:
-        (alpha,) = shape.tolist()
-        fastest = fastest_rate(1 - alpha, lags.shortest)
-        rates, log_weights, slopes, step = power_nodes(1 - alpha, lags.longest, fastest)
-        weights = np.exp(log_weights - math.lgamma(alpha))
-        slopes = -slopes - special.digamma(alpha)
-        instant = series_beyond(weights[-1] / rates[-1], slopes[-1], alpha, step)
-        rates, functions = fold(rates, np.array([weights, slopes * weights]), lags.longest, np.inf)
-        return Modes(rates, rates, functions[:, None, None], np.array(instant)[:, None])
-
-    def _scan(self, scales: Scales) -> list[list[Guess]]:
-        return [guesses([0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9])]
-
-    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
-        return {"alpha": (1e-3, 1 - 1e-4)}
-
-    def _resolvent(self) -> Any:
-        return TemperedMittagLeffler(self.scale, self.alpha, 0.0, 0.0).resolvent()
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        return [{"alpha": [0.03, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9]}]

@@ -1,65 +1,28 @@
 """The gamma kernel: a power of the lag with an exponential cut-off."""
 
 import math
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy import special
 
-from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes, series_beyond
-from hawkes_infer.model.modes import Lags, Modes
-from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, Parameter
+from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.resolvents import TemperedMittagLeffler
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.vector_math import UNDERFLOW
 
 # e^(−rate t) underflows at rate t = 708, so the peak at rate t = shape must come well before.
 _LARGEST_SHAPE = 400.0
 
 
-class Gamma(Kernel):
-    """K(t) = n rᵅ t^(α−1) e^(−rt) / Γ(α).
-
-    Parameters
-    ----------
-    branching
-        n, the mean number of an event's direct offspring.
-    shape
-        α. Below 1 the kernel is infinite at 0; above 1 it rises to a peak at (α − 1)/r.
-    rate
-        r, per unit of time.
-
-    Examples
-    --------
-    >>> round(float(Gamma(branching=0.9, shape=2, rate=3)(1)), 4)
-    0.4033
-    """
-
-    branching: Parameter
-    shape: Parameter
-    rate: Parameter
-    _domains = {"branching": NON_NEGATIVE, "shape": POSITIVE, "rate": POSITIVE}
-
-    def __init__(
-        self, branching: Parameter = None, shape: Parameter = None, rate: Parameter = None
-    ) -> None:
-        self._assign(branching=branching, shape=shape, rate=rate)
-
-    def _basis(self, shape: Array, lags: Array) -> Array:
-        alpha, rate = shape
-        logs = special.xlogy(alpha - 1, rate * lags) - rate * lags - math.lgamma(alpha)
-        return np.array([rate * np.exp(logs)])
-
-    def _basis_integral(self, shape: Array, lags: Array) -> Array:
-        alpha, rate = shape
-        return np.array([special.gammainc(alpha, rate * lags)])
-
-    def _is_bounded(self, shape: Array) -> bool:
-        return bool(shape[0] >= 1)
-
-    def _modes(self, shape: Array, lags: Lags) -> Modes:
+class GammaFamily(ExactFamily):
+    def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         # With x = rate × t, write x^(α−1) = xᵏ x^(−γ) for a whole k, and mix only x^(−γ).
         alpha, rate = shape.tolist()
         if alpha > _LARGEST_SHAPE:
@@ -91,35 +54,76 @@ class Gamma(Kernel):
         coefficients[:2, 0, k] = rate * folded
         coefficients[2, 0, k] = alpha * folded[0]  # ∂K/∂r = (α/r − t) K
         coefficients[2, 0, k + 1] = -(k + 1) * folded[0]
-        return Modes(rate * (1 + nodes), np.full(nodes.size, rate), coefficients, instant)
+        return ExponentialSum(rate * (1 + nodes), np.full(nodes.size, rate), coefficients, instant)
 
-    def _scan(self, scales: Scales) -> list[list[Guess]]:
-        rates = scales.rates(4.0)
-        return [guesses(alpha, max(alpha, 1) * rates) for alpha in (0.3, 0.9, 4.0)]
+    def own_sum(self, lags: Lags) -> ExponentialSum | None:
+        own = self.part
+        if not (own.shape.is_integer() and own.shape <= _LARGEST_SHAPE):
+            return super().own_sum(lags)
+        coefficients = np.zeros((int(own.shape), 1))  # Erlang's kernel is a single term
+        coefficients[-1] = own.branching * own.rate
+        return ExponentialSum(
+            np.array([own.rate]), np.array([own.rate]), coefficients, np.zeros(())
+        )
 
-    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+    def resolvent(self) -> Any:
+        n, alpha, rate = self.part.branching, self.part.shape, self.part.rate
+        return TemperedMittagLeffler(n * rate**alpha, alpha, rate, 0.0).resolvent()
+
+    def tail_rate(self) -> float:
+        return self.part.rate
+
+    def laplace(self, z: Any) -> Any:
+        return self.part.branching * np.power(1 + z / self.part.rate, -self.part.shape)
+
+    def tilted(self, eta: float) -> Any:
+        return replaced(self.part, branching=float(self.laplace(-eta)), rate=self.part.rate - eta)
+
+
+class Gamma(Kernel):
+    """K(t) = n rᵅ t^(α−1) e^(−rt) / Γ(α).
+
+    Parameters
+    ----------
+    branching
+        n, the mean number of an event's direct offspring.
+    shape
+        α. Below 1 the kernel is infinite at 0; above 1 it rises to a peak at (α − 1)/r.
+    rate
+        r, per unit of time.
+
+    Examples
+    --------
+    >>> round(float(Gamma(branching=0.9, shape=2, rate=3)(1)), 4)
+    0.4033
+    """
+
+    branching: Parameter
+    shape: Parameter
+    rate: Parameter
+    parameters = {"branching": "weight", "shape": "positive", "rate": "rate"}
+    _family = GammaFamily
+
+    def __init__(
+        self, branching: Parameter = None, shape: Parameter = None, rate: Parameter = None
+    ) -> None:
+        super().__init__(branching, shape, rate)
+
+    def basis(self, t: Array, shape: float, rate: float) -> Array:
+        return rate * np.exp(special.xlogy(shape - 1, rate * t) - rate * t - math.lgamma(shape))
+
+    def basis_integral(self, t: Array, shape: float, rate: float) -> Array:
+        return special.gammainc(shape, rate * t)
+
+    def basis_mass(self, shape: float, rate: float) -> float:
+        return 1.0
+
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        return [{"shape": a, "rate": max(a, 1) * scales.rates(4.0)} for a in (0.3, 0.9, 4.0)]
+
+    def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
         # Without a limit on the shape, a spike on one observed lag has unbounded likelihood.
-        return {"shape": (1e-3, 50.0), "rate": scales.rate_limits}
-
-    def _own_modes(self, lags: Lags) -> Modes:
-        if not (self.shape.is_integer() and self.shape <= _LARGEST_SHAPE):
-            return super()._own_modes(lags)
-        coefficients = np.zeros((int(self.shape), 1))  # Erlang's kernel is a single mode
-        coefficients[-1] = self.branching * self.rate
-        return Modes(np.array([self.rate]), np.array([self.rate]), coefficients, np.zeros(()))
-
-    def _resolvent(self) -> Any:
-        scale = self.branching * self.rate**self.shape
-        return TemperedMittagLeffler(scale, self.shape, self.rate, 0.0).resolvent()
-
-    def _tail_rate(self) -> float:
-        return self.rate
-
-    def _transform(self, z: Any) -> Any:
-        return self.branching * np.power(1 + z / self.rate, -self.shape)
-
-    def _tilted(self, eta: float) -> Self:
-        return self._with(branching=float(self._transform(-eta)), rate=self.rate - eta)
+        return {"shape": (1e-3, 50.0)}
 
 
 def _negligible_below(alpha: float) -> float:

@@ -6,71 +6,19 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, series_beyond
-from hawkes_infer.model.modes import Lags, Modes
-from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, UNIT_INTERVAL, Parameter
+from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.resolvents import TemperedMittagLeffler
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 
 
-class MittagLeffler(Kernel):
-    """K(t) = n rᵅ t^(α−1) E_{α,α}(−(rt)ᵅ).
-
-    It falls as t^(α−1) at short lags and as t^(−α−1) at long ones, and tends to the exponential
-    kernel as α tends to 1.
-
-    Parameters
-    ----------
-    branching
-        n, the mean number of an event's direct offspring.
-    alpha
-        Between 0 and 1.
-    rate
-        r, per unit of time: the two power laws meet near the lag 1/r.
-
-    Examples
-    --------
-    >>> round(float(MittagLeffler(branching=1, alpha=0.5, rate=1).integral(1)), 6)
-    0.572416
-    """
-
-    branching: Parameter
-    alpha: Parameter
-    rate: Parameter
-    _domains = {"branching": NON_NEGATIVE, "alpha": UNIT_INTERVAL, "rate": POSITIVE}
-
-    def __init__(
-        self, branching: Parameter = None, alpha: Parameter = None, rate: Parameter = None
-    ) -> None:
-        self._assign(branching=branching, alpha=alpha, rate=rate)
-
-    def _basis(self, shape: Array, lags: Array) -> Array:
-        with np.errstate(divide="ignore"):
-            return self._by_series_or_modes(shape, lags, integrate=False)
-
-    def _basis_integral(self, shape: Array, lags: Array) -> Array:
-        return self._by_series_or_modes(shape, lags, integrate=True)
-
-    def _by_series_or_modes(self, shape: Array, lags: Array, integrate: bool) -> Array:
-        alpha, rate = shape
-        x = rate * lags
-        near = x**alpha < 0.5
-        series = special.rgamma(alpha * np.arange(1, 60) + integrate)
-        values = np.empty((1, lags.size))
-        lead = x[near] ** alpha if integrate else rate * x[near] ** (alpha - 1)
-        values[0, near] = lead * np.polynomial.polynomial.polyval(-(x[near] ** alpha), series)
-        if not near.all():
-            far = lags[~near]
-            modes = self._modes(shape, Lags(far.min(), far.max())).values_only()
-            values[0, ~near] = (modes.integral(far) if integrate else modes(far))[0, 0]
-        return values
-
-    def _is_bounded(self, shape: Array) -> bool:
-        return False
-
-    def _modes(self, shape: Array, lags: Lags) -> Modes:
+class MittagLefflerFamily(ExactFamily):
+    def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         # K(t) = ∫ ρ(u) s e^(−st) du with s = r eᵘ and ρ(u) = sin απ / (2π (cosh αu + cos απ)).
         # ρ has poles at ±i·width, so the nodes u = asinh(width × sinh v) crowd round its peak.
         alpha, rate = shape.tolist()
@@ -97,23 +45,77 @@ class MittagLeffler(Kernel):
         instant += _beyond_last_node(alpha, rate, u[-1], step)
         rates = rate * np.exp(u[:kept])
         rates, functions = fold(rates, functions[:, :kept] * rates, lags.longest, np.inf)
-        return Modes(rates, rates, functions[:, None, None], instant[:, None])
+        return ExponentialSum(rates, rates, functions[:, None, None], instant[:, None])
 
-    def _scan(self, scales: Scales) -> list[list[Guess]]:
-        return [guesses(alpha, scales.rates(6.0)) for alpha in (0.25, 0.55, 0.9)]
+    def laplace(self, z: Any) -> Any:
+        return self.part.branching / (1 + (z / self.part.rate) ** self.part.alpha)
 
-    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+    def resolvent(self) -> Any:
+        n, alpha, rate = self.part.branching, self.part.alpha, self.part.rate
+        if n >= 1:
+            return TemperedMittagLeffler(n * rate**alpha, alpha, 0.0, (n - 1) * rate**alpha)
+        return replaced(self.part, branching=n / (1 - n), rate=rate * (1 - n) ** (1 / alpha))
+
+
+class MittagLeffler(Kernel):
+    """K(t) = n rᵅ t^(α−1) E_{α,α}(−(rt)ᵅ).
+
+    It falls as t^(α−1) at short lags and as t^(−α−1) at long ones, and tends to the exponential
+    kernel as α tends to 1.
+
+    Parameters
+    ----------
+    branching
+        n, the mean number of an event's direct offspring.
+    alpha
+        Between 0 and 1.
+    rate
+        r, per unit of time: the two power laws meet near the lag 1/r.
+
+    Examples
+    --------
+    >>> round(float(MittagLeffler(branching=1, alpha=0.5, rate=1).integral(1)), 6)
+    0.572416
+    """
+
+    branching: Parameter
+    alpha: Parameter
+    rate: Parameter
+    parameters = {"branching": "weight", "alpha": "fraction", "rate": "rate"}
+    _family = MittagLefflerFamily
+
+    def __init__(
+        self, branching: Parameter = None, alpha: Parameter = None, rate: Parameter = None
+    ) -> None:
+        super().__init__(branching, alpha, rate)
+
+    def basis(self, t: Array, alpha: float, rate: float) -> Array:
+        return self._by_series_or_sum(t, alpha, rate, integrate=False)
+
+    def basis_integral(self, t: Array, alpha: float, rate: float) -> Array:
+        return self._by_series_or_sum(t, alpha, rate, integrate=True)
+
+    def basis_mass(self, alpha: float, rate: float) -> float:
+        return 1.0
+
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        return [{"alpha": alpha, "rate": scales.rates(6.0)} for alpha in (0.25, 0.55, 0.9)]
+
+    def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
         slowest, fastest = scales.rate_limits
         return {"alpha": (0.01, 1 - 1e-4), "rate": (1e-6 * slowest, fastest)}
 
-    def _transform(self, z: Any) -> Any:
-        return self.branching / (1 + (z / self.rate) ** self.alpha)
-
-    def _resolvent(self) -> Any:
-        n, alpha, unit = self.branching, self.alpha, self.rate**self.alpha
-        if n >= 1:
-            return TemperedMittagLeffler(n * unit, alpha, 0.0, (n - 1) * unit)
-        return self._with(branching=n / (1 - n), rate=self.rate * (1 - n) ** (1 / alpha))
+    def _by_series_or_sum(self, t: Array, alpha: float, rate: float, integrate: bool) -> Array:
+        x, values = rate * t, np.empty(t.size)
+        near = x**alpha < 0.5
+        series = special.rgamma(alpha * np.arange(1, 60) + integrate)
+        lead = x[near] ** alpha if integrate else rate * x[near] ** (alpha - 1)
+        values[near] = lead * np.polynomial.polynomial.polyval(-(x[near] ** alpha), series)
+        if (far := t[~near]).size:
+            lags, shape = Lags(far.min(), far.max()), np.array([alpha, rate])
+            terms = MittagLefflerFamily(self).exponential_sum(shape, lags).values_only()
+            values[~near] = (terms.integral(far) if integrate else terms(far))[0, 0]
+        return values
 
 
 def _beyond_last_node(alpha: float, rate: float, last: float, step: float) -> Array:

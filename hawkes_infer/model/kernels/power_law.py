@@ -5,12 +5,26 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.model.kernels.base import Guess, Kernel, guesses
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.kernels.mixtures import fastest_rate, fold, power_nodes
-from hawkes_infer.model.modes import Lags, Modes
-from hawkes_infer.model.parameters import NON_NEGATIVE, POSITIVE, Parameter
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.parameters import Parameter
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
+
+
+class PowerLawFamily(ExactFamily):
+    def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
+        c, p = shape.tolist()
+        rates, functions, instant = omori_terms(c, p, 0.0, lags)
+        return ExponentialSum(rates, rates, functions[:, None, None], instant[:3, None])
+
+    def laplace(self, z: Any) -> Any:
+        terms = self.own_sum(Lags(self.part.c, 1e2 / np.abs(z).min(), zero=True))
+        assert terms is not None
+        weights, inverses = terms.coefficients[0], 1 / (terms.rates**2 + z.imag[..., None] ** 2)
+        return inverses @ (weights * terms.rates) - z * (inverses @ weights) + terms.instant
 
 
 class PowerLaw(Kernel):
@@ -34,44 +48,41 @@ class PowerLaw(Kernel):
     scale: Parameter
     c: Parameter
     p: Parameter
-    _domains = {"scale": NON_NEGATIVE, "c": POSITIVE, "p": POSITIVE}
-    _weight_name = "scale"
+    parameters = {"scale": "amplitude", "c": "time", "p": "positive"}
+    _family = PowerLawFamily
 
     def __init__(self, scale: Parameter = None, c: Parameter = None, p: Parameter = None) -> None:
-        self._assign(scale=scale, c=c, p=p)
+        super().__init__(scale, c, p)
 
-    def _basis(self, shape: Array, lags: Array) -> Array:
-        c, p = shape
-        return np.array([(lags + c) ** -p])
+    def basis(self, t: Array, c: float, p: float) -> Array:
+        return (t + c) ** -p
 
-    def _basis_integral(self, shape: Array, lags: Array) -> Array:
-        c, p = shape
-        growth = np.log1p(lags / c)
-        return np.array([c ** (1 - p) * growth * special.exprel((1 - p) * growth)])
+    def basis_integral(self, t: Array, c: float, p: float) -> Array:
+        growth = np.log1p(t / c)
+        return c ** (1 - p) * growth * special.exprel((1 - p) * growth)
 
-    def _basis_mass(self, shape: Array) -> Array:
-        c, p = shape
-        return np.array([c ** (1 - p) / (p - 1) if p > 1 else np.inf])
+    def basis_mass(self, c: float, p: float) -> float:
+        return c ** (1 - p) / (p - 1) if p > 1 else np.inf
 
-    def _modes(self, shape: Array, lags: Lags) -> Modes:
-        c, p = shape.tolist()
-        rates, log_weights, slopes, _ = power_nodes(p, lags.longest + c, fastest_rate(p, c))
-        weights = np.exp(log_weights - c * rates)
-        functions = np.array([weights, -rates * weights, slopes * weights])
-        fastest = fastest_rate(p, c + (0.0 if lags.zero else lags.shortest))
-        dropped = rates.searchsorted(fastest, side="right")
-        instant = functions[:, dropped:] @ (1 / rates[dropped:])
-        rates, functions = fold(rates, functions, lags.longest, fastest)
-        return Modes(rates, rates, functions[:, None, None], instant[:, None])
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        return [{"c": 1 / scales.rates(6.0), "p": p} for p in (0.8, 1.25, 2.5)]
 
-    def _scan(self, scales: Scales) -> list[list[Guess]]:
-        return [guesses(1 / scales.rates(6.0), p) for p in (0.8, 1.25, 2.5)]
+    def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
+        lowest = 1.001 if scales.horizon == np.inf else 0.01  # stationary moments need p > 1
+        return {"c": (1e-6 * scales.shortest, 1e2 * scales.longest), "p": (lowest, 12.0)}
 
-    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
-        return {"c": (1e-6 * scales.shortest, 1e2 * scales.longest), "p": (0.01, 12.0)}
 
-    def _transform(self, z: Any) -> Any:
-        modes = self._own_modes(Lags(self.c, 1e2 / np.abs(z).min(), zero=True))
-        weights, angles = modes.coefficients[0], z.imag
-        inverses = 1 / (modes.rates**2 + angles[..., None] ** 2)
-        return inverses @ (weights * modes.rates) - z * (inverses @ weights) + modes.instant
+def omori_terms(c: float, p: float, taper: float, lags: Lags) -> tuple[Array, Array, Array]:
+    """(t + c)^(−p) as rates (K,) and weights (3, K): its own, then those of ∂/∂c and ∂/∂p.
+
+    The last result is the integral of the terms left out, times e^(−taper × t): for each of the
+    three, and then for ∂/∂taper.
+    """
+    rates, log_weights, slopes, _ = power_nodes(p, lags.longest + c, fastest_rate(p, c))
+    weights = np.exp(log_weights - c * rates)
+    functions = np.array([weights, -rates * weights, slopes * weights])
+    fastest = fastest_rate(p, c + (0.0 if lags.zero else lags.shortest))
+    dropped = slice(rates.searchsorted(fastest, side="right"), None)
+    lifetimes = 1 / (rates[dropped] + taper)
+    instant = np.append(functions[:, dropped] @ lifetimes, -weights[dropped] @ lifetimes**2)
+    return *fold(rates, functions, lags.longest, fastest), instant

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_infer.model.kernels.carma.positivity import deepest_dip
-from hawkes_infer.model.rational import rational_modes, roots_of
+from hawkes_infer.model.rational import rational_terms, roots_of
 from hawkes_infer.support.arrays import Array
 
 _FLOOR = 1e-13
@@ -122,7 +122,7 @@ def _basis_at_edge(poles: Poles, towards: Array) -> Array | None:
     q = towards.size
     if q == 1 and (poles.a.size == 2 or not any(root.imag for root in roots_of(poles.a))):
         return None  # with real roots the centre is log-concave, so its tail is steepest
-    modes = rational_modes(poles.a, q + 1)
+    modes = rational_terms(poles.a, q + 1)
     depth, lag = deepest_dip(modes, np.append(0.0, towards), np.eye(q + 1)[0], _FLOOR)
     if depth <= -towards @ (-poles.rate) ** np.arange(1, q + 1):
         return None

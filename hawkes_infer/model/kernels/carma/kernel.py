@@ -1,24 +1,105 @@
 """The CARMA(p, q) kernel of Mercuri, Perchiazzo and Rroji."""
 
-from __future__ import annotations
-
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.kernels.base import Guess, Kernel
+from hawkes_infer.model.coordinates import Coordinates
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.carma.positivity import deepest_dip
-from hawkes_infer.model.kernels.carma.starts import grown_guesses, real_root_guesses
-from hawkes_infer.model.kernels.exponential import SumExponential
-from hawkes_infer.model.modes import Lags, Modes
-from hawkes_infer.model.parameters import REAL, Domain, Parameter, as_parameter, shape_of
-from hawkes_infer.model.rational import rational_modes, roots_of, shifted, sum_as_ratio
+from hawkes_infer.model.kernels.carma.starts import extensions
+from hawkes_infer.model.kernels.carma.transform import (
+    COEFFICIENT_OF_A,
+    COEFFICIENT_OF_B,
+    CarmaCoordinates,
+)
+from hawkes_infer.model.kernels.exponential import SumExponential, spread_rates
+from hawkes_infer.model.kernels.family import ExactFamily
+from hawkes_infer.model.parameters import Parameter, length_of
+from hawkes_infer.model.part import Guess
+from hawkes_infer.model.rational import rational_terms, roots_of, shifted, sum_as_ratio
 from hawkes_infer.model.resolvents import Rational
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, whole_number
+from hawkes_infer.support.immutable import replaced
 
-_STABLE = Domain("positive and finite, or the kernel is unstable", 0.0)
 _ROUNDING = 1e-9
+
+
+class CarmaFamily(ExactFamily):
+    has_joint_constraint, simulator, weight = True, "ogata", "b"
+
+    @property
+    def title(self) -> str:
+        return f"CARMA({self.part.p},{self.part.q})"
+
+    def entry_name(self, name: str, position: int) -> str:
+        return f"a{position + 1}" if name == "a" else f"b{position}"
+
+    def check(self) -> None:
+        super().check()
+        if "a" not in self.unknown:
+            weights, shapes = self.arrays()
+            for i, j in np.ndindex(weights.shape[1:]):
+                b = weights[:, i, j] if not self.unknown else np.zeros(len(weights))
+                if fault := self.violation(
+                    b, shapes[:, i, j] if self.by_type("a") else shapes[:, 0, 0]
+                ):
+                    raise ValueError(f"{self.part!r} {fault}")
+
+    def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
+        return rational_terms(shape, self.part.q + 1)
+
+    def violation(self, weights: Array, shape: Array) -> str | None:
+        if fault := _instability(shape):
+            return fault
+        if not weights.any():
+            return None
+        terms = rational_terms(shape, self.part.q + 1)
+        depth, lag = deepest_dip(terms, weights, np.zeros_like(weights), _ROUNDING)
+        if depth > 1:
+            value = weights @ terms(np.array([lag]))[0, :, 0]
+            return f"is negative: K({lag:.4g}) = {value:.3g}. An intensity cannot be; change b"
+        if weights[np.flatnonzero(weights)[-1]] < 0:
+            return "is negative just after 0, because the last entry of b is; change b"
+        if _ends_negative(shape, weights):
+            return "turns negative in its tail: the slowest mode must be real and positive"
+        return None
+
+    def coordinates(self, weights: Array, shapes: Array, movable: Array) -> Coordinates:
+        return CarmaCoordinates(weights, shapes, movable)
+
+    def nested(self) -> list[Any]:
+        p, q = self.part.p, self.part.q
+        orders = [(p - 1, q - 1), (p - 1, q), (p, q - 1)]
+        if p > 2:  # to which an oscillating pair of roots is added
+            orders.append((p - 2, min(q, p - 3)))
+        smaller = [CARMA(*order) for order in orders if order[0] > order[1] >= 0]
+        return [SumExponential(p), *smaller] if q == p - 1 else smaller
+
+    def extended(
+        self, smaller: Any, weights: Array, shape: Array, scales: DataScales
+    ) -> tuple[Guess, list[list[Guess]]]:
+        a, b = (shape, weights) if isinstance(smaller, CARMA) else sum_as_ratio(weights, shape)
+        return extensions(self.part.p, self.part.q, a, b, scales)
+
+    def resolvent(self) -> Any:
+        return Rational(tuple(self.part.a), tuple(self.part.b)).resolvent()
+
+    def tail_rate(self) -> float:
+        return -max(root.real for root in roots_of(self.part.a))
+
+    def laplace(self, z: Any) -> Any:
+        return np.polyval(self.part.b[::-1], z) / np.polyval(np.append(1.0, self.part.a), z)
+
+    def tilted(self, eta: float) -> Any:
+        a, b = shifted(self.part.a, self.part.b, -eta)
+        return replaced(self.part, a=a, b=b)
+
+    def state_space(self) -> tuple[Array, Array, Array]:
+        (b, a), e = self.flat(), np.eye(self.part.p)[-1]
+        return np.eye(e.size, k=1) - np.outer(e, a[::-1]), e, np.pad(b, (0, e.size - b.size))
 
 
 class CARMA(Kernel):
@@ -42,9 +123,8 @@ class CARMA(Kernel):
     q: int
     a: Parameter
     b: Parameter
-    _domains = {"a": _STABLE, "b": REAL}
-    _weight_name = "b"
-    _can_fault = True
+    parameters = {"a": COEFFICIENT_OF_A, "b": COEFFICIENT_OF_B}
+    _family = CarmaFamily
 
     def __init__(
         self,
@@ -54,96 +134,36 @@ class CARMA(Kernel):
         a: Parameter = None,
         b: Parameter = None,
     ) -> None:
-        a_axes, b_axes = (shape_of(as_parameter(v, n, REAL)) for n, v in (("a", a), ("b", b)))
-        if (p is None and not a_axes) or (q is None and not b_axes):
+        if (p is None and not length_of(a=a)) or (q is None and not length_of(b=b)):
             raise ValueError("give CARMA its orders p and q, or the lists a and b")
-        p = whole_number(a_axes[0] if p is None else p, "p")
-        q = whole_number(b_axes[0] - 1 if q is None else q, "q", least=0)
-        if q >= p:
-            raise ValueError(f"CARMA needs p > q, got p = {p} and q = {q}")
-        self._set(p=p, q=q)
-        self._assign(a=a, b=b)
+        self.p = whole_number(length_of(a=a) if p is None else p, "p")
+        self.q = whole_number(length_of(b=b) - 1 if q is None else q, "q", least=0)
+        if self.q >= self.p:
+            raise ValueError(f"CARMA needs p > q, got p = {self.p} and q = {self.q}")
+        super().__init__(a, b)
 
-    def _axes(self, name: str) -> tuple[int, ...]:
+    def axes(self, name: str) -> tuple[int, ...]:
         return (self.p,) if name == "a" else (self.q + 1,)
 
-    def _entry_name(self, name: str, position: int) -> str:
-        return f"a{position + 1}" if name == "a" else f"b{position}"
+    def basis(self, t: Array, a: Array) -> Array:
+        return rational_terms(a, self.q + 1).values_only()(t)[0]
 
-    def _settings(self) -> dict[str, Any]:
-        return {"p": self.p, "q": self.q}
+    def basis_integral(self, t: Array, a: Array) -> Array:
+        return rational_terms(a, self.q + 1).values_only().integral(t)[0]
 
-    @property
-    def _title(self) -> str:
-        return f"CARMA({self.p},{self.q})"
+    def basis_mass(self, a: Array) -> Array:
+        return np.append(1 / a[-1], np.zeros(self.q))
 
-    def _check(self) -> None:
-        super()._check()
-        if self._unknown == ["b"]:
-            for shape in self._arrays()[1].reshape(self.p, -1).T:
-                if fault := _instability(shape):
-                    raise ValueError(f"{self!r} {fault}")
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        """Real poles at every scale, with a zero between each two of the slowest."""
+        poles = spread_rates(scales, self.p) if self.p > 1 else scales.rates()[:, None]
+        a = np.array([np.poly(-rates)[1:] for rates in poles])
+        b = np.array([np.atleast_1d(np.poly(-2 * rates[: self.q]))[::-1] for rates in poles])
+        return [{"a": a, "b": 0.5 * a[:, -1:] * b / b[:, :1]}]
 
-    def _basis(self, shape: Array, lags: Array) -> Array:
-        return rational_modes(shape, self.q + 1).values_only()(lags)[0]
-
-    def _basis_integral(self, shape: Array, lags: Array) -> Array:
-        return rational_modes(shape, self.q + 1).values_only().integral(lags)[0]
-
-    def _basis_mass(self, shape: Array) -> Array:
-        return np.append(1 / shape[-1], np.zeros(self.q))
-
-    def _modes(self, shape: Array, lags: Lags) -> Modes:
-        return rational_modes(shape, self.q + 1)
-
-    def _fault(self, weights: Array, shape: Array) -> str | None:
-        if fault := _instability(shape):
-            return fault
-        if not weights.any():
-            return None
-        modes = rational_modes(shape, self.q + 1)
-        depth, lag = deepest_dip(modes, weights, np.zeros_like(weights), _ROUNDING)
-        if depth > 1:
-            value = weights @ modes(np.array([lag]))[0, :, 0]
-            return f"is negative: K({lag:.4g}) = {value:.3g}. An intensity cannot be; change b"
-        if weights[np.flatnonzero(weights)[-1]] < 0:
-            return "is negative just after 0, because the last entry of b is; change b"
-        if _ends_negative(shape, weights):
-            return "turns negative in its tail: the slowest mode must be real and positive"
-        return None
-
-    def _scan(self, scales: Scales) -> list[list[Guess]]:
-        return real_root_guesses(self.p, self.q, scales)
-
-    def _limits(self, scales: Scales) -> dict[str, tuple[float, float]]:
+    def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
         slowest, fastest = scales.rate_limits
         return {"a": (min(slowest, slowest**self.p), 2**self.p * max(fastest, fastest**self.p))}
-
-    def _nested(self) -> list[Kernel]:
-        orders = [(self.p - 1, self.q - 1), (self.p - 1, self.q), (self.p, self.q - 1)]
-        if self.p > 2:  # from which an oscillating pair of roots is grown
-            orders.append((self.p - 2, min(self.q, self.p - 3)))
-        smaller: list[Kernel] = [CARMA(p, q) for p, q in orders if p > q >= 0]
-        return [SumExponential(self.p), *smaller] if self.q == self.p - 1 else smaller
-
-    def _grown(
-        self, smaller: Kernel, weights: Array, shape: Array, scales: Scales
-    ) -> tuple[Guess, list[list[Guess]]]:
-        a, b = (shape, weights) if isinstance(smaller, CARMA) else sum_as_ratio(weights, shape)
-        return grown_guesses(self.p, self.q, a, b, scales)
-
-    def _resolvent(self) -> Any:
-        return Rational(tuple(self.a), tuple(self.b)).resolvent()
-
-    def _tail_rate(self) -> float:
-        return -max(root.real for root in roots_of(self.a))
-
-    def _transform(self, z: Any) -> Any:
-        return np.polyval(self.b[::-1], z) / np.polyval(np.append(1.0, self.a), z)
-
-    def _tilted(self, eta: float) -> Self:
-        a, b = shifted(self.a, self.b, -eta)
-        return self._with(a=a, b=b)
 
 
 def _instability(a: Array) -> str | None:

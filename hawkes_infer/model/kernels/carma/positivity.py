@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hawkes_infer.model.modes import Modes
+from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
@@ -12,7 +12,9 @@ _LIFETIMES = 40.0
 _PERIODS = 200
 
 
-def deepest_dip(modes: Modes, weights: Array, against: Array, floor: float) -> tuple[float, float]:
+def deepest_dip(
+    modes: ExponentialSum, weights: Array, against: Array, floor: float
+) -> tuple[float, float]:
     """max over t of −f/(g + noise), and that t, for two weightings f and g of the basis.
 
     The noise is `floor` times the size of the terms summed, so rounding makes no dip.

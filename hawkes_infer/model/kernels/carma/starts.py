@@ -2,25 +2,14 @@
 
 import numpy as np
 
-from hawkes_infer.model.kernels.base import Guess
-from hawkes_infer.model.kernels.exponential import spread_rates
+from hawkes_infer.model.part import Guess
 from hawkes_infer.model.rational import roots_of
-from hawkes_infer.model.scales import Scales
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 
 
-def real_root_guesses(p: int, q: int, scales: Scales) -> list[list[Guess]]:
-    """Real poles at every scale, with a zero between each two of the slowest."""
-    row = []
-    for rates in spread_rates(scales, p) if p > 1 else scales.rates()[:, None]:
-        a = np.poly(-rates)[1:]
-        b = np.atleast_1d(np.poly(-2 * rates[:q]))[::-1]
-        row.append(Guess(a, 0.5 * a[-1] * b / b[0]))
-    return [row]
-
-
-def grown_guesses(
-    p: int, q: int, a: Array, b: Array, scales: Scales
+def extensions(
+    p: int, q: int, a: Array, b: Array, scales: DataScales
 ) -> tuple[Guess, list[list[Guess]]]:
     """The smaller kernel b/a written as a CARMA(p, q), and rows of guesses that extend it."""
     new_poles, new_zeros = p - a.size, q + 1 - b.size

@@ -1,0 +1,125 @@
+"""Minus the log posterior, on unconstrained coordinates."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.inference.bayes.priors import users_prior
+from hawkes_infer.inference.problem import Loss, Problem
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.model.coordinates import Pullback
+from hawkes_infer.model.kinds import WEIGHT
+from hawkes_infer.model.links import Links
+from hawkes_infer.model.priors import Prior
+from hawkes_infer.model.transform import Group, Transform
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import listing
+
+
+class PosteriorProblem(Problem):
+    """A parameter with a prior under its own name is sampled as it is; others may be replaced.
+
+    Exchangeable terms are kept in order, so that they cannot swap places: each later one has as its
+    coordinate the log of its distance from the one before.
+    """
+
+    def __init__(self, likelihood: Likelihood, given: Mapping[str, Any]) -> None:
+        self.likelihood, index, scales = likelihood, likelihood.index, likelihood.intensity.scales
+        own, kept = index.kernel.family, np.zeros(index.size, dtype=bool)
+        given = dict(given)
+        for name, (part, attribute, positions) in index.entries.items():
+            if index.free[positions].any() and attribute in (hooked := part.hooks.priors(scales)):
+                given.setdefault(name, hooked[attribute])
+        for name in index.entries.keys() & given.keys():
+            kept[index.entries[name].positions] = True
+        counts_offspring = own.kinds[own.weight] is WEIGHT
+        transform = Transform(
+            index, scales, None if counts_offspring else likelihood.intensity.window_mass, kept
+        )
+        self.priors = {group.name: _prior(transform, group, given) for group in transform.groups}
+        if unused := given.keys() - self.priors.keys():
+            raise ValueError(
+                f"there is nothing named {listing(sorted(unused))} left to estimate; with these "
+                f"priors the sampled quantities are {listing(self.priors, 20)}"
+            )
+        support = transform.support()
+        self._terms = [
+            (transform.free.searchsorted(g.positions), self.priors[g.name])
+            for g in transform.groups
+        ]
+        for name, (places, prior) in zip(self.priors, self._terms, strict=True):
+            low, high = (
+                np.maximum(support[0, places], prior.low),
+                np.minimum(support[1, places], prior.high),
+            )
+            if np.any(low >= high):
+                raise ValueError(
+                    f"the prior for {name} puts no mass on the values that it may take"
+                )
+            support[:, places] = low, high
+        super().__init__(transform, Links(support))
+
+        self._ordered = None
+        alike = (
+            self.priors[g.name].is_exchangeable for g in transform.groups if g.entry.family is own
+        )
+        if own.ordered_by and own.all_free and len(index.kernel.shapes) > 1 and all(alike):
+            terms = index.kernel.shapes.reshape(len(index.kernel.shapes), -1)
+            self._ordered = self.free.searchsorted(terms[:, index.free[terms[0]]])
+
+    def point(self, theta: Array) -> Array:
+        """The x for θ, or one well inside the priors' range if θ is on its edge or outside."""
+        links, index = self.links, self.index
+        shares = (self.transform.working(theta)[self.free] - links.origin) / links.extent
+        shares[links.logistic] = np.clip(shares[links.logistic], 1e-6, 1 - 1e-3)
+        small = np.full(index.size, 1e-2 / index.dimension)
+        small[index.baseline.weights] = 0.5 / self.scales.durations[:, None]
+        small = np.where(links.origin == 0, small[self.free], 1e-2 * np.abs(links.origin))
+        shares[links.exponential] = np.where(shares > 0, shares, small)[links.exponential]
+        x = links.point(links.origin + links.extent * shares)
+        if self._ordered is not None:
+            x[self._ordered[1:]] = np.log(
+                np.maximum(np.abs(np.diff(x[self._ordered], axis=0)), 0.1)
+            )
+        return x
+
+    def _unordered(self, x: Array) -> Array:
+        if self._ordered is not None:
+            x = x.copy()
+            x[self._ordered[1:]] = x[self._ordered[0]] + np.exp(x[self._ordered[1:]]).cumsum(axis=0)
+        return x
+
+    def working(self, x: Array) -> tuple[Array, Array]:
+        """The slopes, and so the pullback of `natural`, are in the coordinates before ordering."""
+        return super().working(self._unordered(x))
+
+    def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
+        value, gradient = self.likelihood.value_and_gradient(theta)
+        unordered = self._unordered(x)
+        working, slopes = self.links.values(unordered)
+        by_prior = np.empty(x.size)
+        for places, prior in self._terms:
+            term, by_prior[places] = prior.density(working[places])
+            value += term
+        value += np.log(np.abs(slopes)).sum()
+        gradient = pullback(gradient) + by_prior * slopes + self.links.log_slope_gradient(unordered)
+        if self._ordered is not None:
+            steps = x[self._ordered[1:]]
+            later = gradient[self._ordered][::-1].cumsum(axis=0)[::-1]
+            later[1:] = later[1:] * np.exp(steps) + 1
+            value, gradient[self._ordered] = value + steps.sum(), later
+        return -float(value), -gradient, None
+
+
+def _prior(transform: Transform, group: Group, given: Mapping[str, Any]) -> Prior:
+    if group.name in given:
+        is_entry = group.name in transform.index.entries
+        positions = group.entry.positions if is_entry else group.positions
+        return users_prior(group.name, given[group.name], np.isin(positions, group.positions))
+    if (prior := transform.default_prior(group)) is None:
+        raise ValueError(
+            f"{group.name} is partly fixed, so it has no default prior; give one with "
+            f"priors={{'{group.name}': ...}}"
+        )
+    return prior

@@ -1,0 +1,63 @@
+"""The one way from an estimator's solution to a `Fit`."""
+
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.inference.estimates import estimate_table
+from hawkes_infer.inference.notes import data_notes, mark_notes, ratio_notes
+from hawkes_infer.inference.results import Fit, FitWarning
+from hawkes_infer.model.hawkes import title_of
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
+
+
+def build_fit(
+    index: ParameterIndex,
+    values: Array,
+    covariance: Array | None,
+    data: Any,
+    *,
+    method: str,
+    stationary: bool,
+    statistics: dict[str, Any],
+    remedy: str | None = None,
+    alarms: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    headroom: Array | float = np.nan,
+) -> Fit:
+    """`values` are θ and then the branching ratio, and `covariance` covers the free ones.
+
+    A `remedy` says that the search did not converge. `alarms` are notes that also warn.
+    """
+    model = index.build(values[:-1])
+    if remedy:
+        alarms = [
+            f"The fit of {title_of(model)} did not converge, so the estimates may not be the best "
+            f"ones and their errors are unreliable. {remedy}, or fix some parameters.",
+            *alarms,
+        ]
+    for alarm in alarms:
+        warnings.warn(alarm, FitWarning, stacklevel=4 + isinstance(data, Counts))
+    stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
+    return Fit(
+        model=model,
+        data=data,
+        method=method,
+        converged=not remedy,
+        notes=(
+            *alarms,
+            *notes,
+            *mark_notes(model, data),
+            *ratio_notes(model, values[-1]),
+            *data_notes(data),
+        ),
+        _statistics=statistics,
+        _template=index.model,
+        _stationary=stationary,
+        _estimates=estimate_table(index, values, stderr, headroom, stationary),
+        _covariance=None if covariance is None else covariance[:-1, :-1],
+    )

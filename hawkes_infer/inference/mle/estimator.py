@@ -1,0 +1,189 @@
+"""Maximum likelihood on event times."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
+from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.inference.multistart import Multistart
+from hawkes_infer.inference.optimise import Curvature, polish
+from hawkes_infer.inference.problem import Optimum, require_no_variables
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.model.hawkes import Hawkes, title_of, with_mark_law
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.exponential import Exponential
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.text import counted, listing
+
+_NO_EVIDENCE = (
+    "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
+    "may describe noise, and then its intervals and branching ratio mean little."
+)
+_AT_ZERO = "On the boundary at 0: {}. The data do not need this; its interval is one-sided."
+_AT_LIMIT = (
+    "On the boundary of the search: {}. The data favour a limit of this kernel family, so "
+    "another kernel may suit them better."
+)
+_UNIDENTIFIED = (
+    "Not identified: {}. The likelihood hardly changes with it, so the value is arbitrary; "
+    "a smaller model should do as well."
+)
+
+
+class MaximumLikelihood:
+    """Fits a model, or the same model with other kernels, to one set of data."""
+
+    def __init__(
+        self, model: Hawkes, data: EventData, stationary: bool, max_iterations: int
+    ) -> None:
+        self.sequences = as_sequences(data)
+        self.data = data if isinstance(data, Events) else self.sequences
+        self.template, self.stationary, self.max_iterations = model, stationary, max_iterations
+
+    @cached_property
+    def likelihood(self) -> Likelihood:
+        likelihood = likelihood_of(with_mark_law(self.template, self.sequences), self.sequences)
+        require_no_variables(likelihood.index)
+        return likelihood
+
+    @cached_property
+    def _free_search(self) -> Multistart:
+        return Multistart(LikelihoodProblem(self.likelihood, False, self.max_iterations))
+
+    @cached_property
+    def _stationary_search(self) -> Multistart:
+        return Multistart(LikelihoodProblem(self.likelihood, True, self.max_iterations))
+
+    def best_model(self) -> Hawkes:
+        """The estimates alone."""
+        if fit := self._plain_fit(self.template.kernel):
+            return fit.model
+        best = self.optimum(self.template.kernel)
+        return best.problem.index.build(best.theta)
+
+    def _plain_fit(self, kernel: Kernel) -> Fit | None:
+        model = replaced(self.template, kernel=kernel)
+        return clear_exponential_fit(model, self.data, self.stationary, self.max_iterations)
+
+    def optimum(self, kernel: Kernel) -> Optimum:
+        """The best one. It is under the constraint of stationarity only if that was needed."""
+        model, count = replaced(self.template, kernel=kernel), sum(map(len, self.sequences))
+        free = int(ParameterIndex(model, self.likelihood.index.labels).free.sum())
+        if free and count <= free:
+            raise ValueError(
+                f"{counted(count, 'event')} cannot determine the {counted(free, 'parameter')} of "
+                f"{title_of(model)}; widen the window, or use a smaller model"
+            )
+        optima = self._free_search.optima(kernel, model.per_pair)
+        if not optima:
+            raise ValueError(
+                f"no valid {title_of(model)} with these fixed parameters gives every event a "
+                "positive intensity; free some (a baseline of 0 needs history before any event)"
+            )
+        if not self.stationary or optima[0].problem.branching_ratio(optima[0].x) < 1:
+            return optima[0]
+        optima = self._stationary_search.optima(kernel, model.per_pair)
+        if not optima:
+            raise ValueError(
+                f"stationary=True needs a branching ratio below 1, which {model!r} cannot have; "
+                "free its parameters or choose a kernel with a finite integral"
+            )
+        return optima[0]
+
+    def fit(self, kernel: Kernel) -> Fit:
+        if fit := self._plain_fit(kernel):
+            return fit
+        optimum, curvature, converged = polish(
+            _in_standard_order(self.optimum(kernel)), self.max_iterations
+        )
+        index, theta = optimum.problem.index, optimum.theta
+        covariance, headroom, notes = _errors(optimum, curvature)
+        if not self._beats_the_baseline(optimum):
+            notes.insert(0, _NO_EVIDENCE)
+        if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
+            notes.append(f"Each evaluation is a direct sum over {pairs:,} pairs of events.")
+        remedy = "Raise max_iterations" if optimum.exhausted else "Try a smaller model"
+        return build_fit(
+            index,
+            np.append(theta, index.branching_ratio(theta)),
+            covariance,
+            self.data,
+            method="likelihood",
+            stationary=self.stationary,
+            statistics={"llf": optimum.height},
+            remedy=None if converged else remedy,
+            notes=notes,
+            headroom=headroom,
+        )
+
+    def _beats_the_baseline(self, optimum: Optimum) -> bool:
+        """A likelihood-ratio test against no excitation: at 1%, as the shape was searched for."""
+        index, scales = optimum.problem.index, optimum.problem.scales
+        (baseline, levels, shapes), weights = index.baseline, index.kernel.weights
+        if not index.free[weights].any() or np.nan_to_num(index.values[weights]).any():
+            return True
+        if baseline.is_constant:
+            (duration,), (given,) = scales.durations, index.values[levels]
+            rates = np.where(np.isnan(given), scales.events / duration, given)
+            null = np.sum(special.xlogy(scales.events, rates) - rates * duration)
+        else:
+            silent = Exponential(np.zeros(weights.shape[1:]) if index.labels else 0.0, 1.0)
+            poisson = replaced(index.model, kernel=silent, marks=None, per_pair=False)
+            optima = Multistart(self._free_search.problem.for_model(poisson)).optima(silent)
+            null = max((own.height for own in optima), default=-np.inf)
+        extra = index.free.sum() - index.free[np.append(levels, shapes)].sum()
+        return bool(2 * (optimum.height - null) > special.chdtri(extra, 0.01))
+
+
+def _in_standard_order(optimum: Optimum) -> Optimum:
+    theta = optimum.theta
+    order = optimum.problem.index.standard_order(theta)
+    if (np.diff(order) > 0).all():
+        return optimum
+    problem = optimum.problem.anchored(theta[order])
+    return Optimum(problem, problem.point(theta[order]), *optimum[2:])
+
+
+def _errors(optimum: Optimum, curvature: Curvature | None) -> tuple[Array | None, Any, list[str]]:
+    """The covariance and the headroom, with the ratio last, and notes on them."""
+    if curvature is None:
+        return None, np.nan, [f"{optimum.x.size:,} parameters are too many for standard errors."]
+    found, index = uncertainty(optimum, curvature), optimum.problem.index
+    known = (np.diag(found.covariance) > 0) & ~found.unidentified & ~found.at_limit
+    known[-1] &= curvature.normal is None
+    notes = _boundary_notes(
+        found, np.array([*np.array(index.names)[index.free], "the branching ratio"])
+    )
+    if curvature.normal is not None:
+        notes.append(
+            "The branching ratio is on its boundary: stationary=True holds it just below 1, and "
+            "the data ask for more. The other errors take it as fixed."
+        )
+    return np.where(np.outer(known, known), found.covariance, np.nan), found.headroom, notes
+
+
+def _boundary_notes(found: Uncertainty, names: Array) -> list[str]:
+    sentences = {
+        _AT_ZERO: ~np.isnan(found.headroom),
+        _AT_LIMIT: found.at_limit,
+        _UNIDENTIFIED: found.unidentified & ~found.at_limit,
+    }
+    notes = [
+        words.format(listing(names[which])) for words, which in sentences.items() if which.any()
+    ]
+    if found.on_edge:
+        notes.append(
+            "The kernel is on a boundary of its family: a coefficient or a mode has vanished, two "
+            "roots decay alike, or it touches 0. The errors take it as staying there."
+        )
+    return notes

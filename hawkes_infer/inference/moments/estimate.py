@@ -1,0 +1,130 @@
+"""From an estimator's solution to a `Fit`, with notes on what counts can hide."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.moments.problem import LARGEST_RATIO
+from hawkes_infer.inference.problem import Optimum
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import listing
+
+_NEIGHBOURS = 40
+
+
+class Estimate(NamedTuple):
+    """`values` and `covariance` cover θ and then the branching ratio."""
+
+    optimum: Optimum
+    values: Array
+    covariance: Array
+    statistics: dict[str, Any]
+
+
+def second_step(
+    optimum: Optimum, baseline: float | None, counts: Counts, covariance: Array, **statistics: Any
+) -> Estimate:
+    """Add the baseline, mean × (1 − ratio)/width. `covariance` covers x and then the mean count.
+
+    This is (65) of the CARMA paper, whose denominator lacks the width.
+    """
+    problem, mean = optimum.problem, counts.values.mean()
+
+    def natural(x: Array) -> Array:
+        theta = problem.natural(x)[0]
+        ratio = problem.index.branching_ratio(theta)
+        theta[0] = mean * (1 - ratio) / counts.width if baseline is None else baseline
+        return np.append(theta, ratio)
+
+    values = natural(optimum.x)
+    slopes = np.column_stack(
+        [problem.slopes(natural, optimum.x), np.eye(values.size)[0] * values / mean]
+    )
+    statistics["objective"] = -2 * optimum.height
+    return Estimate(optimum, values, slopes @ covariance @ slopes.T, statistics)
+
+
+def sensitivity(slopes: Array, weights: Array) -> Array:
+    """(GᵀWG)⁻¹GᵀW: how x moves with the moments. A direction that they miss gets a huge value."""
+    information = slopes.T @ weights @ slopes
+    floor = 1e-14 * np.diag(np.diag(information) + 1e-200)
+    return np.linalg.solve(information + floor, slopes.T @ weights)
+
+
+def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: str) -> Fit:
+    (problem, x, _, exhausted), values, covariance, statistics = estimate
+    held, positive = np.zeros(values.size, dtype=bool), np.ones(values.size, dtype=bool)
+    held[problem.free] = problem.at_bounds(x)
+    for entry in index.entries.values():
+        positive[entry.positions] = entry.kind.low == 0
+    order = np.append(index.standard_order(values[:-1]), index.size)
+    values, covariance, held = values[order], covariance[np.ix_(order, order)], held[order]
+    free, names = np.append(index.free, True), np.array([*index.names, "the branching ratio"])
+    stderr, usable = np.sqrt(np.abs(covariance.diagonal())), free & ~held & np.isfinite(values)
+    vague = usable & ~(stderr < np.where(positive, 4 * values, np.inf))
+    known, model, notes = usable & ~vague & (stderr > 0), index.build(values[:-1]), []
+    if held.any():
+        notes.append(f"On the boundary of the search: {listing(names[held])}.")
+    if vague.any():
+        notes.append(f"Not identified by these counts: {listing(names[vague])}.")
+    if statistics.get("many_weights"):
+        notes.append(
+            "With so many lags the over-identification test rejects a true model too often: about "
+            "12% of the time at the 5% level with 43 lags. The default number avoids that."
+        )
+    if problem.stationary and values[-1] > 1 - 10 * (1 - LARGEST_RATIO):
+        notes.append(
+            "The branching ratio is as near 1 as this method allows: the counts may not be "
+            "stationary."
+        )
+    return build_fit(
+        index,
+        values,
+        np.where(np.outer(known, known), covariance, np.nan)[np.ix_(free, free)],
+        counts,
+        method=method,
+        stationary=problem.stationary,
+        statistics=statistics,
+        remedy="Try a smaller model" if exhausted else None,
+        alarms=[*_too_wide(model, counts), *_trend_or_cycle(model, counts)],
+        notes=notes,
+    )
+
+
+def _too_wide(model: Hawkes, counts: Counts) -> list[str]:
+    within, whole = model.kernel.integral([counts.width, counts.end - counts.start])
+    centred = counts.values - counts.values.mean()
+    noise = 1 / np.sqrt(len(counts))
+    uncorrelated = centred[1:] @ centred[:-1] < 2 * noise * centred @ centred
+    overdispersed = counts.values.var() > (1 + 6 * noise) * counts.values.mean()
+    if within < 0.995 * whole + 1e-12 and not (uncorrelated and overdispersed):
+        return []
+    return [
+        "The bins are too wide to identify the kernel: nearly all its offspring fall within one "
+        "bin, so its shape is a guess. Use narrower bins, or the event times."
+    ]
+
+
+def _trend_or_cycle(model: Hawkes, counts: Counts) -> list[str]:
+    """A line in the periodogram that stands far above its neighbours."""
+    powers = np.abs(np.fft.rfft(counts.values)[1:]) ** 2
+    groups = powers[: powers.size - powers.size % _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
+    if not groups.size or not is_homogeneous(model):
+        return []
+    heights = (groups / (np.median(groups, axis=1, keepdims=True) / np.log(2) + 1e-300)).ravel()
+    # The largest of n unit exponentials is near log n; the rest allows for the medians' own noise.
+    lines = np.flatnonzero(heights > 2 * (np.log(heights.size) + 5))
+    if not lines.size:
+        return []
+    turns = 1 + lines[np.argmax(powers[lines])]
+    period = (counts.end - counts.start) / turns
+    found = f"a cycle with a period of about {period:.3g}" if turns > 3 else "a trend or slow drift"
+    return [
+        f"The counts show {found}, which a constant baseline mistakes for excitation, so the "
+        "branching ratio may be too high. Fit a varying baseline with method='simulated'."
+    ]

@@ -1,0 +1,65 @@
+"""Check a request to fit counts, and hand it to its estimator."""
+
+import math
+
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import describe
+from hawkes_infer.inference.moments.estimate import as_fit
+from hawkes_infer.inference.moments.matching import OPTIMAL_LAGS, Correlogram, match_moments
+from hawkes_infer.inference.moments.simulated import simulated_moments
+from hawkes_infer.inference.moments.whittle import whittle
+from hawkes_infer.inference.problem import require_no_variables
+from hawkes_infer.inference.results import Fit
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.simulation.samplers import EXACT_METHODS
+from hawkes_infer.simulation.schemes import SCHEMES
+from hawkes_infer.support.arrays import Seed, one_of, whole_number
+
+_FEWEST_BINS = 30
+
+
+def fit_counts(
+    model: Hawkes,
+    counts: Counts,
+    method: str,
+    lags: int | None,
+    weighting: str | None,
+    simulator: str | None,
+    seed: Seed,
+    limit: int,
+) -> Fit:
+    one_of(method, "for Counts, method", ("moments", "whittle", "simulated"))
+    one_of(weighting or "identity", "weighting", ("identity", "optimal"))
+    one_of(simulator or "auto", "simulator", (*EXACT_METHODS, *SCHEMES))
+    if weighting and method != "moments":
+        raise ValueError("weighting belongs to method='moments'")
+    if simulator and method != "simulated":
+        raise ValueError("simulator belongs to method='simulated'")
+    if model.marks is not None or labels_of(model) is not None:
+        raise ValueError("counts have no marks or types, so a model with those cannot fit them")
+    if method != "simulated" and not is_homogeneous(model):
+        raise ValueError("a varying baseline has no stationary moments; use method='simulated'")
+    index = ParameterIndex(model, None)
+    require_no_variables(index)
+    if len(counts) < _FEWEST_BINS or counts.values.min() == counts.values.max():
+        raise ValueError(
+            f"a fit needs at least {_FEWEST_BINS} bins whose counts vary, and there are "
+            f"{describe(counts)}"
+        )
+    if lags is None:
+        lags = int(10 * math.log10(len(counts)))  # the paper's default, which is that of R's acf
+        lags = min(lags, OPTIMAL_LAGS) if weighting == "optimal" else lags
+    lags = whole_number(lags, "lags")
+    unknown = int(index.free[1:].sum()) if method == "moments" else 1  # all but the baseline
+    if not unknown <= lags <= len(counts) // 2:
+        raise ValueError(f"lags must be from {unknown} to {len(counts) // 2:,} here, got {lags}")
+
+    sample = Correlogram(counts, lags)
+    if method == "moments":
+        estimate = match_moments(model, counts, sample, weighting == "optimal", limit)
+    elif method == "whittle":
+        estimate = whittle(model, counts, sample, limit)
+    else:
+        estimate = simulated_moments(model, counts, sample, simulator or "auto", seed, limit)
+    return as_fit(index, estimate, counts, method)

@@ -1,0 +1,133 @@
+"""Sums of a kernel's basis functions over the past, chunk by chunk.
+
+`fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
+`integrals` then gives the same sums integrated over each block, as (blocks, targets, rows), where
+one target stands for all unless the shape differs by pair.
+"""
+
+import copy
+from collections.abc import Callable, Sequence
+from typing import Protocol
+
+import numpy as np
+
+from hawkes_infer.likelihood.backends.recursion import sweep
+from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.exponential_sum import ExponentialSum
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.vector_math import UNDERFLOW
+
+
+class Sums(Protocol):
+    def fill(self, chunk: Chunk, rows: Array) -> None: ...
+
+    def integrals(self) -> Array: ...
+
+
+class RecursiveSums:
+    """By the recursion, for the channels `chosen` of the sources."""
+
+    def __init__(
+        self, terms: ExponentialSum, sources: Sources, chosen: slice = slice(None)
+    ) -> None:
+        self.sources, self.chosen = sources, chosen
+        remainder, total = terms.remainder()
+        grid = terms.coefficients.shape[-2:]
+        # Copies are writable and contiguous, so that one compiled version serves every call.
+        self.rates, self.scales = terms.rates.copy(), terms.scales.copy()
+        self.coefficients = terms.coefficients.reshape(-1, *grid).copy()
+        self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
+        self.orders = (self.coefficients.any(axis=0) * np.arange(1, grid[0] + 1)[:, None]).max(
+            axis=0
+        )
+        self.total = total.reshape(-1, 1)
+        channels = len(range(sources.channels)[chosen])
+        self.state = np.zeros((channels, *grid), self.rates.dtype)
+        self.unspent = np.zeros((sources.timeline.queries.size, self.total.size, channels))
+
+    def fill(self, chunk: Chunk, rows: Array) -> None:
+        self._sweep(chunk, self.orders, rows)
+
+    @property
+    def steps(self) -> int:
+        """How many the recursion takes along the whole timeline."""
+        return int(self.orders.sum()) * len(self.state) * self.sources.timeline.times.size
+
+    @property
+    def catching_up(self) -> float:
+        """About what `resumed_after` costs, as a share of filling the same chunks."""
+        # Terms that outlast an eighth of the timeline cost about half the average when unread.
+        slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
+        return 0.5 * self.orders[slow].sum() / max(self.orders.sum(), 1)
+
+    def resumed_after(self, chunks: Sequence[Chunk]) -> "RecursiveSums":
+        """A twin that goes on after `chunks`, and adds to the same integrals.
+
+        Each term is carried only across the chunks that it still remembers at their end.
+        """
+        twin, line = copy.copy(self), self.sources.timeline
+        twin.state = np.zeros_like(self.state)
+        ends = np.array([chunk.points.stop - 1 for chunk in chunks])
+        same_sequence = line.breaks.searchsorted(ends, "right") == line.breaks.searchsorted(
+            ends[-1], "right"
+        )
+        ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
+        alive = ages[:, None] * self.rates.real <= UNDERFLOW + 2 * self.state.shape[1]
+        for n in np.flatnonzero(alive.any(axis=1)).tolist():
+            twin._sweep(chunks[n], self.orders * alive[n], np.empty((0, 0)))
+        return twin
+
+    def _sweep(self, chunk: Chunk, orders: Array, rows: Array) -> None:
+        """With no rows, nothing is read off."""
+        functions = slice(None if len(rows) else 0)
+        sweep(
+            self.sources.timeline.gaps[chunk.points],
+            np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
+            self.rates,
+            self.scales,
+            orders,
+            self.coefficients[functions],
+            self.state,
+            rows,
+            chunk.queries,
+            self.tails[functions],
+            self.unspent[chunk.query_range],
+        )
+
+    def integrals(self) -> Array:
+        # What a block spends is what arrives in it, less the growth of what is still to come.
+        closing = self.sources.timeline.closing
+        arrived = self.total * self.sources.by_block[:, None, self.chosen]
+        spent: Array = arrived - (self.unspent[closing] - self.unspent[closing - 1])
+        return spent.reshape(closing.size, 1, -1)
+
+
+class PairwiseSums:
+    """One sum for each linked pair of types; a point takes those that target its own type."""
+
+    def __init__(
+        self,
+        make: Callable[[int, int, slice], Sums],
+        links: Array,
+        timeline: Timeline,
+        row_count: int,
+        targets: Array,
+    ) -> None:
+        self.d = d = len(links)
+        self.blocks, self.row_count, self.targets = timeline.closing.size, row_count, targets
+        self.pairs = {(i, j): make(i, j, slice(j, None, d)) for i, j in np.argwhere(links).tolist()}
+
+    def fill(self, chunk: Chunk, rows: Array) -> None:
+        targets = self.targets[chunk.points]
+        scratch = np.empty((self.row_count // self.d, targets.size))
+        rows[:] = 0.0
+        for (target, source), sums in self.pairs.items():
+            sums.fill(chunk, scratch)
+            np.copyto(rows[source :: self.d, : targets.size], scratch, where=targets == target)
+
+    def integrals(self) -> Array:
+        integrals = np.zeros((self.blocks, self.d, self.row_count))
+        for (target, source), sums in self.pairs.items():
+            integrals[:, target, source :: self.d] = sums.integrals()[:, 0]
+        return integrals

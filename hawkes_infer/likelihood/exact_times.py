@@ -1,0 +1,94 @@
+"""The observation model for exact times: log L = Σ log λ(tᵢ) − ∫ λ."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.scoring import inform, score
+from hawkes_infer.likelihood.timeline import Chunk
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
+
+
+class ExactTimes(Likelihood):
+    def terms(self, theta: Array) -> Array:
+        logs, _, integrals, weights = self._score(theta, derivatives=False)
+        return logs - (integrals * weights).sum(axis=(1, 2))
+
+    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        logs, totals, integrals, weights = self._score(theta, derivatives=True)
+        terms = logs - (integrals * weights).sum(axis=(1, 2))
+        return terms, self.intensity.rows[True].chain(theta, totals - integrals)
+
+    def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
+        return self._summed(theta, *self._score(theta, derivatives=True))
+
+    def for_model(self, model: Hawkes) -> Likelihood:
+        return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))
+
+    def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
+        design, codes = self.intensity.rows[True], self.timeline.codes[self._sample]
+        rows = np.empty((codes.size, design.baseline_rows + design.kernel_rows))
+        logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
+        slopes = np.zeros((codes.size, *weights.shape))
+        slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
+        value, gradient = self._summed(theta, logs, totals, integrals, weights)
+        return value, gradient, design.chain(theta, slopes)
+
+    @cached_property
+    def _sample(self) -> Array:
+        scored = np.flatnonzero(self.timeline.scored)
+        return scored[:: 1 + scored.size // max(2000, 60 * self.index.size)].copy()
+
+    def _summed(
+        self, theta: Array, logs: Array, totals: Array, integrals: Array, weights: Array
+    ) -> tuple[float, Array]:
+        if logs.size > 1:
+            totals, integrals = totals.sum(0, keepdims=True), integrals.sum(0, keepdims=True)
+        value = logs.sum() - (integrals * weights).sum()
+        return float(value), self.intensity.rows[True].chain(theta, totals - integrals)[0]
+
+    def linear_information(self, theta: Array) -> Array:
+        features = self.intensity.features(theta, derivatives=False)
+        linear = features.rows.linear
+
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> Array:
+            part = np.zeros((*linear.shape, linear.shape[1]))
+            for chunk, rows in chunks:
+                codes = self.timeline.codes[chunk.points]
+                inform(rows, features.rows.active, features.weights, codes, chunk.runs, part)
+            return part
+
+        lower: Array = np.sum(features.shared(add_up), axis=0)
+        information = np.zeros((theta.size, theta.size))
+        information[linear[:, :, None], linear[:, None]] = lower + np.tril(lower, -1).swapaxes(1, 2)
+        return information
+
+    def _score(
+        self, theta: Array, derivatives: bool, sampled: Array | None = None
+    ) -> tuple[Array, Array, Array, Array]:
+        """If given, `sampled` gets the rows at the events of `_sample`."""
+        features = self.intensity.features(theta, derivatives)
+        blocks, (d, row_count) = self.timeline.closing.size, features.weights.shape
+
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> tuple[Array, Array]:
+            part = np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))
+            for chunk, rows in chunks:
+                codes = self.timeline.codes[chunk.points]
+                score(rows, features.rows.active, features.weights, codes, chunk.runs, *part)
+                if sampled is not None:
+                    here = slice(
+                        *self._sample.searchsorted((chunk.points.start, chunk.points.stop))
+                    )
+                    sampled[here] = rows[:, self._sample[here] - chunk.points.start].T
+            return part
+
+        (logs, totals), *others = features.shared(add_up)
+        for other_logs, other_totals in others:
+            logs += other_logs
+            totals += other_totals
+        return logs, totals, features.integrals(), features.weights

@@ -1,0 +1,110 @@
+"""The design matrix at fixed parameters, made chunk by chunk, on one thread or several."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import islice, pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from hawkes_infer.likelihood.backends.exponential_sums import PairwiseSums, RecursiveSums, Sums
+from hawkes_infer.likelihood.feature_index import FeatureIndex
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.hawkes import has_users_code
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.workers import shared_out, thread_count
+
+Total = TypeVar("Total")
+# A thread is worth starting for this many steps of the recursion, about half a millisecond.
+_STEPS_A_THREAD = 300_000
+
+
+class Features:
+    """One pass along the timeline. `weights` (types, rows) turn its rows into intensities."""
+
+    def __init__(
+        self,
+        rows: FeatureIndex,
+        theta: Array,
+        timeline: Timeline,
+        make: Callable[[int, int, slice], Sums],
+        targets: Array | None,
+    ) -> None:
+        """`make` gives the sums of a target and a source, for some of the channels."""
+        self.rows, index, self.timeline = rows, rows.index, timeline
+        self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
+        self.weights[:, rows.active] = theta[rows.linear]
+        self.baseline, self.shape = index.baseline.family, theta[index.baseline.shapes]
+        self.sums: Sums
+        if index.per_pair:
+            targets = self.timeline.codes if targets is None else targets
+            self.sums = PairwiseSums(make, index.links, self.timeline, rows.kernel_rows, targets)
+        else:
+            self.sums = make(0, 0, slice(None))
+
+    def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], Total]) -> list[Total]:
+        """What `work` makes of each stretch's chunks. A long timeline is split among threads."""
+
+        def over(first: int, last: int) -> list[Total]:
+            firsts = self.rows.firsts[first : last + 1]
+            chunks = self.chunks(firsts[0], firsts[-1])
+            return [work(islice(chunks, stop - start)) for start, stop in pairwise(firsts)]
+
+        jobs = [partial(over, *pair) for pair in pairwise(self._cuts())]
+        return [part for parts in shared_out(jobs) for part in parts]
+
+    def _cuts(self) -> list[int]:
+        """The stretch at which each thread begins, and then the number of stretches."""
+        firsts, sums = self.rows.firsts, self.sums
+        whole = [0, len(firsts) - 1]
+        if (
+            len(firsts) == 2
+            or not isinstance(sums, RecursiveSums)
+            or has_users_code(self.rows.index.model)
+        ):
+            return whole
+        threads = min(thread_count(), sums.steps // _STEPS_A_THREAD)
+        if threads < 2:
+            return whole
+        # A later thread first catches up with all before it, so it gets a shorter part.
+        lengths = (1 - sums.catching_up) ** np.arange(threads)
+        ends = lengths.cumsum() / lengths.sum() * firsts[-1]
+        return sorted({0, *np.abs(ends[:, None] - firsts).argmin(axis=1).tolist()})
+
+    def chunks(self, first: int = 0, last: int | None = None) -> Iterator[tuple[Chunk, Array]]:
+        cut, chunks = self.rows.baseline_rows, self.rows.chunks[first:last]
+        sums: Any = self.sums
+        sums = sums.resumed_after(self.rows.chunks[:first]) if first else sums
+        rows = np.empty((self.weights.shape[1], self.rows.width))
+        for chunk in chunks:
+            times = self.timeline.times[chunk.points]
+            if not self.baseline.is_constant:
+                profiles = self.baseline.profiles(self.shape, times, self.rows.derivatives)
+                rows[:cut, : times.size] = _flat(profiles)[:cut]
+            elif chunk is chunks[0]:
+                rows[:cut] = 1.0
+            sums.fill(chunk, rows[cut:])
+            yield chunk, rows
+
+    def finished(self) -> Features:
+        for _ in self.chunks():
+            pass
+        return self
+
+    def integrals(self) -> Array:
+        """(blocks, 1 or types, rows), once all the chunks have passed."""
+        line, cut = self.timeline, self.rows.baseline_rows
+        kernel = self.sums.integrals()
+        integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))
+        baseline = self.baseline.integrals(
+            self.shape, line.starts, line.ends, self.rows.derivatives
+        )
+        integrals[:, :, :cut] = _flat(baseline)[:cut].T[:, None]
+        integrals[:, :, cut:] = kernel
+        return integrals
+
+
+def _flat(functions: Array) -> Array:
+    return functions.reshape(-1, functions.shape[-1])

@@ -1,0 +1,195 @@
+"""A model's structure bound to a timeline: flat parameter vectors in, intensities out."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sums
+from hawkes_infer.likelihood.backends.pairs import DirectSums, Neighbours
+from hawkes_infer.likelihood.feature_index import FeatureIndex
+from hawkes_infer.likelihood.features import Features
+from hawkes_infer.likelihood.scoring import combine_apart
+from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.exponential_sum import ExponentialSum
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.index import ParameterIndex, shared_labels
+from hawkes_infer.model.scales import DataScales
+from hawkes_infer.support.arrays import Array
+
+_MANY_PAIRS = 10**8
+# With fewer pairs than this for each point, direct sums beat a fitted sum of exponentials.
+_FEW_PAIRS = 10
+
+
+class Split(NamedTuple):
+    """The intensity at each scored event, and its integral, in its two parts."""
+
+    background: Array
+    excitation: Array
+    background_total: float
+    excitation_total: float
+
+
+class Intensity:
+    """Makes the features for any θ, by the back end that suits the kernel, and weights them."""
+
+    def __init__(self, index: ParameterIndex, timeline: Timeline) -> None:
+        self.index, self.timeline, self.kernel = index, timeline, index.kernel.family
+        self.rows = {flag: FeatureIndex(index, timeline, flag) for flag in (False, True)}
+        self._unmarked = Sources(timeline, index.dimension, None)
+        self._latest_sums: dict[tuple[int, int], tuple[bytes, ExponentialSum | None]] = {}
+        self.direct_pairs = None if self.kernel.is_exact else self._direct_pairs()
+        shapes = index.values[index.kernel.shapes].T.reshape(index.kernel.shapes.shape[1] ** 2, -1)
+        if timeline.lags.zero and not all(map(self.kernel.is_bounded, shapes)):
+            raise ValueError(
+                "ties='ordered' needs a kernel that is finite at lag 0, and "
+                f"{index.model.kernel!r} may not be; use ties='simultaneous' or events.jitter()"
+            )
+
+    @classmethod
+    def of(
+        cls, model: Hawkes, sequences: Sequence[Events], queries: Sequence[Array] | None = None
+    ) -> Intensity:
+        labels = shared_labels(model, sequences)
+        timeline = Timeline.of(sequences, labels, model.marks is not None, queries)
+        intensity = cls(ParameterIndex(model, labels), timeline)
+        if (pairs := intensity.direct_pairs or 0) > _MANY_PAIRS:
+            warnings.warn(
+                f"{intensity.kernel.title} sums over {pairs:,} pairs of events in every "
+                "evaluation; a shorter cutoff would make it faster",
+                RuntimeWarning,
+                stacklevel=4,
+            )
+        return intensity
+
+    def _direct_pairs(self) -> int | None:
+        """How many pairs each evaluation sums over; None if it tries a fitted sum instead."""
+        line, index = self.timeline, self.index
+        pairs = Neighbours(line, index.model.kernel.cutoff or np.inf).pair_count
+        # A fitted sum has an absolute error, which matters where no baseline lies under it.
+        is_safe = not line.lags.zero and index.values[index.baseline.weights].all()
+        is_worth_it = pairs > _FEW_PAIRS * line.times.size
+        return None if self.kernel.may_approximate and is_safe and is_worth_it else pairs
+
+    @cached_property
+    def scales(self) -> DataScales:
+        line, d, baseline = self.timeline, self.index.dimension, self.index.baseline.family
+        scales = DataScales(
+            *line.lags[:2],
+            events=np.bincount(line.codes[line.scored], minlength=d),
+            sources=np.maximum(np.bincount(line.codes + 1, minlength=d + 1)[1:], 1),
+            marks=np.empty(0) if line.marks is None else line.marks[line.codes >= 0],
+        )
+        areas = baseline.integrals(baseline.typical(scales).shape, line.starts, line.ends)[0].sum(
+            -1
+        )
+        return replace(
+            scales, durations=np.where(areas > 0, areas, (line.ends - line.starts).sum())
+        )
+
+    def features(self, theta: Array, derivatives: bool, targets: Array | None = None) -> Features:
+        sources = self._sources(theta, derivatives)
+
+        def make(target: int, source: int, chosen: slice) -> Sums:
+            shape = self.index.shape_of_pair(theta, target, source)
+            if terms := self._exponential_sum(shape, (target, source)):
+                return RecursiveSums(terms if derivatives else terms.values_only(), sources, chosen)
+            pairs = self.kernel.pair_terms(shape, self.timeline.lags.longest, derivatives)
+            return DirectSums(pairs, sources, chosen)
+
+        return Features(self.rows[derivatives], theta, self.timeline, make, targets)
+
+    def increments(self, theta: Array) -> Array:
+        """The compensator's growth over each block, as (blocks, types)."""
+        features = self.features(theta, derivatives=False)
+        return _weighted(features.finished().integrals(), features.weights)
+
+    def intensities(self, theta: Array) -> Array:
+        """λ at each query, as (queries, types)."""
+        return _weighted(*self._rows_at_queries(theta, derivatives=False))
+
+    def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
+        integrals = self.features(theta, derivatives=True).finished().integrals()
+        return self._pullback(theta, integrals, cotangent)
+
+    def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
+        return self._pullback(theta, self._rows_at_queries(theta, derivatives=True)[0], cotangent)
+
+    def split(self, theta: Array) -> Split:
+        features = self.features(theta, derivatives=False)
+        cut = features.rows.baseline_rows
+        parts = np.empty((2, self.timeline.times.size))
+
+        def fill(chunks: Iterator[tuple[Chunk, Array]]) -> None:
+            for chunk, rows in chunks:
+                codes = self.timeline.codes[chunk.points]
+                combine_apart(
+                    rows,
+                    features.rows.active,
+                    cut,
+                    features.weights,
+                    codes,
+                    parts,
+                    chunk.points.start,
+                )
+
+        features.shared(fill)
+        totals = (features.integrals().sum(axis=0) * features.weights).sum(axis=0)
+        runs = self.timeline.runs
+        scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
+        return Split(parts[0][scored], parts[1][scored], totals[:cut].sum(), totals[cut:].sum())
+
+    def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
+        """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
+        longest = np.array([self.timeline.lags.longest])
+        if (terms := self._exponential_sum(shape, pair)) is None:
+            integral = self.kernel.pair_terms(shape, longest[0], True).integral
+            return integral(longest).reshape(1 + shape.size, -1)
+        remainder, total = terms.remainder()
+        mass: Array = total - remainder(longest)[..., 0]
+        if not np.all(mass[0] > 1e-7 * total[0]):
+            raise FloatingPointError("the kernel's mass within the window is lost to rounding")
+        return mass
+
+    def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> ExponentialSum | None:
+        """A search asks twice at each point, so the latest is kept."""
+        key, latest = shape.tobytes(), self._latest_sums.get(pair)
+        if self.direct_pairs is not None:
+            return None
+        if latest is None or latest[0] != key:
+            latest = key, self.kernel.exponential_sum(shape, self.timeline.lags)
+            self._latest_sums[pair] = latest
+        return latest[1]
+
+    def _sources(self, theta: Array, derivatives: bool) -> Sources:
+        marks, _, positions = self.index.marks
+        if marks is None:
+            return self._unmarked
+        amplitudes = marks.productivities(theta[positions], self.timeline.marks, derivatives)
+        return Sources(self.timeline, self.index.dimension, amplitudes)
+
+    def _rows_at_queries(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
+        """The rows as (queries, 1 or types, rows), and their weights."""
+        by_target = []
+        for target in range(self.index.dimension if self.index.per_pair else 1):
+            features = self.features(theta, derivatives, np.full_like(self.timeline.codes, target))
+            by_target.append(
+                np.vstack([rows[:, chunk.queries].T for chunk, rows in features.chunks()])
+            )
+        return np.stack(by_target, axis=1), features.weights
+
+    def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:
+        return self.rows[True].chain(theta, (cotangent[:, :, None] * rows).sum(axis=0)[None])[0]
+
+
+def _weighted(rows: Array, weights: Array) -> Array:
+    """(n, types) from rows (n, 1 or types, rows) and weights (types, rows)."""
+    return rows[:, 0] @ weights.T if rows.shape[1] == 1 else (rows * weights).sum(axis=2)

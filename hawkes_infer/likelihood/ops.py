@@ -1,0 +1,141 @@
+"""PyTensor Ops over the likelihood and the intensity. They check types, state shapes and delegate.
+
+Impossible parameters give a log-likelihood of −inf, and a NaN intensity or compensator.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numba
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.graph.op import Op
+from pytensor.link.numba.dispatch.basic import numba_funcify
+
+from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.versions import with_gradient
+
+
+class ModelOp(Op):  # type: ignore[misc]
+    """Maps float arrays, the first of them θ, to arrays of the fixed `shapes`."""
+
+    def __init__(self, bound: Any, shapes: Sequence[tuple[int, ...]]) -> None:
+        self.bound, self.shapes = bound, shapes
+
+    def make_node(self, *inputs: Any) -> Any:
+        tensors = [pt.as_tensor(value).astype("float64") for value in inputs]
+        return Apply(self, tensors, [pt.tensor(dtype="float64", shape=s) for s in self.shapes])
+
+    def infer_shape(self, *_: Any) -> Sequence[tuple[int, ...]]:
+        return self.shapes
+
+    def perform(self, node: Any, inputs: Sequence[Array], storage: list[list[Any]]) -> None:
+        for cell, result in zip(storage, self.run(*inputs), strict=True):
+            cell[0] = result
+
+    def run(self, *inputs: Array) -> tuple[Array, ...]:
+        try:
+            with np.errstate(all="ignore"):
+                if self.bound.index.is_valid(inputs[0]):
+                    return tuple(map(np.ascontiguousarray, self.compute(*inputs)))
+        except ArithmeticError:
+            pass
+        return self.impossible()
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        raise NotImplementedError
+
+    def impossible(self) -> tuple[Array, ...]:
+        return tuple(np.full(shape, np.nan) for shape in self.shapes)
+
+
+@with_gradient
+class Terms(ModelOp):
+    """The blocks' shares of the log-likelihood, and their Jacobian from the same sweep."""
+
+    def __init__(self, bound: Likelihood) -> None:
+        blocks = bound.timeline.closing.size
+        super().__init__(bound, [(blocks,), (blocks, bound.index.size)])
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        terms, jacobian = self.bound.terms_and_jacobian(inputs[0])
+        finite = np.isfinite(terms)
+        return np.where(finite, terms, -np.inf), np.where(finite[:, None], jacobian, 0.0)
+
+    def impossible(self) -> tuple[Array, ...]:
+        return np.full(self.shapes[0], -np.inf), np.zeros(self.shapes[1])
+
+    def gradient(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        if not isinstance(cotangents[1].type, DisconnectedType):
+            return [grad_not_implemented(self, 0, inputs[0], "no second derivatives")]
+        return [(cotangents[0][:, None] * outputs[1]).sum(axis=0)]
+
+
+@with_gradient
+class AtQueries(ModelOp):
+    """The intensity's "intensities" or "increments"."""
+
+    def __init__(self, bound: Intensity, quantity: str) -> None:
+        line = bound.timeline
+        count = line.queries.size if quantity == "intensities" else line.closing.size
+        super().__init__(bound, [(count, bound.index.dimension)])
+        self.quantity = quantity
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        return (getattr(self.bound, self.quantity)(*inputs),)
+
+    def gradient(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
+        return [VectorJacobian(self.bound, self.quantity)(inputs[0], cotangents[0])]
+
+
+class VectorJacobian(ModelOp):
+    def __init__(self, bound: Intensity, quantity: str) -> None:
+        super().__init__(bound, [(bound.index.size,)])
+        self.quantity = quantity
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        return (getattr(self.bound, f"{self.quantity}_pullback")(*inputs),)
+
+
+@numba_funcify.register(ModelOp)  # type: ignore[untyped-decorator]
+def _for_numba(op: ModelOp, node: Any = None, **_: Any) -> Any:
+    """Call back into Python, so that every back end runs the same compiled recursion."""
+    types = [numba.types.Array(numba.float64, len(shape), "C") for shape in op.shapes]
+    signature = types[0] if len(types) == 1 else numba.types.Tuple(types)
+
+    def run(inputs: tuple[Array, ...]) -> Any:
+        results = op.run(*inputs)
+        return results[0] if len(results) == 1 else results
+
+    def call(*inputs: Array) -> Any:
+        with numba.objmode(results=signature):
+            results = run(inputs)
+        return results  # noqa: RET504 (objmode needs the name)
+
+    return numba.njit(call)
+
+
+def parameter_vector(index: ParameterIndex) -> Any:
+    """θ as a PyTensor vector."""
+    pieces = []
+    for entry in index.entries.values():
+        positions = entry.positions
+        piece, chosen = index.values[positions].ravel(), index.symbolic[positions].ravel()
+        if chosen.any():
+            given = pt.as_tensor(entry.given).astype("float64")
+            padded = pt.shape_padright(given, positions.ndim - given.ndim)
+            piece = pt.where(
+                chosen, pt.broadcast_to(padded, positions.shape).ravel(), np.nan_to_num(piece)
+            )
+        pieces.append(piece)
+    return pt.concatenate(pieces)
+
+
+def symbolic(bound: Any, quantity: str) -> Any:
+    theta = parameter_vector(bound.index)
+    return Terms(bound)(theta)[0] if quantity == "terms" else AtQueries(bound, quantity)(theta)

@@ -1,0 +1,204 @@
+"""The built-in baselines."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, antiderivative
+from hawkes_infer.model.parameters import Parameter, length_of
+from hawkes_infer.model.part import family
+from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
+
+
+class ConstantFamily(BaselineFamily):
+    title, is_constant = "the baseline", True
+
+
+class Constant(Baseline):
+    """What a plain number stands for as a baseline."""
+
+    level: Parameter
+    parameters = {"level": "weight"}
+    _family = ConstantFamily
+
+    def profile(self, t: Array) -> Array:
+        return np.ones(t.size)
+
+    def profile_integral(self, start: Array, end: Array) -> Array:
+        return end - start
+
+
+class PiecewiseFamily(BaselineFamily):
+    title = "piecewise baseline"
+
+    def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
+        return self.part.profile(times)[None]  # with many pieces, checking them would show
+
+
+class Piecewise(Baseline):
+    """A baseline that is constant between `breaks`, with one more level than there are breaks.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), baseline=hi.Piecewise([3], level=[1, 2]))
+    >>> round(hi.log_likelihood(model, hi.Events([1, 2, 4], end=5)), 6)
+    -6.306853
+    """
+
+    breaks: Array
+    level: Parameter
+    parameters = {"level": "weight"}
+    _family = PiecewiseFamily
+
+    def __init__(self, breaks: Any, level: Parameter = None) -> None:
+        self.breaks = finite_vector(breaks, "breaks")
+        if np.any(np.diff(self.breaks) <= 0):
+            raise ValueError("breaks must increase")
+        super().__init__(level)
+
+    def axes(self, name: str) -> tuple[int, ...]:
+        return (self.breaks.size + 1,)
+
+    def profile(self, t: Array) -> Array:
+        piece = self.breaks.searchsorted(t, side="right")
+        return (piece == np.arange(self.breaks.size + 1)[:, None]).astype(float)
+
+    def profile_integral(self, start: Array, end: Array) -> Array:
+        edges = np.concatenate([[-np.inf], self.breaks, [np.inf]])[:, None]
+        return np.clip(end, edges[:-1], edges[1:]) - np.clip(start, edges[:-1], edges[1:])
+
+
+class PeriodicFamily(BaselineFamily):
+    """The derivatives are exact, and cost so little that they always come."""
+
+    title = "periodic baseline"
+
+    def _waves(self, times: Array, count: int) -> Array:
+        """e^(ikωt) for k = 1 to `count`."""
+        turn = np.exp(2j * np.pi * (times % self.part.period / self.part.period))
+        return np.cumprod(np.broadcast_to(turn, (count, times.size)), axis=0)
+
+    def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
+        waves = self._waves(times, self.part.harmonics)
+        factors = np.vstack([np.ones(times.size), waves.real, waves.imag])
+        return (factors * np.exp(shape @ factors[1:]))[:, None]
+
+    def integrals(
+        self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
+    ) -> Array:
+        # The profile is smooth, so its Fourier series converges fast and integrates term by term.
+        period, size = self.part.period, 256 * self.part.harmonics
+        series = np.fft.rfft(self.profiles(shape, np.arange(size) * (period / size))) / size
+        needed = np.flatnonzero(np.abs(series[0, 0]) > 1e-15 * series[0, 0, 0].real)
+        count = min(int(needed.max(initial=0)) + self.part.harmonics, size // 2 - 1)
+        terms = series[..., 1 : count + 1] * period / (1j * np.pi * np.arange(1, count + 1))
+        integrals = series[..., :1].real * (ends - starts)
+        for first in range(0, starts.size, 4096):
+            part = slice(first, first + 4096)
+            change = self._waves(ends[part], count) - self._waves(starts[part], count)
+            integrals[..., part] += (terms @ change).real
+        return integrals
+
+
+class Periodic(Baseline):
+    """μ(t) = level × exp Σₖ (cosₖ cos kωt + sinₖ sin kωt), with ω = 2π/period.
+
+    `level` is the geometric mean over a cycle. With several types each has its own level, and
+    they share the cycle.
+
+    Parameters
+    ----------
+    period
+        In the events' unit: 1 for a daily cycle in days. Its phase counts from time 0.
+    harmonics
+        The number of terms: by default the length of `cos`, or 2.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), hi.Periodic(24, level=1, cos=[1], sin=[0]))
+    >>> hi.intensity(model, hi.Events([], end=24), [0, 12]).round(4)
+    array([2.7183, 0.3679])
+    """
+
+    period: float
+    harmonics: int
+    level: Parameter
+    cos: Parameter
+    sin: Parameter
+    parameters = {"level": "weight", "cos": "coefficient", "sin": "coefficient"}
+    _family = PeriodicFamily
+
+    def __init__(
+        self,
+        period: float,
+        harmonics: int | None = None,
+        *,
+        level: Parameter = None,
+        cos: Parameter = None,
+        sin: Parameter = None,
+    ) -> None:
+        if harmonics is None:
+            harmonics = length_of(cos=cos, sin=sin) or 2
+        self.period = positive_number(period, "period")
+        self.harmonics = whole_number(harmonics, "harmonics")
+        super().__init__(level, cos, sin)
+
+    def axes(self, name: str) -> tuple[int, ...]:
+        return () if name == "level" else (self.harmonics,)
+
+    def profile(self, t: Array, cos: Array, sin: Array) -> Array:
+        return family(self).profiles(np.append(cos, sin), t)[0, 0]
+
+
+class ProfileFamily(BaselineFamily):
+    title = "given baseline"
+
+
+class Profile(Baseline):
+    """μ(t) = level × function(t), for a function that is given.
+
+    Parameters
+    ----------
+    function
+        Maps an array of times to finite rates that are not negative. It is integrated
+        numerically, from 4096 panels a window: a spike much narrower than those may be missed.
+    level
+        A factor, or one for each type. Passing a bare function as the baseline fixes it at 1.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), baseline=hi.Profile(lambda t: t, level=2))
+    >>> round(float(hi.compensator(model, hi.Events([], end=3), 3)), 9)
+    9.0
+    """
+
+    function: Callable[[Array], Any]
+    level: Parameter
+    parameters = {"level": "weight"}
+    _family = ProfileFamily
+
+    def __init__(self, function: Callable[[Array], Any], level: Parameter = None) -> None:
+        if not callable(function):
+            raise TypeError(f"Profile needs a function of time, got {type(function).__name__}")
+        self.function = function
+        self._latest: list[Any] = [None]
+        super().__init__(level)
+
+    def profile(self, t: Array) -> Array:
+        try:
+            return np.broadcast_to(np.asarray(self.function(t), dtype=float), t.shape)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                "the baseline's function must map an array of times to an array of rates "
+                f"(np.vectorize can help); it gave: {error}"
+            ) from error
+
+    def profile_integral(self, start: Array, end: Array) -> Array:
+        span, latest = (float(start.min()), float(end.max())), self._latest[0]
+        if latest is None or latest[0] != span:  # a fit asks about the same span at every step
+            self._latest[0] = latest = span, antiderivative(self, *span)
+        return latest[1](end) - latest[1](start)

@@ -1,0 +1,107 @@
+"""Numerical forms, for kernels of which only the values are known.
+
+Each takes a `function` that maps a vector of lags to rows of values.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import TypeAlias
+
+import numpy as np
+from scipy import linalg
+
+from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.quadrature import Antiderivative, BadFunctionError
+
+Function: TypeAlias = Callable[[Array], Array]
+
+# Panels of the integral, as shares of the longest lag: coarse near 0, where only powers matter.
+_EDGES = np.concatenate([np.geomspace(1e-60, 1e-12, 81)[:-1], np.geomspace(1e-12, 1, 300)])
+_FAR = 1e25
+# The rates of the fitted exponentials lie on this ray in the complex plane, this far apart in log.
+_ANGLE, _SPACING = 1.1, 0.12
+_TOLERANCE = 1e-8
+
+
+def running_integral(function: Function, reach: float, title: str) -> Function:
+    """The integral from 0, of a function that ends at the lag `reach`."""
+    edges = reach * _EDGES
+    running = Antiderivative(function, edges)
+    if function(edges[:1])[0, 0] * edges[0] > 1e-10 * running(edges[-1:])[0, 0]:
+        raise BadFunctionError(f"{title} is too singular at lag 0 to integrate")
+    return lambda lags: running(np.clip(lags, edges[0], reach))
+
+
+def extent(function: Function, longest: float = _FAR) -> float:
+    """A lag up to `longest` beyond which the function has underflowed to 0, if there is one."""
+    lags = longest * np.geomspace(_FAR**-2, 1, 4001)
+    present = np.flatnonzero((np.abs(function(lags)) > 0).any(axis=0))
+    return float(lags[min(present[-1] + 1, lags.size - 1)]) if present.size else longest
+
+
+def mass_beyond(function: Function, lag: float) -> Array:
+    """The integral past a very long lag, with the tail taken as a power law."""
+    before, last = function(lag * np.array([0.8, 1.0])).T
+    with np.errstate(all="ignore"):
+        excess = np.log(before / last) / np.log(1.25) - 1
+        return np.where(last > 0, np.where(excess > 1e-9, last * lag / excess, np.inf), 0.0)
+
+
+def fourier_transform(integral: Function, angles: Array) -> Array:
+    """∫ f(t) e^(−iωt) dt to about 1e-5: each of many cells is taken as flat, and then is exact."""
+    lags = 1e3 / np.abs(angles).min() * np.geomspace(1e-25, 1, 51)
+    totals = integral(lags).sum(axis=0)
+    last = lags[np.argmax(totals >= (1 - 1e-8) * totals[-1])]
+    edges = np.append(0.0, np.geomspace(1e-14, 1, 4000) * last)
+    masses, halves = np.diff(integral(edges)), np.diff(edges) / 2
+    kept = masses.sum(axis=0) > 1e-14 * masses.sum()
+    masses, halves, middles = masses[:, kept], halves[kept], (edges[1:] - halves)[kept]
+    cells = (np.sinc(w * halves / np.pi) * np.exp(-1j * w * middles) for w in angles)
+    return np.array([masses @ cell for cell in cells]).T
+
+
+def fitted_sum(function: Function, integrals: Array, lags: Lags) -> ExponentialSum | None:
+    """Damped waves that match a smooth function by least squares; None if they miss by over 1e-8.
+
+    `function` gives (1 + P, M, lags), and `integrals` are its integrals up to the shortest lag.
+    Errors are weighted by t + t₀. They are then small beside the mass in each decade of lags and,
+    through t₀, beside the function's largest value.
+    """
+    span = 1 + math.ceil(math.log(lags.longest / lags.shortest))
+    grid = _grid(span)
+    values = function(lags.shortest * grid)
+    heights = values[0].max(axis=0)
+    if not heights.any():
+        return None
+    level = max(int(math.log((heights * grid).max() / heights.max()) // 3), 0)
+    rates, weights, basis, solver = _least_squares(span, level)
+    weighted = values * weights
+    projected = weighted @ basis
+    if np.abs(projected[0] @ basis.T - weighted[0]).max() > _TOLERANCE * weighted[0].max():
+        return None
+    rates = rates / lags.shortest
+    coefficients = projected @ solver
+    own = (coefficients @ (-np.expm1(-rates * lags.shortest) / rates)).real
+    return ExponentialSum(rates, rates.real.copy(), coefficients[:, :, None], integrals - own)
+
+
+def _grid(span: int) -> Array:
+    return np.exp(np.linspace(0, span, 50 * span + 1))
+
+
+@lru_cache(maxsize=32)
+def _least_squares(span: int, level: int) -> tuple[Array, Array, Array, Array]:
+    """For lags from 1 to e^span and t₀ = e^(3 × level): rates, weights and the pseudo-inverse."""
+    lags = _grid(span)
+    logs = np.append(np.arange(-4, -1.2, 0.4), np.arange(-1.2, span + 3.4, _SPACING)) - span
+    rates, weights = np.exp(logs + 1j * _ANGLE), lags + math.exp(3 * level)
+    waves = np.exp(-np.outer(lags, rates)) * weights[:, None]
+    sizes = np.linalg.norm(waves, axis=0)
+    left, values, right = linalg.svd(
+        np.hstack([waves.real / sizes, -waves.imag / sizes]), False, lapack_driver="gesvd"
+    )
+    kept = values > 1e-13 * values[0]
+    real, imaginary = np.hsplit(right[kept] / values[kept, None], 2)
+    return rates, weights, left[:, kept], (real + 1j * imaginary) / sizes

@@ -1,0 +1,101 @@
+"""The hooks of marks."""
+
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.model.kinds import WEIGHT
+from hawkes_infer.model.parameters import Parameter
+from hawkes_infer.model.part import Family, Part
+from hawkes_infer.support.arrays import Array, finite_vector
+from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.quadrature import BadFunctionError
+
+
+class MarksFamily(Family):
+    required_hook, weights_declared = "productivity", 0
+
+    @property
+    def shape(self) -> Array:
+        self.require_numbers()
+        return self.flattened(vars(self.part))
+
+    def arguments(self) -> dict[str, Any]:
+        return super().arguments() | ({} if self.part.values is None else {"values": self.values})
+
+    def productivities(self, shape: Array, marks: Array, derivatives: bool = False) -> Array:
+        """(1 + P, marks): how many times as much each excites, then the derivatives if asked."""
+
+        def values(at: Array) -> Array:
+            found = self.hooks.productivity(marks, **self.named(at)) + np.zeros(marks.size)
+            if (bad := ~WEIGHT.holds(found)).any():
+                raise BadFunctionError(
+                    f"{self.title} gives the mark {marks[bad][0]:g} a productivity of "
+                    f"{found[bad][0]}; it must be finite and not negative"
+                )
+            return found
+
+        return self.differentiated(values, shape) if derivatives else values(shape)[None]
+
+    @property
+    def values(self) -> Array:
+        if self.part.values is None:
+            raise ValueError("the marks need values to resample, or a fit to supply them")
+        return self.part.values
+
+    @property
+    def has_law(self) -> bool:
+        return self.part.values is not None
+
+    @property
+    def exponential_law(self) -> tuple[float, float, float, float] | None:
+        """(β, lowest, width, step), or None if `values` are resampled.
+
+        A mark is lowest + x, with x of density ∝ e^(−βx) on [0, width) and rounded down to a step.
+        """
+        return None
+
+    def with_law_of(self, marks: Array) -> Any:
+        """The part, with what its law leaves out taken from these marks."""
+        return self.part if self.has_law else replaced(self.part, values=marks.copy())
+
+    def mean_productivity(self, shape: Array) -> float:
+        return float(self.productivities(shape, self.values)[0].mean())
+
+    def notes(self, marks: Array) -> list[str]:
+        return [
+            "For the branching ratio, marks are resampled from those observed; its error takes "
+            "that as known."
+        ]
+
+
+class Marks(Part[MarksFamily]):
+    """An event of mark m excites productivity(m; shape) times as much as the kernel says.
+
+    Subclass it to write marks of your own: declare `parameters`, with no weight, and define
+    `productivity`. Simulation and the branching ratio resample `values`, which a fit takes from the
+    events. See "Your own parts" in the manual.
+
+    Examples
+    --------
+    >>> class Volumes(Marks):
+    ...     parameters = {"power": "coefficient"}
+    ...
+    ...     def productivity(self, m, power):
+    ...         return m**power
+    >>> Volumes(0.5, values=[1, 4])
+    Volumes(power=0.5, values=[1, 4])
+    """
+
+    values: Array | None
+    _family = MarksFamily
+
+    def __init__(self, *shape: Parameter, values: Any = None, **named: Parameter) -> None:
+        if values is not None and not np.size(values):
+            raise ValueError("values needs at least one mark")
+        self.values = None if values is None else finite_vector(values, "values")
+        super().__init__(*shape, **named)
+
+    def productivity(self, m: Array, *_: Any, **shape: Any) -> Array:
+        """Required hook: the factor on the kernel, for a vector of marks."""
+        raise NotImplementedError

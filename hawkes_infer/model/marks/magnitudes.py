@@ -1,0 +1,208 @@
+"""Magnitudes: Utsu's productivity, and Gutenberg and Richter's law."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special
+
+from hawkes_infer.model.marks.base import Marks, MarksFamily
+from hawkes_infer.model.parameters import Parameter
+from hawkes_infer.support.arrays import (
+    Array,
+    finite_number,
+    one_of,
+    positive_number,
+)
+from hawkes_infer.support.immutable import replaced
+
+_USUAL_STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
+
+
+class MagnitudesFamily(MarksFamily):
+    title = "magnitudes"
+
+    def arguments(self) -> dict[str, Any]:
+        given = super().arguments()
+        return {n: v for n, v in given.items() if n != "law" or v == "observed"}
+
+    def productivities(self, shape: Array, marks: Array, derivatives: bool = False) -> Array:
+        values = self.part.productivity(marks, shape[0])
+        return np.array(
+            [values, values * (marks - self.part.reference)] if derivatives else [values]
+        )
+
+    @property
+    def has_law(self) -> bool:
+        return super().has_law or self.part.b is not None
+
+    @property
+    def exponential_law(self) -> tuple[float, float, float, float] | None:
+        own = self.part
+        if own.law == "observed":
+            return None
+        if own.b is None:
+            raise ValueError(
+                "the magnitudes have no law yet: give Magnitudes a b-value, or use a fit's model"
+            )
+        lowest, step = own.reference if own.minimum is None else own.minimum, own.step or 0.0
+        return own.b * math.log(10), lowest, _width(lowest, own.maximum, step), step
+
+    def mean_productivity(self, shape: Array) -> float:
+        """Infinite if α ≥ b ln 10 and there is no maximum."""
+        if (law := self.exponential_law) is None:
+            return super().mean_productivity(shape)
+        beta, lowest, width, step = law
+        ratio = _partition(beta - shape[0], width, step) / _partition(beta, width, step)
+        return float(self.part.productivity(lowest, shape[0]) * ratio)
+
+    def with_law_of(self, marks: Array) -> Any:
+        """b is the maximum-likelihood value for rounded marks."""
+        own = self.part
+        if own.law == "observed":
+            return super().with_law_of(marks)
+        lowest = float(marks.min()) if own.minimum is None else own.minimum
+        step = _rounding_step(marks - lowest) if own.step is None else own.step
+        highest = np.inf if own.maximum is None else own.maximum
+        if marks.min() < lowest - 1e-6 or marks.max() > highest + 1e-6:
+            raise ValueError(
+                f"the marks run from {marks.min():g} to {marks.max():g}, outside the law's "
+                f"[{lowest:g}, {highest:g}]; change minimum or maximum, or read with min_mark"
+            )
+        width = _width(lowest, own.maximum, step)
+        b = own.b or _fitted_beta(float(marks.mean()) - lowest, width, step) / math.log(10)
+        return replaced(own, b=b, minimum=lowest, step=step)
+
+    def notes(self, marks: Array) -> list[str]:
+        own, law = self.part, "are resampled from those observed"
+        if own.b is not None:
+            top = "no maximum" if own.maximum is None else f"a maximum of {own.maximum:g}"
+            law = f"follow Gutenberg–Richter's law with b = {own.b:.3g} and {top}"
+        notes = [
+            f"The reference magnitude is {own.reference:g}. For the branching ratio, magnitudes "
+            f"{law}; its error takes that as known."
+        ]
+        if own.b is not None and marks.size and (found := self.exponential_law):
+            (beta, lowest, width, step), (values, counts) = (
+                found,
+                np.unique(marks, return_counts=True),
+            )
+            expected = np.expm1(-beta * (values - lowest + step)) / math.expm1(-beta * width)
+            distance = np.abs(counts.cumsum() / marks.size - expected).max()
+            # Kolmogorov's 0.1% point, unless the distance is too small to matter.
+            if distance > max(1.95 / np.sqrt(marks.size), 0.03):
+                notes.append(
+                    "The magnitudes do not follow that law, so the branching ratio and any "
+                    "simulation are off. Cut the catalogue where it is complete, with min_mark, or "
+                    "use law='observed'."
+                )
+        return notes
+
+
+class Magnitudes(Marks):
+    """An event of magnitude m excites exp(α (m − reference)) times as much as the kernel says.
+
+    The likelihood takes the magnitudes as given. Simulation and the branching ratio also need
+    their law; a fit fills in whatever is left out of it from the events.
+
+    Parameters
+    ----------
+    reference
+        The magnitude whose events excite exactly as the kernel says.
+    alpha
+        α, in natural logarithms.
+    law
+        "gutenberg-richter": P(m) ∝ 10^(−b m) from `minimum` to `maximum`, in multiples of `step`
+        above the minimum. "observed": resample `values`.
+    b, minimum, maximum, step
+        Without a fit, the minimum is the reference and magnitudes are not rounded.
+    values
+        The magnitudes to resample.
+
+    Examples
+    --------
+    >>> Magnitudes(reference=3.0, alpha=1.5, b=1.0, maximum=7.5).alpha
+    1.5
+    """
+
+    reference: float
+    alpha: Parameter
+    law: str
+    b: float | None
+    minimum: float | None
+    maximum: float | None
+    step: float | None
+    parameters = {"alpha": "per mark"}
+    _family = MagnitudesFamily
+
+    def __init__(
+        self,
+        reference: float,
+        alpha: Parameter = None,
+        *,
+        law: str = "gutenberg-richter",
+        b: float | None = None,
+        minimum: float | None = None,
+        maximum: float | None = None,
+        step: float | None = None,
+        values: Any = None,
+    ) -> None:
+        one_of(law, "law", ("gutenberg-richter", "observed"))
+        given = {"minimum": minimum, "maximum": maximum, "step": step}
+        if law == "observed" and any(value is not None for value in (b, *given.values())):
+            raise ValueError("b, minimum, maximum and step belong to law='gutenberg-richter'")
+        if values is not None and law != "observed":
+            raise ValueError("values needs law='observed'")
+        self._set(**{n: None if v is None else finite_number(v, n) for n, v in given.items()})
+        self.reference, self.law = finite_number(reference, "reference"), law
+        self.b = None if b is None else positive_number(b, "b")
+        if step is not None and step < 0:
+            raise ValueError(f"step must not be negative, got {step}")
+        if maximum is not None and minimum is not None and maximum <= minimum:
+            raise ValueError(f"maximum = {maximum} must exceed minimum = {minimum}")
+        super().__init__(alpha, values=values)
+
+    def productivity(self, m: Array, alpha: float) -> Array:
+        return np.exp(alpha * (m - self.reference))
+
+
+def _width(lowest: float, maximum: float | None, step: float) -> float:
+    if maximum is None:
+        return np.inf
+    if maximum <= lowest:
+        raise ValueError(f"maximum = {maximum} must exceed the lowest magnitude, {lowest}")
+    return step * (math.floor((maximum - lowest) / step + 1e-9) + 1) if step else maximum - lowest
+
+
+def _partition(rate: float, width: float, step: float) -> float:
+    """∫ e^(−rate x) dx over [0, width), or `step` times its sum over the multiples of `step`."""
+    if width == np.inf:
+        whole = 1 / rate if rate > 0 else np.inf
+    else:
+        whole = width * special.exprel(-rate * width)
+    return float(whole / special.exprel(-rate * step))
+
+
+def _rounding_step(excess: Array) -> float:
+    for step in _USUAL_STEPS:
+        if np.abs(excess - step * np.round(excess / step)).max() < 1e-6:
+            return step
+    return 0.0
+
+
+def _fitted_beta(mean_excess: float, width: float, step: float) -> float:
+    """The β whose law has this mean; with no maximum, log(1 + step/mean)/step."""
+    if not 1e-9 < mean_excess < (width - step) / 2:
+        raise ValueError(
+            "the marks do not thin out as they grow, so no Gutenberg–Richter law fits them; "
+            "use Magnitudes(..., law='observed')"
+        )
+    unlimited = math.log1p(step / mean_excess) / step if step else 1 / mean_excess
+    if width == np.inf:
+        return unlimited
+
+    def excess(beta: float) -> float:
+        cut = 1 / special.exprel(beta * step) - 1 / special.exprel(beta * width)
+        return float(cut / beta - mean_excess)
+
+    return float(optimize.brentq(excess, 1e-7 * unlimited, 1.001 * unlimited))

@@ -1,0 +1,289 @@
+"""What kernels, baselines and marks have in common.
+
+A `Part` is the user's side: named parameters, and hooks that take them by name. Its `Family` is the
+library's side, which takes them as one flat vector. Only the family calls a part's hooks, and a
+built-in part has a family of its own for its closed forms.
+"""
+
+from __future__ import annotations
+
+import inspect
+import itertools
+import math
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from hawkes_infer.model.kinds import KINDS, Kind
+from hawkes_infer.model.parameters import (
+    Parameter,
+    as_parameter,
+    numeric,
+    same,
+    shape_of,
+    shown,
+    type_orders,
+)
+from hawkes_infer.model.scales import DataScales
+from hawkes_infer.support.arrays import Array, one_of
+from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.text import listing
+
+AnyFamily = TypeVar("AnyFamily", bound="Family")
+_STEP = 1e-5  # of central differences, relative; they then err by about 1e-10
+
+
+class Guess(NamedTuple):
+    """A starting point: the shape (P,), and the weights (M,) if the part can suggest them."""
+
+    shape: Array
+    weights: Array | None = None
+
+
+class Part(Immutable, Generic[AnyFamily]):
+    """A part of a model, whose parameters are attributes under the constructor's names."""
+
+    parameters: Mapping[str, Any] = {}
+    _family: type[AnyFamily]
+    _type_orders: tuple[tuple[Any, ...], ...]  # the labels that pandas parameters came with
+
+    def __init__(self, *values: Parameter, **named: Parameter) -> None:
+        own = family(self)
+        given = own.bound(values, named)
+        orders = [order for n, v in given.items() for order in type_orders(v, len(own.axes(n)))]
+        checked = {name: as_parameter(v, name, own.kinds[name]) for name, v in given.items()}
+        self._set(_type_orders=tuple(orders), **checked)
+        family(self).check()
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if "_type_orders" in vars(self):  # a constructor may store its settings until then
+            super().__setattr__(name, value)
+        self._set(**{name: value})
+
+    def axes(self, name: str) -> tuple[int, ...]:
+        """Hook: `(n,)` for a parameter that is a vector of n entries, and `()` for a number."""
+        return ()
+
+    def starts(self, scales: DataScales) -> list[dict[str, Any]]:
+        """Hook: rows of starting values, by name. A fit optimises from each row's local maxima.
+
+        By default the parameter with the most values runs along the rows, and there is a row for
+        each combination of about three values of the others.
+        """
+        own = family(self)
+        grids = {name: np.atleast_1d(own.kinds[name].starts(scales)) for name in own.shape_names}
+        along = max(grids, key=lambda name: grids[name].size, default=None)
+        few = {name: grid[grid.size // 6 :: -(-grid.size // 3)] for name, grid in grids.items()}
+        choices = [[grids[name]] if name == along else few[name] for name in grids]
+        return [
+            {
+                n: np.multiply.outer(v, np.ones(self.axes(n)))
+                for n, v in zip(grids, row, strict=True)
+            }
+            for row in itertools.product(*choices)
+        ]
+
+    def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
+        """Hook: where a search stops, by name, for parameters whose kind's limits do not suit."""
+        return {}
+
+    def priors(self, scales: DataScales) -> dict[str, Any]:
+        """Hook: default priors for `sample`, by name, where those of the kinds do not suit."""
+        return {}
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Part) or type(other) is not type(self):
+            return NotImplemented
+        mine, theirs = family(self).arguments(), family(other).arguments()
+        return mine.keys() == theirs.keys() and all(same(mine[n], theirs[n]) for n in mine)
+
+    def __hash__(self) -> int:
+        return hash(type(self))
+
+    def __repr__(self) -> str:
+        given = [f"{name}={shown(value)}" for name, value in family(self).arguments().items()]
+        return f"{type(self).__name__}({', '.join(given)})"
+
+
+def family(part: Part[AnyFamily]) -> AnyFamily:
+    return part._family(part)
+
+
+def is_built_in(kind: type) -> bool:
+    return kind.__module__.startswith("hawkes_infer.")
+
+
+class Family:
+    """A part is linear in its M weights. Its other P parameters are its shape."""
+
+    required_hook: ClassVar[str]
+    weights_declared: ClassVar[int] = 1
+    type_axes: ClassVar[int] = 0  # that the weight gains with several types of event
+
+    def __init__(self, part: Any) -> None:
+        self.part = self.hooks = part
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        return {name: KINDS.get(kind, kind) for name, kind in self.hooks.parameters.items()}
+
+    @cached_property
+    def weight(self) -> str:
+        """The weight's name, or "" if there is none."""
+        return next((name for name, kind in self.kinds.items() if kind.is_weight), "")
+
+    @cached_property
+    def shape_names(self) -> list[str]:
+        return [name for name in self.kinds if name != self.weight]
+
+    @property
+    def title(self) -> str:
+        return type(self.part).__name__
+
+    def axes(self, name: str) -> tuple[int, ...]:
+        return self.hooks.axes(name)
+
+    def entry_name(self, name: str, position: int) -> str:
+        return f"{name}[{position}]"
+
+    def by_type(self, name: str) -> tuple[int, ...]:
+        """The axes that a parameter's value has beyond its own."""
+        return shape_of(getattr(self.part, name))[len(self.axes(name)) :]
+
+    @property
+    def dimension(self) -> int | None:
+        """The number of types that the parameters are written for, if they say."""
+        return max((n for name in self.kinds for n in self.by_type(name)), default=None)
+
+    @property
+    def type_orders(self) -> tuple[tuple[Any, ...], ...]:
+        return getattr(self.part, "_type_orders", ())
+
+    @property
+    def unknown(self) -> list[str]:
+        return [name for name in self.kinds if np.isnan(numeric(getattr(self.part, name))).any()]
+
+    @property
+    def all_free(self) -> bool:
+        return all(getattr(self.part, name) is None for name in self.kinds)
+
+    @property
+    def functions(self) -> list[Any]:
+        """The user's functions among the settings. No file can hold them."""
+        return [value for value in self.arguments().values() if callable(value)]
+
+    def arguments(self) -> dict[str, Any]:
+        """What the constructor needs to make this part again."""
+        values = {n: getattr(self.part, n) for n in _argument_names(type(self.part)) | self.kinds}
+        return {name: value for name, value in values.items() if value is not None}
+
+    def bound(self, values: tuple[Any, ...], named: dict[str, Any]) -> dict[str, Any]:
+        """A constructor's arguments by name, once the class is known to be well formed."""
+        if not is_built_in(type(self.part)):
+            self._check_class()
+        names = list(self.kinds)
+        if len(values) > len(names) or named.keys() - names[len(values) :]:
+            raise TypeError(f"{self.title} takes the parameters {listing(names)}, once each")
+        return dict.fromkeys(names) | dict(zip(names, values, strict=False)) | named
+
+    def _check_class(self) -> None:
+        kind, hook = type(self.part), self.required_hook
+        parent = next(base for base in kind.__mro__ if is_built_in(base))
+        if (getattr(kind, hook) is getattr(parent, hook)) == (Part in parent.__bases__):
+            raise TypeError(
+                f"{kind.__name__} must define {hook}(), as a subclass of Kernel, Baseline or "
+                "Marks; a built-in family's other formulas would not fit it"
+            )
+        for name, own in self.kinds.items():
+            if not isinstance(own, Kind):
+                one_of(own, f"the kind of {name}", KINDS)
+            if Part in parent.__bases__ and (hasattr(parent, name) or name.startswith("baseline")):
+                raise ValueError(f"rename the parameter {name} of {kind.__name__}: it is taken")
+        weights = [name for name, own in self.kinds.items() if own.is_weight]
+        if len(weights) != self.weights_declared:
+            raise ValueError(
+                f"{kind.__name__}.parameters must have {self.weights_declared} of the kind "
+                f"'weight' or 'amplitude', and has {len(weights)}"
+            )
+        if missing := [
+            n for n in _argument_names(kind) if n not in self.kinds and not hasattr(self.part, n)
+        ]:
+            raise TypeError(f"set self.{missing[0]} in {kind.__name__}, before super().__init__()")
+
+    def check(self) -> None:
+        """Raise if the parameters, each valid alone, have the wrong axes."""
+        for name in self.kinds:
+            value, own, extra = getattr(self.part, name), self.axes(name), self.allowed_axes(name)
+            if value is not None and shape_of(value) not in (own, own + (self.dimension,) * extra):
+                one = f"{own[0]} values" if own else "a number"
+                many = ["", "a last axis", "square matrices of one size throughout"][extra]
+                raise ValueError(
+                    f"{name} of {self.title} must be {one}"
+                    f"{many and f', or for several types {many}'}; got shape {shape_of(value)}"
+                )
+
+    def allowed_axes(self, name: str) -> int:
+        return self.type_axes * (name == self.weight)
+
+    def require_numbers(self) -> None:
+        if self.unknown:
+            raise ValueError(
+                f"{self.part!r} needs numbers for {listing(self.unknown)}; "
+                "give them, or use the model of a fit"
+            )
+
+    @cached_property
+    def _places(self) -> dict[str, Any]:
+        places, first = {}, 0
+        for name in self.shape_names:
+            last = first + math.prod(self.axes(name))
+            places[name], first = slice(first, last) if self.axes(name) else first, last
+        return places
+
+    def named(self, shape: Array) -> dict[str, Any]:
+        """The flat shape as the hooks take it."""
+        return {name: shape[place] for name, place in self._places.items()}
+
+    def flattened(self, named: Mapping[str, Any]) -> Array:
+        return np.hstack([np.empty(0), *(named[name] for name in self.shape_names)])
+
+    def guesses(self, scales: DataScales) -> list[list[Guess]]:
+        rows = []
+        for row in self.hooks.starts(scales):
+            if missing := [name for name in self.shape_names if name not in row]:
+                raise ValueError(f"{self.title}.starts() gives no value for {listing(missing)}")
+            tables = {n: np.reshape(v, (-1, math.prod(self.axes(n)))) for n, v in row.items()}
+            count = max(map(len, tables.values()), default=1)
+            tables = {n: np.broadcast_to(v, (count, v.shape[1])) for n, v in tables.items()}
+            shapes = np.hstack([np.empty((count, 0)), *(tables[n] for n in self.shape_names)])
+            rows.append(list(map(Guess, shapes, tables.get(self.weight, [None] * count))))
+        return rows
+
+    def typical(self, scales: DataScales) -> Guess:
+        rows = self.guesses(scales)
+        return rows[len(rows) // 2][len(rows[len(rows) // 2]) // 2]
+
+    def starts_of(self, name: str, scales: DataScales) -> Array:
+        return np.array([self.named(g.shape)[name] for row in self.guesses(scales) for g in row])
+
+    def limits(self, name: str, scales: DataScales) -> tuple[float, float]:
+        return self.hooks.limits(scales).get(name, self.kinds[name].search_limits(scales))
+
+    def differentiated(self, function: Callable[[Array], Array], shape: Array) -> Array:
+        """function(shape), then its central differences in each entry, along a new first axis."""
+        rows = [function(shape)]
+        sizes = np.maximum(np.abs(shape), 1e-2)
+        for name, place in self._places.items():
+            room = np.minimum(shape - self.kinds[name].low, self.kinds[name].high - shape)
+            sizes[place] = np.where(np.isinf(room), sizes, room)[place]
+        for step in np.diag(_STEP * sizes):
+            rows.append((function(shape + step) - function(shape - step)) / (2 * step.sum()))
+        return np.array(rows)
+
+
+def _argument_names(kind: type) -> dict[str, Any]:
+    """The named arguments of a class's constructor, in order."""
+    code = inspect.unwrap(kind.__init__).__code__  # type: ignore[misc]
+    return dict.fromkeys(code.co_varnames[1 : code.co_argcount + code.co_kwonlyargcount])

@@ -1,0 +1,73 @@
+"""The information that guides a local search, and how few steps that takes."""
+
+import numpy as np
+import pytest
+
+import hawkes_infer as hi
+from hawkes_infer.inference import newton
+from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.inference.optimise import curvature_at, optimise
+from hawkes_infer.inference.problem import Optimum
+from hawkes_infer.inference.uncertainty import uncertainty
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.index import ParameterIndex
+from tests import reference
+
+TRUTHS = {
+    "power law": hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5),
+    "gamma": hi.Hawkes(hi.Gamma(0.6, 3.3, 4.0), 0.5),
+    "two types": hi.Hawkes(hi.Exponential([[0.5, 0.1], [0.3, 0.4]], 2.0), [0.5, 0.2]),
+}
+
+
+@pytest.fixture(params=TRUTHS.values(), ids=TRUTHS, scope="module")
+def problem_and_truth(request):
+    events = hi.simulate(request.param, 2e4, seed=1)
+    likelihood = likelihood_of(hi.Hawkes(reference.left_out(request.param.kernel)), [events])
+    theta = ParameterIndex(request.param, events.labels).values
+    problem = LikelihoodProblem(likelihood).anchored(theta)
+    return problem, problem.point(theta)
+
+
+def test_scores_are_the_slopes_of_each_log_intensity():
+    events = reference.simulate(TRUTHS["power law"], 60, seed=1).between(10, 60)
+
+    def logs(theta):
+        model = hi.Hawkes(hi.PowerLaw(*theta[1:]), theta[0])
+        return np.log(reference.intensity(model, events, events.times))
+
+    likelihood = likelihood_of(TRUTHS["power law"], [events])
+    theta = likelihood.index.values
+    scores = likelihood.value_gradient_and_scores(theta)[2]
+    np.testing.assert_allclose(
+        scores * theta, reference.central_differences(logs, theta).T, atol=1e-6
+    )
+
+
+def test_the_information_is_near_the_hessian_of_a_true_model(problem_and_truth):
+    problem, x = problem_and_truth
+    information, hessian = problem.evaluated(x, True)[2], curvature_at(problem, x).hessian
+    ratios = np.linalg.eigvals(np.linalg.solve(hessian, information)).real
+    # From about 2,000 scores whose kurtosis is below 10, each has a standard error of 7%.
+    np.testing.assert_allclose(ratios, 1, atol=0.28)
+
+
+def test_a_few_steps_reach_the_optimum_that_the_fallback_reaches(problem_and_truth, monkeypatch):
+    problem, x = problem_and_truth
+    start = x + 0.4 * problem.links.stretch * (-1) ** np.arange(x.size)
+    path = list(newton.iterates(problem, start))
+    steps = next(n for n, iterate in enumerate(path) if iterate.is_optimal)
+    assert steps <= 15
+    monkeypatch.setattr(problem, "has_information", False)
+    assert -path[steps].value == pytest.approx(optimise(problem, start, 1000).height, abs=1e-6)
+
+
+@pytest.mark.parametrize("alpha", [0.5, 0.998, 0.99999])
+def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
+    likelihood = likelihood_of(hi.Hawkes(hi.Fractional()), [hi.Events(np.arange(1, 100), end=100)])
+    theta = np.array([0.99, 0.0, alpha])
+    problem = LikelihoodProblem(likelihood).anchored(theta)
+    x = problem.point(theta)
+    found = uncertainty(Optimum(problem, x, 0.0), curvature_at(problem, x))
+    assert found.unidentified.tolist() == [False, False, True, False]
+    assert not found.at_limit.any()
