@@ -4,12 +4,16 @@ A function that Python calls must not return an array within a tuple: if Ctrl-C 
 Numba raises SystemError in place of KeyboardInterrupt.
 """
 
+import hashlib
+import re
 import sys
 from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import caching, event
 
 from hawkes_infer.support.progress import is_watched
 
@@ -32,12 +36,41 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
+def _digest(root: Path = Path(__file__).parents[1]) -> str:
+    """Of the files that compile, hold named tuples, or define a constant that those name."""
+    texts = [path.read_bytes() for path in sorted(root.rglob("[!.]*.py"))]
+    marked = [t for t in texts if any(w in t for w in (b"support.jit", b"numba", b"NamedTuple"))]
+    named = set(_CONSTANT.findall(b"".join(marked)))
+    marked += [t for t in texts if named.intersection(_DEFINED.findall(t))]
+    return hashlib.sha256(b"\0".join(marked)).hexdigest()[:16]
+
+
+_CONSTANT, _DEFINED = re.compile(rb"[A-Z][A-Z0-9_]+"), re.compile(rb"\n([A-Z][A-Z0-9_]+)\b")
+_DIGEST = _digest()
+
+
+class _Cache(caching.FunctionCache):  # type: ignore[misc]
+    """Numba watches only a function's own file, though it builds in code from others."""
+
+    class _impl_class(caching.CompileResultCacheImpl):  # type: ignore[misc]
+        def get_filename_base(self, *parts: str) -> str:
+            # In the name, as an old index may fail to load if one of its classes has moved.
+            return f"{_DIGEST}-{super().get_filename_base(*parts)}"
+
+    def save_overload(self, *entry: Any) -> None:
+        if _digest() == _DIGEST:  # or else this process may have imported parts of two versions
+            super().save_overload(*entry)
+            for path in Path(self.cache_path).glob("*.nb[ic]"):
+                if not path.name.startswith(_DIGEST):
+                    with suppress(OSError):
+                        path.unlink()
+
+
 def _jit(function: Function, flags: set[str], **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy", fastmath=flags)
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written: compile in every process instead
-        return cast(Function, numba.njit(**options)(function))
+    jitted = numba.njit(nogil=True, error_model="numpy", fastmath=flags, **options)(function)
+    with suppress(RuntimeError):  # no folder can be written: compile in every process instead
+        jitted._cache = _Cache(function)
+    return cast(Function, jitted)
 
 
 def compiled(function: Function) -> Function:
