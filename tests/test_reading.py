@@ -1,4 +1,5 @@
 import gzip
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -120,3 +121,33 @@ def test_integers_too_long_for_floats_are_refused(write):
         hi.Events(times, end=2e18)
     with pytest.raises(ValueError, match="too many digits"):
         hi.read_events(pd.DataFrame({"t": times}), epoch="none")
+
+
+def test_a_date_without_a_zone_is_utc_whatever_the_row_above(write) -> None:
+    rows = (
+        "time\n2020-01-01T03:00+02:00\n2020-01-01T05:00\n2020-01-01T03:00-04:00\n2020-01-01 9:00\n"
+    )
+    events = hi.read_events(write(rows), start="2020-01-01", unit="hour")
+    assert list(events.times) == [1, 5, 7, 9]
+
+
+@pytest.mark.parametrize("first", ["1349-09-13", "13/09/1349", "13 Sep 1349"])
+def test_dates_beyond_the_reach_of_nanoseconds(first: str, write) -> None:
+    path = write(f"time\n{first}\n1600-02-29\n2016-08-24\n")
+    events = hi.read_events(path, start="1000-01-01", end=date(2400, 1, 1))
+    days = [date(1349, 9, 13), date(1600, 2, 29), date(2016, 8, 24), date(2400, 1, 1)]
+    assert [*events.times, events.end] == [(day - date(1000, 1, 1)).days for day in days]
+    assert list(events.to_frame()["date"].dt.date) == days[:3]
+    with pytest.raises(ValueError, match="row 2"):
+        hi.read_events(write(f"time\n{first}\n1500-02-29\n"))
+
+
+def test_an_empty_entry_is_not_the_word_nan(write) -> None:
+    path = write("time,place\n1,Nan\n2,\n3,Nan\n")
+    assert list(hi.read_events(path, keep={"place": "Nan"}).times) == [1, 3]
+
+
+def test_numbers_keep_every_digit(write) -> None:
+    times = ["0.007554824702097375", "0.00012345678901234567", "1.2345678901234567"]
+    for source in (write("\n".join(["time", *times])), pd.DataFrame({"time": times})):
+        assert list(hi.read_events(source).times) == sorted(map(float, times))

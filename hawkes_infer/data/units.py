@@ -30,7 +30,7 @@ def _seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
 def times_since(origin: pd.Timestamp, dates: Any, unit: str) -> Array:
     """Subtract in integers, so that rounding to a float happens after the origin is gone."""
     seconds, nanoseconds = _seconds_and_fraction(pd.DatetimeIndex(dates))
-    zero_seconds, zero_nanoseconds = _seconds_and_fraction(pd.DatetimeIndex([origin]))
+    zero_seconds, zero_nanoseconds = _seconds_and_fraction(pd.DatetimeIndex(origin.asm8[None]))
     carry, nanoseconds = np.divmod(nanoseconds - zero_nanoseconds, 10**9)
     elapsed: Array = (seconds - zero_seconds + carry) + nanoseconds / 1e9
     return elapsed / UNITS[unit]

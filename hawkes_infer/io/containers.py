@@ -64,7 +64,7 @@ def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
         raise ValueError(
             f"{name} has the sheets {listing(filled)}; choose one with sheet= (--sheet)"
         )
-    cells = sheets[sheet or filled[0]].replace(r"[\r\n]", " ", regex=True)
+    cells = sheets[sheet or filled[0]].astype(str).replace(r"[\r\n]", " ", regex=True)
     return str(cells.to_csv(header=False, index=False, lineterminator="\n")).encode()
 
 

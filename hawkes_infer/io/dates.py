@@ -1,5 +1,6 @@
 """Dates in UTC, from text, from their parts, or from a count since 1970."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any
 
@@ -19,7 +20,22 @@ _PART_LIMITS = ((1, 9999), (1, 12), (1, 31), (0, 23), (0, 59))
 
 
 def _iso(text: Any) -> Any:
+    if pd.__version__.startswith("2.") and isinstance(text, pd.Series):
+        # pandas 2 would give a date without a zone the offset of the row above.
+        has_offset = text.astype(str).str.contains(r"\d[T ].*[+-]")
+        if has_offset.any() and not has_offset.all():
+            return _iso(text[has_offset]).combine_first(_iso(text[~has_offset])).loc[text.index]
     return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
+
+
+def _iso_in_any_year(text: pd.Series) -> pd.Series:
+    """pandas 2 reads only 1677 to 2262, but the calendar repeats after 400 years."""
+    year = text.str.extract(r"^(\d{4})", expand=False).astype(float).fillna(2000).astype(int)
+    cycles = ((year - 1800) // 400).where(~year.between(1678, 2261), 0)
+    if not cycles.any():
+        return _iso(text)
+    moved = _iso(text.where(cycles == 0, (year - 400 * cycles).astype(str) + text.str[4:]))
+    return moved.dt.as_unit("us") + (146_097 * cycles.to_numpy()).astype("timedelta64[D]")
 
 
 def from_text(
@@ -30,7 +46,9 @@ def from_text(
     unread = dates.isna() | text.isin(["now", "today"])
     if unread.any():
         mended = _unusual(table, column, text[unread].astype("str"), day_first)
-        dates = pd.concat([dates[~unread], mended]).loc[text.index]
+        if not mended.dt.year.between(1678, 2261).all():
+            dates = dates.dt.as_unit("us")
+        dates = mended if unread.all() else pd.concat([dates[~unread], mended]).loc[text.index]
     table.require(dates.notna(), column, "a date, best in ISO form as 2016-08-24T01:36:32Z,")
     return pd.DatetimeIndex(dates)
 
@@ -62,7 +80,7 @@ def _unusual(table: Table, column: Any, text: pd.Series, day_first: bool | None)
     rewrite(r" ?[ap]m", "")
     rewrite(_LEAP_SECOND, r"\1:59")
     seconds = 43_200 * (afternoon.astype(int) - twelve.astype(int)) + leap.astype(int)
-    return _iso(text.str.upper()) + seconds.to_numpy().astype("timedelta64[s]")
+    return _iso_in_any_year(text.str.upper()) + seconds.to_numpy().astype("timedelta64[s]")
 
 
 def _day_comes_first(table: Table, column: Any, pairs: pd.DataFrame) -> bool:
@@ -123,6 +141,8 @@ def _from_seconds(seconds: Array, nanoseconds: Array) -> pd.DatetimeIndex:
 
 def read_date(value: Any, name: str) -> pd.Timestamp:
     date = pd.NaT if isinstance(value, int | float) else _iso(value)
+    if pd.isna(date) and isinstance(value, str | datetime.date | np.datetime64):
+        date = _iso_in_any_year(pd.Series([str(value)])).iloc[0]
     if pd.isna(date):
         raise ValueError(
             f"the times are dates, so {name} must be an ISO date such as '2016-01-01'; "

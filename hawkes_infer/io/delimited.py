@@ -20,6 +20,8 @@ from hawkes_infer.io.table import Table
 from hawkes_infer.support.text import printable
 
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250
+# Before 3.1, pandas would lose the last digits of a number.
+_EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 _COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//)[^\n]*")
 _QUOTED_OR_COMMENT = re.compile(rb'(?<=[\n,;|\t ])((?:"[^"]*")+)|' + _COMMENT.pattern)
 
@@ -46,7 +48,7 @@ def read_text(
         # pandas shares a file among threads, but then its parts may disagree on a column's type.
         with suppress(pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
             frame = parse(path, skiprows=dialect.first, compression=None)
-    if frame is None or any(map(pd.api.types.is_object_dtype, frame.dtypes)):
+    if frame is None or any("mixed" in pd.api.types.infer_dtype(frame[c]) for c in frame):
         try:
             frame = parse(io.BytesIO(body), low_memory=False)
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
@@ -99,6 +101,7 @@ def _parse(dialect: Dialect, source: Any, **options: Any) -> pd.DataFrame:
             skipinitialspace=True,
             keep_default_na=False,
             na_values=[""],
+            **_EXACT,
             **options,
         )
 

@@ -33,6 +33,7 @@ def _by_value(table: Table, column: Any, wanted: Any) -> Table:
         if not all(map(str.isascii, words)):
             table.require_known_letters(table.text(column), column)
         kept = table.text(column).str.casefold().isin([word.strip().casefold() for word in words])
+        kept &= entries.notna()  # pandas 2 spells an empty entry as "nan" or "None"
     if len(entries) and not kept.any():
         raise ValueError(
             f"no row of {table.name} has {listing(words)} in '{printable(column)}', which holds "

@@ -173,7 +173,8 @@ def _on_window(
         )
     if not dated:
         return np.asarray(clock), float(first), float(last), None
-    return times_since(first, clock, unit), 0.0, float(times_since(first, [last], unit)[0]), first
+    length = float(times_since(first, pd.Timestamp(last).asm8[None], unit)[0])
+    return times_since(first, clock, unit), 0.0, length, first
 
 
 def _is_date(value: Any) -> bool:

@@ -70,7 +70,8 @@ class Table:
             )
         values: Array = pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
         self.require(np.isfinite(values), column, "a number", remedy)
-        return values
+        # In older pandas, to_numeric loses the last digits of text.
+        return entries.to_numpy(float) if entries.dtype.kind == "O" else values
 
     def text(self, column: Any) -> pd.Series:
         entries = self.frame[column]
@@ -94,7 +95,7 @@ class Table:
         """Numbers and dates read alike in every code page, but other letters do not."""
         if self.guessed_encoding:
             remedy = "the file is not Unicode, so set encoding= (--encoding), such as cp1252"
-            self.require(text.fillna("").str.isascii(), column, "a known encoding", remedy)
+            self.require(text.fillna("").map(str.isascii), column, "a known encoding", remedy)
 
     def require(self, good: Any, column: Any, wanted: str, remedy: str = _CORRECT) -> None:
         """Raise for the first row that is not `good`."""
