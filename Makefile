@@ -1,10 +1,11 @@
 PYTHON ?= python3
 VENV ?= .venv
+LOWEST := .venv-lowest
 BIN := $(VENV)/bin
 # Test workers share the cores, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test validate lint bench notebooks
+.PHONY: demo test validate lowest lint bench notebooks
 
 demo: $(VENV)/.with-test
 	$(BIN)/hawkes-infer fit data/central_italy.csv --min-mark 3 --start 2016-01-01 --end 2018-01-01
@@ -14,6 +15,12 @@ test: $(VENV)/.with-test
 
 validate: $(VENV)/.with-test
 	$(PYTEST) -m slow -rP
+
+# Every dependency at the lowest version that pyproject.toml allows.
+lowest: $(LOWEST)/.ready
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/test_smoke.py \
+		tests/test_reading.py tests/test_formats.py \
+		"tests/test_compiled_cache.py::test_an_edit_to_a_called_function_is_seen[NUMBA_CACHE_DIR]"
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
@@ -32,4 +39,11 @@ $(BIN)/python:
 
 $(VENV)/.with-%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]" $(PINS)
+	touch $@
+
+$(LOWEST)/.ready: pyproject.toml .ci/lowest.py
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt \
+		--editable ".[tables,quakeml]" hypothesis pytest
 	touch $@
