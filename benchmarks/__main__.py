@@ -7,6 +7,7 @@ import sys
 
 NAMES = (
     "agreement",
+    "slowdown",
     "startup",
     "reading",
     "likelihood",

@@ -37,9 +37,9 @@ event.register("numba:compile", _Notice())
 
 
 def _digest(root: Path = Path(__file__).parents[1]) -> str:
-    """Of the files that compile, hold named tuples, or define a constant that those name."""
+    """Of the files that compile, or define a constant that those name."""
     texts = [path.read_bytes() for path in sorted(root.rglob("[!.]*.py"))]
-    marked = [t for t in texts if any(w in t for w in (b"support.jit", b"numba", b"NamedTuple"))]
+    marked = [t for t in texts if b"support.jit" in t or b"numba" in t]
     named = set(_CONSTANT.findall(b"".join(marked)))
     marked += [t for t in texts if named.intersection(_DEFINED.findall(t))]
     return hashlib.sha256(b"\0".join(marked)).hexdigest()[:16]

@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
@@ -29,6 +28,7 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.parameters import is_symbolic, shape_of
 from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
 from hawkes_infer.support.versions import datasets_of, inference_data
+from hawkes_infer.support.workers import thread_count
 
 _TOLERATED_DIVERGENCES = 0.005
 _MOST_PARAMETERS = 2000
@@ -165,7 +165,7 @@ def _run_chains(problem: Problem, mode: Mode, settings: dict[str, Any]) -> tuple
         make_initial_point_fn=start,
     )
     is_large = problem.scales.sources.sum() > _EVENTS_FOR_THREADS
-    cores = numba.config.NUMBA_NUM_THREADS if is_large else 1
+    cores = thread_count() if is_large else 1
     groups = datasets_of(nutpie.sample(compiled, cores=cores, save_warmup=False, **settings))
     kept = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
     statistics = groups["sample_stats"]

@@ -39,7 +39,7 @@ _MOST_STARTS = 3
 _INDEX = ParameterIndex(Hawkes(Exponential()), None)
 _MOST_STEPS = 30
 _TOLERANCE = 1e-9
-# A long sequence is scanned on the first eighth of every segment, and the segments open at irregular
+# A long sequence is scanned on the first eighth of every segment, and those open at irregular
 # places. That can miss one burst of a few hundred events, but hardly the thousands that a rival to
 # a peak of this height would take. Below it, all events are scanned.
 _SAMPLED_FROM, _BEYOND_RIVALS = 200_000, 5e4
