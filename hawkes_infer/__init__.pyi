@@ -7,7 +7,6 @@ from .analysis.declustering import decluster as decluster
 from .analysis.forecasting import Forecast as Forecast
 from .analysis.forecasting import forecast as forecast
 from .analysis.held_out import held_out_score as held_out_score
-from .analysis.kernel_check import check_kernel as check_kernel
 from .analysis.order_selection import OrderSelection as OrderSelection
 from .analysis.order_selection import select_order as select_order
 from .analysis.predictive import PredictiveCheck as PredictiveCheck
@@ -23,6 +22,7 @@ from .inference.bayes.posterior import Posterior as Posterior
 from .inference.bayes.process import HawkesProcess as HawkesProcess
 from .inference.bayes.sampling import sample as sample
 from .inference.fitting import fit as fit
+from .inference.kernel_check import check_kernel as check_kernel
 from .inference.many import fit_many as fit_many
 from .inference.results import Fit as Fit
 from .inference.results import FitWarning as FitWarning

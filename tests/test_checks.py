@@ -4,7 +4,7 @@ from scipy import stats
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 import hawkes_infer as hi
-from hawkes_infer.analysis.goodness import anderson_darling_tail, gap_tests
+from hawkes_infer.inference.goodness import anderson_darling_tail, gap_tests
 from tests import reference
 from tests.conftest import KERNELS
 

@@ -68,7 +68,9 @@ def test_the_default_steps_meet_their_aim(case):
 def test_the_multifactor_form_gives_the_plain_convolution(kernel, method):
     scheme = Scheme(Setup.of(hi.Hawkes(kernel, 20), 10), method, 1000)
     ratios, weights = scheme.factors
-    assert 0 < ratios.size <= (9 if isinstance(kernel, reference.EXACT) else 40)
+    # A resolvent that is solved numerically has ripples near 1e-8, which take factors of their own.
+    most = 60 if (type(kernel), method) == (hi.TaperedPowerLaw, "resolvent") else 40
+    assert 0 < ratios.size <= (9 if isinstance(kernel, reference.EXACT) else most)
     rebuilt = (ratios ** np.arange(999)[:, None] @ weights).real
     assert np.abs(rebuilt - scheme.memory[1:]).sum() <= 1e-8 * scheme.memory[1:].sum()
 

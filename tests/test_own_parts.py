@@ -1,5 +1,6 @@
 """Kernels, baselines and marks that a user writes outside the package."""
 
+import math
 import subprocess
 import sys
 
@@ -187,7 +188,7 @@ def test_a_tail_probability_and_moments_agree_with_the_closed_forms():
     found = hi.tail_probability(own, 1, 15, trials=3000, seed=1)
     exact = 1 - hi.theory.count_distribution(built_in, 1, 14).sum()
     assert abs(found.estimate - exact) < 4 * found.stderr < 0.3 * exact
-    np.testing.assert_allclose(*(hi.moments(m, 1, 3).acf for m in (own, built_in)), atol=1e-4)
+    np.testing.assert_allclose(*(hi.moments(m, 1, 3).acf for m in (own, built_in)), atol=1e-6)
 
 
 @pytest.mark.parametrize("unit", [1, 8.64e7])
@@ -254,6 +255,41 @@ def test_the_hooks_for_limits_and_priors_are_used(model):
     assert 0.2 < decays.min() < decays.max() < 0.3
 
 
+@brief
+def test_counts_are_fitted_as_by_the_built_in_kernel(model):
+    counts = reference.simulate(model, 1000, seed=1).bin(0.5)
+    own, built_in = (hi.fit(kind(), counts, method="whittle") for kind in (Decay, hi.Exponential))
+    np.testing.assert_allclose(own.estimates().iloc[:, :2], built_in.estimates().iloc[:, :2], 2e-3)
+
+
+def test_a_fit_warns_of_formulas_that_disagree(model):
+    events = reference.simulate(model, 60, seed=1)
+    kernel = type(
+        "Faulty", (Decay,), {"basis_integral": lambda _, t, decay: -np.expm1(-2 * decay * t)}
+    )
+    with pytest.warns(hi.FitWarning, match="where basis integrates to"):
+        hi.fit(kernel(), events)
+    baseline = type(
+        "Faulty", (Wave,), {"profile_integral": lambda _, start, end, **shape: end - start}
+    )
+    with pytest.warns(hi.FitWarning, match="not the integral of profile"):
+        hi.fit(hi.Hawkes(hi.Exponential(), baseline(7, cos=1, sin=0)), events)
+
+
+@pytest.mark.parametrize(
+    "basis",
+    [
+        lambda _, t, rate: t,
+        lambda _, t, branching, decay: t,
+        lambda _, t, decay: math.exp(-t),
+        lambda self, t, decay: np.exp(-self.decay * t),
+    ],
+)
+def test_a_hook_that_fails_is_told_what_it_is_given(basis, model):
+    with pytest.raises(ValueError, match=r"Faulty\.basis failed.*by name decay, but no weight"):
+        hi.fit(type("Faulty", (Decay,), {"basis": basis})(), reference.simulate(model, 60, seed=1))
+
+
 def test_every_built_in_kernel_passes_its_check(kernel):
     hi.check_kernel(kernel)
 
@@ -295,6 +331,8 @@ def test_the_check_catches_hooks_that_disagree(hooks, message):
     [
         (hi.Kernel, {"parameters": Decay.parameters}, "must define basis"),
         (hi.Exponential, {"basis": Decay.basis}, "built-in family"),
+        (Decay, {"parameters": ["n", "decay"]}, "names and kinds"),
+        (Decay, {"integral": Decay.basis_integral}, "is called basis_integral"),
         (Decay, {"parameters": {"decay": "rate"}}, "must have 1 of the kind"),
         (Decay, {"parameters": {"n": "weight", "decay": "speed"}}, "kind of decay must be one of"),
         (Decay, {"parameters": {"n": "weight", "limits": "rate"}}, "rename the parameter limits"),

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import as_sequences, codes_under
-from hawkes_infer.inference.results import Result
+from hawkes_infer.inference.results import Result, Score
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.support.arrays import one_of
 from hawkes_infer.support.versions import leave_one_out
@@ -21,8 +21,10 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     `fits` is a list, or a dictionary that names them. Fits are ranked `by` "aic" (the default) or
     "bic": `delta` is the distance from the best, and `weight` is proportional to exp(−delta/2).
 
-    Fits to the same counts by the same method are ranked by their `objective`: the sum of squares,
-    which never grows with the model, or Whittle's deviance plus 2 for each parameter.
+    Fits to the same counts by the same method have an `objective`: the sum of squares, or Whittle's
+    deviance plus 2 for each parameter. They are ranked by `penalised`, which adds to the sum of
+    squares what fitting has taken off it. A fit that is not `identified`, as one of its parameters
+    has no standard error, comes after those that are.
 
     Posteriors are ranked by "loo": `elpd` is ArviZ's leave-one-block-out score, `delta` its
     distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
@@ -37,14 +39,14 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     """
     named = named_results(fits)
     first, scores = next(iter(named.values())), [result._score() for result in named.values()]
-    criteria, basis, _ = scores[0]
+    criteria, basis = scores[0][:2]
     if any(score[:2] != (criteria, basis) for score in scores):
         raise ValueError(
             "these results differ in their kind, data, method or lags, so they have no score in "
             "common; refit them alike, or use held_out_score or predictive_check on each"
         )
     if criteria == ("objective",):
-        return _by_misfit(named, by, [score.objective for score in scores])
+        return _by_misfit(named, by, scores)
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
@@ -68,7 +70,7 @@ def _by_information(named: dict[Any, Any], by: str) -> pd.DataFrame:
     return table.sort_values(by, kind="stable")
 
 
-def _by_misfit(named: dict[Any, Any], by: str | None, objectives: list[float]) -> pd.DataFrame:
+def _by_misfit(named: dict[Any, Any], by: str | None, scores: list[Score]) -> pd.DataFrame:
     if len(named) > 1 and hasattr(next(iter(named.values())), "overidentification"):
         raise ValueError(
             "fits by optimally weighted or simulated moments are not ranked; judge each by its "
@@ -77,11 +79,19 @@ def _by_misfit(named: dict[Any, Any], by: str | None, objectives: list[float]) -
     if by is not None:
         raise ValueError(f"fits to counts have no {by}; they are ranked by their own objective")
     rows = [
-        (objective, len(fit.params), fit.model.branching_ratio, fit.converged)
-        for objective, fit in zip(objectives, named.values(), strict=True)
+        (
+            s.objective,
+            len(fit.params),
+            fit.model.branching_ratio,
+            fit.converged,
+            s.penalised,
+            fit.bse.notna().all(),
+        )
+        for s, fit in zip(scores, named.values(), strict=True)
     ]
-    columns = ["objective", "parameters", "branching_ratio", "converged"]
-    return pd.DataFrame(rows, pd.Index(list(named), name="model"), columns).sort_values("objective")
+    columns = ["objective", "parameters", "branching_ratio", "converged", "penalised", "identified"]
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
+    return table.sort_values(["identified", "penalised"], ascending=[False, True], kind="stable")
 
 
 def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
@@ -103,6 +113,27 @@ def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
     }
     table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values("delta", kind="stable")
+
+
+def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
+    """How the branching ratio moves over the good models of a ranking, in words.
+
+    Those within 10 of the best count, and at least the best three: a large sample tells models
+    apart even when none of them is true.
+    """
+    if ranking is None or len(ranking) < 2:
+        return []
+    ratios = ranking["branching_ratio"].iloc[: max(int(np.sum(ranking["delta"] < 10)), 3)]
+    ends = [
+        f"{ratios[n]:.3g} ({n})".replace("inf ", "infinite ", 1)
+        for n in (ratios.idxmin(), ratios.idxmax())
+    ]
+    if ratios.min() == ratios.max():
+        return []
+    return [
+        f"Over the best {len(ratios)} models the branching ratio runs from {ends[0]} to {ends[1]}. "
+        "No one model's interval includes that spread."
+    ]
 
 
 def named_results(fits: Any) -> dict[Any, Any]:

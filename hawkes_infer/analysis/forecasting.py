@@ -10,6 +10,7 @@ import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.units import dates_after
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.setup import Setup
@@ -27,11 +28,12 @@ if TYPE_CHECKING:
 
 _STEPS = 100
 _PARAMETER_DRAWS = 250
+_MOST_KEPT = 5_000_000  # events in one batch, were all its paths to explode
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
 class Forecast(Immutable):
-    """What `forecast` returns. An exploded path counts as the worst case throughout.
+    """What `forecast` returns. An exploded path keeps what it drew, and is infinite after that.
 
     Attributes
     ----------
@@ -40,12 +42,15 @@ class Forecast(Immutable):
     counts_by_type
         With types, a column of those for each; otherwise None.
     waiting_times
-        Each path's time to its first event; inf if it has none, and 0 if it exploded.
+        Each path's time to its first event; inf if it has none.
     largest_marks
-        For a marked model, each path's largest magnitude; −inf if it has no event, and inf if it
-        exploded. Otherwise None.
+        For a marked model, each path's largest magnitude; −inf if it has no event. Otherwise None.
     exploded
         How many paths passed `max_events`.
+    start, start_date
+        Where the forecast begins: the end of the data's window, and its date if the data have one.
+    notes
+        Sentences on what limits the forecast, and then the notes of the fit or posterior.
     """
 
     counts: Array
@@ -54,6 +59,8 @@ class Forecast(Immutable):
     largest_marks: Array | None
     exploded: int
     horizon: float
+    start: float
+    start_date: pd.Timestamp | None
     notes: tuple[str, ...]
     _fan: Array  # (levels, steps + 1) quantiles of the running count
     _history: Events
@@ -86,7 +93,7 @@ class Forecast(Immutable):
         cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
         cells.iloc[-1] = cells.iloc[-1].replace("inf", f"> {self.horizon:.4g}")
         lines = [
-            f"{self._title}, from {self.counts.size:,} paths",
+            f"{self._title}, with {self.counts.size:,} paths",
             "",
             cells.to_string(col_space=8),
             "",
@@ -158,10 +165,18 @@ def forecast(
 
     def work(batch: slice, stream: np.random.Generator) -> list[tuple[Array, ...]]:
         model, count = parts[batch.start]
-        sampler = Sampler(Setup.of(model, history.end + horizon, history), "auto", cap)
-        size = sampler.batch_size(_STEPS) if count > 50 else count
+        span = horizon
+        # If the first generation alone is far over the cap, only its beginning is drawn.
+        while (
+            sampler := Sampler(Setup.of(model, history.end + span, history), "auto", cap)
+        ).hopeless and history.end + span / 16 > history.end + 1e-12 * horizon:
+            span /= 4
+        size = min(sampler.batch_size(_STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))
         sizes = [min(size, count - first) for first in range(0, count, size)]
-        return [_summarised(sampler.setup, sampler.paths(stream, n)) for n in sizes]
+        return [
+            _summarised(sampler.setup, sampler.paths(stream, n, keeps=True), horizon, span)
+            for n in sizes
+        ]
 
     batches = [own for _, some in in_batches(work, len(parts), 1, rng, executor) for own in some]
     running, by_type, waits, largest = map(np.concatenate, zip(*batches, strict=True))
@@ -169,12 +184,20 @@ def forecast(
     if exploded:
         notes.insert(
             0,
-            f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; they count "
-            "as infinite. Raise max_events, shorten the horizon, or limit the magnitudes or the "
-            "ratio.",
+            f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; their "
+            "counts are infinite from then on. Raise max_events, shorten the horizon, or limit the "
+            "magnitudes or the ratio.",
         )
         warnings.warn(notes[0], RuntimeWarning, stacklevel=2)
-    unit = f" {history.unit}s" if history.unit else ""
+    if history.end in history.times[-1:]:
+        notes.append(
+            "The window ends at the last event, so the forecast starts there and not today. If it "
+            "has been quiet since, move the window's end to the present, or this will be too high."
+        )
+    unit, date = f" {history.unit}s" if history.unit else "", None
+    if history.origin is not None:
+        date = dates_after(history.origin, np.array([history.end]), history.unit)[0]
+    since = f"time {history.end:.10g}" if date is None else date.floor("s").isoformat(sep=" ")
     return Forecast(
         counts=running[:, -1].copy(),
         counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
@@ -182,20 +205,26 @@ def forecast(
         largest_marks=None if model.marks is None else largest,
         exploded=exploded,
         horizon=horizon,
-        notes=tuple(notes),
+        start=history.end,
+        start_date=date,
+        notes=(*notes, *subject.result.notes),
         _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
         _history=history,
-        _title=f"Forecast by {title_of(model)} for the next {horizon:g}{unit}",
+        _title=f"Forecast by {title_of(model)} for {horizon:g}{unit} from {since}",
     )
 
 
-def _summarised(setup: Setup, paths: Paths) -> tuple[Array, ...]:
-    """For each path: its running count, its totals by type, its first wait and largest mark."""
-    edges = np.linspace(setup.start, setup.end, _STEPS + 1)
+def _summarised(setup: Setup, paths: Paths, horizon: float, span: float) -> tuple[Array, ...]:
+    """For each path: its running count, its totals by type, its first wait and largest mark.
+
+    The paths cover the `span`, and have exploded by its end if that is short of the horizon.
+    """
+    edges = setup.start + np.linspace(0, horizon, _STEPS + 1)
     counts = binned(paths, edges, setup.dimension).astype(float)
-    counts[paths.exploded] = np.inf
+    until = np.minimum(paths.complete_until, setup.end if span < horizon else np.inf)
+    counts[edges[1:] >= until[:, None]], counts[np.isfinite(until), -1] = np.inf, np.inf
     filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
-    waits, largest = np.where(paths.exploded, [[0.0], [np.inf]], [[np.inf], [-np.inf]])
+    waits, largest = until - setup.start, np.full(until.size, -np.inf)
     waits[filled] = paths.times[firsts[filled]] - setup.start
     if paths.marks.size:
         largest[filled] = np.maximum.reduceat(paths.marks, firsts[filled])

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,7 @@ import pandas as pd
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.analysis.summaries import GAP_LEVELS, Curves, Summariser
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, codes_under
+from hawkes_infer.data.events import Events, codes_under, marks_of
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.part import family
@@ -21,10 +22,10 @@ from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.paths import Paths, replicate_cap
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import Scheme, checked_scheme
-from hawkes_infer.support.arrays import Array, Seed, whole_number
+from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text import counted, listing
 from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
@@ -62,23 +63,27 @@ class PredictiveCheck(Immutable):
 
     @property
     def verdict(self) -> str:
-        """In plain words, at 5% over all the statistics."""
+        """In plain words, with the largest failure first. It quotes nothing that varies by seed.
+
+        A model fails if a p-value is under 5% over the number of statistics, or most are under 5%.
+        """
         p_values = self.table["p_value"].dropna()
         if 2 / (len(self.replicates) - self.exploded + 1) >= _LEVEL / p_values.size:
             needed = int(2 * p_values.size / _LEVEL)
             return f"There are too few whole replicates for a verdict; it takes {needed:,}."
-        failed = self.table.loc[p_values.index[p_values < _LEVEL / p_values.size]]
-        outside = int(np.sum(p_values < _LEVEL))
-        if failed.empty and outside > p_values.size / 2:
-            return (
-                f"The data are unusual for the model: {outside} of {p_values.size} statistics lie "
-                f"outside the replicates' central 95% (smallest p-value {p_values.min():.2g})."
-            )
-        if failed.empty:
-            return f"The replicates look like the data (smallest p-value {p_values.min():.2g})."
-        sides = np.where(failed["observed"] > failed["median"], "low", "high")
-        faults = [f"{name} (too {side})" for name, side in zip(failed.index, sides, strict=True)]
-        return f"The model does not reproduce the data. It gets wrong the {listing(faults, 4)}."
+        failed = self.table.loc[p_values.index[p_values < _LEVEL]]
+        if p_values.min() >= _LEVEL / p_values.size and len(failed) <= p_values.size / 2:
+            return "The replicates look like the data."
+        kinds = [
+            re.sub(r"^\S+ point of the | (in|at) .*", "", name) if "count" not in name else name
+            for name in failed.index
+        ]
+        worst = _largest(failed)
+        side = "small" if failed["observed"].iloc[worst] > failed["median"].iloc[worst] else "large"
+        words = f"Its largest failure is the {kinds[worst]}, which it makes too {side}."
+        if len(set(kinds)) > 1:
+            words += f" It gets wrong the {listing(dict.fromkeys(kinds), 5)}."
+        return f"The model does not reproduce the data. {words}"
 
     def plot(self) -> Figure:
         """The data's statistics over the replicates' 50% and 95% bands."""
@@ -110,6 +115,7 @@ def predictive_check(
     seed: Seed = None,
     max_events: int | None = None,
     executor: Executor = None,
+    given_above: float | None = None,
 ) -> PredictiveCheck:
     """Simulate the data's window again, after its history, and compare what comes out.
 
@@ -128,6 +134,9 @@ def predictive_check(
         A replicate with more has exploded. By default 100 times the events, and at least 100,000.
     executor
         A `concurrent.futures` executor or a Dask client. It does not change the result.
+    given_above
+        For a model with marks: take the observed events of this mark or more as given, and draw
+        only smaller ones. No replicate should be expected to draw the main shock.
 
     Examples
     --------
@@ -150,6 +159,13 @@ def predictive_check(
     replicates, finest = whole_number(replicates, "replicates"), 0.0
     if not count:
         raise ValueError("there are no events to check against")
+    kept = [np.zeros(len(e), dtype=bool) for e in sequences]
+    if given_above is not None:
+        kept, method = _given(model, sequences, given_above, method), "cluster"
+        large = counted(sum(map(np.sum, kept)), "event")
+        notes.append(f"The replicates take as given the {large} of {given_above:g} or more.")
+    elif model.marks is not None:
+        notes.append("The replicates draw their own large events; given_above= keeps the observed.")
     parts = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
     if method not in EXACT_METHODS:
         steps = whole_number(np.clip(4 * count, 1024, 2**14) if steps is None else steps, "steps")
@@ -167,10 +183,18 @@ def predictive_check(
     summarise = Summariser([(e.start, e.end) for e in sequences], count, labels, finest, bin_width)
     codes = np.concatenate([codes_under(labels, e, history=False) for e in sequences])
     observed = summarise([e.times for e in sequences], codes)
+    given = (
+        [e.times[own] for e, own in zip(sequences, kept, strict=True)],
+        codes[np.concatenate(kept)],
+    )
 
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         own, size = parts[batch.start]
         pasts = [Setup.replicating(own, e, history=method != "perfect") for e in sequences]
+        if given_above is not None:
+            pasts = [
+                past.given_above(e, given_above) for past, e in zip(pasts, sequences, strict=True)
+            ]
         drawers = [_drawer(setup, method, steps, cap) for setup in pasts]
         curves = []
         for _ in range(size):
@@ -178,8 +202,13 @@ def predictive_check(
             if any(path.exploded[0] for path in paths):
                 curves.append(summarise.exploded())
             else:
-                types = np.concatenate([path.codes for path in paths])
-                curves.append(summarise([path.times for path in paths], types))
+                times = [
+                    np.insert(p.times, p.times.searchsorted(t), t) if t.size else p.times
+                    for p, t in zip(paths, given[0], strict=True)
+                ]
+                curves.append(
+                    summarise(times, np.concatenate([given[1], *(p.codes for p in paths)]))
+                )
         return curves
 
     drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
@@ -210,6 +239,32 @@ def predictive_check(
         _summariser=summarise,
         _title=f"Predictive check of {title_of(model)}, {replicates:,} replicates",
     )
+
+
+def _largest(failed: pd.DataFrame) -> int:
+    """The row that lies furthest from the replicates, in widths of their central 95%.
+
+    A total count that is off by a factor of 2 comes first, as all else then follows from it.
+    """
+    values = failed[["observed", "lower", "median", "upper"]].to_numpy()
+    if failed.index[0] == "total count" and not 0.5 < values[0, 0] / (values[0, 2] or 1e-9) < 2:
+        return 0
+    with np.errstate(all="ignore"):
+        observed, lower, median, upper = np.where(
+            (values > 0).all(axis=1)[:, None], np.log(values), values
+        ).T
+        return int(np.nan_to_num(np.abs(observed - median) / (upper - lower)).argmax())
+
+
+def _given(model: Hawkes, sequences: Sequence[Events], mark: float, method: str) -> list[Array]:
+    if model.marks is None or method not in ("auto", "cluster"):
+        raise ValueError("given_above needs a model with marks, and method='auto' or 'cluster'")
+    kept = [
+        marks_of(e, history=False) >= finite_number(mark, "given_above") - 1e-9 for e in sequences
+    ]
+    if np.concatenate(kept).all():
+        raise ValueError(f"every event has a mark of {mark:g} or more, so none is left to draw")
+    return kept
 
 
 def _at_centres(counts: Any) -> Events:

@@ -66,7 +66,10 @@ def queue_waiting_times(
         if executor is not None:
             raise ValueError("method='forward' is one long run, which an executor cannot share")
         return _forward(setup, service, size, np.random.default_rng(seed))
-    kernel, law = require_stationary(setup, "queue_waiting_times"), Service.of(service)
+    kernel, law = (
+        require_stationary(setup, "queue_waiting_times", "use method='forward'"),
+        Service.of(service),
+    )
     baseline, ratio = float(setup.levels[0, 0]), kernel.branching_ratio
     _require_stable(baseline / (1 - ratio), law.mean)
     if not baseline:

@@ -8,14 +8,24 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from hawkes_infer.analysis.goodness import AD, KS, LB, gap_tests, lag_count
 from hawkes_infer.analysis.subjects import Subject
-from hawkes_infer.data.events import EventData, Events, codes_under
+from hawkes_infer.data.events import EventData, Events
+from hawkes_infer.inference.goodness import (
+    AD,
+    KS,
+    LB,
+    PACE,
+    SUCCESSIVE,
+    Fault,
+    all_tests,
+    faults,
+    lag_count,
+    threshold,
+    time_changed,
+)
 from hawkes_infer.inference.mle.bootstrap import refitted
 from hawkes_infer.inference.results import Result
-from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
 from hawkes_infer.support.immutable import Immutable, replaced
@@ -26,14 +36,8 @@ from hawkes_infer.support.workers import Executor
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEVEL = _TOLERATED_TIES = 0.05
 _REFITS, _BAND_DRAWS = 199, 200
 _FEWEST_FOR_A_VERDICT = 10
-_FAULTS = {
-    KS: "the rescaled gaps are not exponential",
-    AD: "the rescaled gaps are not exponential",
-    LB: "successive gaps are correlated",
-}
 
 
 class Residuals(Immutable):
@@ -69,14 +73,9 @@ class Residuals(Immutable):
         """The rescaled times Λ(tᵢ)."""
         return read_only(np.cumsum(self.gaps))
 
-    @property
-    def _tested(self) -> Array:
-        # A tie has a gap of exactly 0 under every model, which says nothing about this one.
-        return self.gaps[self.gaps > 0]
-
     @cached_property
     def _own_tests(self) -> pd.DataFrame:
-        return gap_tests(self._tested)
+        return all_tests(self)
 
     @property
     def tests(self) -> pd.DataFrame:
@@ -91,45 +90,56 @@ class Residuals(Immutable):
             table = pd.concat(parts, keys=["all types", *self.by_type], names=["type"])
         return table if self._extra_columns is None else table.join(self._extra_columns)
 
+    @cached_property
+    def _faults(self) -> list[Fault]:
+        p_values = self.tests.filter(like="p_value").min(axis=1)
+        parts = np.split(p_values.to_numpy(), 1 + len(self.by_type))
+        names = self._own_tests.index
+        return faults(
+            self,
+            {k: pd.Series(v, names) for k, v in zip([None, *self.by_type], parts, strict=True)},
+        )
+
     @property
     def verdict(self) -> str:
         """The tests, and the number of events against `total`, in words; at 5% over them all."""
-        count, p_values = self.gaps.size, self.tests.filter(like="p_value").min(axis=1).dropna()
-        level = _LEVEL / (p_values.size + 1)
-        failed = p_values[p_values < level]
-        faults = list(
-            dict.fromkeys(map(_FAULTS.__getitem__, failed.index.get_level_values("test")))
-        )
-        # The gaps end at the last event, so only the count can show a quiet stretch after it.
-        above = special.gammainc(count, self.total) if count else 1.0
-        if 2 * min(special.pdtr(count, self.total), above) < level:
-            faults.insert(0, f"it expects {self.total:,.0f} events where there are {count:,}")
-        if count - self._tested.size > max(_TOLERATED_TIES * count, 2):
-            faults.append("it cannot produce so many ties")
-        if faults:
-            smallest = f"{failed.min():.2g}" if failed.min() > 1e-99 else "below 1e-99"
-            evidence = "" if failed.empty else f" (smallest p-value {smallest})"
-            words = f"The model does not fit: {listing(faults)}{evidence}."
-            if self.by_type and not failed.empty:
-                words += f" It fails for {listing(failed.index.unique('type'))}."
-        elif self._tested.size < _FEWEST_FOR_A_VERDICT:
-            return f"{counted(self._tested.size, 'gap')} cannot show whether the model fits."
+        found, tested = self._faults, int(np.count_nonzero(self.gaps))
+        level = threshold(PACE, len(self.by_type))
+        rule = f"Each test's threshold is {100 * level:.2g}%, or half of it for the two of the Q-Q "
+        rule += "plot, so that a true model fails at most 5% of the time."
+        if found:
+            p_value = found[0].p_value
+            evidence = f" (p-value {p_value:.2g})" if p_value > 1e-99 else ""
+            first, *others = dict.fromkeys(fault.words for fault in found)
+            words = f"The model does not fit: {listing([first + evidence, *others])}."
+            if labels := dict.fromkeys(fault.label for fault in found if fault.label is not None):
+                words += f" It fails for {listing(labels)}."
+        elif tested < _FEWEST_FOR_A_VERDICT:
+            return f"{counted(tested, 'gap')} cannot show whether the model fits."
         else:
-            words = f"The residuals show no misfit (smallest p-value {p_values.min():.2g})."
-        if zeros := self.gaps.size - self._tested.size:
-            words += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
-        return words + self._remark
+            smallest = self.tests["p_value"].min()
+            words = f"The residuals show no misfit (smallest p-value {smallest:.2g})."
+        if zeros := self.gaps.size - tested:
+            rule += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
+        return f"{words} {rule}{self._remark}"
 
     def plot(self) -> Figure:
-        """Q–Q plot, cumulative count, autocorrelation and successive gaps, with 95% bands."""
+        """Q–Q plot, cumulative count, autocorrelation and successive gaps, each with its test."""
         from hawkes_infer.plotting.residuals import residual_figure
 
-        gaps = self._tested
+        gaps = self.gaps[self.gaps > 0]
         if not gaps.size:
             raise ValueError("there are no events, so there are no residuals to plot")
         correlations = autocorrelation(gaps, lag_count(gaps)) if lag_count(gaps) else np.empty(0)
         bands = None if self.bands is None else self.bands.to_numpy().T
-        return residual_figure(gaps, self.times, self.total, correlations, bands, self._title)
+        failed, outcomes = {fault.test for fault in self._faults if fault.label is None}, []
+        for names in ([KS, AD], [PACE], [LB], [SUCCESSIVE]):
+            p_value = self._own_tests["p_value"][names].min()
+            shown = f"p = {p_value:.2g}" if p_value > 1e-99 else "p < 1e-99"
+            outcome = f"{'fails' if failed.intersection(names) else 'passes'}, {shown}"
+            outcomes.append("too few gaps to test" if np.isnan(p_value) else outcome)
+        level = threshold(PACE, len(self.by_type))
+        return residual_figure(gaps, self.total, correlations, bands, self._title, outcomes, level)
 
     def __repr__(self) -> str:
         return (
@@ -205,22 +215,12 @@ def _calibrated(
 
 
 def rescaled(model: Hawkes, sequences: Sequence[Events]) -> Residuals:
-    queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
-    intensity = Intensity.of(model, sequences, queries)
-    line, labels = intensity.timeline, intensity.index.labels
-    increments = intensity.increments(intensity.index.values)
-    # Rounding may leave a tie with a trace of a gap, or a tiny true gap with none.
-    tied = (line.ends == line.starts)[:, None]
-    increments = np.where(tied, 0.0, np.maximum(increments, 1e-300))
-    codes = np.concatenate([np.append(codes_under(labels, e, False), -1) for e in sequences])
-
-    def gaps_of(growth: Array, closes_a_gap: Array, title: str, by_type: Any) -> Residuals:
-        gaps = np.bincount(np.cumsum(closes_a_gap) - closes_a_gap, weights=growth)[:-1]
-        return Residuals(gaps=gaps, total=float(growth.sum()), _title=title, by_type=by_type)
-
+    gaps, total, by_type = time_changed(model, sequences)
     title = f"Residuals of {title_of(model)}"
-    by_type = {
-        label: gaps_of(increments[:, k], codes == k, f"{title}: {printable(label)}", {})
-        for k, label in enumerate(labels or ())
+    parts = {
+        label: Residuals(
+            gaps=own.gaps, total=own.total, by_type={}, _title=f"{title}: {printable(label)}"
+        )
+        for label, own in by_type.items()
     }
-    return gaps_of(increments.sum(axis=1), codes >= 0, title, by_type=by_type)
+    return Residuals(gaps=gaps, total=total, by_type=parts, _title=title)

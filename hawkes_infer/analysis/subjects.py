@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, as_sequences
+from hawkes_infer.inference.notes import data_notes
 from hawkes_infer.inference.results import Result
 from hawkes_infer.model.hawkes import (
     Hawkes,
@@ -39,7 +40,8 @@ class Subject:
                     "a model needs its events: pass (model, events), or the result of a fit"
                 )
             events = as_sequences(events)
-            result = Result(model=replaced(model, types=shared_labels(model, events)), data=events)
+            model = replaced(model, types=shared_labels(model, events))
+            result = Result(model=model, data=events, notes=tuple(data_notes(events)))
         self.result, self.model = result, result.model
         self.sequences = as_sequences(result.data if events is None else events)
         fitted = [result.data] if isinstance(result.data, Counts) else as_sequences(result.data)

@@ -186,9 +186,17 @@ def _fit_each(
 
 def _show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str]) -> None:
     show_ranking(ranking, _RANKING, skipped, best)
+    for sentence in _spread(ranking):
+        say("\n" + textwrap.fill(sentence, 96))
     say("\nResidual tests", "bold")
     show_table(checks.tests, _TESTS)
     say("\n" + textwrap.fill(checks.verdict, 96))
+
+
+def _spread(ranking: Any) -> list[str]:
+    from hawkes_infer.analysis.comparison import ratio_spread
+
+    return ratio_spread(ranking)
 
 
 def _document(
@@ -199,6 +207,7 @@ def _document(
         "data": {"events": len(events), **window, "ties": events.tie_count},
         "reading": events.reading,
         "ranking": records(ranking),
+        "ratio_spread": _spread(ranking),
         "skipped": skipped,
         "best": best_model(best),
         "residuals": {"tests": records(checks.tests), "verdict": checks.verdict},

@@ -9,6 +9,7 @@ from hawkes_infer.cli.output import best_model, print_json, records, save_pictur
 DEFAULT = ["exponential", "carma(2,1)", "gamma", "powerlaw"]
 _RANKING = {
     "objective": ("misfit", ".6g"),
+    "penalised": ("penalised", ".6g"),
     "parameters": ("params", "d"),
     "branching_ratio": ("branching", ".3f"),
 }

@@ -39,6 +39,8 @@ def forecast(
     if json:
         print_json(
             {
+                "start": ahead.start,
+                "start_date": ahead.start_date,
                 "horizon": horizon,
                 "paths": paths,
                 "exploded": ahead.exploded,

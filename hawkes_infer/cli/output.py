@@ -71,6 +71,10 @@ def show_ranking(
     _show_reading(best.data.reading)
     say("Ranking", "bold")
     unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
+    if "identified" in ranking:
+        unsettled = {
+            n: f"{n} (not identified)" for n in ranking.index[~ranking["identified"]]
+        } | unsettled
     show_table(ranking.rename(index=unsettled), formats)
     for name, reason in skipped.items():
         say(textwrap.fill(f"Skipped {name}: {reason}.", 96))
@@ -82,7 +86,12 @@ def best_model(best: Any) -> dict[str, Any]:
     from hawkes_infer.model.hawkes import title_of
 
     estimates = records(best.estimates().rename_axis("name"))
-    return {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
+    found = {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
+    if best.method in ("likelihood", "sampling"):
+        found["offspring_in_window"] = dict(
+            zip(("estimate", "lower", "upper"), best.offspring_in_window(), strict=True)
+        )
+    return found
 
 
 def _show_reading(reading: Mapping[str, Any]) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.estimates import estimate_table
-from hawkes_infer.inference.notes import data_notes, mark_notes, ratio_notes
+from hawkes_infer.inference.kernel_check import hook_faults
+from hawkes_infer.inference.notes import mark_notes
 from hawkes_infer.inference.results import Fit, FitWarning
-from hawkes_infer.model.hawkes import title_of
+from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 
@@ -28,10 +29,12 @@ def build_fit(
     alarms: Sequence[str] = (),
     notes: Sequence[str] = (),
     headroom: Array | float = np.nan,
+    template: Hawkes | None = None,
 ) -> Fit:
     """`values` are θ and then the branching ratio, and `covariance` covers the free ones.
 
     A `remedy` says that the search did not converge. `alarms` are notes that also warn.
+    `template` is the model as it was given, if the index's has had its marks' law filled in.
     """
     model = index.build(values[:-1])
     if remedy:
@@ -40,6 +43,7 @@ def build_fit(
             f"ones and their errors are unreliable. {remedy}, or fix some parameters.",
             *alarms,
         ]
+    alarms = [*hook_faults(model, data), *alarms]
     for alarm in alarms:
         warnings.warn(alarm, FitWarning, stacklevel=4 + isinstance(data, Counts))
     stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
@@ -48,15 +52,10 @@ def build_fit(
         data=data,
         method=method,
         converged=not remedy,
-        notes=(
-            *alarms,
-            *notes,
-            *mark_notes(model, data),
-            *ratio_notes(model, values[-1]),
-            *data_notes(data),
-        ),
+        _remarks=(*alarms, *notes, *mark_notes(model, template or model, data)),
+        _ratio_intervals={},
         _statistics=statistics,
-        _template=index.model,
+        _template=template or index.model,
         _stationary=stationary,
         _estimates=estimate_table(index, values, stderr, headroom, stationary),
         _covariance=None if covariance is None else covariance[:-1, :-1],

@@ -55,9 +55,13 @@ def estimate_table(
     return table if free.all() else table.rows(free | np.append(~np.isnan(index.values), True))
 
 
+def normal_quantile(alpha: float) -> float:
+    return float(special.ndtri(1 - probability(alpha, "alpha") / 2))
+
+
 def intervals(table: Estimates, alpha: float) -> pd.DataFrame:
     """Wald intervals on each row's own scale; one-sided from an estimate of exactly 0."""
-    z = special.ndtri(1 - probability(alpha, "alpha") / 2)
+    z = normal_quantile(alpha)
     estimate, stderr = table.estimate[:, None], table.stderr[:, None]
     reach = np.array([-z, z]) * stderr
     with np.errstate(all="ignore"):

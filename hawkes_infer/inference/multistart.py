@@ -1,31 +1,63 @@
 """The global search: scan the time scales, extend smaller models, and optimise the best starts."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hawkes_infer.inference.problem import Optimum, Problem, Start
 from hawkes_infer.inference.starts import Starts, local_maxima
+from hawkes_infer.model.baselines.families import Constant
+from hawkes_infer.model.hawkes import Hawkes, with_parts
+from hawkes_infer.model.index import ParameterIndex, PartIndex
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import Guess
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 
 _STARTS_FROM_A_SCAN = _STARTS_NEAR_A_SMALLER_MODEL = 3
+_BEYOND_DOUBT = 500.0  # of log-likelihood
+# Up to this many links, every promising shape of a pair is followed to its optimum.
+_FEW_LINKS, _MOST_ROUNDS, _STARTS_FOR_A_PAIR = 9, 4, 4
 
 
 class Multistart:
-    """Finds the optima of one problem, for any kernel. Kernels share the fits nested in them."""
+    """Finds the optima of one problem, for any model. Models share the fits nested in them."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.model, self.scales = problem, problem.index.model, problem.scales
-        self._found: dict[tuple[Kernel, bool], list[Optimum]] = {}
+        self.problem, self.scales = problem, problem.scales
+        self._found: dict[Hawkes, list[Optimum]] = {}
 
-    def optima(self, kernel: Kernel, per_pair: bool = False) -> list[Optimum]:
-        """The optima found with this kernel, the best first; there may be none."""
-        if (kernel, per_pair) not in self._found:
-            problem = self.problem.for_model(replaced(self.model, kernel=kernel, per_pair=per_pair))
-            optima = [own for own in self._explore(Starts(problem)) if np.isfinite(own.height)]
-            self._found[kernel, per_pair] = sorted(optima, key=lambda optimum: -optimum.height)
-        return self._found[kernel, per_pair]
+    def optima(self, model: Hawkes) -> list[Optimum]:
+        """The optima found for this model, the best first; there may be none."""
+        if model not in self._found:
+            starts = Starts(self.problem.for_model(model))
+            optima = _ranked(self._explore(starts))
+            for simpler, positions in _simplifications(starts.index):
+                optima = _ranked(optima + self._from_simpler(starts, simpler, positions, optima))
+            self._found[model] = optima
+        return self._found[model]
+
+    def _with_kernel(self, starts: Starts, kernel: Kernel) -> list[Optimum]:
+        return self.optima(replaced(starts.index.model, kernel=kernel, per_pair=False))
+
+    def _from_simpler(
+        self, starts: Starts, simpler: Hawkes, part: PartIndex, optima: list[Optimum]
+    ) -> list[Optimum]:
+        """From the fit without a part's variation, unless the data leave no doubt about that."""
+        if optima:
+            flat = optima[0].theta
+            flat[part.shapes], flat[part.weights] = (
+                0.0,
+                flat[part.weights].mean(axis=0) if part.weights.size else 0.0,
+            )
+            if (
+                np.isfinite(height := starts.scored(flat).height)
+                and optima[0].height - height > _BEYOND_DOUBT
+            ):
+                return []
+        if not (fitted := self.optima(simpler)):
+            return []
+        return [starts.problem.optimised(starts.embedded(fitted[0].problem.index, fitted[0].theta))]
 
     def _explore(self, starts: Starts) -> list[Optimum]:
         index, optimised = starts.index, starts.problem.optimised
@@ -67,7 +99,7 @@ class Multistart:
 
     def _extending(self, starts: Starts, smaller: Kernel) -> list[Optimum]:
         """Optima near extensions of a smaller kernel's fit. The best is no worse than that."""
-        if not (fitted := self.optima(smaller)):
+        if not (fitted := self._with_kernel(starts, smaller)):
             return []
         small, theta, d = fitted[0].problem.index, fitted[0].theta, starts.index.dimension
         base, shape = starts.carried_over(small, theta), small.shape_of_pair(theta, 0, 0)
@@ -91,7 +123,9 @@ class Multistart:
     def _from_the_free_kernel(self, starts: Starts) -> list[Optimum]:
         """A scan is coarse for a kernel of many terms, so also start from its free fit."""
         own, found = starts.index.kernel.family, []
-        for optimum in self.optima(replaced(own.part, **dict.fromkeys(own.kinds)))[:3]:
+        for optimum in self._with_kernel(starts, replaced(own.part, **dict.fromkeys(own.kinds)))[
+            :3
+        ]:
             transform = optimum.problem.transform
             working = transform.own.interior(transform.working(optimum.theta), for_fixing=True)
             found.append(
@@ -103,12 +137,39 @@ class Multistart:
         """Start from the fit with one shape for all, then scan each pair's own time scales."""
         own, optimised = starts.index.kernel.family, starts.problem.optimised
         paired = filter(own.by_type, own.shape_names)
-        if not (shared := self.optima(replaced(own.part, **dict.fromkeys(paired)))):
+        if not (shared := self._with_kernel(starts, replaced(own.part, **dict.fromkeys(paired)))):
             return []
         best = optimised(starts.embedded(shared[0].problem.index, shared[0].theta))
-        guesses = [guess for row in own.guesses(self.scales) for guess in row]
-        for i, j in np.argwhere(starts.index.links) if np.isfinite(best.height) else ():
-            scored = (starts.scored(starts.with_pair(best, i, j, guess)) for guess in guesses)
-            if (found := max(scored, key=lambda start: start.height)).height > best.height + 0.1:
-                best = optimised(found.theta)
+        rows, links = own.guesses(self.scales), np.argwhere(starts.index.links).tolist()
+        is_thorough, unchanged = len(links) <= _FEW_LINKS, 0
+        for target, source in links * _MOST_ROUNDS if np.isfinite(best.height) else ():
+            scored = starts.scored_rows(
+                [[starts.with_pair(best, target, source, g) for g in row] for row in rows]
+            )
+            trials = [
+                start.theta
+                for start in local_maxima(scored, _STARTS_FOR_A_PAIR if is_thorough else 1)
+                if is_thorough or start.height > best.height + 0.1
+            ]
+            # Two sources of one target may also do better with each other's time scales.
+            others = [j for i, j in links if i == target and j > source and is_thorough]
+            trials += [starts.swapped(best, target, source, other) for other in others]
+            found = _ranked([best, *(optimised(theta, [best]) for theta in trials)])[0]
+            best, unchanged = found, 0 if found.height > best.height + 0.01 else unchanged + 1
+            if unchanged == len(links):
+                break
         return [best]
+
+
+def _ranked(optima: list[Optimum]) -> list[Optimum]:
+    return sorted((own for own in optima if np.isfinite(own.height)), key=lambda own: -own.height)
+
+
+def _simplifications(index: ParameterIndex) -> Iterator[tuple[Hawkes, PartIndex]]:
+    """The model without marks, and with a constant baseline, if shapes of 0 give those."""
+    simpler = {"marks": (index.marks, None), "baseline": (index.baseline, Constant())}
+    for role, (part, replacement) in simpler.items():
+        own = part.family
+        is_varied = own is not None and own.all_free and (part.shapes.size or len(part.weights) > 1)
+        if is_varied and all(own.kinds[name].low < 0 for name in own.shape_names):
+            yield with_parts(index.model, **{role: replacement}), part

@@ -4,9 +4,15 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import EventData, as_sequences, marks_of
+from hawkes_infer.inference.goodness import faults, time_changed
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.part import family
 from hawkes_infer.support.text import counted
+
+MISFIT = (
+    "The residuals reject this model, and its intervals assume that it is true. They are then too "
+    "narrow, above all the branching ratio's; compare other kernels and baselines."
+)
 
 
 def data_notes(data: EventData | Counts) -> list[str]:
@@ -26,20 +32,35 @@ def data_notes(data: EventData | Counts) -> list[str]:
     return notes
 
 
-def mark_notes(model: Hawkes, data: EventData) -> list[str]:
+def mark_notes(model: Hawkes, template: Hawkes, data: EventData) -> list[str]:
     if model.marks is None:
         return []
     marks = [marks_of(events, history=False) for events in as_sequences(data)]
-    return family(model.marks).notes(np.concatenate(marks))
+    is_given = template.marks is None or family(template.marks).has_law
+    error = "its error takes that as known" if is_given else "its error includes that law's own"
+    return family(model.marks).notes(np.concatenate(marks), error)
 
 
-def ratio_notes(model: Hawkes, ratio: float) -> list[str]:
-    if ratio < 1:
+def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:
+    """What the 95% interval says of stationarity. Its ends are NaN if it has none."""
+    if not (ratio >= 1 or upper > 1):
         return []
-    if np.isfinite(ratio):
-        cause = f"The branching ratio is {ratio:.4g}"
-    elif np.isfinite(model.kernel.branching_ratio):
-        cause = "The branching ratio is infinite, as alpha ≥ b ln 10 and magnitudes have no maximum"
-    else:
-        cause = "The branching ratio is infinite, as the kernel's tail has no finite integral"
-    return [f"{cause}: the model describes this window, but is not stationary in the long run."]
+    words = f"The branching ratio is {ratio:.3g}"
+    if ratio == np.inf:
+        cause = "the kernel's tail has no finite integral"
+        if np.isfinite(model.kernel.branching_ratio):
+            cause = "alpha ≥ b ln 10 and magnitudes have no maximum"
+        words = f"At the estimates the branching ratio is infinite, as {cause}"
+    if lower >= 1:
+        words += ". Its whole interval is 1 or more: the model describes this window, but is not "
+        return [words + "stationary in the long run."]
+    if np.isnan(lower):
+        return [f"{words}, with no interval. At 1 or more a model is not stationary."]
+    words += ". Its interval includes 1, so the data cannot tell whether the process is stationary."
+    if upper == np.inf:
+        words += " It is open above, as the ratio depends on lags or marks beyond those seen."
+    return [words]
+
+
+def misfit_notes(model: Hawkes, data: EventData) -> list[str]:
+    return [MISFIT] if faults(time_changed(model, as_sequences(data))) else []

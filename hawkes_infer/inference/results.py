@@ -5,18 +5,21 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterable
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences, describe
-from hawkes_infer.inference.estimates import RATIO, Estimates, intervals
+from hawkes_infer.inference.estimates import RATIO, Estimates, intervals, normal_quantile
 from hawkes_infer.inference.mle.draws import plausible_models
+from hawkes_infer.inference.mle.surface import Surface
+from hawkes_infer.inference.notes import data_notes, misfit_notes, ratio_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.text import Text, listing
 
@@ -39,6 +42,16 @@ class OveridentificationTest(NamedTuple):
     statistic: float
     df: int
     p_value: float
+
+
+class WindowOffspring(NamedTuple):
+    estimate: float
+    lower: float
+    upper: float
+
+    def in_words(self) -> str:
+        ends = "" if math.isnan(self.lower) else f" ({self.lower:.3g} to {self.upper:.3g})"
+        return f"In the window an event has on average {self.estimate:.3g}{ends} direct offspring."
 
 
 class FitWarning(UserWarning):
@@ -76,6 +89,7 @@ class Score(NamedTuple):
     criteria: tuple[str, ...]
     basis: Any = None
     objective: float = np.nan
+    penalised: float = np.nan
 
 
 class Fit(Result):
@@ -89,20 +103,81 @@ class Fit(Result):
         What it was fitted to.
     converged
         Whether the search ended at a maximum.
-    notes
-        Sentences on anything that limits the result: boundaries, parameters that the data do not
-        determine, ties, a guessed window.
     """
 
     _statistics: dict[str, Any]
     _stationary: bool
     _estimates: Estimates
     _covariance: Array | None
+    _remarks: tuple[str, ...] = ()  # the notes that were known when the search ended
+    # By alpha, once computed. A fit from the first release has None, and keeps its own intervals.
+    _ratio_intervals: dict[str, tuple[float, float]] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_table" in state:  # from a saved file, or an older pickle
             state["_estimates"] = Estimates.of_frame(state.pop("_table"))
         self._set(**state)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_surface"}
+
+    @cached_property
+    def notes(self) -> tuple[str, ...]:  # type: ignore[override]
+        """Sentences on anything that limits the result.
+
+        They cover boundaries, parameters that the data do not determine, stationarity, residuals
+        that reject the model, ties and a guessed window.
+        """
+        ratio = self._estimates.estimate[-1]
+        found = ratio_notes(self.model, ratio, *self._ratio_interval(0.05))
+        if self.method == "likelihood" and self._free.names.size:
+            found += misfit_notes(self.model, self.data)
+        return (*self._remarks, *found, *data_notes(self.data))
+
+    @cached_property
+    def _surface(self) -> Surface:
+        if self.method != "likelihood":
+            raise ValueError(f"a fit by {self._method_title} has no likelihood; use estimates()")
+        return Surface(*self._request, self.model, self.data)
+
+    def _ratio_interval(self, alpha: float) -> tuple[float, float]:
+        """The normal interval where that holds, and otherwise the profile likelihood's."""
+        normal, known = (
+            intervals(self._estimates.rows(np.array([-1])), alpha).to_numpy()[0],
+            self._ratio_intervals,
+        )
+        is_held = self._stationary and self._estimates.estimate[-1] > 1 - 1e-4
+        if known is None or self.method != "likelihood" or is_held:
+            return normal[0], normal[1]
+        if (key := repr(float(alpha))) not in known:
+            surface, z = self._surface, normal_quantile(alpha)
+            stands = surface.ratio_is_known or surface.is_normal(normal, z)
+            known[key] = (normal[0], normal[1]) if stands else surface.ratio_interval(z)
+        return known[key]
+
+    def profile_interval(self, name: str, alpha: float = 0.05) -> tuple[float, float]:
+        """The values of a parameter, or of "branching_ratio", that a likelihood-ratio test accepts.
+
+        An end that the data do not fix is the end of the parameter's range, such as 0 or infinity.
+        """
+        one_of(name, "name", [*self._free.names, RATIO])
+        surface, z = self._surface, normal_quantile(alpha)
+        if name != RATIO:
+            return surface.parameter_interval(surface.index.names.index(name), z)
+        ratio = self.model.branching_ratio
+        return (ratio, ratio) if surface.ratio_is_known else surface.ratio_interval(z)
+
+    def offspring_in_window(self, alpha: float = 0.05) -> WindowOffspring:
+        """The branching ratio for the window's lags and the marks seen, which is always finite."""
+        value, gradient = self._surface.ratio(self._surface.best, in_window=True)
+        reach = (
+            normal_quantile(alpha)
+            * (self._surface.spread(gradient) or np.nan)
+            / (2 * math.sqrt(value) or 1.0)
+        )
+        return WindowOffspring(
+            value, *(np.maximum(math.sqrt(value) + np.array([-reach, reach]), 0) ** 2).tolist()
+        )
 
     @property
     def _request(self) -> tuple[Hawkes, bool]:
@@ -115,15 +190,16 @@ class Fit(Result):
         note = "The parameters' uncertainty comes from the fit's normal approximation"
         if len(held := self.bse.index[self.bse.isna()]):
             note += f", which has none for {listing(held)}"
-        return plausible_models(*self._request, self.model, self.data, count, rng), [f"{note}."]
+        return plausible_models(self._surface, count, rng), [f"{note}."]
 
     def _score(self) -> Score:
         if "llf" in self._statistics:
             return Score(("aic", "bic"))
         lags = self._statistics["acf"].size if self.method == "moments" else None
-        penalty = 2 * len(self.params) * (self.method == "whittle")
+        objective = self._statistics["objective"] + 2 * self.df_model * (self.method == "whittle")
+        optimism = self._statistics.get("optimism", 0.0)
         basis = self.data, self._method_title, lags
-        return Score(("objective",), basis, self._statistics["objective"] + penalty)
+        return Score(("objective",), basis, objective, objective + optimism)
 
     @property
     def _table(self) -> pd.DataFrame:
@@ -148,6 +224,25 @@ class Fit(Result):
         """Standard errors; NaN on a boundary or where the data do not determine a parameter."""
         return self._column("stderr")
 
+    @property
+    def tvalues(self) -> pd.Series:
+        """The estimates over their standard errors."""
+        return (self.params / self.bse).rename("tvalue")
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """Two-sided normal tests of 0. For a weight, whose range ends at 0, they are only rough."""
+        return (2 * special.ndtr(-self.tvalues.abs())).rename("pvalue")
+
+    @property
+    def df_model(self) -> int:
+        """The number of estimated parameters, as AIC counts them."""
+        return len(self._free.names)
+
+    @property
+    def df_resid(self) -> int:
+        return self.nobs - self.df_model
+
     def cov_params(self) -> pd.DataFrame:
         if self._covariance is None:
             raise ValueError("this fit has too many parameters for a covariance matrix")
@@ -158,12 +253,13 @@ class Fit(Result):
         return intervals(self._free, alpha)
 
     def estimates(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Every parameter and the branching ratio, with standard errors and intervals."""
-        table = self._table
-        return pd.concat(
-            [table[["estimate", "stderr"]], intervals(self._estimates, alpha), table["fixed"]],
-            axis=1,
-        )
+        """Every parameter and the branching ratio, with standard errors and intervals.
+
+        The ratio's interval is from the profile likelihood wherever the normal one fails.
+        """
+        table, ends = self._table, intervals(self._estimates, alpha)
+        ends.iloc[-1] = self._ratio_interval(alpha)
+        return pd.concat([table[["estimate", "stderr"]], ends, table["fixed"]], axis=1)
 
     def _statistic(self, key: str, words: str) -> Any:
         if key not in self._statistics:
@@ -203,11 +299,11 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
-        return 2 * len(self._free.names) - 2 * self.llf
+        return 2 * self.df_model - 2 * self.llf
 
     @property
     def bic(self) -> float:
-        return len(self._free.names) * math.log(max(self.nobs, 1)) - 2 * self.llf
+        return self.df_model * math.log(max(self.nobs, 1)) - 2 * self.llf
 
     def summary(self, alpha: float = 0.05) -> str:
         """The fit as text."""
@@ -217,6 +313,8 @@ class Fit(Result):
             "",
             _formatted(self.estimates(alpha), alpha),
         ]
+        if self._ratio_intervals is not None and self.method == "likelihood":
+            lines += ["", self.offspring_in_window(alpha).in_words()]
         return with_notes(lines, self.notes)
 
     def _heading(self) -> list[str]:

@@ -52,10 +52,11 @@ class Starts:
         return self.filled(self.neutral if base is None else base, shape[:, None, None], weights)
 
     def carried_over(self, other: ParameterIndex, theta: Array) -> Array:
-        """A vector for this model, with all but the kernel from another model's θ."""
+        """A vector for this model, with all but the kernel from the θ of a model nested in it."""
         base = np.zeros(self.index.size)
         for ours, theirs in (self.index.baseline, other.baseline), (self.index.marks, other.marks):
-            base[ours.weights], base[ours.shapes] = theta[theirs.weights], theta[theirs.shapes]
+            base[ours.weights] = theta[theirs.weights]
+            base[ours.shapes] = theta[theirs.shapes] if theirs.shapes.size else 0.0
         return base
 
     def embedded(self, other: ParameterIndex, theta: Array) -> Array:
@@ -77,6 +78,15 @@ class Starts:
             working[offspring] = kept
             return transform.natural(working)[0]
         return optimum.theta
+
+    def swapped(self, optimum: Optimum, target: int, source: int, other: int) -> Array:
+        """The optimum's θ with two sources of one target exchanged, in whatever is free."""
+        theta = optimum.theta
+        for grid in self.index.kernel[1:]:
+            first, second = grid[:, target, source], grid[:, target, other]
+            both = self.index.free[first] & self.index.free[second]
+            theta[first[both]], theta[second[both]] = theta[second[both]], theta[first[both]]
+        return self.scored(theta).theta
 
     def scored(self, theta: Array) -> Start:
         with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):

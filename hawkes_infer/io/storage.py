@@ -21,13 +21,23 @@ from hawkes_infer.support.paths import require_folder
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
 
-_FORMAT, _VERSION = "hawkes_infer", 1
+_FORMAT, _VERSION = "hawkes_infer", 2
 _SHARED = ("model", "data", "converged", "notes", "_template")
-# What version 1 holds. A change here needs a new version, and a migration from this one.
+# What a file holds. A change here needs a new version, and a migration from this one.
 _FIELDS = {
-    "Fit": (*_SHARED, "method", "_statistics", "_stationary", "_table", "_covariance"),
-    "Posterior": (*_SHARED, "priors", "_draws", "_diagnostics"),
+    "Fit": (
+        *_SHARED,
+        "method",
+        "_statistics",
+        "_stationary",
+        "_table",
+        "_covariance",
+        "_ratio_intervals",
+    ),
+    "Posterior": (*_SHARED, "priors", "_draws", "_diagnostics", "_law_draws", "_window_offspring"),
 }
+# Version 1 lacks these. With None, a result keeps the intervals and the law that it was saved with.
+_NEW_IN_VERSION_2 = dict.fromkeys(("ratio_intervals", "law_draws", "window_offspring"))
 
 
 def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
@@ -103,13 +113,14 @@ def load(
         document = None
     if not isinstance(document, dict) or document.get("format") != _FORMAT:
         raise ValueError(f"{name} is not a whole file written by hawkes_infer's save")
-    if document.get("version") != _VERSION:
+    if document.get("version") not in range(1, _VERSION + 1):
         raise ValueError(
             f"{name} has format version {printable(document.get('version'))}, and this release "
-            f"reads version {_VERSION}; upgrade hawkes_infer"
+            f"reads up to version {_VERSION}; upgrade hawkes_infer"
         )
     try:
         content = decode(document["content"], functions or {})
+        content |= _NEW_IN_VERSION_2 if document["version"] == 1 else {}
         parts = {field: content[field.lstrip("_")] for field in _FIELDS[document["result"]]}
         if document["result"] == "Posterior":
             parts["idata"] = inference_data(content["groups"])

@@ -9,7 +9,7 @@ from typing import Any
 import numba
 import numpy as np
 import pytensor.tensor as pt
-from pytensor.gradient import DisconnectedType, grad_not_implemented
+from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
@@ -71,9 +71,28 @@ class Terms(ModelOp):
         return np.full(self.shapes[0], -np.inf), np.zeros(self.shapes[1])
 
     def gradient(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Any]:
-        if not isinstance(cotangents[1].type, DisconnectedType):
-            return [grad_not_implemented(self, 0, inputs[0], "no second derivatives")]
-        return [(cotangents[0][:, None] * outputs[1]).sum(axis=0)]
+        by_terms, by_jacobian = (not isinstance(c.type, DisconnectedType) for c in cotangents)
+        total = (cotangents[0][:, None] * outputs[1]).sum(axis=0) if by_terms else 0.0
+        return [total + Curvature(self.bound)(inputs[0], cotangents[1]) if by_jacobian else total]
+
+
+class Curvature(ModelOp):
+    """The gradient of Σ cotangent × Jacobian, to about 1e-6, by differences of the Jacobian."""
+
+    def __init__(self, bound: Likelihood) -> None:
+        super().__init__(bound, [(bound.index.size,)])
+
+    def compute(self, *inputs: Array) -> tuple[Array, ...]:
+        (theta, cotangent), index = inputs, self.bound.index
+        slopes, steps = np.zeros(theta.size), np.diag(1e-5 * np.where(theta == 0, 1e-2, theta))
+        for k in np.flatnonzero(index.symbolic):
+            ends = [
+                own if index.is_valid(own) else theta
+                for own in (theta + steps[k], theta - steps[k])
+            ]
+            ahead, behind = (self.bound.terms_and_jacobian(own)[1] for own in ends)
+            slopes[k] = np.sum(cotangent * (ahead - behind)) / (ends[0][k] - ends[1][k])
+        return (slopes,)
 
 
 @with_gradient

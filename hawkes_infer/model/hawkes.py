@@ -15,7 +15,7 @@ from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks import Magnitudes
-from hawkes_infer.model.marks.base import Marks, MarksFamily
+from hawkes_infer.model.marks.base import EstimatedLaw, Marks
 from hawkes_infer.model.parameters import as_parameter, same, shown, type_orders
 from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
@@ -125,7 +125,12 @@ class Hawkes(Immutable):
         require_matrix(self)
         kernel, marks = family(self.kernel), family(self.marks) if self.marks else None
         kernel.require_numbers()
-        return offspring(kernel.masses(*kernel.arrays()), marks, marks and marks.shape)
+        masses = kernel.masses(*kernel.arrays())
+        return (
+            offspring(masses, marks.mean_productivity(marks.shape))
+            if marks and masses.any()
+            else masses
+        )
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Hawkes):
@@ -211,11 +216,9 @@ def title_of(model: Hawkes) -> str:
     return ", ".join([title, *baseline, *["per pair"] * model.per_pair])
 
 
-def offspring(masses: Array, marks: MarksFamily | None, shape: Any) -> Array:
-    """Each pair's mean number of direct offspring: the kernel's mass × the mean productivity."""
-    if marks is not None:
-        masses[masses > 0] *= marks.mean_productivity(shape)
-    return masses
+def offspring(masses: Array, mean_productivity: float) -> Array:
+    """Each pair's mean number of direct offspring. A mass of 0 cancels an infinite productivity."""
+    return np.multiply(masses, mean_productivity, out=np.zeros_like(masses), where=masses > 0)
 
 
 def productivities(model: Hawkes, events: Events) -> Array:
@@ -232,6 +235,23 @@ def with_mark_law(model: Hawkes, sequences: Sequence[Events]) -> Hawkes:
         return model
     marks = np.concatenate([marks_of(events, history=False) for events in sequences])
     return replaced(model, marks=family(model.marks).with_law_of(marks)) if marks.size else model
+
+
+def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
+    """The model with the law of these marks, but its own parameters."""
+    if marks is None:
+        return model
+    return replaced(
+        model, marks=replaced(marks, **{n: getattr(model.marks, n) for n in family(marks).kinds})
+    )
+
+
+def estimated_law(model: Hawkes, sequences: Sequence[Events]) -> EstimatedLaw | None:
+    """The law of the marks with its error, unless the model gives it or has no marks."""
+    if model.marks is None or not sum(map(len, sequences)):
+        return None
+    marks = np.concatenate([marks_of(events, history=False) for events in sequences])
+    return family(model.marks).estimated_law(marks)
 
 
 def require_matrix(model: Hawkes, dimension: int | None = None) -> None:

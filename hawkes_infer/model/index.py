@@ -1,7 +1,7 @@
 """Where each of a model's parameters sits in one flat vector θ, and the way back to a model."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -182,19 +182,35 @@ class ParameterIndex:
                 order[grid] = np.take_along_axis(grid, ranks, axis=0)
         return order
 
-    def offspring(self, theta: Array) -> Array:
-        own, weights, shapes = self.kernel
-        masses = own.masses(theta[weights], theta[shapes])
-        return offspring(masses, self.marks.family, theta[self.marks.shapes])
+    def can_scale(self, positions: Array) -> bool:
+        """Whether these weights may all be multiplied by one factor."""
+        free = self.free[positions]
+        return bool(free.any() and np.all(free | (self.values[positions] == 0)))
+
+    def offspring(
+        self,
+        theta: Array,
+        mean_productivity: Callable[[Array], float] | None = None,
+        lag: float = np.inf,
+    ) -> Array:
+        """(d, d), up to the lag. `mean_productivity` of the marks' shape replaces their law's."""
+        (own, weights, shapes), (marks, _, positions) = self.kernel, self.marks
+        masses = own.masses(theta[weights], theta[shapes], lag)
+        if marks is None or not masses.any():
+            return masses
+        return offspring(masses, (mean_productivity or marks.mean_productivity)(theta[positions]))
 
     def branching_ratio(self, theta: Array) -> float:
         """That of `build(theta)`, but quicker."""
         return spectral_radius(self.offspring(theta))
 
-    def branching_gradient(self, theta: Array) -> Array:
-        """∂(branching ratio)/∂θ: exact in the weights, by central differences in the rest."""
+    def branching_gradient(self, theta: Array, *options: Any) -> Array:
+        """∂(branching ratio)/∂θ: exact in the weights, by central differences in the rest.
+
+        `options` go to `offspring`.
+        """
         gradient = np.zeros(self.size)
-        offspring = self.offspring(theta)
+        offspring = self.offspring(theta, *options)
         if not np.isfinite(offspring).all():
             return gradient
         # The spectral radius moves with entry [i, j] by its left and right eigenvectors.
@@ -206,7 +222,7 @@ class ParameterIndex:
             ahead, behind = theta.copy(), theta.copy()
             ahead[positions] += step
             behind[positions] -= back
-            difference = self.offspring(ahead) - self.offspring(behind)
+            difference = self.offspring(ahead, *options) - self.offspring(behind, *options)
             return np.nan_to_num(sensitivity * difference / (step + back), posinf=0.0, neginf=0.0)
 
         for positions in self.kernel.weights:

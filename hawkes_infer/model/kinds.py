@@ -69,7 +69,10 @@ KINDS = {
     "coefficient": Kind("finite", limits=lambda _: (-30, 30), prior=lambda *_: priors.normal(1.0)),
     "per mark": Kind(
         "finite",
-        starts=lambda s: 0.6 / s.mark_spread,
+        # The second term keeps one extreme mark from taking all the excitation at the start.
+        starts=lambda s: min(
+            0.6 / s.mark_spread, 6 / max(np.ptp(s.marks) if s.marks.size else 0, 1e-12)
+        ),
         limits=lambda s: (-9 / s.mark_spread, 9 / s.mark_spread),
         prior=lambda s, _: priors.normal(1.5 / s.mark_spread),
         unit=lambda s: 1 / s.mark_spread,

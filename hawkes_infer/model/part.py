@@ -196,6 +196,10 @@ class Family:
                 f"{kind.__name__} must define {hook}(), as a subclass of Kernel, Baseline or "
                 "Marks; a built-in family's other formulas would not fit it"
             )
+        if not isinstance(self.hooks.parameters, Mapping):
+            raise TypeError(f"{kind.__name__}.parameters must be a dictionary of names and kinds")
+        if getattr(kind, "integral", None) is not getattr(parent, "integral", None):
+            raise TypeError(f"rename {kind.__name__}.integral: the hook is called basis_integral")
         for name, own in self.kinds.items():
             if not isinstance(own, Kind):
                 one_of(own, f"the kind of {name}", KINDS)
@@ -245,6 +249,18 @@ class Family:
     def named(self, shape: Array) -> dict[str, Any]:
         """The flat shape as the hooks take it."""
         return {name: shape[place] for name, place in self._places.items()}
+
+    def call(self, hook: str, shape: Array, *arrays: Array) -> Any:
+        try:
+            return getattr(self.hooks, hook)(*arrays, **self.named(shape))
+        except (TypeError, ValueError) as error:
+            if is_built_in(type(self.part)) or isinstance(error, ArithmeticError):
+                raise
+            raise ValueError(
+                f"{self.title}.{hook} failed: {error}. It is given NumPy vectors, and by name "
+                f"{listing(self.shape_names) or 'nothing'}, but no weight. Use NumPy's functions "
+                "on those arguments, and no parameter of self"
+            ) from error
 
     def flattened(self, named: Mapping[str, Any]) -> Array:
         return np.hstack([np.empty(0), *(named[name] for name in self.shape_names)])

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.events import Events, codes_under, columns, derived
+from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
     Hawkes,
@@ -17,6 +17,7 @@ from hawkes_infer.model.hawkes import (
     labels_of,
     productivities,
     require_numbers,
+    with_law,
 )
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.base import Kernel
@@ -77,6 +78,26 @@ class Setup:
             None if column is None else column[: first * history] for column in whole
         ]
         return cls(model, derived(events, *before, notes=()))
+
+    def given_above(self, events: Events, mark: float) -> Setup:
+        """With the window's events of this mark or more as given, and only smaller ones to draw.
+
+        The given ones join the past with negative ages, which only the cluster method can take.
+        """
+        own, is_given = self.index.marks.family, marks_of(events, history=False) >= mark - 1e-9
+        (smaller, share), theta = own.below(mark), self.index.values.copy()
+        for weights in (self.index.baseline.weights, self.index.kernel.weights):
+            theta[weights] *= share
+        setup, first = (
+            Setup(with_law(self.index.build(theta), smaller), self.past),
+            columns(events).first,
+        )
+        setup.ages = np.append(setup.ages, self.start - events.times[is_given])
+        setup.codes = np.append(setup.codes, codes_under(self.labels, events, False)[is_given])
+        setup.amplitudes = np.append(
+            setup.amplitudes, productivities(self.model, events)[first:][is_given]
+        )
+        return setup
 
     def starting_at(self, intensity: float | None) -> Setup:
         """With λ(start) given, as the work of one event of whatever size, even negative."""

@@ -11,21 +11,37 @@ from hawkes_infer.support.arrays import Array
 
 
 def residual_figure(
-    gaps: Array, times: Array, total: float, correlations: Array, bands: Array | None, title: str
+    gaps: Array,
+    total: float,
+    correlations: Array,
+    bands: Array | None,
+    title: str,
+    outcomes: list[str],
+    level: float,
 ) -> Figure:
+    """`outcomes` are those of each panel's test, and `level` is the size of those tests."""
     figure, axes = panels(2, 2, title)
-    quantiles(axes[0], gaps, bands)
-    cumulative_count(axes[1], times, total)
-    autocorrelation(axes[2], correlations, gaps.size)
+    quantiles(axes[0], gaps, bands, level)
+    cumulative_count(axes[1], gaps.cumsum(), total, level)
+    autocorrelation(axes[2], correlations, gaps.size, level)
     successive_gaps(axes[3], gaps)
+    for panel, outcome in zip(axes, outcomes, strict=True):
+        panel.set_title(
+            f"{panel.get_title()}\n{outcome}", color=MODEL if "fails" in outcome else "black"
+        )
     return figure
 
 
-def quantiles(axes: Axes, gaps: Array, bands: Array | None) -> None:
+def _percent(level: float) -> str:
+    return f"{100 * (1 - level):.4g}%"
+
+
+def quantiles(axes: Axes, gaps: Array, bands: Array | None, level: float) -> None:
     n, shown = gaps.size, thinned(gaps.size)
     # The k-th of n uniform values has a beta law.
-    low, middle, high = -np.log1p(-stats.beta.ppf([[0.025], [0.5], [0.975]], shown + 1, n - shown))
-    axes.fill_between(middle, low, high, color=BAND, label="95% for each point")
+    levels = [[level / 2], [0.5], [1 - level / 2]]
+    low, middle, high = -np.log1p(-stats.beta.ppf(levels, shown + 1, n - shown))
+    axes.fill_between(middle, low, high, color=BAND, label=f"{_percent(level)} for each point")
     axes.plot(middle, middle, color=MODEL, linewidth=1, label="model")
     axes.plot(middle, np.sort(gaps)[shown], ".", color=DATA, markersize=4, label="data")
     if bands is not None:
@@ -42,11 +58,13 @@ def quantiles(axes: Axes, gaps: Array, bands: Array | None) -> None:
     axes.legend(frameon=False, loc="upper left")
 
 
-def cumulative_count(axes: Axes, times: Array, total: float) -> None:
+def cumulative_count(axes: Axes, times: Array, total: float, level: float) -> None:
     n, shown = times.size, thinned(times.size)
     # Given their number, the rescaled times are uniform: the band is Kolmogorov's.
-    half_width = n * stats.kstwo.ppf(0.95, n)
-    axes.axhspan(-half_width, half_width, color=BAND, label="95% for the whole curve")
+    half_width = n * stats.kstwo.isf(level, n)
+    axes.axhspan(
+        -half_width, half_width, color=BAND, label=f"{_percent(level)} for the whole curve"
+    )
     axes.axhline(0, color=MODEL, linewidth=1)
     axes.plot(times[shown], shown + 1 - times[shown] * n / total, color=DATA, linewidth=1)
     axes.set(
@@ -59,9 +77,11 @@ def cumulative_count(axes: Axes, times: Array, total: float) -> None:
     axes.legend(frameon=False, loc="upper left")
 
 
-def autocorrelation(axes: Axes, correlations: Array, size: int) -> None:
-    half_width = 1.96 / np.sqrt(size)
-    axes.axhspan(-half_width, half_width, color=BAND)
+def autocorrelation(axes: Axes, correlations: Array, size: int, level: float) -> None:
+    half_width = stats.norm.isf(level / 2) / np.sqrt(size)
+    axes.axhspan(-half_width, half_width, color=BAND, label=f"{_percent(level)} for each lag")
+    axes.legend(frameon=False, loc="upper right")
+    axes.margins(y=0.2)
     axes.axhline(0, color=MODEL, linewidth=1)
     axes.bar(np.arange(1, correlations.size + 1), correlations, width=0.4, color=DATA, zorder=2)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))

@@ -9,14 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.comparison import compare, named_results
+from hawkes_infer.analysis.comparison import compare, named_results, ratio_spread
 from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import as_sequences, describe
+from hawkes_infer.inference.notes import MISFIT
 from hawkes_infer.inference.results import Result
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
+from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
@@ -27,6 +29,8 @@ _RANKING = {
     "llf": "log-likelihood",
     "elpd": "LOO score",
     "objective": "misfit",
+    "penalised": "penalised",
+    "identified": "identified",
     "parameters": "parameters",
     "aic": "AIC",
     "delta": "behind the best",
@@ -78,7 +82,11 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     is_binned = isinstance(best.data, Counts)
     sequences = [best.data] if is_binned else as_sequences(best.data)
     data: Any = max(sequences, key=len)
-    sentences = [*_standing(next(iter(named)), ranking), *_meaning(best)]
+    sentences = [
+        *_standing(next(iter(named)), ranking),
+        *_meaning(best),
+        *([] if is_binned else ratio_spread(ranking)),
+    ]
     pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
     if ranking is not None:
         pieces += [page.element("h2", "Ranking"), page.table(ranking, _RANKING)]
@@ -97,6 +105,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     else:
         checks = residuals(best)
         sentences.append(f"We checked each event against its own past. {checks.verdict}")
+        sentences += [note for note in best.notes if note == MISFIT]
         pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
         pieces.append(page.table(checks.tests, _TESTS))
         if checks.gaps.any():
@@ -138,15 +147,23 @@ def _meaning(best: Any) -> Iterator[str]:
         yield "The estimation did not converge, so do not rely on the figures below."
     row = best.estimates().iloc[-1]
     ratio = row.iloc[0]
-    if math.isinf(ratio):
+    lower, upper = row["lower"], row["upper"]
+    if math.isinf(lower) or (math.isinf(ratio) and math.isnan(lower)):
         yield "Its excitation fades too slowly for a long-run rate, so it suits this window only."
-        return
-    words = f"An event directly triggers {ratio:.3g} more on average"
-    if np.isfinite([row["lower"], row["upper"]]).all():
-        words += f" (95% interval {row['lower']:.3g} to {row['upper']:.3g})"
-    if best.model.types:
-        words += ", over the long-run mix of types"
-    yield words + ("." if ratio < 1 else ". At 1 or more, activity would in the end keep growing.")
+    else:
+        words = f"An event directly triggers {ratio:.3g} more on average"
+        if math.isinf(ratio):
+            words = "The data cannot bound how many events one triggers in the long run"
+        if not math.isnan(lower):
+            end = "or more" if math.isinf(upper) else f"to {upper:.3g}"
+            words += f" (95% interval {lower:.3g} {end})"
+        yield words + ", over the long-run mix of types" * bool(best.model.types) + "."
+        if lower >= 1:
+            yield "That is 1 or more, so activity would in the end keep growing."
+        elif upper > 1 or ratio >= 1:
+            yield "The data cannot tell whether that is below 1, where activity stays bounded."
+    if not isinstance(best.data, Counts):
+        yield best.offspring_in_window().in_words()
 
 
 def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
@@ -191,4 +208,10 @@ def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]
         what = f"{len(part):,} events"
     span = "the whole window" if part is None else f"the span of the first {what}"
     scope = f"We simulated {span} afresh, many times. "
-    return predictive_check(best, part, seed=seed), scope
+    large = None
+    if isinstance(best.model.marks, Magnitudes):  # no replicate should have to draw the main shock
+        marks = (data if part is None else part).marks
+        if marks.size and np.mean(marks >= marks.max() - 1) < 0.1:
+            large = round(float(marks.max() - 1), 6)
+            scope = f"{scope[:-2]}, with the events of magnitude {large:g} or more as given. "
+    return predictive_check(best, part, seed=seed, given_above=large), scope

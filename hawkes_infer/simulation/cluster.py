@@ -10,6 +10,7 @@ from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import (
     BACKGROUND,
     EARLIER,
+    Cap,
     Paths,
     Points,
     close,
@@ -21,6 +22,8 @@ from hawkes_infer.simulation.quantiles import Quantiles, joined, lag_table, quan
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.sorting import time_order
+
+_MANY_OFFSPRING = 1e6
 
 
 class Offspring(NamedTuple):
@@ -74,7 +77,7 @@ class Cluster:
         times = np.clip(setup.start + (lags - ages), setup.start, setup.end)
         return Points(times, targets.astype(np.int32), offsets)
 
-    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         inherited = self.inherited(rng, immigrants.offsets.size - 1)
         return self.grow(rng, immigrants, inherited, cap, are_parents=True)
 
@@ -83,7 +86,7 @@ class Cluster:
         rng: np.random.Generator,
         immigrants: Points,
         earlier: Points,
-        cap: int,
+        cap: Cap,
         are_parents: bool,
     ) -> Paths:
         """`earlier` descend from before the window, and have offspring only if `are_parents`."""
@@ -91,18 +94,54 @@ class Cluster:
 
         def fill(out: Paths) -> bool:
             return _paths(
-                rng, immigrants, earlier, are_parents, self.offspring, end, self.law, cap, out
+                rng,
+                immigrants,
+                earlier,
+                are_parents,
+                self.offspring,
+                end,
+                self.law,
+                cap.events,
+                out,
             )
 
-        return with_room(fill, rng, immigrants, self.setup.model.marks is not None, parents=True)
+        return with_room(
+            fill, rng, immigrants, self.setup.model.marks is not None, cap, parents=True
+        )
 
 
 @compiled
-def _copy_in(seeds: Points, path: int, parent: int, out: Paths, n: int) -> int:
+def _copy_in(seeds: Points, path: int, parent: int, out: Paths, n: int, end: float) -> int:
     for i in range(seeds.offsets[path], seeds.offsets[path + 1]):
-        out.times[n], out.codes[n], out.parents[n] = seeds.times[i], seeds.codes[i], parent
-        n += 1
+        if seeds.times[i] <= end:
+            out.times[n], out.codes[n], out.parents[n] = seeds.times[i], seeds.codes[i], parent
+            n += 1
     return n
+
+
+@compiled
+def _halve(out: Paths, path: int, parent: int, n: int) -> tuple[int, int]:
+    """Move the path's end back to its median time, and drop the events after that.
+
+    Their offspring would come later still, so what is left can be completed exactly. Returns the
+    new places of `parent`, or of the event before it if it was dropped, and of `n`. The path's
+    `parents` lose their meaning.
+    """
+    first = kept = out.offsets[path]
+    order = time_order(out.times[first:n])
+    out.exploded[path], end = True, out.times[first + order[(n - first) // 2]]
+    out.complete_until[path], place = np.nextafter(end, -np.inf), first - 1
+    for i in range(first, n):
+        if out.times[i] < end:
+            out.times[kept], out.codes[kept], out.parents[kept] = (
+                out.times[i],
+                out.codes[i],
+                EARLIER,
+            )
+            if out.marks.size:
+                out.marks[kept] = out.marks[i]
+            place, kept = kept if i <= parent else place, kept + 1
+    return place, kept
 
 
 @compiled
@@ -112,32 +151,47 @@ def _add_offspring(
     end: float,
     law: MarkLaw,
     out: Paths,
+    path: int,
     parent: int,
     n: int,
-    limit: int,
+    cap: int,
 ) -> int:
-    """Give offspring to the events from `parent` on, theirs included; −1 on reaching `limit`."""
-    times, codes, marks, parents, _, _ = out
+    """Give offspring to the events from `parent` on, theirs included; −1 if they have no room."""
+    times, codes, marks, parents, offsets, _, until = out
     means, tables, reach, (pieces, guide) = offspring
-    last = means.shape[1] - 1
+    last, limit = means.shape[1] - 1, last_slot(times, offsets[path], cap)
+    may_halve = until.size > 0 and limit == offsets[path] + cap
     while parent < n:
         source, born = codes[parent], times[parent]
-        mean = means[source, last] * (draw_mark(rng, law, marks, parent) if marks.size else 1.0)
-        if not mean < 1e15:
-            return -1
-        for _ in range(rng.poisson(mean)):
-            target = 0
-            if last:
-                level = rng.random() * means[source, last]
-                while target < last and means[source, target] <= level:
-                    target += 1
-            u = rng.random() * reach[source, target]
-            t = strictly_after(born + quantile(pieces, guide, tables[source, target], u), born)
-            if t <= end:
-                if n == limit:
+        factor = draw_mark(rng, law, marks, parent) if marks.size else 1.0
+        # Very many offspring are drawn type by type in time order, and only as far as the end.
+        is_huge = not means[source, last] * factor < _MANY_OFFSPRING
+        left, target, level = 0 if is_huge else rng.poisson(means[source, last] * factor), 0, 0.0
+        while left or (is_huge and target <= last):
+            if is_huge:
+                mean = means[source, target] - (means[source, target - 1] if target else 0.0)
+                level += rng.standard_exponential() / min(mean * factor, 1e300)
+            else:
+                left, target = left - 1, 0
+                if last:
+                    level = rng.random() * means[source, last]
+                    while target < last and means[source, target] <= level:
+                        target += 1
+                level = rng.random()
+            t = np.inf
+            if level < 1:
+                lag = quantile(pieces, guide, tables[source, target], level * reach[source, target])
+                t = strictly_after(born + lag, born)
+            if t <= end and n == limit:
+                if not may_halve:
                     return -1
-                times[n], codes[n], parents[n] = t, target, parent
+                parent, n = _halve(out, path, parent, n)
+                end = until[path]
+            if t <= end:
+                times[n], codes[n], parents[n] = t, target, max(parent, offsets[path])
                 n += 1
+            elif is_huge:
+                target, level = target + 1, 0.0
         parent += 1
     return n
 
@@ -172,14 +226,19 @@ def _paths(
 ) -> bool:
     for path in range(out.exploded.size):
         first, n = out.offsets[path], -1
-        limit = last_slot(out.times, first, cap)
-        inherited = earlier.offsets[path + 1] - earlier.offsets[path]
-        if first + inherited + immigrants.offsets[path + 1] - immigrants.offsets[path] <= limit:
-            n = _copy_in(earlier, path, EARLIER, out, first)
-            n = _copy_in(immigrants, path, BACKGROUND, out, n)
-            parent = first + (0 if are_parents else inherited)
-            n = _add_offspring(rng, offspring, end, law, out, parent, n, limit)
-        if not close(out.offsets, out.exploded, path, n, out.times.size, cap):
+        inherited = earlier.times[earlier.offsets[path] : earlier.offsets[path + 1]]
+        own = immigrants.times[immigrants.offsets[path] : immigrants.offsets[path + 1]]
+        seeds, last, limit = inherited.size + own.size, end, last_slot(out.times, first, cap)
+        if seeds > cap and out.complete_until.size and first + cap == limit:
+            both = np.concatenate((inherited, own))
+            last = np.nextafter(both[time_order(both)[cap]], -np.inf)
+            out.exploded[path], out.complete_until[path], seeds = True, last, cap
+        if first + seeds <= limit:
+            n = _copy_in(earlier, path, EARLIER, out, first, last)
+            parent = first if are_parents else n
+            n = _copy_in(immigrants, path, BACKGROUND, out, n, last)
+            n = _add_offspring(rng, offspring, last, law, out, path, parent, n, cap)
+        if not close(out, path, n, cap):
             return False
         if n > first:
             _sort(out, first, n)

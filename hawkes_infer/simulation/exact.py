@@ -10,7 +10,15 @@ import numpy as np
 
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
-from hawkes_infer.simulation.paths import Paths, Points, close, last_slot, strictly_after, with_room
+from hawkes_infer.simulation.paths import (
+    Cap,
+    Paths,
+    Points,
+    close,
+    last_slot,
+    strictly_after,
+    with_room,
+)
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.vector_math import exp_negative, log_positive
@@ -40,17 +48,17 @@ class Exact:
         fading = np.exp(-np.outer(setup.ages, self.decays))
         self.masses = setup.amplitudes @ (self.jumps[setup.codes] * fading)
 
-    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup = self.setup
         system = self.targets, self.decays, self.jumps, self.masses, setup.start, setup.end
 
         def fill(out: Paths) -> bool:
             if self.jumps.shape == (1, 1) and setup.model.marks is None:
                 one = self.decays[0], self.jumps[0, 0], self.masses[0], setup.start, setup.end
-                return _plain_paths(first_counter(rng), immigrants, *one, cap, out)
-            return _paths(rng, immigrants, *system, self.law, cap, out)
+                return _plain_paths(first_counter(rng), immigrants, *one, cap.events, out)
+            return _paths(rng, immigrants, *system, self.law, cap.events, out)
 
-        return with_room(fill, rng, immigrants, setup.model.marks is not None)
+        return with_room(fill, rng, immigrants, setup.model.marks is not None, cap)
 
 
 @compiled
@@ -67,7 +75,7 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded = out
+    times, codes, marks, _, offsets, exploded, _ = out
     arrivals, kinds, bounds = immigrants
     masses, lifetimes = np.empty(decays.size), 1 / decays
     for path in range(exploded.size):
@@ -103,7 +111,7 @@ def _paths(
             for c in range(masses.size):
                 left = masses[c] - spent if c == winner else masses[c] * math.exp(-decays[c] * wait)
                 masses[c] = left + amplitude * jumps[code, c]
-        if not close(offsets, exploded, path, n, times.size, cap):
+        if not close(out, path, n, cap):
             return False
     return True
 
@@ -150,6 +158,6 @@ def _plain_paths(
                 if n < limit:
                     times[n] = min(t, end)
                 n, mass = n + 1, mass * kept + jump
-        if not close(offsets, exploded, path, n if n <= limit else -1, times.size, cap):
+        if not close(out, path, n if n <= limit else -1, cap):
             return False
     return True

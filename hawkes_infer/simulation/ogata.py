@@ -14,7 +14,15 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
-from hawkes_infer.simulation.paths import Paths, Points, close, last_slot, strictly_after, with_room
+from hawkes_infer.simulation.paths import (
+    Cap,
+    Paths,
+    Points,
+    close,
+    last_slot,
+    strictly_after,
+    with_room,
+)
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.vector_math import decay
@@ -57,14 +65,16 @@ class Ogata:
         if not setup.index.kernel.family.is_exact:  # only the envelope's terms are real
             self.peaks *= self.rates.imag == 0
 
-    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup = self.setup
         system = self.rates, self.scales, self.targets, self.peaks, self.jumps, self.state
 
         def fill(out: Paths) -> bool:
-            return _paths(rng, immigrants, *system, setup.start, setup.end, self.law, cap, out)
+            return _paths(
+                rng, immigrants, *system, setup.start, setup.end, self.law, cap.events, out
+            )
 
-        return with_room(fill, rng, immigrants, setup.model.marks is not None)
+        return with_room(fill, rng, immigrants, setup.model.marks is not None, cap)
 
 
 def _bounded_terms(kernel: Kernel, longest: float) -> ExponentialSum:
@@ -145,7 +155,7 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded = out
+    times, codes, marks, _, offsets, exploded, _ = out
     arrivals, kinds, bounds = immigrants
     steps, by_type = np.empty_like(initial), np.empty(jumps.shape[0])
     for path in range(exploded.size):
@@ -182,6 +192,6 @@ def _paths(
             for order in range(state.shape[0]):
                 for k in range(state.shape[1]):
                     state[order, k] += amplitude * jumps[code, order, k]
-        if not close(offsets, exploded, path, n, times.size, cap):
+        if not close(out, path, n, cap):
             return False
     return True

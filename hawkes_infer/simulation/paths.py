@@ -26,9 +26,10 @@ class Points(NamedTuple):
 
 
 class Paths(NamedTuple):
-    """Sorted events of several paths. A path that passed the cap is empty and `exploded`.
+    """Sorted events of several paths. A path that passed the cap has `exploded`.
 
-    `marks` and `parents` are empty where they do not apply.
+    Such a path is empty, unless `complete_until` has an entry for each path. It then holds every
+    event up to that time. `marks` and `parents` are empty where they do not apply.
     """
 
     times: Array
@@ -37,6 +38,14 @@ class Paths(NamedTuple):
     parents: Array
     offsets: Array
     exploded: Array
+    complete_until: Array
+
+
+class Cap(NamedTuple):
+    """The most events in a path, and whether a path with more keeps those that came first."""
+
+    events: int
+    keeps: bool = False
 
 
 def explosion(setup: Setup, cap: int) -> ExplosionError:
@@ -51,6 +60,7 @@ def with_room(
     rng: np.random.Generator,
     seeds: Points,
     marks: bool,
+    cap: Cap,
     parents: bool = False,
 ) -> Paths:
     """Call `fill` on ever larger arrays until it has room.
@@ -67,11 +77,12 @@ def with_room(
             np.empty(room * parents, np.int64),
             np.zeros(count + 1, np.int64),
             np.zeros(count, dtype=bool),
+            np.full(count * cap.keeps, np.inf),
         )
         if fill(out):
             used = out.offsets[-1]
             times, codes, drawn, links = (column[:used] for column in out[:4])
-            return Paths(times, codes, drawn, links, out.offsets, out.exploded)
+            return Paths(times, codes, drawn, links, *out[4:])
         rng.bit_generator.state, room = state, 8 * room
 
 
@@ -82,12 +93,17 @@ def last_slot(times: Array, first: int, cap: int) -> int:
 
 
 @inlined
-def close(offsets: Array, exploded: Array, path: int, stop: int, size: int, cap: int) -> bool:
+def close(out: Paths, path: int, stop: int, cap: int) -> bool:
     """Record a path that ended at `stop`, or −1 if it ran out. False if more room would help."""
-    if stop < 0 and offsets[path] + cap > size:
-        return False
-    exploded[path] = stop < 0
-    offsets[path + 1] = max(stop, offsets[path])
+    first = out.offsets[path]
+    if stop < 0:
+        if first + cap > out.times.size:
+            return False
+        out.exploded[path], stop = True, first
+        if out.complete_until.size:  # the events were drawn in time order
+            stop = first + cap
+            out.complete_until[path] = out.times[stop - 1]
+    out.offsets[path + 1] = stop
     return True
 
 

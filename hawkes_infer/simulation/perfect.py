@@ -16,7 +16,7 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.cluster import Cluster
-from hawkes_infer.simulation.paths import Paths, Points, explosion
+from hawkes_infer.simulation.paths import Cap, Paths, Points, explosion
 from hawkes_infer.simulation.quantiles import joined, lag_table, quantile
 from hawkes_infer.support.arrays import Array, positive_number
 from hawkes_infer.support.jit import compiled
@@ -64,7 +64,7 @@ def best_tilt(kernel: Kernel) -> Tilt:
     return Tilt.at(kernel, found.x * top)
 
 
-def require_stationary(setup: Setup, user: str) -> Kernel:
+def require_stationary(setup: Setup, user: str, remedy: str) -> Kernel:
     """The kernel, if Chen's algorithms apply."""
     kernel = setup.single_kernel(user)
     if not is_homogeneous(setup.model):
@@ -72,8 +72,7 @@ def require_stationary(setup: Setup, user: str) -> Kernel:
     if not family(kernel).tail_rate():
         raise ValueError(
             f"{user} needs a kernel whose tail is known to fall exponentially, and "
-            f"{family(kernel).title} has a heavy or unknown tail; simulate with "
-            "method='cluster' and discard a burn-in"
+            f"{family(kernel).title} has a heavy or unknown tail; {remedy}"
         )
     if kernel.branching_ratio >= 1:
         raise ValueError(
@@ -92,7 +91,9 @@ def unlimited_lag_table(kernel: Kernel) -> Array:
 
 class Perfect:
     def __init__(self, setup: Setup, tilt: float | None = None) -> None:
-        kernel = require_stationary(setup, "method='perfect'")
+        kernel = require_stationary(
+            setup, "method='perfect'", "use 'cluster' and discard a burn-in"
+        )
         if setup.ages.size:
             raise ValueError("method='perfect' draws its own past, so it takes no history")
         self.setup, self.cluster, self.tilt = setup, Cluster(setup), None
@@ -104,12 +105,12 @@ class Perfect:
         self.proposals = setup.levels[0, 0] * math.exp(self.tilt.cumulant) / self.tilt.eta
         self.lags = joined([unlimited_lag_table(family(kernel).tilted(self.tilt.eta))])
 
-    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: int) -> Paths:
+    def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup, paths = self.setup, immigrants.offsets.size - 1
         times, offsets = np.empty(0), np.zeros(paths + 1, np.int64)
         if self.tilt is not None:
-            if self.proposals / (1 - self.tilt.branching) > 100 * cap:
-                raise explosion(setup, cap)
+            if self.proposals / (1 - self.tilt.branching) > 100 * cap.events:
+                raise explosion(setup, cap.events)
             counts = rng.poisson(self.proposals, paths)
             times = _straddling(rng, counts, self.tilt, *self.lags, setup.duration, offsets)
         times = np.minimum(setup.start + times, setup.end)

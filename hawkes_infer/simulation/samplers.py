@@ -12,7 +12,7 @@ from hawkes_infer.simulation.cluster import Cluster
 from hawkes_infer.simulation.exact import Exact
 from hawkes_infer.simulation.immigrants import Immigrants
 from hawkes_infer.simulation.ogata import Ogata
-from hawkes_infer.simulation.paths import Paths, explosion
+from hawkes_infer.simulation.paths import Cap, Paths, explosion
 from hawkes_infer.simulation.perfect import Perfect
 
 EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
@@ -35,12 +35,13 @@ class Sampler:
         self.first_generation = self.immigrants.mean + getattr(self.grow, "inherited_mean", 0.0)
         self.hopeless = not self.first_generation < 2 * cap + 100
 
-    def paths(self, rng: np.random.Generator, count: int) -> Paths:
-        """Paths of which some may have exploded."""
+    def paths(self, rng: np.random.Generator, count: int, keeps: bool = False) -> Paths:
+        """Paths of which some may have exploded; if `keeps`, with the events that came first."""
         if self.hopeless:
             nothing = np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
-            return Paths(*nothing, np.zeros(count + 1, np.int64), np.ones(count, dtype=bool))
-        return self.grow(rng, self.immigrants(rng, count), self.cap)
+            until = np.full(count * keeps, self.setup.start)
+            return Paths(*nothing, np.zeros(count + 1, np.int64), np.ones(count, dtype=bool), until)
+        return self.grow(rng, self.immigrants(rng, count), Cap(self.cap, keeps))
 
     def batch_size(self, steps: int) -> int:
         """How many paths fit in memory with ease, judged by one drawn on a stream of its own."""

@@ -76,6 +76,7 @@ class Scheme:
             np.empty(0, np.int64),
             np.array([0, steps.size]),
             np.array([exploded]),
+            np.empty(0),
         )
 
     def moments(self) -> Array:

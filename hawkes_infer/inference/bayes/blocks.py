@@ -1,11 +1,15 @@
 """Blocks of time. Each has its exact share of the log-likelihood, given all that came before."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.setup import Setup
+from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Array, finite_vector, whole_number
 
 
@@ -31,3 +35,21 @@ def block_counts(sequences: Sequence[Events], edges: Sequence[Array]) -> Array:
     return np.concatenate(
         [np.histogram(e.times, own)[0] for e, own in zip(sequences, edges, strict=True)]
     )
+
+
+def replicated_counts(
+    model: Hawkes,
+    sequences: Sequence[Events],
+    edges: Sequence[Array],
+    cap: int,
+    rng: np.random.Generator,
+) -> Array:
+    """The counts by block of the windows simulated afresh; inf for one that passes the cap."""
+    counts = []
+    for events, own in zip(sequences, edges, strict=True):
+        path = Sampler(Setup.replicating(model, events), "auto", cap).paths(rng, 1)
+        if path.exploded[0]:
+            words = f"a predictive draw passed max_events = {cap:,}, and its counts are inf"
+            warnings.warn(words, RuntimeWarning, stacklevel=1)
+        counts.append(np.histogram(path.times, own)[0] + np.where(path.exploded, np.inf, 0.0))
+    return np.concatenate(counts)

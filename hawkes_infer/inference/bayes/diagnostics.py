@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from hawkes_infer.inference.bayes.modes import Mode
+from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 
@@ -63,3 +64,30 @@ def multimodality(modes: list[Mode], y: Array) -> list[str]:
     if any((lows[a] > highs[b]).any() for a, b in itertools.permutations(range(len(y)), 2)):
         return [f"The posterior looks multimodal: the chains sit in different regions. {remedy}"]
     return []
+
+
+def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
+    """The shape parameters that the data leave nearly as open as a vague prior does."""
+    transform, links, index = problem.transform, problem.links, problem.index
+    working = np.array([problem.working(x)[0][problem.free] for x in y.reshape(-1, y.shape[-1])])
+    low, high = np.quantile(working, [0.025, 0.975], axis=0)
+    # The 95% interval spans two units, a factor of 20, or three quarters of a finite range.
+    is_wide = high - low > 2 * transform.by_group(lambda group: group.kind.unit(problem.scales))
+    is_wide[links.exponential] = ((high - links.origin) > 20 * (low - links.origin))[
+        links.exponential
+    ]
+    is_wide[links.logistic] = (high - low > 0.75 * links.extent)[links.logistic]
+    wide = problem.free[is_wide & ~transform.is_weight]
+    names = [
+        index.names[k] if transform.is_natural(group) else group.name
+        for group in transform.groups
+        for k in np.intersect1d(group.positions, wide)
+    ]
+    if not names:
+        return []
+    remedy = "Fix what you can, or take priors from other data."
+    if index.kernel.family.ordered_by and np.isin(wide, index.kernel.shapes).any():
+        remedy = "The data lack such a term, so use fewer."
+    return [
+        f"The data cannot determine {listing(dict.fromkeys(names))}, so the prior decides. {remedy}"
+    ]

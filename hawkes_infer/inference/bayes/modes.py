@@ -34,7 +34,7 @@ class Mode(NamedTuple):
 def posterior_modes(problem: PosteriorProblem) -> list[Mode]:
     """Distinct modes, the heaviest first, each found from a maximum of the likelihood."""
     index, search = problem.index, Multistart(LikelihoodProblem(problem.likelihood))
-    optima, heights = search.optima(index.model.kernel, index.model.per_pair), [np.inf]
+    optima, heights = search.optima(index.model), [np.inf]
     starts: list[Array] = []
     for optimum in optima:
         is_new = heights[-1] - optimum.height > 1e-3

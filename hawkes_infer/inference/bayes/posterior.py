@@ -8,12 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import describe
+from hawkes_infer.data.events import EventData, as_sequences, describe
 from hawkes_infer.inference.estimates import RATIO
-from hawkes_infer.inference.results import Result, Score, interval_headings, with_notes
-from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.inference.mle.surface import window_options
+from hawkes_infer.inference.results import (
+    Result,
+    Score,
+    WindowOffspring,
+    interval_headings,
+    with_notes,
+)
+from hawkes_infer.model.hawkes import Hawkes, title_of, with_law
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.kernels.base import spectral_radius
 from hawkes_infer.support.arrays import Array, probability
+from hawkes_infer.support.immutable import replaced
 
 
 class Posterior(Result):
@@ -40,6 +49,8 @@ class Posterior(Result):
     idata: Any
     priors: dict[str, str]
     method = "sampling"
+    _law_draws: Array | None = None  # (chains, draws): the b-value, unless it was given
+    _window_offspring: Array | None = None  # at some evenly spaced draws
     _draws: Array  # (chains, draws, parameters + 1): θ, then the branching ratio
     _diagnostics: Array  # (2, free parameters): bulk ESS and R-hat
 
@@ -60,7 +71,18 @@ class Posterior(Result):
             chosen = np.linspace(0, len(thetas) - 1, min(count, len(thetas))).astype(int)
         else:
             chosen = np.resize(rng.permutation(len(thetas)), count)
-        return [self._index.build(theta) for theta in thetas[chosen]]
+        models = [self._index.build(theta) for theta in thetas[chosen]]
+        if self._law_draws is None or self.model.marks is None:
+            return models
+        laws = (replaced(self.model.marks, b=float(b)) for b in self._law_draws.ravel()[chosen])
+        return list(map(with_law, models, laws))
+
+    def offspring_in_window(self, alpha: float = 0.05) -> WindowOffspring:
+        """The branching ratio for the window's lags and the marks seen, which is always finite."""
+        values, tail = self._window_offspring, probability(alpha, "alpha") / 2
+        if values is None:
+            values = window_offspring(self._index, self._draws[..., :-1], self.data)
+        return WindowOffspring(*np.quantile(values, [0.5, tail, 1 - tail]).tolist())
 
     def estimates(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each estimated parameter and the branching ratio, with equal-tailed intervals."""
@@ -93,6 +115,11 @@ class Posterior(Result):
                 max_rows=120,
             ),
             "",
+            *(
+                []
+                if self._window_offspring is None
+                else [self.offspring_in_window(alpha).in_words(), ""]
+            ),
             "Priors",
             *(f"  {name} ~ {words}" for name, words in self.priors.items()),
         ]
@@ -101,3 +128,11 @@ class Posterior(Result):
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"<Posterior: about {self.model!r}{state}>"
+
+
+def window_offspring(index: ParameterIndex, thetas: Array, data: EventData) -> Array:
+    """At up to 1000 evenly spaced draws."""
+    thetas, options = thetas.reshape(-1, index.size), window_options(index, as_sequences(data))
+    return np.array(
+        [spectral_radius(index.offspring(t, *options)) for t in thetas[:: -(-len(thetas) // 1000)]]
+    )

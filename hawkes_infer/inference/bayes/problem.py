@@ -94,6 +94,11 @@ class PosteriorProblem(Problem):
         """The slopes, and so the pullback of `natural`, are in the coordinates before ordering."""
         return super().working(self._unordered(x))
 
+    def log_priors(self, x: Array) -> Array:
+        """Each prior's log density, up to a constant."""
+        working = self.working(x)[0][self.free]
+        return np.array([prior.density(working[places])[0] for places, prior in self._terms])
+
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)
         unordered = self._unordered(x)

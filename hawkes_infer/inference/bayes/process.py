@@ -1,6 +1,5 @@
 """The observed variable for the user's own PyMC model."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,14 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
-from hawkes_infer.inference.bayes.blocks import block_counts, equal_durations
+from hawkes_infer.inference.bayes.blocks import block_counts, equal_durations, replicated_counts
 from hawkes_infer.likelihood.functions import likelihood_of, require_values
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.ops import ModelOp, Terms, parameter_vector
 from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
-from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import replicate_cap
-from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Array, whole_number
 
 
@@ -98,14 +95,5 @@ class Replicate(ModelOp):
     def compute(self, *inputs: Array) -> tuple[Array, ...]:
         theta, seed = inputs
         model = with_mark_law(self.bound.index.build(np.nan_to_num(theta, nan=0.5)), self.sequences)
-        rng, counts = np.random.default_rng(int(seed)), []
-        for events, edges in zip(self.sequences, self.edges, strict=True):
-            path = Sampler(Setup.replicating(model, events), "auto", self.cap).paths(rng, 1)
-            if path.exploded[0]:
-                warnings.warn(
-                    f"a predictive draw passed max_events = {self.cap:,}, and its counts are inf",
-                    RuntimeWarning,
-                    stacklevel=1,
-                )
-            counts.append(np.histogram(path.times, edges)[0] + np.where(path.exploded, np.inf, 0.0))
-        return (np.concatenate(counts),)
+        rng = np.random.default_rng(int(seed))
+        return (replicated_counts(model, self.sequences, self.edges, self.cap, rng),)

@@ -7,31 +7,38 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
-from hawkes_infer.inference.bayes.blocks import block_counts, equal_counts
+from hawkes_infer.inference.bayes.blocks import equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
     ess_and_r_hat,
     mixing_faults,
     multimodality,
+    undetermined,
 )
+from hawkes_infer.inference.bayes.mark_law import LawDraws, draw_law
 from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
-from hawkes_infer.inference.bayes.posterior import Posterior
+from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.estimates import RATIO
-from hawkes_infer.inference.notes import data_notes, mark_notes
+from hawkes_infer.inference.kernel_check import hook_faults
+from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
 from hawkes_infer.inference.problem import Problem
 from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
+from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
-from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.parameters import is_symbolic, shape_of
+from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.versions import datasets_of, inference_data
 from hawkes_infer.support.workers import thread_count
 
 _TOLERATED_DIVERGENCES = 0.005
 _MOST_PARAMETERS = 2000
+_DEFAULTS, _THINNING = (1000, 500, 0.85), 3  # draws, tune and target_accept; of a second run
+_MOST_STEPS_A_DRAW = 20  # beyond which a second run would take too long, and seldom helps
 # With fewer events than this, chains in threads would only wait for each other's Python.
 _EVENTS_FOR_THREADS = 20_000
 
@@ -48,6 +55,8 @@ def sample(
     blocks: int = 200,
     seed: Seed = None,
     progress: bool = True,
+    predictive: bool = False,
+    log_prior: bool = False,
 ) -> Posterior:
     """Draw from the posterior of the parameters that the model leaves out.
 
@@ -58,9 +67,13 @@ def sample(
         the model's own parameters. Each is a PyMC `.dist()` or a frozen SciPy distribution. A PyMC
         distribution given as a parameter of the model does the same.
     draws, tune, chains, target_accept
-        As in PyMC.
+        As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
+        the first run, smaller steps, and three times the draws, of which every third is kept.
     blocks
         The log-likelihood is kept for about this many blocks of equally many events, for LOO.
+    predictive, log_prior
+        Add to `idata` a simulated count by block for every draw, as ArviZ's predictive plots need;
+        and each prior's log density up to a constant, as its sensitivity checks need.
 
     Warns with `FitWarning` of divergences, a high R-hat, a low effective sample size or several
     modes.
@@ -73,12 +86,15 @@ def sample(
     >>> round(posterior.model.kernel.branching, 1)
     0.8
     """
+    from hawkes_infer.inference.bayes import groups as arviz_data
+
+    rng = np.random.default_rng(seed)
     settings = {
         "draws": whole_number(draws, "draws", least=10),
         "tune": whole_number(tune, "tune", least=10),
         "chains": whole_number(chains, "chains"),
         "target_accept": probability(target_accept, "target_accept"),
-        "seed": int(np.random.default_rng(seed).integers(1, 2**62)),
+        "seed": int(rng.integers(1, 2**62)),
         "progress_bar": bool(progress),
     }
     sequences = as_sequences(events)
@@ -91,39 +107,88 @@ def sample(
             f"sample takes 1 to {_MOST_PARAMETERS:,} parameters, and this model leaves out "
             f"{index.free.sum():,}"
         )
+    law, law_name = estimated_law(model, sequences), "mark_b" if "b" in index.entries else "b"
+    law = law if law and law.parameter else None
+    law_prior = priors.pop(law_name, None) if law else None
     problem = PosteriorProblem(likelihood, priors)
     modes = posterior_modes(problem)
     y, statistics = _run_chains(problem, modes[0], settings)
+    if (draws, tune, target_accept) == _DEFAULTS and _needs_a_second_run(y, statistics):
+        # The mode's curvature misleads where the posterior is skewed, so the draws set the scales.
+        pooled = y.reshape(-1, y.shape[-1])
+        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(pooled.T)))
+        shaped = Mode(
+            np.median(pooled, axis=0), directions * np.sqrt(variances) @ directions.T, 0.0
+        )
+        longer = {
+            "draws": _THINNING * draws,
+            "target_accept": 0.97,
+            "seed": int(rng.integers(1, 2**62)),
+        }
+        y, statistics = _run_chains(problem, shaped, settings | longer, _THINNING)
 
     thetas = np.apply_along_axis(lambda x: problem.natural(x)[0], -1, y)
-    ratios = np.apply_along_axis(index.branching_ratio, -1, thetas)
+    drawn = None if law is None else draw_law(law, law_name, law_prior, y.shape[:2], rng)
+    ratios = _ratios(index, thetas, drawn)
     diagnostics = ess_and_r_hat(thetas[..., index.free])
     diverging = statistics["diverging"].to_numpy()
     names = np.array(index.names)[index.free]
-    serious = [*multimodality(modes, y), *mixing_faults(names, diagnostics)]
-    faults = [*serious, *divergences(diverging)]
-    for fault in faults:
-        warnings.warn(fault, FitWarning, stacklevel=2)
-    groups = {
-        "posterior": _posterior_group(index, thetas, ratios),
-        "sample_stats": statistics,
-        **_data_groups(index, sequences, edges, thetas),
-    }
     central = np.median(thetas, axis=(0, 1))
     if not index.is_valid(central):
         central = thetas.reshape(-1, index.size)[statistics["logp"].to_numpy().argmax()]
-    notes = [*mark_notes(index.model, sequences), *_ratio_notes(ratios)]
-    return Posterior(
-        idata=inference_data(groups),
-        model=index.build(central),
+    fitted = index.build(central)
+    serious = [
+        *hook_faults(fitted, sequences),
+        *multimodality(modes, y),
+        *mixing_faults(names, diagnostics),
+    ]
+    faults = [*serious, *divergences(diverging)]
+    for fault in faults:
+        warnings.warn(fault, FitWarning, stacklevel=2)
+    extra = {RATIO: ratios} | ({} if drawn is None else {law_name: drawn.values})
+    groups = {
+        "posterior": arviz_data.posterior_group(index, thetas, extra),
+        "sample_stats": arviz_data.statistics_group(statistics),
+        **arviz_data.data_groups(index, sequences, edges, thetas),
+    }
+    if log_prior:
+        groups["log_prior"] = arviz_data.prior_group(
+            problem, y, {} if drawn is None else {law_name: drawn.log_prior}
+        )
+    notes = [
+        *undetermined(problem, y),
+        *mark_notes(fitted, model, sequences),
+        *_ratio_notes(ratios),
+    ]
+    notes += misfit_notes(fitted, sequences)
+    posterior = Posterior(
+        model=fitted,
         data=events if isinstance(events, Events) else sequences,
-        priors={name: prior.words for name, prior in problem.priors.items()},
+        priors={name: prior.words for name, prior in problem.priors.items()}
+        | ({} if drawn is None else {law_name: drawn.words}),
         converged=bool(not serious and diverging.mean() < _TOLERATED_DIVERGENCES),
         notes=(*faults, *notes, *data_notes(sequences)),
         _template=index.model,
         _draws=np.concatenate([thetas, ratios[..., None]], axis=-1),
         _diagnostics=diagnostics,
+        _law_draws=None if drawn is None else drawn.values,
+        _window_offspring=window_offspring(index, thetas, sequences),
     )
+    if predictive:
+        groups["posterior_predictive"] = arviz_data.predictive_group(
+            posterior, edges, y.shape[:2], rng
+        )
+    return replaced(posterior, idata=inference_data(groups))
+
+
+def _ratios(index: ParameterIndex, thetas: Array, law: LawDraws | None) -> Array:
+    ratios = np.empty(thetas.shape[:2])
+    for draw in np.ndindex(ratios.shape):
+        own = None if law is None else family(replaced(index.marks.family.part, b=law.values[draw]))
+        ratios[draw] = spectral_radius(
+            index.offspring(thetas[draw], own.mean_productivity if own else None)
+        )
+    return ratios
 
 
 def _priors_taken_out(
@@ -140,7 +205,21 @@ def _priors_taken_out(
     return index.with_values(blanks), priors | laws
 
 
-def _run_chains(problem: Problem, mode: Mode, settings: dict[str, Any]) -> tuple[Array, Any]:
+def _needs_a_second_run(y: Array, statistics: Any) -> bool:
+    if (
+        statistics["n_steps"].mean() > _MOST_STEPS_A_DRAW
+        or 10 * y.shape[2] > y.shape[0] * y.shape[1]
+    ):
+        return False
+    ess, r_hat = ess_and_r_hat(y)
+    # These limits are a little stricter than the verdict's, which is on the natural parameters.
+    is_slow = ess.min() < 150 * len(y) or r_hat.max() > 1.008
+    return bool(is_slow or statistics["diverging"].mean() >= _TOLERATED_DIVERGENCES)
+
+
+def _run_chains(
+    problem: Problem, mode: Mode, settings: dict[str, Any], thinning: int = 1
+) -> tuple[Array, Any]:
     """NUTS in coordinates where the normal approximation at the mode is standard."""
     import nutpie
     from nutpie.compiled_pyfunc import from_pyfunc
@@ -167,53 +246,26 @@ def _run_chains(problem: Problem, mode: Mode, settings: dict[str, Any]) -> tuple
     is_large = problem.scales.sources.sum() > _EVENTS_FOR_THREADS
     cores = thread_count() if is_large else 1
     groups = datasets_of(nutpie.sample(compiled, cores=cores, save_warmup=False, **settings))
-    kept = ("diverging", "energy", "logp", "depth", "n_steps", "step_size", "mean_tree_accept")
-    statistics = groups["sample_stats"]
-    statistics = statistics[[name for name in kept if name in statistics]].drop_attrs()
-    return mode.centre + groups["posterior"]["z"].to_numpy() @ mode.root.T, statistics
-
-
-def _posterior_group(index: ParameterIndex, thetas: Array, ratios: Array) -> Any:
-    import xarray as xr
-
-    variables: dict[str, Any] = {}
-    coordinates: dict[str, Any] = _draw_axes(thetas)
-    for name, entry in index.entries.items():
-        if index.free[entry.positions].any():
-            own = [f"{name}_index"] * len(entry.family.axes(entry.attribute))
-            types = ["target", "source"] if entry.positions.ndim - len(own) == 2 else ["type"]
-            axes = [*own, *types][: entry.positions.ndim]
-            variables[name] = ["chain", "draw", *axes], thetas[..., entry.positions]
-            for axis, length in zip(axes, entry.positions.shape, strict=True):
-                coordinates[axis] = np.arange(length) if axis in own else list(index.labels or ())
-    variables[RATIO] = ("chain", "draw"), ratios
-    return xr.Dataset(variables, coordinates)
-
-
-def _data_groups(
-    index: ParameterIndex, sequences: Sequence[Events], edges: list[Array], thetas: Array
-) -> dict[str, Any]:
-    import xarray as xr
-
-    likelihood, counts = (
-        likelihood_of(index.model, sequences, edges),
-        block_counts(sequences, edges),
+    statistics, z = (
+        groups["sample_stats"].isel(draw=slice(None, None, thinning)),
+        groups["posterior"]["z"],
     )
-    terms = ("chain", "draw", "block"), np.apply_along_axis(likelihood.terms, -1, thetas)
-    line, blocks = likelihood.timeline, {"block": np.arange(counts.size)}
-    ends = {"block_start": ("block", line.starts), "block_end": ("block", line.ends)}
-    return {
-        "log_likelihood": xr.Dataset({"events": terms}, _draw_axes(thetas) | blocks),
-        "observed_data": xr.Dataset({"events": ("block", counts)}, blocks),
-        "constant_data": xr.Dataset(ends, blocks),
-    }
-
-
-def _draw_axes(thetas: Array) -> dict[str, Any]:
-    return {"chain": np.arange(len(thetas)), "draw": np.arange(thetas.shape[1])}
+    # A kept draw stands for those skipped after it, so that no divergence goes unreported.
+    diverged = (
+        groups["sample_stats"]["diverging"].to_numpy().reshape(len(z), -1, thinning).any(axis=2)
+    )
+    statistics = statistics.assign(diverging=(("chain", "draw"), diverged))
+    y = mode.centre + z.to_numpy()[:, ::thinning] @ mode.root.T
+    return y, statistics.assign_coords(draw=np.arange(y.shape[1]))
 
 
 def _ratio_notes(ratios: Array) -> list[str]:
     share = np.mean(ratios >= 1)
     words = f"The branching ratio is 1 or more in {share:.0%} of the draws"
-    return [f"{words}, which are not stationary."] if share >= 0.01 else []
+    if share > 0.975:
+        return [f"{words}: the model describes this window, but is not stationary in the long run."]
+    return (
+        [f"{words}, so the data cannot tell whether the process is stationary."]
+        if share >= 0.01
+        else []
+    )

@@ -4,7 +4,6 @@ import numpy as np
 
 from hawkes_infer.inference.problem import Start
 from hawkes_infer.likelihood.intensity import Intensity, Split
-from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
 from hawkes_infer.support.vector_math import sum_of_logs
@@ -13,7 +12,7 @@ from hawkes_infer.support.vector_math import sum_of_logs
 def balanced(intensity: Intensity, theta: Array, stationary: bool) -> Start:
     index, split, theta = intensity.index, intensity.split(theta), theta.copy()
     levels, weights = index.baseline.weights, index.kernel.weights
-    scalable = _can_scale(index, levels), _can_scale(index, weights)
+    scalable = index.can_scale(levels), index.can_scale(weights)
     background, excitation = _balance(split, *scalable)
     if stationary:
         ratio = index.branching_ratio(theta)
@@ -26,11 +25,6 @@ def balanced(intensity: Intensity, theta: Array, stationary: bool) -> Start:
     logs = _sum_of_logs(split.background, split.excitation, background, excitation)
     llf = logs - background * split.background_total - excitation * split.excitation_total
     return Start(theta, llf if np.isfinite(llf) else -np.inf)
-
-
-def _can_scale(index: ParameterIndex, positions: Array) -> bool:
-    free = index.free[positions]
-    return bool(free.any() and np.all(free | (index.values[positions] == 0)))
 
 
 def _balance(split: Split, scale_background: bool, scale_excitation: bool) -> tuple[float, float]:

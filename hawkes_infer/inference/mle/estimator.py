@@ -10,6 +10,7 @@ from hawkes_infer.data.events import EventData, Events, as_sequences
 from hawkes_infer.inference.builder import build_fit
 from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.inference.mle.surface import law_slope
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import Curvature, polish
 from hawkes_infer.inference.problem import Optimum, require_no_variables
@@ -17,7 +18,7 @@ from hawkes_infer.inference.results import Fit
 from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.model.hawkes import Hawkes, title_of, with_mark_law
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, title_of, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.exponential import Exponential
@@ -77,14 +78,17 @@ class MaximumLikelihood:
 
     def optimum(self, kernel: Kernel) -> Optimum:
         """The best one. It is under the constraint of stationarity only if that was needed."""
-        model, count = replaced(self.template, kernel=kernel), sum(map(len, self.sequences))
+        model, count = (
+            replaced(self.likelihood.index.model, kernel=kernel),
+            sum(map(len, self.sequences)),
+        )
         free = int(ParameterIndex(model, self.likelihood.index.labels).free.sum())
         if free and count <= free:
             raise ValueError(
                 f"{counted(count, 'event')} cannot determine the {counted(free, 'parameter')} of "
                 f"{title_of(model)}; widen the window, or use a smaller model"
             )
-        optima = self._free_search.optima(kernel, model.per_pair)
+        optima = self._free_search.optima(model)
         if not optima:
             raise ValueError(
                 f"no valid {title_of(model)} with these fixed parameters gives every event a "
@@ -92,11 +96,11 @@ class MaximumLikelihood:
             )
         if not self.stationary or optima[0].problem.branching_ratio(optima[0].x) < 1:
             return optima[0]
-        optima = self._stationary_search.optima(kernel, model.per_pair)
+        optima = self._stationary_search.optima(model)
         if not optima:
             raise ValueError(
-                f"stationary=True needs a branching ratio below 1, which {model!r} cannot have; "
-                "free its parameters or choose a kernel with a finite integral"
+                f"stationary=True needs a branching ratio below 1, which this {title_of(model)} "
+                "cannot have; free its parameters or choose a kernel with a finite integral"
             )
         return optima[0]
 
@@ -108,6 +112,15 @@ class MaximumLikelihood:
         )
         index, theta = optimum.problem.index, optimum.theta
         covariance, headroom, notes = _errors(optimum, curvature)
+        ratio, law = index.branching_ratio(theta), estimated_law(self.template, self.sequences)
+        if law and covariance is not None and np.isfinite(ratio) and not optimum.problem.stationary:
+            error = ratio * law_slope(law, theta[index.marks.shapes])
+            is_only_error = not index.free[
+                np.append(index.kernel.weights, index.marks.shapes)
+            ].any()
+            covariance[-1, -1] = (
+                np.nan_to_num(covariance[-1, -1], nan=0 if is_only_error else np.nan) + error**2
+            )
         if not self._beats_the_baseline(optimum):
             notes.insert(0, _NO_EVIDENCE)
         if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
@@ -115,7 +128,7 @@ class MaximumLikelihood:
         remedy = "Raise max_iterations" if optimum.exhausted else "Try a smaller model"
         return build_fit(
             index,
-            np.append(theta, index.branching_ratio(theta)),
+            np.append(theta, ratio),
             covariance,
             self.data,
             method="likelihood",
@@ -124,6 +137,7 @@ class MaximumLikelihood:
             remedy=None if converged else remedy,
             notes=notes,
             headroom=headroom,
+            template=replaced(self.template, kernel=kernel),
         )
 
     def _beats_the_baseline(self, optimum: Optimum) -> bool:
@@ -139,7 +153,7 @@ class MaximumLikelihood:
         else:
             silent = Exponential(np.zeros(weights.shape[1:]) if index.labels else 0.0, 1.0)
             poisson = replaced(index.model, kernel=silent, marks=None, per_pair=False)
-            optima = Multistart(self._free_search.problem.for_model(poisson)).optima(silent)
+            optima = self._free_search.optima(poisson)
             null = max((own.height for own in optima), default=-np.inf)
         extra = index.free.sum() - index.free[np.append(levels, shapes)].sum()
         return bool(2 * (optimum.height - null) > special.chdtri(extra, 0.01))

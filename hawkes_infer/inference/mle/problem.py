@@ -55,7 +55,13 @@ class LikelihoodProblem(Problem):
 
     def for_model(self, model: Hawkes) -> Problem:
         likelihood = self.likelihood.for_model(model)
-        return LikelihoodProblem(likelihood, self.stationary, self.max_iterations, self.scales)
+        # The scales depend on the baseline's profiles, and take a pass over the data.
+        scales = (
+            self.scales
+            if likelihood.index.baseline.family.part is self.index.baseline.family.part
+            else None
+        )
+        return LikelihoodProblem(likelihood, self.stationary, self.max_iterations, scales)
 
     def scored(self, theta: Array) -> Start:
         problem = self.anchored(theta)

@@ -6,6 +6,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.moments.long_run import long_run
 from hawkes_infer.inference.moments.problem import LARGEST_RATIO
 from hawkes_infer.inference.problem import Optimum
 from hawkes_infer.inference.results import Fit
@@ -13,6 +14,7 @@ from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
+from hawkes_infer.theory.stationary import moments
 
 _NEIGHBOURS = 40
 
@@ -91,7 +93,11 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
         stationary=problem.stationary,
         statistics=statistics,
         remedy="Try a smaller model" if exhausted else None,
-        alarms=[*_too_wide(model, counts), *_trend_or_cycle(model, counts)],
+        alarms=[
+            *_too_wide(model, counts),
+            *_trend_or_cycle(model, counts),
+            *_missed_variance(model, counts, statistics),
+        ],
         notes=notes,
     )
 
@@ -107,6 +113,24 @@ def _too_wide(model: Hawkes, counts: Counts) -> list[str]:
     return [
         "The bins are too wide to identify the kernel: nearly all its offspring fall within one "
         "bin, so its shape is a guess. Use narrower bins, or the event times."
+    ]
+
+
+def _missed_variance(model: Hawkes, counts: Counts, statistics: dict[str, Any]) -> list[str]:
+    """The autocorrelation says nothing of the variance, so that is an independent check."""
+    squares = (counts.values - counts.values.mean()) ** 2
+    fitted = statistics.get("variance") or moments(model, counts.width).variance
+    error = (
+        np.sqrt(long_run([squares], squares.size, statistics["acf"]).covariance.item())
+        / squares.mean()
+    )
+    # The fitted variance has its own error, which is larger; a factor below 1.5 changes little.
+    if abs(np.log(squares.mean() / fitted)) < max(np.log(1.5), 3 * error):
+        return []
+    return [
+        f"The model gives the counts a variance of {fitted:.3g}, but theirs is "
+        f"{squares.mean():.3g}, so its branching ratio and intervals do not hold. Try "
+        "method='whittle', a kernel with another time scale, or narrower bins."
     ]
 
 

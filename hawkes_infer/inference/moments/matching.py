@@ -76,5 +76,9 @@ def match_moments(
             statistics["overidentification"] = cost, extra, p_value
     slopes = problem.slopes(lambda x: sample.of(problem.kernel_at(x)), optimum.x)
     moves = linalg.block_diag(np.sqrt(inflation) * sensitivity(slopes, weights), 1.0)
+    # By how much a fit's misfit is below what it would have on new counts, as in Takeuchi's AIC.
+    statistics["optimism"] = 2 * np.trace(
+        weights @ slopes @ sensitivity(slopes, weights) @ covariance[:-1, :-1]
+    )
     statistics |= sample.for_plot(sample.of(problem.kernel_at(optimum.x)))
     return second_step(optimum, model.baseline, counts, moves @ covariance @ moves.T, **statistics)

@@ -132,7 +132,7 @@ class LeastSquares(CountsProblem):
         return Optimum(self, found.x, -found.cost, found.status <= 0)
 
     def solved(self) -> Optimum:
-        if not (optima := Multistart(self).optima(self.index.model.kernel)):
+        if not (optima := Multistart(self).optima(self.index.model)):
             raise ValueError(
                 f"{self.index.model.kernel!r} has no version with a branching ratio below 1, "
                 "and so no stationary moments; use method='simulated'"

@@ -219,7 +219,11 @@ def _estimate(
         return np.append(theta, np.nan_to_num(draw.index.branching_ratio(theta), posinf=0))
 
     fitted = np.nanmean([autocorrelation(row, sample.lags) for row in rows[:100]], axis=0)
-    statistics = {"objective": cost, **sample.for_plot(fitted)}
+    statistics = {
+        "objective": cost,
+        "variance": float(np.median(rows.var(axis=1))),
+        **sample.for_plot(fitted),
+    }
     if extra:
         statistics["overidentification"] = cost, extra, special.chdtrc(extra, cost / noise)
     if draw.method not in EXACT_METHODS:

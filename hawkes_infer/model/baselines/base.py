@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.model.kinds import WEIGHT
-from hawkes_infer.model.part import Family, Part
+from hawkes_infer.model.part import Family, Part, family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.quadrature import Antiderivative, BadFunctionError
 
@@ -29,7 +29,7 @@ class BaselineFamily(Family):
         self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
     ) -> Array:
         def values(at: Array) -> Array:
-            return np.atleast_2d(self.hooks.profile_integral(starts, ends, **self.named(at)))
+            return np.atleast_2d(self.call("profile_integral", at, starts, ends))
 
         return self.differentiated(values, shape) if derivatives else values(shape)[None]
 
@@ -72,7 +72,8 @@ def antiderivative(
 
 
 def _checked(baseline: Baseline, times: Array, /, **shape: Any) -> Array:
-    rates = np.atleast_2d(baseline.profile(times, **shape)) + np.zeros(times.size)
+    own = family(baseline)
+    rates = np.atleast_2d(own.call("profile", own.flattened(shape), times)) + np.zeros(times.size)
     if (bad := ~WEIGHT.holds(rates)).any():
         raise BadFunctionError(
             f"the baseline's function is {rates[bad][0]} at t = {times[bad.any(axis=0)][0]:g}; "

@@ -66,10 +66,20 @@ class SumFamily(ExponentialFamily):
         self, smaller: Any, weights: Array, shape: Array, scales: DataScales
     ) -> tuple[Guess, list[list[Guess]]]:
         def with_term(decay: float, share: float) -> Guess:
-            added = share * max(weights.sum(), 0.1)
+            # A term slower than the window acts as a trend, and spends only part of its mass.
+            added = (
+                share
+                * max(weights.sum(), 0.1)
+                / (1.0 if scales.horizon else min(decay * scales.longest / 2, 1.0))
+            )
             return Guess(np.append(shape, decay), np.append((1 - share) * weights, added))
 
-        rows = [[with_term(decay, share) for decay in scales.rates()] for share in (0.02, 0.25)]
+        decays = (
+            np.append(0.03 / scales.longest, scales.rates())
+            if scales.horizon is None
+            else scales.rates()
+        )
+        rows = [[with_term(decay, share) for decay in decays] for share in (0.02, 0.25)]
         return with_term(shape.max() / 2, 0.0), rows
 
 

@@ -56,7 +56,7 @@ class KernelFamily(Family):
 
     def unchecked(self, shape: Array, lags: Array) -> Array:
         with np.errstate(all="ignore"):
-            return np.atleast_2d(self.hooks.basis(lags, **self.named(shape))) + np.zeros(lags.size)
+            return np.atleast_2d(self.call("basis", shape, lags)) + np.zeros(lags.size)
 
     def checked(self, shape: Array, lags: Array, values: Array | None = None) -> Array:
         """The basis at positive lags, or else these rows: it and then its derivatives."""
@@ -72,7 +72,7 @@ class KernelFamily(Family):
     def integral(self, shape: Array, lags: Array) -> Array:
         lags = np.minimum(lags, self.hooks.cutoff or np.inf)
         with np.errstate(all="ignore"):
-            return np.atleast_2d(self.hooks.basis_integral(lags, **self.named(shape)))
+            return np.atleast_2d(self.call("basis_integral", shape, lags))
 
     def mass(self, shape: Array) -> Array:
         if self.hooks.cutoff is not None:
@@ -140,11 +140,14 @@ class KernelFamily(Family):
         shapes = [np.empty((0, side, side)), *(by_pair(name, side) for name in self.shape_names)]
         return by_pair(self.weight, d), np.concatenate(shapes)
 
-    def masses(self, weights: Array, shapes: Array) -> Array:
-        """∫₀^∞ K for each pair, from arrays as `arrays` gives them."""
+    def masses(self, weights: Array, shapes: Array, lag: float = np.inf) -> Array:
+        """The integral of K up to the lag for each pair, from arrays as `arrays` gives them."""
         basis = np.empty((len(weights), *shapes.shape[1:]))
         for i, j in itertools.product(range(shapes.shape[1]), repeat=2):
-            basis[:, i, j] = self.mass(shapes[:, i, j])
+            shape = shapes[:, i, j]
+            basis[:, i, j] = (
+                self.mass(shape) if lag == np.inf else self.integral(shape, np.array([lag]))[:, 0]
+            )
         return weighted(weights, basis)
 
     def with_flat(self, weights: Array, shape: Array) -> Any:
@@ -171,7 +174,11 @@ class KernelFamily(Family):
     def laplace(self, z: Any) -> Any:
         """∫ K(t) e^(−zt) dt. Without a `tail_rate`, z must be an array of imaginary numbers."""
         weights, shape = self.flat()
-        values = numerical.fourier_transform(partial(self.integral, shape), z.imag.ravel())
+        integral, angles, values = partial(self.integral, shape), z.imag.ravel(), None
+        if self.hooks.cutoff is None:
+            values = numerical.fitted_transform(partial(self.unchecked, shape), integral, angles)
+        if values is None:
+            values = numerical.fourier_transform(integral, angles)
         return (weights @ values).reshape(z.shape)
 
     def resolvent(self) -> Any:

@@ -14,6 +14,7 @@ from hawkes_infer.support.arrays import Array
 
 _LOG_TOLERANCE = math.log(1e-9)
 _NEGLIGIBLE_DECAY = 1e-11
+_MOST_NODES = 20_000
 
 # For s·t ≤ 1, e^(−st) is interpolated in s through these Chebyshev points, to 8e-10.
 _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
@@ -33,7 +34,10 @@ def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
     """Discretise t^(−p) = ∫ s^(p−1) e^(−st) ds / Γ(p), for t ≤ `longest` and s ≤ `fastest`."""
     step = _step(exponent)
     lowest = math.log(_NEGLIGIBLE_DECAY / longest)
-    log_rates = lowest + step * np.arange(-1, math.ceil((math.log(fastest) - lowest) / step) + 1)
+    count = math.ceil((math.log(fastest) - lowest) / step)
+    if count > _MOST_NODES:  # a sampler may try an exponent whose nodes would fill the memory
+        raise OverflowError(f"an exponent of {exponent:g} is too large for the recursion")
+    log_rates = lowest + step * np.arange(-1, count + 1)
     log_weights = exponent * log_rates + (math.log(step) - math.lgamma(exponent))
     slopes = log_rates - special.digamma(exponent)
     rates = np.exp(log_rates)

@@ -9,7 +9,6 @@ from functools import lru_cache
 from typing import TypeAlias
 
 import numpy as np
-from scipy import linalg
 
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.support.arrays import Array
@@ -49,6 +48,30 @@ def mass_beyond(function: Function, lag: float) -> Array:
         return np.where(last > 0, np.where(excess > 1e-9, last * lag / excess, np.inf), 0.0)
 
 
+def fitted_transform(function: Function, integral: Function, angles: Array) -> Array | None:
+    """∫ f(t) e^(−iωt) dt to about 1e-7, from a fitted sum; None if there is no accurate one."""
+    lags = 1e3 / np.abs(angles).min() * np.exp(np.linspace(-90, 0, 901))
+    masses = np.cumsum(np.nan_to_num(lags * function(lags)).sum(axis=0))
+    first, last = np.log(lags[masses.searchsorted(masses[-1] * np.array([1e-9, 1 - 1e-10]))])
+    span = 8 * min(math.ceil((last - first + 1) / 8), 6)  # few spans, as each has its own solver
+    shortest, longest = np.exp(last + 0.5 - span), np.exp(last + 0.5)
+    terms = fitted_sum(
+        lambda t: np.nan_to_num(function(t))[None],
+        integral(np.array([shortest])).T,
+        Lags(shortest, longest / 1.5),
+        0,
+    )
+    if terms is None:
+        return None
+    rates, weights = (
+        np.append(v, v.conj(), axis=-1) for v in (terms.rates, terms.coefficients[0, :, 0] / 2)
+    )
+    # Each term's integral up to the longest lag is (1 − e^(−rT) e^(−iωT))/(r + iω).
+    inverses = 1 / np.add.outer(rates, 1j * angles)
+    beyond = (weights * np.exp(-rates * longest)) @ inverses * np.exp(-1j * angles * longest)
+    return weights @ inverses - beyond + terms.instant[0][:, None]
+
+
 def fourier_transform(integral: Function, angles: Array) -> Array:
     """∫ f(t) e^(−iωt) dt to about 1e-5: each of many cells is taken as flat, and then is exact."""
     lags = 1e3 / np.abs(angles).min() * np.geomspace(1e-25, 1, 51)
@@ -62,20 +85,23 @@ def fourier_transform(integral: Function, angles: Array) -> Array:
     return np.array([masses @ cell for cell in cells]).T
 
 
-def fitted_sum(function: Function, integrals: Array, lags: Lags) -> ExponentialSum | None:
+def fitted_sum(
+    function: Function, integrals: Array, lags: Lags, level: int | None = None
+) -> ExponentialSum | None:
     """Damped waves that match a smooth function by least squares; None if they miss by over 1e-8.
 
     `function` gives (1 + P, M, lags), and `integrals` are its integrals up to the shortest lag.
     Errors are weighted by t + t₀. They are then small beside the mass in each decade of lags and,
     through t₀, beside the function's largest value.
     """
-    span = 1 + math.ceil(math.log(lags.longest / lags.shortest))
+    span = math.ceil(math.log(lags.longest / lags.shortest) + 0.1)
     grid = _grid(span)
     values = function(lags.shortest * grid)
     heights = values[0].max(axis=0)
     if not heights.any():
         return None
-    level = max(int(math.log((heights * grid).max() / heights.max()) // 3), 0)
+    if level is None:
+        level = max(int(math.log((heights * grid).max() / heights.max()) // 3), 0)
     rates, weights, basis, solver = _least_squares(span, level)
     weighted = values * weights
     projected = weighted @ basis
@@ -99,9 +125,7 @@ def _least_squares(span: int, level: int) -> tuple[Array, Array, Array, Array]:
     rates, weights = np.exp(logs + 1j * _ANGLE), lags + math.exp(3 * level)
     waves = np.exp(-np.outer(lags, rates)) * weights[:, None]
     sizes = np.linalg.norm(waves, axis=0)
-    left, values, right = linalg.svd(
-        np.hstack([waves.real / sizes, -waves.imag / sizes]), False, lapack_driver="gesvd"
-    )
+    left, values, right = np.linalg.svd(np.hstack([waves.real / sizes, -waves.imag / sizes]), False)
     kept = values > 1e-13 * values[0]
     real, imaginary = np.hsplit(right[kept] / values[kept, None], 2)
     return rates, weights, left[:, kept], (real + 1j * imaginary) / sizes

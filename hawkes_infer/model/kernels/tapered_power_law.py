@@ -35,7 +35,7 @@ class TaperedFamily(ExactFamily):
     def laplace(self, z: Any) -> Any:
         # Below the taper's rate a real z makes the tail longer, and the sum must reach further.
         rate = 1 / self.part.tau
-        longest = 50 / (rate + min(np.real(z).min(), 0.0))
+        longest = 50 / (rate + min(np.min(np.real(z)), 0.0))
         rates, weights, instant = omori_terms(
             self.part.c, self.part.p, 0.0, Lags(0.0, longest, True)
         )

@@ -6,10 +6,35 @@ import numpy as np
 
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.parameters import Parameter
-from hawkes_infer.model.part import Family, Part
+from hawkes_infer.model.part import Family, Part, family
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.quadrature import BadFunctionError
+
+
+class EstimatedLaw:
+    """A law of the marks that was taken from the events, and its neighbours at y standard errors.
+
+    For resampled marks, y moves only the mean productivity.
+    """
+
+    parameter: str | None = None  # the attribute that y moves, if there is one
+
+    def __init__(self, part: Any, marks: Array) -> None:
+        self.part, self.marks = part, marks
+
+    def at(self, y: float) -> Any:
+        return self.part
+
+    def loss(self, y: float) -> float:
+        """Minus the marks' log-likelihood, counted from its maximum."""
+        return y * y / 2
+
+    def mean_productivity(self, shape: Array, y: float) -> float:
+        values = family(self.part).productivities(shape, self.marks)[0]
+        return float(
+            values.mean() * np.exp(y * values.std() / values.mean() / np.sqrt(values.size))
+        )
 
 
 class MarksFamily(Family):
@@ -21,13 +46,14 @@ class MarksFamily(Family):
         return self.flattened(vars(self.part))
 
     def arguments(self) -> dict[str, Any]:
-        return super().arguments() | ({} if self.part.values is None else {"values": self.values})
+        given = {name: value for name, value in super().arguments().items() if name != "values"}
+        return given if self.part.values is None else given | {"values": self.values}
 
     def productivities(self, shape: Array, marks: Array, derivatives: bool = False) -> Array:
         """(1 + P, marks): how many times as much each excites, then the derivatives if asked."""
 
         def values(at: Array) -> Array:
-            found = self.hooks.productivity(marks, **self.named(at)) + np.zeros(marks.size)
+            found = self.call("productivity", at, marks) + np.zeros(marks.size)
             if (bad := ~WEIGHT.holds(found)).any():
                 raise BadFunctionError(
                     f"{self.title} gives the mark {marks[bad][0]:g} a productivity of "
@@ -59,14 +85,21 @@ class MarksFamily(Family):
         """The part, with what its law leaves out taken from these marks."""
         return self.part if self.has_law else replaced(self.part, values=marks.copy())
 
+    def estimated_law(self, marks: Array) -> EstimatedLaw | None:
+        """None if the law was given, and so has no error."""
+        return None if self.has_law else EstimatedLaw(self.with_law_of(marks), marks)
+
+    def below(self, mark: float) -> tuple[Any, float]:
+        """The part with its law cut off below this mark, and the share of the law that is left."""
+        kept = self.values < mark - 1e-9
+        return replaced(self.part, values=self.values[kept]), float(kept.mean())
+
     def mean_productivity(self, shape: Array) -> float:
         return float(self.productivities(shape, self.values)[0].mean())
 
-    def notes(self, marks: Array) -> list[str]:
-        return [
-            "For the branching ratio, marks are resampled from those observed; its error takes "
-            "that as known."
-        ]
+    def notes(self, marks: Array, error: str) -> list[str]:
+        """`error` says whether the branching ratio's error includes the law's."""
+        return [f"For the branching ratio, marks are resampled from those observed; {error}."]
 
 
 class Marks(Part[MarksFamily]):

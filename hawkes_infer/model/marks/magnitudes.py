@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-from hawkes_infer.model.marks.base import Marks, MarksFamily
+from hawkes_infer.model.marks.base import EstimatedLaw, Marks, MarksFamily
 from hawkes_infer.model.parameters import Parameter
+from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import (
     Array,
     finite_number,
@@ -17,6 +18,34 @@ from hawkes_infer.support.arrays import (
 from hawkes_infer.support.immutable import replaced
 
 _USUAL_STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
+
+
+class EstimatedB(EstimatedLaw):
+    """y is log(b/b̂) over its standard error."""
+
+    parameter = "b"
+
+    def __init__(self, part: Any, marks: Array) -> None:
+        super().__init__(part, marks)
+        self.beta, lowest, self.width, self.step = family(part).exponential_law
+        self.excess = float(marks.mean()) - lowest
+        self.stderr = 1e-3 / math.sqrt(self._loss(1e-3) + self._loss(-1e-3))
+
+    def _loss(self, log_ratio: float) -> float:
+        beta = self.beta * math.exp(log_ratio)
+        shrinkage = _partition(beta, self.width, self.step) / _partition(
+            self.beta, self.width, self.step
+        )
+        return self.marks.size * ((beta - self.beta) * self.excess + math.log(shrinkage))
+
+    def at(self, y: float) -> Any:
+        return replaced(self.part, b=self.part.b * math.exp(y * self.stderr))
+
+    def loss(self, y: float) -> float:
+        return self._loss(y * self.stderr)
+
+    def mean_productivity(self, shape: Array, y: float) -> float:
+        return family(self.at(y)).mean_productivity(shape)
 
 
 class MagnitudesFamily(MarksFamily):
@@ -73,14 +102,28 @@ class MagnitudesFamily(MarksFamily):
         b = own.b or _fitted_beta(float(marks.mean()) - lowest, width, step) / math.log(10)
         return replaced(own, b=b, minimum=lowest, step=step)
 
-    def notes(self, marks: Array) -> list[str]:
+    def estimated_law(self, marks: Array) -> EstimatedLaw | None:
+        if self.has_law or self.part.law == "observed":
+            return super().estimated_law(marks)
+        return EstimatedB(self.with_law_of(marks), marks)
+
+    def below(self, mark: float) -> tuple[Any, float]:
+        if (law := self.exponential_law) is None:
+            return super().below(mark)
+        beta, lowest, width, step = law
+        kept = step * math.ceil((mark - lowest) / step - 1e-6) if step else mark - lowest
+        kept = min(kept, width)
+        share = math.expm1(-beta * kept) / math.expm1(-beta * width)
+        return replaced(self.part, maximum=lowest + kept - step / 2), share
+
+    def notes(self, marks: Array, error: str) -> list[str]:
         own, law = self.part, "are resampled from those observed"
         if own.b is not None:
             top = "no maximum" if own.maximum is None else f"a maximum of {own.maximum:g}"
             law = f"follow Gutenberg–Richter's law with b = {own.b:.3g} and {top}"
         notes = [
             f"The reference magnitude is {own.reference:g}. For the branching ratio, magnitudes "
-            f"{law}; its error takes that as known."
+            f"{law}; {error}."
         ]
         if own.b is not None and marks.size and (found := self.exponential_law):
             (beta, lowest, width, step), (values, counts) = (

@@ -1,18 +1,19 @@
 """The verb `check_kernel`."""
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import numpy as np
-from scipy import integrate
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.baselines.base import Baseline
+from hawkes_infer.model.hawkes import Hawkes, parts_of
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kinds import WEIGHT
-from hawkes_infer.model.part import family
+from hawkes_infer.model.part import family, is_built_in
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.text import listing
 
@@ -34,11 +35,7 @@ def check_kernel(kernel: Kernel) -> None:
     own = family(Hawkes(kernel).kernel)
     if own.dimension is not None or not own.flat()[0].any():
         raise ValueError("check_kernel takes a kernel of one type, with a weight that is not 0")
-    lags = np.geomspace(1e-12, 1e12, 2401)
-    masses = np.nan_to_num(lags * (own.flat()[0] @ own.unchecked(own.flat()[1], lags)))
-    masses[lags > (kernel.cutoff or np.inf)] = 0.0
-    # The lag at which most offspring come; a tail that holds ever more of them has none.
-    typical = float(lags[masses.argmax()]) if masses.argmax() < lags.size - 1 else 1.0
+    typical = _typical_lag(kernel)
     faults = [*_formulas(kernel, typical), *_search(kernel, typical)]
     faults = faults or list(_likelihood(kernel, typical))
     if type(kernel)(**own.arguments()) != kernel:
@@ -49,11 +46,46 @@ def check_kernel(kernel: Kernel) -> None:
         raise ValueError("\n- ".join([f"{kernel!r} fails its check:", *faults]))
 
 
+def hook_faults(model: Hawkes, data: Any) -> list[str]:
+    """Where the formulas in a user's classes disagree, at a fitted model's own numbers."""
+    if all(is_built_in(type(part)) for part in parts_of(model).values()):
+        return []
+    index, window = ParameterIndex(model, model.types), data[0] if isinstance(data, tuple) else data
+    faults: list[str] = []
+    if not is_built_in(type(model.kernel)):
+        for kernel in islice(index.pairs(index.values).values(), 1):
+            faults += _formulas(kernel, _typical_lag(kernel))
+    own, _, shapes = index.baseline
+    if not is_built_in(type(own.part)):
+        ends, shape = (
+            np.array([[window.start], [(window.start + 2 * window.end) / 3]]),
+            own.named(index.values[shapes]),
+        )
+        if _differ(
+            own.part.profile_integral(*ends, **shape),
+            Baseline.profile_integral(own.part, ends[0], ends[1], **shape),
+        ):
+            faults.append("profile_integral is not the integral of profile")
+    return [
+        f"Your class's formulas disagree, so this result is wrong: {fault}." for fault in faults
+    ]
+
+
+def _typical_lag(kernel: Kernel) -> float:
+    """The lag at which most offspring come; or 1, for a tail that holds ever more of them."""
+    own, lags = family(kernel), np.geomspace(1e-12, 1e12, 2401)
+    masses = np.nan_to_num(lags * (own.flat()[0] @ own.unchecked(own.flat()[1], lags)))
+    masses[lags > (kernel.cutoff or np.inf)] = 0.0
+    return float(lags[masses.argmax()]) if masses.argmax() < lags.size - 1 else 1.0
+
+
 def _differ(found: Any, expected: Any, scale: float = 0.0) -> bool:
     return not np.allclose(found, expected, _TOLERANCE, _TOLERANCE * scale)
 
 
 def _formulas(kernel: Kernel, typical: float) -> Iterator[str]:
+    from scipy import integrate
+
     own, edges = (
         family(kernel),
         np.minimum(typical * np.geomspace(1e-3, 1e3, 13), kernel.cutoff or np.inf),
