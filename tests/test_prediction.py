@@ -65,7 +65,7 @@ def test_exploded_paths_are_counted_and_reported():
         )
     assert 50 < ahead.exploded == np.isinf(ahead.counts).sum() < 300
     assert (ahead.counts.size, ahead.quantile(0.95)) == (400, np.inf)
-    assert ahead.probability_above(50) == ahead.exploded / 400
+    assert ahead.probability_above(50) == 0
     assert f"{ahead.exploded} of 400 paths exploded" in ahead.summary()
     ahead.plot()
 
@@ -154,4 +154,61 @@ def test_a_check_of_typed_sequences_counts_each_type_and_each_explosion():
 def test_many_borderline_statistics_do_not_pass_as_agreement(model):
     check = hi.predictive_check(model, reference.simulate(model, 100, seed=1), seed=1)
     borderline = replaced(check, table=check.table.assign(p_value=0.02))
-    assert borderline.verdict.startswith("The data are unusual")
+    assert borderline.verdict.startswith("The model does not reproduce")
+
+
+@pytest.mark.filterwarnings("ignore:.*paths exploded")
+@pytest.mark.parametrize(
+    "kernel", [hi.Exponential(2, 1), hi.CARMA(a=[1], b=[2]), hi.Gamma(2, 1, 1)]
+)
+@pytest.mark.parametrize("marks", [None, hi.Magnitudes(3, 0, b=1, maximum=5)])
+def test_an_exploded_path_keeps_what_it_drew(kernel, marks):
+    """All three kernels are 2 e^(−t), by the exact, thinning and cluster methods."""
+    ahead = hi.forecast(
+        hi.Hawkes(kernel, 1, marks),
+        hi.Events([], end=1),
+        horizon=20,
+        paths=2000,
+        max_events=200,
+        seed=1,
+    )
+    assert ahead.exploded > 1990
+    assert stats.kstest(ahead.waiting_times, "expon").pvalue > 1e-3
+    # The count by time 2 is far below the cap, so its quantiles are those of the exact law.
+    law = hi.theory.count_distribution(hi.Hawkes(hi.Exponential(2, 1), 1), 2, 150).cumsum()
+    for level, found in zip((0.05, 0.25, 0.5, 0.75, 0.95), ahead._fan[:, 10], strict=True):
+        low, high = law.searchsorted(
+            level + np.array([-4, 4]) * np.sqrt(level * (1 - level) / 2000)
+        )
+        assert low <= found <= high
+    assert np.isinf(ahead._fan[:, -1]).all()
+    if marks:
+        assert ahead.probability_above(9.5) == 0 < ahead.probability_above(4)
+
+
+@pytest.mark.filterwarnings("ignore:.*paths exploded")
+@pytest.mark.parametrize("source", ["baseline", "history", "one event"])
+def test_the_wait_stays_true_when_one_generation_passes_the_cap(source):
+    rate, empty = 1e9, hi.Events([], end=1)
+    model, past = {
+        "baseline": (hi.Hawkes(hi.Gamma(0.5, 1, 1), rate), empty),
+        "history": (hi.Hawkes(hi.Gamma(rate, 1, 1), 0), hi.Events([1], end=1)),
+        "one event": (hi.Hawkes(hi.Gamma(rate, 1, 1), 1), empty),
+    }[source]
+    ahead = hi.forecast(model, past, horizon=20, paths=300, max_events=100, seed=1)
+    assert ahead.exploded == 300
+    scale = 1 if source == "one event" else 1 / rate
+    assert stats.kstest(ahead.waiting_times, stats.expon(scale=scale).cdf).pvalue > 1e-3
+
+
+def test_a_forecast_states_its_start_and_the_fits_doubts(quakes):
+    events = quakes.between(0, quakes.times[600])
+    marks = hi.Magnitudes(3, b=2, maximum=7)
+    fit = hi.fit(hi.Hawkes(hi.Exponential(), marks=marks), events)
+    ahead = hi.forecast(fit, horizon=1, paths=10, seed=1)
+    date = events.to_frame()["date"].iloc[-1]
+    assert (ahead.start, ahead.start_date) == (events.end, date)
+    assert f"from {date:%Y-%m-%d %H:%M:%S}" in ahead.summary()
+    assert set(fit.notes) < set(ahead.notes)
+    for words in ("ends at the last event", "do not follow that law"):
+        assert words in " ".join(ahead.notes)
