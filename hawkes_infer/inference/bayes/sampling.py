@@ -37,7 +37,7 @@ from hawkes_infer.support.workers import thread_count
 
 _TOLERATED_DIVERGENCES = 0.005
 _MOST_PARAMETERS = 2000
-_DEFAULTS, _THINNING = (1000, 500, 0.85), 3  # draws, tune and target_accept; of a second run
+_DEFAULTS, _THINNING = (1000, 500, 0.85), 2  # draws, tune and target_accept; of a second run
 _MOST_STEPS_A_DRAW = 20  # beyond which a second run would take too long, and seldom helps
 # With fewer events than this, chains in threads would only wait for each other's Python.
 _EVENTS_FOR_THREADS = 20_000
@@ -68,7 +68,7 @@ def sample(
         distribution given as a parameter of the model does the same.
     draws, tune, chains, target_accept
         As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
-        the first run, smaller steps, and three times the draws, of which every third is kept.
+        the first run, smaller steps, and twice the draws, of which every second is kept.
     blocks
         The log-likelihood is kept for about this many blocks of equally many events, for LOO.
     predictive, log_prior
@@ -122,7 +122,7 @@ def sample(
         )
         longer = {
             "draws": _THINNING * draws,
-            "target_accept": 0.97,
+            "target_accept": 0.97 if statistics["diverging"].any() else 0.9,
             "seed": int(rng.integers(1, 2**62)),
         }
         y, statistics = _run_chains(problem, shaped, settings | longer, _THINNING)
