@@ -157,7 +157,7 @@ def test_times_and_the_options_that_settle_them(write, content, options, times):
 REFUSALS = {
     "--day-first": "time\n01/02/2020\n01/03/2020\n",
     "month comes first": "time\n13/02/2020\n01/13/2020\n",
-    "row 1.*01/02/20'": "time\n01/02/20\n13/02/20\n",
+    "row 1.*01/02/20'.*--date-format": "time\n01/02/20\n13/02/20\n",
     "several columns.*time and timestamp": "time,timestamp\n1,2\n3,4\n",
     r"time and time \(2\)": "time,time\n1,2\n3,4\n",
     "several columns.*year,month,day": "year,month,day,time\n2020,1,1,1330\n2020,1,2,900\n",
@@ -167,8 +167,6 @@ REFUSALS = {
     "no layout.*--columns": "1,2,3\n4,5,6\n",
     "row 1.*'oops'": "time,mag\noops,3\n1,3\n2,3\n",
     "row 2.*a day of that month": "year,month,day\n2021,2,28\n2021,2,29\n",
-    "hours in 'hour'": "date,hour\n2020-01-01,10\n2020-01-02,11\n",
-    "hours in 'h'": "year,month,day,h\n2020,1,1,10\n2020,1,2,11\n",
     "century": "year,month,day\n98,2,28\n99,2,27\n",
     "row 2.*thousands": "time;x\n999;1\n1.000;1\n",
     "do not match its 2 columns": "time,mag\n1,3\n2,3\n3,3,5\n4,3\n",

@@ -206,8 +206,10 @@ def test_the_ratios_interval_covers_on_hard_data(name):
     sizes, lower, upper = np.array(rows).T
     coverage = np.mean((lower <= truth.branching_ratio) & (truth.branching_ratio <= upper))
     print(
-        f"{name}: {np.median(sizes):.0f} events, coverage {coverage:.1%}, open {np.isinf(upper).mean():.1%}, "
-        f"too high {np.mean(lower > truth.branching_ratio):.1%}, median lower end {np.median(lower):.2f}"
+        f"{name}: {np.median(sizes):.0f} events, coverage {coverage:.1%}, open "
+        f"{np.isinf(upper).mean():.1%}, "
+        f"too high {np.mean(lower > truth.branching_ratio):.1%}, median lower end "
+        f"{np.median(lower):.2f}"
     )
     assert 0.92 <= coverage <= 0.98
 

@@ -10,15 +10,16 @@ import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.units import dates_after
+from hawkes_infer.data.units import Span, When, as_duration, as_time, dates_after, is_date
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.paths import Paths, replicate_cap
-from hawkes_infer.simulation.samplers import Sampler
-from hawkes_infer.support.arrays import Array, Seed, finite_number, positive_number, whole_number
+from hawkes_infer.simulation.samplers import Sampler, require_path_memory
+from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.memory import memory_limit, require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.workers import Executor
@@ -121,7 +122,7 @@ def forecast(
     result: Result | Hawkes,
     events: Events | None = None,
     *,
-    horizon: float,
+    horizon: Span | When,
     paths: int = 4000,
     uncertainty: bool = True,
     seed: Seed = None,
@@ -134,6 +135,8 @@ def forecast(
 
     Parameters
     ----------
+    horizon
+        A number; for dated events also a duration such as "2h", or the date on which to end.
     uncertainty
         Spread the paths over 250 draws of the parameters: from the posterior, or from a fit's
         normal approximation. If False, use `result.model` alone.
@@ -156,9 +159,15 @@ def forecast(
     if len(sequences) > 1:
         raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
     (history,), rng = sequences, np.random.default_rng(seed)
-    horizon, paths = positive_number(horizon, "horizon"), whole_number(paths, "paths")
-    cap = replicate_cap(len(history) * horizon / history.duration)
-    cap = cap if max_events is None else whole_number(max_events, "max_events")
+    if is_date(horizon):
+        horizon = as_time(horizon, "horizon", history) - history.end
+    horizon, paths = as_duration(horizon, "horizon", history.unit), whole_number(paths, "paths")
+    typical = len(history) * horizon / history.duration
+    cap = replicate_cap(typical) if max_events is None else whole_number(max_events, "max_events")
+    require_path_memory(min(typical, cap), "shorten the horizon (--horizon)")
+    require_memory(24 * _STEPS * paths, f"{paths:,} paths", "lower paths (--paths)")
+    if max_events is None:  # a path that explodes must not exhaust the memory on its way
+        cap = min(cap, max(int(memory_limit() / 500), int(2 * typical), 100_000))
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
     parts = subject.shares(models, paths)
@@ -185,7 +194,8 @@ def forecast(
         notes.insert(
             0,
             f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; their "
-            "counts are infinite from then on. Raise max_events, shorten the horizon, or limit the "
+            "counts are infinite from then on. Raise max_events (--max-events), shorten the "
+            "horizon, or limit the "
             "magnitudes or the ratio.",
         )
         warnings.warn(notes[0], RuntimeWarning, stacklevel=2)

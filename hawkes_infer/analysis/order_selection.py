@@ -11,7 +11,7 @@ from hawkes_infer.data.events import EventData
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.hawkes import Hawkes, as_model, title_of
 from hawkes_infer.model.kernels.carma.kernel import CARMA
 from hawkes_infer.model.marks.base import Marks
 from hawkes_infer.support.arrays import one_of, probability, whole_number
@@ -78,7 +78,7 @@ def select_order(
     """
     one_of(by, "by", ("aic", "bic"))
     level, max_p = probability(level, "level"), whole_number(max_p, "max_p")
-    model = Hawkes(CARMA(1, 0), baseline, marks)
+    model = as_model(Hawkes(CARMA(1, 0), baseline, marks), events)
     estimator = MaximumLikelihood(model, events, False, MAX_ITERATIONS)
     fits = {(p, q): estimator.fit(CARMA(p, q)) for p in range(1, max_p + 1) for q in range(p)}
 

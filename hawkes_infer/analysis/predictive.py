@@ -24,6 +24,7 @@ from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import Scheme, checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import counted, listing
 from hawkes_infer.support.workers import Executor
@@ -159,6 +160,7 @@ def predictive_check(
     replicates, finest = whole_number(replicates, "replicates"), 0.0
     if not count:
         raise ValueError("there are no events to check against")
+    require_memory(4000 * replicates, f"{replicates:,} replicates", "lower replicates")
     kept = [np.zeros(len(e), dtype=bool) for e in sequences]
     if given_above is not None:
         kept, method = _given(model, sequences, given_above, method), "cluster"
@@ -268,6 +270,8 @@ def _given(model: Hawkes, sequences: Sequence[Events], mark: float, method: str)
 
 
 def _at_centres(counts: Any) -> Events:
+    if np.isnan(counts.values).any():
+        raise ValueError("predictive_check does not support unobserved bins")
     centres = counts.start + counts.width * (np.arange(len(counts)) + 0.5)
     clock = {name: getattr(counts, name) for name in ("start", "end", "origin", "unit")}
     return Events(np.repeat(centres, counts.values), **clock)

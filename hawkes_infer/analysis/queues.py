@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.analysis.subjects import model_of
 from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
@@ -61,7 +60,7 @@ def queue_waiting_times(
     1.4
     """
     one_of(method, "method", ("exact", "forward"))
-    size, setup = whole_number(size, "size"), Setup.of(model_of(model), 1.0)
+    size, setup = whole_number(size, "size"), Setup.of(model, 1.0)
     if method == "forward":
         if executor is not None:
             raise ValueError("method='forward' is one long run, which an executor cannot share")

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.analysis.subjects import model_of
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.units import When
 from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
 from hawkes_infer.support.streams import in_batches
+from hawkes_infer.support.text import for_console
 from hawkes_infer.support.workers import Executor
 from hawkes_infer.theory.twisting import Twist
 
@@ -65,8 +66,8 @@ class TailProbability:
     def __repr__(self) -> str:
         low, high = self.interval()
         doubt = "" if self.reliable else "\nThe interval is not reliable."
-        return (
-            f"P(N ≥ {self.count:,}) = {self.estimate:.4g} ± {self.stderr:.2g}, 95% in [{low:.4g}, "
+        return for_console(
+            f"P(N >= {self.count:,}) = {self.estimate:.4g} ± {self.stderr:.2g}, 95% in [{low:.4g}, "
             f"{high:.4g}]\n"
             f"by {_METHODS[self.method]}; {self.trials:,} trials, effectively "
             f"{self.effective_sample_size:,.0f}; "
@@ -76,7 +77,7 @@ class TailProbability:
 
 def tail_probability(
     model: Any,
-    end: float,
+    end: When,
     count: int,
     *,
     initial_intensity: float | None = None,
@@ -117,7 +118,7 @@ def tail_probability(
     one_of(method, "method", _METHODS)
     count, trials = whole_number(count, "count"), whole_number(trials, "trials", least=2)
     steps = None if steps is None else whole_number(steps, "steps")
-    setup = Setup.of(model_of(model), end, history).starting_at(initial_intensity)
+    setup = Setup.of(model, end, history).starting_at(initial_intensity)
     kernel = _supported_kernel(setup)
     theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, setup.duration]), np.ones(1))
     if method != "monte-carlo":

@@ -30,7 +30,7 @@ from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array, Seed, read_only, whole_number
 from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.series import autocorrelation
-from hawkes_infer.support.text import counted, listing, printable
+from hawkes_infer.support.text import counted, for_console, listing, printable
 from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
@@ -142,7 +142,7 @@ class Residuals(Immutable):
         return residual_figure(gaps, self.total, correlations, bands, self._title, outcomes, level)
 
     def __repr__(self) -> str:
-        return (
+        return for_console(
             f"{self._title}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
         )
 

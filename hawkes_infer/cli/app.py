@@ -11,7 +11,7 @@ from hawkes_infer import __version__
 from hawkes_infer.cli.fit import fit
 from hawkes_infer.cli.forecast import forecast
 from hawkes_infer.cli.simulate import simulate
-from hawkes_infer.support.text import printable
+from hawkes_infer.support.text import PLAIN_SIGNS, printable
 
 app = typer.Typer(
     add_completion=False,
@@ -44,14 +44,18 @@ def main(arguments: list[str] | None = None) -> int:
     """Run the command. Bad input prints one line and gives a status other than 0."""
     # The matrices are tiny, and idle BLAS threads would spin on the cores that the work needs.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    if isinstance(sys.stdout, io.TextIOWrapper):  # its encoding may lack a label's letters
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # its encoding may lack a label's letters
+            stream.reconfigure(errors=PLAIN_SIGNS)
     with warnings.catch_warnings():
         warnings.showwarning = _show_warning
         try:
             return int(app(arguments, "hawkes-infer", standalone_mode=False) or 0)
         except (ValueError, OSError, OverflowError) as error:
             print(f"error: {_one_line(error)}", file=sys.stderr)
+            return 1
+        except MemoryError:
+            print("error: the memory ran out; ask for less, or use fewer events", file=sys.stderr)
             return 1
         except Exception as error:
             # Typer does not export the base class of its usage errors.

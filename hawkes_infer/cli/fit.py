@@ -34,7 +34,7 @@ _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 
 
 def fit(
-    file: options.File,
+    files: options.Files,
     kernel: Annotated[
         list[str] | None, typer.Option(help=f"Repeat for several: etas, or {kernels.HELP}.")
     ] = None,
@@ -74,10 +74,10 @@ def fit(
         str | None, typer.Option(metavar="COLUMN", help="With --counts: their column.")
     ] = None,
     width: Annotated[
-        float | None, typer.Option(help="With --counts and no times: the bins' width.")
+        str | None, typer.Option(help="With --counts and no times: the bins' width.")
     ] = None,
     bin_width: Annotated[
-        float | None,
+        str | None,
         typer.Option("--bin", metavar="WIDTH", help="Bin the events, and fit the counts."),
     ] = None,
     method: Annotated[
@@ -96,37 +96,74 @@ def fit(
         Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
     ] = None,
     plugin: options.Plugin = None,
+    date_format: options.DateFormat = None,
+    timezone: options.Timezone = None,
+    drop_duplicates: options.DropDuplicates = False,
+    merge_case: options.MergeCase = False,
+    merge_ties: options.MergeTies = False,
+    jitter: options.Jitter = False,
+    jitter_width: options.JitterWidth = None,
+    absent: options.Absent = None,
+    law: Annotated[
+        str | None, typer.Option(help="For etas: magnitudes are gutenberg-richter, or observed.")
+    ] = None,
+    max_iterations: Annotated[int | None, typer.Option(help="For each local search.")] = None,
+    draws: Annotated[int | None, typer.Option(help="With --bayes: for each chain.")] = None,
+    tune: Annotated[int | None, typer.Option(help="With --bayes: the warm-up draws.")] = None,
+    target_accept: Annotated[
+        float | None, typer.Option(help="With --bayes: nearer 1 gives smaller steps.")
+    ] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     kernels.load_plugins(plugin)
     options.require_picture(plot)
     require_folder(save)
     require_folder(report)
-    if any(path and path.resolve() == file.resolve() for path in (save, plot, report)):
-        raise ValueError(f"that would overwrite the data in {file}; choose another name")
+    for path in filter(None, (save, plot, report)):
+        if any(
+            path.resolve() == file.resolve() or (path.exists() and path.match(str(file)))
+            for file in files
+        ):
+            raise ValueError(f"that would overwrite the data in {path}; choose another name")
+    sampling = options.given(draws=draws, tune=tune, target_accept=target_accept)
+    if sampling and not bayes:
+        raise ValueError("--draws, --tune and --target-accept belong to --bayes")
+    if merge_ties and (jitter or jitter_width):
+        raise ValueError("give --merge-ties or --jitter, not both")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     for_events = {"--types": types, "--bayes": bayes, "--reference": reference}
-    for_events |= {"--max-mark": max_mark}
+    for_events |= {"--max-mark": max_mark, "--law": law, "--merge-case": merge_case}
     for_times = {"--mark": mark, "--min-mark": min_mark, "--start": start, "--end": end}
-    for_times |= {"--bin": bin_width}
+    for_times |= {
+        "--bin": bin_width,
+        "--merge-ties": merge_ties,
+        "--jitter": jitter or jitter_width,
+    }
     is_binned = counts or bin_width is not None
     options.refuse(
         for_events if is_binned else {"--method": method}, "counts" if is_binned else "event times"
     )
     options.refuse(
-        for_times if counts else {"--count": count, "--width": width},
+        for_times if counts else {"--count": count, "--width": width, "--absent": absent},
         "--counts" if counts else "a file of events",
     )
     reading: dict[str, Any] = {"time": time, "unit": unit, "epoch": epoch, "day_first": day_first}
     reading |= {"keep": options.values_kept(keep), "within": options.ranges(within)}
     reading |= {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    reading |= {
+        "date_format": date_format,
+        "timezone": timezone,
+        "drop_duplicates": drop_duplicates,
+    }
+    searching = {"stationary": stationary, **options.given(max_iterations=max_iterations)}
     events: Any
     if counts:
-        events = hi.read_counts(file, count=count, width=width, **reading)
+        events = hi.read_counts(files, count=count, width=width, absent=absent, **reading)
     else:
         events = hi.read_events(
-            file,
+            files,
+            merge_case=merge_case,
             mark=False if no_marks else mark,
             types=types,
             start=start,
@@ -135,25 +172,26 @@ def fit(
             ties=ties,
             **reading,
         )
+        events = _untied(events, merge_ties, jitter, jitter_width, seed)
         events = events if bin_width is None else events.bin(bin_width)
     if is_binned:
         names = kernel or fit_counts.DEFAULT[: 1 if method == "simulated" else None]
         if method == "simulated" and len(names) > 1:
             raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
         models = build_models(names, baseline, events, None, None)
-        fits, skipped = _fit_each(
-            models, events, not kernel, stationary=stationary, method=method, seed=seed
-        )
+        fits, skipped = _fit_each(models, events, not kernel, method=method, seed=seed, **searching)
         if report:
             save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
-    models = build_models(kernel, baseline, events, reference, max_mark)
-    fits, skipped = _fit_each(models, events, not kernel, stationary=stationary)
+    models = build_models(kernel, baseline, events, reference, max_mark, law)
+    fits, skipped = _fit_each(models, events, not kernel, **searching)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)
     if bayes:
-        best = hi.sample(best._template, events, seed=seed, progress=sys.stderr.isatty())
+        best = hi.sample(
+            best._template, events, seed=seed, progress=sys.stderr.isatty(), **sampling
+        )
     if save:
         hi.save(best, save)
     if report:
@@ -165,6 +203,19 @@ def fit(
         print_json(_document(events, ranking, best, checks, skipped))
     else:
         _show(ranking, best, checks, skipped)
+
+
+def _untied(events: Any, merge: bool, jitter: bool, width: str | None, seed: int | None) -> Any:
+    from hawkes_infer.support.immutable import replaced
+
+    if merge:
+        changed = events.merge_ties()
+        note = f"Merging ties left out {len(events) - len(changed):,} of the events."
+    elif jitter or width:
+        changed, note = events.jitter(seed=seed, width=width), "The times were jittered."
+    else:
+        return events
+    return replaced(changed, reading=events.reading, notes=(*events.notes, note))
 
 
 def _fit_each(

@@ -12,7 +12,9 @@ from hawkes_infer.cli.output import print_json, save_picture, say
 
 def forecast(
     saved: Annotated[Path, typer.Argument(metavar="SAVED", help="A file from fit --save.")],
-    horizon: Annotated[float, typer.Option(help="How far ahead, in the unit of the fit.")],
+    horizon: Annotated[
+        str, typer.Option(help="How far ahead: in the unit of the fit, as in 36h, or to a date.")
+    ],
     above: Annotated[
         list[float] | None, typer.Option(help="Also give the chance of this magnitude or more.")
     ] = None,
@@ -24,14 +26,24 @@ def forecast(
     json: options.Json = False,
     plot: options.Plot = None,
     plugin: options.Plugin = None,
+    uncertainty: Annotated[
+        bool, typer.Option(help="Spread the paths over the parameters' uncertainty.")
+    ] = True,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
     from hawkes_infer.analysis.forecasting import LEVELS
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
+    if plot and plot.resolve() == saved.resolve():
+        raise ValueError(f"that would overwrite the fit in {saved}; choose another name")
     ahead = hi.forecast(
-        hi.load(saved), horizon=horizon, paths=paths, seed=seed, max_events=max_events
+        hi.load(saved),
+        horizon=horizon,
+        paths=paths,
+        seed=seed,
+        max_events=max_events,
+        uncertainty=uncertainty,
     )
     chances = {f"{magnitude:g}": ahead.probability_above(magnitude) for magnitude in above or ()}
     if plot:
@@ -41,7 +53,7 @@ def forecast(
             {
                 "start": ahead.start,
                 "start_date": ahead.start_date,
-                "horizon": horizon,
+                "horizon": ahead.horizon,
                 "paths": paths,
                 "exploded": ahead.exploded,
                 "levels": LEVELS,

@@ -14,6 +14,7 @@ def build_models(
     events: Any,
     reference: float | None,
     max_mark: float | None,
+    law: str | None = None,
 ) -> dict[str, Any]:
     """By default the usual families, and ETAS too if the events have magnitudes."""
     has_marks = getattr(events, "marks", None) is not None and len(events) > 0
@@ -23,7 +24,8 @@ def build_models(
             models[name] = hi.Hawkes(parse_kernel(name), background)
         elif has_marks:
             lowest = events.marks.min() if reference is None else reference
-            models[name] = hi.etas(lowest, baseline=background, maximum=max_mark)
+            marks = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
+            models[name] = hi.Hawkes(hi.PowerLaw(), background, marks)
         else:
             raise ValueError("etas needs magnitudes; name their column with --mark")
     return models

@@ -2,16 +2,17 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from hawkes_infer.support.paths import require_folder
 
-File = Annotated[
-    Path,
+Files = Annotated[
+    list[Path],
     typer.Argument(
-        metavar="FILE", help="A table as text, xlsx or Parquet, or QuakeML; it may be compressed."
+        metavar="FILE...",
+        help="Tables as text, JSON, xlsx or Parquet, or QuakeML; - is standard input.",
     ),
 ]
 Time = Annotated[
@@ -30,7 +31,8 @@ Ties = Annotated[
     str, typer.Option(help="simultaneous: tied events do not excite each other. ordered: they do.")
 ]
 Epoch = Annotated[
-    str | None, typer.Option(help="s, ms, us or ns if the times count those since 1970; or none.")
+    str | None,
+    typer.Option(help="s, ms, us or ns if the times count those since 1970; excel; or none."),
 ]
 Keep = Annotated[
     list[str] | None,
@@ -48,6 +50,28 @@ DayFirst = Annotated[
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark, if the file leaves it open.")]
 Encoding = Annotated[str | None, typer.Option(help="The file's code page, such as cp1251.")]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+DateFormat = Annotated[str | None, typer.Option(help="The dates' form, as in %d.%m.%y %H%M.")]
+Timezone = Annotated[
+    str | None, typer.Option(help="The zone of dates that state none, such as Asia/Tokyo.")
+]
+DropDuplicates = Annotated[
+    bool, typer.Option("--drop-duplicates", help="Leave out rows identical to an earlier one.")
+]
+MergeCase = Annotated[
+    bool, typer.Option("--merge-case", help="Join types that differ only in letter case.")
+]
+MergeTies = Annotated[
+    bool, typer.Option("--merge-ties", help="Keep one event for each time and type.")
+]
+Jitter = Annotated[
+    bool, typer.Option("--jitter", help="Spread the times over the clock's resolution.")
+]
+JitterWidth = Annotated[
+    str | None, typer.Option(metavar="WIDTH", help="Jitter over this width, as in 0.5 or 1s.")
+]
+Absent = Annotated[
+    str | None, typer.Option(help="With --counts: a bin without a row is zero, or unobserved.")
+]
 Seed = Annotated[int | None, typer.Option(min=0, help="For a result that can be repeated.")]
 Plugin = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Run this Python file for its classes.")
@@ -64,16 +88,21 @@ def require_picture(path: Path | None) -> None:
         raise ValueError(f"cannot draw {path}: end the name with .png, .pdf, .svg or .jpg")
 
 
-def refuse(given: Mapping[str, object], what: str) -> None:
+def refuse(flags: Mapping[str, object], what: str) -> None:
     """An option that would be ignored is an error."""
-    for name, value in given.items():
+    for name, value in flags.items():
         if value is not None and value is not False:
             raise ValueError(f"{name} does not apply to {what}")
 
 
-def values_kept(given: list[str] | None) -> dict[str, list[str]]:
+def given(**settings: object) -> dict[str, Any]:
+    """Those that were set; the others keep the library's defaults."""
+    return {name: value for name, value in settings.items() if value is not None}
+
+
+def values_kept(texts: list[str] | None) -> dict[str, list[str]]:
     kept: dict[str, list[str]] = {}
-    for text in given or ():
+    for text in texts or ():
         column, equals, values = text.partition("=")
         if not equals:
             raise ValueError(f"--keep takes COLUMN=VALUE, as in type=earthquake; got '{text}'")
@@ -81,9 +110,9 @@ def values_kept(given: list[str] | None) -> dict[str, list[str]]:
     return kept
 
 
-def ranges(given: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
+def ranges(texts: list[str] | None) -> dict[str, tuple[float | None, float | None]]:
     found: dict[str, tuple[float | None, float | None]] = {}
-    for text in given or ():
+    for text in texts or ():
         column, _, ends = text.partition("=")
         if column in found:
             raise ValueError(f"--within names {column} twice; give one range")

@@ -1,5 +1,6 @@
 """Tables for people and JSON for scripts."""
 
+import io
 import json
 import math
 import textwrap
@@ -7,6 +8,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
 
 
@@ -60,9 +62,10 @@ def save_picture(result: Any, path: Path) -> None:
     matplotlib.use("Agg")
     import matplotlib.pyplot as plt
 
-    figure = result.plot()
-    figure.savefig(path, dpi=130)
+    figure, picture = result.plot(), io.BytesIO()
+    figure.savefig(picture, format=path.suffix[1:].lower(), dpi=130)
     plt.close(figure)
+    write_whole(path, picture.getvalue())
 
 
 def show_ranking(

@@ -8,7 +8,7 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
-from hawkes_infer.support.paths import require_folder
+from hawkes_infer.support.paths import require_folder, write_whole
 
 
 def simulate(
@@ -36,7 +36,10 @@ def simulate(
     require_folder(output)
     model = hi.Hawkes(_with_parameters(kernels.parse_kernel(kernel), param or []), baseline)
     events = hi.simulate(model, end, method=method, steps=steps, seed=seed, max_events=max_events)
-    events.to_frame().to_csv(output or sys.stdout, index=False)
+    if output:
+        write_whole(output, events.to_frame().to_csv(index=False).encode())
+    else:
+        events.to_frame().to_csv(sys.stdout, index=False)
     report = f"{len(events):,} events by the {events.method} method"
     if grid := events.discretisation:
         report += (

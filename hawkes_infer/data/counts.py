@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.units import UNITS, dates_after
-from hawkes_infer.support.arrays import Array, finite_number, finite_vector, one_of, positive_number
+from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
+from hawkes_infer.support.arrays import Array, finite_vector, one_of
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import counted
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ _MOST_BINS = 200_000_000
 class Counts(Immutable):
     """The number of events in each of a run of bins of equal `width`, the first from `start`.
 
-    `origin`, `unit`, `reading` and `notes` are as in `Events`.
+    NaN is a bin that was not observed. `origin`, `unit`, `reading` and `notes` are as in `Events`.
 
     Examples
     --------
@@ -40,13 +41,17 @@ class Counts(Immutable):
     def __init__(
         self,
         values: ArrayLike,
-        width: float,
+        width: Span,
         *,
-        start: float = 0.0,
+        start: When = 0.0,
         origin: Any = None,
         unit: str | None = None,
     ) -> None:
-        numbers = finite_vector(values, "values")
+        given = np.asarray(values)
+        unobserved = np.isnan(given) if given.dtype.kind == "f" else np.zeros(given.shape, bool)
+        numbers = finite_vector(
+            np.where(unobserved, 0, given) if unobserved.any() else values, "values"
+        )
         if not numbers.size:
             raise ValueError("there are no bins; Counts needs at least one value")
         if not (good := is_count(numbers)).all():
@@ -57,9 +62,13 @@ class Counts(Immutable):
             )
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
-        self._set(values=numbers.astype(np.int64), width=positive_number(width, "width"))
-        self._set(start=finite_number(start, "start"), unit=unit, notes=())
-        self._set(origin=None if origin is None else pd.Timestamp(origin))
+        self._set(
+            values=np.where(unobserved, np.nan, numbers)
+            if unobserved.any()
+            else numbers.astype(np.int64)
+        )
+        self._set(origin=None if origin is None else pd.Timestamp(origin), unit=unit, notes=())
+        self._set(width=as_duration(width, "width", unit), start=as_time(start, "start", self))
 
     @property
     def end(self) -> float:
@@ -80,7 +89,7 @@ class Counts(Immutable):
         same = all(
             getattr(self, n) == getattr(other, n) for n in ("width", "start", "origin", "unit")
         )
-        return same and np.array_equal(self.values, other.values)
+        return same and np.array_equal(self.values, other.values, equal_nan=True)
 
     def __hash__(self) -> int:
         return hash((self.width, self.start, len(self)))
@@ -91,8 +100,12 @@ class Counts(Immutable):
 
 def describe_counts(counts: Counts) -> str:
     unit = f" {counts.unit}{'s' * (counts.width != 1)}" if counts.unit else ""
-    events = counted(int(counts.values.sum()), "event")
-    return f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}"
+    events = counted(int(np.nansum(counts.values)), "event")
+    words, unobserved = (
+        f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}",
+        np.isnan(counts.values).sum(),
+    )
+    return f"{words}, {unobserved:,} of them unobserved" if unobserved else words
 
 
 def is_count(numbers: Array) -> Array:
@@ -110,6 +123,7 @@ def bin_counts(times: Array, start: float, end: float, width: float) -> Array:
             f"a width of {width:g} gives {exact:.3g} bins; choose one that gives 1 to "
             f"{_MOST_BINS:,}"
         )
+    require_memory(40 * bins, f"{bins:,} bins", "choose a wider bin (--bin)")
     index = ((times - start) / width + slack).astype(np.int64)
     if exact - bins <= slack:
         index = np.minimum(index, bins - 1)

@@ -2,26 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts, bin_counts, describe_counts
-from hawkes_infer.data.units import UNITS, dates_after
+from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, as_times, dates_after
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
     distinct_floats,
-    finite_number,
     finite_vector,
     one_of,
-    positive_number,
     read_only,
 )
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import counted, listing
+from hawkes_infer.support.text import counted, for_console, listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -54,7 +52,8 @@ class Events(Immutable):
         Events at the same time do not excite each other if "simultaneous". If "ordered", each
         excites those given after it.
     origin, unit
-        The date of time 0 and the name of the time unit, for summaries and plots.
+        The date of time 0 and the name of the time unit, for summaries and plots. With them,
+        every time may be given as a date, and every width as a duration such as "2h".
 
     Attributes
     ----------
@@ -88,21 +87,22 @@ class Events(Immutable):
         self,
         times: ArrayLike,
         *,
-        end: float,
-        start: float = 0.0,
+        end: When,
+        start: When = 0.0,
         marks: ArrayLike | None = None,
         types: Any = None,
         ties: str = "simultaneous",
         origin: Any = None,
         unit: str | None = None,
     ) -> None:
-        start, end = finite_number(start, "start"), finite_number(end, "end")
+        if origin is not None:
+            one_of(unit, "with an origin, unit", UNITS)
+        self._set(origin=None if origin is None else pd.Timestamp(origin), unit=unit)
+        start, end = as_time(start, "start", self), as_time(end, "end", self)
         if end <= start:
             raise ValueError(f"the window [{start:g}, {end:g}] is empty: end must exceed start")
         one_of(ties, "ties", ("simultaneous", "ordered"))
-        if origin is not None:
-            one_of(unit, "with an origin, unit", UNITS)
-        times = distinct_floats(times, finite_vector(times, "times"))
+        times = distinct_floats(times, as_times(times, "times", self))
         if times.size and times.max() > end:
             position = int(np.argmax(times > end))
             raise ValueError(
@@ -114,9 +114,18 @@ class Events(Immutable):
         for name, column in (("marks", marks), ("types", codes)):
             if column is not None and column.size != times.size:
                 raise ValueError(f"there are {times.size} times but {column.size} {name}")
-        self._set(start=start, end=end, ties=ties, labels=labels, unit=unit, notes=())
-        self._set(origin=None if origin is None else pd.Timestamp(origin))
+        self._set(start=start, end=end, ties=ties, labels=labels, notes=())
         self._set(**_stored(start, times, marks, codes))
+
+    @classmethod
+    def from_arrays(cls, arrays: Any, *, end: When, start: When = 0.0, **options: Any) -> Events:
+        """From a list or a dictionary with an array of times for each type, as tick has them.
+
+        >>> Events.from_arrays({"buy": [1, 4], "sell": [2]}, end=5).types
+        array(['buy', 'sell', 'buy'], dtype=object)
+        """
+        times, types = stacked_by_type(arrays)
+        return Events(times, end=end, start=start, types=types, **options)
 
     def _columns(self) -> Columns:
         return Columns(self._times, self._marks, self._codes, self._first)
@@ -153,12 +162,12 @@ class Events(Immutable):
     def __len__(self) -> int:
         return self._times.size - self._first
 
-    def between(self, start: float, end: float) -> Events:
+    def between(self, start: When, end: When) -> Events:
         """The events on a part of the window; all earlier ones become history.
 
         Both ends are included, so an event exactly on a split belongs to both parts.
         """
-        start, end = finite_number(start, "start"), finite_number(end, "end")
+        start, end = as_time(start, "start", self), as_time(end, "end", self)
         if not self.start <= start < end <= self.end:
             raise ValueError(
                 f"[{start:g}, {end:g}] must be a non-empty part of the window "
@@ -168,16 +177,16 @@ class Events(Immutable):
         marks, codes = _take(self._marks, kept), _take(self._codes, kept)
         return derived(self, self._times[kept], marks, codes, start=start, end=end, notes=())
 
-    def bin(self, width: float) -> Counts:
+    def bin(self, width: Span) -> Counts:
         """Counts of all types together in bins from the start. A last partial bin is left out."""
-        width = positive_number(width, "width")
+        width = as_duration(width, "width", self.unit)
         values = bin_counts(self.times, self.start, self.end, width)
         counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
         lost = len(self) - int(values.sum())
         notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
         return replaced(counts, notes=(*self.notes, *notes), reading=self.reading)
 
-    def jitter(self, *, seed: Seed = None, width: float | None = None) -> Events:
+    def jitter(self, *, seed: Seed = None, width: Span | None = None) -> Events:
         """Undo rounding: move each time uniformly within `width`, by default the shortest gap.
 
         No event crosses an edge of the window.
@@ -187,7 +196,7 @@ class Events(Immutable):
             if not gaps.any():
                 raise ValueError("the clock's resolution is unknown: pass jitter(width=...)")
             width = gaps[gaps > 0].min()
-        half = positive_number(width, "width") / 2
+        half = as_duration(width, "width", self.unit) / 2
         low, high = self._times - half, np.minimum(self._times + half, self.end)
         low[self._first :] = np.maximum(low[self._first :], self.start)
         high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
@@ -224,7 +233,7 @@ class Events(Immutable):
         return hash((self.start, self.end, self._times.size))
 
     def __repr__(self) -> str:
-        return f"<Events: {describe(self)}>"
+        return for_console(f"<Events: {describe(self)}>")
 
 
 EventData: TypeAlias = Events | Sequence[Events]
@@ -246,6 +255,21 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
     if len(units) > 1:
         raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
     return sequences
+
+
+def stacked_by_type(arrays: Any) -> tuple[Array, pd.Categorical]:
+    """The times, and each one's type. A type without events is kept."""
+    named = dict(arrays if isinstance(arrays, Mapping) else enumerate(arrays))
+    for label, own in named.items():
+        if not pd.api.types.is_list_like(own) or any(map(np.ndim, list(own[:1]))):
+            raise ValueError(
+                f"the entry for type {label!r} is no flat array of times; for several "
+                "realisations, make Events of each and pass the list"
+            )
+    filled = [pd.Series(own) for own in named.values() if len(own)]
+    codes = np.repeat(np.arange(len(named)), [len(own) for own in named.values()])
+    times = pd.concat(filled, ignore_index=True) if filled else np.empty(0)
+    return times, pd.Categorical.from_codes(codes, list(named))
 
 
 def columns(events: Events) -> Columns:

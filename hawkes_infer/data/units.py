@@ -1,11 +1,13 @@
 """Time units, and the conversion between dates and times since an origin."""
 
-from typing import Any
+import datetime
+import re
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.arrays import Array, finite_number, finite_vector, positive_number
 
 # Lengths in seconds. The year is Julian, as in seismology and astronomy.
 UNITS = {
@@ -19,9 +21,12 @@ UNITS = {
     "microsecond": 1e-6,
 }
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+# A number; or for dated data also a date, as an object or ISO text; and likewise a duration.
+When: TypeAlias = float | str | datetime.date | np.datetime64
+Span: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 
 
-def _seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+def seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
     ticks = TICKS_PER_SECOND[dates.unit]
     seconds, rest = np.divmod(dates.asi8, ticks)
     return seconds, rest * (10**9 // ticks)
@@ -29,8 +34,8 @@ def _seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
 
 def times_since(origin: pd.Timestamp, dates: Any, unit: str) -> Array:
     """Subtract in integers, so that rounding to a float happens after the origin is gone."""
-    seconds, nanoseconds = _seconds_and_fraction(pd.DatetimeIndex(dates))
-    zero_seconds, zero_nanoseconds = _seconds_and_fraction(pd.DatetimeIndex(origin.asm8[None]))
+    seconds, nanoseconds = seconds_and_fraction(pd.DatetimeIndex(dates))
+    zero_seconds, zero_nanoseconds = seconds_and_fraction(pd.DatetimeIndex(origin.asm8[None]))
     carry, nanoseconds = np.divmod(nanoseconds - zero_nanoseconds, 10**9)
     elapsed: Array = (seconds - zero_seconds + carry) + nanoseconds / 1e9
     return elapsed / UNITS[unit]
@@ -40,3 +45,97 @@ def dates_after(origin: pd.Timestamp, times: Array, unit: str | None) -> pd.Date
     """The dates of `times`, to the microsecond."""
     microseconds = np.round(np.asarray(times) * (UNITS[str(unit)] * 1e6)).astype(np.int64)
     return origin.as_unit("us") + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
+
+
+def _is_numeric_text(value: str) -> bool:
+    try:
+        float(value)
+    except ValueError:
+        return False
+    return True
+
+
+def is_date(value: Any) -> bool:
+    """Whether it is meant as one."""
+    if isinstance(value, str):
+        return re.match(r"\s*\d{4}[-/]\d", value) is not None
+    return isinstance(value, datetime.date | np.datetime64)
+
+
+def is_duration(value: Any) -> bool:
+    if isinstance(value, str):
+        return not _is_numeric_text(value) and re.match(r"\s*[\d.]+ ?[a-zA-Z]", value) is not None
+    return isinstance(value, datetime.timedelta | np.timedelta64)
+
+
+def as_date(value: Any, zone: Any) -> pd.Timestamp | None:
+    """In `zone`, which a date without one is taken to be in. None if it is no date."""
+    is_iso = isinstance(value, str) and re.match(r"\s*\d{4}", value)
+    if not (is_iso or isinstance(value, datetime.date | np.datetime64)):
+        return None
+    try:
+        date = pd.Timestamp(value)
+    except ValueError:
+        return None
+    if date is pd.NaT:
+        return None
+    if date.tz is None:
+        return date.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+    return date.tz_convert(zone)
+
+
+def as_time(value: Any, name: str, data: Any) -> float:
+    """A time on the clock of `data`, which may be None."""
+    if not is_date(value):
+        if is_duration(value):
+            raise ValueError(f"{name} is a time and not a duration, got {value!r}; give a date")
+        return finite_number(value, name)
+    return float(as_times([value], name, data)[0])
+
+
+def as_times(values: Any, name: str, data: Any) -> Array:
+    """As `as_time`, for a vector."""
+    first = np.asarray(values[:1] if isinstance(values, list | tuple) else values).ravel()[:1]
+    if not (first.size and is_date(first[0])):
+        return finite_vector(values, name)
+    origin = getattr(data, "origin", None)
+    if origin is None:
+        raise ValueError(
+            f"{name} is a date, but there are no dated data to count from; give a number, or read "
+            "the events with read_events, which converts date-times"
+        )
+    if getattr(getattr(values, "dtype", None), "kind", "O") == "M":
+        dates = pd.DatetimeIndex(values)
+        dates = dates.tz_localize(origin.tz) if dates.tz is None else dates
+    else:
+        dates = pd.DatetimeIndex([as_date(own, origin.tz) for own in values])
+    if dates.hasnans:
+        entry = list(values)[int(dates.isna().argmax())]
+        raise ValueError(f"{name} must be an ISO date such as '2016-01-01', got {entry!r}")
+    return times_since(origin, dates, data.unit)
+
+
+def as_duration(value: Any, name: str, unit: str | None) -> float:
+    """A positive number, or a duration such as "2h" in this unit."""
+    if not is_duration(value):
+        return positive_number(value, name)
+    if unit not in UNITS:
+        raise ValueError(
+            f"{name} is a duration, but the times are plain numbers without a unit; give a number"
+        )
+    return positive_number(seconds_in(value, name) / UNITS[str(unit)], name)
+
+
+def seconds_in(duration: Any, name: str) -> float:
+    words = re.fullmatch(r"\s*([\d.]+) ?(y|yr|years?|w|weeks?|d)\s*", str(duration).lower())
+    try:
+        if words and isinstance(duration, str):  # pandas has no years, and deprecates w and d
+            return float(words[1]) * UNITS[{"y": "year", "w": "week", "d": "day"}[words[2][0]]]
+        if isinstance(duration, str) and re.search(r"\d ?M\b", duration):
+            raise ValueError
+        return float(pd.Timedelta(duration) / pd.Timedelta(1, "s"))
+    except (ValueError, OverflowError):
+        raise ValueError(
+            f"{name} must be a number, or a duration of fixed length such as '90min' or '7 days'; "
+            f"got {duration!r}"
+        ) from None

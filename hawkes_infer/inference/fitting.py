@@ -50,7 +50,7 @@ def fit(
     >>> round(result.llf, 2), round(result.model.kernel.branching, 3)
     (2277.5, 0.826)
     """
-    model = as_model(model)
+    model = as_model(model, data)
     limit = whole_number(max_iterations, "max_iterations")
     if isinstance(data, Counts):
         from hawkes_infer.inference.moments.fitting import fit_counts

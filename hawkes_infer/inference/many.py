@@ -50,7 +50,7 @@ def fit_many(
     """
     if isinstance(sequences, Events | Counts):
         raise TypeError("fit_many takes a list or a dictionary of sequences; for one, use fit")
-    model, stream = as_model(model), streams(seed)
+    model, stream = model if isinstance(model, Hawkes) else as_model(model), streams(seed)
     inspect.signature(fit).bind(model, None, **options)
     named = dict(sequences) if isinstance(sequences, Mapping) else dict(enumerate(sequences))
     jobs = [

@@ -27,7 +27,8 @@ def data_notes(data: EventData | Counts) -> list[str]:
         other = "simultaneous" if ordered else "ordered"
         notes.append(
             f"{counted(ties, 'event')} tied with the one before; {rule}. The other options are "
-            f"ties='{other}', events.jitter() and events.merge_ties()."
+            f"ties='{other}' (--ties), events.jitter() (--jitter) and events.merge_ties() "
+            "(--merge-ties)."
         )
     return notes
 
@@ -49,7 +50,7 @@ def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list
     if ratio == np.inf:
         cause = "the kernel's tail has no finite integral"
         if np.isfinite(model.kernel.branching_ratio):
-            cause = "alpha ≥ b ln 10 and magnitudes have no maximum"
+            cause = "alpha >= b ln 10 and magnitudes have no maximum"
         words = f"At the estimates the branching ratio is infinite, as {cause}"
     if lower >= 1:
         words += ". Its whole interval is 1 or more: the model describes this window, but is not "

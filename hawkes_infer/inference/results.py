@@ -19,9 +19,10 @@ from hawkes_infer.inference.mle.draws import plausible_models
 from hawkes_infer.inference.mle.surface import Surface
 from hawkes_infer.inference.notes import data_notes, misfit_notes, ratio_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import Text, listing
+from hawkes_infer.support.text import Text, for_console, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -117,6 +118,12 @@ class Fit(Result):
         if "_table" in state:  # from a saved file, or an older pickle
             state["_estimates"] = Estimates.of_frame(state.pop("_table"))
         self._set(**state)
+
+    def _matches_its_model(self) -> bool:
+        index, table = ParameterIndex(self.model, self.model.types), self._estimates
+        values = dict(zip(index.names, index.values, strict=True))
+        own = [values.get(name, np.nan) for name in table.names[:-1]]
+        return np.allclose(own, table.estimate[:-1], rtol=1e-9, atol=0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_surface"}
@@ -342,7 +349,7 @@ def _index(*names: str) -> pd.Index:
 
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:
     wrapped = [textwrap.fill(n, 96, initial_indent="- ", subsequent_indent="  ") for n in notes]
-    return Text("\n".join([*lines, *([""] if wrapped else []), *wrapped]))
+    return Text(for_console("\n".join([*lines, *([""] if wrapped else []), *wrapped])))
 
 
 def interval_headings(alpha: float) -> tuple[str, str]:

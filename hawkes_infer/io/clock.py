@@ -1,146 +1,113 @@
-"""Find the columns that tell the time, and read them as plain numbers or as dates."""
+"""Read the columns that tell the time, as plain numbers or as dates."""
 
-from collections.abc import Sequence
-from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.units import TICKS_PER_SECOND
-from hawkes_infer.io import names
-from hawkes_infer.io.dates import from_epoch, from_parts, from_text
+from hawkes_infer.io import epochs, names
+from hawkes_infer.io.dates import (
+    TIME_OF_DAY,
+    Spelling,
+    days_from_parts,
+    from_text,
+    has_zone,
+    with_time_parts,
+)
 from hawkes_infer.io.table import Table
+from hawkes_infer.io.time_columns import is_time_of_day, parts_of_day
+from hawkes_infer.io.zones import by_zone_column, localised, zone_in_heading
 from hawkes_infer.support.arrays import Array, distinct_floats, one_of
 from hawkes_infer.support.text import listing, printable
 
-_PLAUSIBLE_EPOCH_SECONDS = (6e8, 4.2e9)  # 1989 to 2103
-_TIME_OF_DAY = r"(?i)\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[ap]m)?(?: ?(?:z|utc|[+-]\d\d:?\d\d))?"
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\w+[-/.]\d\d"
-SECONDS_AFTER_MIDNIGHT = "seconds after midnight"
+SECONDS_AFTER_MIDNIGHT, PLAIN_NUMBERS = "seconds after midnight", "plain numbers"
+_NUMBER = r"(?i)[+\-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
 
 
 class Clock(NamedTuple):
-    """Floats or dates in UTC, and in words how they were written."""
+    """Floats or dates, and in words how they were written.
+
+    `zoned` says whether the dates stated their zone; or it is their text, which shows that by row.
+    """
 
     values: Array | pd.DatetimeIndex
     form: str
+    zoned: bool | pd.Series = False
 
 
-def time_columns(table: Table, time: str | Sequence[str] | None) -> list[Any]:
-    """One column; or a date and a time of day; or a date's parts. Empty if there is none."""
-    if time is not None:
-        if isinstance(time, str) and time not in table.frame.columns:
-            time = time.split(",")
-        return [table.named(name, "time") for name in np.atleast_1d(np.array(time, dtype=object))]
-    named, parts = table.matching(names.TIMES), _date_parts(table)
-    if not named:
-        if len(parts) == 3:
-            _require_no_hours(table, parts)
-        return parts
-    hours = [column for column in named if _is_time_of_day(table, column)]
-    if len(named) == 2 and len(hours) == 1:
-        return [*(column for column in named if column not in hours), *hours]
-    if len(named) > 1:
-        raise table.several(named, "time")
-    if hours:
-        return [*(parts[:3] or _no_other_date(table, hours[0])), *hours]
-    if parts and table.frame[named[0]].dtype.kind in "iuf":
-        _require_agreement(table, named[0], parts)
-    if _starts_like(table, named[0], rf"(?:{_DATE})\d*"):
-        _require_no_hours(table, named)
-    # A date alone would put all of a day's events at midnight.
-    for other in table.frame if names.plain(named[0]) in names.DATES else ():
-        if _is_time_of_day(table, other):
-            raise _unjoined(table, named[0], other)
-    return named
-
-
-def _date_parts(table: Table) -> list[Any]:
-    found = [table.find(usual, "time") for usual in names.DATE_PARTS]
-    parts = list(takewhile(lambda column: column is not None, found))
-    return parts if len(parts) >= 3 else []
-
-
-def _starts_like(table: Table, column: Any, pattern: str) -> bool:
-    first = table.frame[column].head(20).dropna().astype("str").str.strip()
-    return bool(len(first) and first.str.fullmatch(pattern).mean() >= 0.5)
-
-
-def _is_time_of_day(table: Table, column: Any) -> bool:
-    return _starts_like(table, column, _TIME_OF_DAY)
-
-
-def _no_other_date(table: Table, hours: Any) -> list[Any]:
-    for column in table.frame:
-        if _starts_like(table, column, f"(?:{_DATE}).*"):
-            raise _unjoined(table, column, hours)
-    return []
-
-
-def _require_no_hours(table: Table, date: list[Any]) -> None:
-    if hours := table.matching([*names.DATE_PARTS[3], "h", "hours", "hhmm", "hhmmss"]):
-        raise ValueError(
-            f"{table.name} has hours in '{printable(hours[0])}' that would go unread; name the "
-            "year, month, day, hour and so on with time= (--time), or only "
-            f"'{printable(','.join(map(str, date)))}' for whole days"
-        )
-
-
-def _unjoined(table: Table, date: Any, hours: Any) -> ValueError:
-    date, hours = printable(date), printable(hours)
-    return ValueError(
-        f"{table.name} has dates in '{date}' and times of day in '{hours}'; join them with "
-        f"time='{date},{hours}' (--time), or name only one"
-    )
-
-
-def _require_agreement(table: Table, column: Any, parts: list[Any]) -> None:
-    """A number beside a date's parts is the whole time only if it grows with them."""
-    year, month, day, number = (
-        pd.to_numeric(table.frame[name], errors="coerce") for name in (*parts[:3], column)
-    )
-    days = 372 * year + 31 * month + day
-    typical = number.groupby(days).median()
-    if len(typical) > 1 and (typical.diff().iloc[1:] > 0).mean() < 0.95:
-        raise table.several([column, ",".join(map(str, parts))], "time")
-
-
-def read_times(
-    table: Table, columns: list[Any], epoch: str | None, day_first: bool | None
-) -> Clock:
-    """Dates without a zone are taken as UTC."""
-    one_of(epoch, "epoch", (None, "none", *TICKS_PER_SECOND))
+def read_times(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
+    """Dates come in the file's zone, which is UTC unless the user or the file says otherwise."""
+    one_of(spelling.epoch, "epoch", (None, "none", *TICKS_PER_SECOND, "excel"))
     if not columns:
         raise ValueError(
             f"{table.name} has no column with a usual name for times among "
             f"{listing(table.frame.columns, 20)}; name it with time= (--time)"
         )
-    *leading, last = columns
-    if len(columns) > 6:
-        raise ValueError("time takes one column, a date and a time, or year, month, day, ...")
-    if len(columns) > 2 and not _is_time_of_day(table, last):
-        return Clock(from_parts(table, columns), "parts of a date")
-    if leading:
-        days = read_times(table, leading, None, day_first).values
-        if not isinstance(days, pd.DatetimeIndex) or (days != days.normalize()).any():
+    clock = _as_written(table, columns, spelling)
+    dates, zone = clock.values, spelling.zone
+    if not isinstance(dates, pd.DatetimeIndex):
+        if zone is not None:
+            raise ValueError(
+                f"timezone needs dates, and the times of {table.name} are {clock.form}"
+            )
+        return clock
+    if clock.zoned is True:
+        return clock._replace(values=dates.tz_convert(zone or "UTC"))
+    zone = zone or zone_in_heading(table, columns)
+    if zone is None and not table.matching(names.ZONES):
+        return clock
+    is_local = (
+        np.ones(len(dates), bool) if clock.zoned is False else ~has_zone(clock.zoned, spelling)
+    )
+    if zone is not None:
+        dates = localised(table, columns[-1], dates, is_local, zone).tz_convert(zone)
+    elif is_local.any() and (moved := by_zone_column(table, dates, is_local)) is not None:
+        dates = moved
+    return clock._replace(values=dates)
+
+
+def _as_written(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
+    if spelling.date_format is not None:
+        first, *others = (_padded(table, column) for column in columns)
+        text = first.str.cat(others, sep=" ") if others else first
+        return Clock(from_text(table, columns[-1], text, spelling), "dates", text)
+    if len(columns) == 1:
+        if is_time_of_day(table, columns[0]):
+            return Clock(_after_midnight(table, columns[0]), SECONDS_AFTER_MIDNIGHT)
+        return _single(table, columns[0], spelling)
+    if len(columns) > 2 and table.starts_like(columns[0], r"\d{1,4}(\.\d*)?"):
+        days, rest = days_from_parts(table, columns[:3]), columns[3:]
+    else:
+        days, rest = _single(table, columns[0], spelling).values, columns[1:]
+        if not isinstance(days, pd.DatetimeIndex):
             raise table.several(columns, "time")
-        return Clock(_on_days(table, last, days), "dates and times of day")
-    if _is_time_of_day(table, last):
-        return Clock(_after_midnight(table, last), SECONDS_AFTER_MIDNIGHT)
-    return _single(table, last, epoch, day_first)
+        table.require(days == days.normalize(), columns[0], "a date without a time of day")
+    if len(rest) == 1 and is_time_of_day(table, rest[0]):
+        return _on_days(table, rest[0], days, spelling)
+    return Clock(with_time_parts(table, days, parts_of_day(table, rest)), "parts of a date")
 
 
-def _on_days(table: Table, column: Any, days: pd.DatetimeIndex) -> pd.DatetimeIndex:
+def _padded(table: Table, column: Any) -> pd.Series:
+    """With the zeros that a number has lost, as 0930 does."""
+    text = table.text(column)
+    if table.frame[column].dtype.kind not in "iu" or text.empty:
+        return text
+    return text.str.zfill((int(text.str.len().quantile(0.9, "lower")) + 1) // 2 * 2)
+
+
+def _on_days(table: Table, column: Any, days: pd.DatetimeIndex, spelling: Spelling) -> Clock:
     hours = table.text(column)
-    table.require(hours.str.fullmatch(_TIME_OF_DAY, na=False), column, "a time such as 13:05:59")
-    text = np.datetime_as_string(days.tz_localize(None).to_numpy(), "D")
-    return from_text(table, column, pd.Series(text, hours.index, dtype="str") + " " + hours, None)
+    table.require(hours.str.fullmatch(TIME_OF_DAY, na=False), column, "a time such as 13:05:59")
+    days_text = np.datetime_as_string(days.tz_localize(None).to_numpy(), "D")
+    text = pd.Series(days_text, hours.index, dtype="str") + " " + hours
+    return Clock(from_text(table, column, text, spelling), "dates and times of day", text)
 
 
 def _after_midnight(table: Table, column: Any) -> Array:
     midnight = pd.Timestamp("2000-01-01", tz="UTC")
-    dates = _on_days(table, column, pd.DatetimeIndex([midnight]).repeat(len(table.frame)))
+    days = pd.DatetimeIndex([midnight]).repeat(len(table.frame))
+    dates = _on_days(table, column, days, Spelling()).values
     seconds: Array = (dates - midnight).as_unit("ns").asi8 / 1e9
     steps = np.diff(seconds, prepend=seconds[:1])
     onward = steps * (1 if np.sum(steps > 0) >= np.sum(steps < 0) else -1)
@@ -148,8 +115,8 @@ def _after_midnight(table: Table, column: Any) -> Array:
     return seconds
 
 
-def _single(table: Table, column: Any, epoch: str | None, day_first: bool | None) -> Clock:
-    entries, name = table.frame[column], names.plain(column)
+def _single(table: Table, column: Any, spelling: Spelling) -> Clock:
+    entries, epoch = table.frame[column], spelling.epoch
     if entries.dtype.kind == "m":
         raise ValueError(
             f"column '{printable(column)}' holds durations; convert it with .dt.total_seconds()"
@@ -158,36 +125,32 @@ def _single(table: Table, column: Any, epoch: str | None, day_first: bool | None
         raise ValueError(f"column '{printable(column)}' holds {entries.dtype}, not times")
     if entries.dtype.kind == "M":
         table.require(entries.notna(), column, "a date")
-        return Clock(pd.DatetimeIndex(pd.to_datetime(entries, utc=True)), "dates")
-    is_number = r"(?i)[+\-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:e[+-]?\d+)?"
-    if entries.dtype.kind == "O" and len(entries) and not _starts_like(table, column, is_number):
-        return Clock(from_text(table, column, table.text(column), day_first), "dates")
+        dates = pd.DatetimeIndex(pd.to_datetime(entries, utc=True))
+        return Clock(dates, "dates", entries.dt.tz is not None)
+    if entries.dtype.kind == "O" and len(entries) and not table.starts_like(column, _NUMBER):
+        text = table.text(column)
+        return Clock(from_text(table, column, text, spelling), "dates", text)
     numbers = table.numbers(column)
-    if epoch is None and numbers.size:
-        if _are_compact_dates(numbers, name):
-            text = table.text(column).str.replace(r"^(\d{8})(\d)", r"\1T\2", regex=True)
-            return Clock(from_text(table, column, text, None), "dates")
-        epoch = _plausible_epoch(numbers, name)
-    if epoch in (None, "none"):
-        form = SECONDS_AFTER_MIDNIGHT if table.layout == "LOBSTER messages" else "plain numbers"
-        return Clock(distinct_floats(entries, numbers), form)
-    return Clock(from_epoch(table, column, numbers, str(epoch)), f"{epoch} since 1970")
+    if epoch == "excel":
+        return Clock(epochs.from_excel(table, column, numbers), "Excel's dates")
+    if epoch is None and numbers.size and epochs.are_compact_dates(numbers, names.plain(column)):
+        text = table.text(column).str.replace(r"^(\d{8})(\d)", r"\1T\2", regex=True)
+        return Clock(from_text(table, column, text, spelling), "dates")
+    ticks = None if epoch == "none" else epochs.ticks_per_second(table, column, numbers, epoch)
+    if ticks is not None and (numbers.size or epoch):
+        dates = epochs.from_epoch(table, column, numbers, ticks)
+        return Clock(dates, epochs.epoch_form(ticks), True)
+    if table.layout == "LOBSTER messages":
+        return Clock(numbers, SECONDS_AFTER_MIDNIGHT)
+    if epoch is None:
+        epochs.note_likely_dates(table, column, numbers)
+    return Clock(distinct_floats(entries, numbers), PLAIN_NUMBERS)
 
 
-def _are_compact_dates(numbers: Array, name: str) -> bool:
-    """As in 20160824013632, or 20160824 in a column of dates."""
-    low, high = numbers.min(), numbers.max()
-    for day_length in (1e6, 1e4, 1) if name in names.DATES else (1e6, 1e4):
-        if low > 1e7 * day_length and high < 2.2e7 * day_length:
-            month, day = np.divmod(numbers // day_length % 10_000, 100)
-            return bool(np.all((month >= 1) & (month <= 12) & (day >= 1) & (day <= 31)))
-    return False
-
-
-def _plausible_epoch(numbers: Array, name: str) -> str | None:
-    low, high = _PLAUSIBLE_EPOCH_SECONDS
-    for epoch, ticks in TICKS_PER_SECOND.items():
-        # A billion may well count something else, so seconds also need a telling name.
-        if numbers.min() > low * ticks and numbers.max() < high * ticks:
-            return epoch if epoch != "s" or name in names.EPOCHS else None
-    return None
+def note_unused_unit(table: Table, clock: Clock, unit: str) -> None:
+    is_kept = unit == "second" and clock.form == SECONDS_AFTER_MIDNIGHT
+    if not isinstance(clock.values, pd.DatetimeIndex) and unit != "day" and not is_kept:
+        table.notes.append(
+            f"unit='{unit}' converts only dates. These times are {clock.form}, and stay as they "
+            "are; if they count from 1970, set epoch= (--epoch)."
+        )

@@ -16,7 +16,7 @@ from hawkes_infer.support.text import listing, printable
 _QUAKE_COLUMNS = ["time", "latitude", "longitude", "depth", "magnitude", "magnitude_type", "type"]
 
 
-def _library(module: str, extra: str, name: str) -> Any:
+def optional_library(module: str, extra: str, name: str) -> Any:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)
@@ -40,7 +40,7 @@ def _reading(name: str, form: str) -> Iterator[None]:
 
 
 def read_parquet(content: bytes, name: str) -> pd.DataFrame:
-    parquet = _library("pyarrow.parquet", "tables", name)
+    parquet = optional_library("pyarrow.parquet", "tables", name)
     with _reading(name, "Parquet"):
         about = parquet.read_metadata(io.BytesIO(content))
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
@@ -51,8 +51,8 @@ def read_parquet(content: bytes, name: str) -> pd.DataFrame:
 
 def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
     """As CSV, so that titles and headers are found as in any other file."""
-    _library("defusedxml", "tables", name)  # with it, openpyxl refuses XML entities
-    _library("openpyxl", "tables", name)
+    optional_library("defusedxml", "tables", name)  # with it, openpyxl refuses XML entities
+    optional_library("openpyxl", "tables", name)
     with _reading(name, "xlsx"):
         sheets = pd.read_excel(
             io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
@@ -75,7 +75,7 @@ def read_quakeml(content: bytes, name: str) -> pd.DataFrame:
             f"{name} is markup but not plain QuakeML, which has no DOCTYPE or entities; it may be "
             "a server's error page, so download it again"
         )
-    obspy = _library("obspy", "quakeml", name)
+    obspy = optional_library("obspy", "quakeml", name)
     content = re.sub(rb"^\s*<\?xml[^>]*>", b"", content)  # it may declare the old encoding
     with _reading(name, "QuakeML"):
         catalogue = obspy.read_events(io.BytesIO(content), format="QUAKEML")

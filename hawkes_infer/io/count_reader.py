@@ -1,22 +1,34 @@
 """From a file or a data frame to `Counts`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts, is_count
-from hawkes_infer.data.units import UNITS, dates_after, times_since
+from hawkes_infer.data.units import UNITS, as_duration, dates_after, times_since
 from hawkes_infer.io import names
-from hawkes_infer.io.clock import read_times, time_columns
+from hawkes_infer.io.clock import note_unused_unit, read_times
+from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
+from hawkes_infer.io.odd_rows import repeated_rows, without_totals
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
-from hawkes_infer.support.arrays import one_of, positive_number
+from hawkes_infer.io.time_columns import time_columns
+from hawkes_infer.io.zones import given_zone
+from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.text import counted, listing
+
+_ABSENT = {"zero": 0.0, "unobserved": np.nan}
+_SAY_WHAT_ABSENT_MEANS = (
+    "set absent='zero' if nothing happened then, or absent='unobserved' if nothing was recorded "
+    "(--absent)"
+)
 
 
 def read_counts(
@@ -24,7 +36,7 @@ def read_counts(
     *,
     count: str | None = None,
     time: str | Sequence[str] | None = None,
-    width: float | None = None,
+    width: Any = None,
     unit: str = "day",
     epoch: str | None = None,
     keep: Mapping[str, Any] | None = None,
@@ -34,8 +46,12 @@ def read_counts(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_format: str | None = None,
+    timezone: Any = None,
+    absent: str | None = None,
+    drop_duplicates: bool = False,
 ) -> Counts:
-    """Read a table with one row for each bin, empty bins included.
+    """Read a table with one row for each bin.
 
     Parameters
     ----------
@@ -44,9 +60,11 @@ def read_counts(
         order, and must be evenly spaced.
     width
         The bins' width. It is needed only without a time column. Given with one, it takes the rows
-        as successive bins and ignores their times.
-    unit, epoch, keep, within, columns, day_first, decimal, encoding, sheet
-        As in `read_events`.
+        as successive bins and ignores their times, unless `absent` is given too.
+    absent
+        What a bin without a row, or with a blank count, stands for: "zero" or "unobserved".
+    unit, epoch, keep, within, columns, day_first, decimal, encoding, sheet, date_format, timezone
+        As in `read_events`, and so is `drop_duplicates`.
 
     Examples
     --------
@@ -54,55 +72,133 @@ def read_counts(
     <Counts: 11 events in 2 bins of 7 days>
     """
     one_of(unit, "unit", UNITS)
+    one_of(absent, "absent", (None, *_ABSENT))
     # Without times, a blank row is a bin whose count is missing; skipping it would shift the rest.
-    table = filtered(
-        open_table(
-            source,
-            columns=columns,
-            decimal=decimal,
-            encoding=encoding,
-            sheet=sheet,
-            keep_blank_rows=width is not None,
-        ),
-        keep,
-        within,
-    )
-    column = _count_column(table, count)
-    values = table.numbers(column, "give every bin its count, 0 included")
-    table.require(is_count(values), column, "a whole number that is not negative")
-    if width is not None:
-        if time is not None:
-            raise ValueError("give either time or width, as a width overrides the times")
-        return _recorded(
-            Counts(values, positive_number(width, "width")), table, column, None, "successive bins"
-        )
-    clock_columns = [c for c in time_columns(table, time) if c != column]
-    if not clock_columns or values.size < 2:
+    opening = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
+    table = open_table(source, **opening, keep_blank_rows=width is not None)
+    spelling = Spelling(epoch, day_first, date_format, given_zone(timezone))
+    if width is not None and time is not None and absent is None:
+        raise ValueError("give either time or width, as a width overrides the times")
+    step = None if width is None else as_duration(width, "width", unit)
+    is_successive = step is not None and absent is None
+    clock_columns = _clock_columns(table, time, is_successive)
+    column = _count_column(table, count, clock_columns)
+    clock_columns = [own for own in clock_columns if own != column]
+    table = filtered(without_totals(table, clock_columns), keep, within)
+    if step is not None and (is_successive or not clock_columns):
+        values = _values(table, column, absent)
+        _note_closed_gaps(table, clock_columns, spelling)
+        return _recorded(Counts(values, step), table, column, None, "successive bins")
+    if not clock_columns or len(table.frame) < 2:
         raise ValueError(
             f"{table.name} does not show the bins' width; give it with width= (--width), or name "
             "a column of times with time= (--time)"
         )
-    clock, form = read_times(table, clock_columns, epoch, day_first)
-    origin = clock.min() if isinstance(clock, pd.DatetimeIndex) else None
-    times = np.asarray(clock) if origin is None else times_since(origin, clock, unit)
+    table = table.where(table.frame.notna().any(axis=1).to_numpy(), "that are blank")
+    clock = read_times(table, clock_columns, spelling)
+    note_unused_unit(table, clock, unit)
+    times, origin = _bin_starts(table, clock.values, unit)
+    if drop_duplicates:
+        is_new = ~repeated_rows(table, times)
+        times, table = times[is_new], table.where(is_new, "identical to an earlier one")
+    places, step = _places(table, clock_columns[-1], times, step, absent)
+    require_memory(40 * (places.max() + 1.0), f"{places.max() + 1:,} bins", "look for a wrong date")
+    values = np.full(places.max() + 1, _ABSENT.get(absent or "", 0.0))
+    values[places] = _values(table, column, absent)
+    if filled := values.size - places.size:
+        table.notes.append(f"Took {counted(filled, 'bin')} without a row as {absent}.")
+    dated = {} if origin is None else {"origin": origin, "unit": unit}
+    counts = Counts(values, step, start=times.min(), **dated)
+    return _recorded(counts, table, column, ",".join(map(str, clock_columns)), clock.form)
+
+
+def _clock_columns(table: Table, time: Any, may_do_without: bool) -> list[Any]:
+    if not may_do_without:
+        return time_columns(table, time)
+    try:
+        return time_columns(replace(table, notes=[]), time)
+    except ValueError:
+        return []
+
+
+def _values(table: Table, column: Any, absent: str | None) -> Array:
+    is_given = table.frame[column].notna().to_numpy() | (absent is None)
+    given, values = (
+        table.where(is_given, ""),
+        np.full(is_given.size, _ABSENT.get(absent or "", 0.0)),
+    )
+    values[is_given] = given.numbers(
+        column, f"correct that row; if it is blank, {_SAY_WHAT_ABSENT_MEANS}"
+    )
+    given.require(is_count(values[is_given]), column, "a whole number that is not negative")
+    if blank := int(np.sum(~is_given)):
+        table.notes.append(f"Took {counted(blank, 'blank count')} as {absent}.")
+    return values
+
+
+def _bin_starts(table: Table, clock: Any, unit: str) -> tuple[Array, pd.Timestamp | None]:
+    if not isinstance(clock, pd.DatetimeIndex):
+        return np.asarray(clock), None
+    seconds = times_since(clock.min(), clock, "second")
+    days = np.round(seconds / 86_400)
+    shifts = np.abs(seconds - 86_400 * days)
+    if (
+        shifts.any()
+        and np.isin(shifts, (0, 1800, 3600)).all()
+        and 2 * np.unique(days).size > days.size + 1
+    ):
+        table.notes.append("The clocks change within these dates; every day was taken as 24 hours.")
+        seconds = 86_400 * days
+    return seconds / UNITS[unit], clock.min()
+
+
+def _places(
+    table: Table, column: Any, times: Array, width: float | None, absent: str | None
+) -> tuple[Array, float]:
+    """Each row's bin, and the bins' width."""
     order = np.argsort(times, kind="stable")
     steps = np.diff(times[order])
-    usual = np.sort(steps)[(steps.size - 1) // 2]
-    even = np.ones(values.size, dtype=bool)
-    even[order[1:]] = (np.abs(steps - usual) <= 1e-3 * usual) & (steps > 0)
+
+    def require(good: Array, wanted: str, remedy: str) -> None:
+        table.require(np.append(True, good)[np.argsort(order)], column, wanted, remedy)
+
+    remedy = "bins must be even, so choose one series with keep= (--keep), or add up the rows"
+    if repeated_rows(table, times).any():
+        remedy = "bins must be even, so set drop_duplicates=True (--drop-duplicates)"
+    require(steps > 0, "a time of its own", remedy)
+    usual = width or float(np.sort(steps)[(steps.size - 1) // 2])
+    if width is None and np.allclose(steps / steps.min(), np.round(steps / steps.min()), 0, 1e-3):
+        # Most bins may be absent, but one stray time must not set the width.
+        usual = steps.min() if np.sum(steps < 1.001 * steps.min()) > 2 else usual
+    bins = np.round(steps / usual)
+    is_even = (np.abs(steps / usual - bins) <= 1e-3 * bins) & (bins > 0)
+    wanted = f"a step of {usual:g} from the bin before"
     remedy = (
-        "bins must be even, with none missing or repeated; if the times only label even bins, "
+        "bins must be even; if no bin is missing and the times only label them, as months do, "
         "give width= (--width)"
     )
-    table.require(even, clock_columns[-1], f"a step of {usual:g} from the bin before", remedy)
-    counts = Counts(
-        values[order],
-        np.ptp(times) / steps.size,
-        start=times.min(),
-        origin=origin,
-        unit=None if origin is None else unit,
-    )
-    return _recorded(counts, table, column, ",".join(map(str, clock_columns)), form)
+    require(is_even, wanted, remedy)
+    if absent is None:
+        remedy = (
+            f"bins must be even, and {bins.sum() - bins.size:,.0f} have no row; "
+            f"{_SAY_WHAT_ABSENT_MEANS}"
+        )
+        require(bins == 1, wanted, remedy)
+    places = np.append(0, bins.cumsum()).astype(np.int64)[np.argsort(order)]
+    return places, width or float(np.ptp(times) / bins.sum())
+
+
+def _note_closed_gaps(table: Table, columns: list[Any], spelling: Spelling) -> None:
+    try:
+        clock = read_times(replace(table, notes=[]), columns, spelling).values
+    except ValueError:  # the labels need not be times
+        return
+    steps = np.abs(np.diff(clock.asi8 if isinstance(clock, pd.DatetimeIndex) else clock))
+    if steps.size and steps.max() > 1.5 * steps.min():
+        table.notes.append(
+            "The rows were taken as successive bins, though their times are uneven. If bins are "
+            f"missing, {_SAY_WHAT_ABSENT_MEANS}."
+        )
 
 
 def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form: str) -> Counts:
@@ -117,11 +213,12 @@ def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form:
     return replaced(counts, notes=tuple(table_notes(table)), reading=reading)
 
 
-def _count_column(table: Table, count: str | None) -> Any:
+def _count_column(table: Table, count: str | None, clock_columns: list[Any]) -> Any:
     if count is not None:
         return table.named(count, "count")
     columns = table.frame.columns
-    found = columns[0] if len(columns) == 1 else table.find(names.COUNTS, "count")
+    others = [own for own in columns if own not in clock_columns] or columns
+    found = others[0] if len(others) == 1 else table.find(names.COUNTS, "count")
     if found is None:
         raise ValueError(
             f"{table.name} has no column with a usual name for counts among "

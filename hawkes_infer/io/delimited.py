@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.dialect import COMMENT_MARKS, Dialect, sniff
+from hawkes_infer.io.dialect import BLANKS, COMMENT_MARKS, Dialect, sniff
 from hawkes_infer.io.files import require_rows
 from hawkes_infer.io.layouts import recognise
 from hawkes_infer.io.table import Table
@@ -42,9 +42,11 @@ def read_text(
     dialect = sniff(lines, decimal)
     body = content[sum(len(line.encode()) + 1 for line in lines[: dialect.first]) :]
     body, comments = _without_comments(body)
+    body, headers = _without_headers(body, lines[dialect.first - 1] if dialect.header else "")
+    body, quotes = _with_stray_quotes_as_text(body, dialect, name)
     parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
     frame = None
-    if path is not None and dialect.first <= 1 and not comments:
+    if path is not None and dialect.first <= 1 and not comments + headers + quotes:
         # pandas shares a file among threads, but then its parts may disagree on a column's type.
         with suppress(pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
             frame = parse(path, skiprows=dialect.first, compression=None)
@@ -72,7 +74,7 @@ def read_text(
         return parse(io.BytesIO(body), usecols=[position], dtype=str)[position].str.strip()
 
     titles = sum(bool(line.strip()) for line in lines[: dialect.first]) - bool(dialect.header)
-    left_out = {"of titles or comments": titles + comments}
+    left_out = {"of titles or comments": titles + comments, "of repeated headers": headers}
     return Table(frame, name, layout, dialect.decimal, as_written, left_out)
 
 
@@ -85,6 +87,37 @@ def _without_comments(body: bytes) -> tuple[bytes, int]:
         return body, 0
     kept = _QUOTED_OR_COMMENT.sub(rb"\1", lines)
     return kept[1:], lines.count(b"\n") - kept.count(b"\n")
+
+
+def _without_headers(body: bytes, header: str) -> tuple[bytes, int]:
+    """Files that were joined repeat their header."""
+    line = b"\n" + header.encode() + b"\n"
+    if not header or line not in body:
+        return body, 0
+    return re.subn(re.escape(line[:-1]) + rb"(?=\n)", b"", body)
+
+
+def _with_stray_quotes_as_text(body: bytes, dialect: Dialect, name: str) -> tuple[bytes, int]:
+    """A quote that opens a field and never closes would swallow the rows up to the next one."""
+    if b'"' not in body or dialect.separator == BLANKS:
+        return body, 0
+    codes = np.frombuffer(body + b"\n", np.uint8)
+    quotes = np.flatnonzero(codes == ord('"')).searchsorted(np.flatnonzero(codes == ord("\n")))
+    odd = np.flatnonzero(np.diff(quotes, prepend=0) % 2)
+    if not odd.size:
+        return body, 0
+    lines, separator = body.split(b"\n"), dialect.separator
+    rows = {int(line): lines[line].decode().split(separator) for line in odd}
+    # A field that truly runs over several lines ends in a line that is no row by itself.
+    if not all(len(row) >= dialect.width and dialect.could_be_a_row(row) for row in rows.values()):
+        return body, 0
+    for line, row in rows.items():
+        if len(row) == dialect.width:
+            stray = ['"' + f.replace('"', '""') + '"' if f.count('"') % 2 else f for f in row]
+            lines[line] = separator.join(stray).encode()
+        elif any(field.lstrip().startswith('"') for field in row):
+            raise ValueError(f"{name}, row {line + 1}: a quote opens and never closes; close it")
+    return b"\n".join(lines), odd.size
 
 
 def _parse(dialect: Dialect, source: Any, **options: Any) -> pd.DataFrame:

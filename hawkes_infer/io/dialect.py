@@ -13,6 +13,10 @@ ONE_COLUMN = "\x1f"  # a separator that does not occur
 _VALUE = re.compile(
     r"[+\-−]?[.,]?\d[\d\s.,:/+\-TZeE]*(?i:[ap]m|utc|gmt)?|.{0,12}\b\d{4}\b.{0,3}\d:\d\d.{0,16}"
     r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d{2,4}|[A-Za-z]{3,9} \d\d?, \d{4}"
+    r"|(?i:(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?(?:"
+    r"(?:\d\d?(?:st|nd|rd|th)?[ /-])?"
+    r"(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*\.?[ ,/-]+\d"
+    r"|\d+[-/.]\d+[-/.]\d|\d\d?:\d\d)[\w\s.,:+()-]{0,40})"
 )
 _WITH_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
 _WITH_POINT = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
@@ -27,6 +31,12 @@ class Dialect(NamedTuple):
     header: list[str] | None
     first: int
     width: int
+    keys: tuple[int, ...]  # the columns that hold numbers or dates
+
+    def could_be_a_row(self, fields: list[str]) -> bool:
+        return all(
+            key < len(fields) and _VALUE.fullmatch(fields[key].strip()) for key in self.keys[:1]
+        )
 
     @property
     def is_named(self) -> bool:
@@ -65,7 +75,7 @@ def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) 
             first = min(n for n, shape in shapes.items() if len(shape) == width and any(shape))
     else:
         top = first = min(shapes, default=0)
-        width = len(rows[top])
+        width, keys = len(rows[top]), []
     header = None if top is None else rows[top]
     width = width if header is None else len(header)
     if not sure and separator != ONE_COLUMN:
@@ -74,12 +84,16 @@ def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) 
             return None
     fields = [field for line in shapes if line >= first for field in rows[line]]
     decimal = decimal or _decimal(fields, separator)
-    return Dialect(separator, decimal, header, first if top is None else top + 1, width)
+    return Dialect(
+        separator, decimal, header, first if top is None else top + 1, width, tuple(keys)
+    )
 
 
 def _fields(line: str, separator: str) -> list[str]:
-    if separator == BLANKS:
-        line, separator = " ".join(line.split()), " "
+    if line.count('"') % 2 and separator in "|\t":  # a quote that opens a name, and never closes
+        return [field.strip() for field in line.split(separator)]
+    if separator == BLANKS:  # a unit in brackets belongs to the name before it
+        line, separator = re.sub(r"(?<=[A-Za-z]) (?=[(\[])", "", " ".join(line.split())), " "
     row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
     return [field.strip() for field in row]
 

@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Callable, Mapping
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
@@ -48,7 +49,8 @@ def _tagged(value: Any) -> tuple[str, Any]:
     if isinstance(value, np.ndarray):
         return "array", _array_fields(value)
     if isinstance(value, pd.Timestamp):
-        return "date", value.isoformat()
+        region = getattr(value.tz, "key", None)  # whose offset may change with the season
+        return "date", value.isoformat() + (f" {region}" if region not in (None, "UTC") else "")
     if isinstance(value, pd.DataFrame):
         cells = {name: value[name].to_numpy() for name in value}
         return "table", _fields({"index": value.index.tolist(), "columns": cells})
@@ -92,8 +94,11 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
     if not isinstance(value, dict):
         return value
     kind, content = value["kind"], value["value"]
-    if kind in ("float", "date"):
-        return float(content) if kind == "float" else pd.Timestamp(content)
+    if kind == "float":
+        return float(content)
+    if kind == "date":
+        date, _, region = content.partition(" ")
+        return pd.Timestamp(date).tz_convert(ZoneInfo(region)) if region else pd.Timestamp(date)
     if kind == "function":
         if content not in functions:
             raise MissingCodeError(

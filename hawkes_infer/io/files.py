@@ -5,11 +5,13 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zipfile
 import zlib
 from pathlib import Path
 from typing import Any
 
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import listing, printable
 
 MOST_ROWS = 10**8
@@ -25,6 +27,18 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
+# Formats that we know by their first bytes, but do not read.
+_FOREIGN = {
+    rb"RD[ABX][23]\n|X\n\x00\x00": "R's own format; in R, save the table with write.csv",
+    rb"\xd0\xcf\x11\xe0": "an xls workbook; save it as xlsx or CSV",
+    rb"\x89HDF|CDF[\x01\x02]|MATLAB \d": "HDF5, NetCDF or MATLAB data; load it, and pass a table",
+    rb"\x93NUMPY": "a NumPy array; pass what numpy.load gives",
+    rb"ARROW1": "an Arrow file; pass what pandas.read_feather gives",
+    rb"(?s).{0,3000}DATA_TYPE BULLETIN": (
+        "an ISC bulletin; download the event catalogue as CSV or QuakeML"
+    ),
+}
+_BYTES_TO_PARSE_ONE = 5  # the text, a copy of it, and the table
 _DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
 
 
@@ -39,6 +53,7 @@ def require_size(name: str, size: int, packed_size: int, rows: int = 0) -> None:
             f"{name} unpacks to over {_HIGHEST_RATIO} times its size; if you trust it, unpack it "
             "yourself"
         )
+    require_memory(_BYTES_TO_PARSE_ONE * size, f"reading {name}", "split it, or cut some columns")
 
 
 def require_rows(name: str, text: bytes) -> None:
@@ -48,11 +63,29 @@ def require_rows(name: str, text: bytes) -> None:
 
 def stored(path: Path) -> bytes:
     name = printable(path)
+    if path.is_fifo():
+        with path.open("rb") as pipe:
+            return streamed(pipe, name)[0]
+    if re.match(r"(?i)(https?|ftp):/", name):
+        raise FileNotFoundError(f"{name} is an address and not a file; download it first")
     if not path.is_file():
         raise FileNotFoundError(f"there is no file {name}; check the path")
     size = path.stat().st_size
     require_size(name, size, size)
     return path.read_bytes()
+
+
+def streamed(file: Any, name: str) -> tuple[bytes, bool]:
+    """The rest of an open file, which stays open; and whether it gave text, now in UTF-8."""
+    content, is_text = io.BytesIO(), False
+    try:
+        while chunk := file.read(2**24):
+            is_text = isinstance(chunk, str)
+            content.write(chunk.encode() if is_text else chunk)
+            require_size(name, content.tell(), content.tell())
+    except UnicodeError as error:
+        raise ValueError(f"{name} cannot be decoded ({error}); open it with mode 'rb'") from None
+    return content.getvalue(), is_text
 
 
 def unpacked(content: bytes, name: str) -> bytes:
@@ -104,13 +137,16 @@ def _drained(stream: Any, name: str, packed_size: int) -> bytes:
 
 def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:
     """The text in UTF-8 with plain line ends, and whether its encoding was a guess."""
+    for magic, words in _FOREIGN.items():
+        if re.match(magic, content[:4000]):
+            raise ValueError(f"we do not read {name}, which is {words}")
     encoding = encoding or _evident_encoding(content)
     guessed = encoding is None
     if encoding is None:
         encoding = "cp1252" if _decodes(content, "cp1252") else "latin-1"
     try:
         if encoding != "utf-8" or not content.isascii():
-            content = content.decode(encoding).removeprefix("\ufeff").encode()
+            content = content.decode(encoding).replace("\ufeff", "").encode()
     except (UnicodeError, LookupError) as error:
         raise ValueError(
             f"{name} cannot be decoded ({printable(error)}); set encoding= (--encoding)"

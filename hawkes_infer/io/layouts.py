@@ -1,6 +1,8 @@
 """Tables without a header whose layout is known, and the columns that they imply."""
 
+import re
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -18,7 +20,13 @@ _BINANCE = (
     ["id", "price", "quantity", "first_id", "last_id", *_TRADE],
     ["id", "price", "quantity", "quote_quantity", *_TRADE],
 )
-_EXECUTIONS, _HALT = (4, 5), 7
+_HYPODD = [
+    *("id", "latitude", "longitude", "depth", "x", "y", "z", "ex", "ey", "ez"),
+    *("year", "month", "day", "hour", "minute", "second", "magnitude"),
+    *("nccp", "nccs", "nctp", "ncts", "rcc", "rct", "cluster"),
+]
+_VISIBLE, _HIDDEN, _HALT = 4, 5, 7  # LOBSTER's types: two of execution, and a halt
+_HIDDEN_SIDES_END = "2014-07-14"
 
 
 def recognise(frame: pd.DataFrame, name: str) -> tuple[str, list[str]]:
@@ -27,16 +35,21 @@ def recognise(frame: pd.DataFrame, name: str) -> tuple[str, list[str]]:
 
     def within(*ranges: tuple[int, float, float]) -> bool:
         return all(
-            pd.to_numeric(head[column], errors="coerce").between(low, high).mean() > 0.9
+            (~pd.to_numeric(head[column], errors="coerce").between(low, high)).sum()
+            <= max(0.1 * len(head), len(head) > 2)
             for column, low, high in ranges
         )
 
     if width == 1:
         return "bare column", ["time"]
     place = (0, -180, 360), (1, -90, 90)
+    date: tuple[tuple[int, float, float], ...]
     date = (2, 1, 2200), (3, 1, 12), (4, 1, 31), (5, -9, 10), (7, 0, 24), (8, 0, 60)
     if width in (9, 10, 13) and within(*place, *date):
         return "ZMAP", _ZMAP[:width]
+    date = (10, 1000, 2200), (11, 1, 12), (12, 1, 31), (13, 0, 24), (14, 0, 60), (15, -1, 61)
+    if width in (18, 24) and within((1, -90, 90), (2, -180, 360), *date):
+        return "hypoDD", [*_HYPODD[: width - 1], "cluster"]
     kinds = "".join(dtype.kind for dtype in head.dtypes)
     is_lobster_shaped = width in (6, 7) and kinds[1:6] == "iiiii"
     if is_lobster_shaped and within((0, 0, 86400), (1, 1, 7)) and head[5].isin([-1, 1]).all():
@@ -66,15 +79,25 @@ def with_implied_columns(table: Table) -> Table:
         frame = frame.assign(side=_sides(flags.eq(False), flags.eq(True)))
     elif table.layout == "LOBSTER messages":
         # An execution carries the direction of the resting order, which the aggressor opposes.
-        sign = np.where(frame["type"].isin(_EXECUTIONS), -1, 1) * table.numbers("direction")
+        sign = np.where(frame["type"].isin([_VISIBLE, _HIDDEN]), -1, 1) * table.numbers("direction")
         sign[frame["type"] == _HALT] = 0
-        frame = frame.assign(side=_sides(sign > 0, sign < 0))
+        sides, hidden = _sides(sign > 0, sign < 0), (frame["type"] == _HIDDEN).to_numpy()
+        if _hides_sides(table.name, frame["direction"][hidden]):
+            sides = pd.Series(sides, frame.index, dtype=object).mask(hidden, "unknown")
+        frame = frame.assign(side=sides)
     elif table.layout == "ZMAP" and np.any((year := table.numbers("year")) % 1):
         # A decimal year may have been rounded across New Year, which the month shows.
         frame = frame.assign(year=np.round(year - (table.numbers("month") - 0.5) / 12))
     elif {"M", "time_string"} <= set(frame.columns):
         frame = frame.rename(columns={"M": "magnitude"})
     return replace(table, frame=frame)
+
+
+def _hides_sides(name: str, directions: pd.Series) -> bool:
+    """Nasdaq now marks every hidden order as a buy. LOBSTER's file names hold the date."""
+    date = re.search(r"\d{4}-\d\d-\d\d", Path(name).name)
+    is_recent = date[0] >= _HIDDEN_SIDES_END if date else len(directions) > 1
+    return bool(is_recent and (directions == 1).all())
 
 
 def _sides(buys: object, sells: object) -> pd.Categorical:

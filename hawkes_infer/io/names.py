@@ -3,27 +3,42 @@
 import re
 
 EPOCHS = ("timestamp", "time_ms", "time_us", "time_ns", "epoch", "unix_time", "transact_time")
-DATES = ("date", "origin_date", "event_date", "trade_date")
+DATES = ("date", "origin_date", "event_date", "trade_date", "yyy_mm_dd", "yyyy_mm_dd")
 TIMES = (
     *("time", "times", "t", "datetime", "date_time", "time_string", "time_utc", "utc_time"),
     *("origin_time", "origintime", "event_time", "spike_time", "spike_times"),
+    *("hh:mm:ss", "hh:mm:ss.ss"),
     *DATES,
     *EPOCHS,
 )
-DATE_PARTS = (
-    ("year", "yr", "yyyy"),
-    ("month", "mon", "mo"),
-    ("day", "dy", "dd"),
-    ("hour", "hr", "hh"),
-    ("minute", "min", "mi"),
-    ("second", "sec", "ss", "seconds"),
-)
+# A date's parts in order. A name under `BESIDE` counts only next to the part before it, as it may
+# also stand for a magnitude or a depth.
+PARTS = {
+    "year": ("year", "yr", "yyyy"),
+    "month": ("month", "mon", "mo", "mm"),
+    "day": ("day", "dy", "dd"),
+    "hour": ("hour", "hr", "hh", "hours", "hrs"),
+    "minute": ("minute", "min", "mi", "mn", "mm", "minutes", "mins"),
+    "second": ("second", "sec", "ss", "seconds", "secs", "sc"),
+    "millisecond": ("millisecond", "milliseconds", "msec", "millis"),
+    "microsecond": ("microsecond", "microseconds", "usec", "micros"),
+}
+BESIDE = {"month": "m", "day": "d", "hour": "h", "minute": "m", "second": "s", "millisecond": "ms"}
+# One number for several parts, as in 0522; each with the last part that it holds.
+PACKED = {"hrmn": "minute", "hhmm": "minute", "hrmin": "minute", "hhmmss": "second"}
+ZONES = ("timezone", "time_zone", "tz", "zone", "utc_offset", "tzone")
 MARKS = ("magnitude", "mag", "mark", "marks")
 MAGNITUDE_SCALES = ("mw", "ml")
+OTHER_MAGNITUDES = (
+    r"m|m[bcdjs]|mjma|mw[a-z]{0,2}|mlv?|mb_?lg|(\w+_)?mag(nitud[eo]?)?(_?m[a-z]|_value)?"
+)
 COUNTS = ("count", "counts", "n", "events", "cases")
+OTHER_COUNTS = r"\w+_(counts?|cases)|(n|num|number)_(of_)?events|deaths|incidence"
+EVENT_TYPES = ("type", "event_type", "eventtype")
 LONGITUDES = ("longitude", "lon", "long")
+PLACES = (*LONGITUDES, "latitude", "lat", "depth", "dep")
 SYNONYMS = (LONGITUDES, ("latitude", "lat"), ("magnitude", "mag"))
-HEADINGS = frozenset((*TIMES, *DATE_PARTS[0], *MARKS, *COUNTS))
+HEADINGS = frozenset((*TIMES, *PARTS["year"], *MARKS, *COUNTS))
 
 
 def plain(name: object) -> str:

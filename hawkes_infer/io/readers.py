@@ -2,26 +2,27 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.units import UNITS, dates_after, times_since
-from hawkes_infer.io import names
-from hawkes_infer.io.clock import SECONDS_AFTER_MIDNIGHT, read_times, time_columns
-from hawkes_infer.io.dates import read_date
+from hawkes_infer.data.units import UNITS, as_date, dates_after, times_since
+from hawkes_infer.io import odd_rows
+from hawkes_infer.io.clock import SECONDS_AFTER_MIDNIGHT, note_unused_unit, read_times
+from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
+from hawkes_infer.io.mark_column import mark_column, marks, with_marks
+from hawkes_infer.io.objects import ARRAYS
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
-from hawkes_infer.io.table import Table
+from hawkes_infer.io.time_columns import time_columns
+from hawkes_infer.io.zones import given_zone
 from hawkes_infer.support.arrays import Array, finite_number, one_of
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import printable
-
-# 33 × 0.1 lies just above the 3.3 that it is meant to keep, and 3.3 in single precision below it.
-_THRESHOLD_SLACK = 2e-7
 
 
 def read_events(
@@ -43,11 +44,18 @@ def read_events(
     decimal: str | None = None,
     encoding: str | None = None,
     sheet: str | None = None,
+    date_format: str | None = None,
+    timezone: Any = None,
+    drop_duplicates: bool = False,
+    merge_case: bool = False,
 ) -> Events:
-    """Read events from a file or a data frame. The result's `.reading` records how.
+    """Read events from files or a table. The result's `.reading` records how.
 
     Parameters
     ----------
+    source
+        A path, a pattern such as "2024-*.csv", a list of paths, an open file, or "-" for standard
+        input. Or a pandas, Polars or Arrow table, a Series, or a list with an array for each type.
     time, mark, types
         Column names. The times and the magnitudes are found by their usual names; types are read
         only when asked for. `mark=False` reads no marks. `time` may also name a date and a time
@@ -62,9 +70,9 @@ def read_events(
     ties
         See `Events`.
     epoch
-        "s", "ms", "us" or "ns" if the times count those since 1970, or "none" to keep them as
-        plain numbers. By default they are dates if all fall between 1989 and 2103; seconds
-        also need a name such as `timestamp`.
+        "s", "ms", "us" or "ns" if the times count those since 1970, "excel" for a spreadsheet's
+        days, or "none" to keep them as plain numbers. By default they are dates if they fall
+        between 1989 and 2103; seconds also need a name such as `timestamp`.
     keep, within
         Row filters by column: a value or several, as in `{"type": "earthquake"}`; and a range with
         its ends, as in `{"latitude": (42, 43.5)}`.
@@ -73,6 +81,14 @@ def read_events(
     day_first, decimal, encoding, sheet
         Settle what the file leaves open: whether 01/02/2020 is in February, "." or ",", a code
         page such as "cp1251", and a workbook's sheet.
+    date_format
+        As for `strptime`, where the dates are not recognised. Several columns are joined by blanks.
+    timezone
+        The zone of dates that state none, `start` and `end` included, such as "Asia/Tokyo".
+    drop_duplicates
+        Leave out the rows that equal an earlier one in every column.
+    merge_case
+        Join the types that differ only in letter case.
 
     Examples
     --------
@@ -82,23 +98,36 @@ def read_events(
     """
     one_of(unit, "unit", UNITS)
     table = open_table(source, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet)
+    spelling = Spelling(epoch, day_first, date_format, given_zone(timezone))
     clock_columns = time_columns(table, time)
-    mark_column = _mark_column(table, mark)
+    types = "type" if types is None and table.layout == ARRAYS else types
     type_column = None if types is None else table.named(types, "types")
+    marked = mark_column(table, mark, [*clock_columns, type_column])
     rows = len(table.frame)
-    table = filtered(table, keep, within)
-    if min_mark is not None:
-        table = table.where(_reaches(table, mark_column, min_mark), "below the lowest mark")
+    table = odd_rows.without_totals(table, clock_columns)
+    table = odd_rows.without_withdrawn(table, [table.named(name, "keep") for name in _names(keep)])
+    table = with_marks(filtered(table, keep, within), marked, min_mark)
     if table.frame.empty and (start is None or end is None):
         cause = "no row passes the filters" if rows else "it has no rows"
         if "below the lowest mark" in table.left_out:
             cause = f"no row reaches min_mark = {min_mark}"
         raise ValueError(f"{table.name} gives no events: {cause}")
 
-    clock, form = read_times(table, clock_columns, epoch, day_first)
-    if form == SECONDS_AFTER_MIDNIGHT:
+    clock = read_times(table, clock_columns, spelling)
+    note_unused_unit(table, clock, unit)
+    if clock.form == SECONDS_AFTER_MIDNIGHT:
         start, end = _after_midnight(start), _after_midnight(end)
-    times, first, last, origin = _on_window(clock, start, end, unit)
+    times, first, last, origin = _on_window(clock.values, start, end, unit)
+    ordered = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
+    open_ends = start is None, end is None
+    odd_rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
+    odd_rows.check_not_counts(table, [*clock_columns, marked, type_column], times)
+    if np.any(ordered[1:] == ordered[:-1]):
+        if drop_duplicates:
+            is_new = ~odd_rows.repeated_rows(table, times)
+            times, table = times[is_new], table.where(is_new, "identical to an earlier one")
+        else:
+            odd_rows.note_repeats(table, times)
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
         # A file that is newest first has its ties in that order too.
         times, table = times[::-1], replace(table, frame=table.frame[::-1])
@@ -108,8 +137,8 @@ def read_events(
         times[kept],
         start=first,
         end=last,
-        marks=None if mark_column is None else _marks(table, mark_column),
-        types=None if type_column is None else table.labels(type_column),
+        marks=None if marked is None else marks(table, marked),
+        types=None if type_column is None else odd_rows.type_labels(table, type_column, merge_case),
         ties=ties,
         origin=origin,
         unit=None if origin is None else unit,
@@ -118,8 +147,8 @@ def read_events(
     ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
     reading = record(
         table,
-        {"time": ",".join(map(str, clock_columns)), "mark": mark_column, "types": type_column},
-        times=form,
+        {"time": ",".join(map(str, clock_columns)), "mark": marked, "types": type_column},
+        times=clock.form,
         unit=events.unit,
         window=tuple(float(at) if origin is None else pd.Timestamp(at).isoformat() for at in ends),
         ties=int(events.tie_count),
@@ -137,28 +166,8 @@ def _after_midnight(value: Any) -> Any:
     return 3600 * hours + 60 * minutes + seconds
 
 
-def _mark_column(table: Table, mark: str | bool | None) -> Any:
-    if isinstance(mark, str):
-        return table.named(mark, "mark")
-    if mark is False:
-        return None
-    return table.find(
-        names.MARKS if table.matching(names.MARKS) else names.MAGNITUDE_SCALES, "mark"
-    )
-
-
-def _marks(table: Table, column: Any) -> Array:
-    return table.numbers(column, "correct that row, or read no marks with mark=False (--no-marks)")
-
-
-def _reaches(table: Table, column: Any, min_mark: float) -> Array:
-    if column is None:
-        raise ValueError(
-            f"min_mark needs marks, and {table.name} has no magnitude column; "
-            "name one with mark= (--mark)"
-        )
-    threshold = finite_number(min_mark, "min_mark")
-    return table.numbers(column) >= threshold - _THRESHOLD_SLACK * abs(threshold)
+def _names(keep: Any) -> list[str]:
+    return list(keep) if isinstance(keep, Mapping) else []
 
 
 def _on_window(
@@ -166,7 +175,7 @@ def _on_window(
 ) -> tuple[Array, float, float, pd.Timestamp | None]:
     """The times, the window's ends, and the date of time 0 if there is one."""
     dated = isinstance(clock, pd.DatetimeIndex) or (len(clock) == 0 and _is_date(start))
-    read = read_date if dated else _read_number
+    read = partial(_read_date, zone=getattr(clock, "tz", "UTC")) if dated else _read_number
     first = clock.min() if start is None else read(start, "start")
     last = clock.max() if end is None else read(end, "end")
     if last <= first:
@@ -182,6 +191,15 @@ def _on_window(
 
 def _is_date(value: Any) -> bool:
     return bool(pd.isna(pd.to_numeric(str(value), errors="coerce")))
+
+
+def _read_date(value: Any, name: str, zone: Any) -> pd.Timestamp:
+    if (date := as_date(value, zone)) is None:
+        raise ValueError(
+            f"the times are dates, so {name} must be an ISO date such as '2016-01-01'; "
+            f"got {value!r}. To keep epoch times as plain numbers, pass epoch='none'"
+        )
+    return date
 
 
 def _read_number(value: Any, name: str) -> float:

@@ -11,7 +11,7 @@ from hawkes_infer.support.text import counted, listing, printable
 def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, Any]:
     """Only plain values, so that it can be saved and printed as JSON."""
     return {
-        "source": Path(table.name).name,  # results are passed on, so not the folder
+        "source": listing(table.files.values(), 3) or Path(table.name).name,  # not the folder
         "layout": table.layout,
         "columns": {role: str(column) for role, column in columns.items() if column is not None},
         "rows": len(table.frame),
@@ -21,7 +21,8 @@ def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, 
 
 
 def table_notes(table: Table) -> list[str]:
-    return [f"Left out {counted(n, 'row')} {why}." for why, n in table.left_out.items() if n]
+    left_out = [f"Left out {counted(n, 'row')} {why}." for why, n in table.left_out.items() if n]
+    return [*left_out, *dict.fromkeys(table.notes)]
 
 
 def in_words(reading: Mapping[str, Any]) -> dict[str, str]:

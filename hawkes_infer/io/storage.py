@@ -2,7 +2,6 @@
 
 import json
 import os
-import secrets
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from hawkes_infer.io.encoding import MissingCodeError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
 from hawkes_infer.model.hawkes import has_users_code, parts_of
 from hawkes_infer.model.part import family
-from hawkes_infer.support.paths import require_folder
+from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
 
@@ -69,7 +68,7 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
             raise ValueError("the model's two functions have one name; define them with def, apart")
         content["fingerprint"] = _fingerprint(result)
     document = {"format": _FORMAT, "version": _VERSION, "result": kind, "content": encode(content)}
-    _write_atomically(Path(path), json.dumps(document, allow_nan=False))
+    write_whole(Path(path), json.dumps(document, allow_nan=False).encode())
 
 
 def _fingerprint(result: Fit | Posterior) -> float:
@@ -79,20 +78,6 @@ def _fingerprint(result: Fit | Posterior) -> float:
         lags = np.geomspace(data.width / 10, data.end - data.start, 100)
         data = Events(np.minimum(data.start + lags, data.end), start=data.start, end=data.end)
     return log_likelihood(result.model, data)
-
-
-def _write_atomically(path: Path, text: str) -> None:
-    require_folder(path, FileNotFoundError)
-    path = path.resolve()
-    partial = path.with_name(f".{secrets.token_hex(8)}.partial")
-    try:
-        with partial.open("x", encoding="utf-8") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def load(
@@ -125,10 +110,16 @@ def load(
         if document["result"] == "Posterior":
             parts["idata"] = inference_data(content["groups"])
         result = (Fit if document["result"] == "Fit" else Posterior)(**parts)
+        is_consistent = result._matches_its_model()
     except MissingCodeError:
         raise
     except (KeyError, TypeError, ValueError, AttributeError, RecursionError) as error:
         raise ValueError(f"{name} is damaged: {printable(repr(error))}") from error
+    if not is_consistent:
+        raise ValueError(
+            f"{name} was edited: its model and its estimates disagree. To try other values, load "
+            "the original and build a Hawkes model with them"
+        )
     if "fingerprint" in content:
         found = _fingerprint(result)
         if not np.isclose(found, content["fingerprint"], rtol=1e-8, atol=1e-6):

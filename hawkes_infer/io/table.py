@@ -17,7 +17,17 @@ _CORRECT = "correct or remove that row"
 
 @dataclass(frozen=True)
 class Table:
-    """Messages count rows from 1, below the header. `as_written` gives a column's own text."""
+    """Messages count rows from 1, below the header.
+
+    Attributes
+    ----------
+    as_written
+        Gives a column's own text.
+    notes
+        What was assumed or left unread. Tables cut from one another share the list.
+    files
+        For several files, each one's name under the index of its first row.
+    """
 
     frame: pd.DataFrame
     name: str
@@ -26,12 +36,16 @@ class Table:
     as_written: Callable[[Any], pd.Series] | None = None
     left_out: Mapping[str, int] = field(default_factory=dict)
     guessed_encoding: bool = False
+    notes: list[str] = field(default_factory=list)
+    files: Mapping[int, str] = field(default_factory=dict)
 
     def named(self, name: str, option: str) -> Any:
         """The column that the user asked for, in any letter case."""
         if name in self.frame.columns:
             return name
-        found = self.find(next((s for s in SYNONYMS if plain(name) in s), [plain(name)]), option)
+        synonyms = next((own for own in SYNONYMS if plain(name) in own), [])
+        synonyms = ["magnitude"] if name == "M" else synonyms  # as pyCSEP's files call it
+        found = self.find([plain(name)], option) or self.find(synonyms, option)
         if found is None:
             raise ValueError(
                 f"{self.name} has no column '{printable(name)}' for {option}; "
@@ -41,6 +55,33 @@ class Table:
 
     def matching(self, usual_names: Sequence[str]) -> list[Any]:
         return [column for column in self.frame.columns if plain(column) in usual_names]
+
+    def head(self, count: int) -> "Table":
+        return replace(self, frame=self.frame.head(count))
+
+    def starts_like(self, column: Any, pattern: str) -> bool:
+        """Whether most of the first entries match, so that one odd entry decides nothing."""
+        first = self.frame[column].head(20).dropna().astype("str").str.strip()
+        return bool(len(first) and first.str.fullmatch(pattern).mean() >= 0.5)
+
+    def rough_numbers(self, column: Any) -> Array:
+        """NaN for what is no number; only for judging what a column holds."""
+        entries = self.frame[column]
+        if entries.dtype.kind not in "iufO":
+            return np.full(len(entries), np.nan)
+        if entries.dtype.kind == "O":
+            entries = entries.astype("str").str.replace("−", "-").str.replace(",", ".")
+        return pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
+
+    def rows(self, chosen: Any) -> str:
+        """As in 'row 3', or 'rows 3 and 7'."""
+        labels = self.frame.index[np.flatnonzero(chosen)]
+        words = [self._row(label) for label in labels[:4]] + [""] * (len(labels) - 4)
+        return f"row{'s' * (len(labels) > 1)} {listing(words, 4)}"
+
+    def _row(self, label: int) -> str:
+        first = max((first for first in self.files if first <= label), default=None)
+        return f"{label + 1}" if first is None else f"{label - first + 1} of {self.files[first]}"
 
     def find(self, usual_names: Sequence[str], option: str) -> Any:
         """The one column with a usual name, or None. Several are an error."""
@@ -105,14 +146,15 @@ class Table:
         entry = self.frame[column].iloc[position]
         found = "is empty" if pd.isna(entry) else f"holds '{printable(entry)[:60]}'"
         raise ValueError(
-            f"{self.name}, row {self.frame.index[position] + 1}: column '{printable(column)}' "
+            f"{self.name}, row {self._row(self.frame.index[position])}: column "
+            f"'{printable(column)}' "
             f"{found} where {wanted} is needed; {remedy}"
         )
 
     def where(self, kept: Array, why_not: str) -> "Table":
         if kept.all():
             return self
-        left_out = {**self.left_out, why_not: int(np.sum(~kept))}
+        left_out = {**self.left_out, why_not: self.left_out.get(why_not, 0) + int(np.sum(~kept))}
         return replace(self, frame=self.frame[kept], left_out=left_out)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.data.units import as_times
 from hawkes_infer.likelihood.backends.plain_exponential import (
     PlainExponential,
     is_plain_exponential,
@@ -15,10 +16,10 @@ from hawkes_infer.likelihood.backends.plain_exponential import (
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.model.hawkes import Hawkes, as_model
+from hawkes_infer.model.arguments import known_model
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.support.arrays import Array, finite_vector, one_of
+from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 _ENGINES = ("modes", "expm")
 
 
-def log_likelihood(model: Hawkes | Kernel, events: EventData, *, engine: str = "modes") -> Any:
+def log_likelihood(model: Any, events: EventData, *, engine: str = "modes") -> Any:
     """Σ log λ(tᵢ) − ∫ λ over the window, with no shift or scaling and no term for the marks.
 
     Numbers in give a number; PyTensor variables in give a differentiable graph, which is −inf
@@ -44,7 +45,8 @@ def log_likelihood(model: Hawkes | Kernel, events: EventData, *, engine: str = "
     -5.730075
     """
     one_of(engine, "engine", _ENGINES)
-    bound = likelihood_of(as_model(model), as_sequences(events))
+    sequences = as_sequences(events)
+    bound = likelihood_of(known_model(model, sequences), sequences)
     if engine == "expm":
         from hawkes_infer.likelihood.backends import expm
 
@@ -54,9 +56,10 @@ def log_likelihood(model: Hawkes | Kernel, events: EventData, *, engine: str = "
     return float(total) if isinstance(total, np.floating) else total
 
 
-def intensity(model: Hawkes | Kernel, events: Events, t: ArrayLike) -> Any:
+def intensity(model: Any, events: Events, t: ArrayLike) -> Any:
     """λ(t) given the events strictly before t, at times in any order within the window.
 
+    It takes a model or a fit, and for dated events `t` may hold dates.
     The result has the shape of `t`, after a first axis for the types if there are any.
 
     Examples
@@ -66,13 +69,11 @@ def intensity(model: Hawkes | Kernel, events: Events, t: ArrayLike) -> Any:
     >>> hi.intensity(model, hi.Events([1, 2, 4], end=5), [4.5, 1, 2]).round(6)
     array([0.875529, 0.5     , 0.635335])
     """
-    bound, ranks = _queried(as_model(model), events, t)
+    bound, ranks = _queried(model, events, t)
     return _arranged(_evaluate(bound, "intensities")[1:], bound.index, ranks)
 
 
-def compensator(
-    model: Hawkes | Kernel, events: Events, t: ArrayLike, *, engine: str = "modes"
-) -> Any:
+def compensator(model: Any, events: Events, t: ArrayLike, *, engine: str = "modes") -> Any:
     """Λ(t), the integral of λ from the window's start to t. Shapes are as in `intensity`.
 
     Examples
@@ -83,12 +84,14 @@ def compensator(
     array([0.5     , 1.432332])
     """
     one_of(engine, "engine", _ENGINES)
-    bound, ranks = _queried(as_model(model), events, t)
+    bound, ranks = _queried(model, events, t)
     if engine == "expm":
         from hawkes_infer.likelihood.backends import expm
 
         require_values(bound.index)
-        return expm.compensator(bound.index, events, np.asarray(t, dtype=float))
+        return expm.compensator(
+            bound.index, events, as_times(_flat(t), "t", events).reshape(np.shape(t))
+        )
     return _arranged(_evaluate(bound, "increments").cumsum(axis=0), bound.index, ranks)
 
 
@@ -120,11 +123,11 @@ def _evaluate(bound: Likelihood | Intensity, quantity: str) -> Any:
     return symbolic(bound, quantity)
 
 
-def _queried(model: Hawkes, events: Events, t: ArrayLike) -> tuple[Intensity, Array]:
+def _queried(model: Any, events: Events, t: ArrayLike) -> tuple[Intensity, Array]:
     """The intensity with a query time at the start and at each time, and each time's rank."""
     if not isinstance(events, Events):
         raise TypeError(f"expected one Events, got {type(events).__name__}")
-    times = finite_vector(np.ravel(t), "t")
+    model, times = known_model(model, [events]), as_times(_flat(t), "t", events)
     outside = (times < events.start) | (times > events.end)
     if outside.any():
         raise ValueError(
@@ -134,6 +137,10 @@ def _queried(model: Hawkes, events: Events, t: ArrayLike) -> tuple[Intensity, Ar
     distinct, ranks = np.unique(times, return_inverse=True)
     queries = np.concatenate([[events.start], distinct, [events.end]])
     return Intensity.of(model, [events], [queries]), ranks.reshape(np.shape(t))
+
+
+def _flat(t: Any) -> Any:
+    return t if np.ndim(t) == 1 else np.ravel(t)  # ravel would drop a pandas index's zone
 
 
 def _arranged(values: Any, index: ParameterIndex, ranks: Array) -> Any:

@@ -20,7 +20,7 @@ from hawkes_infer.model.parameters import as_parameter, same, shown, type_orders
 from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text import for_console, listing
 
 
 class Hawkes(Immutable):
@@ -143,7 +143,7 @@ class Hawkes(Immutable):
     def __repr__(self) -> str:
         _, *rest = arguments_of(self).items()
         given = [f"{n}={shown(v)}" for n, v in rest if v is not None and v is not False]
-        return f"Hawkes({', '.join([repr(self.kernel), *given])})"
+        return for_console(f"Hawkes({', '.join([repr(self.kernel), *given])})")
 
 
 def etas(reference: float, *, baseline: Any = None, maximum: float | None = None) -> Hawkes:
@@ -159,10 +159,11 @@ def etas(reference: float, *, baseline: Any = None, maximum: float | None = None
     return Hawkes(PowerLaw(), baseline, Magnitudes(reference, maximum=maximum))
 
 
-def as_model(model: Any) -> Hawkes:
-    """A verb that takes a model also takes a bare kernel."""
+def as_model(model: Any, data: Any = None) -> Hawkes:
+    """A verb also takes a bare kernel. The `data` turn a baseline's dates into times."""
     if isinstance(model, Hawkes):
-        return model
+        baseline = baseline_of(model)
+        return with_parts(model, baseline=baseline.on_clock(data)) if baseline.is_dated else model
     if isinstance(model, Kernel):
         return Hawkes(model)
     _require_instance(model)

@@ -24,7 +24,10 @@ from hawkes_infer.model.parameters import is_symbolic, numeric
 from hawkes_infer.model.part import Family, family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import listing, printable
+
+_BYTES_A_PAIR = 400  # for the names, the search's vectors and the table of estimates
 
 
 class Entry(NamedTuple):
@@ -69,6 +72,11 @@ class ParameterIndex:
         self.model, self.labels = model, labels
         self.dimension = d = len(labels or "1")
         require_matrix(model, d)
+        require_memory(
+            _BYTES_A_PAIR * d * d,
+            f"a model of {d:,} types, with a parameter for each pair,",
+            "choose a column with fewer labels as types (--types), or merge some",
+        )
         by_type = () if labels is None else (d,)
         self.entries: dict[str, Entry] = {}
         self.size = 0

@@ -29,7 +29,7 @@ from hawkes_infer.model.parameters import (
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text import for_console, listing
 
 AnyFamily = TypeVar("AnyFamily", bound="Family")
 _STEP = 1e-5  # of central differences, relative; they then err by about 1e-10
@@ -104,7 +104,7 @@ class Part(Immutable, Generic[AnyFamily]):
 
     def __repr__(self) -> str:
         given = [f"{name}={shown(value)}" for name, value in family(self).arguments().items()]
-        return f"{type(self).__name__}({', '.join(given)})"
+        return for_console(f"{type(self).__name__}({', '.join(given)})")
 
 
 def family(part: Part[AnyFamily]) -> AnyFamily:

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
+from hawkes_infer.data.units import Span, When, as_duration, as_time, is_duration
+from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
     Hawkes,
-    as_model,
     is_homogeneous,
     labels_of,
     productivities,
@@ -49,13 +50,17 @@ class Setup:
         self.codes, self.amplitudes = codes_under(self.labels, past), productivities(model, past)
 
     @classmethod
-    def of(cls, model: Any, end: float, history: Events | None = None) -> Setup:
-        """From 0 with an empty past, or from the end of `history`."""
-        end = finite_number(end, "end")
+    def of(cls, model: Any, end: When | Span, history: Events | None = None) -> Setup:
+        """From 0 with an empty past, or from the end of `history`. A fit brings its clock."""
         if history is None:
-            return cls(as_model(model), Events([], end=end))
+            clock = {
+                n: getattr(own, n) for own in fitted_data(model)[:1] for n in ("origin", "unit")
+            }
+            end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
+            return cls(known_model(model), Events([], end=end, **clock))
         if not isinstance(history, Events):
             raise TypeError(f"history must be Events, got {type(history).__name__}")
+        end = as_time(end, "end", history)
         if end <= history.end:
             raise ValueError(
                 f"end = {end:g} must come after the history, which ends at {history.end:g}; "
@@ -67,7 +72,8 @@ class Setup:
             float(np.nextafter(history.end, np.inf)) if history.end in times[-1:] else history.end
         )
         return cls(
-            as_model(model), derived(history, times, marks, codes, start=start, end=end, notes=())
+            known_model(model, [history]),
+            derived(history, times, marks, codes, start=start, end=end, notes=()),
         )
 
     @classmethod

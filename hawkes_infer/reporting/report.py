@@ -22,7 +22,7 @@ from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.paths import require_folder
+from hawkes_infer.support.paths import require_folder, write_whole
 
 _MOST_REPLICATED = 20_000
 _RANKING = {
@@ -126,7 +126,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         ]
     source = f" for {data.reading['source']}" if data.reading else ""
     text = page.document(f"Hawkes models{source}", [page.verdict(sentences), *pieces])
-    path.write_text(text, encoding="utf-8")
+    write_whole(path, text.encode())
 
 
 def _standing(name: Any, ranking: pd.DataFrame | None) -> Iterator[str]:

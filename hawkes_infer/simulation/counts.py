@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.units import Span, When
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.timeline import Ragged, Timeline
-from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
@@ -18,6 +18,7 @@ from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.workers import Executor
 
@@ -29,8 +30,8 @@ _SCHEME_BATCH = 4096
 
 
 def simulate_counts(
-    model: Hawkes,
-    end: float,
+    model: Any,
+    end: When | Span,
     *,
     paths: int,
     steps: int | None = None,
@@ -74,10 +75,13 @@ def simulate_counts(
     steps = None if steps is None else whole_number(steps, "steps")
     if method in EXACT_METHODS:
         sampler, steps = Sampler(setup, method, cap, tilt), 1 if totals else steps or _EXACT_STEPS
+        _require_room(setup, paths, steps)
         variables = _exact_counts(sampler, steps, paths, seed, executor)
         return _dataset(setup, variables, totals, {"method": sampler.method, "steps": steps})
 
     scheme, errors = checked_scheme(setup, method, steps, cap)
+
+    _require_room(setup, paths, 1 if totals else scheme.steps)
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
         own = (batch.stop - batch.start, 1 if totals else scheme.steps)
@@ -89,6 +93,11 @@ def simulate_counts(
     variables = _gathered(in_batches(work, paths, _SCHEME_BATCH, seed, executor), paths)
     report = {"mean_error": float(errors[0]), "variance_error": float(errors[1])}
     return _dataset(setup, variables, totals, {"method": method, "steps": scheme.steps, **report})
+
+
+def _require_room(setup: Setup, paths: int, steps: int) -> None:
+    size, remedy = 16 * paths * steps * setup.dimension, "lower paths or steps, or set totals=True"
+    require_memory(size, f"{paths:,} paths of {steps:,} steps", remedy)
 
 
 def _exact_counts(

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events, columns, derived
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.data.units import Span, When
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
@@ -35,8 +35,8 @@ class SimulatedEvents(Events):
 
 
 def simulate(
-    model: Hawkes,
-    end: float,
+    model: Any,
+    end: When | Span,
     *,
     method: str = "auto",
     history: Events | None = None,
@@ -46,6 +46,8 @@ def simulate(
     max_events: int = MAX_EVENTS,
 ) -> SimulatedEvents:
     """Draw events from 0, or from the end of `history`, up to the time `end`.
+
+    It takes a model, or a fit for its estimates. With a dated fit or history, `end` may be a date.
 
     Parameters
     ----------

@@ -14,11 +14,13 @@ from hawkes_infer.simulation.immigrants import Immigrants
 from hawkes_infer.simulation.ogata import Ogata
 from hawkes_infer.simulation.paths import Cap, Paths, explosion
 from hawkes_infer.simulation.perfect import Perfect
+from hawkes_infer.support.memory import require_memory
 
 EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
 # A method with a state pays for each channel at each event; past this many, clusters are cheaper.
 _MOST_CHANNELS = 8
 _POINTS_IN_A_BATCH = 300_000
+_BYTES_AN_EVENT = 60
 
 
 class Sampler:
@@ -34,6 +36,8 @@ class Sampler:
         # Far above the cap, even drawing the first generation would exhaust the memory.
         self.first_generation = self.immigrants.mean + getattr(self.grow, "inherited_mean", 0.0)
         self.hopeless = not self.first_generation < 2 * cap + 100
+        if not self.hopeless:
+            require_path_memory(self.first_generation, "shorten the window, or lower max_events")
 
     def paths(self, rng: np.random.Generator, count: int, keeps: bool = False) -> Paths:
         """Paths of which some may have exploded; if `keeps`, with the events that came first."""
@@ -54,6 +58,10 @@ class Sampler:
         if paths.exploded.any():
             raise explosion(self.setup, self.cap)
         return paths
+
+
+def require_path_memory(events: float, remedy: str) -> None:
+    require_memory(_BYTES_AN_EVENT * events, f"a path of {events:.2g} events", remedy)
 
 
 def _fastest(setup: Setup) -> str:

@@ -43,6 +43,8 @@ def finite_vector(values: Any, name: str) -> Array:
 
 
 def _float_or_nan(entry: Any) -> float:
+    if getattr(getattr(entry, "dtype", None), "kind", "f") in "mM":  # float() would count its ticks
+        return np.nan
     try:
         return float(entry)
     except (TypeError, ValueError):

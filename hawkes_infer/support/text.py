@@ -1,7 +1,27 @@
 """Text for people to read."""
 
+import codecs
+import sys
 import unicodedata
 from collections.abc import Iterable
+
+_PLAINER = {"–": "-", "−": "-", "×": "x", "±": "+/-", "≥": ">=", "≤": "<=", "Δ": "d", "∞": "inf"}
+PLAIN_SIGNS = "hawkes_infer.plain_signs"  # an error handler for a stream's encoding
+
+
+def _plainer(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeEncodeError)
+    signs = error.object[error.start : error.end]
+    return "".join(_PLAINER.get(sign) or ascii(sign)[1:-1] for sign in signs), error.end
+
+
+codecs.register_error(PLAIN_SIGNS, _plainer)
+
+
+def for_console(text: str) -> str:
+    """With plainer signs for those that standard output cannot show."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    return text.encode(encoding, PLAIN_SIGNS).decode(encoding)
 
 
 class Text(str):

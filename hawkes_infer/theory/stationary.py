@@ -1,11 +1,14 @@
 """The stationary moments of counts in bins."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.data.units import Span, as_duration
+from hawkes_infer.model.arguments import fitted_data
+from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
-from hawkes_infer.support.arrays import Array, positive_number, whole_number
+from hawkes_infer.support.arrays import Array, whole_number
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.theory.carma import rational_covariances, state_space
 from hawkes_infer.theory.spectrum import spectral_covariances
 
@@ -18,7 +21,7 @@ class Moments(NamedTuple):
     acf: Array
 
 
-def moments(model: Hawkes, width: float, lags: int = 0) -> Moments:
+def moments(model: Any, width: Span, lags: int = 0) -> Moments:
     """The stationary mean, variance and autocorrelation of counts in bins of `width`.
 
     They are in closed form for exponential and CARMA kernels. Any other goes through Bartlett's
@@ -31,7 +34,9 @@ def moments(model: Hawkes, width: float, lags: int = 0) -> Moments:
     >>> found.mean, round(found.variance, 4)
     (2.0, 4.2073)
     """
-    width, lags = positive_number(width, "width"), whole_number(lags, "lags", least=0)
+    unit = next((own.unit for own in fitted_data(model)), None)
+    width, lags = as_duration(width, "width", unit), whole_number(lags, "lags", least=0)
+    require_memory(100 * lags, f"{lags:,} lags", "lower lags")
     setup = Setup.of(model, width)
     kernel = setup.single_kernel("moments")
     ratio = kernel.branching_ratio

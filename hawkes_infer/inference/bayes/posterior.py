@@ -54,6 +54,11 @@ class Posterior(Result):
     _draws: Array  # (chains, draws, parameters + 1): θ, then the branching ratio
     _diagnostics: Array  # (2, free parameters): bulk ESS and R-hat
 
+    def _matches_its_model(self) -> bool:
+        own, draws = ParameterIndex(self.model, self.model.types).values, self._draws[..., :-1]
+        options = np.vstack([np.median(draws, axis=(0, 1)), *draws])
+        return bool(np.isclose(options, own, rtol=1e-9, atol=0).all(axis=1).any())
+
     @cached_property
     def _index(self) -> ParameterIndex:
         return ParameterIndex(self._template, self.model.types)

@@ -54,7 +54,7 @@ def HawkesProcess(
     """
     sequences = as_sequences(observed)
     edges = equal_durations(sequences, blocks)
-    likelihood = likelihood_of(as_model(model), sequences, edges)
+    likelihood = likelihood_of(as_model(model, sequences), sequences, edges)
     require_values(likelihood.index)
     counts = block_counts(sequences, edges)
     cap = whole_number(

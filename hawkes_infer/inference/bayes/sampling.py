@@ -32,6 +32,7 @@ from hawkes_infer.model.parameters import is_symbolic, shape_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.versions import datasets_of, inference_data
 from hawkes_infer.support.workers import thread_count
 
@@ -99,7 +100,7 @@ def sample(
     }
     sequences = as_sequences(events)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
-    model, priors = _priors_taken_out(as_model(model), sequences, priors or {})
+    model, priors = _priors_taken_out(as_model(model, sequences), sequences, priors or {})
     likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
     index = likelihood.index
     if not 0 < index.free.sum() <= _MOST_PARAMETERS:
@@ -107,6 +108,8 @@ def sample(
             f"sample takes 1 to {_MOST_PARAMETERS:,} parameters, and this model leaves out "
             f"{index.free.sum():,}"
         )
+    size = 40 * draws * chains * (index.size + sum(map(len, edges)))
+    require_memory(size, f"{chains:,} chains of {draws:,} draws", "lower draws (--draws)")
     law, law_name = estimated_law(model, sequences), "mark_b" if "b" in index.entries else "b"
     law = law if law and law.parameter else None
     law_prior = priors.pop(law_name, None) if law else None

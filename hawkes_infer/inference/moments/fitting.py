@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import describe
 from hawkes_infer.inference.moments.estimate import as_fit
@@ -15,6 +17,7 @@ from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.simulation.samplers import EXACT_METHODS
 from hawkes_infer.simulation.schemes import SCHEMES
 from hawkes_infer.support.arrays import Seed, one_of, whole_number
+from hawkes_infer.support.memory import require_memory
 
 _FEWEST_BINS = 30
 
@@ -40,6 +43,13 @@ def fit_counts(
         raise ValueError("counts have no marks or types, so a model with those cannot fit them")
     if method != "simulated" and not is_homogeneous(model):
         raise ValueError("a varying baseline has no stationary moments; use method='simulated'")
+    if np.isnan(counts.values).any():
+        raise ValueError(
+            f"method={method!r} does not support unobserved bins; fit a stretch that has none"
+        )
+    require_memory(
+        120 * len(counts), f"a fit to {len(counts):,} bins", "choose a wider bin (--bin)"
+    )
     index = ParameterIndex(model, None)
     require_no_variables(index)
     if len(counts) < _FEWEST_BINS or counts.values.min() == counts.values.max():

@@ -19,6 +19,15 @@ class BaselineFamily(Family):
     required_hook, type_axes = "profile", 1
     is_constant = False
 
+    @property
+    def is_dated(self) -> bool:
+        """Whether a setting is a date or a duration, which only data can turn into a number."""
+        return False
+
+    def on_clock(self, data: Any) -> Any:
+        """The part with numbers for those, on the one clock of some `Events` or `Counts`."""
+        return self.part
+
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         def values(at: Array) -> Array:
             return _checked(self.hooks, times, **self.named(at))

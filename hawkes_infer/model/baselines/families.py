@@ -5,10 +5,21 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.units import Span, as_duration, as_times, is_date, is_duration
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, antiderivative
 from hawkes_infer.model.parameters import Parameter, length_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
+from hawkes_infer.support.immutable import replaced
+
+
+def _one_clock(data: Any, attribute: str) -> Any:
+    sequences = data if isinstance(data, list | tuple) else [data]
+    if len({getattr(own, attribute, None) for own in sequences}) > 1:
+        raise ValueError(
+            f"the sequences differ in their {attribute}, so the baseline needs numbers, not dates"
+        )
+    return next(iter(sequences), None)
 
 
 class ConstantFamily(BaselineFamily):
@@ -32,12 +43,22 @@ class Constant(Baseline):
 class PiecewiseFamily(BaselineFamily):
     title = "piecewise baseline"
 
+    @property
+    def is_dated(self) -> bool:
+        return self.part.breaks.dtype.kind == "O"
+
+    def on_clock(self, data: Any) -> Any:
+        times = as_times(list(self.part.breaks), "a break", _one_clock(data, "origin"))
+        return replaced(self.part, breaks=Piecewise(times).breaks)
+
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         return self.part.profile(times)[None]  # with many pieces, checking them would show
 
 
 class Piecewise(Baseline):
     """A baseline that is constant between `breaks`, with one more level than there are breaks.
+
+    For dated data the breaks may be dates.
 
     Examples
     --------
@@ -53,9 +74,12 @@ class Piecewise(Baseline):
     _family = PiecewiseFamily
 
     def __init__(self, breaks: Any, level: Parameter = None) -> None:
-        self.breaks = finite_vector(breaks, "breaks")
-        if np.any(np.diff(self.breaks) <= 0):
-            raise ValueError("breaks must increase")
+        if np.ndim(breaks) == 1 and any(map(is_date, list(breaks)[:1])):
+            self.breaks = np.array(list(map(str, breaks)), dtype=object)
+        else:
+            self.breaks = finite_vector(breaks, "breaks")
+            if np.any(np.diff(self.breaks) <= 0):
+                raise ValueError("breaks must increase")
         super().__init__(level)
 
     def axes(self, name: str) -> tuple[int, ...]:
@@ -74,6 +98,14 @@ class PeriodicFamily(BaselineFamily):
     """The derivatives are exact, and cost so little that they always come."""
 
     title = "periodic baseline"
+
+    @property
+    def is_dated(self) -> bool:
+        return is_duration(self.part.period)
+
+    def on_clock(self, data: Any) -> Any:
+        unit = getattr(_one_clock(data, "unit"), "unit", None)
+        return replaced(self.part, period=as_duration(self.part.period, "the period", unit))
 
     def _waves(self, times: Array, count: int) -> Array:
         """e^(ikωt) for k = 1 to `count`."""
@@ -111,7 +143,8 @@ class Periodic(Baseline):
     Parameters
     ----------
     period
-        In the events' unit: 1 for a daily cycle in days. Its phase counts from time 0.
+        In the events' unit: 1 for a daily cycle in days. For dated data it may be a duration such
+        as "24h". Its phase counts from time 0.
     harmonics
         The number of terms: by default the length of `cos`, or 2.
 
@@ -123,7 +156,7 @@ class Periodic(Baseline):
     array([2.7183, 0.3679])
     """
 
-    period: float
+    period: Any
     harmonics: int
     level: Parameter
     cos: Parameter
@@ -133,7 +166,7 @@ class Periodic(Baseline):
 
     def __init__(
         self,
-        period: float,
+        period: Span,
         harmonics: int | None = None,
         *,
         level: Parameter = None,
@@ -142,7 +175,7 @@ class Periodic(Baseline):
     ) -> None:
         if harmonics is None:
             harmonics = length_of(cos=cos, sin=sin) or 2
-        self.period = positive_number(period, "period")
+        self.period = period if is_duration(period) else positive_number(period, "period")
         self.harmonics = whole_number(harmonics, "harmonics")
         super().__init__(level, cos, sin)
 

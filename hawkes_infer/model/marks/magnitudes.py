@@ -137,7 +137,7 @@ class MagnitudesFamily(MarksFamily):
                 notes.append(
                     "The magnitudes do not follow that law, so the branching ratio and any "
                     "simulation are off. Cut the catalogue where it is complete, with min_mark, or "
-                    "use law='observed'."
+                    "use law='observed' (--law)."
                 )
         return notes
 

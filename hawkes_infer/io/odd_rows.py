@@ -1,0 +1,151 @@
+"""Rows that are no events, or that may not be: totals, repeats, stray times, and counts."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.io import names
+from hawkes_infer.io.table import Table
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import counted, listing, printable
+
+_TOTAL = re.compile(r"(?i)\s*(grand |sub)?(total[es]?|totaal|sum(me)?|gesamt)\b[\w :.]{0,20}")
+# What programs write for a missing date.
+_PLACEHOLDER_DAYS = {
+    *((1970, 1, 1), (1969, 12, 31), (1900, 1, 1), (1899, 12, 30), (1899, 12, 31)),
+    *((1904, 1, 1), (1, 1, 1), (9999, 12, 31)),
+}
+
+
+def without_totals(table: Table, clock_columns: list[Any]) -> Table:
+    """A first or last row that says "Total", where it has no time."""
+    kept = np.ones(len(table.frame), bool)
+    for position in {0, kept.size - 1, max(kept.size - 2, 0)} if kept.size > 1 else ():
+        row = table.frame.iloc[position]
+        labelled = [
+            c for c, cell in row.items() if isinstance(cell, str) and _TOTAL.fullmatch(cell)
+        ]
+        if clock_columns:
+            is_timeless = all(c in labelled or pd.isna(row[c]) for c in clock_columns)
+        else:
+            is_timeless = all((table.frame[c] == row[c]).sum() == 1 for c in labelled)
+        kept[position] = not (labelled and is_timeless)
+    return table.where(kept, "of totals")
+
+
+def without_withdrawn(table: Table, filtered_by: list[Any]) -> Table:
+    """Agencies keep a false detection in the catalogue, under the type "not existing"."""
+    for column in table.matching(names.EVENT_TYPES):
+        if table.frame[column].dtype.kind == "O" and column not in filtered_by:
+            codes, words = pd.factorize(table.frame[column].astype("str"))
+            withdrawn = [i for i, own in enumerate(words) if names.plain(own) == "not_existing"]
+            table = table.where(~np.isin(codes, withdrawn), "of the type 'not existing'")
+    return table
+
+
+def repeated_rows(table: Table, times: Array) -> Array:
+    """The rows that equal an earlier one in every column."""
+    repeats, frame = np.zeros(times.size, bool), table.frame
+    has_serial = any(
+        frame[c].dtype.kind in "iu" and (np.diff(frame[c].to_numpy()) > 0).all() for c in frame
+    )
+    if not has_serial:
+        tied = pd.Index(times).duplicated(keep=False)
+        rows = frame[tied]
+        repeats[tied] = rows.astype({c: str for c in rows if rows[c].dtype == object}).duplicated()
+    return repeats
+
+
+def note_repeats(table: Table, times: Array) -> None:
+    if table.frame.shape[1] > 1 and (repeats := repeated_rows(table, times)).any():
+        table.notes.append(
+            f"{counted(int(repeats.sum()), 'row')} ({table.rows(repeats)}) identical to an earlier "
+            "one, as from downloads that overlap; drop_duplicates=True (--drop-duplicates) leaves "
+            "them out."
+        )
+
+
+def check_strays(
+    table: Table,
+    column: Any,
+    clock: Any,
+    times: Array,
+    ordered: Array,
+    open_ends: tuple[bool, bool],
+) -> None:
+    """A few times far from all the rest stretch a window that is taken from the events."""
+    few = max(ordered.size // 50, 1)
+    for is_first, is_open in zip((True, False), open_ends, strict=True):
+        if not is_open or ordered.size < 3:
+            continue
+        line = ordered if is_first else ordered[::-1]
+        last = int(np.abs(np.diff(line[: few + 1])).argmax())
+        gap, span = abs(line[last + 1] - line[last]), abs(line[-1] - line[last + 1])
+        if not gap > span > 0:
+            continue
+        stray = times <= line[last] if is_first else times >= line[last]
+        option = "start= (--start)" if is_first else "end= (--end)"
+        dates = clock[stray] if isinstance(clock, pd.DatetimeIndex) else ()
+        is_missing = len(dates) and all(
+            (d.year, d.month, d.day) in _PLACEHOLDER_DAYS for d in dates
+        )
+        if is_missing and clock.max().year - clock.min().year > 1:
+            remedy = f"it stands for a missing date, so correct that row, or set {option}"
+            table.require(~stray, column, "a date near the others", remedy)
+        if ordered.size >= 8 or gap > 20 * span:
+            table.notes.append(
+                f"The time in {table.rows(stray)} is far from all others, and makes the window "
+                f"{1 + gap / span:.3g} times as long; if it is wrong, correct it or set {option}."
+            )
+
+
+def check_not_counts(table: Table, used: list[Any], times: Array) -> None:
+    """A table of counts by period would give one event for each period."""
+    for column in table.frame:
+        name = names.plain(column)
+        if column in used or not (name in names.COUNTS or re.fullmatch(names.OTHER_COUNTS, name)):
+            continue
+        values = table.rough_numbers(column)
+        values = values[~np.isnan(values)]
+        is_serial = values.size > 2 and (np.diff(values) == 1).all() and name == "n"
+        if not values.size or (values % 1).any() or (values == 1).all() or is_serial:
+            continue
+        words = f"'{printable(column)}' counts {values.sum():,.0f} events"
+        steps = np.diff(np.unique(times))
+        if steps.size and np.mean(steps < 1.11 * steps.min()) >= 0.5 and steps.size > 1:
+            raise ValueError(
+                f"{table.name} looks like counts in bins: {words} in {times.size:,} rows; read it "
+                f"with read_counts (--counts), or if each row is one event, set "
+                f"mark='{printable(column)}' (--mark)"
+            )
+        table.notes.append(
+            f"Each row was read as one event. If {words}, use read_counts (--counts)."
+        )
+
+
+def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
+    """With `merge_case`, labels that differ only in case take their commonest spelling."""
+    labels = table.labels(column)
+    if labels.dtype.kind != "O":
+        return labels
+    spellings: dict[str, list[Any]] = {}
+    for label, count in labels.value_counts().items():
+        if count:
+            spellings.setdefault(str(label).strip().casefold(), []).append(label)
+    mixed = [own for own in spellings.values() if len(own) > 1]
+    if mixed and merge_case:
+        return labels.astype(object).replace({label: own[0] for own in mixed for label in own})
+    if mixed:
+        table.notes.append(
+            f"The types {listing(mixed[0])} differ only in letter case; merge_case=True "
+            "(--merge-case) joins such types."
+        )
+    if table.layout == "LOBSTER messages" and column == "side" and labels.eq("unknown").any():
+        table.notes.append(
+            "Since 14 July 2014 LOBSTER gives no side for hidden executions, so theirs is "
+            "'unknown'; "
+            "keep={'side': ['buy', 'sell']} (--keep side=buy,sell) leaves them out."
+        )
+    return labels

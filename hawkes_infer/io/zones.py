@@ -1,0 +1,154 @@
+"""Time zones: from an option, a column's name, a column of them, or a date's own text."""
+
+import datetime
+import re
+import zoneinfo
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.io import names
+from hawkes_infer.io.table import Table
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import printable
+
+# Hours ahead of UTC, for the abbreviations that have one meaning in practice.
+_OFFSETS = {
+    **dict.fromkeys(("z", "utc", "ut", "gmt", "wet"), 0.0),
+    "west": 1,
+    "cet": 1,
+    "cest": 2,
+    "eet": 2,
+    "eest": 3,
+    "sast": 2,
+    "msk": 3,
+    "trt": 3,
+    "wib": 7,
+    "hkt": 8,
+    "sgt": 8,
+    "pht": 8,
+    "awst": 8,
+    "jst": 9,
+    "kst": 9,
+    "acst": 9.5,
+    "acdt": 10.5,
+    "aest": 10,
+    "aedt": 11,
+    "nzst": 12,
+    "nzdt": 13,
+    "brt": -3,
+    "edt": -4,
+    "est": -5,
+    "cdt": -5,
+    "mdt": -6,
+    "mst": -7,
+    "pdt": -7,
+    "pst": -8,
+    "akdt": -8,
+    "akst": -9,
+    "hst": -10,
+}
+_REGIONS = {"et": "America/New_York", "ct": "America/Chicago", "pt": "America/Los_Angeles"}
+AMBIGUOUS = ("cst", "ist", "bst", "ast")
+OFFSET = r"(?:z|utc|gmt)? ?([+-])(\d\d?)(?::?(\d\d))?"
+ABBREVIATION = "|".join(sorted([*_OFFSETS, *AMBIGUOUS], key=len, reverse=True))
+NAME_THE_ZONE = "name the zone with timezone= (--timezone), such as Asia/Tokyo"
+
+
+def offset_seconds(words: str) -> float:
+    """For '+09:00', 'utc-5' or 'jst', in lower case; otherwise NaN."""
+    if (found := re.fullmatch(OFFSET, words)) and int(found[2]) < 15 and int(found[3] or 0) < 60:
+        return (3600 * int(found[2]) + 60 * int(found[3] or 0)) * (-1 if found[1] == "-" else 1)
+    return 3600 * _OFFSETS.get(words, np.nan)
+
+
+def zone_named(name: Any) -> datetime.tzinfo | None:
+    if isinstance(name, datetime.tzinfo):
+        return name
+    words = str(name).strip()
+    if np.isfinite(offset := offset_seconds(words.lower())):
+        return datetime.timezone(datetime.timedelta(seconds=offset))
+    try:
+        return zoneinfo.ZoneInfo(_REGIONS.get(words.lower(), words))
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def given_zone(timezone: Any) -> datetime.tzinfo | None:
+    if timezone is None:
+        return None
+    # As the zone of a whole file, CET means the region with its summer time.
+    regions = {"CET": "Europe/Brussels", "EET": "Europe/Athens", "WET": "Europe/Lisbon"}
+    if (zone := zone_named(regions.get(str(timezone).upper(), timezone))) is None:
+        raise ValueError(
+            f"timezone must be a name such as 'Asia/Tokyo', or an offset such as '+09:00'; got "
+            f"'{printable(timezone)}'"
+        )
+    return zone
+
+
+def zone_in_heading(table: Table, columns: list[Any]) -> datetime.tzinfo | None:
+    """As in 'Time (JST)', 'time_jst' or 'Date [UTC+9]'."""
+    for column in columns:
+        heading = str(column)
+        for words in (*re.findall(r"[(\[](.*?)[)\]]", heading), *re.split(r"[\W_]+", heading)[1:]):
+            if words.lower() in AMBIGUOUS:
+                raise ValueError(
+                    f"{table.name}: several zones are called {words}, as in the column "
+                    f"'{printable(column)}'; {NAME_THE_ZONE}"
+                )
+            is_zone = "/" in words or words.lower() in (*_OFFSETS, *_REGIONS)
+            if (is_zone or re.fullmatch(OFFSET, words.lower())) and zone_named(words):
+                zone = given_zone(words)
+                if str(zone) != "UTC":
+                    table.notes.append(
+                        f"The times were read in the zone {zone}, as their heading says; "
+                        "timezone= (--timezone) overrides that."
+                    )
+                return zone
+        if "local" in heading.lower():
+            table.notes.append(
+                f"'{printable(column)}' holds local times, which were read as UTC; {NAME_THE_ZONE}."
+            )
+    return None
+
+
+def by_zone_column(table: Table, dates: pd.DatetimeIndex, is_local: Array) -> Any:
+    """The dates in UTC, if a column gives each row's zone; otherwise None."""
+    for column in table.matching(names.ZONES):
+        text = table.text(column).where(table.frame[column].notna(), "")
+        if "offset" in names.plain(column):
+            text = text.str.replace(r"^(\d)", r"+\1", regex=True).str.removesuffix(".0")
+        zones = {words: zone_named(words) for words in text.unique()}
+        known = text.map({words: zone is not None for words, zone in zones.items()}).to_numpy(bool)
+        if not (known | text.str.lower().isin(AMBIGUOUS)).any():
+            if names.plain(column) != "zone" and (text != "").any():  # that may be a region
+                table.notes.append(f"'{printable(column)}' was not understood; {NAME_THE_ZONE}.")
+            continue
+        table.require(known | ~is_local, column, "a time zone", f"correct it, or {NAME_THE_ZONE}")
+        for words, zone in zones.items():
+            if zone is not None:
+                dates = localised(table, column, dates, is_local & (text == words).to_numpy(), zone)
+        table.notes.append(f"Each time was read in the zone that '{printable(column)}' gives.")
+        return dates
+    return None
+
+
+def localised(
+    table: Table, column: Any, dates: pd.DatetimeIndex, is_local: Array, zone: datetime.tzinfo
+) -> pd.DatetimeIndex:
+    """In UTC. The rows that are `is_local` were read as UTC, but show the clocks of `zone`."""
+    wall = dates.tz_localize(None)[is_local]
+    # Where clocks change at midnight, a day starts at 01:00.
+    skipped = "shift_forward" if (wall == wall.normalize()).all() else "NaT"
+    step = -1 if len(wall) and wall[0] > wall[-1] else 1
+    try:
+        local = wall[::step].tz_localize(zone, ambiguous="infer", nonexistent=skipped)[::step]
+    except Exception:  # pandas 2 raises an error of pytz's, which pandas 3 lacks
+        local = wall.tz_localize(zone, ambiguous="NaT", nonexistent=skipped)
+    moved = dates.tz_localize(None).to_numpy().copy()
+    moved[is_local] = local.tz_convert("UTC").tz_localize(None).to_numpy()
+    remedy = "the clocks skipped or repeated that hour, so add the row's offset, as in +01:00"
+    table.require(~np.isnat(moved), column, f"a time that occurs once in {zone}", remedy)
+    return pd.DatetimeIndex(moved, tz="UTC")

@@ -1,0 +1,133 @@
+"""Requests beyond the memory, writes that fail, and consoles with few letters."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hawkes_infer as hi
+from hawkes_infer.cli.app import main
+from hawkes_infer.support import memory
+
+QUAKES = Path(__file__).parents[1] / "data" / "central_italy.csv"
+FIT = ["fit", str(QUAKES), "--min-mark", "4", "--kernel", "exponential"]
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return hi.fit(hi.Exponential(), hi.datasets.central_italy(min_mark=3.0))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
+@pytest.mark.parametrize("option", ["--types", "--horizon", "--bin"])
+def test_oversize_requests_end_in_one_line_under_a_cap(option, fit, tmp_path):
+    pd.DataFrame({"time": np.arange(15_000), "id": np.arange(15_000)}).to_csv(tmp_path / "ids.csv")
+    hi.save(fit, tmp_path / "fit.json")
+    arguments = {
+        "--types": ["fit", tmp_path / "ids.csv", "--types", "id"],
+        "--horizon": ["forecast", tmp_path / "fit.json", "--horizon", "1e9"],
+        "--bin": ["fit", QUAKES, "--bin", "0.000005"],
+    }[option]
+    program = (
+        "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (2 * 10**9,) * 2);"
+        "from hawkes_infer.cli.app import main; sys.exit(main())"
+    )
+    run = subprocess.run(
+        [sys.executable, "-c", program, *arguments], capture_output=True, text=True
+    )
+    assert (run.returncode, run.stdout, run.stderr.count("\n")) == (1, "", 1)
+    assert "GB of memory" in run.stderr
+    assert option in run.stderr
+
+
+def test_other_requests_are_refused_before_they_allocate(fit, monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 10**9)
+    requests = {
+        "lower paths": lambda: hi.forecast(fit, horizon=1, paths=10**9),
+        "totals=True": lambda: hi.simulate_counts(fit, 1, paths=10**7),
+        "shorten the window": lambda: hi.simulate(fit, 1e11, max_events=10**12),
+        "lower replicates": lambda: hi.predictive_check(fit, replicates=10**9),
+        "lower draws": lambda: hi.sample(hi.Exponential(), fit.data, draws=10**9),
+        "lower lags": lambda: hi.moments(fit, 1, lags=10**10),
+    }
+    for remedy, request in requests.items():
+        with pytest.raises(ValueError, match=f"and there is 1 GB; .*{remedy}"):
+            request()
+
+
+@pytest.mark.parametrize("option", ["--save", "--plot", "--report", "-o"])
+def test_a_failed_write_keeps_the_old_file(option, tmp_path, monkeypatch, capsys):
+    def fill_the_disk(_):
+        raise OSError(28, "No space left on device")
+
+    old = tmp_path / "old.png"
+    old.write_text("old")
+    monkeypatch.setattr(os, "fsync", fill_the_disk)
+    simulate = "simulate --kernel exp --param branching=0.5 --param decay=1 --baseline 1 --end 9"
+    assert main([*(simulate.split() if option == "-o" else FIT), option, str(old)]) == 1
+    assert f"cannot write {old}: No space" in capsys.readouterr().err
+    assert (list(tmp_path.iterdir()), old.read_text()) == ([old], "old")
+
+
+def test_an_edited_fit_is_refused(fit, tmp_path):
+    hi.save(fit, path := tmp_path / "fit.json")
+    written = json.dumps(fit.model.kernel.branching)
+    assert written in path.read_text()
+    path.write_text(path.read_text().replace(written, "0.5"))
+    with pytest.raises(ValueError, match="model and its estimates disagree"):
+        hi.load(path)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_output_survives_a_plain_console(encoding, model, monkeypatch):
+    console = io.TextIOWrapper(io.BytesIO(), encoding)
+    monkeypatch.setattr(sys, "stdout", console)
+    events = hi.Events(np.arange(40.0), end=40, types=["買", "да"] * 20)
+    typed = hi.fit(hi.Exponential(), events)
+    tail = hi.tail_probability(model, 1, 5, trials=1000, seed=1)
+    print(
+        tail,
+        events,
+        typed,
+        typed.model,
+        hi.residuals(typed),
+        hi.forecast(typed, horizon=1, paths=9),
+    )
+    assert main(FIT) == 0
+    console.flush()
+    assert b" dAIC " in console.buffer.getvalue()
+
+
+def test_the_command_has_a_flag_for_what_notes_recommend(tmp_path, capsys):
+    times = np.repeat(pd.date_range("2020-01-01", periods=30), [1, 2, 1] * 10)
+    pd.DataFrame({"Time": times.strftime("%y%m%d"), "side": ["a", "A"] * 20}).to_csv(
+        tmp_path / "a", index=False
+    )
+
+    def data(*flags):
+        common = [
+            "--kernel",
+            "exp",
+            "--json",
+            "--date-format",
+            "%y%m%d",
+            "--timezone",
+            "Asia/Tokyo",
+        ]
+        assert main(["fit", str(tmp_path / "a"), *common, *flags]) == 0
+        found = json.loads(capsys.readouterr().out)["data"]
+        assert found["origin"] == "2020-01-01 00:00:00+09:00"
+        return found["events"], found["ties"]
+
+    assert data() == (40, 10)
+    assert (
+        data("--merge-ties") == data("--types", "side", "--merge-case", "--merge-ties") == (30, 0)
+    )
+    assert data("--jitter", "--seed", "1") == data("--jitter-width", "6h", "--seed", "1") == (40, 0)
+    assert data(str(tmp_path / "a"), "--drop-duplicates") == (40, 10)
