@@ -50,11 +50,11 @@ def test_the_residual_tests_are_the_textbook_ones(n, lags):
         assert tests.loc[name, "p_value"] == pytest.approx(p_value, abs=1e-4)
 
 
-def test_the_verdict_gives_the_count_a_two_sided_test_at_a_quarter_of_5_percent():
+def test_the_verdict_gives_the_count_a_two_sided_test_at_1_percent():
     times = np.random.default_rng(0).exponential(1, 100).cumsum()
     times *= 100 / times[-1]
     for factor in (0.95, 1.05):
-        tail = factor * 0.05 / 4 / 2
+        tail = factor * 0.01 / 2
         end = optimize.brentq(lambda mean, tail=tail: stats.poisson.cdf(100, mean) - tail, 100, 200)
         verdict = hi.residuals(UNIT_POISSON, hi.Events(times, end=end)).verdict
         assert ("it expects" in verdict) == (factor < 1)

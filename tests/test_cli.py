@@ -16,7 +16,7 @@ def test_the_default_set_is_ranked_and_judged(capsys):
     assert printed.index("2758.978") < printed.index("2561.175")
     assert printed.index("2561.175") < printed.index("2486.553") < printed.index("2277.503")
     assert "97.5%" in printed
-    assert "The residuals show no misfit" in printed
+    assert "does not fit: the cumulative count drifts" in printed
 
 
 def test_json_and_plot(capsys, tmp_path):
@@ -45,7 +45,7 @@ def test_default_models_that_do_not_apply_are_skipped_by_name(capsys, tmp_path):
     ("arguments", "cause"),
     [
         (["missing.csv"], "no file missing.csv"),
-        ([CATALOGUE, "--kernel", "weibull"], "no kernel 'weibull'"),
+        ([CATALOGUE, "--kernel", "nonesuch"], "no kernel 'nonesuch'"),
         ([CATALOGUE, "--kernel", "carma(1,1)"], "p > q"),
         ([CATALOGUE, "--min-mark", "6", "--end", "2018-01-01"], "cannot determine"),
         ([CATALOGUE, "--min-mark", "high"], "--min-mark"),

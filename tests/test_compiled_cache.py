@@ -169,7 +169,7 @@ def test_every_file_that_compiled_code_draws_on_is_watched(package: Path) -> Non
             module = ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
             module = module.removesuffix(".__init__")
             for name, value in vars(importlib.import_module(module)).items():
-                if numba.extending.is_jitted(value):
+                if numba.extending.is_jitted(value) and value.__module__ == module:
                     assert isinstance(value._cache, jit._Cache), f"{module}.{name} bypasses jit"
                     trace(module, name, seen)
     files = {file_of(module).relative_to(PACKAGE) for module, _ in seen}

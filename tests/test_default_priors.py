@@ -111,6 +111,8 @@ def test_the_sampled_density_is_the_likelihood_times_the_documented_prior(prior,
     draws = {name: values.to_numpy()[0] for name, values in idata.posterior.data_vars.items()}
     baselines = draws.pop("baseline")
     del draws["branching_ratio"]
+    if "marks" in extra:
+        del draws["b"]  # which is drawn apart from the chains
     rates = np.bincount(extra.get("types", [0] * TIMES.size)) / WINDOW
     expected = [
         exponential(baseline, rates).sum() + prior(**{name: x[i] for name, x in draws.items()})

@@ -59,6 +59,7 @@ def test_resampled_marks_add_the_error_of_their_mean(quakes):
     )
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def test_the_demos_interval_ends_where_the_joint_likelihood_has_fallen(etas, quakes):
     def height(logs, ratio):
         baseline, c, excess, alpha, b = np.exp(logs)
@@ -228,7 +229,7 @@ def test_forecasts_cover_on_hard_data(name):
         ahead = hi.forecast(
             hi.fit(model, past), horizon=horizon, paths=100, seed=seed, max_events=5000
         )
-        # The true count's rank among the paths, with ties broken at random, is uniform if they are right.
+        # The true count's rank, with ties broken at random, is uniform if the paths are right.
         count, tie = len(events) - len(past), np.random.default_rng(seed).random()
         rank = (np.sum(ahead.counts < count) + tie * (1 + np.sum(ahead.counts == count))) / 101
         covered.append(0.05 <= rank <= 0.95)

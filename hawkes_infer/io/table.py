@@ -43,7 +43,7 @@ class Table:
         """The column that the user asked for, in any letter case."""
         if name in self.frame.columns:
             return name
-        synonyms = next((own for own in SYNONYMS if plain(name) in own), [])
+        synonyms: Sequence[str] = next((own for own in SYNONYMS if plain(name) in own), [])
         synonyms = ["magnitude"] if name == "M" else synonyms  # as pyCSEP's files call it
         found = self.find([plain(name)], option) or self.find(synonyms, option)
         if found is None:

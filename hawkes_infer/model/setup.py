@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
-from hawkes_infer.data.units import Span, When, as_duration, as_time, is_duration
+from hawkes_infer.data.units import as_duration, as_time, is_duration
 from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
@@ -50,7 +50,7 @@ class Setup:
         self.codes, self.amplitudes = codes_under(self.labels, past), productivities(model, past)
 
     @classmethod
-    def of(cls, model: Any, end: When | Span, history: Events | None = None) -> Setup:
+    def of(cls, model: Any, end: Any, history: Events | None = None) -> Setup:
         """From 0 with an empty past, or from the end of `history`. A fit brings its clock."""
         if history is None:
             clock = {
