@@ -77,6 +77,7 @@ def lines(form):
 
 TEXTS = {
     "JSON": json.dumps(RECORDS),
+    "JSON after a comment": "// exported\n" + json.dumps(RECORDS),
     "JSON under a key": json.dumps({"status": "ok", "data": RECORDS}),
     "JSON by column": FRAME.to_json(date_format="iso"),
     "JSON lines": "\n".join(map(json.dumps, RECORDS)),

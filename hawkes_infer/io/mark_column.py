@@ -59,6 +59,7 @@ def with_marks(table: Table, column: Any, min_mark: float | None) -> Table:
         missing = missing | table.text(column).str.lower().isin(_BLANKS).to_numpy()
     missing = missing | _placeholders(column, table.rough_numbers(column))
     if missing.any():
+        table.require(~missing | ~missing.all(), column, "a mark", "set mark=False (--no-marks)")
         # With many missing, the marks are more likely unwanted than the events.
         if min_mark is None and missing.sum() > max(0.1 * missing.size, missing.size > 2):
             remedy = (

@@ -98,12 +98,12 @@ def _open_file(file: Any, options: _Options, keep_blank_rows: bool) -> Table:
 
 def _structured(content: bytes, name: str) -> tuple[pd.DataFrame, str] | None:
     """Text that is no delimited table."""
-    opening = content[:200].lstrip()[:1]
-    if opening == b"<":
+    if content[:200].lstrip().startswith(b"<"):
         return read_quakeml(content, name), "QuakeML"
     if is_ndk(content):
         return read_ndk(content, name), "GCMT ndk"
-    return read_json(content, name) if opening in (b"{", b"[") else None
+    comments = re.match(rb"(?:\s*(?://|#)[^\n]*\n)*\s*[{[]", content[:4000])
+    return read_json(content[comments.end() - 1 :], name) if comments else None
 
 
 def _joined(tables: list[Table]) -> Table:

@@ -80,7 +80,7 @@ def _next_part(table: Table, found: list[Any], part: str) -> Any:
         return beside
     if part == "month" and len(candidates) > 1:  # as in dd, mm, yyyy, hh, mm
         candidates = [c for c in candidates if _mostly_within(table, c, 13, True)][:1]
-    if len(candidates) > 1:
+    if len(candidates) > 1 and not table.matching(names.TIMES):
         raise table.several(candidates, "time")
     return candidates[0] if candidates else None
 
@@ -177,7 +177,9 @@ def _note_others(table: Table, used: list[Any]) -> None:
         kind = table.frame[column].dtype.kind
         return kind == "M" or (kind == "O" and table.starts_like(column, f"(?:{_DATE}).*"))
 
-    if used and (others := [c for c in table.frame if c not in used and may_tell_time(c)]):
+    parts = _date_parts(table)
+    others = [c for c in table.frame if c not in used and (c in parts or may_tell_time(c))]
+    if used and others:
         table.notes.append(
             f"The times come from {listing(used)}, and not from {listing(others)}; time= (--time) "
             "chooses others."
