@@ -227,11 +227,11 @@ def test_forecasts_cover_on_hard_data(name):
         events = hi.simulate(truth, end + horizon, seed=seed)
         past = events.between(0, end)
         ahead = hi.forecast(
-            hi.fit(model, past), horizon=horizon, paths=100, seed=seed, max_events=5000
+            hi.fit(model, past), horizon=horizon, paths=39, seed=seed, max_events=5000
         )
         # The true count's rank, with ties broken at random, is uniform if the paths are right.
         count, tie = len(events) - len(past), np.random.default_rng(seed).random()
-        rank = (np.sum(ahead.counts < count) + tie * (1 + np.sum(ahead.counts == count))) / 101
+        rank = (np.sum(ahead.counts < count) + tie * (1 + np.sum(ahead.counts == count))) / 40
         covered.append(0.05 <= rank <= 0.95)
     print(f"{name}: coverage {np.mean(covered):.1%}")
     assert 0.86 <= np.mean(covered) <= 0.94

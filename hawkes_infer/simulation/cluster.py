@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.model.part import family
+from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import (
@@ -35,32 +35,52 @@ class Offspring(NamedTuple):
     quantiles: Quantiles
 
 
+class _Shape(NamedTuple):
+    """What the pairs of types share whose kernels differ only by a factor."""
+
+    kernel: Kernel  # of the first such pair
+    size: float  # its largest weight
+    within: float  # its integral over the window
+    whole: float  # and over the history too
+    table: int
+    by_source: dict[int, Array]
+
+
 class Cluster:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.law = setup, mark_law(setup.model.marks)
         d, horizon = setup.dimension, setup.duration + setup.ages.max(initial=0.0)
         means, reach, numbers = np.zeros((d, d)), np.zeros((d, d)), np.zeros((d, d), np.int64)
         tables: list[Array] = []
-        known: dict[bytes, int] = {}
+        known: dict[bytes, _Shape] = {}
         # For each past event and target: its age, target, table, and the quantiles still to come.
-        inheritance = [np.empty((6, 0))]
-        for (target, source), kernel in setup.pairs.items():
-            within, whole = kernel.integral([setup.duration, horizon])
-            if not whole > 1e-200:
-                continue
-            weights, shape = family(kernel).flat()
-            key = np.append(weights / np.abs(weights).max(), shape).tobytes()
-            if key not in known:
-                known[key] = len(tables)
+        inheritance, index = [np.empty((6, 0))], setup.index
+        weights = index.values[index.kernel.weights]
+        for target, source in np.argwhere(weights.any(axis=0)).tolist():
+            own, shape = (
+                weights[:, target, source],
+                index.shape_of_pair(index.values, target, source),
+            )
+            size = np.abs(own).max()
+            if (key := np.append(own / size, shape).tobytes()) not in known:
+                kernel = index.kernel.family.with_flat(own, shape)
+                within, whole = kernel.integral([setup.duration, horizon])
+                if not whole > 1e-200:
+                    continue
+                known[key] = _Shape(kernel, size, within, whole, len(tables), {})
                 tables.append(lag_table(kernel, horizon))
-            means[source, target], reach[source, target] = within, within / whole
-            numbers[source, target] = known[key]
-            own = setup.codes == source
-            ages = setup.ages[own]
-            low, high = kernel.integral([ages, ages + setup.duration])
-            mass = setup.amplitudes[own] * np.maximum(high - low, 0.0)
-            row = mass, ages, target, known[key], low / whole, high / whole
-            inheritance.append(np.array(np.broadcast_arrays(*row)))
+            kernel, first_size, within, whole, number, by_source = known[key]
+            if source not in by_source:
+                is_source = setup.codes == source
+                ages = setup.ages[is_source]
+                low, high = kernel.integral([ages, ages + setup.duration])
+                mass = setup.amplitudes[is_source] * np.maximum(high - low, 0.0)
+                row = mass, ages, 0, number, low / whole, high / whole
+                by_source[source] = np.array(np.broadcast_arrays(*row))
+            factor, rows = size / first_size, by_source[source].copy()
+            means[source, target], reach[source, target] = factor * within, within / whole
+            numbers[source, target], rows[0], rows[2] = number, factor * rows[0], target
+            inheritance.append(rows)
         self.offspring = Offspring(means.cumsum(axis=1), numbers, reach, joined(tables))
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
