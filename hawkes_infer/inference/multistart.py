@@ -57,10 +57,10 @@ class Multistart:
                 return []
         if not (fitted := self.optima(simpler)):
             return []
-        return [starts.problem.optimised(starts.embedded(fitted[0].problem.index, fitted[0].theta))]
+        return [starts.optimised(starts.embedded(fitted[0].problem.index, fitted[0].theta))]
 
     def _explore(self, starts: Starts) -> list[Optimum]:
-        index, optimised = starts.index, starts.problem.optimised
+        index, optimised = starts.index, starts.optimised
         own, _, shapes = index.kernel
         if not index.free[shapes].any() and not own.has_joint_constraint:
             start = starts.scored(starts.filled(starts.neutral, index.values[shapes], None))
@@ -115,9 +115,9 @@ class Multistart:
         by_row = zip(*(rows for _, rows in by_pair), strict=True)
         rows = starts.scored_rows([list(map(joined, *row)) for row in by_row])
         found = local_maxima(rows, _STARTS_NEAR_A_SMALLER_MODEL)
-        optima = [starts.problem.optimised(start.theta) for start in found]
+        optima = [starts.optimised(start.theta) for start in found]
         if not any(optimum.height > fitted[0].height for optimum in optima):
-            optima.append(starts.problem.optimised(joined(*(same for same, _ in by_pair))))
+            optima.append(starts.optimised(joined(*(same for same, _ in by_pair))))
         return optima
 
     def _from_the_free_kernel(self, starts: Starts) -> list[Optimum]:
@@ -131,11 +131,11 @@ class Multistart:
             found.append(
                 starts.scored(starts.embedded(transform.index, transform.natural(working)[0]))
             )
-        return [starts.problem.optimised(s.theta) for s in found if np.isfinite(s.height)]
+        return [starts.optimised(s.theta) for s in found if np.isfinite(s.height)]
 
     def _pair_by_pair(self, starts: Starts) -> list[Optimum]:
         """Start from the fit with one shape for all, then scan each pair's own time scales."""
-        own, optimised = starts.index.kernel.family, starts.problem.optimised
+        own, optimised = starts.index.kernel.family, starts.optimised
         paired = filter(own.by_type, own.shape_names)
         if not (shared := self._with_kernel(starts, replaced(own.part, **dict.fromkeys(paired)))):
             return []

@@ -93,6 +93,12 @@ class Starts:
             return self.problem.scored(theta)
         return Start(theta, -np.inf)
 
+    def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
+        """From a start that cannot be evaluated, the height is −inf."""
+        with contextlib.suppress(*IMPOSSIBLE):
+            return self.problem.optimised(theta, known)
+        return Optimum(self.problem, np.full(self.problem.free.size, np.nan), -np.inf)
+
     def scored_rows(self, rows: Sequence[Sequence[Array]]) -> list[list[Start]]:
         is_shared = self.scales.horizon is None and not has_users_code(self.index.model)
         jobs = [partial(self.scored, theta) for row in rows for theta in row]
