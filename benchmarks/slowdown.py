@@ -61,13 +61,15 @@ def jobs() -> dict[str, Callable[[], Any]]:
 
 def seconds() -> dict[str, float]:
     warnings.simplefilter("ignore")
-    return {name: timed.seconds for name, timed in race(jobs(), rounds=4).items()}
+    return {name: timed.seconds for name, timed in race(jobs(), rounds=2).items()}
 
 
 def main() -> None:
-    released = json.loads(run_in_release("benchmarks.slowdown"))
-    for name, ours in seconds().items():
-        ratio = ours / released[name]
+    # A shared machine's speed drifts, so the two take turns and each keeps its best time.
+    turns = [(json.loads(run_in_release("benchmarks.slowdown")), seconds()) for _ in range(3)]
+    for name in turns[0][0]:
+        released, ours = np.min([[own[name] for own in turn] for turn in turns], axis=0)
+        ratio = ours / released
         print(f"  {name:<32}{ours:>9.4f} s{ratio:>7.2f}x{', MISSED' * (ratio > _ALLOWED)}")
 
 

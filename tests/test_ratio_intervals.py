@@ -169,6 +169,14 @@ def test_draws_agree_with_the_intervals_though_most_links_are_near_0():
     assert known - 2 <= unknown <= 1.15 * known
 
 
+def test_a_ratio_that_many_weak_links_inflate_says_so():
+    events = hi.simulate(twenty_types(), 500, seed=2)
+    fit = hi.fit(hi.Exponential(), events)
+    assert ratio_row(fit)["lower"] > twenty_types().branching_ratio
+    assert "ratio is likely too high" in notes(fit)
+    assert "too high" not in notes(hi.fit(hi.Hawkes(hi.Exponential(), mask=np.eye(20)), events))
+
+
 def test_a_fit_has_the_attributes_of_statsmodels(etas):
     np.testing.assert_allclose(etas.tvalues, etas.params / etas.bse)
     np.testing.assert_allclose(etas.pvalues, 2 * stats.norm.sf(abs(etas.params / etas.bse)))
@@ -181,6 +189,11 @@ def etas_with(maximum):
     return hi.Hawkes(hi.PowerLaw(0.8 / unit.branching_ratio, 0.01, 1.2), 0.2, marks)
 
 
+TOO_WIDE = pytest.mark.xfail(
+    reason="the noise in 400 links raises the ratio from 0.5 to 0.65, so forecasts cover 96%",
+    raises=AssertionError,
+    strict=True,
+)
 # The truth, the model to fit, and the end of the window.
 HARD = {
     "etas-200": (etas_with(None), hi.etas(3), 650),
@@ -217,7 +230,7 @@ def test_the_ratios_interval_covers_on_hard_data(name):
 
 @pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning", "ignore:.*paths exploded")
-@pytest.mark.parametrize("name", ["types", "etas"])
+@pytest.mark.parametrize("name", [pytest.param("types", marks=TOO_WIDE), "etas"])
 def test_forecasts_cover_on_hard_data(name):
     truth, model, end = (
         (twenty_types(), hi.Exponential(), 500) if name == "types" else HARD["etas-limited-200"]

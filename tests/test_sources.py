@@ -45,6 +45,17 @@ def test_spellings_of_dates(form, header):
     assert hi.read_events(io.StringIO(text), **options) == EXPECTED
 
 
+@pytest.mark.parametrize("zone", ["", "Z", "+05:30"])
+@pytest.mark.parametrize(
+    "odd", ["2015-02-29T00:00:00", "2016-01-01T24:30:00", "2016-13-01T00:00:00"]
+)
+def test_strict_iso_dates_are_checked(zone, odd):
+    rows = [f"2016-08-{day:02}T01:02:03.25{zone}" for day in range(1, 29)] * 3
+    assert hi.read_events(pd.Series(rows)).origin == pd.Timestamp(rows[0] + "Z" * (not zone))
+    with pytest.raises(ValueError, match="row 85"):
+        hi.read_events(pd.Series([*rows, odd + zone]))
+
+
 def test_dates_alone_and_dates_in_a_given_form():
     events = hi.read_events(pd.Series(["18-May-14", "20-May-14"]))
     assert (events.origin, events.end) == (pd.Timestamp("2014-05-18", tz="UTC"), 2)

@@ -132,7 +132,7 @@ def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
         return []
     return [
         f"Over the best {len(ratios)} models the branching ratio runs from {ends[0]} to {ends[1]}. "
-        "No one model's interval includes that spread."
+        "Each interval takes its own model as true."
     ]
 
 

@@ -28,17 +28,23 @@ Span: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 
 def seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
     ticks = TICKS_PER_SECOND[dates.unit]
-    seconds, rest = np.divmod(dates.asi8, ticks)
-    return seconds, rest * (10**9 // ticks)
+    seconds = dates.asi8 // ticks  # several times as fast as divmod
+    return seconds, (dates.asi8 - seconds * ticks) * (10**9 // ticks)
 
 
 def times_since(origin: pd.Timestamp, dates: Any, unit: str) -> Array:
     """Subtract in integers, so that rounding to a float happens after the origin is gone."""
     seconds, nanoseconds = seconds_and_fraction(pd.DatetimeIndex(dates))
     zero_seconds, zero_nanoseconds = seconds_and_fraction(pd.DatetimeIndex(origin.asm8[None]))
-    carry, nanoseconds = np.divmod(nanoseconds - zero_nanoseconds, 10**9)
-    elapsed: Array = (seconds - zero_seconds + carry) + nanoseconds / 1e9
-    return elapsed / UNITS[unit]
+    nanoseconds -= zero_nanoseconds
+    borrowed = nanoseconds < 0
+    nanoseconds += borrowed * 10**9
+    seconds -= zero_seconds
+    seconds -= borrowed
+    elapsed: Array = nanoseconds / 1e9
+    elapsed += seconds
+    elapsed /= UNITS[unit]
+    return elapsed
 
 
 def dates_after(origin: pd.Timestamp, times: Array, unit: str | None) -> pd.DatetimeIndex:

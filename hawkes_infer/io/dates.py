@@ -1,5 +1,6 @@
 """Dates from text, from their parts, or from a count since 1970. Without a zone they are UTC."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from hawkes_infer.data.units import seconds_and_fraction
 from hawkes_infer.io import names
+from hawkes_infer.io.containers import optional_library
 from hawkes_infer.io.days import days_since_1970
 from hawkes_infer.io.table import Table
 from hawkes_infer.io.zones import ABBREVIATION, AMBIGUOUS, NAME_THE_ZONE, offset_seconds
@@ -39,6 +41,15 @@ class Spelling(NamedTuple):
 
 
 def _iso(text: pd.Series) -> pd.Series:
+    if getattr(text.dtype, "storage", None) == "pyarrow":
+        # Arrow is ten times as fast, if every row is strict ISO and all or none have a zone.
+        arrow = optional_library("pyarrow", "tables", "dates")
+        for zone in ("UTC", None):
+            with contextlib.suppress(ValueError):
+                kind = arrow.timestamp("us", zone)
+                arrow.array(text.head(50)).cast(kind)
+                dates = arrow.array(text).cast(kind).to_numpy(zero_copy_only=False)
+                return pd.Series(dates, text.index).dt.tz_localize("UTC")
     if pd.__version__.startswith("2."):
         # pandas 2 would give a date without a zone the offset of the row above.
         has_offset = text.astype(str).str.contains(r"\d[T ].*[+-]")

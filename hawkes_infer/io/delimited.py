@@ -58,7 +58,8 @@ def read_text(
                 f"{name} has rows that do not match its {dialect.width} columns, counting lines "
                 f"below the header ({printable(str(error).strip())}); correct them"
             ) from None
-    filled = frame.notna().any(axis=1).to_numpy()
+    filled = frame[0].notna().to_numpy()
+    filled = filled if filled.all() else frame.notna().any(axis=1).to_numpy()
     if keep_blank_rows:
         filled = np.logical_or.accumulate(filled[::-1])[::-1]
     frame = frame if filled.all() else frame[filled]
@@ -92,7 +93,8 @@ def _without_comments(body: bytes) -> tuple[bytes, int]:
 def _without_headers(body: bytes, header: str) -> tuple[bytes, int]:
     """Files that were joined repeat their header."""
     line = b"\n" + header.encode() + b"\n"
-    if not header or line not in body:
+    # Looking for single bytes is much faster, and most bodies lack one of the header's letters.
+    if not header or not all(byte in body for byte in set(line)) or line not in body:
         return body, 0
     return re.subn(re.escape(line[:-1]) + rb"(?=\n)", b"", body)
 

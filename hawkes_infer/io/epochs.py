@@ -93,6 +93,10 @@ def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd
         step = 10 ** (len(str(ticks[0])) - 6)
         if not (ticks[:20] % step).any() and 2 * np.unique(ticks).size <= ticks.size:
             _require_digits(table, column, np.full(ticks.size, not (ticks % step).any()))
+    if entries.dtype.kind in "iu" and np.ndim(per_second) == 0:
+        unit = _UNIT_NAMES[per_second]
+        dates = pd.DatetimeIndex(ticks.view(f"datetime64[{unit}]"), tz="UTC")
+        return dates if unit == "ns" else dates.as_unit("us")
     seconds, rest = np.divmod(ticks, per_second)
     return from_seconds(seconds, np.round((rest + fraction) * (1e9 / per_second)).astype(np.int64))
 

@@ -71,7 +71,7 @@ class Table:
             return np.full(len(entries), np.nan)
         if entries.dtype.kind == "O":
             entries = entries.astype("str").str.replace("−", "-").str.replace(",", ".")
-        return pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
+        return _as_floats(entries)
 
     def rows(self, chosen: Any) -> str:
         """As in 'row 3', or 'rows 3 and 7'."""
@@ -109,7 +109,7 @@ class Table:
             self.require(
                 ~entries.str.fullmatch(r"[+-]?\d*,\d+", na=False), column, "a number", hint
             )
-        values: Array = pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
+        values = _as_floats(entries)
         self.require(np.isfinite(values), column, "a number", remedy)
         # In older pandas, to_numeric loses the last digits of text.
         return entries.to_numpy(float) if entries.dtype.kind == "O" else values
@@ -156,6 +156,12 @@ class Table:
             return self
         left_out = {**self.left_out, why_not: self.left_out.get(why_not, 0) + int(np.sum(~kept))}
         return replace(self, frame=self.frame[kept], left_out=left_out)
+
+
+def _as_floats(entries: pd.Series) -> Array:
+    if isinstance(entries.dtype, np.dtype) and entries.dtype.kind in "iuf":
+        return entries.to_numpy(float)
+    return pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
 def _shows_decimal_point(entries: pd.Series) -> bool:

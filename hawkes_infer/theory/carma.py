@@ -43,12 +43,11 @@ def rational_covariances(system: tuple[Array, Array, Array], width: float, lags:
     # One exponential gives e^Ã and its first two integrals over a bin, with no cancellation.
     augmented = np.eye(3 * p, k=p)
     augmented[:p, :p] = loop
-    step, once, twice = np.hsplit(linalg.expm(augmented)[:p], 3)
-    covariances, left, right = [1 + 2 * b @ twice @ v], b @ once, once @ v
-    for _ in range(lags):
-        covariances.append(left @ right)
-        right = step @ right
-    return np.array(covariances)
+    step, once, twice = linalg.expm(augmented)[:p].reshape(p, 3, p).swapaxes(0, 1)
+    columns = (once @ v)[:, None]
+    while columns.shape[1] < lags:  # each round doubles the lags
+        columns, step = np.concatenate([columns, step @ columns], axis=1), step @ step
+    return np.append(1 + 2 * b @ twice @ v, b @ once @ columns[:, :lags])
 
 
 def conditional_means(

@@ -29,9 +29,9 @@ _PYMC_NAMES = {
 
 def statistics_group(statistics: Any) -> Any:
     names = {**dict(zip(_KEPT, _KEPT, strict=True)), **_PYMC_NAMES}
-    return xr.Dataset(
-        {new: statistics[old] for new, old in names.items() if old in statistics}
-    ).drop_attrs()
+    kept = {new: statistics[old].to_numpy() for new, old in names.items() if old in statistics}
+    variables = {name: (("chain", "draw"), values) for name, values in kept.items()}
+    return xr.Dataset(variables, _draw_axes(kept["diverging"]))
 
 
 def posterior_group(index: ParameterIndex, thetas: Array, scalars: Mapping[str, Array]) -> Any:

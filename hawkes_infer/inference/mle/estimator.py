@@ -26,11 +26,17 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
 
+_MANY_ZEROS = 8
 _NO_EVIDENCE = (
     "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
     "may describe noise, and then its intervals and branching ratio mean little."
 )
 _AT_ZERO = "On the boundary at 0: {}. The data do not need this; its interval is one-sided."
+_MANY_AT_ZERO = (
+    "{:,} links are at 0, and about as many others hold only noise. So the branching ratio is "
+    "likely too high, by more than its interval allows for, and forecasts are too wide. Rule out "
+    "links with mask=, or merge types."
+)
 _AT_LIMIT = (
     "On the boundary of the search: {}. The data favour a limit of this kernel family, so "
     "another kernel may suit them better."
@@ -121,6 +127,7 @@ class MaximumLikelihood:
             covariance[-1, -1] = (
                 np.nan_to_num(covariance[-1, -1], nan=0 if is_only_error else np.nan) + error**2
             )
+        notes += _many_zeros(optimum, covariance)
         if not self._beats_the_baseline(optimum):
             notes.insert(0, _NO_EVIDENCE)
         if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
@@ -184,6 +191,28 @@ def _errors(optimum: Optimum, curvature: Curvature | None) -> tuple[Array | None
             "the data ask for more. The other errors take it as fixed."
         )
     return np.where(np.outer(known, known), found.covariance, np.nan), found.headroom, notes
+
+
+def _many_zeros(optimum: Optimum, covariance: Array | None) -> list[str]:
+    """No weight can be negative, so the noise in many weak links adds up in the ratio.
+
+    For each link estimated at 0, about one more is too high by E|Z| = 0.8 standard errors. That
+    gives only the bias's order of magnitude, so the note does not quote it.
+    """
+    index, theta = optimum.problem.index, optimum.theta
+    weights = index.kernel.weights.ravel()
+    zeros = weights[index.free[weights] & (theta[weights] == 0)]
+    if index.dimension == 1 or zeros.size < _MANY_ZEROS:
+        return []
+    if covariance is not None:
+        information = optimum.problem.likelihood.linear_information(theta).diagonal()[zeros]
+        with np.errstate(all="ignore"):
+            bias = (
+                0.8 * index.branching_gradient(theta)[zeros].sum() / np.median(information) ** 0.5
+            )
+            if bias < 0.5 * np.sqrt(covariance[-1, -1]):
+                return []
+    return [_MANY_AT_ZERO.format(zeros.size)]
 
 
 def _boundary_notes(found: Uncertainty, names: Array) -> list[str]:

@@ -109,8 +109,15 @@ class PeriodicFamily(BaselineFamily):
 
     def _waves(self, times: Array, count: int) -> Array:
         """e^(ikωt) for k = 1 to `count`."""
-        turn = np.exp(2j * np.pi * (times % self.part.period / self.part.period))
-        return np.cumprod(np.broadcast_to(turn, (count, times.size)), axis=0)
+        cycles = times / self.part.period
+        angles, waves = (
+            2 * np.pi * (cycles - np.rint(cycles)),
+            np.empty((count, times.size), complex),
+        )
+        waves[:1].real, waves[:1].imag = np.cos(angles), np.sin(angles)
+        for k in range(1, count):
+            np.multiply(waves[k - 1], waves[0], out=waves[k])
+        return waves
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         waves = self._waves(times, self.part.harmonics)

@@ -135,7 +135,8 @@ class KernelFamily(Family):
         def by_pair(name: str, size: int) -> Array:
             own = d if self.by_type(name) else 1
             values = numeric(getattr(self.part, name)).reshape(-1, own, own)
-            return np.broadcast_to(values, (math.prod(self.axes(name)), size, size))
+            shape = math.prod(self.axes(name)), size, size
+            return values if values.shape == shape else np.broadcast_to(values, shape)
 
         shapes = [np.empty((0, side, side)), *(by_pair(name, side) for name in self.shape_names)]
         return by_pair(self.weight, d), np.concatenate(shapes)
