@@ -69,7 +69,7 @@ def main() -> None:
     turns = [(json.loads(run_in_release("benchmarks.slowdown")), seconds()) for _ in range(3)]
     for name in turns[0][0]:
         released, ours = np.min([[own[name] for own in turn] for turn in turns], axis=0)
-        ratio = ours / released
+        ratio = float(ours / released)
         print(f"  {name:<32}{ours:>9.4f} s{ratio:>7.2f}x{', MISSED' * (ratio > _ALLOWED)}")
 
 
