@@ -131,3 +131,16 @@ def test_the_command_has_a_flag_for_what_notes_recommend(tmp_path, capsys):
     )
     assert data("--jitter", "--seed", "1") == data("--jitter-width", "6h", "--seed", "1") == (40, 0)
     assert data(str(tmp_path / "a"), "--drop-duplicates") == (40, 10)
+
+
+def test_the_command_masks_links_and_spares_its_data(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    truth = hi.Hawkes(hi.Exponential([[0.3, 0], [0.4, 0.3]], 2), 0.5, types=["a", "b"])
+    hi.simulate(truth, 300, seed=1).to_frame().to_csv("day.csv", index=False)
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out" / "day.csv").touch()
+    fit = ["fit", "d*.csv", "--types", "type", "--kernel", "exp", "--mask", "self,a:b", "--save"]
+    assert main([*fit, "out/day.csv"]) == 0
+    assert hi.load("out/day.csv").model.mask.tolist() == [[True, False], [True, True]]
+    assert main([*fit, "day.csv"]) == 1
+    assert "overwrite the data" in capsys.readouterr().err

@@ -107,6 +107,10 @@ def fit(
     law: Annotated[
         str | None, typer.Option(help="For etas: magnitudes are gutenberg-richter, or observed.")
     ] = None,
+    mask: Annotated[
+        str | None,
+        typer.Option(metavar="SOURCE:TARGET,...", help="With --types: the only links; or self."),
+    ] = None,
     max_iterations: Annotated[int | None, typer.Option(help="For each local search.")] = None,
     draws: Annotated[int | None, typer.Option(help="With --bayes: for each chain.")] = None,
     tune: Annotated[int | None, typer.Option(help="With --bayes: the warm-up draws.")] = None,
@@ -119,12 +123,7 @@ def fit(
     options.require_picture(plot)
     require_folder(save)
     require_folder(report)
-    for path in filter(None, (save, plot, report)):
-        if any(
-            path.resolve() == file.resolve() or (path.exists() and path.match(str(file)))
-            for file in files
-        ):
-            raise ValueError(f"that would overwrite the data in {path}; choose another name")
+    options.require_other_files(files, save, plot, report)
     sampling = options.given(draws=draws, tune=tune, target_accept=target_accept)
     if sampling and not bayes:
         raise ValueError("--draws, --tune and --target-accept belong to --bayes")
@@ -133,7 +132,7 @@ def fit(
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     for_events = {"--types": types, "--bayes": bayes, "--reference": reference}
-    for_events |= {"--max-mark": max_mark, "--law": law, "--merge-case": merge_case}
+    for_events |= {"--max-mark": max_mark, "--law": law, "--mask": mask, "--merge-case": merge_case}
     for_times = {"--mark": mark, "--min-mark": min_mark, "--start": start, "--end": end}
     for_times |= {
         "--bin": bin_width,
@@ -184,7 +183,7 @@ def fit(
             save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
-    models = build_models(kernel, baseline, events, reference, max_mark, law)
+    models = build_models(kernel, baseline, events, reference, max_mark, law, mask)
     fits, skipped = _fit_each(models, events, not kernel, **searching)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)

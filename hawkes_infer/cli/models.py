@@ -4,6 +4,7 @@ from typing import Any
 
 import hawkes_infer as hi
 from hawkes_infer.cli.kernels import DEFAULT, parse_kernel
+from hawkes_infer.support.text import listing
 
 BASELINE_HELP = "constant, a fixed number, piecewise:PIECES, daily, weekly or periodic:PERIOD."
 
@@ -15,20 +16,39 @@ def build_models(
     reference: float | None,
     max_mark: float | None,
     law: str | None = None,
+    mask: str | None = None,
 ) -> dict[str, Any]:
     """By default the usual families, and ETAS too if the events have magnitudes."""
     has_marks = getattr(events, "marks", None) is not None and len(events) > 0
     background, models = _baseline(baseline, events), {}
+    links = {} if mask is None else _links(mask, events.labels)
     for name in names or [*DEFAULT, *["etas"] * has_marks]:
         if name.lower() != "etas":
-            models[name] = hi.Hawkes(parse_kernel(name), background)
+            models[name] = hi.Hawkes(parse_kernel(name), background, **links)
         elif has_marks:
             lowest = events.marks.min() if reference is None else reference
             marks = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
-            models[name] = hi.Hawkes(hi.PowerLaw(), background, marks)
+            models[name] = hi.Hawkes(hi.PowerLaw(), background, marks, **links)
         else:
             raise ValueError("etas needs magnitudes; name their column with --mark")
     return models
+
+
+def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:
+    if labels is None:
+        raise ValueError("--mask needs types; name their column with --types")
+    names, given = list(map(str, labels)), text.split(",")
+    pairs = [[f"{source}:{target}" for source in names] for target in names]
+    if unknown := set(given) - {"self", *(pair for row in pairs for pair in row)}:
+        raise ValueError(
+            f"--mask takes self, or links such as {pairs[-1][0]} between the types "
+            f"{listing(names)}; got {listing(sorted(unknown))}"
+        )
+    mask = [
+        [pair in given or (i == j and "self" in given) for j, pair in enumerate(row)]
+        for i, row in enumerate(pairs)
+    ]
+    return {"types": labels, "mask": mask}
 
 
 def _baseline(text: str, events: Any) -> Any:

@@ -1,5 +1,6 @@
 """Options that say how to read a file."""
 
+import glob
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -86,6 +87,15 @@ def require_picture(path: Path | None) -> None:
     require_folder(path)
     if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
         raise ValueError(f"cannot draw {path}: end the name with .png, .pdf, .svg or .jpg")
+
+
+def require_other_files(files: list[Path], *outputs: Path | None) -> None:
+    """No output may replace the data, which `files` may give by a pattern."""
+    matches = [Path(name) for file in files for name in glob.glob(str(file))]  # noqa: PTH207
+    data = {path.resolve() for path in (*files, *matches)}
+    for path in filter(None, outputs):
+        if path.resolve() in data:
+            raise ValueError(f"that would overwrite the data in {path}; choose another name")
 
 
 def refuse(flags: Mapping[str, object], what: str) -> None:

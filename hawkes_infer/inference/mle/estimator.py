@@ -35,7 +35,7 @@ _AT_ZERO = "On the boundary at 0: {}. The data do not need this; its interval is
 _MANY_AT_ZERO = (
     "{:,} links are at 0, and about as many others hold only noise. So the branching ratio is "
     "likely too high, by more than its interval allows for, and forecasts are too wide. Rule out "
-    "links with mask=, or merge types."
+    "links with mask= (--mask), or merge types."
 )
 _AT_LIMIT = (
     "On the boundary of the search: {}. The data favour a limit of this kernel family, so "

@@ -35,15 +35,15 @@ def poles_from_coordinates(coordinates: Array) -> Poles:
     """From r and the p − 1 gaps."""
     p = coordinates.size
     steps = _STEP * coordinates
-    probes = coordinates + 1j * np.diag(steps)
-    # Polynomials in z/r, lowest power first; a row for each probe.
+    shifted = coordinates + 1j * np.diag(steps)
+    # Polynomials in z/r, lowest power first; a row for each complex step.
     times_s = np.eye(p + 1) + np.eye(p + 1, k=1)
     older = newer = np.tile(times_s[0], (p, 1))
     root = np.zeros((p, 1))
     for k in range(1, p):
-        beta = probes[:, k, None] * (1 + root) ** 2
+        beta = shifted[:, k, None] * (1 + root) ** 2
         older, newer, root = newer, newer @ times_s + beta * older, beta / (1 + root)
-    a = newer[:, -2::-1] * probes[:, :1] ** np.arange(1, p + 1)
+    a = newer[:, -2::-1] * shifted[:, :1] ** np.arange(1, p + 1)
     return Poles(a[0].real, coordinates[0], a.imag.T / steps, np.eye(p)[0])
 
 
@@ -78,16 +78,16 @@ def pole_coordinates(a: Array) -> Array:
 def zeros_from_coordinates(poles: Poles, coordinates: Array) -> tuple[Array, Array]:
     """b from (branching, reach, angles), and its Jacobian in the poles' coordinates and these."""
     q, inherited = coordinates.size - 1, poles.rate_gradient.size
-    probes = 1j * _STEP * np.eye(inherited + q + 1)
-    shift = probes[:, :inherited] @ poles.a_jacobian.T
-    a, own = poles.a + shift, coordinates + probes[:, inherited:]
-    b = np.zeros((len(probes), q + 1), dtype=complex)
+    shifted = 1j * _STEP * np.eye(inherited + q + 1)
+    shift = shifted[:, :inherited] @ poles.a_jacobian.T
+    a, own = poles.a + shift, coordinates + shifted[:, inherited:]
+    b = np.zeros((len(shifted), q + 1), dtype=complex)
     b[:, 0] = 1.0
     if q:
         towards = _direction(own[:, 2:]) * a[:, -2 : -2 - q : -1] / a[:, -1:]
         lag_values = _basis_at_edge(poles, towards[0].real)
         if lag_values is None:
-            rate = poles.rate + probes[:, :inherited] @ poles.rate_gradient
+            rate = poles.rate + shifted[:, :inherited] @ poles.rate_gradient
             basis = (-rate[:, None]) ** np.arange(q + 1)
         else:
             basis = lag_values[0] + shift @ lag_values[1:]
