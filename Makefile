@@ -19,7 +19,8 @@ validate: $(VENV)/.with-test
 # Every dependency at the lowest version that pyproject.toml allows.
 lowest: $(LOWEST)/.ready
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/test_smoke.py \
-		tests/test_reading.py tests/test_formats.py \
+		tests/test_reading.py tests/test_formats.py tests/test_misreads.py tests/test_sources.py \
+		tests/test_dated_arguments.py \
 		"tests/test_compiled_cache.py::test_an_edit_to_a_called_function_is_seen[NUMBA_CACHE_DIR]"
 
 lint: $(VENV)/.with-lint

@@ -80,7 +80,7 @@ def as_date(value: Any, zone: Any) -> pd.Timestamp | None:
     if not (is_iso or isinstance(value, datetime.date | np.datetime64)):
         return None
     try:
-        date = pd.Timestamp(value)
+        date = pd.Timestamp(str(value) if is_iso else value)  # pandas 2 refuses NumPy's strings
     except ValueError:
         return None
     if date is pd.NaT:

@@ -4,6 +4,7 @@ import re
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from hawkes_infer.io import names
 from hawkes_infer.io.table import Table
@@ -67,7 +68,7 @@ def with_marks(table: Table, column: Any, min_mark: float | None) -> Table:
                 "(--min-mark), or read no marks with mark=False (--no-marks)"
             )
             table.require(~missing, column, "a mark", remedy)
-        shown = listing(entries[missing].astype(object).fillna("blank").unique(), 3)
+        shown = listing(["blank" if pd.isna(own) else own for own in entries[missing].unique()], 3)
         table.notes.append(
             f"'{printable(column)}' is {shown} in {table.rows(missing)}, which gives no mark; "
             "mark=False (--no-marks) keeps such events."
