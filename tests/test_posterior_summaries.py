@@ -60,9 +60,11 @@ def test_the_error_of_a_loo_difference_is_that_of_the_paired_blocks(small, data)
         loo = az.loo(posterior.idata, pointwise=True)
         blocks[name] = (loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i).to_numpy()
         assert table.loc[name, "unreliable_blocks"] == sum(loo.pareto_k.to_numpy() > 0.7)
+        # ArviZ 1 divides the blocks' variance by n − 1, and earlier versions by n.
+        assert table.loc[name, "se"] == pytest.approx(float(loo.se))
     best = max(blocks.values(), key=sum)
     for name, own in blocks.items():
         row, differences = table.loc[name], best - own
         assert (row["elpd"], row["delta"]) == pytest.approx((sum(own), sum(differences)))
-        for column, terms in {"se": own, "delta_se": differences}.items():
-            assert row[column] == pytest.approx(np.sqrt(sum((terms - terms.mean()) ** 2)))
+        squares = (differences - differences.mean()) ** 2
+        assert row["delta_se"] == pytest.approx(np.sqrt(sum(squares)))
