@@ -195,8 +195,7 @@ def forecast(
             0,
             f"{exploded:,} of {paths:,} paths exploded, passing max_events = {cap:,}; their "
             "counts are infinite from then on. Raise max_events (--max-events), shorten the "
-            "horizon, or limit the "
-            "magnitudes or the ratio.",
+            "horizon, or limit the magnitudes or the ratio.",
         )
         warnings.warn(notes[0], RuntimeWarning, stacklevel=2)
     if history.end in history.times[-1:]:

@@ -7,7 +7,13 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.support.arrays import Array, finite_number, finite_vector, positive_number
+from hawkes_infer.support.arrays import (
+    Array,
+    finite_number,
+    finite_vector,
+    float_or_nan,
+    positive_number,
+)
 
 # Lengths in seconds. The year is Julian, as in seismology and astronomy.
 UNITS = {
@@ -53,14 +59,6 @@ def dates_after(origin: pd.Timestamp, times: Array, unit: str | None) -> pd.Date
     return origin.as_unit("us") + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
 
 
-def _is_numeric_text(value: str) -> bool:
-    try:
-        float(value)
-    except ValueError:
-        return False
-    return True
-
-
 def is_date(value: Any) -> bool:
     """Whether it is meant as one."""
     if isinstance(value, str):
@@ -70,7 +68,7 @@ def is_date(value: Any) -> bool:
 
 def is_duration(value: Any) -> bool:
     if isinstance(value, str):
-        return not _is_numeric_text(value) and re.match(r"\s*[\d.]+ ?[a-zA-Z]", value) is not None
+        return bool(re.match(r"\s*[\d.]+ ?[a-zA-Z]", value) and np.isnan(float_or_nan(value)))
     return isinstance(value, datetime.timedelta | np.timedelta64)
 
 

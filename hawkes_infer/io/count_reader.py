@@ -13,7 +13,7 @@ from hawkes_infer.io import names
 from hawkes_infer.io.clock import note_unused_unit, read_times
 from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
-from hawkes_infer.io.odd_rows import repeated_rows, without_totals
+from hawkes_infer.io.odd_rows import repeated_rows, without_repeats, without_totals
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
@@ -99,8 +99,7 @@ def read_counts(
     note_unused_unit(table, clock, unit)
     times, origin = _bin_starts(table, clock.values, unit)
     if drop_duplicates:
-        is_new = ~repeated_rows(table, times)
-        times, table = times[is_new], table.where(is_new, "identical to an earlier one")
+        table, times = without_repeats(table, times)
     places, step = _places(table, clock_columns[-1], times, step, absent)
     require_memory(40 * (places.max() + 1.0), f"{places.max() + 1:,} bins", "look for a wrong date")
     values = np.full(places.max() + 1, _ABSENT.get(absent or "", 0.0))
@@ -157,13 +156,13 @@ def _places(
 ) -> tuple[Array, float]:
     """Each row's bin, and the bins' width."""
     order = np.argsort(times, kind="stable")
-    steps = np.diff(times[order])
+    steps, ranks = np.diff(times[order]), np.argsort(order)
 
     def require(good: Array, wanted: str, remedy: str) -> None:
-        table.require(np.append(True, good)[np.argsort(order)], column, wanted, remedy)
+        table.require(np.append(True, good)[ranks], column, wanted, remedy)
 
     remedy = "bins must be even, so choose one series with keep= (--keep), or add up the rows"
-    if repeated_rows(table, times).any():
+    if not steps.all() and repeated_rows(table, times).any():
         remedy = "bins must be even, so set drop_duplicates=True (--drop-duplicates)"
     require(steps > 0, "a time of its own", remedy)
     usual = width or float(np.sort(steps)[(steps.size - 1) // 2])
@@ -184,7 +183,7 @@ def _places(
             f"{_SAY_WHAT_ABSENT_MEANS}"
         )
         require(bins == 1, wanted, remedy)
-    places = np.append(0, bins.cumsum()).astype(np.int64)[np.argsort(order)]
+    places = np.append(0, bins.cumsum()).astype(np.int64)[ranks]
     return places, width or float(np.ptp(times) / bins.sum())
 
 

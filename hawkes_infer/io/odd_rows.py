@@ -58,6 +58,11 @@ def repeated_rows(table: Table, times: Array) -> Array:
     return repeats
 
 
+def without_repeats(table: Table, times: Array) -> tuple[Table, Array]:
+    is_new = ~repeated_rows(table, times)
+    return table.where(is_new, "identical to an earlier one"), times[is_new]
+
+
 def note_repeats(table: Table, times: Array) -> None:
     if table.frame.shape[1] > 1 and (repeats := repeated_rows(table, times)).any():
         table.notes.append(
@@ -145,7 +150,6 @@ def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
     if table.layout == "LOBSTER messages" and column == "side" and labels.eq("unknown").any():
         table.notes.append(
             "Since 14 July 2014 LOBSTER gives no side for hidden executions, so theirs is "
-            "'unknown'; "
-            "keep={'side': ['buy', 'sell']} (--keep side=buy,sell) leaves them out."
+            "'unknown'; keep={'side': ['buy', 'sell']} (--keep side=buy,sell) leaves them out."
         )
     return labels

@@ -124,8 +124,7 @@ def read_events(
     odd_rows.check_not_counts(table, [*clock_columns, marked, type_column], times)
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
-            is_new = ~odd_rows.repeated_rows(table, times)
-            times, table = times[is_new], table.where(is_new, "identical to an earlier one")
+            table, times = odd_rows.without_repeats(table, times)
         else:
             odd_rows.note_repeats(table, times)
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):

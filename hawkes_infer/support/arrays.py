@@ -30,7 +30,7 @@ def finite_vector(values: Any, name: str) -> Array:
     try:
         vector = np.array(given, dtype=float)
     except (TypeError, ValueError):
-        vector = np.array([_float_or_nan(entry) for entry in given])
+        vector = np.array([float_or_nan(entry) for entry in given])
     if np.ma.is_masked(values):
         vector[np.ma.getmaskarray(values)] = np.nan
     if not np.isfinite(vector).all():
@@ -42,7 +42,7 @@ def finite_vector(values: Any, name: str) -> Array:
     return vector
 
 
-def _float_or_nan(entry: Any) -> float:
+def float_or_nan(entry: Any) -> float:
     if getattr(getattr(entry, "dtype", None), "kind", "f") in "mM":  # float() would count its ticks
         return np.nan
     try:
@@ -52,7 +52,7 @@ def _float_or_nan(entry: Any) -> float:
 
 
 def finite_number(value: Any, name: str) -> float:
-    number = _float_or_nan(value)
+    number = float_or_nan(value)
     if not np.isfinite(number):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     return number

@@ -1,7 +1,6 @@
 """Refuse what cannot fit in memory, before any of it is allocated."""
 
 import contextlib
-import math
 import os
 import sys
 from pathlib import Path
@@ -25,7 +24,7 @@ def memory_limit() -> float:
         with contextlib.suppress(OSError):
             cap -= page * int(Path("/proc/self/statm").read_text().split()[0])
         limits.append(cap)
-    return min(limits, default=math.inf)
+    return min(limits)
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
