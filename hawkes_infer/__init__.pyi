@@ -2,6 +2,8 @@
 from . import datasets as datasets
 from . import networks as networks
 from . import theory as theory
+from .analysis.bias import BiasCorrection as BiasCorrection
+from .analysis.bias import correct_bias as correct_bias
 from .analysis.comparison import compare as compare
 from .analysis.declustering import decluster as decluster
 from .analysis.forecasting import Forecast as Forecast
@@ -14,7 +16,6 @@ from .analysis.predictive import predictive_check as predictive_check
 from .analysis.queues import queue_waiting_times as queue_waiting_times
 from .analysis.rare_events import TailProbability as TailProbability
 from .analysis.rare_events import tail_probability as tail_probability
-from .analysis.residuals import Residuals as Residuals
 from .analysis.residuals import residuals as residuals
 from .data.counts import Counts as Counts
 from .data.events import Events as Events
@@ -24,6 +25,7 @@ from .inference.bayes.sampling import sample as sample
 from .inference.fitting import fit as fit
 from .inference.kernel_check import check_kernel as check_kernel
 from .inference.many import fit_many as fit_many
+from .inference.residual_results import Residuals as Residuals
 from .inference.results import Fit as Fit
 from .inference.results import FitWarning as FitWarning
 from .io.count_reader import read_counts as read_counts

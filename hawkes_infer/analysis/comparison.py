@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import as_sequences, codes_under
+from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.events import codes_under
+from hawkes_infer.data.sequences import bin_width, sequences_of
 from hawkes_infer.inference.results import Result, Score
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.support.arrays import one_of
@@ -16,15 +18,15 @@ from hawkes_infer.support.versions import leave_one_out
 
 
 def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -> pd.DataFrame:
-    """A table of fits, or of posteriors, for the same events; the best comes first.
+    """A table of fits, or of posteriors, for the same data; the best comes first.
 
     `fits` is a list, or a dictionary that names them. Fits are ranked `by` "aic" (the default) or
     "bic": `delta` is the distance from the best, and `weight` is proportional to exp(−delta/2).
 
-    Fits to the same counts by the same method have an `objective`: the sum of squares, or Whittle's
-    deviance plus 2 for each parameter. They are ranked by `penalised`, which adds to the sum of
-    squares what fitting has taken off it. A fit that is not `identified`, as one of its parameters
-    has no standard error, comes after those that are.
+    Fits to the same counts by the same moments have an `objective`: the sum of squares, or
+    Whittle's deviance plus 2 for each parameter. They are ranked by `penalised`, which adds to the
+    sum of squares what fitting has taken off it. A fit that is not `identified`, as one of its
+    parameters has no standard error, comes after those that are.
 
     Posteriors are ranked by "loo": `elpd` is ArviZ's leave-one-block-out score, `delta` its
     distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
@@ -50,8 +52,9 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
-                f"{name} was fitted to other events, types or windows than {next(iter(named))}, "
-                "so their likelihoods cannot be compared; refit both to the same data"
+                f"{name} was fitted to other events, types, clocks or windows than "
+                f"{next(iter(named))}, so their likelihoods cannot be compared; refit both to the "
+                "same data"
             )
     one_of(by := by or criteria[0], "for these results, by", criteria)
     return _by_loo(named) if by == "loo" else _by_information(named, by)
@@ -77,7 +80,7 @@ def _by_misfit(named: dict[Any, Any], by: str | None, scores: list[Score]) -> pd
             "overidentification test"
         )
     if by is not None:
-        raise ValueError(f"fits to counts have no {by}; they are ranked by their own objective")
+        raise ValueError(f"fits by moments have no {by}; they are ranked by their own objective")
     rows = [
         (
             s.objective,
@@ -159,14 +162,21 @@ def named_results(fits: Any) -> dict[Any, Any]:
 
 def same_events(first: Any, second: Any) -> bool:
     """Whether two results score the same points. Marks and history only explain them."""
-    ours, theirs = as_sequences(first.data), as_sequences(second.data)
+    ours, theirs = sequences_of(first.data), sequences_of(second.data)
     labels = first.model.types or ()
     if len(ours) != len(theirs) or set(labels) != set(second.model.types or ()):
         return False
-    return all(
-        (a.start, a.end) == (b.start, b.end)
-        and (a.ties == b.ties or not a.tie_count)
+    return all(_same_sequence(a, b, labels) for a, b in zip(ours, theirs, strict=True))
+
+
+def _same_sequence(a: Any, b: Any, labels: tuple[Any, ...]) -> bool:
+    frames = [(isinstance(s, Counts), s.start, s.end, bin_width(s)) for s in (a, b)]
+    if frames[0] != frames[1]:
+        return False
+    if isinstance(a, Counts):
+        return np.array_equal(table_of(a, labels or None), table_of(b, labels or None), True)
+    return (
+        (a.ties == b.ties or not a.tie_count)
         and np.array_equal(a.times, b.times)
         and np.array_equal(codes_under(labels, a, False), codes_under(labels, b, False))
-        for a, b in zip(ours, theirs, strict=True)
     )

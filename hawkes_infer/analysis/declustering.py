@@ -1,14 +1,19 @@
 """Which events came of their own accord, and what triggered the others."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
-from hawkes_infer.data.events import EventData, Events, codes_under, columns
+from hawkes_infer.data.events import EventData, Events, as_sequences, codes_under, columns
+from hawkes_infer.data.sequences import bins_of, cells_of
 from hawkes_infer.inference.results import Result
-from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
+from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
 from hawkes_infer.model.hawkes import Hawkes, productivities
-from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
@@ -21,6 +26,7 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     the event most likely to have, or −2 for one in the history and −1 if there is none;
     `parent_time` and `parent_probability` go with it. Several sequences add a level to the index.
     A posterior averages `background` over 200 draws; its parents are those of its central model.
+    On a coarse clock a parent may be in the same tick, and is then one that is listed earlier.
 
     Examples
     --------
@@ -30,6 +36,7 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     [1.0, 0.786986, 0.960072]
     """
     subject = Subject(result, events)
+    as_sequences(subject.sequences)  # counts have no events to list
     tables, draws = (
         [_origins(subject.model, own) for own in subject.sequences],
         subject.averaged(200),
@@ -42,45 +49,77 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
 
 
 def _background(model: Hawkes, events: Events) -> Array:
-    intensity = Intensity.of(model, [events])
-    split = intensity.split(intensity.index.values)
-    return split.background / (split.background + split.excitation)
+    background, rates, _ = _rates(model, events)
+    return background / rates
+
+
+def _rates(model: Hawkes, events: Events) -> tuple[Array, Array, Array]:
+    """For each event: the baseline; and what divides a cause's rate to give its probability, for a
+    cause before the event's tick and for one within it."""
+    likelihood = likelihood_of(model, [events])
+    theta = likelihood.index.values
+    if isinstance(likelihood, GeneralisedPoisson):
+        order, first = cells_of(events, likelihood.index.labels).order, columns(events).first
+        rates = np.empty((3, order.size))
+        rates[:, order] = likelihood.event_rates(theta)
+        return rates[0, first:], rates[1, first:], rates[2, first:]
+    split = likelihood.split(theta)
+    whole = split.background + split.excitation
+    return split.background, whole, whole
 
 
 def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
-    intensity = Intensity.of(model, [events])
+    intensity, (background, rates, whole_rates) = (
+        intensity_of(model, [events]),
+        _rates(model, events),
+    )
     index, (times, _, _, first) = intensity.index, columns(events)
-    split = intensity.split(index.values)
-    rates = split.background + split.excitation
     if not np.all(rates > 0):
         raise ValueError(
             f"the model gives no intensity to the event at {events.times[rates <= 0][0]:g}"
         )
     codes, amplitudes = codes_under(index.labels, events), productivities(model, events)
-    earlier = np.arange(times.size) if events.ties == "ordered" else times.searchsorted(times)
+    places, before = times, np.arange(times.size)
+    if events.resolution:
+        places = bins_of(events).starting_at(times).astype(float)
+    earlier = before if events.ties == "ordered" else places.searchsorted(places)
 
     best, parents = np.zeros(times.size), np.full(times.size, -1)
     for (target, source), kernel in index.pairs(index.values).items():
         children = first + np.flatnonzero(codes[first:] == target)
         candidates = np.flatnonzero(codes == source)
-        if children.size and candidates.size:
-            latest = candidates.searchsorted(earlier[children]) - 1
-            pulls, found = _strongest(
-                kernel, times[children], latest, times[candidates], amplitudes[candidates]
+        searches: list[Any] = [(kernel, earlier, rates)]
+        if events.resolution:
+            later, within = (
+                partial(_binned, intensity, target, source, own) for own in (False, True)
             )
-            wins = pulls > best[children]
-            best[children[wins]], parents[children[wins]] = pulls[wins], candidates[found[wins]]
+            searches = [(later, earlier, rates), (within, before, whole_rates)]
+        for function, limits, divisors in searches if children.size and candidates.size else ():
+            latest = candidates.searchsorted(limits[children]) - 1
+            pulls, found = _strongest(
+                function, places[children], latest, places[candidates], amplitudes[candidates]
+            )
+            chances = pulls / divisors[children - first]
+            wins = chances > best[children]
+            best[children[wins]], parents[children[wins]] = chances[wins], candidates[found[wins]]
     best, parents = best[first:], parents[first:]
     return events.to_frame().assign(
-        background=split.background / rates,
+        background=background / rates,
         parent=np.select([parents < 0, parents < first], [BACKGROUND, EARLIER], parents - first),
         parent_time=np.where(parents < 0, np.nan, times[parents]),
-        parent_probability=np.minimum(best / rates, 1.0),
+        parent_probability=np.minimum(best, 1.0),
     )
 
 
+def _binned(intensity: Any, target: int, source: int, is_within: bool, ticks: Array) -> Array:
+    """kⱼ/h at lags in ticks: either k₀ alone, or the rest."""
+    lags, places = np.unique(np.maximum(np.rint(ticks), not is_within), return_inverse=True)
+    masses = intensity.masses(intensity.index.values, lags.astype(np.int64))[:, target, source]
+    return np.where(is_within & (ticks > 0), 0.0, masses[places] / intensity.width)
+
+
 def _strongest(
-    kernel: Kernel, at: Array, latest: Array, times: Array, amplitudes: Array
+    kernel: Callable[[Array], Array], at: Array, latest: Array, times: Array, amplitudes: Array
 ) -> tuple[Array, Array]:
     """The largest amplitude × K(lag) on each time `at`, and its source, walking back from `latest`.
 

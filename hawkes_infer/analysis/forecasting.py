@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.analysis.futures import STEPS, CountFutures, EventFutures, Futures
 from hawkes_infer.analysis.subjects import Subject
+from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Record, event_count, window_of
 from hawkes_infer.data.units import Span, When, as_duration, as_time, dates_after, is_date
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
-from hawkes_infer.model.setup import Setup
-from hawkes_infer.simulation.counts import binned
-from hawkes_infer.simulation.paths import Paths, replicate_cap
-from hawkes_infer.simulation.samplers import Sampler, require_path_memory
+from hawkes_infer.simulation.paths import replicate_cap
+from hawkes_infer.simulation.samplers import require_path_memory
 from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import memory_limit, require_memory
@@ -27,9 +28,7 @@ from hawkes_infer.support.workers import Executor
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_STEPS = 100
 _PARAMETER_DRAWS = 250
-_MOST_KEPT = 5_000_000  # events in one batch, were all its paths to explode
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 
 
@@ -49,7 +48,8 @@ class Forecast(Immutable):
     exploded
         How many paths passed `max_events`.
     start, start_date
-        Where the forecast begins: the end of the data's window, and its date if the data have one.
+        Where the forecast begins: the end of the data's window or of its last tick, and its date if
+        the data have one.
     notes
         Sentences on what limits the forecast, and then the notes of the fit or posterior.
     """
@@ -64,7 +64,7 @@ class Forecast(Immutable):
     start_date: pd.Timestamp | None
     notes: tuple[str, ...]
     _fan: Array  # (levels, steps + 1) quantiles of the running count
-    _history: Events
+    _history: Record
     _title: str
 
     def __init__(self, **parts: Any) -> None:
@@ -107,11 +107,17 @@ class Forecast(Immutable):
         from hawkes_infer.plotting.forecasts import forecast_figure
 
         history = self._history
-        since = max(-self.horizon, history.start - history.end)
-        recent = history.times[history.times > history.end + since] - history.end
+        since = max(-self.horizon, history.start - self.start)
+        if isinstance(history, Counts):  # each bin's events are drawn at its end
+            times = history.start + history.width * np.arange(1, len(history) + 1)
+            sizes = np.nansum(table_of(history), axis=1)
+        else:
+            times, sizes = history.times, np.ones(len(history))
+        is_recent = times - self.start > since
+        recent = times[is_recent] - self.start, sizes[is_recent]
         unit = f"{history.unit}s" if history.unit else "time"
         return forecast_figure(
-            recent, since, self.horizon, self._fan, self.counts, unit, self._title
+            *recent, since, self.horizon, self._fan, self.counts, unit, self._title
         )
 
     def __repr__(self) -> str:
@@ -120,7 +126,7 @@ class Forecast(Immutable):
 
 def forecast(
     result: Result | Hawkes,
-    events: Events | None = None,
+    events: Record | None = None,
     *,
     horizon: Span | When,
     paths: int = 4000,
@@ -129,9 +135,10 @@ def forecast(
     max_events: int | None = None,
     executor: Executor = None,
 ) -> Forecast:
-    """Simulate the `horizon` that follows the events' window, exactly.
+    """Simulate the `horizon` that follows the data's window.
 
-    Takes a fit or a posterior, either of them with other events, or a model and events.
+    Takes a fit or a posterior, either of them with other data, or a model and data. Events are
+    continued exactly, and `Counts` bin by bin under the law of their likelihood.
 
     Parameters
     ----------
@@ -142,7 +149,7 @@ def forecast(
         normal approximation. If False, use `result.model` alone.
     max_events
         A path with more has exploded: it is counted, reported, and taken as infinite. By default
-        100 times what the observed rate would give, and at least 100,000.
+        100 times what the observed rate would give, or for counts their highest; at least 100,000.
     executor
         A `concurrent.futures` executor or a Dask client. It does not change the result.
 
@@ -159,33 +166,23 @@ def forecast(
     if len(sequences) > 1:
         raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
     (history,), rng = sequences, np.random.default_rng(seed)
+    start = window_of(history)[1]
     if is_date(horizon):
-        horizon = as_time(horizon, "horizon", history) - history.end
+        horizon = as_time(horizon, "horizon", history) - start
     horizon, paths = as_duration(horizon, "horizon", history.unit), whole_number(paths, "paths")
-    typical = len(history) * horizon / history.duration
-    cap = replicate_cap(typical) if max_events is None else whole_number(max_events, "max_events")
-    require_path_memory(min(typical, cap), "shorten the horizon (--horizon)")
-    require_memory(24 * _STEPS * paths, f"{paths:,} paths", "lower paths (--paths)")
-    if max_events is None:  # a path that explodes must not exhaust the memory on its way
-        cap = min(cap, max(int(memory_limit() / 500), int(2 * typical), 100_000))
+    require_memory(24 * STEPS * paths, f"{paths:,} paths", "lower paths (--paths)")
+    cap = _cap(history, horizon, max_events)
+    futures: Any = (
+        CountFutures(model, history, horizon, cap)
+        if isinstance(history, Counts)
+        else EventFutures(history, horizon, cap)
+    )
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
     parts = subject.shares(models, paths)
 
-    def work(batch: slice, stream: np.random.Generator) -> list[tuple[Array, ...]]:
-        model, count = parts[batch.start]
-        span = horizon
-        # If the first generation alone is far over the cap, only its beginning is drawn.
-        while (
-            sampler := Sampler(Setup.of(model, history.end + span, history), "auto", cap)
-        ).hopeless and history.end + span / 16 > history.end + 1e-12 * horizon:
-            span /= 4
-        size = min(sampler.batch_size(_STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))
-        sizes = [min(size, count - first) for first in range(0, count, size)]
-        return [
-            _summarised(sampler.setup, sampler.paths(stream, n, keeps=True), horizon, span)
-            for n in sizes
-        ]
+    def work(batch: slice, stream: np.random.Generator) -> list[Futures]:
+        return list(futures(*parts[batch.start], stream))
 
     batches = [own for _, some in in_batches(work, len(parts), 1, rng, executor) for own in some]
     running, by_type, waits, largest = map(np.concatenate, zip(*batches, strict=True))
@@ -198,15 +195,15 @@ def forecast(
             "horizon, or limit the magnitudes or the ratio.",
         )
         warnings.warn(notes[0], RuntimeWarning, stacklevel=2)
-    if history.end in history.times[-1:]:
+    if isinstance(history, Events) and history.end in history.times[-1:]:
         notes.append(
             "The window ends at the last event, so the forecast starts there and not today. If it "
             "has been quiet since, move the window's end to the present, or this will be too high."
         )
     unit, date = f" {history.unit}s" if history.unit else "", None
     if history.origin is not None:
-        date = dates_after(history.origin, np.array([history.end]), history.unit)[0]
-    since = f"time {history.end:.10g}" if date is None else date.floor("s").isoformat(sep=" ")
+        date = dates_after(history.origin, np.array([start]), history.unit)[0]
+    since = f"time {start:.10g}" if date is None else date.floor("s").isoformat(sep=" ")
     return Forecast(
         counts=running[:, -1].copy(),
         counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
@@ -214,7 +211,7 @@ def forecast(
         largest_marks=None if model.marks is None else largest,
         exploded=exploded,
         horizon=horizon,
-        start=history.end,
+        start=start,
         start_date=date,
         notes=(*notes, *subject.result.notes),
         _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
@@ -223,21 +220,17 @@ def forecast(
     )
 
 
-def _summarised(setup: Setup, paths: Paths, horizon: float, span: float) -> tuple[Array, ...]:
-    """For each path: its running count, its totals by type, its first wait and largest mark.
-
-    The paths cover the `span`, and have exploded by its end if that is short of the horizon.
-    """
-    edges = setup.start + np.linspace(0, horizon, _STEPS + 1)
-    counts = binned(paths, edges, setup.dimension).astype(float)
-    until = np.minimum(paths.complete_until, setup.end if span < horizon else np.inf)
-    counts[edges[1:] >= until[:, None]], counts[np.isfinite(until), -1] = np.inf, np.inf
-    filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
-    waits, largest = until - setup.start, np.full(until.size, -np.inf)
-    waits[filled] = paths.times[firsts[filled]] - setup.start
-    if paths.marks.size:
-        largest[filled] = np.maximum.reduceat(paths.marks, firsts[filled])
-    return counts.sum(axis=2).cumsum(axis=1), counts.sum(axis=1), waits, largest
+def _cap(history: Record, horizon: float, max_events: int | None) -> int:
+    typical = event_count([history]) * horizon / history.duration
+    if isinstance(history, Counts):  # whose paths take no memory by the event
+        peak = np.nanmax(history.values) * history.values[0].size * horizon / history.width
+        cap = int(min(max(100 * peak, 100_000), 1e15))
+        return cap if max_events is None else min(whole_number(max_events, "max_events"), 10**15)
+    cap = replicate_cap(typical) if max_events is None else whole_number(max_events, "max_events")
+    require_path_memory(min(typical, cap), "shorten the horizon (--horizon)")
+    if max_events is None:  # a path that explodes must not exhaust the memory on its way
+        cap = min(cap, max(int(memory_limit() / 500), int(2 * typical), 100_000))
+    return cap
 
 
 def _quantile(values: Array, q: Any) -> Any:

@@ -1,10 +1,14 @@
 """Score a result on events that it has not seen."""
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
 from hawkes_infer.analysis.subjects import Subject
-from hawkes_infer.data.events import EventData, as_sequences
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Data, bin_width, bins_of, cells_of, sequences_of
 from hawkes_infer.inference.results import Result
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.index import ParameterIndex
@@ -12,8 +16,8 @@ from hawkes_infer.model.index import ParameterIndex
 _DRAWS = 1000
 
 
-def held_out_score(result: Result, events: EventData) -> float:
-    """The log predictive density of later events, or of other sequences. Higher is better.
+def held_out_score(result: Result, events: Data) -> float:
+    """The log predictive density of later data, or of other sequences. Higher is better.
 
     For a posterior it is the logarithm of the likelihood averaged over 1000 draws; for a fit, the
     log-likelihood at the estimates. Keep the earlier events as history, as `between` does.
@@ -31,21 +35,42 @@ def held_out_score(result: Result, events: EventData) -> float:
         raise TypeError(
             "held_out_score takes a Fit or a Posterior; for a model, use log_likelihood"
         )
-    subject = Subject(result, as_sequences(events))
-    model, sequences = subject.model, subject.sequences
-    seen = np.concatenate([own.times for own in as_sequences(result.data)])
-    for own in sequences:
-        if len(own) > 1 and np.isin(own.times[:10], seen).all():
-            raise ValueError(
-                "these events overlap those that the model was fitted to; score a later window, "
-                "such as events.between(split, events.end)"
-            )
+    subject = Subject(result, sequences_of(events))
+    model, fitted = subject.model, sequences_of(result.data)
+    if any(_overlaps(own, fitted) for own in subject.sequences):
+        raise ValueError(
+            "these data overlap those that the model was fitted to; score a later window, such as "
+            "events.between(split, events.end)"
+        )
     # An event on the edge between the two windows has been scored already.
-    ends = {own.end for own in as_sequences(result.data) if own.end in own.times[-1:]}
+    ends = {own.end for own in fitted if isinstance(own, Events) and own.end in own.times[-1:]}
     sequences = tuple(
-        own.between(np.nextafter(own.start, np.inf), own.end) if own.start in ends else own
-        for own in sequences
+        own.between(np.nextafter(own.start, np.inf) + bin_width(own) / 2, own.end)
+        if own.start in ends
+        else own
+        for own in subject.sequences
     )
     likelihood, models = likelihood_of(model, sequences), subject.averaged(_DRAWS)
     scores = [likelihood.terms(ParameterIndex(own, model.types).values).sum() for own in models]
     return float(special.logsumexp(scores) - np.log(len(scores)))
+
+
+def _overlaps(record: Any, fitted: tuple[Any, ...]) -> bool:
+    """Whether it opens with a run of the fitted data that is too long for chance."""
+    if isinstance(record, Counts) != isinstance(fitted[0], Counts):
+        return False
+    if not bin_width(record):
+        seen = np.concatenate([own.times for own in fitted])
+        return len(record) > 1 and bool(np.isin(record.times[:10], seen).all())
+    ours = _occupied(record)[:30]
+    return len(ours) > 9 and any(
+        set(ours) <= set(_occupied(own)) for own in fitted if bin_width(own)
+    )
+
+
+def _occupied(record: Any) -> list[tuple[int, int, float]]:
+    """The window's cells, with their bins numbered from time 0."""
+    grid, (bins, codes, counts, _) = bins_of(record), cells_of(record, record.labels)
+    kept = (bins >= 0) & ~np.isnan(counts)
+    places = bins[kept] + round(grid.origin / grid.width + 0.25)
+    return list(zip(places.tolist(), codes[kept].tolist(), counts[kept].tolist(), strict=True))

@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from hawkes_infer.analysis.comparison import compare
-from hawkes_infer.data.events import EventData
+from hawkes_infer.data.sequences import Data
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
@@ -51,7 +51,7 @@ class OrderSelection:
 
 
 def select_order(
-    events: EventData,
+    events: Data,
     max_p: int = 3,
     *,
     level: float = 0.05,

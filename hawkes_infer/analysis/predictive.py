@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.analysis.summaries import GAP_LEVELS, Curves, Summariser
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, codes_under, marks_of
+from hawkes_infer.data.counts import table_of
+from hawkes_infer.data.events import Events, codes_under
+from hawkes_infer.data.sequences import are_counts, event_count
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.part import family
-from hawkes_infer.model.setup import Setup
+from hawkes_infer.model.setup import Setup, are_given
 from hawkes_infer.simulation.events import checked_options
-from hawkes_infer.simulation.paths import Paths, replicate_cap
-from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
-from hawkes_infer.simulation.schemes import Scheme, checked_scheme
+from hawkes_infer.simulation.generalised_poisson import METHOD
+from hawkes_infer.simulation.paths import replicate_cap
+from hawkes_infer.simulation.replicates import Replicator
+from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme, errors_in_words
 from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
@@ -33,6 +34,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEVEL = 0.05
+Replicate: TypeAlias = Callable[[list[Replicator], np.random.Generator], Curves | None]
 
 
 class PredictiveCheck(Immutable):
@@ -122,12 +124,14 @@ def predictive_check(
 
     A posterior spreads its replicates over 250 draws; a fit uses its estimates. The statistics are
     the total count, the dispersion at several bin widths, the autocorrelation, the gaps and the
-    largest burst. A fit to counts has no gaps, and its replicates are stationary if they can be.
+    largest burst. Counts have no gaps. Replicates have the data's own clock and unobserved bins.
 
     Parameters
     ----------
     method
-        Any method of `simulate`. "perfect" replaces the history by a stationary past.
+        Any method of `simulate`. "perfect" replaces the history by a stationary past, and is the
+        default for a fit by stationary moments. For other counts the default is the likelihood's
+        own law, "generalised-poisson".
     steps
         For a scheme such as "ivi": by default four for each event, from 1024 to 16,384. Statistics
         of scales shorter than three steps are left out.
@@ -146,22 +150,19 @@ def predictive_check(
     >>> hi.predictive_check(fit, seed=1).verdict[:28]
     'The model does not reproduce'
     """
-    counts, notes = getattr(result, "data", None) if events is None else events, []
-    bin_width = counts.width if isinstance(counts, Counts) else None
-    subject = Subject(result, _at_centres(counts) if bin_width else events)
+    subject = Subject(result, events)
+    notes: list[str] = []
     model, sequences = subject.model, subject.sequences
-    if bin_width and method == "auto" and subject.result.method in ("moments", "whittle"):
-        if family(model.kernel).tail_rate():
-            method = "perfect"
-        else:
-            notes.append("The replicates start from an empty past, so they may run low at first.")
-    count, rng = sum(map(len, sequences)), np.random.default_rng(seed)
-    cap = checked_options(method, None, replicate_cap(count) if max_events is None else max_events)
+    if method == "auto" and are_counts(sequences):
+        method = _method_for_counts(subject, notes)
+    count, rng = event_count(sequences), np.random.default_rng(seed)
+    cap = replicate_cap(count) if max_events is None else max_events
+    cap = checked_options(method, None, cap, METHOD)
     replicates, finest = whole_number(replicates, "replicates"), 0.0
     if not count:
         raise ValueError("there are no events to check against")
     require_memory(4000 * replicates, f"{replicates:,} replicates", "lower replicates")
-    kept = [np.zeros(len(e), dtype=bool) for e in sequences]
+    kept: list[Array] | None = None
     if given_above is not None:
         kept, method = _given(model, sequences, given_above, method), "cluster"
         large = counted(sum(map(np.sum, kept)), "event")
@@ -169,49 +170,24 @@ def predictive_check(
     elif model.marks is not None:
         notes.append("The replicates draw their own large events; given_above= keeps the observed.")
     parts = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
-    if method not in EXACT_METHODS:
+    if method in SCHEMES:
         steps = whole_number(np.clip(4 * count, 1024, 2**14) if steps is None else steps, "steps")
         longest = max(sequences, key=lambda events: events.duration)
         errors = checked_scheme(Setup.replicating(model, longest), method, steps, cap)[1]
         finest = 3 * longest.duration / steps
-        notes.append(
-            f"With {steps:,} steps the scheme errs by {errors[0]:+.1%} in the mean count and "
-            f"{errors[1]:+.1%} in its variance."
-        )
+        notes.append(errors_in_words(steps, errors))
     elif steps is not None:
-        raise ValueError(f"method={method!r} is exact and takes no steps; 'ivi' does")
+        raise ValueError(f"method={method!r} takes no steps; 'ivi' does")
 
-    labels = model.types or ()
-    summarise = Summariser([(e.start, e.end) for e in sequences], count, labels, finest, bin_width)
-    codes = np.concatenate([codes_under(labels, e, history=False) for e in sequences])
-    observed = summarise([e.times for e in sequences], codes)
-    given = (
-        [e.times[own] for e, own in zip(sequences, kept, strict=True)],
-        codes[np.concatenate(kept)],
+    summarise = Summariser(sequences, model.types or (), finest)
+    observed, replicate = (_of_counts if are_counts(sequences) else _of_events)(
+        summarise, sequences, kept
     )
 
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         own, size = parts[batch.start]
-        pasts = [Setup.replicating(own, e, history=method != "perfect") for e in sequences]
-        if given_above is not None:
-            pasts = [
-                past.given_above(e, given_above) for past, e in zip(pasts, sequences, strict=True)
-            ]
-        drawers = [_drawer(setup, method, steps, cap) for setup in pasts]
-        curves = []
-        for _ in range(size):
-            paths = [draw(stream) for draw in drawers]
-            if any(path.exploded[0] for path in paths):
-                curves.append(summarise.exploded())
-            else:
-                times = [
-                    np.insert(p.times, p.times.searchsorted(t), t) if t.size else p.times
-                    for p, t in zip(paths, given[0], strict=True)
-                ]
-                curves.append(
-                    summarise(times, np.concatenate([given[1], *(p.codes for p in paths)]))
-                )
-        return curves
+        simulators = [Replicator(own, s, method, cap, steps, given_above) for s in sequences]
+        return [replicate(simulators, stream) or summarise.exploded() for _ in range(size)]
 
     drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
     simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
@@ -243,6 +219,48 @@ def predictive_check(
     )
 
 
+def _method_for_counts(subject: Subject, notes: list[str]) -> str:
+    if subject.result.method not in ("moments", "whittle"):
+        return "auto" if subject.result.method == "simulated" else METHOD
+    if family(subject.model.kernel).tail_rate():
+        return "perfect"
+    notes.append("The replicates start from an empty past, so they may run low at first.")
+    return "auto"
+
+
+def _of_counts(summarise: Summariser, sequences: Sequence[Any], _: Any) -> tuple[Curves, Replicate]:
+    """The data's statistics, and a function for those of one replicate, or None if it exploded."""
+
+    def replicate(simulators: list[Replicator], rng: np.random.Generator) -> Curves | None:
+        tables = [table for own in simulators if (table := own.table(rng)) is not None]
+        return summarise.of_tables(tables) if len(tables) == len(simulators) else None
+
+    labels = summarise.labels or None
+    return summarise.of_tables([table_of(own, labels) for own in sequences]), replicate
+
+
+def _of_events(
+    summarise: Summariser, sequences: Sequence[Any], kept: list[Array] | None
+) -> tuple[Curves, Replicate]:
+    """As `_of_counts`. The events `kept` are added to every replicate."""
+    kept = kept or [np.zeros(len(events), dtype=bool) for events in sequences]
+    codes = np.concatenate([codes_under(summarise.labels, e, history=False) for e in sequences])
+    given = [events.times[own] for events, own in zip(sequences, kept, strict=True)]
+    given_codes = codes[np.concatenate(kept)]
+
+    def replicate(simulators: list[Replicator], rng: np.random.Generator) -> Curves | None:
+        paths = [own.path(rng) for own in simulators]
+        if any(path.exploded[0] for path in paths):
+            return None
+        times = [
+            np.insert(path.times, path.times.searchsorted(own), own) if own.size else path.times
+            for path, own in zip(paths, given, strict=True)
+        ]
+        return summarise.of_times(times, np.concatenate([given_codes, *(p.codes for p in paths)]))
+
+    return summarise.of_times([events.times for events in sequences], codes), replicate
+
+
 def _largest(failed: pd.DataFrame) -> int:
     """The row that lies furthest from the replicates, in widths of their central 95%.
 
@@ -261,28 +279,10 @@ def _largest(failed: pd.DataFrame) -> int:
 def _given(model: Hawkes, sequences: Sequence[Events], mark: float, method: str) -> list[Array]:
     if model.marks is None or method not in ("auto", "cluster"):
         raise ValueError("given_above needs a model with marks, and method='auto' or 'cluster'")
-    kept = [
-        marks_of(e, history=False) >= finite_number(mark, "given_above") - 1e-9 for e in sequences
-    ]
+    kept = [are_given(events, finite_number(mark, "given_above")) for events in sequences]
     if np.concatenate(kept).all():
         raise ValueError(f"every event has a mark of {mark:g} or more, so none is left to draw")
     return kept
-
-
-def _at_centres(counts: Any) -> Events:
-    if np.isnan(counts.values).any():
-        raise ValueError("predictive_check does not support unobserved bins")
-    centres = counts.start + counts.width * (np.arange(len(counts)) + 0.5)
-    clock = {name: getattr(counts, name) for name in ("start", "end", "origin", "unit")}
-    return Events(np.repeat(centres, counts.values), **clock)
-
-
-def _drawer(
-    setup: Setup, method: str, steps: int | None, cap: int
-) -> Callable[[np.random.Generator], Paths]:
-    if steps is None:
-        return partial(Sampler(setup, method, cap).paths, count=1)
-    return partial(Scheme(setup, method, steps).path, cap=cap)
 
 
 def _against(observed: float, values: Array) -> list[float]:

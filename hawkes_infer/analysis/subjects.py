@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.events import as_sequences
+from hawkes_infer.data.sequences import sequences_of
 from hawkes_infer.inference.notes import data_notes
 from hawkes_infer.inference.results import Result
 from hawkes_infer.model.arguments import fitted_data, require_same_clock
@@ -37,11 +37,11 @@ class Subject:
                 raise TypeError(
                     "a model needs its events: pass (model, events), or the result of a fit"
                 )
-            events = as_sequences(events)
+            events = sequences_of(events)
             model = replaced(model, types=shared_labels(model, events))
             result = Result(model=model, data=events, notes=tuple(data_notes(events)))
         self.result, self.model = result, result.model
-        self.sequences = as_sequences(result.data if events is None else events)
+        self.sequences = sequences_of(result.data if events is None else events)
         require_same_clock(self.model, fitted_data(result), self.sequences)
 
     def averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:

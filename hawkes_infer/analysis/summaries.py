@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.sequences import bin_width, event_count, window_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import printable
@@ -28,21 +30,19 @@ class Curves(NamedTuple):
 class Summariser:
     """Bins of about 0.3, 1, 3, … observed events, the same for the data and every replicate."""
 
-    def __init__(
-        self,
-        windows: Sequence[tuple[float, float]],
-        count: int,
-        labels: tuple[Any, ...],
-        finest: float,
-        bin_width: float | None,
-    ) -> None:
-        self.windows, self.labels, self.finest = windows, labels, finest
-        durations = np.array([end - start for start, end in windows])
+    def __init__(self, sequences: Sequence[Any], labels: tuple[Any, ...], finest: float) -> None:
+        self.windows, self.labels, self.finest = list(map(window_of, sequences)), labels, finest
+        durations, count = np.array([b - a for a, b in self.windows]), event_count(sequences)
         widths = durations.sum() / count * np.sqrt(10.0) ** np.arange(-1, 8)
-        self.has_gaps = bin_width is None
-        if bin_width is not None:  # only whole numbers of the data's own bins are known
-            widths = bin_width * np.array([1, 2, 3, 5, 10, 20, 50, 100, 300])
+        self.has_gaps, self.tick = not isinstance(sequences[0], Counts), bin_width(sequences[0])
+        if not self.has_gaps:  # only whole numbers of the data's own bins are known
+            widths = self.tick * np.array([1, 2, 3, 5, 10, 20, 50, 100, 300])
+        elif self.tick:
+            widths = self.tick * np.unique(np.maximum(np.rint(widths / self.tick), 1))
         bins = (durations[:, None] * (1 + 1e-12) // widths).sum(axis=0)
+        if not self.has_gaps:
+            series = [table_of(own).sum(axis=1) for own in sequences]
+            bins = np.array([np.isfinite(self._added(series, width)).sum() for width in widths])
         self.widths = widths[(bins >= _FEWEST_BINS) & (widths >= finest)]
         if not self.widths.size:
             raise ValueError(f"{count} events, or so few steps, are too few for a predictive check")
@@ -55,28 +55,42 @@ class Summariser:
     def acf_width(self) -> float:
         return float(self.widths[self._acf])
 
-    def __call__(self, times: Sequence[Array], codes: Array) -> Curves:
-        total = sum(map(len, times))
+    def of_times(self, times: Sequence[Array], codes: Array) -> Curves:
+        by_type = np.bincount(codes, minlength=len(self.labels))[: len(self.labels)]
         binned = [np.concatenate(list(self._binned(times, width))) for width in self.widths]
         gaps = np.concatenate([np.diff(own) for own in times])
-        acf, lags = np.full(LAGS, np.nan), min(LAGS, binned[self._acf].size // 4)
-        with np.errstate(all="ignore"):
-            acf[:lags] = autocorrelation(binned[self._acf], lags)
-            dispersion = np.array([counts.var() / counts.mean() for counts in binned])
-        return Curves(
-            np.append(total, np.bincount(codes, minlength=len(self.labels)) if self.labels else []),
-            dispersion,
-            np.array([counts.max() for counts in binned], dtype=float),
-            acf,
-            np.quantile(gaps, GAP_LEVELS)
-            if gaps.size and self.has_gaps
-            else np.full(GAP_LEVELS.size, np.nan),
+        gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
+        return self._curves(np.append(sum(map(len, times)), by_type), binned, gaps)
+
+    def of_tables(self, tables: Sequence[Array]) -> Curves:
+        """From each sequence's counts, as (bins, types)."""
+        by_type = np.sum([np.nansum(table, axis=0) for table in tables], axis=0)
+        series = [table.sum(axis=1) for table in tables]
+        binned = [self._added(series, width) for width in self.widths]
+        return self._curves(
+            np.append(by_type.sum(), by_type[: len(self.labels)]), binned, np.empty(0)
         )
+
+    def _added(self, series: Sequence[Array], width: float) -> Array:
+        """The counts in wider bins; NaN where a part of one was not observed."""
+        n = round(width / self.tick)
+        return np.concatenate([s[: s.size - s.size % n].reshape(-1, n).sum(axis=1) for s in series])
+
+    def _curves(self, counts: Array, binned: list[Array], gaps: Array) -> Curves:
+        series, binned = binned[self._acf], [own[~np.isnan(own)] for own in binned]
+        acf, lags = np.full(LAGS, np.nan), min(LAGS, series.size // 4)
+        with np.errstate(all="ignore"):
+            acf[:lags] = autocorrelation(np.nan_to_num(series, nan=binned[self._acf].mean()), lags)
+            dispersion = np.array([own.var() / own.mean() for own in binned])
+        bursts = np.array([own.max() for own in binned], dtype=float)
+        points = np.quantile(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan)
+        return Curves(counts, dispersion, bursts, acf, points)
 
     def _binned(self, times: Sequence[Array], width: float) -> Any:
         for own, (start, end) in zip(times, self.windows, strict=True):
             bins = int((end - start) * (1 + 1e-12) // width)
-            yield np.bincount(((own - start) / width).astype(np.int64), minlength=bins)[:bins]
+            places = (own - (start - self.tick / 2)) / width  # of each tick's centre
+            yield np.bincount(places.astype(np.int64), minlength=bins)[:bins]
 
     def exploded(self) -> Curves:
         """More events and a larger burst than anything observed; the rest is unknown."""

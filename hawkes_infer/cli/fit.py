@@ -12,6 +12,7 @@ from hawkes_infer.cli import fit_counts, kernels, options
 from hawkes_infer.cli.models import BASELINE_HELP, build_models
 from hawkes_infer.cli.output import (
     best_model,
+    described,
     print_json,
     records,
     save_picture,
@@ -34,6 +35,7 @@ _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 
 
 def fit(
+    context: typer.Context,
     files: options.Files,
     kernel: Annotated[
         list[str] | None, typer.Option(help=f"Repeat for several: etas, or {kernels.HELP}.")
@@ -71,7 +73,8 @@ def fit(
         bool, typer.Option("--counts", help="The file holds counts in bins.")
     ] = False,
     count: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="With --counts: their column.")
+        str | None,
+        typer.Option(metavar="COLUMN", help="With --counts: their column, or A,B for types."),
     ] = None,
     width: Annotated[
         str | None, typer.Option(help="With --counts and no times: the bins' width.")
@@ -81,7 +84,7 @@ def fit(
         typer.Option("--bin", metavar="WIDTH", help="Bin the events, and fit the counts."),
     ] = None,
     method: Annotated[
-        str | None, typer.Option(help="For counts: moments, whittle or simulated.")
+        str | None, typer.Option(help="For counts: moments, likelihood, whittle or simulated.")
     ] = None,
     bayes: Annotated[
         bool, typer.Option("--bayes", help="Sample the best model's posterior.")
@@ -117,6 +120,13 @@ def fit(
     target_accept: Annotated[
         float | None, typer.Option(help="With --bayes: nearer 1 gives smaller steps.")
     ] = None,
+    resolution: options.Resolution = None,
+    correct_bias: Annotated[
+        bool, typer.Option("--correct-bias", help="Simulate and refit the best model 100 times.")
+    ] = False,
+    simulator: Annotated[
+        str | None, typer.Option(help="For --correct-bias or --method simulated, such as ivi.")
+    ] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     kernels.load_plugins(plugin)
@@ -131,18 +141,22 @@ def fit(
         raise ValueError("give --merge-ties or --jitter, not both")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
-    for_events = {"--types": types, "--bayes": bayes, "--reference": reference}
-    for_events |= {"--max-mark": max_mark, "--law": law, "--mask": mask, "--merge-case": merge_case}
-    for_times = {"--mark": mark, "--min-mark": min_mark, "--start": start, "--end": end}
-    for_times |= {
-        "--bin": bin_width,
-        "--merge-ties": merge_ties,
-        "--jitter": jitter or jitter_width,
-    }
+    for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law}
+    for_times = {"--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
+    for_times |= {"--merge-ties": merge_ties, "--jitter": jitter or jitter_width}
+    for_times |= {"--resolution": resolution, "--merge-case": merge_case}
     is_binned = counts or bin_width is not None
-    options.refuse(
-        for_events if is_binned else {"--method": method}, "counts" if is_binned else "event times"
-    )
+    if counts and types:
+        raise ValueError("--types does not apply to counts; give a column for each, as --count A,B")
+    if simulator and not (correct_bias or method == "simulated"):
+        raise ValueError("--simulator belongs to --correct-bias or --method simulated")
+    if method != "likelihood":
+        options.refuse(
+            {"--bayes": bayes, "--correct-bias": correct_bias} if method else {},
+            f"--method {method}",
+        )
+        options.refuse({} if is_binned else {"--method": method}, "event times")
+    options.refuse(for_events if is_binned else {}, "counts")
     options.refuse(
         for_times if counts else {"--count": count, "--width": width, "--absent": absent},
         "--counts" if counts else "a file of events",
@@ -159,7 +173,10 @@ def fit(
     events: Any
     if counts:
         events = hi.read_counts(files, count=count, width=width, absent=absent, **reading)
+        events = fit_counts.on_window(events, start, end)
     else:
+        is_stated = getattr(context.get_parameter_source("ties"), "name", "") != "DEFAULT"
+        reading |= {"ties": ties} if is_stated else {}
         events = hi.read_events(
             files,
             merge_case=merge_case,
@@ -168,25 +185,30 @@ def fit(
             start=start,
             end=end,
             min_mark=min_mark,
-            ties=ties,
+            resolution=resolution or (0 if merge_ties or jitter or jitter_width else None),
             **reading,
         )
         events = _untied(events, merge_ties, jitter, jitter_width, seed)
-        events = events if bin_width is None else events.bin(bin_width)
-    if is_binned:
-        names = kernel or fit_counts.DEFAULT[: 1 if method == "simulated" else None]
-        if method == "simulated" and len(names) > 1:
-            raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
-        models = build_models(names, baseline, events, None, None)
-        fits, skipped = _fit_each(models, events, not kernel, method=method, seed=seed, **searching)
+        events = events if bin_width is None else events.bin(bin_width, by_type=bool(types))
+    names = kernel or (
+        fit_counts.DEFAULT[: 1 if method == "simulated" else None] if is_binned else None
+    )
+    if method == "simulated" and len(names or ()) > 1:
+        raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
+    models = build_models(names, baseline, events, reference, max_mark, law, mask)
+    searching |= {"method": "likelihood" if bayes or correct_bias else method, "seed": seed}
+    searching |= {"simulator": simulator} if method == "simulated" else {}
+    fits, skipped = _fit_each(models, events, not kernel, **searching)
+    if fits[0].method != "likelihood":
         if report:
             save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
-    models = build_models(kernel, baseline, events, reference, max_mark, law, mask)
-    fits, skipped = _fit_each(models, events, not kernel, **searching)
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)
+    corrected = (
+        hi.correct_bias(best, simulator=simulator or "auto", seed=seed) if correct_bias else None
+    )
     if bayes:
         best = hi.sample(
             best._template, events, seed=seed, progress=sys.stderr.isatty(), **sampling
@@ -199,9 +221,12 @@ def fit(
     if plot:
         save_picture(checks, plot)
     if json:
-        print_json(_document(events, ranking, best, checks, skipped))
+        more = {"bias": records(corrected.table.rename_axis("name"))} if corrected else {}
+        print_json(_document(events, ranking, best, checks, skipped) | more)
     else:
         _show(ranking, best, checks, skipped)
+        if corrected:
+            say(f"\n{corrected!r}")
 
 
 def _untied(events: Any, merge: bool, jitter: bool, width: str | None, seed: int | None) -> Any:
@@ -252,9 +277,8 @@ def _spread(ranking: Any) -> list[str]:
 def _document(
     events: Any, ranking: Any, best: Any, checks: Any, skipped: dict[str, str]
 ) -> dict[str, Any]:
-    window = {name: getattr(events, name) for name in ("start", "end", "origin", "unit")}
     return {
-        "data": {"events": len(events), **window, "ties": events.tie_count},
+        "data": described(events),
         "reading": events.reading,
         "ranking": records(ranking),
         "ratio_spread": _spread(ranking),

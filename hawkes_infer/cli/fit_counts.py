@@ -4,7 +4,14 @@ from pathlib import Path
 from typing import Any
 
 import hawkes_infer as hi
-from hawkes_infer.cli.output import best_model, print_json, records, save_picture, show_ranking
+from hawkes_infer.cli.output import (
+    best_model,
+    described,
+    print_json,
+    records,
+    save_picture,
+    show_ranking,
+)
 
 DEFAULT = ["exponential", "carma(2,1)", "gamma", "powerlaw"]
 _RANKING = {
@@ -13,6 +20,16 @@ _RANKING = {
     "parameters": ("params", "d"),
     "branching_ratio": ("branching", ".3f"),
 }
+
+
+def on_window(counts: Any, start: str | None, end: str | None) -> Any:
+    from hawkes_infer.support.immutable import replaced
+
+    if start is None and end is None:
+        return counts
+    part = counts.between(start or counts.start, end or counts.end)
+    note = f"Of the {len(counts):,} bins read, {len(part):,} lie between the start and the end."
+    return replaced(part, reading=counts.reading, notes=(*counts.notes, note))
 
 
 def report_counts(
@@ -28,13 +45,10 @@ def report_counts(
     if plot:
         save_picture(best, plot)
     if json:
-        counts = best.data
-        data = {"events": int(counts.values.sum()), "bins": len(counts), "width": counts.width}
-        data |= {"origin": counts.origin, "unit": counts.unit}
         print_json(
             {
-                "data": data,
-                "reading": counts.reading,
+                "data": described(best.data),
+                "reading": best.data.reading,
                 "ranking": records(ranking),
                 "skipped": skipped,
                 "best": best_model(best),

@@ -35,8 +35,7 @@ def forecast(
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
-    if plot and plot.resolve() == saved.resolve():
-        raise ValueError(f"that would overwrite the fit in {saved}; choose another name")
+    options.require_other_files([saved], plot, what="fit")
     ahead = hi.forecast(
         hi.load(saved),
         horizon=horizon,

@@ -51,6 +51,17 @@ def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:
     return {"types": labels, "mask": mask}
 
 
+def _cycle(period: float, harmonics: int, data: Any) -> Any:
+    """With no more harmonics than the bins of one period can show."""
+    from hawkes_infer.data.sequences import bin_width
+
+    if period > 0 and (width := bin_width(data)):
+        harmonics = min(harmonics, int((period / width - 1) / 2 + 1e-6))
+        if harmonics < 1:
+            raise ValueError(f"bins of {width:g} cannot show a cycle of {period:g}; it takes three")
+    return hi.Periodic(period, harmonics)
+
+
 def _baseline(text: str, events: Any) -> Any:
     import numpy as np
 
@@ -61,7 +72,7 @@ def _baseline(text: str, events: Any) -> Any:
         if events.unit is None:
             raise ValueError(f"--baseline {kind} needs dates; for numbers, use periodic:PERIOD")
         days = 1 if kind == "daily" else 7
-        return hi.Periodic(days * UNITS["day"] / UNITS[events.unit], 3 if days == 1 else 7)
+        return _cycle(days * UNITS["day"] / UNITS[events.unit], 3 if days == 1 else 7, events)
     try:
         number = None if text.lower() == "constant" else float(argument or kind)
     except ValueError:
@@ -69,7 +80,7 @@ def _baseline(text: str, events: Any) -> Any:
     if kind == "piecewise" and number and number.is_integer() and 2 <= number <= 500:
         return hi.Piecewise(np.linspace(events.start, events.end, int(number) + 1)[1:-1])
     if kind == "periodic":
-        return hi.Periodic(number or 0.0)
+        return _cycle(number or 0.0, 2, events)
     if kind and not argument:
         return number
     raise ValueError(

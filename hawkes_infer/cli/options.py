@@ -31,6 +31,10 @@ End = Annotated[str | None, typer.Option(help="Where the window ends; later even
 Ties = Annotated[
     str, typer.Option(help="simultaneous: tied events do not excite each other. ordered: they do.")
 ]
+Resolution = Annotated[
+    str | None,
+    typer.Option(metavar="TICK", help="The clock's tick, as in 0.01 or 1s; 0 for exact times."),
+]
 Epoch = Annotated[
     str | None,
     typer.Option(help="s, ms, us or ns if the times count those since 1970; excel; or none."),
@@ -89,13 +93,13 @@ def require_picture(path: Path | None) -> None:
         raise ValueError(f"cannot draw {path}: end the name with .png, .pdf, .svg or .jpg")
 
 
-def require_other_files(files: list[Path], *outputs: Path | None) -> None:
+def require_other_files(files: list[Path], *outputs: Path | None, what: str = "data") -> None:
     """No output may replace the data, which `files` may give by a pattern."""
     matches = [Path(name) for file in files for name in glob.glob(str(file))]  # noqa: PTH207
     data = {path.resolve() for path in (*files, *matches)}
     for path in filter(None, outputs):
         if path.resolve() in data:
-            raise ValueError(f"that would overwrite the data in {path}; choose another name")
+            raise ValueError(f"that would overwrite the {what} in {path}; choose another name")
 
 
 def refuse(flags: Mapping[str, object], what: str) -> None:

@@ -85,12 +85,22 @@ def show_ranking(
     say(best.summary())
 
 
+def described(data: Any) -> dict[str, Any]:
+    from hawkes_infer.data.sequences import are_counts, event_count
+
+    window = {name: getattr(data, name) for name in ("start", "end", "origin", "unit")}
+    if are_counts(data):
+        return {"events": event_count([data]), "bins": len(data), "width": data.width, **window}
+    return {"events": len(data), **window, "ties": data.tie_count, "resolution": data.resolution}
+
+
 def best_model(best: Any) -> dict[str, Any]:
+    from hawkes_infer.inference.results import has_likelihood
     from hawkes_infer.model.hawkes import title_of
 
     estimates = records(best.estimates().rename_axis("name"))
     found = {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
-    if best.method in ("likelihood", "sampling"):
+    if has_likelihood(best):
         found["offspring_in_window"] = dict(
             zip(("estimate", "lower", "upper"), best.offspring_in_window(), strict=True)
         )

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
-from hawkes_infer.support.arrays import Array, finite_vector, one_of
-from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.arrays import Array, finite_vector, one_of, read_only
+from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.text import counted
+from hawkes_infer.support.text import counted, for_console, listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -22,7 +22,16 @@ _MOST_BINS = 200_000_000
 class Counts(Immutable):
     """The number of events in each of a run of bins of equal `width`, the first from `start`.
 
-    NaN is a bin that was not observed. `origin`, `unit`, `reading` and `notes` are as in `Events`.
+    `values` has an entry for each bin. For several types it is (bins, types), or a data frame with
+    a column for each. NaN is a bin that was not observed. `origin`, `unit`, `reading` and `notes`
+    are as in `Events`.
+
+    Attributes
+    ----------
+    labels
+        The types, in the order of the columns; or None.
+    history
+        The counts before `start`, which `between` keeps. They excite but are not scored.
 
     Examples
     --------
@@ -31,6 +40,8 @@ class Counts(Immutable):
     """
 
     values: Array
+    labels: tuple[Any, ...] | None = None
+    history: Array = read_only(np.empty(0, np.int64))
     width: float
     start: float
     origin: pd.Timestamp | None
@@ -47,65 +58,114 @@ class Counts(Immutable):
         origin: Any = None,
         unit: str | None = None,
     ) -> None:
-        given = np.asarray(values)
-        unobserved = np.isnan(given) if given.dtype.kind == "f" else np.zeros(given.shape, bool)
-        numbers = finite_vector(
-            np.where(unobserved, 0, given) if unobserved.any() else values, "values"
-        )
-        if not numbers.size:
-            raise ValueError("there are no bins; Counts needs at least one value")
-        if not (good := is_count(numbers)).all():
-            position = int(np.argmin(good))
-            raise ValueError(
-                f"values[{position}] is {numbers[position]:g}, but a count is a whole number that "
-                "is not negative; correct that entry"
-            )
+        if isinstance(values, pd.DataFrame) or np.ndim(values) == 2:
+            frame = pd.DataFrame(values)
+            if frame.columns.has_duplicates or not frame.columns.size:
+                raise ValueError("values needs a column for each type, each with its own name")
+            table = [_checked(own, f"values[{label!r}]") for label, own in frame.items()]
+            self._set(values=np.column_stack(table), labels=tuple(frame.columns.tolist()))
+        else:
+            self._set(values=_checked(values, "values"))
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
-        self._set(
-            values=np.where(unobserved, np.nan, numbers)
-            if unobserved.any()
-            else numbers.astype(np.int64)
-        )
+        self._set(history=self.values[:0])
         self._set(origin=None if origin is None else pd.Timestamp(origin), unit=unit, notes=())
         self._set(width=as_duration(width, "width", unit), start=as_time(start, "start", self))
 
     @property
     def end(self) -> float:
-        return self.start + self.width * self.values.size
+        return self.start + self.duration
+
+    @property
+    def duration(self) -> float:
+        return self.width * len(self)
 
     def __len__(self) -> int:
-        return self.values.size
+        return len(self.values)
+
+    def between(self, start: When, end: When) -> Counts:
+        """The bins that begin from `start` and before `end`; all earlier ones become history."""
+        times = as_time(start, "start", self), as_time(end, "end", self)
+        first, last = (
+            np.ceil((np.array(times) - self.start) / self.width - 1e-6).astype(int).tolist()
+        )
+        if not 0 <= first < last <= len(self):
+            raise ValueError(
+                f"[{times[0]:g}, {times[1]:g}] must hold the start of a bin, and lie within the "
+                f"window [{self.start:g}, {self.end:g}]"
+            )
+        return replaced(
+            self,
+            values=self.values[first:last],
+            history=np.concatenate([self.history, self.values[:first]]),
+            start=self.start + self.width * first,
+            notes=(),
+            reading=None,
+        )
 
     def to_frame(self) -> pd.DataFrame:
-        """The columns time (each bin's start), date if there is an origin, and count."""
-        times = self.start + self.width * np.arange(len(self))
+        """The columns time (each bin's start), date if there is an origin, and count.
+
+        With types each bin has a row for each, and the column type names it.
+        """
+        times = np.repeat(self.start + self.width * np.arange(len(self)), len(self.labels or "1"))
         dates = {} if self.origin is None else {"date": dates_after(self.origin, times, self.unit)}
-        return pd.DataFrame({"time": times, **dates, "count": self.values})
+        types = {} if self.labels is None else {"type": list(self.labels) * len(self)}
+        return pd.DataFrame({"time": times, **dates, **types, "count": self.values.ravel()})
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Counts):
             return NotImplemented
-        same = all(
-            getattr(self, n) == getattr(other, n) for n in ("width", "start", "origin", "unit")
+        names = "width", "start", "origin", "unit", "labels"
+        return all(getattr(self, n) == getattr(other, n) for n in names) and all(
+            np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True)
+            for n in ("values", "history")
         )
-        return same and np.array_equal(self.values, other.values, equal_nan=True)
 
     def __hash__(self) -> int:
         return hash((self.width, self.start, len(self)))
 
     def __repr__(self) -> str:
-        return f"<Counts: {describe_counts(self)}>"
+        return for_console(f"<Counts: {describe_counts(self)}>")
+
+
+def _checked(values: Any, name: str) -> Array:
+    if isinstance(values, pd.Series) and pd.api.types.is_numeric_dtype(values):
+        values = values.to_numpy(float, na_value=np.nan)
+    given = np.asarray(values)
+    unobserved = np.isnan(given) if given.dtype.kind == "f" else np.zeros(given.shape, bool)
+    numbers = finite_vector(np.where(unobserved, 0, given) if unobserved.any() else values, name)
+    if not numbers.size:
+        raise ValueError("there are no bins; Counts needs at least one value")
+    if not (good := is_count(numbers)).all():
+        position = int(np.argmin(good))
+        raise ValueError(
+            f"{name}[{position}] is {numbers[position]:g}, but a count is a whole number that "
+            "is not negative; correct that entry"
+        )
+    return np.where(unobserved, np.nan, numbers) if unobserved.any() else numbers.astype(np.int64)
+
+
+def table_of(counts: Counts, labels: tuple[Any, ...] | None = None, history: bool = False) -> Array:
+    """(bins, types), in the order of any `labels`. A type that the counts lack has none."""
+    values = np.concatenate([counts.history, counts.values]) if history else counts.values
+    table = values.reshape(len(values), -1)
+    if labels is None or counts.labels in (None, labels):
+        return table
+    ordered = np.zeros((len(table), len(labels)), table.dtype)
+    ordered[:, [labels.index(label) for label in counts.labels or ()]] = table
+    return ordered
 
 
 def describe_counts(counts: Counts) -> str:
     unit = f" {counts.unit}{'s' * (counts.width != 1)}" if counts.unit else ""
     events = counted(int(np.nansum(counts.values)), "event")
-    words, unobserved = (
-        f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}",
-        np.isnan(counts.values).sum(),
-    )
-    return f"{words}, {unobserved:,} of them unobserved" if unobserved else words
+    words = f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}"
+    if unobserved := np.isnan(table_of(counts)).any(axis=1).sum():
+        words += f", {unobserved:,} of them unobserved"
+    if len(counts.history):
+        words += f", after {len(counts.history):,} as history"
+    return words if counts.labels is None else f"{words}, of the types {listing(counts.labels)}"
 
 
 def is_count(numbers: Array) -> Array:

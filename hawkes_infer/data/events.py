@@ -8,17 +8,30 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.counts import Counts, bin_counts, describe_counts
-from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, as_times, dates_after
+from hawkes_infer.data.counts import Counts, bin_counts
+from hawkes_infer.data.resolution import common_tick, on_ticks, slack
+from hawkes_infer.data.units import (
+    UNITS,
+    Span,
+    When,
+    as_duration,
+    as_time,
+    as_times,
+    dates_after,
+    is_duration,
+    tick_in_words,
+)
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
     distinct_floats,
+    finite_number,
     finite_vector,
     one_of,
     read_only,
 )
 from hawkes_infer.support.immutable import Immutable, replaced
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import counted, for_console, listing
 
 if TYPE_CHECKING:
@@ -54,6 +67,10 @@ class Events(Immutable):
     origin, unit
         The date of time 0 and the name of the time unit, for summaries and plots. With them,
         every time may be given as a date, and every width as a duration such as "2h".
+    resolution
+        The clock's tick h, if the times are not exact. Each time then stands for [t, t + h), and
+        the events of one tick may have triggered each other in any order. A time between two ticks
+        is moved back to the first.
 
     Attributes
     ----------
@@ -72,6 +89,7 @@ class Events(Immutable):
     start: float
     end: float
     ties: str
+    resolution: float = 0.0
     labels: tuple[Any, ...] | None
     origin: pd.Timestamp | None
     unit: str | None
@@ -94,6 +112,7 @@ class Events(Immutable):
         ties: str = "simultaneous",
         origin: Any = None,
         unit: str | None = None,
+        resolution: Span = 0.0,
     ) -> None:
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
@@ -114,8 +133,17 @@ class Events(Immutable):
         for name, column in (("marks", marks), ("types", codes)):
             if column is not None and column.size != times.size:
                 raise ValueError(f"there are {times.size} times but {column.size} {name}")
-        self._set(start=start, end=end, ties=ties, labels=labels, notes=())
-        self._set(**_stored(start, times, marks, codes))
+        tick = as_resolution(resolution, unit)
+        if tick and ties == "ordered":
+            raise ValueError(
+                "ties='ordered' takes the times as exact, so it does not go with a resolution; "
+                "give one of them"
+            )
+        if tick:
+            times = on_ticks(times, tick, start, end)
+            end = float(times.max(initial=end))
+        self._set(start=start, end=end, ties=ties, labels=labels, notes=(), resolution=tick)
+        self._set(**_stored(self, times, marks, codes))
 
     @classmethod
     def from_arrays(cls, arrays: Any, *, end: When, start: When = 0.0, **options: Any) -> Events:
@@ -165,7 +193,8 @@ class Events(Immutable):
     def between(self, start: When, end: When) -> Events:
         """The events on a part of the window; all earlier ones become history.
 
-        Both ends are included, so an event exactly on a split belongs to both parts.
+        Both ends are included, so an event exactly on a split belongs to both parts. With a
+        resolution, a tick belongs only to the part in which it begins.
         """
         start, end = as_time(start, "start", self), as_time(end, "end", self)
         if not self.start <= start < end <= self.end:
@@ -173,45 +202,77 @@ class Events(Immutable):
                 f"[{start:g}, {end:g}] must be a non-empty part of the window "
                 f"[{self.start:g}, {self.end:g}]"
             )
-        kept = slice(int(np.searchsorted(self._times, end, side="right")))
+        last = end - _rounding(self) if end < self.end else end
+        kept = slice(int(np.searchsorted(self._times, last, side="right")))
         marks, codes = _take(self._marks, kept), _take(self._codes, kept)
         return derived(self, self._times[kept], marks, codes, start=start, end=end, notes=())
 
-    def bin(self, width: Span) -> Counts:
-        """Counts of all types together in bins from the start. A last partial bin is left out."""
+    def bin(self, width: Span, *, by_type: bool = False) -> Counts:
+        """Counts in bins from the start, of all types together unless `by_type`.
+
+        A last partial bin is left out.
+        """
         width = as_duration(width, "width", self.unit)
-        values = bin_counts(self.times, self.start, self.end, width)
+        if by_type and self._codes is None:
+            raise ValueError("by_type needs events with types")
+        # An event at the very end of a coarse clock's window belongs to the tick that begins there.
+        end = self.end + self.resolution * bool(
+            (self.times[-1:] > self.end - _rounding(self)).any()
+        )
+        values: Any = bin_counts(self.times, self.start, end, width)
+        if by_type and self._codes is not None:
+            require_memory(
+                24 * values.size * len(self.labels or ()), "the counts", "widen the bins"
+            )
+            codes, labels = self._codes[self._first :], enumerate(self.labels or ())
+            values = pd.DataFrame(
+                {
+                    label: bin_counts(self.times[codes == k], self.start, end, width)
+                    for k, label in labels
+                }
+            )
         counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
-        lost = len(self) - int(values.sum())
+        lost = len(self) - int(counts.values.sum())
         notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
+        ticks = width / self.resolution if self.resolution else 1.0
+        if ticks < 100 and abs(ticks - max(round(ticks), 1)) > 1e-6:
+            notes.append(
+                f"A bin spans {ticks:.3g} ticks of the clock, so some hold more ticks than others, "
+                f"which looks like a cycle. Choose a multiple of {self.resolution:g}."
+            )
         return replaced(counts, notes=(*self.notes, *notes), reading=self.reading)
 
     def jitter(self, *, seed: Seed = None, width: Span | None = None) -> Events:
-        """Undo rounding: move each time uniformly within `width`, by default the shortest gap.
+        """Move each time uniformly within `width`, by default the tick that most times lie on.
 
-        No event crosses an edge of the window.
+        No event crosses an edge of the window, and the result's times count as exact. For a kernel
+        that is sharp beside the tick this is biased, and `resolution` is not.
         """
         if width is None:
             gaps = np.diff(self._times)
-            if not gaps.any():
+            if not (self.resolution or gaps.any()):
                 raise ValueError("the clock's resolution is unknown: pass jitter(width=...)")
-            width = gaps[gaps > 0].min()
+            width = self.resolution or common_tick(self._times, self.unit) or gaps[gaps > 0].min()
         half = as_duration(width, "width", self.unit) / 2
         low, high = self._times - half, np.minimum(self._times + half, self.end)
         low[self._first :] = np.maximum(low[self._first :], self.start)
         high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
         moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
-        return derived(self, moved, self._marks, self._codes)
+        return derived(self, moved, self._marks, self._codes, resolution=0.0)
 
     def merge_ties(self) -> Events:
-        """Keep one event for each time and type: the one with the largest mark."""
+        """Keep one event for each time and type: the one with the largest mark.
+
+        The result's times count as exact.
+        """
         codes = np.zeros(self._times.size) if self._codes is None else self._codes
         by_mark = codes if self._marks is None else -self._marks
         order = np.lexsort((by_mark, codes, self._times))
         leads = np.ones(order.size, dtype=bool)
         leads[1:] = (np.diff(self._times[order]) != 0) | (np.diff(codes[order]) != 0)
         kept = np.sort(order[leads])
-        return derived(self, self._times[kept], _take(self._marks, kept), _take(self._codes, kept))
+        marks, types = _take(self._marks, kept), _take(self._codes, kept)
+        return derived(self, self._times[kept], marks, types, resolution=0.0)
 
     def to_frame(self) -> pd.DataFrame:
         """The window's events, with the columns time, date, mark and type where they exist."""
@@ -224,7 +285,7 @@ class Events(Immutable):
             return NotImplemented
         same_frame = all(
             getattr(self, name) == getattr(other, name)
-            for name in ("start", "end", "ties", "labels", "origin", "unit")
+            for name in ("start", "end", "ties", "labels", "origin", "unit", "resolution")
         )
         pairs: Any = zip(columns(self), columns(other), strict=True)
         return same_frame and all(np.array_equal(*pair) for pair in pairs)
@@ -233,19 +294,22 @@ class Events(Immutable):
         return hash((self.start, self.end, self._times.size))
 
     def __repr__(self) -> str:
-        return for_console(f"<Events: {describe(self)}>")
+        return for_console(f"<Events: {describe_events(self)}>")
 
 
 EventData: TypeAlias = Events | Sequence[Events]
 
 
 def as_sequences(data: Any) -> tuple[Events, ...]:
-    """One `Events`, or a list of them, as a tuple of independent sequences."""
+    """One `Events`, or a list of them, as a tuple of independent sequences.
+
+    If their resolutions differ, all are put on the coarsest clock.
+    """
     if isinstance(data, Events):
         return (data,)
-    if isinstance(data, Counts):
-        raise ValueError("this needs event times, and there are only counts; pass Events as well")
     sequences = tuple(data) if isinstance(data, Iterable) else ()
+    if any(isinstance(own, Counts) for own in (data, *sequences[:1])):
+        raise ValueError("this needs event times, and there are only counts; pass Events as well")
     if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
         raise TypeError(
             f"expected Events or a list of them, got {type(data).__name__}; "
@@ -254,7 +318,30 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
     units = {sequence.unit for sequence in sequences} - {None}
     if len(units) > 1:
         raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
-    return sequences
+    tick = max(sequence.resolution for sequence in sequences)
+    return tuple(s if s.resolution >= tick * (1 - 1e-9) else _coarsened(s, tick) for s in sequences)
+
+
+def _coarsened(events: Events, tick: float) -> Events:
+    _, marks, codes, _ = columns(events)
+    times = on_ticks(columns(events).times, tick, events.start, events.end)
+    note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
+    frame = {"end": float(times.max(initial=events.end)), "notes": (*events.notes, note)}
+    return derived(events, times, marks, codes, resolution=tick, ties="simultaneous", **frame)
+
+
+def as_resolution(value: Any, unit: str | None) -> float:
+    if not is_duration(value) and (number := finite_number(value, "resolution")) <= 0:
+        if number < 0:
+            raise ValueError(f"resolution must be 0 for exact times, or positive; got {value!r}")
+        return 0.0
+    return as_duration(value, "resolution", unit)
+
+
+def _rounding(events: Events) -> float:
+    """How far a time may lie from its tick's start."""
+    tick = events.resolution
+    return tick and tick * slack(tick, events.start, events.end)
 
 
 def stacked_by_type(arrays: Any) -> tuple[Array, pd.Categorical]:
@@ -286,7 +373,12 @@ def codes_under(labels: tuple[Any, ...] | None, events: Events, history: bool = 
     return recoded[codes if history else codes[first:]]
 
 
-def marks_of(events: Events, history: bool = True) -> Array:
+def marks_of(events: Events | Counts, history: bool = True) -> Array:
+    if isinstance(events, Counts):
+        raise ValueError(
+            "counts have no marks, so a model with marks cannot take them; for marks on a coarse "
+            "clock, use Events(..., resolution=)"
+        )
     times, marks, _, first = columns(events)
     if marks is None and times.size:
         raise ValueError(
@@ -300,30 +392,29 @@ def derived(
     events: Events, times: Array, marks: Array | None, codes: Array | None, **window: Any
 ) -> Events:
     """Plain `Events` of other times, with the same labels, units and, unless given, window."""
-    kept = ("start", "end", "ties", "labels", "origin", "unit", "notes")
-    frame = {name: getattr(events, name) for name in kept} | window
-    return replaced(object.__new__(Events), **frame, **_stored(frame["start"], times, marks, codes))
+    kept = ("start", "end", "ties", "labels", "origin", "unit", "notes", "resolution")
+    frame = replaced(object.__new__(Events), **{n: getattr(events, n) for n in kept} | window)
+    return replaced(frame, **_stored(frame, times, marks, codes))
 
 
-def describe(data: EventData | Counts) -> str:
-    if isinstance(data, Counts):
-        return describe_counts(data)
-    events, *others = sequences = as_sequences(data)
-    if others:
-        return f"{counted(sum(map(len, sequences)), 'event')} in {len(sequences):,} sequences"
+def describe_events(events: Events) -> str:
     words = f"{counted(len(events), 'event')} on [{events.start:.10g}, {events.end:.10g}]"
     if events.origin is not None:
         words += f" {events.unit}s from {events.origin.isoformat(sep=' ')}"
+    if events.resolution:
+        words += f", on a clock of {tick_in_words(events.resolution, events.unit)}"
     if events.history.size:
         words += f", after {events.history.size:,} as history"
     return words if events.labels is None else f"{words}, of the types {listing(events.labels)}"
 
 
-def _stored(start: float, times: Array, marks: Array | None, codes: Array | None) -> dict[str, Any]:
+def _stored(
+    frame: Events, times: Array, marks: Array | None, codes: Array | None
+) -> dict[str, Any]:
     if np.any(times[1:] < times[:-1]):
         order = np.argsort(times, kind="stable")
         times, marks, codes = times[order], _take(marks, order), _take(codes, order)
-    first = int(times.searchsorted(start))
+    first = int(times.searchsorted(frame.start - _rounding(frame)))
     return {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
 
 

@@ -143,3 +143,13 @@ def seconds_in(duration: Any, name: str) -> float:
             f"{name} must be a number, or a duration of fixed length such as '90min' or '7 days'; "
             f"got {duration!r}"
         ) from None
+
+
+def tick_in_words(tick: float, unit: str | None) -> str:
+    """For dated data in the unit that suits it, as in "1 millisecond"."""
+    if unit not in UNITS:
+        return f"{tick:.6g}"
+    seconds = tick * UNITS[str(unit)]
+    name = next((n for n, length in UNITS.items() if length <= 1.001 * seconds), "microsecond")
+    number = f"{seconds / UNITS[name]:.6g}"
+    return f"{number} {name}{'s' * (number != '1')}"

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.estimates import estimate_table
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.notes import mark_notes
@@ -45,7 +44,7 @@ def build_fit(
         ]
     alarms = [*hook_faults(model, data), *alarms]
     for alarm in alarms:
-        warnings.warn(alarm, FitWarning, stacklevel=4 + isinstance(data, Counts))
+        warnings.warn(alarm, FitWarning, stacklevel=4 + (method != "likelihood"))
     stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
     return Fit(
         model=model,

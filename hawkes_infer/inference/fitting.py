@@ -1,18 +1,17 @@
 """The verb `fit`."""
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import EventData
+from hawkes_infer.data.sequences import Data, are_counts, sequences_of
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.support.arrays import Seed, whole_number
+from hawkes_infer.support.arrays import Seed, one_of, whole_number
 
 
 def fit(
     model: Hawkes | Kernel,
-    data: EventData | Counts,
+    data: Data,
     *,
     method: str | None = None,
     stationary: bool = False,
@@ -29,9 +28,11 @@ def fit(
     model
         A `Hawkes` model or a bare kernel. Parameters given as numbers stay fixed.
     data
-        `Events`, a list of independent sequences, or `Counts`.
+        `Events` or `Counts`, or a list of independent sequences of either.
     method
-        For events, "likelihood". For counts, "moments" (the default), "whittle" or "simulated".
+        For events, "likelihood". For counts, also "moments", "whittle" or "simulated". Their
+        default is "moments", unless they have types, several sequences, a history or unobserved
+        bins, or the baseline varies.
     stationary
         Keep the branching ratio below 1, as "moments" and "whittle" always do.
     max_iterations
@@ -52,13 +53,25 @@ def fit(
     """
     model = as_model(model, data)
     limit = whole_number(max_iterations, "max_iterations")
-    if isinstance(data, Counts):
-        from hawkes_infer.inference.moments.fitting import fit_counts
+    is_plain = (lags, weighting, simulator) == (None, None, None)
+    if are_counts(data):
+        from hawkes_infer.inference.moments.fitting import METHODS, fit_counts, unsupported
 
+        one_of(method or "moments", "for Counts, method", ("likelihood", *METHODS))
+        if method is None and is_plain and unsupported(model, sequences_of(data), "moments"):
+            method = "likelihood"
         if stationary and method == "simulated":
             raise ValueError("method='simulated' does not support stationary=True; use 'whittle'")
-        return fit_counts(model, data, method or "moments", lags, weighting, simulator, seed, limit)
-    if method not in (None, "likelihood") or (lags, weighting, simulator) != (None, None, None):
+        if method != "likelihood":
+            return fit_counts(
+                model, data, method or "moments", lags, weighting, simulator, seed, limit
+            )
+        if not is_plain:
+            raise ValueError(
+                "lags, weighting and simulator do not apply to method='likelihood'; to correct "
+                "its bias with a simulator, use correct_bias"
+            )
+    if method not in (None, "likelihood") or not is_plain:
         raise ValueError(
             "events are fitted by method='likelihood'; for the other methods, and for lags, "
             "weighting or simulator, pass events.bin(width)"

@@ -7,10 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, codes_under
-from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.data.sequences import bin_width
+from hawkes_infer.inference.quantile_residuals import quantile_levels
+from hawkes_infer.inference.within_ticks import occupied_ticks, rescaled_times
+from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.arrays import Array, Seed
 from hawkes_infer.support.series import autocorrelation
 
 KS, AD, LB = "Kolmogorov-Smirnov", "Anderson-Darling", "Ljung-Box"
@@ -28,14 +32,25 @@ _FAULTS = {
     PACE: "the cumulative count drifts from the model's",
     SUCCESSIVE: "successive gaps are correlated",
 }
+_FAULTS_OF_COUNTS = {
+    KS: "the counts do not spread as the model says",
+    AD: "the counts do not spread as the model says",
+    LB: "runs of residuals are correlated",
+    PACE: "the residuals drift over the window",
+    SUCCESSIVE: "successive residuals are correlated",
+}
 
 
 class Rescaled(NamedTuple):
-    """The compensator's growth between events, and over the whole window; also for each type."""
+    """The compensator's growth between events, and over the whole window; also for each type.
+
+    For counts, `levels` are each bin's randomised quantile, and the gaps are made from those.
+    """
 
     gaps: Array
     total: float
     by_type: dict[Any, Any]
+    levels: Array | None = None
 
 
 class Fault(NamedTuple):
@@ -45,9 +60,40 @@ class Fault(NamedTuple):
     test: str | None = None
 
 
-def time_changed(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
+def time_changed(model: Hawkes, sequences: Sequence[Any], seed: Seed = None) -> Rescaled:
+    """Data in bins need random numbers, which without a `seed` are always the same."""
+    if not bin_width(sequences[0]):
+        return _of_exact_times(model, sequences)
+    rng = np.random.default_rng(0 if seed is None else seed)
+    if isinstance(sequences[0], Counts):
+        return _of_levels(*quantile_levels(model, sequences, rng))
+    ticks = occupied_ticks(model, sequences)
+    (pooled, own), totals = rescaled_times(ticks, rng), ticks.before[-1]
+
+    def between(times: Array, total: float, by_type: Any) -> Rescaled:
+        return Rescaled(np.maximum(np.diff(np.sort(times), prepend=0.0), 1e-300), total, by_type)
+
+    labels = enumerate(ticks.labels or ())
+    by_type = {label: between(own[ticks.codes == k], totals[k], {}) for k, label in labels}
+    return between(pooled, float(totals.sum()), by_type)
+
+
+def _of_levels(levels: Array, labels: tuple[Any, ...] | None) -> Rescaled:
+    """A uniform level u gives the unit exponential gap −log(1 − u), so the same tests serve."""
+
+    def of(own: Array, by_type: Any) -> Rescaled:
+        gaps = -np.log1p(-own[~np.isnan(own)])
+        return Rescaled(gaps, float(gaps.sum()), by_type, own)
+
+    by_type = {label: of(levels[:, k], {}) for k, label in enumerate(labels or ())}
+    # The types of one bin depend on each other, so for all types each bin gives one in turn.
+    turns = np.arange(len(levels))
+    return of(levels[turns, turns % levels.shape[1]], by_type)
+
+
+def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
-    intensity = Intensity.of(model, sequences, queries)
+    intensity = intensity_of(model, sequences, queries)
     line, labels = intensity.timeline, intensity.index.labels
     increments = intensity.increments(intensity.index.values)
     # Rounding may leave a tie with a trace of a gap, or a tiny true gap with none.
@@ -72,19 +118,19 @@ def threshold(test: str, types: int) -> float:
 def faults(rescaled: Any, p_values: Mapping[Any, pd.Series] | None = None) -> list[Fault]:
     """What fails, the strongest evidence first. Any `p_values`, by label, are used as given."""
     parts, count = {None: rescaled, **rescaled.by_type}, rescaled.gaps.size
+    words = _FAULTS if rescaled.levels is None else _FAULTS_OF_COUNTS
     found = [
-        Fault(p_value, _FAULTS[test], label, test)
+        Fault(p_value, words[test], label, test)
         for label, part in parts.items()
         for test, p_value in (p_values[label] if p_values else all_tests(part)["p_value"]).items()
         if p_value < threshold(test, len(rescaled.by_type))
     ]
     above = special.gammainc(count, rescaled.total) if count else 1.0
     if (p_value := 2 * min(special.pdtr(count, rescaled.total), above)) < PANEL_LEVEL:
-        found.append(
-            Fault(
-                p_value, f"it expects {rescaled.total:,.0f} events where there are {count:,}", None
-            )
-        )
+        size = f"it expects {rescaled.total:,.0f} events where there are {count:,}"
+        if rescaled.levels is not None:
+            size = f"too {'many' if rescaled.total > count else 'few'} counts are high for it"
+        found.append(Fault(p_value, size, None))
     if np.sum(rescaled.gaps == 0) > max(_TOLERATED_TIES * count, 2):
         found.append(Fault(0.0, "it cannot produce so many ties", None))
     return sorted(found, key=lambda fault: fault.p_value)

@@ -1,9 +1,13 @@
 """What a reader of a result should know about the data and the model, in words."""
 
-import numpy as np
+from typing import Any
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import EventData, as_sequences, marks_of
+import numpy as np
+from scipy import special
+
+from hawkes_infer.data.events import as_sequences, marks_of
+from hawkes_infer.data.sequences import Data, bin_width, sequences_of
+from hawkes_infer.inference.clock_notes import clock_notes
 from hawkes_infer.inference.goodness import faults, time_changed
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.part import family
@@ -13,14 +17,16 @@ MISFIT = (
     "The residuals reject this model, and its intervals assume that it is true. They are then too "
     "narrow, above all the branching ratio's; compare other kernels and baselines."
 )
+_RUNNING_START = (
+    "The first count is far too high for a process that starts from an empty past, which biases "
+    "the fit. Keep the first bins as history, with counts.between(start, end) (--start)."
+)
 
 
-def data_notes(data: EventData | Counts) -> list[str]:
-    if isinstance(data, Counts):
-        return list(data.notes)
-    sequences = as_sequences(data)
+def data_notes(data: Data) -> list[str]:
+    sequences = sequences_of(data)
     notes = list(dict.fromkeys(note for events in sequences for note in events.notes))
-    ties = sum(events.tie_count for events in sequences)
+    ties = 0 if bin_width(sequences[0]) else sum(events.tie_count for events in sequences)
     if ties:
         ordered = all(events.ties == "ordered" for events in sequences)
         rule = "each excites the later ones" if ordered else "they do not excite each other"
@@ -33,7 +39,7 @@ def data_notes(data: EventData | Counts) -> list[str]:
     return notes
 
 
-def mark_notes(model: Hawkes, template: Hawkes, data: EventData) -> list[str]:
+def mark_notes(model: Hawkes, template: Hawkes, data: Any) -> list[str]:
     if model.marks is None:
         return []
     marks = [marks_of(events, history=False) for events in as_sequences(data)]
@@ -63,5 +69,14 @@ def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list
     return [words]
 
 
-def misfit_notes(model: Hawkes, data: EventData) -> list[str]:
-    return [MISFIT] if faults(time_changed(model, as_sequences(data))) else []
+def misfit_notes(model: Hawkes, data: Data) -> list[str]:
+    """What the residuals and the clock say against a model that was fitted by its likelihood."""
+    sequences = sequences_of(data)
+    rescaled, notes = time_changed(model, sequences), clock_notes(model, sequences)
+    if rescaled.levels is not None:
+        firsts = np.cumsum([0, *map(len, sequences[:-1])])[[not len(s.history) for s in sequences]]
+        parts = rescaled.by_type.values() or [rescaled]
+        scores = special.ndtri([np.asarray(part.levels)[firsts] for part in parts])
+        if np.nansum(scores) > 3.5 * np.sqrt(np.isfinite(scores).sum()):
+            notes.append(_RUNNING_START)
+    return [*notes, MISFIT] if faults(rescaled) else notes

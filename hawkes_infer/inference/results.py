@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import as_sequences, describe
+from hawkes_infer.data.sequences import are_counts, describe, observation_count, sequences_of
 from hawkes_infer.inference.estimates import RATIO, Estimates, intervals, normal_quantile
 from hawkes_infer.inference.mle.draws import plausible_models
 from hawkes_infer.inference.mle.surface import Surface
 from hawkes_infer.inference.notes import data_notes, misfit_notes, ratio_notes
+from hawkes_infer.inference.residual_results import rescaled
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, one_of
@@ -133,7 +133,7 @@ class Fit(Result):
         """Sentences on anything that limits the result.
 
         They cover boundaries, parameters that the data do not determine, stationarity, residuals
-        that reject the model, ties and a guessed window.
+        that reject the model, the clock, ties and a guessed window.
         """
         ratio = self._estimates.estimate[-1]
         found = ratio_notes(self.model, ratio, *self._ratio_interval(0.05))
@@ -193,7 +193,8 @@ class Fit(Result):
 
     def _draw(self, count: int, rng: np.random.Generator) -> tuple[list[Hawkes], list[str]]:
         if self.method != "likelihood":
-            return super()._draw(count, rng)
+            note = f"A fit by {self._method_title} takes the parameters as known"
+            return [self.model], [f"{note}; method='likelihood' allows for their uncertainty."]
         note = "The parameters' uncertainty comes from the fit's normal approximation"
         if len(held := self.bse.index[self.bse.isna()]):
             note += f", which has none for {listing(held)}"
@@ -280,7 +281,7 @@ class Fit(Result):
 
     @property
     def llf(self) -> float:
-        """The maximum of the log-likelihood. Like `aic` and `bic`, a fit to counts has none."""
+        """The maximum of the log-likelihood. Like `aic` and `bic`, a fit by moments has none."""
         return self._statistic("llf", "likelihood, AIC or BIC")
 
     @property
@@ -290,16 +291,20 @@ class Fit(Result):
 
     @property
     def nobs(self) -> int:
-        """The number of events, or of bins."""
-        data = self.data
-        return len(data) if isinstance(data, Counts) else sum(map(len, as_sequences(data)))
+        """The number of events, or of observed bins."""
+        return observation_count(sequences_of(self.data))
 
     def plot(self) -> Figure:
-        """For counts: the fitted autocorrelation over the sample's, with a 95% band."""
+        """For counts: the fitted autocorrelation over the sample's, with a 95% band.
+
+        A fit to counts by the likelihood draws its residuals instead.
+        """
         from hawkes_infer.plotting.correlogram import correlogram_figure
 
-        if not isinstance(self.data, Counts):
+        if not are_counts(self.data):
             raise ValueError("a fit to event times is drawn by residuals(fit).plot()")
+        if self.method == "likelihood":
+            return rescaled(self.model, sequences_of(self.data)).plot()
         acf, fitted, stderr = (self._statistics[n] for n in ("acf", "fitted_acf", "acf_stderr"))
         title = f"{title_of(self.model)}, by {self._method_title}"
         return correlogram_figure(acf, fitted, stderr, title)
@@ -325,7 +330,7 @@ class Fit(Result):
         return with_notes(lines, self.notes)
 
     def _heading(self) -> list[str]:
-        if not isinstance(self.data, Counts):
+        if self.method == "likelihood":
             scores = f"log-likelihood {self.llf:.3f}   AIC {self.aic:.3f}   BIC {self.bic:.3f}"
             return [describe(self.data), scores]
         lines = [describe(self.data)]
@@ -339,6 +344,10 @@ class Fit(Result):
     def __repr__(self) -> str:
         score = f"llf={self.llf:.3f}" if hasattr(self, "llf") else f"by {self._method_title}"
         return f"<Fit: {self.model!r}, {score}{'' if self.converged else ', not converged'}>"
+
+
+def has_likelihood(result: Result) -> bool:
+    return result.method in ("likelihood", "sampling")
 
 
 @lru_cache(maxsize=8)

@@ -34,7 +34,7 @@ _SAY_WHAT_ABSENT_MEANS = (
 def read_counts(
     source: Source,
     *,
-    count: str | None = None,
+    count: str | Sequence[str] | None = None,
     time: str | Sequence[str] | None = None,
     width: Any = None,
     unit: str = "day",
@@ -57,7 +57,7 @@ def read_counts(
     ----------
     count, time
         Column names, found by their usual ones by default. The times are the bins' starts, in any
-        order, and must be evenly spaced.
+        order, and must be evenly spaced. A list as `count` gives a type for each of its columns.
     width
         The bins' width. It is needed only without a time column. Given with one, it takes the rows
         as successive bins and ignores their times, unless `absent` is given too.
@@ -82,13 +82,21 @@ def read_counts(
     step = None if width is None else as_duration(width, "width", unit)
     is_successive = step is not None and absent is None
     clock_columns = _clock_columns(table, time, is_successive)
-    column = _count_column(table, count, clock_columns)
-    clock_columns = [own for own in clock_columns if own != column]
+    chosen = _count_columns(table, count, clock_columns)
+    clock_columns = [own for own in clock_columns if own not in chosen]
     table = filtered(without_totals(table, clock_columns), keep, within)
     if step is not None and (is_successive or not clock_columns):
-        values = _values(table, column, absent)
+        if drop_duplicates and not clock_columns:
+            raise ValueError(
+                "drop_duplicates needs a column of times, as equal counts are no repeats"
+            )
+        if drop_duplicates:
+            table, _ = without_repeats(table, np.zeros(len(table.frame)))
+        values = _values(table, chosen, absent)
         _note_closed_gaps(table, clock_columns, spelling)
-        return _recorded(Counts(values, step), table, column, None, "successive bins")
+        return _recorded(
+            Counts(_labelled(values, chosen), step), table, chosen, None, "successive bins"
+        )
     if not clock_columns or len(table.frame) < 2:
         raise ValueError(
             f"{table.name} does not show the bins' width; give it with width= (--width), or name "
@@ -102,13 +110,13 @@ def read_counts(
         table, times = without_repeats(table, times)
     places, step = _places(table, clock_columns[-1], times, step, absent)
     require_memory(40 * (places.max() + 1.0), f"{places.max() + 1:,} bins", "look for a wrong date")
-    values = np.full(places.max() + 1, _ABSENT.get(absent or "", 0.0))
-    values[places] = _values(table, column, absent)
-    if filled := values.size - places.size:
+    values = np.full((places.max() + 1, len(chosen)), _ABSENT.get(absent or "", 0.0))
+    values[places] = _values(table, chosen, absent)
+    if filled := len(values) - places.size:
         table.notes.append(f"Took {counted(filled, 'bin')} without a row as {absent}.")
     dated = {} if origin is None else {"origin": origin, "unit": unit}
-    counts = Counts(values, step, start=times.min(), **dated)
-    return _recorded(counts, table, column, ",".join(map(str, clock_columns)), clock.form)
+    counts = Counts(_labelled(values, chosen), step, start=times.min(), **dated)
+    return _recorded(counts, table, chosen, ",".join(map(str, clock_columns)), clock.form)
 
 
 def _clock_columns(table: Table, time: Any, may_do_without: bool) -> list[Any]:
@@ -120,7 +128,15 @@ def _clock_columns(table: Table, time: Any, may_do_without: bool) -> list[Any]:
         return []
 
 
-def _values(table: Table, column: Any, absent: str | None) -> Array:
+def _labelled(values: Array, columns: list[Any]) -> Any:
+    return values[:, 0] if len(columns) == 1 else pd.DataFrame(values, columns=columns)
+
+
+def _values(table: Table, columns: list[Any], absent: str | None) -> Array:
+    return np.column_stack([_column_values(table, column, absent) for column in columns])
+
+
+def _column_values(table: Table, column: Any, absent: str | None) -> Array:
     is_given = table.frame[column].notna().to_numpy() | (absent is None)
     given, values = (
         table.where(is_given, ""),
@@ -207,20 +223,26 @@ def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form:
             d.isoformat() for d in dates_after(counts.origin, np.array(window), counts.unit)
         )
     reading = record(
-        table, {"count": column, "time": time}, times=form, unit=counts.unit, window=window
+        table,
+        {"count": ",".join(map(str, column)), "time": time},
+        times=form,
+        unit=counts.unit,
+        window=window,
     )
     return replaced(counts, notes=tuple(table_notes(table)), reading=reading)
 
 
-def _count_column(table: Table, count: str | None, clock_columns: list[Any]) -> Any:
+def _count_columns(table: Table, count: Any, clock_columns: list[Any]) -> list[Any]:
     if count is not None:
-        return table.named(count, "count")
+        is_list = isinstance(count, str) and "," in count and count not in table.frame
+        names_given = count.split(",") if is_list else [count] if np.ndim(count) == 0 else count
+        return [table.named(name, "count") for name in names_given]
     columns = table.frame.columns
     others = [own for own in columns if own not in clock_columns] or columns
     found = others[0] if len(others) == 1 else table.find(names.COUNTS, "count")
     if found is None:
         raise ValueError(
             f"{table.name} has no column with a usual name for counts among "
-            f"{listing(columns, 20)}; name it with count= (--count)"
+            f"{listing(columns, 20)}; name it with count= (--count), or several for a type each"
         )
-    return found
+    return [found]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, columns
+from hawkes_infer.data.events import Events, as_resolution, columns, derived
 from hawkes_infer.io.registry import known_parts, rebuilt
 from hawkes_infer.model.hawkes import Hawkes, arguments_of
 from hawkes_infer.model.part import Part, family, is_built_in
@@ -55,11 +55,31 @@ def _tagged(value: Any) -> tuple[str, Any]:
         cells = {name: value[name].to_numpy() for name in value}
         return "table", _fields({"index": value.index.tolist(), "columns": cells})
     if isinstance(value, Events):
-        names = ("start", "end", "ties", "labels", "origin", "unit", "notes", "reading")
+        names = (
+            "start",
+            "end",
+            "ties",
+            "labels",
+            "origin",
+            "unit",
+            "notes",
+            "reading",
+            "resolution",
+        )
         arrays = dict(zip(("times", "marks", "codes"), columns(value), strict=False))
         return "Events", _fields({name: getattr(value, name) for name in names} | arrays)
     if isinstance(value, Counts):
-        members = ("values", "width", "start", "origin", "unit", "notes", "reading")
+        members = (
+            "values",
+            "labels",
+            "history",
+            "width",
+            "start",
+            "origin",
+            "unit",
+            "notes",
+            "reading",
+        )
         return "Counts", _fields({name: getattr(value, name) for name in members})
     # A model and its parts are stored as their constructors' arguments, which stay valid.
     if isinstance(value, Hawkes):
@@ -137,13 +157,21 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(index))
 
 
-def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:
+def _events(
+    codes: Any, labels: Any, notes: Any, reading: Any, resolution: float = 0.0, **arguments: Any
+) -> Events:
+    """Files before version 3 have no resolution."""
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
-    return replaced(Events(**arguments, types=types), notes=notes, reading=reading)
+    events = replaced(Events(**arguments, types=types), resolution=as_resolution(resolution, None))
+    return replaced(derived(events, *columns(events)[:3]), notes=notes, reading=reading)
 
 
-def _counts(notes: Any, reading: Any, **arguments: Any) -> Counts:
-    return replaced(Counts(**arguments), notes=notes, reading=reading)
+def _counts(
+    notes: Any, reading: Any, labels: Any = None, history: Any = None, **arguments: Any
+) -> Counts:
+    """Files before version 3 have no labels and no history."""
+    counts = replaced(Counts(**arguments), notes=notes, reading=reading, labels=labels)
+    return counts if history is None else replaced(counts, history=history)
 
 
 def _dataset(variables: Any, coordinates: Any, attributes: Any) -> Any:

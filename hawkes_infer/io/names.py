@@ -32,7 +32,7 @@ MAGNITUDE_SCALES = ("mw", "ml")
 OTHER_MAGNITUDES = (
     r"m|m[bcdjs]|mjma|mw[a-z]{0,2}|mlv?|mb_?lg|(\w+_)?mag(nitud[eo]?)?(_?m[a-z]|_value)?"
 )
-COUNTS = ("count", "counts", "n", "events", "cases")
+COUNTS = ("count", "counts", "n", "events", "cases", "case_count")
 OTHER_COUNTS = r"\w+_(counts?|cases)|(n|num|number)_(of_)?events|deaths|incidence"
 EVENT_TYPES = ("type", "event_type", "eventtype")
 LONGITUDES = ("longitude", "lon", "long")

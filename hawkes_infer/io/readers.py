@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.units import UNITS, as_date, dates_after, times_since
+from hawkes_infer.data.resolution import common_tick
+from hawkes_infer.data.units import UNITS, Span, as_date, dates_after, tick_in_words, times_since
 from hawkes_infer.io import odd_rows
 from hawkes_infer.io.clock import SECONDS_AFTER_MIDNIGHT, note_unused_unit, read_times
 from hawkes_infer.io.dates import Spelling
@@ -18,11 +19,20 @@ from hawkes_infer.io.mark_column import mark_column, marks, with_marks
 from hawkes_infer.io.objects import ARRAYS
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sources import Source, open_table
+from hawkes_infer.io.table import Table
 from hawkes_infer.io.time_columns import time_columns
 from hawkes_infer.io.zones import given_zone
 from hawkes_infer.support.arrays import Array, finite_number, one_of
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import printable
+from hawkes_infer.support.text import counted, printable
+
+
+class _Unstated(str):
+    """A default that can be told from the same word given by the caller."""
+
+
+UNSTATED_TIES = _Unstated("simultaneous")
+_MANY_TIES = 0.01
 
 
 def read_events(
@@ -35,7 +45,7 @@ def read_events(
     start: Any = None,
     end: Any = None,
     min_mark: float | None = None,
-    ties: str = "simultaneous",
+    ties: str = UNSTATED_TIES,
     epoch: str | None = None,
     keep: Mapping[str, Any] | None = None,
     within: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -48,6 +58,7 @@ def read_events(
     timezone: Any = None,
     drop_duplicates: bool = False,
     merge_case: bool = False,
+    resolution: Span | None = None,
 ) -> Events:
     """Read events from files or a table. The result's `.reading` records how.
 
@@ -67,8 +78,9 @@ def read_events(
         and rows after it are left out.
     min_mark
         Leave out events, history included, whose mark is lower.
-    ties
-        See `Events`.
+    ties, resolution
+        See `Events`. If neither is given, the times lie on a grid and over 1% of them tie, the
+        resolution is that grid's step. Otherwise, and with `resolution=0`, the times are exact.
     epoch
         "s", "ms", "us" or "ns" if the times count those since 1970, "excel" for a spreadsheet's
         days, or "none" to keep them as plain numbers. By default they are dates if they fall
@@ -125,6 +137,7 @@ def read_events(
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
             table, times = odd_rows.without_repeats(table, times)
+            ordered = np.sort(times)
         else:
             odd_rows.note_repeats(table, times)
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
@@ -132,17 +145,26 @@ def read_events(
         times, table = times[::-1], replace(table, frame=table.frame[::-1])
     kept = times <= last
     table = table.where(kept, "after the end")
+    own_unit = None if origin is None else unit
+    if resolution is None and ties is UNSTATED_TIES:
+        resolution = _found_resolution(table, ordered[: kept.sum()], first, own_unit)
     events = Events(
         times[kept],
         start=first,
         end=last,
         marks=None if marked is None else marks(table, marked),
         types=None if type_column is None else odd_rows.type_labels(table, type_column, merge_case),
-        ties=ties,
+        ties=str(ties),
+        resolution=resolution or 0.0,
         origin=origin,
-        unit=None if origin is None else unit,
+        unit=own_unit,
     )
-    gaps = np.diff(np.append(events.history, events.times))
+    whole = np.append(events.history, events.times)
+    if events.resolution and (moved := int(np.sum(whole != ordered[: whole.size]))):
+        table.notes.append(
+            f"Moved {counted(moved, 'time')} between two ticks to the start of its tick."
+        )
+    gaps = np.diff(whole)
     ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
     reading = record(
         table,
@@ -152,10 +174,30 @@ def read_events(
         window=tuple(float(at) if origin is None else pd.Timestamp(at).isoformat() for at in ends),
         ties=int(events.tie_count),
         resolution=float(gaps[gaps > 0].min()) if gaps.any() else None,
+        **({"clock": events.resolution} if events.resolution else {}),
     )
     return replaced(
         events, notes=(*table_notes(table), *_window_notes(start, end)), reading=reading
     )
+
+
+def _found_resolution(table: Table, ordered: Array, start: float, unit: str | None) -> float:
+    scored = ordered[ordered.searchsorted(start) :]
+    ties = np.count_nonzero(scored[1:] == scored[:-1])
+    if not (ties > _MANY_TIES * scored.size and (tick := common_tick(ordered, unit))):
+        return 0.0
+    table.notes.append(
+        f"The times lie on a clock of {tick_in_words(tick, unit)}, and {ties / scored.size:.0%} "
+        "tie with the one before, so each stands for its whole tick. With resolution=0 "
+        "(--resolution 0) they count as exact."
+    )
+    gaps = np.diff(np.unique(ordered)) * UNITS.get(str(unit), 0.0) / UNITS["day"]
+    if gaps.size > 2 and gaps.min() > 27 and np.isclose(tick * UNITS[str(unit)], UNITS["day"]):
+        table.notes.append(
+            "No two dates are under four weeks apart, so they may stand for months or years. If "
+            "so, count the events in each, and read those with read_counts(width=...) (--counts)."
+        )
+    return tick
 
 
 def _after_midnight(value: Any) -> Any:
@@ -173,7 +215,7 @@ def _on_window(
     clock: Array | pd.DatetimeIndex, start: Any, end: Any, unit: str
 ) -> tuple[Array, float, float, pd.Timestamp | None]:
     """The times, the window's ends, and the date of time 0 if there is one."""
-    dated = isinstance(clock, pd.DatetimeIndex) or (len(clock) == 0 and _is_date(start))
+    dated = isinstance(clock, pd.DatetimeIndex) or (len(clock) == 0 and _is_no_number(start))
     read = partial(_read_date, zone=getattr(clock, "tz", "UTC")) if dated else _read_number
     first = clock.min() if start is None else read(start, "start")
     last = clock.max() if end is None else read(end, "end")
@@ -188,7 +230,7 @@ def _on_window(
     return times_since(first, clock, unit), 0.0, length, first
 
 
-def _is_date(value: Any) -> bool:
+def _is_no_number(value: Any) -> bool:
     return bool(pd.isna(pd.to_numeric(str(value), errors="coerce")))
 
 
@@ -202,7 +244,7 @@ def _read_date(value: Any, name: str, zone: Any) -> pd.Timestamp:
 
 
 def _read_number(value: Any, name: str) -> float:
-    if _is_date(value):
+    if _is_no_number(value):
         raise ValueError(
             f"the times are plain numbers, so {name} must be one too; got '{printable(value)}'"
         )

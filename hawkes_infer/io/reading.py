@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hawkes_infer.data.units import tick_in_words
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.text import counted, listing, printable
 
@@ -38,6 +39,10 @@ def in_words(reading: Mapping[str, Any]) -> dict[str, str]:
     }
     if reading.get("resolution"):
         words["resolution"] = f"{reading['resolution']:.3g}{unit}, the shortest gap"
+    if reading.get("clock"):
+        words["resolution"] = (
+            f"{tick_in_words(reading['clock'], reading['unit'])}, the clock's tick"
+        )
     if "ties" in reading:
         words["ties"] = f"{reading['ties']:,}"
     return words

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.results import Fit
+from hawkes_infer.inference.results import Fit, has_likelihood
 from hawkes_infer.io.encoding import MissingCodeError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
 from hawkes_infer.model.hawkes import has_users_code, parts_of
@@ -20,7 +19,7 @@ from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
 
-_FORMAT, _VERSION = "hawkes_infer", 2
+_FORMAT, _VERSION = "hawkes_infer", 3
 _SHARED = ("model", "data", "converged", "notes", "_template")
 # What a file holds. A change here needs a new version, and a migration from this one.
 _FIELDS = {
@@ -74,7 +73,7 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
 def _fingerprint(result: Fit | Posterior) -> float:
     """A log-likelihood, which changes with any of the user's code in the model."""
     data = result.data
-    if isinstance(data, Counts):
+    if not has_likelihood(result):
         lags = np.geomspace(data.width / 10, data.end - data.start, 100)
         data = Events(np.minimum(data.start + lags, data.end), start=data.start, end=data.end)
     return log_likelihood(result.model, data)

@@ -29,6 +29,13 @@ def time_columns(table: Table, time: str | Sequence[str] | None) -> list[Any]:
 
 def _usual_columns(table: Table) -> list[Any]:
     named, day = table.matching(names.TIMES), _date_parts(table)
+    if not named and not day:  # such as date_of_interest, if no other column holds dates
+        dated = [
+            c
+            for c in table.frame
+            if table.frame[c].dtype.kind == "O" and table.starts_like(c, f"(?:{_DATE}).*")
+        ]
+        named = dated if len(dated) == 1 and "date" in names.plain(dated[0]).split("_") else []
     if not named:
         return _with_time_parts(table, day) if day else []
     hours = [column for column in named if is_time_of_day(table, column)]

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.scoring import inform, score
+from hawkes_infer.likelihood.scoring import inform, score, sum_of_mixed_logs
 from hawkes_infer.likelihood.timeline import Chunk
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
@@ -26,6 +26,13 @@ class ExactTimes(Likelihood):
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         return self._summed(theta, *self._score(theta, derivatives=True))
+
+    def split(self, theta: Array) -> Split:
+        return self.intensity.split(theta)
+
+    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
+        logs = sum_of_mixed_logs(split.background, split.excitation, *factors)
+        return logs - factors[0] * split.background_total - factors[1] * split.excitation_total
 
     def for_model(self, model: Hawkes) -> Likelihood:
         return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))
@@ -81,10 +88,7 @@ class ExactTimes(Likelihood):
                 codes = self.timeline.codes[chunk.points]
                 score(rows, features.rows.active, features.weights, codes, chunk.runs, *part)
                 if sampled is not None:
-                    here = slice(
-                        *self._sample.searchsorted((chunk.points.start, chunk.points.stop))
-                    )
-                    sampled[here] = rows[:, self._sample[here] - chunk.points.start].T
+                    chunk.copy_rows(rows, self._sample, sampled)
             return part
 
         (logs, totals), *others = features.shared(add_up)

@@ -11,7 +11,8 @@ import numpy as np
 
 from hawkes_infer.likelihood.backends.exponential_sums import PairwiseSums, RecursiveSums, Sums
 from hawkes_infer.likelihood.feature_index import FeatureIndex
-from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.timeline import Chunk
 from hawkes_infer.model.hawkes import has_users_code
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.workers import shared_out, thread_count
@@ -28,12 +29,14 @@ class Features:
         self,
         rows: FeatureIndex,
         theta: Array,
-        timeline: Timeline,
+        sources: Sources,
         make: Callable[[int, int, slice], Sums],
+        profiles: Callable[[Chunk], Array],
         targets: Array | None,
     ) -> None:
         """`make` gives the sums of a target and a source, for some of the channels."""
-        self.rows, index, self.timeline = rows, rows.index, timeline
+        self.rows, index, self.sources, self.timeline = rows, rows.index, sources, sources.timeline
+        self.profiles = profiles
         self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
         self.weights[:, rows.active] = theta[rows.linear]
         self.baseline, self.shape = index.baseline.family, theta[index.baseline.shapes]
@@ -79,10 +82,9 @@ class Features:
         sums = sums.resumed_after(self.rows.chunks[:first]) if first else sums
         rows = np.empty((self.weights.shape[1], self.rows.width))
         for chunk in chunks:
-            times = self.timeline.times[chunk.points]
             if not self.baseline.is_constant:
-                profiles = self.baseline.profiles(self.shape, times, self.rows.derivatives)
-                rows[:cut, : times.size] = _flat(profiles)[:cut]
+                profiles = _flat(self.profiles(chunk))[:cut]
+                rows[:cut, : profiles.shape[1]] = profiles
             elif chunk is chunks[0]:
                 rows[:cut] = 1.0
             sums.fill(chunk, rows[cut:])
@@ -94,7 +96,7 @@ class Features:
         return self
 
     def integrals(self) -> Array:
-        """(blocks, 1 or types, rows), once all the chunks have passed."""
+        """(stretches, 1 or types, rows), once all the chunks have passed."""
         line, cut = self.timeline, self.rows.baseline_rows
         kernel = self.sums.integrals()
         integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))

@@ -2,23 +2,30 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
 from hawkes_infer.data.units import as_times
 from hawkes_infer.likelihood.backends.plain_exponential import (
     PlainExponential,
     is_plain_exponential,
 )
+from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
+from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
 from hawkes_infer.likelihood.exact_times import ExactTimes
+from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.arguments import known_model
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
 
@@ -26,13 +33,17 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _ENGINES = ("modes", "expm")
+_MANY_PAIRS = 10**8
 
 
-def log_likelihood(model: Any, events: EventData, *, engine: str = "modes") -> Any:
+def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     """Σ log λ(tᵢ) − ∫ λ over the window, with no shift or scaling and no term for the marks.
 
     Numbers in give a number; PyTensor variables in give a differentiable graph, which is −inf
-    for impossible parameters. A list of `Events` means independent sequences.
+    for impossible parameters. A list means independent sequences.
+
+    For `Counts` it is the logarithm of their probability under the generalised Poisson law. For
+    `Events` with a resolution it is that law too, as a density that tends to the exact times'.
 
     For CARMA, `engine="expm"` uses a matrix exponential for each event, in plain PyTensor. It is
     slow, and is there to check the default against.
@@ -43,24 +54,27 @@ def log_likelihood(model: Any, events: EventData, *, engine: str = "modes") -> A
     >>> model = hi.Hawkes(hi.Exponential(branching=0.5, decay=2), baseline=0.5)
     >>> round(hi.log_likelihood(model, hi.Events([1, 2, 4], end=5)), 6)
     -5.730075
+    >>> round(hi.log_likelihood(model, hi.Counts([2, 0, 3], width=1)), 6)
+    -6.376991
     """
-    one_of(engine, "engine", _ENGINES)
-    sequences = as_sequences(events)
+    sequences = sequences_of(events)
+    _check_engine(engine, sequences[0])
     bound = likelihood_of(known_model(model, sequences), sequences)
     if engine == "expm":
         from hawkes_infer.likelihood.backends import expm
 
         require_values(bound.index)
-        return expm.log_likelihood(bound.index, as_sequences(events))
+        return expm.log_likelihood(bound.index, sequences)
     total = _evaluate(bound, "terms").sum()
     return float(total) if isinstance(total, np.floating) else total
 
 
-def intensity(model: Any, events: Events, t: ArrayLike) -> Any:
+def intensity(model: Any, events: Events | Counts, t: ArrayLike) -> Any:
     """λ(t) given the events strictly before t, at times in any order within the window.
 
     It takes a model or a fit, and for dated events `t` may hold dates.
-    The result has the shape of `t`, after a first axis for the types if there are any.
+    The result has the shape of `t`, after a first axis for the types if there are any. For counts
+    or a coarse clock it is the mean rate over t's bin that the baseline and the earlier bins cause.
 
     Examples
     --------
@@ -69,12 +83,17 @@ def intensity(model: Any, events: Events, t: ArrayLike) -> Any:
     >>> hi.intensity(model, hi.Events([1, 2, 4], end=5), [4.5, 1, 2]).round(6)
     array([0.875529, 0.5     , 0.635335])
     """
-    bound, ranks = _queried(model, events, t)
+    times = _within_window(events, t)
+    if bin_width(events):
+        times = (bins := bins_of(events)).starts(bins.holding(times))
+    bound, ranks = _queried(model, events, times)
     return _arranged(_evaluate(bound, "intensities")[1:], bound.index, ranks)
 
 
-def compensator(model: Any, events: Events, t: ArrayLike, *, engine: str = "modes") -> Any:
+def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: str = "modes") -> Any:
     """Λ(t), the integral of λ from the window's start to t. Shapes are as in `intensity`.
+
+    For counts or a coarse clock it grows evenly within each bin, and not in an unobserved one.
 
     Examples
     --------
@@ -83,23 +102,62 @@ def compensator(model: Any, events: Events, t: ArrayLike, *, engine: str = "mode
     >>> hi.compensator(model, hi.Events([1, 2, 4], end=5), [1, 2]).round(6)
     array([0.5     , 1.432332])
     """
-    one_of(engine, "engine", _ENGINES)
-    bound, ranks = _queried(model, events, t)
-    if engine == "expm":
+    times = _within_window(events, t)
+    _check_engine(engine, events)
+    if bin_width(events):
+        starts = (bins := bins_of(events)).starts(bins.holding(times))
+        bound, ranks = _queried(model, events, np.array([starts, starts + bins.width]))
+        totals = _evaluate(bound, "increments").cumsum(axis=0)
+        before, after = (_arranged(totals, bound.index, own) for own in ranks)
+        return before + (after - before) * np.clip((times - starts) / bins.width, 0, 1)
+    bound, ranks = _queried(model, events, times)
+    if engine == "expm" and isinstance(events, Events):
         from hawkes_infer.likelihood.backends import expm
 
         require_values(bound.index)
-        return expm.compensator(
-            bound.index, events, as_times(_flat(t), "t", events).reshape(np.shape(t))
-        )
+        return expm.compensator(bound.index, events, times)
     return _arranged(_evaluate(bound, "increments").cumsum(axis=0), bound.index, ranks)
 
 
+def _check_engine(engine: str, record: Record) -> None:
+    one_of(engine, "engine", _ENGINES)
+    if engine == "expm" and bin_width(record):
+        raise ValueError(
+            "engine='expm' does not support counts or a resolution; use the default engine, or "
+            "read the events with resolution=0"
+        )
+
+
+def intensity_of(
+    model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
+) -> Any:
+    """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
+    labels, is_marked = shared_labels(model, sequences), model.marks is not None
+    index = ParameterIndex(model, labels)
+    bound: Intensity
+    if bin_width(sequences[0]):
+        bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
+    else:
+        bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries))
+    if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
+        warnings.warn(
+            f"{bound.kernel.title} sums over {pairs:,} pairs of events in every "
+            "evaluation; a shorter cutoff would make it faster",
+            RuntimeWarning,
+            stacklevel=4,
+        )
+    return bound
+
+
 def likelihood_of(
-    model: Hawkes, sequences: Sequence[Events], queries: Sequence[Array] | None = None
+    model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
 ) -> Likelihood:
     """The observation model that suits the data. `queries` cut each window into blocks of time."""
-    bound = Intensity.of(model, sequences, queries)
+    bound = intensity_of(model, sequences, queries)
+    if isinstance(sequences[0], Counts):
+        return GeneralisedPoisson.of_counts(bound)
+    if sequences[0].resolution:
+        return GeneralisedPoisson(bound, None)
     if queries is None and is_plain_exponential(model, sequences):
         return PlainExponential(bound, sequences[0])
     return ExactTimes(bound)
@@ -123,20 +181,26 @@ def _evaluate(bound: Likelihood | Intensity, quantity: str) -> Any:
     return symbolic(bound, quantity)
 
 
-def _queried(model: Any, events: Events, t: ArrayLike) -> tuple[Intensity, Array]:
-    """The intensity with a query time at the start and at each time, and each time's rank."""
-    if not isinstance(events, Events):
-        raise TypeError(f"expected one Events, got {type(events).__name__}")
-    model, times = known_model(model, [events]), as_times(_flat(t), "t", events)
-    outside = (times < events.start) | (times > events.end)
+def _within_window(events: Record, t: ArrayLike) -> Array:
+    if not isinstance(events, Events | Counts):
+        raise TypeError(f"expected one Events or Counts, got {type(events).__name__}")
+    times = as_times(_flat(t), "t", events)
+    outside = (times < events.start) | (times > max(events.end, window_of(events)[1]))
     if outside.any():
         raise ValueError(
             f"t[{np.argmax(outside)}] = {times[outside][0]} lies outside the window "
             f"[{events.start:g}, {events.end:g}], where the events are known"
         )
+    return times.reshape(np.shape(t))
+
+
+def _queried(model: Any, events: Record, times: Array) -> tuple[Intensity, Array]:
+    """The intensity with a query time at the start and at each time, and each time's rank."""
     distinct, ranks = np.unique(times, return_inverse=True)
-    queries = np.concatenate([[events.start], distinct, [events.end]])
-    return Intensity.of(model, [events], [queries]), ranks.reshape(np.shape(t))
+    queries = np.insert(window_of(events), 1, distinct)
+    return intensity_of(known_model(model, [events]), [events], [queries]), ranks.reshape(
+        times.shape
+    )
 
 
 def _flat(t: Any) -> Any:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sums
 from hawkes_infer.likelihood.backends.pairs import DirectSums, Neighbours
 from hawkes_infer.likelihood.feature_index import FeatureIndex
@@ -19,12 +17,10 @@ from hawkes_infer.likelihood.scoring import combine_apart
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.exponential_sum import ExponentialSum
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.index import ParameterIndex, shared_labels
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 
-_MANY_PAIRS = 10**8
 # With fewer pairs than this for each point, direct sums beat a fitted sum of exponentials.
 _FEW_PAIRS = 10
 
@@ -36,6 +32,7 @@ class Split(NamedTuple):
     excitation: Array
     background_total: float
     excitation_total: float
+    counts: Array = np.empty(0)  # how many events each entry stands for, unless all are 1
 
 
 class Intensity:
@@ -43,6 +40,7 @@ class Intensity:
 
     def __init__(self, index: ParameterIndex, timeline: Timeline) -> None:
         self.index, self.timeline, self.kernel = index, timeline, index.kernel.family
+        self.lags = timeline.lags  # where a sum of exponentials must be accurate
         self.rows = {flag: FeatureIndex(index, timeline, flag) for flag in (False, True)}
         self._unmarked = Sources(timeline, index.dimension, None)
         self._latest_sums: dict[tuple[int, int], tuple[bytes, ExponentialSum | None]] = {}
@@ -53,22 +51,6 @@ class Intensity:
                 "ties='ordered' needs a kernel that is finite at lag 0, and "
                 f"{index.model.kernel!r} may not be; use ties='simultaneous' or events.jitter()"
             )
-
-    @classmethod
-    def of(
-        cls, model: Hawkes, sequences: Sequence[Events], queries: Sequence[Array] | None = None
-    ) -> Intensity:
-        labels = shared_labels(model, sequences)
-        timeline = Timeline.of(sequences, labels, model.marks is not None, queries)
-        intensity = cls(ParameterIndex(model, labels), timeline)
-        if (pairs := intensity.direct_pairs or 0) > _MANY_PAIRS:
-            warnings.warn(
-                f"{intensity.kernel.title} sums over {pairs:,} pairs of events in every "
-                "evaluation; a shorter cutoff would make it faster",
-                RuntimeWarning,
-                stacklevel=4,
-            )
-        return intensity
 
     def _direct_pairs(self) -> int | None:
         """How many pairs each evaluation sums over; None if it tries a fitted sum instead."""
@@ -82,10 +64,11 @@ class Intensity:
     @cached_property
     def scales(self) -> DataScales:
         line, d, baseline = self.timeline, self.index.dimension, self.index.baseline.family
+        scored = None if line.sizes is None else line.sizes[line.scored]
         scales = DataScales(
             *line.lags[:2],
-            events=np.bincount(line.codes[line.scored], minlength=d),
-            sources=np.maximum(np.bincount(line.codes + 1, minlength=d + 1)[1:], 1),
+            events=np.bincount(line.codes[line.scored], scored, minlength=d),
+            sources=np.maximum(np.bincount(line.codes + 1, line.sizes, minlength=d + 1)[1:], 1),
             marks=np.empty(0) if line.marks is None else line.marks[line.codes >= 0],
         )
         areas = baseline.integrals(baseline.typical(scales).shape, line.starts, line.ends)[0].sum(
@@ -96,29 +79,48 @@ class Intensity:
         )
 
     def features(self, theta: Array, derivatives: bool, targets: Array | None = None) -> Features:
-        sources = self._sources(theta, derivatives)
+        return self._features(theta, derivatives, targets, self._sources(theta, derivatives))
 
+    def _features(
+        self, theta: Array, derivatives: bool, targets: Array | None, sources: Sources
+    ) -> Features:
         def make(target: int, source: int, chosen: slice) -> Sums:
             shape = self.index.shape_of_pair(theta, target, source)
-            if terms := self._exponential_sum(shape, (target, source)):
-                return RecursiveSums(terms if derivatives else terms.values_only(), sources, chosen)
-            pairs = self.kernel.pair_terms(shape, self.timeline.lags.longest, derivatives)
-            return DirectSums(pairs, sources, chosen)
+            return self._sums(shape, (target, source), derivatives, sources, chosen)
 
-        return Features(self.rows[derivatives], theta, self.timeline, make, targets)
+        profiles = partial(self._profiles, theta[self.index.baseline.shapes], derivatives)
+        return Features(self.rows[derivatives], theta, sources, make, profiles, targets)
+
+    def _sums(
+        self,
+        shape: Array,
+        pair: tuple[int, int],
+        derivatives: bool,
+        sources: Sources,
+        chosen: slice,
+    ) -> Sums:
+        if terms := self._exponential_sum(shape, pair):
+            terms = terms if derivatives else terms.values_only()
+            return RecursiveSums(terms, *terms.remainder(), sources, chosen)
+        pairs = self.kernel.pair_terms(shape, self.lags.longest, derivatives)
+        return DirectSums(pairs, sources, chosen)
+
+    def _profiles(self, shape: Array, derivatives: bool, chunk: Chunk) -> Array:
+        times = self.timeline.times[chunk.points]
+        return self.index.baseline.family.profiles(shape, times, derivatives)
 
     def increments(self, theta: Array) -> Array:
         """The compensator's growth over each block, as (blocks, types)."""
         features = self.features(theta, derivatives=False)
-        return _weighted(features.finished().integrals(), features.weights)
+        return self.timeline.by_block(_weighted(features.finished().integrals(), features.weights))
 
     def intensities(self, theta: Array) -> Array:
-        """λ at each query, as (queries, types)."""
+        """λ at each query that was asked for, as (queries, types)."""
         return _weighted(*self._rows_at_queries(theta, derivatives=False))
 
     def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
         integrals = self.features(theta, derivatives=True).finished().integrals()
-        return self._pullback(theta, integrals, cotangent)
+        return self._pullback(theta, integrals, cotangent[self.timeline.blocks])
 
     def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
         return self._pullback(theta, self._rows_at_queries(theta, derivatives=True)[0], cotangent)
@@ -165,7 +167,7 @@ class Intensity:
         if self.direct_pairs is not None:
             return None
         if latest is None or latest[0] != key:
-            latest = key, self.kernel.exponential_sum(shape, self.timeline.lags)
+            latest = key, self.kernel.exponential_sum(shape, self.lags)
             self._latest_sums[pair] = latest
         return latest[1]
 
@@ -184,7 +186,7 @@ class Intensity:
             by_target.append(
                 np.vstack([rows[:, chunk.queries].T for chunk, rows in features.chunks()])
             )
-        return np.stack(by_target, axis=1), features.weights
+        return np.stack(by_target, axis=1)[self.timeline.asked], features.weights
 
     def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:
         return self.rows[True].chain(theta, (cotangent[:, :, None] * rows).sum(axis=0)[None])[0]

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 
-from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 
 
 class Likelihood(ABC):
     """Each method takes the flat parameter vector θ."""
+
+    constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
 
     def __init__(self, intensity: Intensity) -> None:
         self.intensity, self.index, self.timeline = intensity, intensity.index, intensity.timeline
@@ -29,6 +31,14 @@ class Likelihood(ABC):
     @abstractmethod
     def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
         """The scores are ∂ log λ / ∂θ at a few thousand evenly spread events, as (events, θ)."""
+
+    @abstractmethod
+    def split(self, theta: Array) -> Split:
+        """The baseline's and the kernel's parts, on each of which a start seeks a factor."""
+
+    @abstractmethod
+    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
+        """The value at a θ whose two parts are those of `split`, times these factors."""
 
     @abstractmethod
     def linear_information(self, theta: Array) -> Array:

@@ -59,7 +59,7 @@ class Terms(ModelOp):
     """The blocks' shares of the log-likelihood, and their Jacobian from the same sweep."""
 
     def __init__(self, bound: Likelihood) -> None:
-        blocks = bound.timeline.closing.size
+        blocks = bound.timeline.block_count
         super().__init__(bound, [(blocks,), (blocks, bound.index.size)])
 
     def compute(self, *inputs: Array) -> tuple[Array, ...]:
@@ -101,7 +101,7 @@ class AtQueries(ModelOp):
 
     def __init__(self, bound: Intensity, quantity: str) -> None:
         line = bound.timeline
-        count = line.queries.size if quantity == "intensities" else line.closing.size
+        count = line.asked.size if quantity == "intensities" else line.block_count
         super().__init__(bound, [(count, bound.index.dimension)])
         self.quantity = quantity
 

@@ -7,10 +7,10 @@ Every partial derivative of Σ log λᵢ is then a combination of the totals Σ�
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.vector_math import add_products, sum_of_logs
 
-_BATCH = 512
+BATCH = 512
 # Up to here, a masked vector loop for each type beats one scalar loop.
 _FEW_TYPES = 8
 
@@ -56,10 +56,31 @@ def combine_apart(
     rows: Array, active: Array, cut: int, weights: Array, codes: Array, parts: Array, start: int
 ) -> None:
     """Write what the active rows before and after `cut` add to λ to parts[0] and parts[1]."""
-    for first in range(0, codes.size, _BATCH):
-        points = slice(start + first, start + min(first + _BATCH, codes.size))
+    for first in range(0, codes.size, BATCH):
+        points = slice(start + first, start + min(first + BATCH, codes.size))
         combine(rows, active[:cut], weights, codes, first, parts[0, points])
         combine(rows, active[cut:], weights, codes, first, parts[1, points])
+
+
+@compiled
+def add_totals(
+    rows: Array, codes: Array, first: int, factors: Array, masked: Array, totals: Array
+) -> None:
+    """totals[type of i, r] += rows[r, first + i] × factors[i]. `masked` is room for a batch."""
+    n = factors.size
+    if totals.shape[0] == 1:
+        add_products(rows, first, factors, totals[0])
+    elif totals.shape[0] <= _FEW_TYPES:
+        kinds = codes[first : first + n]
+        for kind in range(totals.shape[0]):
+            for i in range(n):
+                masked[i] = factors[i] if kinds[i] == kind else 0.0
+            add_products(rows, first, masked[:n], totals[kind])
+    else:
+        for i in range(n):
+            code, point = np.uint32(codes[first + i]), np.uint64(first + i)
+            for r in range(totals.shape[1]):
+                totals[code, r] += rows[r, point] * factors[i]
 
 
 @compiled
@@ -73,11 +94,11 @@ def score(
     totals: Array,
 ) -> None:
     """Add to logs (blocks,) and, unless it has no rows, to totals (blocks, types, rows)."""
-    buffer, masked = np.empty(_BATCH), np.empty(_BATCH)
+    buffer, masked = np.empty(BATCH), np.empty(BATCH)
     for run in range(runs.shape[0]):
         last, block = runs[run, 1], runs[run, 2]
-        for first in range(runs[run, 0], last, _BATCH):
-            n = min(_BATCH, last - first)
+        for first in range(runs[run, 0], last, BATCH):
+            n = min(BATCH, last - first)
             rates = buffer[:n]
             combine(rows, active, weights, codes, first, rates)
             logs[block] += sum_of_logs(rates)
@@ -85,19 +106,7 @@ def score(
                 continue
             for i in range(n):
                 rates[i] = 1.0 / rates[i]
-            if weights.shape[0] == 1:
-                add_products(rows, first, rates, totals[block, 0])
-            elif weights.shape[0] <= _FEW_TYPES:
-                kinds = codes[first : first + n]
-                for kind in range(weights.shape[0]):
-                    for i in range(n):
-                        masked[i] = rates[i] if kinds[i] == kind else 0.0
-                    add_products(rows, first, masked[:n], totals[block, kind])
-            else:
-                for i in range(n):
-                    code, point = np.uint32(codes[first + i]), np.uint64(first + i)
-                    for r in range(totals.shape[2]):
-                        totals[block, code, r] += rows[r, point] * rates[i]
+            add_totals(rows, codes, first, rates, masked, totals[block])
 
 
 @compiled
@@ -105,10 +114,10 @@ def inform(
     rows: Array, active: Array, weights: Array, codes: Array, runs: Array, information: Array
 ) -> None:
     """Add Σᵢ rows[r, i] rows[s, i] / λᵢ² to information (types, active, active), for s ≤ r."""
-    buffer, column = np.empty(_BATCH), np.empty(active.size)
+    buffer, column = np.empty(BATCH), np.empty(active.size)
     for run in range(runs.shape[0]):
-        for first in range(runs[run, 0], runs[run, 1], _BATCH):
-            rates = buffer[: min(_BATCH, runs[run, 1] - first)]
+        for first in range(runs[run, 0], runs[run, 1], BATCH):
+            rates = buffer[: min(BATCH, runs[run, 1] - first)]
             combine(rows, active, weights, codes, first, rates)
             for i in range(rates.size):
                 kind, inverse = codes[first + i], 1.0 / rates[i]
@@ -116,3 +125,15 @@ def inform(
                     column[r] = share = rows[active[r], first + i] * inverse
                     for s in range(r + 1):
                         information[kind, r, s] += share * column[s]
+
+
+@reduction
+def sum_of_mixed_logs(first: Array, second: Array, x: float, y: float) -> float:
+    """Σ log(x × first + y × second)."""
+    total, buffer = 0.0, np.empty(BATCH)
+    for start in range(0, first.size, BATCH):
+        left, right = first[start : start + BATCH], second[start : start + BATCH]
+        for i in range(left.size):
+            buffer[i] = x * left[i] + y * right[i]
+        total += sum_of_logs(buffer[: left.size])
+    return total

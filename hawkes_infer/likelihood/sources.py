@@ -19,10 +19,13 @@ class Sources:
     """`amplitudes` is (copies, points), or None if every event counts 1."""
 
     def __init__(self, timeline: Timeline, dimension: int, amplitudes: Array | None) -> None:
+        self._is_fixed = amplitudes is None
+        if amplitudes is None and timeline.sizes is not None:
+            amplitudes = timeline.sizes[None]
         self.timeline, self.dimension, self.amplitudes = timeline, dimension, amplitudes
         self.copies = 1 if amplitudes is None else len(amplitudes)
         self.channels = self.copies * dimension
-        self._weights = np.empty((1, 0)) if amplitudes is None else amplitudes
+        self.weights = np.empty((1, 0)) if amplitudes is None else amplitudes
         self._cache: dict[tuple[int, int], Array] = {}
 
     def arrivals(self, chunk: Chunk) -> Array:
@@ -36,12 +39,12 @@ class Sources:
                 line.releases,
                 first,
                 line.codes,
-                self._weights,
+                self.weights,
                 sources.start,
                 sources.stop,
                 arrivals,
             )
-            if self.amplitudes is None and self.channels <= _MOST_CHANNELS_CACHED:
+            if self._is_fixed and self.channels <= _MOST_CHANNELS_CACHED:
                 self._cache[first, last] = arrivals
         return arrivals
 
@@ -52,11 +55,11 @@ class Sources:
         return (amplitudes[:, None] * own).reshape(self.channels, -1)
 
     @cached_property
-    def by_block(self) -> Array:
-        """(blocks, channels): all that arrives within each block."""
+    def by_stretch(self) -> Array:
+        """(stretches, channels): all that arrives within each stretch."""
         line = self.timeline
         totals = np.zeros((self.channels, line.queries.size + 1))
-        _scatter(line.next_queries, 0, line.codes, self._weights, 0, line.codes.size, totals)
+        _scatter(line.next_queries, 0, line.codes, self.weights, 0, line.codes.size, totals)
         return totals.T[line.closing]
 
 

@@ -18,7 +18,7 @@ from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
-_FOREVER = 1e200  # the gap before each sequence, across which every term has decayed to 0
+FOREVER = 1e200  # the gap before each sequence, across which every term has decayed to 0
 
 
 class Ragged(NamedTuple):
@@ -32,6 +32,32 @@ class Ragged(NamedTuple):
         return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
 
 
+class Blocks(NamedTuple):
+    """For each query: the block of the stretch that it ends, or −1; and if it was asked for."""
+
+    of_queries: Array
+    is_asked: Array
+    count: int  # type: ignore[assignment]
+
+
+def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged, Blocks | None]:
+    """Add queries at the ends of each sequence's gaps, which are sorted rows of (start, end)."""
+    if not any(own.size for own in gaps):
+        return Ragged.of(queries), None
+    merged, blocks, asked, count = [], [], [], 0
+    for own, ends in zip(queries, gaps, strict=True):
+        ends = ends.ravel()
+        times = np.append(own, ends[(ends > own[0]) & (ends < own[-1])])
+        order = np.argsort(times, kind="stable")
+        times, is_asked = times[order], order < own.size
+        is_scored = ends.searchsorted(times[:-1], side="right") % 2 == 0
+        blocks.append(np.append(-1, np.where(is_scored, count + is_asked[:-1].cumsum() - 1, -1)))
+        merged.append(times)
+        asked.append(is_asked)
+        count += own.size - 1
+    return Ragged.of(merged), Blocks(np.concatenate(blocks), np.concatenate(asked), count)
+
+
 class Chunk(NamedTuple):
     """A stretch of points small enough for the cache. Indices inside count from its start."""
 
@@ -39,11 +65,18 @@ class Chunk(NamedTuple):
     sources: slice  # the points whose excitation arrives within it
     query_range: slice
     queries: Array
-    runs: Array  # rows of (first, last, block): stretches of scored events
+    runs: Array  # rows of (first, last, stretch): the scored events
+
+    def copy_rows(self, rows: Array, points: Array, out: Array) -> None:
+        """Fill `out` (points, rows) for those of the sorted `points` that lie here."""
+        here = slice(*points.searchsorted((self.points.start, self.points.stop)))
+        out[here] = rows[:, points[here] - self.points.start].T
 
 
 class Timeline:
-    """Block b lies between two successive queries of a sequence; its events are scored.
+    """A stretch lies between two successive queries of a sequence, and its events are scored.
+
+    A block lies between two queries that were asked for. It is one stretch, unless gaps cut it.
 
     Attributes
     ----------
@@ -53,8 +86,12 @@ class Timeline:
         For each point, the first later point that it excites.
     queries
         The queries' positions among the points.
-    closing
-        For each block, the number of the query that ends it.
+    closing, blocks
+        For each stretch, the number of the query that ends it, and its block.
+    asked
+        The numbers of the queries that were asked for.
+    sizes
+        For each point, how many events it stands for; or None if all stand for one.
     """
 
     def __init__(
@@ -64,6 +101,8 @@ class Timeline:
         ordered: Array,
         codes: Array | None = None,
         marks: Array | None = None,
+        sizes: Array | None = None,
+        blocks: Blocks | None = None,
     ) -> None:
         size = events.values.size + queries.values.size
         self.times, self.gaps = np.empty(size), np.empty(size)
@@ -81,11 +120,20 @@ class Timeline:
             # A query time excites nothing, but its mark must still be one that a part can take.
             self.marks = np.full(size, marks[0] if marks.size else 1.0)
             self.marks[self.codes >= 0] = marks
+        self.sizes = None
+        if sizes is not None:
+            self.sizes = np.zeros(size)
+            self.sizes[self.codes >= 0] = sizes
 
         self.breaks = events.offsets + queries.offsets
         is_closing = np.ones(self.queries.size, dtype=bool)
         is_closing[queries.offsets[:-1]] = False
-        self.closing = np.flatnonzero(is_closing)
+        self.closing = np.flatnonzero(is_closing if blocks is None else blocks.of_queries >= 0)
+        self.blocks, self.block_count = np.arange(self.closing.size), self.closing.size
+        self.asked, self._has_gaps = np.arange(self.queries.size), blocks is not None
+        if blocks is not None:
+            self.blocks, self.block_count = blocks.of_queries[self.closing], blocks.count
+            self.asked = np.flatnonzero(blocks.is_asked)
         self.starts, self.ends = queries.values[self.closing - 1], queries.values[self.closing]
         self._last_queries = queries.offsets[1:] - 1
 
@@ -109,9 +157,18 @@ class Timeline:
         ordered = np.array([events.ties == "ordered" for events in sequences])
         return cls(times, Ragged.of(queries), ordered, codes, marks)
 
+    def by_block(self, values: Array) -> Array:
+        """Add up an array whose first axis runs over the stretches."""
+        if not self._has_gaps:
+            return values
+        totals = np.zeros((self.block_count, *values.shape[1:]))
+        firsts = np.flatnonzero(np.diff(self.blocks, prepend=-1))
+        totals[self.blocks[firsts]] = np.add.reduceat(values, firsts)
+        return totals
+
     @cached_property
     def runs(self) -> Array:
-        """Rows of (first, last, block). Events at a window's very end follow its last query."""
+        """Rows of (first, last, stretch). Events at a window's very end follow its last query."""
         blocks = np.arange(self.closing.size)
         inner = [self.queries[self.closing - 1] + 1, self.queries[self.closing], blocks]
         last_blocks = self.closing.searchsorted(self._last_queries)
@@ -136,9 +193,9 @@ class Timeline:
         return np.repeat(np.arange(counts.size, dtype=np.int32), counts)
 
     def chunks(self, width: int) -> list[Chunk]:
-        chunks = []
-        for first in range(0, self.times.size, width):
-            last = min(first + width, self.times.size)
+        chunks, last = [], 0
+        while last < self.times.size:
+            first, last = last, self._chunk_end(last, min(last + width, self.times.size))
             bounds = np.array([first, last], np.int32)
             query_range = slice(*self.queries.searchsorted(bounds))
             runs = self.runs[
@@ -149,6 +206,9 @@ class Timeline:
             queries = self.queries[query_range] - first
             chunks.append(Chunk(slice(first, last), sources, query_range, queries, runs))
         return chunks
+
+    def _chunk_end(self, first: int, last: int) -> int:
+        return last
 
 
 @compiled
@@ -175,7 +235,7 @@ def _merge(
                 query < last_query and queries[query] <= events[event]
             )
             t = queries[query] if is_query else events[event]
-            gap = t - times[point - 1] if point > opening else _FOREVER
+            gap = t - times[point - 1] if point > opening else FOREVER
             times[point], gaps[point] = t, gap
             if gap > 0 or ordered[s]:
                 while waiting < point:

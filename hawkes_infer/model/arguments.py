@@ -3,8 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, as_sequences
+from hawkes_infer.data.sequences import Record, sequences_of
 from hawkes_infer.model.hawkes import Hawkes, as_model, is_homogeneous
 
 
@@ -12,10 +11,10 @@ def fitted_data(result: Any) -> Sequence[Any]:
     """The sequences or counts of a fit or a posterior; none for a model."""
     if not isinstance(getattr(result, "model", None), Hawkes):
         return ()
-    return [result.data] if isinstance(result.data, Counts) else as_sequences(result.data)
+    return sequences_of(result.data)
 
 
-def known_model(given: Any, sequences: Sequence[Events] = ()) -> Hawkes:
+def known_model(given: Any, sequences: Sequence[Record] = ()) -> Hawkes:
     """A model, a kernel, or a fit's estimates, for use on these sequences."""
     if not (fitted := fitted_data(given)):
         return as_model(given, sequences)
@@ -25,7 +24,7 @@ def known_model(given: Any, sequences: Sequence[Events] = ()) -> Hawkes:
     return given.model
 
 
-def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Events]) -> None:
+def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Record]) -> None:
     unit, origins = fitted[0].unit, {events.origin for events in fitted}
     for events in given:
         if unit and events.unit and events.unit != unit:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import Events, columns, marks_of
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
@@ -230,7 +231,7 @@ def productivities(model: Hawkes, events: Events) -> Array:
     return marks.productivities(marks.shape, marks_of(events))[0]
 
 
-def with_mark_law(model: Hawkes, sequences: Sequence[Events]) -> Hawkes:
+def with_mark_law(model: Hawkes, sequences: Sequence[Record]) -> Hawkes:
     """The model, with what the law of its marks leaves out taken from the events."""
     if model.marks is None:
         return model
@@ -247,7 +248,7 @@ def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
     )
 
 
-def estimated_law(model: Hawkes, sequences: Sequence[Events]) -> EstimatedLaw | None:
+def estimated_law(model: Hawkes, sequences: Sequence[Record]) -> EstimatedLaw | None:
     """The law of the marks with its error, unless the model gives it or has no marks."""
     if model.marks is None or not sum(map(len, sequences)):
         return None

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import linalg
 
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.hawkes import (
     Hawkes,
     baseline_of,
@@ -264,7 +264,7 @@ def _joined(positions: list[Array]) -> Array:
     return np.concatenate([np.empty(0, int), *(own.ravel() for own in positions)])
 
 
-def shared_labels(model: Hawkes, sequences: Sequence[Events]) -> tuple[Any, ...] | None:
+def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> tuple[Any, ...] | None:
     """The order of types in which the model's matrices meet the events' labels."""
     typed = [events.labels for events in sequences if events.labels is not None]
     if typed and len(typed) < len(sequences):

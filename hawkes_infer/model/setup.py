@@ -7,8 +7,11 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
+from hawkes_infer.data.sequences import Record, bin_width, bins_of, cells_of, window_of
 from hawkes_infer.data.units import as_duration, as_time, is_duration
 from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.exponential_sum import Lags
@@ -25,6 +28,7 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_number
+from hawkes_infer.support.volterra import gauss
 
 
 class Setup:
@@ -35,10 +39,12 @@ class Setup:
     past
         `Events` on the window, with the history and nothing else.
     ages, codes, amplitudes
-        For each past event: the time from it to the start, its type and its productivity.
+        For each past event: the time from it to the start, its type and its productivity. A past
+        that is known only by the bin has several entries for each cell, which spread it evenly.
     """
 
-    def __init__(self, model: Hawkes, past: Events) -> None:
+    def __init__(self, model: Hawkes, past: Events, in_bins: Record | None = None) -> None:
+        """With `in_bins`, the past that excites is theirs before the start."""
         require_numbers(model)
         self.model, self.past = model, past
         self.start, self.end, self.duration = past.start, past.end, past.duration
@@ -48,9 +54,13 @@ class Setup:
         self.index = ParameterIndex(model, self.labels)
         self.dimension = self.index.dimension
         self.codes, self.amplitudes = codes_under(self.labels, past), productivities(model, past)
+        if in_bins is not None:
+            self.ages, self.codes, self.amplitudes = _spread(
+                model, in_bins, self.labels, self.start
+            )
 
     @classmethod
-    def of(cls, model: Any, end: Any, history: Events | None = None) -> Setup:
+    def of(cls, model: Any, end: Any, history: Record | None = None) -> Setup:
         """From 0 with an empty past, or from the end of `history`. A fit brings its clock."""
         if history is None:
             clock = {
@@ -58,39 +68,44 @@ class Setup:
             }
             end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
             return cls(known_model(model), Events([], end=end, **clock))
-        if not isinstance(history, Events):
-            raise TypeError(f"history must be Events, got {type(history).__name__}")
-        end = as_time(end, "end", history)
-        if end <= history.end:
+        if not isinstance(history, Events | Counts):
+            raise TypeError(f"history must be Events or Counts, got {type(history).__name__}")
+        end, (_, start) = as_time(end, "end", history), window_of(history)
+        if end <= start:
             raise ValueError(
-                f"end = {end:g} must come after the history, which ends at {history.end:g}; "
+                f"end = {end:g} must come after the history, which ends at {start:g}; "
                 "it is a time, not a duration"
             )
-        # An event at the very end of the history is not part of what follows.
-        times, marks, codes, _ = columns(history)
-        start = (
-            float(np.nextafter(history.end, np.inf)) if history.end in times[-1:] else history.end
-        )
-        return cls(
-            known_model(model, [history]),
-            derived(history, times, marks, codes, start=start, end=end, notes=()),
-        )
+        if isinstance(history, Events) and start in columns(history).times[-1:]:
+            start = float(np.nextafter(start, np.inf))  # that event is not part of what follows
+        return cls._after(known_model(model, [history]), history, None, start, end)
 
     @classmethod
-    def replicating(cls, model: Hawkes, events: Events, history: bool = True) -> Setup:
-        """The events' own window, after their history."""
-        *whole, first = columns(events)
-        before: list[Any] = [
-            None if column is None else column[: first * history] for column in whole
-        ]
-        return cls(model, derived(events, *before, notes=()))
+    def replicating(cls, model: Hawkes, record: Record, history: bool = True) -> Setup:
+        """The data's own window, after their history."""
+        count = len(record.history) * history
+        return cls._after(model, record, count, *window_of(record))
+
+    @classmethod
+    def _after(
+        cls, model: Hawkes, record: Any, count: int | None, start: float, end: float
+    ) -> Setup:
+        """After the first `count` events or bins: all that lie before the start, or none."""
+        in_bins = record if bin_width(record) and count != 0 else None
+        if isinstance(record, Counts):
+            types = None if record.labels is None else pd.Categorical([], list(record.labels))
+            clock: dict[str, Any] = {"origin": record.origin, "unit": record.unit}
+            return cls(model, Events([], start=start, end=end, types=types, **clock), in_bins)
+        before: list[Any] = [c if c is None else c[:count] for c in columns(record)[:3]]
+        frame = {"start": start, "end": end, "notes": (), "resolution": 0.0}
+        return cls(model, derived(record, before[0], before[1], before[2], **frame), in_bins)
 
     def given_above(self, events: Events, mark: float) -> Setup:
         """With the window's events of this mark or more as given, and only smaller ones to draw.
 
         The given ones join the past with negative ages, which only the cluster method can take.
         """
-        own, is_given = self.index.marks.family, marks_of(events, history=False) >= mark - 1e-9
+        own, is_given = self.index.marks.family, are_given(events, mark)
         (smaller, share), theta = own.below(mark), self.index.values.copy()
         for weights in (self.index.baseline.weights, self.index.kernel.weights):
             theta[weights] *= share
@@ -98,10 +113,11 @@ class Setup:
             Setup(with_law(self.index.build(theta), smaller), self.past),
             columns(events).first,
         )
-        setup.ages = np.append(setup.ages, self.start - events.times[is_given])
-        setup.codes = np.append(setup.codes, codes_under(self.labels, events, False)[is_given])
+        times = events.times[is_given] + events.resolution / 2
+        setup.ages = np.append(self.ages, self.start - times)
+        setup.codes = np.append(self.codes, codes_under(self.labels, events, False)[is_given])
         setup.amplitudes = np.append(
-            setup.amplitudes, productivities(self.model, events)[first:][is_given]
+            self.amplitudes, productivities(self.model, events)[first:][is_given]
         )
         return setup
 
@@ -166,3 +182,39 @@ class Setup:
         if terms is None:
             return total
         return total + terms.after(self.ages[~direct], self.amplitudes[~direct]).integral(lags)
+
+
+def are_given(events: Events, mark: float) -> Array:
+    return marks_of(events, history=False) >= mark - 1e-9
+
+
+def _spread(
+    model: Hawkes, record: Any, labels: tuple[Any, ...] | None, start: float
+) -> tuple[Array, Array, Array]:
+    """Ages, types and amplitudes that average each earlier cell over its bin, by Gauss's rule.
+
+    The kernel may be steep over the latest bins, so those get more points.
+    """
+    bins, (places, codes, amplitudes, order) = bins_of(record), cells_of(record, labels)
+    if model.marks is not None and order.size:
+        firsts = (amplitudes.cumsum() - amplitudes).astype(np.int64)
+        amplitudes = np.add.reduceat(productivities(model, record)[order], firsts)
+    later = bins.starting_at(start) - 1 - places  # the whole bins between a cell and the start
+    if np.isnan(amplitudes[later >= 0]).any():
+        raise ValueError(
+            "only method='generalised-poisson' supports a past with unobserved bins; use that"
+        )
+    parts = []
+    for low, high, points, power in (
+        (0, 1, 16, 4),
+        (1, 8, 4, 1),
+        (8, 64, 2, 1),
+        (64, np.inf, 1, 1),
+    ):
+        chosen, (nodes, weights) = (later >= low) & (later < high), gauss(points)
+        ages = bins.width * np.add.outer(later[chosen], nodes**power)
+        shares = np.outer(amplitudes[chosen], power * nodes ** (power - 1) * weights)
+        parts.append((ages.ravel(), np.repeat(codes[chosen], points), shares.ravel()))
+    ages, codes, amplitudes = map(np.concatenate, zip(*parts, strict=True))
+    oldest_first = np.argsort(-ages, kind="stable")
+    return ages[oldest_first], codes[oldest_first], amplitudes[oldest_first]

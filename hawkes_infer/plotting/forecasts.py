@@ -9,12 +9,25 @@ from hawkes_infer.support.arrays import Array
 
 
 def forecast_figure(
-    recent: Array, since: float, horizon: float, fan: Array, counts: Array, unit: str, title: str
+    recent: Array,
+    sizes: Array,
+    since: float,
+    horizon: float,
+    fan: Array,
+    counts: Array,
+    unit: str,
+    title: str,
 ) -> Figure:
-    """`recent` are times before 0; `fan` has the 5, 25, 50, 75 and 95% points of the count."""
+    """`recent` are times before 0, with `sizes` events each.
+
+    `fan` has the 5, 25, 50, 75 and 95% points of the count.
+    """
     figure, (left, right) = panels(1, 2, title)
     shown = thinned(recent.size)
-    times, heights = [since, *recent[shown], 0], [-recent.size, *(shown + 1 - recent.size), 0]
+    times, heights = (
+        [since, *recent[shown], 0],
+        np.r_[0, sizes.cumsum()[shown], sizes.sum()] - sizes.sum(),
+    )
     left.step(times, heights, where="post", color=DATA, label="observed")
     lags = np.linspace(0, horizon, fan.shape[1])
     top = 1.1 * max(fan[np.isfinite(fan)].max(), 1)

@@ -27,7 +27,7 @@ def activity_figure(
         line = np.append(expected, expected[-1])
         rates.step(edges, line, where="post", color=MODEL, linewidth=1, label="intensity, bin mean")
         rates.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
-        if expected.max() > 30 * np.median(expected) > 0:
+        if np.isfinite(expected).any() and np.nanmax(expected) > 30 * np.nanmedian(expected) > 0:
             rates.set_yscale("log")
     rates.set_ylabel(unit)
     if marks is not None:

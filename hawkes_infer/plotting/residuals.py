@@ -1,4 +1,7 @@
-"""Four views of time-change residuals."""
+"""Four views of time-change residuals, or of the quantile residuals of counts."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -25,30 +28,66 @@ def residual_figure(
     cumulative_count(axes[1], gaps.cumsum(), total, level)
     autocorrelation(axes[2], correlations, gaps.size, level)
     successive_gaps(axes[3], gaps)
-    for panel, outcome in zip(axes, outcomes, strict=True):
-        panel.set_title(
-            f"{panel.get_title()}\n{outcome}", color=MODEL if "fails" in outcome else "black"
-        )
+    _add_outcomes(axes, outcomes)
     return figure
+
+
+def quantile_figure(
+    gaps: Array,
+    correlations: Array,
+    bands: Array | None,
+    title: str,
+    outcomes: list[str],
+    level: float,
+) -> Figure:
+    """The same four tests for counts, whose gaps are −log(1 − u) for each bin's quantile u."""
+    figure, axes = panels(2, 2, title)
+    quantiles(axes[0], gaps, bands, level, _normal_scores)
+    axes[0].set(xlabel="normal quantile", ylabel="quantile residual")
+    cumulative_count(axes[1], gaps.cumsum(), gaps.sum(), level, by_bin=True)
+    axes[1].set(title="Drift", xlabel="bin", ylabel="running excess of high counts")
+    autocorrelation(axes[2], correlations, gaps.size, level)
+    axes[2].set(title="Autocorrelation of the residuals", xlabel="lag, in bins")
+    successive_gaps(axes[3], gaps)
+    axes[3].set(
+        title="Successive bins: should fill the square", xlabel="quantile", ylabel="next quantile"
+    )
+    _add_outcomes(axes, outcomes)
+    return figure
+
+
+def _normal_scores(gaps: Array) -> Array:
+    return stats.norm.isf(np.exp(-gaps))
+
+
+def _add_outcomes(axes: Any, outcomes: list[str]) -> None:
+    for panel, outcome in zip(axes, outcomes, strict=True):
+        colour = MODEL if "fails" in outcome else "black"
+        panel.set_title(f"{panel.get_title()}\n{outcome}", color=colour)
 
 
 def _percent(level: float) -> str:
     return f"{100 * (1 - level):.4g}%"
 
 
-def quantiles(axes: Axes, gaps: Array, bands: Array | None, level: float) -> None:
+def quantiles(
+    axes: Axes,
+    gaps: Array,
+    bands: Array | None,
+    level: float,
+    scale: Callable[[Array], Array] = np.asarray,
+) -> None:
     n, shown = gaps.size, thinned(gaps.size)
     # The k-th of n uniform values has a beta law.
     levels = [[level / 2], [0.5], [1 - level / 2]]
-    low, middle, high = -np.log1p(-stats.beta.ppf(levels, shown + 1, n - shown))
+    low, middle, high = scale(-np.log1p(-stats.beta.ppf(levels, shown + 1, n - shown)))
     axes.fill_between(middle, low, high, color=BAND, label=f"{_percent(level)} for each point")
     axes.plot(middle, middle, color=MODEL, linewidth=1, label="model")
-    axes.plot(middle, np.sort(gaps)[shown], ".", color=DATA, markersize=4, label="data")
+    axes.plot(middle, scale(np.sort(gaps)[shown]), ".", color=DATA, markersize=4, label="data")
     if bands is not None:
         axes.fill_between(
             middle,
-            bands[0, shown],
-            bands[1, shown],
+            *scale(bands[:, shown]),
             linewidth=0,
             color=DATA,
             alpha=0.3,
@@ -58,7 +97,9 @@ def quantiles(axes: Axes, gaps: Array, bands: Array | None, level: float) -> Non
     axes.legend(frameon=False, loc="upper left")
 
 
-def cumulative_count(axes: Axes, times: Array, total: float, level: float) -> None:
+def cumulative_count(
+    axes: Axes, times: Array, total: float, level: float, by_bin: bool = False
+) -> None:
     n, shown = times.size, thinned(times.size)
     # Given their number, the rescaled times are uniform: the band is Kolmogorov's.
     half_width = n * stats.kstwo.isf(level, n)
@@ -66,12 +107,13 @@ def cumulative_count(axes: Axes, times: Array, total: float, level: float) -> No
         -half_width, half_width, color=BAND, label=f"{_percent(level)} for the whole curve"
     )
     axes.axhline(0, color=MODEL, linewidth=1)
-    axes.plot(times[shown], shown + 1 - times[shown] * n / total, color=DATA, linewidth=1)
+    ahead = shown + 1 - times[shown] * n / total
+    axes.plot(*((shown, -ahead) if by_bin else (times[shown], ahead)), color=DATA, linewidth=1)
     axes.set(
         title=f"Cumulative count: {n:,} seen, {total:,.0f} expected",
         xlabel="rescaled time",
         ylabel="events ahead of an even pace",
-        xlim=(0, total),
+        xlim=(0, n if by_bin else total),
     )
     axes.margins(y=0.2)
     axes.legend(frameon=False, loc="upper left")

@@ -13,9 +13,9 @@ from hawkes_infer.analysis.comparison import compare, named_results, ratio_sprea
 from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import as_sequences, describe
+from hawkes_infer.data.sequences import describe, sequences_of
 from hawkes_infer.inference.notes import MISFIT
-from hawkes_infer.inference.results import Result
+from hawkes_infer.inference.results import Result, has_likelihood
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.marks.magnitudes import Magnitudes
@@ -63,7 +63,7 @@ def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None
     """Write one self-contained HTML page about a fit or a posterior.
 
     A list or dictionary of them, as `compare` takes, is ranked, and the best is examined. `seed`
-    drives the predictive check, which replicates the first 20,000 events of longer data.
+    drives the predictive check, which replicates the first 20,000 events or bins of longer data.
     """
     path = Path(path)
     require_folder(path)
@@ -79,13 +79,12 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     if ranking is not None:
         named = {name: named[name] for name in ranking.index}
     best = examined or next(iter(named.values()))
-    is_binned = isinstance(best.data, Counts)
-    sequences = [best.data] if is_binned else as_sequences(best.data)
+    by_moments, sequences = not has_likelihood(best), sequences_of(best.data)
     data: Any = max(sequences, key=len)
     sentences = [
         *_standing(next(iter(named)), ranking),
         *_meaning(best),
-        *([] if is_binned else ratio_spread(ranking)),
+        *([] if by_moments else ratio_spread(ranking)),
     ]
     pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
     if ranking is not None:
@@ -97,19 +96,19 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         page.element("p", _kernel_caption(models)),
         page.picture(figures.kernels(models, data), "Each kernel against the lag"),
     ]
-    if is_binned:
+    if by_moments:
         pieces += [
             page.element("h2", "Autocorrelation"),
             page.picture(best.plot(), "The fitted autocorrelation over the sample's"),
         ]
     else:
-        checks = residuals(best)
-        sentences.append(f"We checked each event against its own past. {checks.verdict}")
+        checks, each = residuals(best), "bin" if isinstance(data, Counts) else "event"
+        sentences.append(f"We checked each {each} against its own past. {checks.verdict}")
         sentences += [note for note in best.notes if note == MISFIT]
         pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
         pieces.append(page.table(checks.tests, _TESTS))
         if checks.gaps.any():
-            pieces.append(page.picture(checks.plot(), "Four views of the rescaled gaps"))
+            pieces.append(page.picture(checks.plot(), "Four views of the residuals"))
     pieces.append(page.element("h2", "Predictive check"))
     try:
         replicated, scope = _replicated(best, data, seed)
@@ -162,7 +161,7 @@ def _meaning(best: Any) -> Iterator[str]:
             yield "That is 1 or more, so activity would in the end keep growing."
         elif upper > 1 or ratio >= 1:
             yield "The data cannot tell whether that is below 1, where activity stays bounded."
-    if not isinstance(best.data, Counts):
+    if has_likelihood(best):
         yield best.offspring_in_window().in_words()
 
 
@@ -173,7 +172,8 @@ def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
     if data.reading:
         yield page.facts(in_words(data.reading))
     if isinstance(data, Counts):
-        yield page.picture(figures.counts_over_time(data), "The counts over time")
+        figure = figures.counts_over_time(data, best.model if has_likelihood(best) else None)
+        yield page.picture(figure, "The counts over time")
     else:
         figure = figures.intensity_over_events(best.model, data)
         yield page.picture(figure, "The fitted intensity over the events")
@@ -200,11 +200,13 @@ def _kernel_caption(models: dict[Any, Any]) -> str:
 def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]:
     part: Any = None
     if isinstance(data, Counts):
-        bins = max(int(np.searchsorted(np.cumsum(data.values), _MOST_REPLICATED)), 30)
+        bins = _MOST_REPLICATED  # the likelihood's law costs by bins, and the others by events
+        if not has_likelihood(best):
+            bins = max(int(np.searchsorted(np.cumsum(data.values), _MOST_REPLICATED)), 30)
         if bins < len(data):
             part, what = replaced(data, values=data.values[:bins]), f"{bins:,} bins"
     elif len(data) > _MOST_REPLICATED:
-        part = data.between(data.start, data.times[_MOST_REPLICATED - 1])
+        part = data.between(data.start, data.times[_MOST_REPLICATED - 1] + data.resolution / 2)
         what = f"{len(part):,} events"
     span = "the whole window" if part is None else f"the span of the first {what}"
     scope = f"We simulated {span} afresh, many times. "

@@ -7,12 +7,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.timeline import Ragged, Timeline
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options
+from hawkes_infer.simulation.generalised_poisson import METHOD, CountSampler, Window
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import checked_scheme
@@ -36,7 +39,7 @@ def simulate_counts(
     paths: int,
     steps: int | None = None,
     method: str = "auto",
-    history: Events | None = None,
+    history: Events | Counts | None = None,
     seed: Seed = None,
     totals: bool = False,
     tilt: float | None = None,
@@ -54,8 +57,12 @@ def simulate_counts(
     ----------
     steps
         For a scheme, by default the least power of 2 that puts those errors within 0.5% and 2%.
-        For an exact method, 100 by default.
-    method, history, tilt, max_events
+        Otherwise 100 by default.
+    method
+        As in `simulate`; or "generalised-poisson", the law of the count likelihood. That takes
+        types but no marks, and its cost is by steps, however many events they hold. Its variance
+        is off where a step spans several decay times.
+    history, tilt, max_events
         As in `simulate`.
     totals
         Keep only each path's totals, so that memory does not grow with the steps.
@@ -70,7 +77,7 @@ def simulate_counts(
     >>> drawn["counts"].shape, round(drawn.attrs["mean_error"], 4)
     ((1000, 100), 0.0052)
     """
-    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events)
+    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events, METHOD)
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")
     if method in EXACT_METHODS:
@@ -78,6 +85,12 @@ def simulate_counts(
         _require_room(setup, paths, steps)
         variables = _exact_counts(sampler, steps, paths, seed, executor)
         return _dataset(setup, variables, totals, {"method": sampler.method, "steps": steps})
+
+    if method == METHOD:
+        steps = steps or _EXACT_STEPS
+        _require_room(setup, paths, 1 if totals else steps)
+        variables = _by_the_count_law(setup, steps, paths, totals, cap, seed, executor)
+        return _dataset(setup, variables, totals, {"method": method, "steps": steps})
 
     scheme, errors = checked_scheme(setup, method, steps, cap)
 
@@ -118,6 +131,29 @@ def _exact_counts(
     return _gathered(in_batches(work, paths, size, seed, executor), paths)
 
 
+def _by_the_count_law(
+    setup: Setup, steps: int, paths: int, totals: bool, cap: int, seed: Seed, executor: Executor
+) -> dict[str, Array]:
+    if setup.model.marks is not None:
+        raise ValueError(f"method={METHOD!r} does not support marks; use an exact method")
+    edges, empty = (
+        np.linspace(setup.start, setup.end, steps + 1),
+        np.zeros((steps, setup.dimension)),
+    )
+    window = Counts(empty, setup.duration / steps, start=setup.start)
+    own = Window(setup.model, replaced(window, labels=setup.labels)).sampler(setup.model)
+    sampler = CountSampler(own.table, own.exogenous + _inherited(setup, edges))
+
+    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        counts, whole_bins = sampler(rng, batch.stop - batch.start, cap)
+        if whole_bins.min() < steps:
+            raise explosion(setup, cap)
+        variables = {"counts": counts, "compensator": sampler.compensator(counts)}
+        return {n: v.sum(axis=1, keepdims=True) if totals else v for n, v in variables.items()}
+
+    return _gathered(in_batches(work, paths, max(300_000 // empty.size, 1), seed, executor), paths)
+
+
 def _gathered(batches: Iterable[tuple[slice, dict[str, Array]]], paths: int) -> dict[str, Array]:
     """Filled as the batches come, since joining them at the end would double the memory."""
     whole: dict[str, Array] = {}
@@ -151,10 +187,11 @@ def _inherited(setup: Setup, edges: Array) -> Array | float:
     """The history's part of the compensator, which every path shares."""
     if not setup.ages.size:
         return 0.0
-    index, past = setup.index, replaced(setup.past, ties="simultaneous")
-    theta = index.values.copy()
+    index = ParameterIndex(replaced(setup.model, marks=None), setup.labels)
+    theta, past = index.values.copy(), Ragged.of([setup.start - setup.ages])
     theta[index.baseline.weights] = 0.0
-    timeline = Timeline.of([past], setup.labels, setup.model.marks is not None, [edges])
+    ordered = np.zeros(1, dtype=bool)
+    timeline = Timeline(past, Ragged.of([edges]), ordered, setup.codes, sizes=setup.amplitudes)
     return Intensity(index, timeline).increments(theta)
 
 

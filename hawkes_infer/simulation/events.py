@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.events import Events, columns, derived
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events, codes_under, columns, derived
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
@@ -39,7 +40,7 @@ def simulate(
     end: When | Span,
     *,
     method: str = "auto",
-    history: Events | None = None,
+    history: Events | Counts | None = None,
     seed: Seed = None,
     steps: int | None = None,
     tilt: float | None = None,
@@ -56,7 +57,8 @@ def simulate(
         "ogata" for CARMA with distinct roots, otherwise "cluster". "perfect" draws the stationary
         process. "ivi", "resolvent" and "explicit" approximate on a grid of `steps`.
     history
-        Observed events, which go on exciting. They become the history of the result.
+        Observed events, which go on exciting. They become the history of the result. Counts, and
+        events on a coarse clock, excite as if spread evenly over their bins.
     tilt
         For "perfect": its η, which changes the cost but not the law. By default the cheapest.
     max_events
@@ -85,9 +87,9 @@ def simulate(
     return as_events(setup, path, method, report)
 
 
-def checked_options(method: str, tilt: float | None, max_events: int) -> int:
-    """Returns the cap."""
-    one_of(method, "method", (*EXACT_METHODS, *SCHEMES))
+def checked_options(method: str, tilt: float | None, max_events: int, *others: str) -> int:
+    """Returns the cap. `others` are further methods that the verb takes."""
+    one_of(method, "method", (*EXACT_METHODS, *SCHEMES, *others))
     if tilt is not None and method != "perfect":
         raise ValueError("tilt belongs to method='perfect'")
     return min(whole_number(max_events, "max_events"), 2**62)
@@ -101,7 +103,9 @@ def as_events(setup: Setup, path: Paths, method: str, report: Any = None) -> Sim
         return drawn if earlier is None or not earlier.size else np.concatenate([earlier, drawn])
 
     marks = None if setup.model.marks is None else after_history(past_marks, path.marks)
-    codes = None if setup.labels is None else after_history(setup.codes, path.codes)
+    codes = (
+        None if setup.labels is None else after_history(codes_under(setup.labels, past), path.codes)
+    )
     plain = derived(past, after_history(times, path.times), marks, codes, labels=setup.labels)
     parents = path.parents.copy() if method in ("cluster", "perfect") else None
     extra = {"method": method, "parents": parents, "discretisation": report}

@@ -125,6 +125,15 @@ def checked_scheme(setup: Setup, method: str, steps: int | None, cap: int) -> tu
     return scheme, errors
 
 
+def errors_in_words(steps: int, errors: Array) -> str:
+    if np.isnan(errors).any():
+        return f"The scheme takes {steps:,} steps, which are too many to work out its error."
+    return (
+        f"With {steps:,} steps the scheme errs by {errors[0]:+.1%} in the mean count and "
+        f"{errors[1]:+.1%} in its variance."
+    )
+
+
 def fewest_steps(setup: Setup) -> int:
     """The least number of steps with k0 < 1."""
     kernel, low, high = setup.single_kernel("method='ivi'"), 0, 1

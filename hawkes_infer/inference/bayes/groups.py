@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from hawkes_infer.data.events import Events, as_sequences
+from hawkes_infer.data.sequences import Record, event_count, sequences_of
 from hawkes_infer.inference.bayes.blocks import block_counts, replicated_counts
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.likelihood.functions import likelihood_of
@@ -50,15 +50,18 @@ def posterior_group(index: ParameterIndex, thetas: Array, scalars: Mapping[str, 
 
 
 def data_groups(
-    index: ParameterIndex, sequences: Sequence[Events], edges: list[Array], thetas: Array
+    index: ParameterIndex, sequences: Sequence[Record], edges: list[Array], thetas: Array
 ) -> dict[str, Any]:
     likelihood, counts = (
         likelihood_of(index.model, sequences, edges),
         block_counts(sequences, edges),
     )
     terms = ("chain", "draw", "block"), np.apply_along_axis(likelihood.terms, -1, thetas)
-    line, blocks = likelihood.timeline, {"block": np.arange(counts.size)}
-    ends = {"block_start": ("block", line.starts), "block_end": ("block", line.ends)}
+    blocks = {"block": np.arange(counts.size)}
+    ends = {
+        "block_start": ("block", np.concatenate([own[:-1] for own in edges])),
+        "block_end": ("block", np.concatenate([own[1:] for own in edges])),
+    }
     return {
         "log_likelihood": xr.Dataset({"events": terms}, _draw_axes(thetas) | blocks),
         "observed_data": xr.Dataset({"events": ("block", counts)}, blocks),
@@ -82,8 +85,8 @@ def prior_group(problem: PosteriorProblem, y: Array, scalars: Mapping[str, Array
 def predictive_group(
     posterior: Any, edges: list[Array], shape: tuple[int, ...], rng: np.random.Generator
 ) -> Any:
-    sequences = as_sequences(posterior.data)
-    cap, models = replicate_cap(sum(map(len, sequences))), posterior._averaged(math.prod(shape))
+    sequences = sequences_of(posterior.data)
+    cap, models = replicate_cap(event_count(sequences)), posterior._averaged(math.prod(shape))
     counts = np.reshape(
         [replicated_counts(model, sequences, edges, cap, rng) for model in models], (*shape, -1)
     )

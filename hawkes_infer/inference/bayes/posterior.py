@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import EventData, as_sequences, describe
+from hawkes_infer.data.sequences import Data, describe, sequences_of
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.mle.surface import window_options
 from hawkes_infer.inference.results import (
@@ -135,9 +135,9 @@ class Posterior(Result):
         return f"<Posterior: about {self.model!r}{state}>"
 
 
-def window_offspring(index: ParameterIndex, thetas: Array, data: EventData) -> Array:
+def window_offspring(index: ParameterIndex, thetas: Array, data: Data) -> Array:
     """At up to 1000 evenly spaced draws."""
-    thetas, options = thetas.reshape(-1, index.size), window_options(index, as_sequences(data))
+    thetas, options = thetas.reshape(-1, index.size), window_options(index, sequences_of(data))
     return np.array(
         [spectral_radius(index.offspring(t, *options)) for t in thetas[:: -(-len(thetas) // 1000)]]
     )

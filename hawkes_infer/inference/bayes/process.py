@@ -7,7 +7,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.data.sequences import Data, Record, sequences_of
 from hawkes_infer.inference.bayes.blocks import block_counts, equal_durations, replicated_counts
 from hawkes_infer.likelihood.functions import likelihood_of, require_values
 from hawkes_infer.likelihood.observation import Likelihood
@@ -21,12 +21,12 @@ def HawkesProcess(
     name: str,
     model: Hawkes,
     *,
-    observed: EventData,
+    observed: Data,
     blocks: Any = 100,
     max_events: int | None = None,
     dims: Any = None,
 ) -> Any:
-    """Add events to the PyMC model in context, as an observed variable.
+    """Add events or counts to the PyMC model in context, as an observed variable.
 
     Its entries are blocks of time. Each holds its number of events, and has as its log-probability
     its exact share of the point-process likelihood, so they add up to `log_likelihood`. A
@@ -37,7 +37,8 @@ def HawkesProcess(
     model
         With a number or a PyTensor variable for every parameter.
     blocks
-        Their number, of equal length; or their edges, for a single sequence.
+        Their number, of equal length; or their edges, for a single sequence. For counts or a
+        coarse clock, each edge moves to the nearest edge of a bin.
     max_events
         A predictive draw with more events than this is inf throughout, with a warning. By default
         100 times the observed events, and at least 100,000. An invalid model's draw is NaN.
@@ -52,7 +53,7 @@ def HawkesProcess(
     >>> seen.type.shape
     (5,)
     """
-    sequences = as_sequences(observed)
+    sequences = sequences_of(observed)
     edges = equal_durations(sequences, blocks)
     likelihood = likelihood_of(as_model(model, sequences), sequences, edges)
     require_values(likelihood.index)
@@ -87,9 +88,9 @@ class Replicate(ModelOp):
     """From θ and a seed to simulated counts by block."""
 
     def __init__(
-        self, likelihood: Likelihood, sequences: Sequence[Events], edges: Sequence[Array], cap: int
+        self, likelihood: Likelihood, sequences: Sequence[Record], edges: Sequence[Array], cap: int
     ) -> None:
-        super().__init__(likelihood, [(likelihood.timeline.closing.size,)])
+        super().__init__(likelihood, [(likelihood.timeline.block_count,)])
         self.sequences, self.edges, self.cap = sequences, edges, cap
 
     def compute(self, *inputs: Array) -> tuple[Array, ...]:

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Data, Record, sequences_of
 from hawkes_infer.inference.bayes.blocks import equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
@@ -22,7 +24,6 @@ from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
-from hawkes_infer.inference.problem import Problem
 from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law
@@ -46,7 +47,7 @@ _EVENTS_FOR_THREADS = 20_000
 
 def sample(
     model: Hawkes | Kernel,
-    events: EventData,
+    events: Data,
     *,
     priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
@@ -61,6 +62,8 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior of the parameters that the model leaves out.
 
+    It takes `Events` or `Counts`, or a list of independent sequences of either.
+
     Parameters
     ----------
     priors
@@ -71,7 +74,8 @@ def sample(
         As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
         the first run, smaller steps, and twice the draws, of which every second is kept.
     blocks
-        The log-likelihood is kept for about this many blocks of equally many events, for LOO.
+        The log-likelihood is kept for about this many blocks of equally many events or bins, for
+        LOO.
     predictive, log_prior
         Add to `idata` a simulated count by block for every draw, as ArviZ's predictive plots need;
         and each prior's log density up to a constant, as its sensitivity checks need.
@@ -98,7 +102,7 @@ def sample(
         "seed": int(rng.integers(1, 2**62)),
         "progress_bar": bool(progress),
     }
-    sequences = as_sequences(events)
+    sequences = sequences_of(events)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
     model, priors = _priors_taken_out(as_model(model, sequences), sequences, priors or {})
     likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
@@ -166,7 +170,7 @@ def sample(
     notes += misfit_notes(fitted, sequences)
     posterior = Posterior(
         model=fitted,
-        data=events if isinstance(events, Events) else sequences,
+        data=events if isinstance(events, Events | Counts) else sequences,
         priors={name: prior.words for name, prior in problem.priors.items()}
         | ({} if drawn is None else {law_name: drawn.words}),
         converged=bool(not serious and diverging.mean() < _TOLERATED_DIVERGENCES),
@@ -195,7 +199,7 @@ def _ratios(index: ParameterIndex, thetas: Array, law: LawDraws | None) -> Array
 
 
 def _priors_taken_out(
-    model: Hawkes, sequences: Sequence[Events], priors: Mapping[str, Any]
+    model: Hawkes, sequences: Sequence[Record], priors: Mapping[str, Any]
 ) -> tuple[Hawkes, dict[str, Any]]:
     """The model with its PyMC variables left out, and the priors with them added."""
     index, priors = ParameterIndex(model, shared_labels(model, sequences)), dict(priors)
@@ -221,7 +225,7 @@ def _needs_a_second_run(y: Array, statistics: Any) -> bool:
 
 
 def _run_chains(
-    problem: Problem, mode: Mode, settings: dict[str, Any], thinning: int = 1
+    problem: PosteriorProblem, mode: Mode, settings: dict[str, Any], thinning: int = 1
 ) -> tuple[Array, Any]:
     """NUTS in coordinates where the normal approximation at the mode is standard."""
     import nutpie
@@ -246,7 +250,7 @@ def _run_chains(
         ["z"],
         make_initial_point_fn=start,
     )
-    is_large = problem.scales.sources.sum() > _EVENTS_FOR_THREADS
+    is_large = problem.likelihood.timeline.times.size > _EVENTS_FOR_THREADS
     cores = thread_count() if is_large else 1
     groups = datasets_of(nutpie.sample(compiled, cores=cores, save_warmup=False, **settings))
     statistics, z = (

@@ -3,14 +3,14 @@
 import numpy as np
 
 from hawkes_infer.inference.problem import Start
-from hawkes_infer.likelihood.intensity import Intensity, Split
+from hawkes_infer.likelihood.intensity import Split
+from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
-from hawkes_infer.support.vector_math import sum_of_logs
 
 
-def balanced(intensity: Intensity, theta: Array, stationary: bool) -> Start:
-    index, split, theta = intensity.index, intensity.split(theta), theta.copy()
+def balanced(likelihood: Likelihood, theta: Array, stationary: bool) -> Start:
+    index, split, theta = likelihood.index, likelihood.split(theta), theta.copy()
     levels, weights = index.baseline.weights, index.kernel.weights
     scalable = index.can_scale(levels), index.can_scale(weights)
     background, excitation = _balance(split, *scalable)
@@ -22,14 +22,13 @@ def balanced(intensity: Intensity, theta: Array, stationary: bool) -> Start:
             return Start(theta, -np.inf)
     theta[levels] *= background
     theta[weights] *= excitation
-    logs = _sum_of_logs(split.background, split.excitation, background, excitation)
-    llf = logs - background * split.background_total - excitation * split.excitation_total
+    llf = likelihood.rescaled_value(theta, split, (background, excitation))
     return Start(theta, llf if np.isfinite(llf) else -np.inf)
 
 
 def _balance(split: Split, scale_background: bool, scale_excitation: bool) -> tuple[float, float]:
     """Factors for the two parts of the intensity, by Newton's method on a concave function."""
-    count = split.background.size
+    count = split.counts.sum() or split.background.size
     totals = split.background_total, split.excitation_total
     active = scale_background and totals[0] > 0, scale_excitation and totals[1] > 0
     # A part that starts at 0 stays there, so each keeps a share of the events.
@@ -38,7 +37,7 @@ def _balance(split: Split, scale_background: bool, scale_excitation: bool) -> tu
     ]
     x, y = (0.5 * count / t if on else 1.0 for on, t in zip(active, totals, strict=True))
     for _ in range(8 if any(active) else 0):
-        u, v, uu, uv, vv = _moments(split.background, split.excitation, x, y)
+        u, v, uu, uv, vv = _moments(split.background, split.excitation, split.counts, x, y)
         if all(active):  # at the optimum the two parts explain all the events: move along that line
             ratio = totals[0] / totals[1]
             step = (u - ratio * v) / (uu - 2 * ratio * uv + ratio**2 * vv + 1e-300)
@@ -55,22 +54,12 @@ def _balance(split: Split, scale_background: bool, scale_excitation: bool) -> tu
 
 
 @reduction
-def _moments(first: Array, second: Array, x: float, y: float) -> tuple[float, ...]:
+def _moments(first: Array, second: Array, counts: Array, x: float, y: float) -> tuple[float, ...]:
     """Sums of u, v and their products, where u and v are the two parts over x·first + y·second."""
     su = sv = suu = suv = svv = 0.0
     for i in range(first.size):
         inverse = 1.0 / (x * first[i] + y * second[i])
         u, v = first[i] * inverse, second[i] * inverse
-        su, sv, suu, suv, svv = su + u, sv + v, suu + u * u, suv + u * v, svv + v * v
+        nu, nv = (counts[i] * u, counts[i] * v) if counts.size else (u, v)
+        su, sv, suu, suv, svv = su + nu, sv + nv, suu + nu * u, suv + nu * v, svv + nv * v
     return su, sv, suu, suv, svv
-
-
-@reduction
-def _sum_of_logs(first: Array, second: Array, x: float, y: float) -> float:
-    total, buffer = 0.0, np.empty(512)
-    for start in range(0, first.size, 512):
-        left, right = first[start : start + 512], second[start : start + 512]
-        for i in range(left.size):
-            buffer[i] = x * left[i] + y * right[i]
-        total += sum_of_logs(buffer[: left.size])
-    return total

@@ -1,4 +1,4 @@
-"""Maximum likelihood on event times."""
+"""Maximum likelihood on events or counts."""
 
 from functools import cached_property
 from typing import Any
@@ -6,7 +6,15 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.data.events import EventData, Events, as_sequences
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import (
+    Data,
+    are_counts,
+    event_count,
+    observation_count,
+    sequences_of,
+)
 from hawkes_infer.inference.builder import build_fit
 from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
@@ -50,11 +58,9 @@ _UNIDENTIFIED = (
 class MaximumLikelihood:
     """Fits a model, or the same model with other kernels, to one set of data."""
 
-    def __init__(
-        self, model: Hawkes, data: EventData, stationary: bool, max_iterations: int
-    ) -> None:
-        self.sequences = as_sequences(data)
-        self.data = data if isinstance(data, Events) else self.sequences
+    def __init__(self, model: Hawkes, data: Data, stationary: bool, max_iterations: int) -> None:
+        self.sequences = sequences_of(data)
+        self.data = data if isinstance(data, Events | Counts) else self.sequences
         self.template, self.stationary, self.max_iterations = model, stationary, max_iterations
 
     @cached_property
@@ -84,16 +90,17 @@ class MaximumLikelihood:
 
     def optimum(self, kernel: Kernel) -> Optimum:
         """The best one. It is under the constraint of stationarity only if that was needed."""
-        model, count = (
-            replaced(self.likelihood.index.model, kernel=kernel),
-            sum(map(len, self.sequences)),
-        )
+        model = replaced(self.likelihood.index.model, kernel=kernel)
         free = int(ParameterIndex(model, self.likelihood.index.labels).free.sum())
-        if free and count <= free:
-            raise ValueError(
-                f"{counted(count, 'event')} cannot determine the {counted(free, 'parameter')} of "
-                f"{title_of(model)}; widen the window, or use a smaller model"
-            )
+        sizes = {"event": event_count(self.sequences)}
+        if are_counts(self.sequences):
+            sizes["count"] = observation_count(self.sequences) * self.likelihood.index.dimension
+        for name, count in sizes.items():
+            if free and count <= free:
+                raise ValueError(
+                    f"{counted(count, name)} cannot determine the {counted(free, 'parameter')} of "
+                    f"{title_of(model)}; widen the window, or use a smaller model"
+                )
         optima = self._free_search.optima(model)
         if not optima:
             raise ValueError(
@@ -157,6 +164,7 @@ class MaximumLikelihood:
             (duration,), (given,) = scales.durations, index.values[levels]
             rates = np.where(np.isnan(given), scales.events / duration, given)
             null = np.sum(special.xlogy(scales.events, rates) - rates * duration)
+            null += self.likelihood.constant
         else:
             silent = Exponential(np.zeros(weights.shape[1:]) if index.labels else 0.0, 1.0)
             poisson = replaced(index.model, kernel=silent, marks=None, per_pair=False)

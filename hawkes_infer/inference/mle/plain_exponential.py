@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.events import EventData, as_sequences
+from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.inference.builder import build_fit
 from hawkes_infer.inference.newton import trusted_step
 from hawkes_infer.inference.problem import Start
@@ -54,9 +54,9 @@ class Maximum(NamedTuple):
 
 
 def clear_exponential_fit(
-    model: Hawkes, data: EventData, stationary: bool, max_iterations: int
+    model: Hawkes, data: Data, stationary: bool, max_iterations: int
 ) -> Fit | None:
-    sequences = as_sequences(data)
+    sequences = sequences_of(data)
     if not is_plain_exponential(model, sequences):
         return None
     if not family(model.kernel).all_free or model.baseline is not None:

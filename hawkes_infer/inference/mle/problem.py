@@ -68,7 +68,7 @@ class LikelihoodProblem(Problem):
         theta = problem.natural(problem.starting_point(theta))[0]
         if not self.transform.is_valid(theta):
             return Start(theta, -np.inf)
-        return balanced(self.likelihood.intensity, theta, self.stationary)
+        return balanced(self.likelihood, theta, self.stationary)
 
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
         problem = self.anchored(theta)

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import linalg, special
 
-from hawkes_infer.data.events import EventData, Events, as_sequences, marks_of
+from hawkes_infer.data.events import marks_of
+from hawkes_infer.data.sequences import Data, Record, sequences_of
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.mle.profile import profile_end
 from hawkes_infer.inference.optimise import curvature_at
@@ -37,8 +38,8 @@ _LINKS: dict[str, tuple[Any, Any, Any]] = {  # each with its slope and its inver
 class Surface:
     """A point holds the search's x and then y, which moves the marks' law by its standard error."""
 
-    def __init__(self, template: Hawkes, stationary: bool, fitted: Hawkes, data: EventData) -> None:
-        self.sequences, self.stationary = as_sequences(data), stationary
+    def __init__(self, template: Hawkes, stationary: bool, fitted: Hawkes, data: Data) -> None:
+        self.sequences, self.stationary = sequences_of(data), stationary
         self.law, theta = (
             estimated_law(template, self.sequences),
             ParameterIndex(fitted, fitted.types).values,
@@ -203,7 +204,7 @@ def law_slope(law: EstimatedLaw, shape: Array, y: float = 0.0) -> float:
     return math.log(after / before) / 2e-5 if np.isfinite(after + before) else 0.0
 
 
-def window_options(index: ParameterIndex, sequences: Sequence[Events]) -> tuple[Any, float]:
+def window_options(index: ParameterIndex, sequences: Sequence[Record]) -> tuple[Any, float]:
     """For `offspring`: the marks that were observed, and the longest window as the lag."""
     own, lag = index.marks.family, max(events.duration for events in sequences)
     if own is None:

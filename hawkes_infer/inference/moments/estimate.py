@@ -6,17 +6,16 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.cycles import trend_or_cycle
 from hawkes_infer.inference.moments.long_run import long_run
 from hawkes_infer.inference.moments.problem import LARGEST_RATIO
 from hawkes_infer.inference.problem import Optimum
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 from hawkes_infer.theory.stationary import moments
-
-_NEIGHBOURS = 40
 
 
 class Estimate(NamedTuple):
@@ -95,7 +94,7 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
         remedy="Try a smaller model" if exhausted else None,
         alarms=[
             *_too_wide(model, counts),
-            *_trend_or_cycle(model, counts),
+            *trend_or_cycle(model, counts),
             *_missed_variance(model, counts, statistics),
         ],
         notes=notes,
@@ -130,25 +129,6 @@ def _missed_variance(model: Hawkes, counts: Counts, statistics: dict[str, Any]) 
     return [
         f"The model gives the counts a variance of {fitted:.3g}, but theirs is "
         f"{squares.mean():.3g}, so its branching ratio and intervals do not hold. Try "
-        "method='whittle', a kernel with another time scale, or narrower bins."
-    ]
-
-
-def _trend_or_cycle(model: Hawkes, counts: Counts) -> list[str]:
-    """A line in the periodogram that stands far above its neighbours."""
-    powers = np.abs(np.fft.rfft(counts.values)[1:]) ** 2
-    groups = powers[: powers.size - powers.size % _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
-    if not groups.size or not is_homogeneous(model):
-        return []
-    heights = (groups / (np.median(groups, axis=1, keepdims=True) / np.log(2) + 1e-300)).ravel()
-    # The largest of n unit exponentials is near log n; the rest allows for the medians' own noise.
-    lines = np.flatnonzero(heights > 2 * (np.log(heights.size) + 5))
-    if not lines.size:
-        return []
-    turns = 1 + lines[np.argmax(powers[lines])]
-    period = (counts.end - counts.start) / turns
-    found = f"a cycle with a period of about {period:.3g}" if turns > 3 else "a trend or slow drift"
-    return [
-        f"The counts show {found}, which a constant baseline mistakes for excitation, so the "
-        "branching ratio may be too high. Fit a varying baseline with method='simulated'."
+        "method='likelihood' (--method), which fits the variance too; or method='whittle', a "
+        "kernel with another time scale, or narrower bins."
     ]

@@ -1,11 +1,14 @@
 """Check a request to fit counts, and hand it to its estimator."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import describe
+from hawkes_infer.data.events import marks_of
+from hawkes_infer.data.sequences import describe, sequences_of
 from hawkes_infer.inference.moments.estimate import as_fit
 from hawkes_infer.inference.moments.matching import OPTIMAL_LAGS, Correlogram, match_moments
 from hawkes_infer.inference.moments.simulated import simulated_moments
@@ -19,12 +22,28 @@ from hawkes_infer.simulation.schemes import SCHEMES
 from hawkes_infer.support.arrays import Seed, one_of, whole_number
 from hawkes_infer.support.memory import require_memory
 
+METHODS = ("moments", "whittle", "simulated")
 _FEWEST_BINS = 30
+
+
+def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str | None:
+    """What only the likelihood can take."""
+    counts = sequences[0]
+    features = {
+        "several sequences": len(sequences) > 1,
+        "types": counts.labels is not None or labels_of(model) is not None,
+        "unobserved bins": np.isnan(counts.values).any(),
+        "a history": len(counts.history) > 0,
+        "a varying baseline, which has no stationary moments": not (
+            method == "simulated" or is_homogeneous(model)
+        ),
+    }
+    return next((name for name, is_present in features.items() if is_present), None)
 
 
 def fit_counts(
     model: Hawkes,
-    counts: Counts,
+    data: Any,
     method: str,
     lags: int | None,
     weighting: str | None,
@@ -32,20 +51,19 @@ def fit_counts(
     seed: Seed,
     limit: int,
 ) -> Fit:
-    one_of(method, "for Counts, method", ("moments", "whittle", "simulated"))
     one_of(weighting or "identity", "weighting", ("identity", "optimal"))
     one_of(simulator or "auto", "simulator", (*EXACT_METHODS, *SCHEMES))
     if weighting and method != "moments":
         raise ValueError("weighting belongs to method='moments'")
     if simulator and method != "simulated":
         raise ValueError("simulator belongs to method='simulated'")
-    if model.marks is not None or labels_of(model) is not None:
-        raise ValueError("counts have no marks or types, so a model with those cannot fit them")
-    if method != "simulated" and not is_homogeneous(model):
-        raise ValueError("a varying baseline has no stationary moments; use method='simulated'")
-    if np.isnan(counts.values).any():
+    counts, *_ = sequences = sequences_of(data)
+    if model.marks is not None:
+        marks_of(counts)  # which says why there are none
+    if feature := unsupported(model, sequences, method):
+        other = " or 'simulated'" * feature.startswith("a varying")
         raise ValueError(
-            f"method={method!r} does not support unobserved bins; fit a stretch that has none"
+            f"method={method!r} does not support {feature}; use method='likelihood'{other}"
         )
     require_memory(
         120 * len(counts), f"a fit to {len(counts):,} bins", "choose a wider bin (--bin)"

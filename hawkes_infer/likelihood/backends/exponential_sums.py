@@ -1,8 +1,8 @@
 """Sums of a kernel's basis functions over the past, chunk by chunk.
 
 `fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
-`integrals` then gives the same sums integrated over each block, as (blocks, targets, rows), where
-one target stands for all unless the shape differs by pair.
+`integrals` then gives the same sums integrated over each stretch, as (stretches, targets, rows),
+where one target stands for all unless the shape differs by pair.
 """
 
 import copy
@@ -26,21 +26,27 @@ class Sums(Protocol):
 
 
 class RecursiveSums:
-    """By the recursion, for the channels `chosen` of the sources."""
+    """By the recursion, for the channels `chosen` of the sources.
+
+    The integral of `terms` up to a lag is `total` less `remainder` at that lag.
+    """
 
     def __init__(
-        self, terms: ExponentialSum, sources: Sources, chosen: slice = slice(None)
+        self,
+        terms: ExponentialSum,
+        remainder: ExponentialSum,
+        total: Array,
+        sources: Sources,
+        chosen: slice,
     ) -> None:
         self.sources, self.chosen = sources, chosen
-        remainder, total = terms.remainder()
         grid = terms.coefficients.shape[-2:]
         # Copies are writable and contiguous, so that one compiled version serves every call.
         self.rates, self.scales = terms.rates.copy(), terms.scales.copy()
         self.coefficients = terms.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        self.orders = (self.coefficients.any(axis=0) * np.arange(1, grid[0] + 1)[:, None]).max(
-            axis=0
-        )
+        is_used = self.coefficients.any(axis=0) | self.tails.any(axis=0)
+        self.orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=0)
         self.total = total.reshape(-1, 1)
         channels = len(range(sources.channels)[chosen])
         self.state = np.zeros((channels, *grid), self.rates.dtype)
@@ -96,9 +102,9 @@ class RecursiveSums:
         )
 
     def integrals(self) -> Array:
-        # What a block spends is what arrives in it, less the growth of what is still to come.
+        # What a stretch spends is what arrives in it, less the growth of what is still to come.
         closing = self.sources.timeline.closing
-        arrived = self.total * self.sources.by_block[:, None, self.chosen]
+        arrived = self.total * self.sources.by_stretch[:, None, self.chosen]
         spent: Array = arrived - (self.unspent[closing] - self.unspent[closing - 1])
         return spent.reshape(closing.size, 1, -1)
 

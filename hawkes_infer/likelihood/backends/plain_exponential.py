@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Record, bin_width
 from hawkes_infer.likelihood.backends import segments
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity
@@ -22,13 +23,14 @@ _TILES_A_JOB = 16
 _FORGETFUL = 200
 
 
-def is_plain_exponential(model: Hawkes, sequences: Sequence[Events]) -> bool:
+def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
     return (
         type(model.kernel) is Exponential
         and is_homogeneous(model)
         and model.marks is None
         and not model.per_pair
         and len(sequences) == 1
+        and not bin_width(sequences[0])
         and sequences[0].labels is None
         and labels_of(model) is None
     )

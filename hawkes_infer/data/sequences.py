@@ -1,0 +1,137 @@
+"""What events and counts have in common: independent sequences, perhaps known only by the bin."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts, describe_counts, table_of
+from hawkes_infer.data.events import Events, as_sequences, codes_under, columns, describe_events
+from hawkes_infer.data.resolution import slack
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import counted, listing
+
+Record: TypeAlias = Events | Counts
+Data: TypeAlias = Record | Sequence[Events] | Sequence[Counts]
+
+
+class Bins(NamedTuple):
+    """Bin i begins at origin + i × width. Those from 0 to count − 1 make up the window."""
+
+    origin: float
+    width: float
+    count: int  # type: ignore[assignment]
+
+    @property
+    def end(self) -> float:
+        return self.origin + self.width * self.count
+
+    def starting_at(self, times: Any) -> Array:
+        """The bins that begin at these times, or nearest to them."""
+        return np.rint((times - self.origin) / self.width).astype(np.int64)
+
+    def holding(self, times: Array) -> Array:
+        """The bins of times within the window."""
+        places = (times - self.origin) / self.width + slack(self.width, self.origin, self.end)
+        return np.clip(places, 0, self.count - 1).astype(np.int64)
+
+    def starts(self, bins: Any) -> Array:
+        return self.origin + self.width * np.asarray(bins)
+
+
+class Cells(NamedTuple):
+    """Each bin and type that holds events, history included, in that order.
+
+    A count of NaN was not observed. For `Events`, `order` lists them cell by cell.
+    """
+
+    bins: Array
+    codes: Array
+    counts: Array
+    order: Array
+
+
+def are_counts(data: Any) -> bool:
+    sequences = data if isinstance(data, list | tuple) else [data]
+    return any(isinstance(own, Counts) for own in sequences)
+
+
+def sequences_of(data: Any) -> tuple[Any, ...]:
+    """`Events`, `Counts`, or a list of either, as a tuple of independent sequences."""
+    if not are_counts(data):
+        return as_sequences(data)
+    sequences = (data,) if isinstance(data, Counts) else tuple(data)
+    if not all(isinstance(own, Counts) for own in sequences):
+        raise TypeError("the list mixes Counts with other data; bin the events to the same width")
+    if len(units := {own.unit for own in sequences} - {None}) > 1:
+        raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
+    if not np.allclose([own.width for own in sequences], sequences[0].width, 1e-9, 0):
+        widths = listing(f"{width:g}" for width in sorted({own.width for own in sequences}))
+        raise ValueError(
+            f"bins of different widths ({widths}) are not supported together; add up the narrower "
+            "ones, or fit each sequence on its own with fit_many"
+        )
+    return sequences
+
+
+def bin_width(record: Record) -> float:
+    """That of the bins or of the clock's ticks, and 0 for exact times."""
+    return record.width if isinstance(record, Counts) else record.resolution
+
+
+def bins_of(record: Record) -> Bins:
+    """For events on a clock: the ticks that begin within the window, or hold one of its events."""
+    if isinstance(record, Counts):
+        return Bins(record.start, record.width, len(record))
+    times, tick, origin = columns(record).times, record.resolution, record.start
+    tolerance = slack(tick, record.start, record.end, *times[:1])
+    if times.size and tolerance < (phase := (times[0] - origin) / tick % 1) < 1 - tolerance:
+        origin += phase * tick
+    count = max(int(np.ceil((record.end - origin) / tick - tolerance)), 1)
+    bins = Bins(origin, tick, count)
+    return bins._replace(count=max([count, *(bins.starting_at(record.times[-1:]) + 1).tolist()]))
+
+
+def window_of(record: Record) -> tuple[float, float]:
+    """The stretch that is scored, which for a coarse clock is a whole number of ticks."""
+    if not bin_width(record):
+        return record.start, record.end
+    bins = bins_of(record)
+    return bins.origin, bins.end
+
+
+def cells_of(record: Record, labels: tuple[Any, ...] | None) -> Cells:
+    if isinstance(record, Counts):
+        table = table_of(record, labels, history=True)
+        bins, codes = np.nonzero(table)
+        counts = table[bins, codes].astype(float)
+        return Cells(bins - len(record.history), codes.astype(np.int32), counts, np.empty(0, int))
+    d, bins = len(labels or "1"), bins_of(record).starting_at(columns(record).times)
+    keys = bins * d + codes_under(labels, record)
+    order = np.argsort(keys, kind="stable")
+    keys = keys[order]
+    firsts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
+    counts = np.diff(firsts, append=keys.size).astype(float)
+    return Cells(keys[firsts] // d, (keys[firsts] % d).astype(np.int32), counts, order)
+
+
+def event_count(sequences: Sequence[Record]) -> int:
+    return sum(int(np.nansum(s.values)) if isinstance(s, Counts) else len(s) for s in sequences)
+
+
+def observation_count(sequences: Sequence[Record]) -> int:
+    """The number of events, or of bins that were observed."""
+    return sum(
+        int(np.sum(~np.isnan(table_of(s).sum(axis=1)))) if isinstance(s, Counts) else len(s)
+        for s in sequences
+    )
+
+
+def describe(data: Data) -> str:
+    first, *others = sequences = sequences_of(data)
+    if not others:
+        return describe_counts(first) if isinstance(first, Counts) else describe_events(first)
+    words = f"{counted(event_count(sequences), 'event')} in {len(sequences):,} sequences"
+    if isinstance(first, Counts):
+        words += f" with {counted(sum(map(len, sequences)), 'bin')} of {first.width:g}"
+    return words

@@ -1,0 +1,39 @@
+"""A trend or a cycle in counts, which a constant baseline would mistake for excitation."""
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+
+_NEIGHBOURS = 40
+
+
+def trend_or_cycle(model: Hawkes, counts: Counts) -> list[str]:
+    """From the lines in the periodogram that stand far above their neighbours."""
+    # The square root keeps one large wave of events from hiding the cycle in the rest.
+    series = np.sqrt(table_of(counts).sum(axis=1))
+    powers = np.abs(np.fft.rfft(np.nan_to_num(series - np.nanmean(series)))[1:]) ** 2
+    groups = powers[: powers.size - powers.size % _NEIGHBOURS].reshape(-1, _NEIGHBOURS)
+    if not groups.size or not is_homogeneous(model):
+        return []
+    heights = (groups / (np.median(groups, axis=1, keepdims=True) / np.log(2) + 1e-300)).ravel()
+    # The largest of n unit exponentials is near log n; the rest allows for the medians' own noise.
+    lines = np.flatnonzero(heights > 2 * (np.log(heights.size) + 5))
+    if not lines.size:
+        return []
+    found = ["a trend or slow drift"] * bool(lines[0] < 3)
+    if (lines := lines[lines >= (_NEIGHBOURS if found else 3)]).size:
+        turns = 1 + lines[np.argmax(heights[lines])]
+        # The highest line may be a harmonic, so the period is the longest that also shows.
+        for harmonic in range(min(turns // 4, 8), 1, -1):
+            near = heights[round(turns / harmonic) - 2 : round(turns / harmonic) + 1]
+            if near.max() > 12:
+                turns /= harmonic
+                break
+        unit = f" {counts.unit}s" if counts.unit else ""
+        found.insert(0, f"a cycle with a period of about {counts.duration / turns:.3g}{unit}")
+    return [
+        f"The counts show {' and '.join(found)}, which a constant baseline mistakes for "
+        "excitation, so the branching ratio may be too high. Fit a varying baseline, such as "
+        "Periodic or Piecewise (--baseline)."
+    ]

@@ -1,0 +1,252 @@
+"""The observation model for counts and coarse clocks: the generalised Poisson law of each bin.
+
+Let a be the mean number of events that the baseline and the earlier bins cause in a bin, and K₀ an
+event's mean number of children within its own. With λ = a + K₀n, the cascade in the bin gives
+
+    P(n) = det(1 − diag(n/λ) K₀) Πₜ λₜ^nₜ e^(−λₜ) / nₜ!.
+
+For events on a clock, Σ log n! − N log h is added, so that the value tends to that of exact times.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from hawkes_infer.likelihood.bin_scoring import score_bins
+from hawkes_infer.likelihood.binned_intensity import BinnedIntensity, rows_at
+from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
+from hawkes_infer.likelihood.features import Features
+from hawkes_infer.likelihood.intensity import Split
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.timeline import Chunk
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
+
+_CELLS_FOR_A_START = 20_000
+
+
+class Scored(NamedTuple):
+    """One pass. `slopes` (stretches, types, rows) are the derivatives in each row's weight."""
+
+    terms: Array
+    slopes: Array
+    rate_slopes: Array
+    features: Features
+
+
+class GeneralisedPoisson(Likelihood):
+    """With `constants`, each block's N log h − Σ log n!, the value is that of the counts."""
+
+    intensity: BinnedIntensity
+    timeline: BinnedTimeline
+
+    def __init__(self, intensity: BinnedIntensity, constants: Array | None) -> None:
+        super().__init__(intensity)
+        self.constants = np.zeros(self.timeline.block_count) if constants is None else constants
+        self.constant = float(self.constants.sum())
+
+    @classmethod
+    def of_counts(cls, intensity: BinnedIntensity) -> "GeneralisedPoisson":
+        line = intensity.timeline
+        terms = line.sizes * math.log(line.width) - special.gammaln(line.sizes + 1)
+        first, last, stretches = line.runs.T
+        constants = np.zeros(line.closing.size)
+        constants[stretches] = np.add.reduceat(terms, np.column_stack([first, last]).ravel())[::2]
+        return cls(intensity, line.by_block(constants))
+
+    def for_model(self, model: Hawkes) -> Likelihood:
+        index = ParameterIndex(model, self.index.labels)
+        return GeneralisedPoisson(BinnedIntensity(index, self.timeline), self.constants)
+
+    def terms(self, theta: Array) -> Array:
+        return self._scored(theta, derivatives=False).terms
+
+    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        return self._with_jacobian(theta, self.timeline.unobserved[:0])[:2]
+
+    def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
+        terms, jacobian = self.terms_and_jacobian(theta)
+        return float(terms.sum()), jacobian.sum(axis=0)
+
+    def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
+        points = self._spread(max(1000, 30 * self.index.size))
+        terms, jacobian, rows, features = self._with_jacobian(theta, points)
+        rows, codes, counts = self._as_events(theta, features, points, rows)
+        # The search multiplies the scores' squares by the number of events over their own number.
+        shares = counts * (counts.size / counts.sum()) if counts.size else counts
+        factors = np.sqrt(shares) / np.vecdot(rows, features.weights[codes])
+        return float(terms.sum()), jacobian.sum(axis=0), self._chained(theta, rows, codes, factors)
+
+    def split(self, theta: Array) -> Split:
+        features = self.intensity.features(theta, derivatives=False)
+        points, cut = self._spread(_CELLS_FOR_A_START), features.rows.baseline_rows
+        rows, codes, counts = self._as_events(theta, features, points, rows_at(features, points))
+        parts, totals = rows * features.weights[codes], features.integrals().sum(axis=0)
+        totals = (totals * features.weights).sum(axis=0)
+        counts *= self.intensity.scales.events.sum() / max(counts.sum(), 1)
+        background, excitation = parts[:, :cut].sum(axis=1), parts[:, cut:].sum(axis=1)
+        return Split(background, excitation, totals[:cut].sum(), totals[cut:].sum(), counts)
+
+    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
+        return float(self.terms(theta).sum())
+
+    def linear_information(self, theta: Array) -> Array:
+        """By differences of the gradient, as the determinant ties the types' weights together."""
+        _, gradient, scores = self.value_gradient_and_scores(theta)
+        linear, information = self.intensity.rows[True].linear.ravel(), np.zeros((theta.size,) * 2)
+        rough = (scores**2).mean(axis=0) * self.intensity.scales.events.sum()
+        for k in linear[self.index.free[linear]]:
+            moved = theta.copy()
+            moved[k] += 1e-4 / np.sqrt(rough[k]) if rough[k] > 0 else 1e-6 * (abs(theta[k]) or 1e-3)
+            change = gradient - self.value_and_gradient(moved)[1]
+            information[k, linear] = change[linear] / (moved[k] - theta[k])
+        return information
+
+    def event_rates(self, theta: Array) -> Array:
+        """(3, events), cell by cell: the baseline's rate, a/p and λ.
+
+        p is the probability that the event's parent is not in its own bin. Over a cell, p adds up
+        to a ∂(log P)/∂a. Each event has a/λ of that, and the rest goes by its productivity.
+        """
+        line, (marks, _, positions) = self.timeline, self.index.marks
+        cells, rows = (
+            line.cells,
+            np.empty(
+                (
+                    line.cells.size,
+                    self.intensity.rows[False].baseline_rows
+                    + self.intensity.rows[False].kernel_rows,
+                )
+            ),
+        )
+        _, _, slopes, features = self._scored(theta, False, (cells, rows))
+        parts, cut = rows * features.weights[line.codes[cells]], features.rows.baseline_rows
+        outside, sizes = parts.sum(axis=1), line.sizes[cells]
+        rates = outside + np.vecdot(
+            self._own_bin(theta, features, cells), features.weights[line.codes[cells], cut:]
+        )
+        owners = np.repeat(np.arange(cells.size), sizes.astype(np.int64))
+        each = 1.0 if marks is None else marks.productivities(theta[positions], line.event_marks)[0]
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(each / features.sources.weights[0, cells][owners])
+            by_rate = 1 / rates[owners] + shares * (slopes[cells] - sizes / rates)[owners]
+            return np.array([parts[:, :cut].sum(axis=1)[owners], 1 / by_rate, rates[owners]])
+
+    def _scored(
+        self, theta: Array, derivatives: bool, kept: tuple[Array, Array] | None = None
+    ) -> Scored:
+        """`kept` has sorted points, and an array that gets their rows."""
+        line, features = self.timeline, self.intensity.features(theta, derivatives)
+        amplitudes, (d, row_count) = features.sources.weights, features.weights.shape
+        within = self.intensity.within(theta) / line.width
+        matrix = np.maximum((within[0] * theta[self.index.kernel.weights]).sum(axis=0), 0.0)
+        cells = line.codes, line.joined, line.sizes, amplitudes
+        stretches, rate_slopes = line.closing.size, np.zeros(line.times.size)
+
+        def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> tuple[Array, Array, Array]:
+            part = (
+                np.zeros(stretches),
+                np.zeros((stretches, d, row_count * derivatives)),
+                np.zeros((stretches, d, len(amplitudes) * derivatives, d)),
+            )
+            for chunk, rows in chunks:
+                model = features.rows.active, features.weights, matrix
+                score_bins(rows, *model, chunk.points.start, chunk.runs, cells, *part, rate_slopes)
+                if kept is not None:
+                    chunk.copy_rows(rows, *kept)
+            return part
+
+        logs, slopes, in_bins = (
+            np.sum(own, axis=0) for own in zip(*features.shared(add_up), strict=True)
+        )
+        integrals = features.integrals()
+        terms = line.by_block(logs - (integrals * features.weights).sum(axis=(1, 2)))
+        if derivatives:
+            added = _within_rows(within, np.arange(d), in_bins)
+            slopes = slopes - integrals
+            slopes[:, :, features.rows.baseline_rows :] += added
+        return Scored(terms + self.constants, slopes, rate_slopes, features)
+
+    def _with_jacobian(self, theta: Array, points: Array) -> tuple[Array, Array, Array, Features]:
+        """The blocks' terms and their Jacobian; and the rows at these points, with their pass."""
+        line, design, unobserved = (
+            self.timeline,
+            self.intensity.rows[True],
+            self.intensity.unobserved,
+        )
+        wanted = np.union1d(points, line.unobserved) if unobserved else points
+        rows = np.empty((wanted.size, design.baseline_rows + design.kernel_rows))
+        terms, slopes, rate_slopes, features = self._scored(
+            theta, True, (wanted, rows) if wanted.size else None
+        )
+        jacobian = design.chain(theta, line.by_block(slopes))
+        if unobserved is None:
+            return terms, jacobian, rows, features
+        own = rows[wanted.searchsorted(line.unobserved)]
+        own[:, design.baseline_rows :] += self._own_bin(theta, features, line.unobserved)
+        direct = self._chained(theta, own, unobserved.codes, np.full(len(own), line.width))
+        jacobian += unobserved.jacobian(direct, rate_slopes, self.intensity.table(theta))
+        return terms, jacobian, rows[wanted.searchsorted(points)], features
+
+    def _own_bin(self, theta: Array, features: Features, points: Array, own: bool = True) -> Array:
+        """What each cell's bin adds to the kernel's rows; without the cell itself unless `own`."""
+        line, within = self.timeline, self.intensity.within(theta) / self.timeline.width
+        amplitudes = line.in_bins_of(points, features.sources.weights, self.index.dimension)
+        if not own:
+            amplitudes[np.arange(points.size), :, line.codes[points]] = 0.0
+        functions = within if features.rows.derivatives else within[:1]
+        return _within_rows(functions, line.codes[points], amplitudes)
+
+    def _as_events(
+        self, theta: Array, features: Features, points: Array, rows: Array
+    ) -> tuple[Array, Array, Array]:
+        """Rows, types and counts of events whose Σ log λ is that of these cells.
+
+        That is exact for a cell alone in its bin, whose first event has the rate a and the others
+        λ.
+        """
+        line, cut = self.timeline, features.rows.baseline_rows
+        several = line.sizes[points] > 1
+        first, later = rows.copy(), rows[several]
+        if self._has_shared_bins:
+            first[:, cut:] += self._own_bin(theta, features, points, own=False) / 2
+        later[:, cut:] += self._own_bin(theta, features, points[several])
+        codes = line.codes[np.append(points, points[several])]
+        counts = np.append(np.ones(points.size), line.sizes[points[several]] - 1)
+        return np.vstack([first, later]), codes, counts
+
+    def _chained(self, theta: Array, rows: Array, codes: Array, factors: Array) -> Array:
+        """(cells, θ): the gradients of factor × each cell's weighted rows."""
+        slopes = np.zeros((codes.size, self.index.dimension, rows.shape[1]))
+        slopes[np.arange(codes.size), codes] = rows * factors[:, None]
+        return self.intensity.rows[True].chain(theta, slopes)
+
+    @cached_property
+    def _has_shared_bins(self) -> bool:
+        return bool(self.timeline.joined.any())
+
+    @cached_property
+    def _scored_cells(self) -> Array:
+        return np.flatnonzero(self.timeline.scored)
+
+    def _spread(self, most: int) -> Array:
+        """Scored cells at an uneven stride, out of step with the types and any cycle."""
+        cells = self._scored_cells
+        if cells.size <= most:
+            return cells
+        steps = np.arange(most)
+        return np.unique(cells[((steps + steps * 0.618034 % 1) * (cells.size / most)).astype(int)])
+
+
+def _within_rows(within: Array, targets: Array, amplitudes: Array) -> Array:
+    """The kernel's rows from `within` (1 + P, M, t, s) and `amplitudes` (…, t, copies, s)."""
+    by_target = within.reshape(-1, *within.shape[2:]).swapaxes(0, 1)
+    rows = (by_target[targets] if len(by_target) > 1 else by_target)[:, :, None] * amplitudes[
+        ..., None, :, :
+    ]
+    return rows.reshape(*rows.shape[:-3], math.prod(rows.shape[-3:]))
