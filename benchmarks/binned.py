@@ -9,6 +9,7 @@ from benchmarks.timing import race
 
 TRUTH, SETS, END = hi.Hawkes(hi.Exponential(0.6, 1), 0.5), 60, 2000
 METHODS = {
+    "likelihood": {"method": "likelihood"},
     "moments": {},
     "moments, optimal": {"weighting": "optimal", "lags": 6},
     "whittle": {"method": "whittle"},
@@ -23,11 +24,26 @@ def row(name: str, width: object, fits: list[hi.Fit]) -> None:
     print(f"  | {name} | {width} | {' | '.join(cells)} |", flush=True)
 
 
+def speed() -> None:
+    events = hi.simulate(TRUTH, 1e6, seed=1)
+    counts = events.bin(1)
+    jobs = {
+        "likelihood": lambda: hi.fit(hi.Exponential(), counts, method="likelihood"),
+        "whittle": lambda: hi.fit(hi.Exponential(), counts, method="whittle"),
+    }
+    ours, whittle = (found.seconds for found in race(jobs, rounds=2).values())
+    print(
+        f"  one exponential by the likelihood on {len(counts):,} bins: {ours:.2f} s, "
+        f"{ours / whittle:.2f} times Whittle's; target about 1 s"
+    )
+
+
 def main() -> None:
     warnings.simplefilter("ignore", hi.FitWarning)
     counts = hi.simulate(hi.Hawkes(hi.CARMA(a=[2.1, 0.2], b=[0.14, 0.83]), 0.3), 1e6, seed=1).bin(1)
     seconds = race({"fit": lambda: hi.fit(hi.CARMA(2, 1), counts)}, rounds=2)["fit"].seconds
     print(f"  CARMA(2,1) by moments on {len(counts):,} bins: {seconds:.2f} s; target 2 s")
+    speed()
 
     print(
         "  | method | width | baseline | branching | decay |  (median and half the 68% range of "

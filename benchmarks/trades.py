@@ -1,4 +1,4 @@
-"""Every trade of the Binance day, by side."""
+"""Every trade of the Binance day: by side, and on its clock of 1 ms beside exact times."""
 
 import os
 from functools import partial
@@ -15,11 +15,19 @@ def main() -> None:
     if not path.is_file():
         print(f"  skipped: set HAWKES_INFER_EXTERNAL_DATA to a folder with Binance's {FILE}")
         return
-    trades = hi.read_events(path, types="side", unit="second", start="2024-01-01", end="2024-01-02")
-    for kernel in (hi.CARMA(2, 1), hi.PowerLaw()):
-        seconds, fit = race({"fit": partial(hi.fit, kernel, trades)}, rounds=1)["fit"]
-        assert fit.converged
-        print(
-            f"  {kernel!r}, {len(trades):,} trades of {len(trades.labels)} types: {seconds:.1f} s, "
-            f"log-likelihood {fit.llf:.3f}"
-        )
+    read = partial(hi.read_events, path, unit="second", start="2024-01-01", end="2024-01-02")
+    for types, kernels in {
+        None: [hi.Exponential()],
+        "side": [hi.Exponential(), hi.CARMA(2, 1), hi.PowerLaw()],
+    }.items():
+        data = {tick: read(types=types, resolution=tick) for tick in (0, "1ms")}
+        for kernel in kernels:
+            jobs = {tick: partial(hi.fit, kernel, trades) for tick, trades in data.items()}
+            exact, coarse = race(jobs, rounds=1).values()
+            assert exact[1].converged
+            assert coarse[1].converged
+            print(
+                f"  {kernel!r}, {len(data[0]):,} trades{' by side' * bool(types)}: "
+                f"{exact.seconds:.2f} s as exact times; at 1 ms "
+                f"{coarse.seconds / exact.seconds:.2f} times that, target 2"
+            )

@@ -153,18 +153,18 @@ def test_only_like_fits_are_ranked(counts):
         with pytest.raises(ValueError, match="no score in common"):
             hi.compare([plain, fit])
     with pytest.raises(ValueError, match="needs event times"):
-        hi.residuals(plain)
+        hi.decluster(plain)
 
 
 @pytest.mark.parametrize(
     ("model", "options", "message"),
     [
         (hi.Fractional(), {}, "use method='simulated'"),
-        (hi.Hawkes(hi.Exponential(), hi.Periodic(1)), {}, "use method='simulated'"),
-        (hi.etas(3), {}, "no marks or types"),
+        (hi.Hawkes(hi.Exponential(), hi.Periodic(1)), {"lags": 9}, "or 'simulated'"),
+        (hi.etas(3), {}, "have no marks"),
         (hi.CARMA(2, 1), {"lags": 3}, "lags must be from 4"),
         (hi.Exponential(), {"lags": 900, "weighting": "optimal"}, "too few to weight"),
-        (hi.Exponential(), {"method": "likelihood"}, "for Counts, method"),
+        (hi.Exponential(), {"method": "exact"}, "for Counts, method"),
     ],
 )
 def test_what_does_not_apply_is_refused(counts, model, options, message):

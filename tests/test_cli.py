@@ -145,4 +145,4 @@ def test_counts_from_a_file_or_from_binned_events(capsys, tmp_path):
     assert main(["fit", str(tmp_path / "events.csv"), "--bin", "0.5", *window, *common]) == 0
     assert json.loads(capsys.readouterr().out) | {"reading": read["reading"]} == read
     assert (read["data"]["bins"], len(read["ranking"])) == (4000, 2)
-    assert main(["fit", str(tmp_path / "counts.csv"), "--counts", "--bayes"]) == 1
+    assert main(["fit", str(tmp_path / "counts.csv"), "--counts", "--bayes", *common]) == 1

@@ -262,6 +262,7 @@ def test_filters_and_the_record(write, tmp_path):
         "window": (1, 5),
         "ties": 1,
         "resolution": 0.5,
+        "clock": 0.5,
     }
     hi.save(hi.fit(hi.Exponential(0.1, 1), events), tmp_path / "fit")
     assert hi.load(tmp_path / "fit").data.reading == events.reading

@@ -1,14 +1,17 @@
 """Measure a fit's bias by simulating from it and fitting again."""
 
+import math
+import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import event_count, sequences_of
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.mle.bootstrap import refitted
-from hawkes_infer.inference.results import Fit, with_notes
+from hawkes_infer.inference.results import Fit, FitWarning, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
@@ -19,9 +22,11 @@ from hawkes_infer.simulation.samplers import EXACT_METHODS
 from hawkes_infer.simulation.schemes import checked_scheme, errors_in_words
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.workers import Executor
 
-_STEPS_A_BIN = 32
+# A scheme's error is worked out on a window of this many times the kernel's median lag.
+_TRIAL_LENGTH = 100
 
 
 class BiasCorrection(Immutable):
@@ -73,7 +78,8 @@ def correct_bias(
     simulator
         Any method of `simulate`. A scheme such as "ivi" adds its own error, which the notes give.
     steps
-        For a scheme, over the longest sequence. By default 32 for each bin or event.
+        For a scheme, over the longest sequence. By default so many that it errs by under 0.5%
+        in the mean count and 2% in its variance; fewer would spoil the correction.
     executor
         A `concurrent.futures` executor or a Dask client. It does not change the result.
 
@@ -134,7 +140,20 @@ def _simulators(fit: Fit, method: str, steps: int | None) -> tuple[list[Replicat
             raise ValueError(f"simulator={method!r} is exact and takes no steps; 'ivi' does")
         return [Replicator(fit.model, own, method, cap) for own in sequences], []
     longest = max(sequences, key=lambda own: own.duration)
-    steps = whole_number(_STEPS_A_BIN * len(longest) if steps is None else steps, "steps")
-    errors = checked_scheme(Setup.replicating(fit.model, longest), method, steps, cap)[1]
-    simulators = [Replicator(fit.model, own, method, cap, steps) for own in sequences]
-    return simulators, [errors_in_words(steps, errors)]
+    shares = np.geomspace(1e-12, 1, 241)
+    masses = np.reshape(fit.model.kernel.integral(shares * longest.duration), (-1, 241)).sum(axis=0)
+    share = (
+        min(_TRIAL_LENGTH * shares[np.argmax(masses >= masses[-1] / 2)], 1.0) if masses[-1] else 1.0
+    )
+    trial = Setup(
+        fit.model, Events([], start=longest.start, end=longest.start + share * longest.duration)
+    )
+    given = None if steps is None else math.ceil(share * whole_number(steps, "steps"))
+    scheme, errors = checked_scheme(trial, method, given, cap)
+    steps = steps or math.ceil(scheme.steps / share)
+    require_memory(100 * steps * len(sequences), f"{steps:,} steps", "use an exact simulator")
+    notes = [errors_in_words(steps, errors)]
+    if not abs(errors[1]) < 0.03:
+        notes.append("That is likely more than the bias; use more steps, or an exact simulator.")
+        warnings.warn(" ".join(notes), FitWarning, stacklevel=3)
+    return [Replicator(fit.model, own, method, cap, steps) for own in sequences], notes

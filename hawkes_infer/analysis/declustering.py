@@ -9,13 +9,16 @@ import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.events import EventData, Events, as_sequences, codes_under, columns
-from hawkes_infer.data.sequences import bins_of, cells_of
+from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.inference.results import Result
-from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
-from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
+from hawkes_infer.inference.within_ticks import cause_divisors, occupied_ticks
+from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.model.hawkes import Hawkes, productivities
+from hawkes_infer.model.kernels.exponential import Exponential
+from hawkes_infer.model.part import family
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.jit import compiled
 
 
@@ -49,30 +52,30 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
 
 
 def _background(model: Hawkes, events: Events) -> Array:
-    background, rates, _ = _rates(model, events)
-    return background / rates
+    background, divisors = _rates(model, events)
+    return background / divisors[:, 0]
 
 
-def _rates(model: Hawkes, events: Events) -> tuple[Array, Array, Array]:
-    """For each event: the baseline; and what divides a cause's rate to give its probability, for a
-    cause before the event's tick and for one within it."""
-    likelihood = likelihood_of(model, [events])
-    theta = likelihood.index.values
-    if isinstance(likelihood, GeneralisedPoisson):
-        order, first = cells_of(events, likelihood.index.labels).order, columns(events).first
-        rates = np.empty((3, order.size))
-        rates[:, order] = likelihood.event_rates(theta)
-        return rates[0, first:], rates[1, first:], rates[2, first:]
-    split = likelihood.split(theta)
-    whole = split.background + split.excitation
-    return split.background, whole, whole
+def _rates(model: Hawkes, events: Events) -> tuple[Array, Array]:
+    """The baseline at each event, and λ or on a coarse clock the `cause_divisors`, as rates."""
+    if events.resolution:
+        weights, _ = family(model.kernel).arrays()
+        silent = replaced(
+            model, kernel=Exponential(0 * weights[0].squeeze(), 1.0), marks=None, per_pair=False
+        )
+        ticks, alone = occupied_ticks(model, [events]), occupied_ticks(silent, [events])
+        background = np.repeat(alone.means, np.diff(ticks.firsts), axis=0)[
+            np.arange(len(events)), ticks.codes
+        ]
+        return background / events.resolution, cause_divisors(ticks) / events.resolution
+    intensity = intensity_of(model, [events])
+    split = intensity.split(intensity.index.values)
+    return split.background, (split.background + split.excitation)[:, None]
 
 
 def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
-    intensity, (background, rates, whole_rates) = (
-        intensity_of(model, [events]),
-        _rates(model, events),
-    )
+    intensity, (background, divisors) = intensity_of(model, [events]), _rates(model, events)
+    rates = divisors[:, 0]
     index, (times, _, _, first) = intensity.index, columns(events)
     if not np.all(rates > 0):
         raise ValueError(
@@ -93,13 +96,13 @@ def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
             later, within = (
                 partial(_binned, intensity, target, source, own) for own in (False, True)
             )
-            searches = [(later, earlier, rates), (within, before, whole_rates)]
-        for function, limits, divisors in searches if children.size and candidates.size else ():
+            searches = [(later, earlier, rates), (within, before, divisors[:, 1 + source])]
+        for function, limits, own in searches if children.size and candidates.size else ():
             latest = candidates.searchsorted(limits[children]) - 1
             pulls, found = _strongest(
                 function, places[children], latest, places[candidates], amplitudes[candidates]
             )
-            chances = pulls / divisors[children - first]
+            chances = pulls / own[children - first]
             wins = chances > best[children]
             best[children[wins]], parents[children[wins]] = chances[wins], candidates[found[wins]]
     best, parents = best[first:], parents[first:]

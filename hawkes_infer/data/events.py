@@ -140,8 +140,7 @@ class Events(Immutable):
                 "give one of them"
             )
         if tick:
-            times = on_ticks(times, tick, start, end)
-            end = float(times.max(initial=end))
+            times, start, end = on_ticks(times, tick, start, end)
         self._set(start=start, end=end, ties=ties, labels=labels, notes=(), resolution=tick)
         self._set(**_stored(self, times, marks, codes))
 
@@ -324,9 +323,9 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
 
 def _coarsened(events: Events, tick: float) -> Events:
     _, marks, codes, _ = columns(events)
-    times = on_ticks(columns(events).times, tick, events.start, events.end)
+    times, start, end = on_ticks(columns(events).times, tick, events.start, events.end)
     note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
-    frame = {"end": float(times.max(initial=events.end)), "notes": (*events.notes, note)}
+    frame = {"start": start, "end": end, "notes": (*events.notes, note)}
     return derived(events, times, marks, codes, resolution=tick, ties="simultaneous", **frame)
 
 

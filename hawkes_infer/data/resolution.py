@@ -55,8 +55,8 @@ def slack(tick: float, *times: float) -> float:
     return float(min(1e-6 + 4 * np.spacing(max(map(abs, times))) / tick, 0.25))
 
 
-def on_ticks(times: Array, tick: float, start: float, end: float) -> Array:
-    """Each time moved back to where its tick begins. Those already there stay as they are.
+def on_ticks(times: Array, tick: float, start: float, end: float) -> tuple[Array, float, float]:
+    """Each time moved back to where its tick begins, and a window that keeps the same events.
 
     The ticks are those that most times lie on, and otherwise they count from `start`.
     """
@@ -66,7 +66,7 @@ def on_ticks(times: Array, tick: float, start: float, end: float) -> Array:
             "use resolution=0, or count the times from a nearer origin"
         )
     if not times.size:
-        return times
+        return times, start, end
     tolerance = slack(tick, start, end, times.min())
     origin, early = start, tolerance
     sample = times[:: -(-times.size // _SAMPLE)]
@@ -76,7 +76,8 @@ def on_ticks(times: Array, tick: float, start: float, end: float) -> Array:
         origin, early = sample[distances.argmin()], max(_EARLY, tolerance)
     places = (times - origin) / tick
     ticks = np.floor(places + early)
-    return np.where(np.abs(places - ticks) <= tolerance, times, origin + tick * ticks)
+    moved = np.where(np.abs(places - ticks) <= tolerance, times, origin + tick * ticks)
+    return moved, float(moved[times >= start].min(initial=start)), float(moved.max(initial=end))
 
 
 def look_repeated(times: Array, tick: float) -> bool:

@@ -30,6 +30,12 @@ def trend_or_cycle(model: Hawkes, counts: Counts) -> list[str]:
             if near.max() > 12:
                 turns /= harmonic
                 break
+        # A period of whole bins is likelier, and one of 7/3 bins repeats only after 7.
+        for harmonic in (1, 2, 3) if len(counts) < 4 * turns else (1,):
+            whole = round(harmonic * len(counts) / turns)
+            if abs(harmonic * len(counts) / whole - turns) < 1:
+                turns = len(counts) / whole
+                break
         unit = f" {counts.unit}s" if counts.unit else ""
         found.insert(0, f"a cycle with a period of about {counts.duration / turns:.3g}{unit}")
     return [

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from hawkes_infer.data.events import as_sequences, marks_of
 from hawkes_infer.data.sequences import Data, bin_width, sequences_of
@@ -16,10 +15,6 @@ from hawkes_infer.support.text import counted
 MISFIT = (
     "The residuals reject this model, and its intervals assume that it is true. They are then too "
     "narrow, above all the branching ratio's; compare other kernels and baselines."
-)
-_RUNNING_START = (
-    "The first count is far too high for a process that starts from an empty past, which biases "
-    "the fit. Keep the first bins as history, with counts.between(start, end) (--start)."
 )
 
 
@@ -73,10 +68,4 @@ def misfit_notes(model: Hawkes, data: Data) -> list[str]:
     """What the residuals and the clock say against a model that was fitted by its likelihood."""
     sequences = sequences_of(data)
     rescaled, notes = time_changed(model, sequences), clock_notes(model, sequences)
-    if rescaled.levels is not None:
-        firsts = np.cumsum([0, *map(len, sequences[:-1])])[[not len(s.history) for s in sequences]]
-        parts = rescaled.by_type.values() or [rescaled]
-        scores = special.ndtri([np.asarray(part.levels)[firsts] for part in parts])
-        if np.nansum(scores) > 3.5 * np.sqrt(np.isfinite(scores).sum()):
-            notes.append(_RUNNING_START)
     return [*notes, MISFIT] if faults(rescaled) else notes

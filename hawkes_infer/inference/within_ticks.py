@@ -18,6 +18,7 @@ from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.model.hawkes import Hawkes, productivities
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.memory import require_memory
 
 # A walk to the outside takes about λ/a steps, so a is taken to be at least this share of λ/n.
 _LEAST_SHARE = 1e-3
@@ -56,6 +57,36 @@ def occupied_ticks(model: Hawkes, sequences: Sequence[Events]) -> Ticks:
         np.delete(totals, lasts[:-1] - np.arange(1, lasts.size), axis=0),
         labels,
     )
+
+
+def cause_divisors(ticks: Ticks) -> Array:
+    """(events, 1 + types): what divides a cause's mean number of children to give its probability.
+
+    The first column is for a cause outside the tick, and the others for an event of each type in
+    it. By the matrix-tree theorem they follow from the inverse of D = diag(λ) − K₀ diag(A).
+    """
+    count, d = ticks.means.shape
+    require_memory(32 * ticks.codes.size * d * d, "declustering so many types", "merge some types")
+    owners, codes = np.repeat(np.arange(count), np.diff(ticks.firsts)), ticks.codes
+    totals = np.bincount(owners * d + codes, ticks.amplitudes, count * d).reshape(count, d)
+    is_present = np.bincount(owners * d + codes, minlength=count * d).reshape(count, d) > 0
+    rates = ticks.means + totals @ ticks.within.T
+    matrices = np.eye(d) * rates[:, None] - ticks.within * totals[:, None]
+    matrices = np.where(is_present[:, :, None] & is_present[:, None], matrices, np.eye(d))
+    is_possible = (
+        np.linalg.det(matrices / (rates[:, :, None] + ~is_present[:, :, None] + 1e-300)) > 0
+    )
+    inverses = np.linalg.inv(np.where(is_possible[:, None, None], matrices, np.eye(d)))[
+        owners, :, codes
+    ]
+    own, base = (
+        inverses[np.arange(codes.size), codes, None],
+        1 / (rates[owners, codes, None] + 1e-300),
+    )
+    shares = (ticks.amplitudes / (totals[owners, codes] + 1e-300))[:, None]
+    slopes = base + shares * (own - np.pad(inverses, [(0, 0), (1, 0)]) - base)
+    slopes[np.arange(codes.size), 1 + codes] = base[:, 0]
+    return is_possible[owners, None] / np.maximum(slopes, 1e-300)
 
 
 def rescaled_times(ticks: Ticks, rng: np.random.Generator) -> Array:

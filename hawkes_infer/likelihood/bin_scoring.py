@@ -113,9 +113,13 @@ def score_bins(
     """
     all_codes, joined, all_sizes, amplitudes = cells
     d, masked = weights.shape[0], np.empty(BATCH)
-    buffers = np.empty((2, rows.shape[1]))
-    for run in range(runs.shape[0]):
-        first, n, block = runs[run, 0], runs[run, 1] - runs[run, 0], runs[run, 2]
+    buffers, run, first, n = np.empty((2, BATCH + d)), 0, 0, 0
+    while run < runs.shape[0]:
+        first, last, block = max(first + n, runs[run, 0]), runs[run, 1], runs[run, 2]
+        n = min(BATCH, last - first)
+        while joined[offset + first + n]:  # a bin's cells stay together
+            n += 1
+        run += first + n == last
         points = slice(offset + first, offset + first + n)
         codes, sizes, own = all_codes[points], all_sizes[points], amplitudes[0, points]
         outside, rates, slopes = buffers[0, :n], buffers[1, :n], rate_slopes[points]

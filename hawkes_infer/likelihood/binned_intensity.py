@@ -8,7 +8,6 @@ import numpy as np
 from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sums
 from hawkes_infer.likelihood.backends.pairs import DirectSums
 from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
-from hawkes_infer.likelihood.features import Features
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.timeline import Chunk
@@ -153,9 +152,7 @@ class BinnedIntensity(Intensity):
         if self.unobserved is None:
             return self._unmarked
         features = self._features(theta, False, None, self._unmarked)
-        rates = np.vecdot(
-            rows_at(features, line.unobserved), features.weights[self.unobserved.codes]
-        )
+        rates = self.parts(features)[0][:, line.unobserved].sum(axis=0)
         amplitudes = line.sizes.copy()
         amplitudes[line.unobserved] = self.unobserved.expected(
             self.width * rates, self.table(theta)
@@ -169,11 +166,3 @@ class BinnedIntensity(Intensity):
                 "of log_likelihood does"
             )
         return super()._pullback(theta, rows, cotangent)
-
-
-def rows_at(features: Features, points: Array) -> Array:
-    """(points, rows), from a pass of their own."""
-    found = np.empty((points.size, features.weights.shape[1]))
-    for chunk, rows in features.chunks():
-        chunk.copy_rows(rows, points, found)
-    return found

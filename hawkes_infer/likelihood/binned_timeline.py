@@ -89,17 +89,14 @@ class BinnedTimeline(Timeline):
     def in_bins_of(self, points: Array, amplitudes: Array, dimension: int) -> Array:
         """(points, copies, types): the `amplitudes` (copies, all points) in each point's bin."""
         found = np.zeros((points.size, len(amplitudes), dimension))
-        firsts = self._openings.searchsorted(points, side="right") - 1
-        places, others = np.arange(points.size), self._openings[firsts]
+        places, others = np.arange(points.size), points.copy()
+        while (is_later := self.joined[others]).any():
+            others -= is_later
         while places.size:
             found[places, :, self.codes[others]] = amplitudes[:, others].T
             is_going = self.joined[others + 1]  # the last point is a query
             places, others = places[is_going], others[is_going] + 1
         return found
-
-    @cached_property
-    def _openings(self) -> Array:
-        return np.flatnonzero(~self.joined)
 
 
 def _runs(bins: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.scoring import inform, score, sum_of_mixed_logs
+from hawkes_infer.likelihood.scoring import inform, score
 from hawkes_infer.likelihood.timeline import Chunk
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
@@ -29,10 +29,6 @@ class ExactTimes(Likelihood):
 
     def split(self, theta: Array) -> Split:
         return self.intensity.split(theta)
-
-    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
-        logs = sum_of_mixed_logs(split.background, split.excitation, *factors)
-        return logs - factors[0] * split.background_total - factors[1] * split.excitation_total
 
     def for_model(self, model: Hawkes) -> Likelihood:
         return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))

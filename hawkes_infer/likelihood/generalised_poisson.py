@@ -10,14 +10,14 @@ For events on a clock, Σ log n! − N log h is added, so that the value tends t
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from hawkes_infer.likelihood.bin_scoring import score_bins
-from hawkes_infer.likelihood.binned_intensity import BinnedIntensity, rows_at
+from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
 from hawkes_infer.likelihood.features import Features
 from hawkes_infer.likelihood.intensity import Split
@@ -27,7 +27,7 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 
-_CELLS_FOR_A_START = 20_000
+_CELLS_FOR_A_START = 8000
 
 
 class Scored(NamedTuple):
@@ -84,16 +84,33 @@ class GeneralisedPoisson(Likelihood):
 
     def split(self, theta: Array) -> Split:
         features = self.intensity.features(theta, derivatives=False)
-        points, cut = self._spread(_CELLS_FOR_A_START), features.rows.baseline_rows
-        rows, codes, counts = self._as_events(theta, features, points, rows_at(features, points))
-        parts, totals = rows * features.weights[codes], features.integrals().sum(axis=0)
-        totals = (totals * features.weights).sum(axis=0)
-        counts *= self.intensity.scales.events.sum() / max(counts.sum(), 1)
-        background, excitation = parts[:, :cut].sum(axis=1), parts[:, cut:].sum(axis=1)
-        return Split(background, excitation, totals[:cut].sum(), totals[cut:].sum(), counts)
+        (parts, totals), line, d = (
+            self.intensity.parts(features),
+            self.timeline,
+            self.index.dimension,
+        )
+        matrix, amplitudes = self._within(theta)[1], features.sources.weights
+        cells, stretches = (line.codes, line.joined, line.sizes, amplitudes), line.closing.size
 
-    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
-        return float(self.terms(theta).sum())
+        def logs(background: float, excitation: float) -> float:
+            found = np.zeros(stretches), np.zeros((stretches, d, 0)), np.zeros((stretches, d, 0, d))
+            model = np.arange(2), np.tile([background, excitation], (d, 1)), excitation * matrix
+            score_bins(parts, *model, 0, line.runs, cells, *found, np.empty(line.times.size))
+            return float(found[0].sum()) + self.constant
+
+        # As in `_as_events`, for a sample of the cells.
+        points = self._spread(_CELLS_FOR_A_START)
+        (background, excitation), codes, sizes = (
+            parts[:, points],
+            line.codes[points],
+            line.sizes[points],
+        )
+        whole = np.vecdot(matrix[codes], line.in_bins_of(points, amplitudes, d)[:, 0])
+        others = whole - matrix[codes, codes] * amplitudes[0, points]
+        counts = np.append(np.ones(points.size), sizes - 1)
+        counts *= self.intensity.scales.events.sum() / max(counts.sum(), 1)
+        excitation = np.append(excitation + others / 2, excitation + whole)
+        return Split(np.tile(background, 2), excitation, *totals, logs, counts)
 
     def linear_information(self, theta: Array) -> Array:
         """By differences of the gradient, as the determinant ties the types' weights together."""
@@ -107,35 +124,10 @@ class GeneralisedPoisson(Likelihood):
             information[k, linear] = change[linear] / (moved[k] - theta[k])
         return information
 
-    def event_rates(self, theta: Array) -> Array:
-        """(3, events), cell by cell: the baseline's rate, a/p and λ.
-
-        p is the probability that the event's parent is not in its own bin. Over a cell, p adds up
-        to a ∂(log P)/∂a. Each event has a/λ of that, and the rest goes by its productivity.
-        """
-        line, (marks, _, positions) = self.timeline, self.index.marks
-        cells, rows = (
-            line.cells,
-            np.empty(
-                (
-                    line.cells.size,
-                    self.intensity.rows[False].baseline_rows
-                    + self.intensity.rows[False].kernel_rows,
-                )
-            ),
-        )
-        _, _, slopes, features = self._scored(theta, False, (cells, rows))
-        parts, cut = rows * features.weights[line.codes[cells]], features.rows.baseline_rows
-        outside, sizes = parts.sum(axis=1), line.sizes[cells]
-        rates = outside + np.vecdot(
-            self._own_bin(theta, features, cells), features.weights[line.codes[cells], cut:]
-        )
-        owners = np.repeat(np.arange(cells.size), sizes.astype(np.int64))
-        each = 1.0 if marks is None else marks.productivities(theta[positions], line.event_marks)[0]
-        with np.errstate(all="ignore"):
-            shares = np.nan_to_num(each / features.sources.weights[0, cells][owners])
-            by_rate = 1 / rates[owners] + shares * (slopes[cells] - sizes / rates)[owners]
-            return np.array([parts[:, :cut].sum(axis=1)[owners], 1 / by_rate, rates[owners]])
+    def _within(self, theta: Array) -> tuple[Array, Array]:
+        """k₀/h for the basis and its derivatives, and K₀/h."""
+        within = self.intensity.within(theta) / self.timeline.width
+        return within, np.maximum((within[0] * theta[self.index.kernel.weights]).sum(axis=0), 0.0)
 
     def _scored(
         self, theta: Array, derivatives: bool, kept: tuple[Array, Array] | None = None
@@ -143,8 +135,7 @@ class GeneralisedPoisson(Likelihood):
         """`kept` has sorted points, and an array that gets their rows."""
         line, features = self.timeline, self.intensity.features(theta, derivatives)
         amplitudes, (d, row_count) = features.sources.weights, features.weights.shape
-        within = self.intensity.within(theta) / line.width
-        matrix = np.maximum((within[0] * theta[self.index.kernel.weights]).sum(axis=0), 0.0)
+        within, matrix = self._within(theta)
         cells = line.codes, line.joined, line.sizes, amplitudes
         stretches, rate_slopes = line.closing.size, np.zeros(line.times.size)
 
@@ -162,7 +153,7 @@ class GeneralisedPoisson(Likelihood):
             return part
 
         logs, slopes, in_bins = (
-            np.sum(own, axis=0) for own in zip(*features.shared(add_up), strict=True)
+            reduce(np.add, own) for own in zip(*features.shared(add_up), strict=True)
         )
         integrals = features.integrals()
         terms = line.by_block(logs - (integrals * features.weights).sum(axis=(1, 2)))
@@ -199,8 +190,7 @@ class GeneralisedPoisson(Likelihood):
         amplitudes = line.in_bins_of(points, features.sources.weights, self.index.dimension)
         if not own:
             amplitudes[np.arange(points.size), :, line.codes[points]] = 0.0
-        functions = within if features.rows.derivatives else within[:1]
-        return _within_rows(functions, line.codes[points], amplitudes)
+        return _within_rows(within, line.codes[points], amplitudes)
 
     def _as_events(
         self, theta: Array, features: Features, points: Array, rows: Array
@@ -240,7 +230,8 @@ class GeneralisedPoisson(Likelihood):
         if cells.size <= most:
             return cells
         steps = np.arange(most)
-        return np.unique(cells[((steps + steps * 0.618034 % 1) * (cells.size / most)).astype(int)])
+        places = ((steps + steps * 0.618034 % 1) * (cells.size / most)).astype(int)
+        return cells[places[np.diff(places, prepend=-1) > 0]]
 
 
 def _within_rows(within: Array, targets: Array, amplitudes: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sum
 from hawkes_infer.likelihood.backends.pairs import DirectSums, Neighbours
 from hawkes_infer.likelihood.feature_index import FeatureIndex
 from hawkes_infer.likelihood.features import Features
-from hawkes_infer.likelihood.scoring import combine_apart
+from hawkes_infer.likelihood.scoring import combine_apart, sum_of_mixed_logs
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.exponential_sum import ExponentialSum
@@ -32,6 +32,7 @@ class Split(NamedTuple):
     excitation: Array
     background_total: float
     excitation_total: float
+    logs: Callable[[float, float], float]  # the log-likelihood's other terms, for a factor on each
     counts: Array = np.empty(0)  # how many events each entry stands for, unless all are 1
 
 
@@ -126,7 +127,14 @@ class Intensity:
         return self._pullback(theta, self._rows_at_queries(theta, derivatives=True)[0], cotangent)
 
     def split(self, theta: Array) -> Split:
-        features = self.features(theta, derivatives=False)
+        parts, totals = self.parts(self.features(theta, derivatives=False))
+        runs = self.timeline.runs
+        scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
+        first, second = parts[0][scored], parts[1][scored]
+        return Split(first, second, *totals, partial(sum_of_mixed_logs, first, second))
+
+    def parts(self, features: Features) -> tuple[Array, tuple[float, float]]:
+        """What the baseline and the kernel add to λ, as (2, points), and to its integral."""
         cut = features.rows.baseline_rows
         parts = np.empty((2, self.timeline.times.size))
 
@@ -145,9 +153,7 @@ class Intensity:
 
         features.shared(fill)
         totals = (features.integrals().sum(axis=0) * features.weights).sum(axis=0)
-        runs = self.timeline.runs
-        scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
-        return Split(parts[0][scored], parts[1][scored], totals[:cut].sum(), totals[cut:].sum())
+        return parts, (totals[:cut].sum(), totals[cut:].sum())
 
     def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
         """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""

@@ -37,10 +37,6 @@ class Likelihood(ABC):
         """The baseline's and the kernel's parts, on each of which a start seeks a factor."""
 
     @abstractmethod
-    def rescaled_value(self, theta: Array, split: Split, factors: tuple[float, float]) -> float:
-        """The value at a θ whose two parts are those of `split`, times these factors."""
-
-    @abstractmethod
     def linear_information(self, theta: Array) -> Array:
         """Minus the Hessian in the weights, in which λ is linear; 0 elsewhere."""
 

@@ -85,40 +85,56 @@ def _draw(
     whole_bins: Array,
 ) -> None:
     """`table` is (source, lag, target). `far_totals` are its running sums from `_NEAR_BINS` on."""
-    (bins, d), reach = exogenous.shape, table.shape[1]
+    bins, d = exogenous.shape
     means, parents, children = np.empty(bins * d), np.empty(d), np.empty(d)
     for path in range(len(counts)):
-        drawn, total, whole_bins[path] = counts[path].reshape(-1), 0.0, bins
+        drawn, room = counts[path].reshape(-1), float(cap)
+        whole_bins[path] = bins
         for cell in range(means.size):
             means[cell] = exogenous[cell // d, cell % d]
         for i in range(bins):
-            size = 0.0
-            for t in range(d):  # `drawn` may already hold children of events long past
-                parents[t] = drawn[i * d + t] + rng.poisson(min(means[i * d + t], _LARGEST_MEAN))
-                drawn[i * d + t], size = 0, size + parents[t]
-            while size > 0 and total <= cap:  # the cascade within the bin, by generations
-                total, size = total + size, 0.0
-                for t in range(d):
-                    mean = 0.0
-                    for s in range(d):
-                        mean += table[s, 0, t] * parents[s]
-                    drawn[i * d + t] += int(parents[t])
-                    children[t] = rng.poisson(min(mean, _LARGEST_MEAN))
-                    size += children[t]
-                parents, children = children, parents
-            if total > cap:
+            here = drawn[i * d : (i + 1) * d]
+            for t in range(d):  # the bin may already hold children of events long past
+                parents[t] = here[t] + rng.poisson(min(means[i * d + t], _LARGEST_MEAN))
+                here[t] = 0
+            room = _cascade(rng, table, parents, children, room, here)
+            if room < 0:
                 whole_bins[path] = i
                 break
-            last = min(reach, bins - i)
             for s in range(d):
-                if not (n := drawn[i * d + s]):
-                    continue
-                # Far in a long tail it is cheaper to place each child than to raise every mean.
-                far = (last - _NEAR_BINS) * d
-                is_thin = far > 0 and _COST_OF_A_CHILD * n * far_totals[s, far - 1] < far
-                masses, later = table[s].reshape(-1), means[i * d :]
-                for cell in range(d, (_NEAR_BINS if is_thin else last) * d):
-                    later[cell] += n * masses[cell]
-                for _ in range(rng.poisson(n * far_totals[s, far - 1]) if is_thin else 0):
-                    level = rng.random() * far_totals[s, far - 1]
-                    drawn[(i + _NEAR_BINS) * d + np.searchsorted(far_totals[s, :far], level)] += 1
+                if here[s]:
+                    _excite(rng, table[s], far_totals[s], here[s], means[i * d :], drawn[i * d :])
+
+
+@compiled
+def _cascade(
+    rng: np.random.Generator, table: Array, parents: Array, children: Array, room: float, out: Array
+) -> float:
+    """Add the parents and their descendants within the bin to `out`. Returns the room left."""
+    while room >= 0 and parents.sum() > 0:
+        room -= parents.sum()
+        for t in range(out.size):
+            mean = 0.0
+            for s in range(out.size):
+                mean += table[s, 0, t] * parents[s]
+            out[t] += int(parents[t])
+            children[t] = rng.poisson(min(mean, _LARGEST_MEAN))
+        for t in range(out.size):
+            parents[t] = children[t]
+    return room
+
+
+@compiled
+def _excite(
+    rng: np.random.Generator, table: Array, far_totals: Array, n: int, means: Array, drawn: Array
+) -> None:
+    """Give children in later bins to n events of one type. The last two start at their bin."""
+    d, masses = table.shape[1], table.reshape(-1)
+    last, near = min(masses.size, means.size), _NEAR_BINS * table.shape[1]
+    # Far in a long tail it is cheaper to place each child than to raise every mean.
+    if last > near and _COST_OF_A_CHILD * n * far_totals[last - near - 1] < last - near:
+        far, last = far_totals[: last - near], near
+        for _ in range(rng.poisson(n * far[-1])):
+            drawn[near + np.searchsorted(far, rng.random() * far[-1])] += 1
+    for cell in range(d, last):
+        means[cell] += n * masses[cell]

@@ -23,6 +23,7 @@ from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.kernel_check import hook_faults
+from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
 from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.likelihood.functions import likelihood_of
@@ -166,6 +167,7 @@ def sample(
         *undetermined(problem, y),
         *mark_notes(fitted, model, sequences),
         *_ratio_notes(ratios),
+        *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
     ]
     notes += misfit_notes(fitted, sequences)
     posterior = Posterior(

@@ -22,7 +22,8 @@ def balanced(likelihood: Likelihood, theta: Array, stationary: bool) -> Start:
             return Start(theta, -np.inf)
     theta[levels] *= background
     theta[weights] *= excitation
-    llf = likelihood.rescaled_value(theta, split, (background, excitation))
+    llf = split.logs(background, excitation)
+    llf -= background * split.background_total + excitation * split.excitation_total
     return Start(theta, llf if np.isfinite(llf) else -np.inf)
 
 

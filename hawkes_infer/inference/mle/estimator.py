@@ -16,6 +16,7 @@ from hawkes_infer.data.sequences import (
     sequences_of,
 )
 from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.mle.surface import law_slope
@@ -135,6 +136,8 @@ class MaximumLikelihood:
                 np.nan_to_num(covariance[-1, -1], nan=0 if is_only_error else np.nan) + error**2
             )
         notes += _many_zeros(optimum, covariance)
+        stderr = np.nan if covariance is None else np.sqrt(covariance[-1, -1])
+        notes += first_bin_notes(index, theta, self.sequences, stderr)
         if not self._beats_the_baseline(optimum):
             notes.insert(0, _NO_EVIDENCE)
         if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
