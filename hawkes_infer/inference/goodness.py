@@ -1,5 +1,6 @@
 """Time-change residuals, and tests that they are a Poisson process of rate 1."""
 
+import zlib
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -61,10 +62,16 @@ class Fault(NamedTuple):
 
 
 def time_changed(model: Hawkes, sequences: Sequence[Any], seed: Seed = None) -> Rescaled:
-    """Data in bins need random numbers, which without a `seed` are always the same."""
+    """Data in bins need random numbers, which without a `seed` follow from the data.
+
+    One fixed seed would not do: where most bins are empty, its numbers alone could decide a test.
+    """
     if not bin_width(sequences[0]):
         return _of_exact_times(model, sequences)
-    rng = np.random.default_rng(0 if seed is None else seed)
+    values = (own.values if isinstance(own, Counts) else own.times for own in sequences)
+    rng = np.random.default_rng(
+        zlib.crc32(b"".join(v.tobytes() for v in values)) if seed is None else seed
+    )
     if isinstance(sequences[0], Counts):
         return _of_levels(*quantile_levels(model, sequences, rng))
     ticks = occupied_ticks(model, sequences)

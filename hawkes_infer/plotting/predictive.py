@@ -54,6 +54,11 @@ def predictive_figure(
             continue
         banded(panel, *curves[name])
         panel.set(**labels)
+        if (x := curves[name][0])[-1] < 10 * x[
+            0
+        ] and "xscale" in labels:  # minor labels would collide
+            panel.set_xticks(x, [f"{width:.3g}" for width in x])
+            panel.tick_params(axis="x", which="minor", labelbottom=False)
     axes[1].legend(frameon=False)
     last, rows = axes[-1], np.arange(len(p_values))
     last.axvspan(0.05, 1, color=BAND)
