@@ -39,6 +39,8 @@ from .model.baselines import Periodic as Periodic
 from .model.baselines import Piecewise as Piecewise
 from .model.baselines import Profile as Profile
 from .model.baselines.base import Baseline as Baseline
+from .model.baselines.covariates import Covariates as Covariates
+from .model.baselines.trend import Trend as Trend
 from .model.hawkes import Hawkes as Hawkes
 from .model.hawkes import etas as etas
 from .model.kernels.base import Kernel as Kernel
@@ -53,6 +55,7 @@ from .model.kernels.power_law import PowerLaw as PowerLaw
 from .model.kernels.tapered_power_law import TaperedPowerLaw as TaperedPowerLaw
 from .model.marks import Magnitudes as Magnitudes
 from .model.marks.base import Marks as Marks
+from .model.marks.sizes import Sizes as Sizes
 from .reporting.report import report as report
 from .simulation.counts import simulate_counts as simulate_counts
 from .simulation.events import SimulatedEvents as SimulatedEvents

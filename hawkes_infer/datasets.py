@@ -33,10 +33,11 @@ def italy(*, min_mark: float | None = None) -> Events:
     return read_events(path, start="2005-04-17", end="2021-07-01", min_mark=min_mark)
 
 
-def btcusdt_orders(*, types: bool = False) -> Events:
+def btcusdt_orders(*, types: bool = False, sizes: bool = False) -> Events:
     """Binance market orders of 0.1 BTC or more, in seconds over 1 January 2024.
 
-    With `types=True` each is labelled "buy" or "sell".
+    With `types=True` each is labelled "buy" or "sell". With `sizes=True` its mark is its size in
+    BTC.
 
     >>> len(btcusdt_orders()), btcusdt_orders(types=True).labels
     (44995, ('buy', 'sell'))
@@ -44,6 +45,7 @@ def btcusdt_orders(*, types: bool = False) -> Events:
     return read_events(
         _path("btcusdt_orders.csv.gz"),
         types="side" if types else None,
+        mark="size_btc" if sizes else None,
         unit="second",
         start="2024-01-01",
         end="2024-01-02",

@@ -10,6 +10,7 @@ import pandas as pd
 
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import codes_under
+from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import bin_width, sequences_of
 from hawkes_infer.inference.results import Result, Score
 from hawkes_infer.model.hawkes import title_of
@@ -52,7 +53,7 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
-                f"{name} was fitted to other events, types, clocks or windows than "
+                f"{name} was fitted to other events, types, clocks, gaps or windows than "
                 f"{next(iter(named))}, so their likelihoods cannot be compared; refit both to the "
                 "same data"
             )
@@ -118,15 +119,19 @@ def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
     return table.sort_values("delta", kind="stable")
 
 
-def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
-    """How the branching ratio moves over the good models of a ranking, in words.
+def good_models(ranking: pd.DataFrame) -> pd.DataFrame:
+    """Those within 10 of the best, and at least the best three.
 
-    Those within 10 of the best count, and at least the best three: a large sample tells models
-    apart even when none of them is true.
+    A large sample tells models apart even when none of them is true.
     """
+    return ranking.iloc[: max(int(np.sum(ranking["delta"] < 10)), 3)]
+
+
+def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
+    """How the branching ratio moves over the good models of a ranking, in words."""
     if ranking is None or len(ranking) < 2:
         return []
-    ratios = ranking["branching_ratio"].iloc[: max(int(np.sum(ranking["delta"] < 10)), 3)]
+    ratios = good_models(ranking)["branching_ratio"]
     ends = [
         f"{ratios[n]:.3g} ({n})".replace("inf ", "infinite ", 1)
         for n in (ratios.idxmin(), ratios.idxmax())
@@ -171,7 +176,8 @@ def same_events(first: Any, second: Any) -> bool:
 
 def _same_sequence(a: Any, b: Any, labels: tuple[Any, ...]) -> bool:
     frames = [(isinstance(s, Counts), s.start, s.end, bin_width(s)) for s in (a, b)]
-    if frames[0] != frames[1]:
+    ours, theirs = (gaps_within(own, own.start, own.end) for own in (a, b))
+    if frames[0] != frames[1] or not np.array_equal(ours, theirs):
         return False
     if isinstance(a, Counts):
         return np.array_equal(table_of(a, labels or None), table_of(b, labels or None), True)

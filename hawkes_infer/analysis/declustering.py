@@ -48,7 +48,7 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
         table["background"] = sum(_background(model, own) for model in draws) / len(draws)
     if len(tables) == 1:
         return tables[0]
-    return pd.concat(tables, keys=range(len(tables)), names=["sequence", None])
+    return pd.concat(tables, keys=subject.names, names=["sequence", None])
 
 
 def _background(model: Hawkes, events: Events) -> Array:

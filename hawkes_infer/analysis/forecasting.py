@@ -9,20 +9,30 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.futures import STEPS, CountFutures, EventFutures, Futures
-from hawkes_infer.analysis.subjects import Subject
+from hawkes_infer.analysis.subjects import Share, Subject
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import Record, event_count, window_of
-from hawkes_infer.data.units import Span, When, as_duration, as_time, dates_after, is_date
+from hawkes_infer.data.units import (
+    Span,
+    When,
+    as_duration,
+    as_time,
+    dates_after,
+    is_date,
+    is_duration,
+    offset_of,
+)
 from hawkes_infer.inference.results import Result, with_notes
-from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.samplers import require_path_memory
-from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
-from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.arrays import Array, Seed, finite_number, float_or_nan, whole_number
+from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.memory import memory_limit, require_memory
 from hawkes_infer.support.streams import in_batches
-from hawkes_infer.support.text import printable
+from hawkes_infer.support.text import counted, printable
 from hawkes_infer.support.workers import Executor
 
 if TYPE_CHECKING:
@@ -65,10 +75,21 @@ class Forecast(Immutable):
     notes: tuple[str, ...]
     _fan: Array  # (levels, steps + 1) quantiles of the running count
     _history: Record
+    _shown: float  # the horizon, or the first part of an infinite one
     _title: str
 
     def __init__(self, **parts: Any) -> None:
         self._set(**parts)
+
+    @property
+    def final_sizes(self) -> Array:
+        """Each path's count with the events already seen, history included."""
+        seen = self._history.history
+        return (
+            self.counts
+            + event_count([self._history])
+            + (np.nansum(seen) if isinstance(self._history, Counts) else seen.size)
+        )
 
     def quantile(self, q: Any) -> Any:
         """Of the count."""
@@ -89,10 +110,14 @@ class Forecast(Immutable):
         if self.counts_by_type is not None:
             for label, own in self.counts_by_type.items():
                 rows[f"  of type {printable(label)}"] = _quantile(own.to_numpy(), LEVELS)
+        if self.horizon == np.inf:
+            rows["final size"] = _quantile(self.final_sizes, LEVELS)
         rows["wait for the next"] = self.waiting_quantile(LEVELS)
         table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in LEVELS]).T
         cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
-        cells.iloc[-1] = cells.iloc[-1].replace("inf", f"> {self.horizon:.4g}")
+        cells.iloc[-1] = cells.iloc[-1].replace(
+            "inf", f"> {self.horizon:.4g}".replace("> inf", "never")
+        )
         lines = [
             f"{self._title}, with {self.counts.size:,} paths",
             "",
@@ -107,7 +132,7 @@ class Forecast(Immutable):
         from hawkes_infer.plotting.forecasts import forecast_figure
 
         history = self._history
-        since = max(-self.horizon, history.start - self.start)
+        since = max(-self._shown, history.start - self.start)
         if isinstance(history, Counts):  # each bin's events are drawn at its end
             times = history.start + history.width * np.arange(1, len(history) + 1)
             sizes = np.nansum(table_of(history), axis=1)
@@ -117,7 +142,7 @@ class Forecast(Immutable):
         recent = times[is_recent] - self.start, sizes[is_recent]
         unit = f"{history.unit}s" if history.unit else "time"
         return forecast_figure(
-            *recent, since, self.horizon, self._fan, self.counts, unit, self._title
+            *recent, since, self._shown, self._fan, self.counts, unit, self._title
         )
 
     def __repr__(self) -> str:
@@ -134,6 +159,7 @@ def forecast(
     seed: Seed = None,
     max_events: int | None = None,
     executor: Executor = None,
+    covariates: Any = None,
 ) -> Forecast:
     """Simulate the `horizon` that follows the data's window.
 
@@ -143,7 +169,8 @@ def forecast(
     Parameters
     ----------
     horizon
-        A number; for dated events also a duration such as "2h", or the date on which to end.
+        A number; for dated events also a duration such as "2h", or the date on which to end. For
+        a cascade, whose baseline is 0, it may be infinite.
     uncertainty
         Spread the paths over 250 draws of the parameters: from the posterior, or from a fit's
         normal approximation. If False, use `result.model` alone.
@@ -152,6 +179,9 @@ def forecast(
         100 times what the observed rate would give, or for counts their highest; at least 100,000.
     executor
         A `concurrent.futures` executor or a Dask client. It does not change the result.
+    covariates
+        For a baseline with `Covariates`: their table for the horizon, unless the model's reaches
+        that far. Its last row holds to the end.
 
     Examples
     --------
@@ -167,19 +197,22 @@ def forecast(
         raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
     (history,), rng = sequences, np.random.default_rng(seed)
     start = window_of(history)[1]
-    if is_date(horizon):
-        horizon = as_time(horizon, "horizon", history) - start
-    horizon, paths = as_duration(horizon, "horizon", history.unit), whole_number(paths, "paths")
+    horizon, reach, shown = _horizons(model, history, horizon)
+    paths = whole_number(paths, "paths")
     require_memory(24 * STEPS * paths, f"{paths:,} paths", "lower paths (--paths)")
-    cap = _cap(history, horizon, max_events)
-    futures: Any = (
-        CountFutures(model, history, horizon, cap)
-        if isinstance(history, Counts)
-        else EventFutures(history, horizon, cap)
-    )
+    cap = _cap(history, horizon if horizon < np.inf else 0.0, max_events)
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
-    parts = subject.shares(models, paths)
+    parts = _with_future(subject.shares(models, paths), history, start + reach, covariates)
+    futures: Any = (
+        CountFutures(parts[0].model, history, horizon, cap)
+        if isinstance(history, Counts)
+        else EventFutures(history, reach, shown, cap)
+    )
+    if len(gaps := gaps_within(history, start, start + reach)):
+        notes.append(
+            f"The horizon has {counted(len(gaps), 'gap')}, such as closed hours, with no events."
+        )
 
     def work(batch: slice, stream: np.random.Generator) -> list[Futures]:
         return list(futures(*parts[batch.start], stream))
@@ -204,6 +237,7 @@ def forecast(
     if history.origin is not None:
         date = dates_after(history.origin, np.array([start]), history.unit)[0]
     since = f"time {start:.10g}" if date is None else date.floor("s").isoformat(sep=" ")
+    length = f"for {horizon:g}{unit}" if horizon < np.inf else "to the end of the cascade"
     return Forecast(
         counts=running[:, -1].copy(),
         counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
@@ -216,12 +250,59 @@ def forecast(
         notes=(*notes, *subject.result.notes),
         _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
         _history=history,
-        _title=f"Forecast by {title_of(model)} for {horizon:g}{unit} from {since}",
+        _shown=shown,
+        _title=f"Forecast by {title_of(model)} {length} from {since}",
     )
 
 
+def _horizons(model: Hawkes, history: Record, horizon: Any) -> tuple[float, float, float]:
+    """The horizon as a number; how far to simulate; and how much of that the fan shows."""
+    if is_date(horizon):
+        horizon = as_time(horizon, "horizon", history) - window_of(history)[1]
+    if is_duration(horizon) or float_or_nan(horizon) != np.inf:
+        horizon = as_duration(horizon, "horizon", history.unit)
+        return horizon, horizon, horizon
+    own, lags = baseline_of(model), (history.duration or 1.0) * np.geomspace(1e-15, 1e60, 301)
+    masses = np.reshape(model.kernel.integral(np.append(lags, np.inf)), (-1, 302)).sum(axis=0)
+    faults = {
+        "a baseline of 0, or events would never stop": np.any(getattr(own.part, own.weight)),
+        "a kernel whose tail dies out": not masses[-2] >= 0.999 * masses[-1],
+        "Events without closed hours": isinstance(history, Counts) or history._hours is not None,
+    }
+    for need, is_missing in faults.items():
+        if is_missing:
+            raise ValueError(f"an infinite horizon needs {need}; give a finite one")
+    # Other draws of the parameters may have a longer tail, and generations add up.
+    last, most = (lags[np.argmax(masses[:-1] >= share * masses[-2])] for share in (1 - 1e-7, 0.75))
+    return np.inf, float(1e6 * last), float(10 * most)
+
+
+def _with_future(parts: list[Share], history: Record, end: float, covariates: Any) -> list[Share]:
+    own = baseline_of(parts[0].model)
+    if covariates is None:
+        if end + offset_of(history, own.origin) > own.known_until + 1e-9 * history.duration:
+            raise ValueError(
+                "the covariates end before the horizon does; give their future as a table, with "
+                "covariates= (--covariates)"
+            )
+        return parts
+    if own.known_until == np.inf:
+        raise ValueError("covariates belongs to a model whose baseline has Covariates")
+    future = own.with_future(covariates, history)
+    return [
+        Share(
+            with_parts(
+                model,
+                baseline=replaced(future, **{n: getattr(model.baseline, n) for n in own.kinds}),
+            ),
+            count,
+        )
+        for model, count in parts
+    ]
+
+
 def _cap(history: Record, horizon: float, max_events: int | None) -> int:
-    typical = event_count([history]) * horizon / history.duration
+    typical = event_count([history]) * horizon / (history.duration or np.inf)
     if isinstance(history, Counts):  # whose paths take no memory by the event
         peak = np.nanmax(history.values) * history.values[0].size * horizon / history.width
         cap = int(min(max(100 * peak, 100_000), 1e15))

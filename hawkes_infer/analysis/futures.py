@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.gaps import gaps_within, merged
 from hawkes_infer.data.sequences import window_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
@@ -33,10 +34,10 @@ class Futures(NamedTuple):
 
 
 class EventFutures:
-    """Exact paths in continuous time."""
+    """Exact paths in continuous time. The running count's last step also has all after `shown`."""
 
-    def __init__(self, history: Events, horizon: float, cap: int) -> None:
-        self.history, self.horizon, self.cap = history, horizon, cap
+    def __init__(self, history: Events, horizon: float, shown: float, cap: int) -> None:
+        self.history, self.horizon, self.shown, self.cap = history, horizon, shown, cap
 
     def __call__(self, model: Hawkes, count: int, rng: np.random.Generator) -> list[Futures]:
         history, horizon, cap = self.history, self.horizon, self.cap
@@ -48,7 +49,9 @@ class EventFutures:
             span /= 4
         size = min(sampler.batch_size(STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))
         return [
-            _summarised(sampler.setup, sampler.paths(rng, n, keeps=True), horizon, span)
+            _summarised(
+                sampler.setup, sampler.paths(rng, n, keeps=True), self.shown, span < horizon
+            )
             for n in _sizes(count, size)
         ]
 
@@ -65,6 +68,14 @@ class CountFutures:
             values=np.zeros((count, *history.values.shape[1:]), np.int64),
             history=np.concatenate([history.history, history.values]),
             start=history.end,
+            gaps=merged(
+                np.vstack(
+                    [
+                        history.gaps,
+                        gaps_within(history, history.end, history.end + count * self.width),
+                    ]
+                )
+            ),
         )
         self.window = Window(model, ahead)
 
@@ -98,11 +109,11 @@ def _sizes(count: int, size: int) -> list[int]:
     return [min(size, count - first) for first in range(0, count, size)]
 
 
-def _summarised(setup: Setup, paths: Paths, horizon: float, span: float) -> Futures:
-    """The paths cover the `span`, and have exploded by its end if that is short of the horizon."""
+def _summarised(setup: Setup, paths: Paths, horizon: float, is_cut: bool) -> Futures:
+    """If the setup's window `is_cut` short of the horizon, the paths have exploded by its end."""
     edges = setup.start + np.linspace(0, horizon, STEPS + 1)
     counts = binned(paths, edges, setup.dimension).astype(float)
-    until = np.minimum(paths.complete_until, setup.end if span < horizon else np.inf)
+    until = np.minimum(paths.complete_until, setup.end if is_cut else np.inf)
     counts[edges[1:] >= until[:, None]], counts[np.isfinite(until), -1] = np.inf, np.inf
     filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
     waits, largest = until - setup.start, np.full(until.size, -np.inf)

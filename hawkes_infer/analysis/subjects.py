@@ -1,13 +1,14 @@
 """What the checks take: a fit, a posterior, or a model with its data."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.sequences import sequences_of
+from hawkes_infer.data.sequences import like, sequences_of
 from hawkes_infer.inference.notes import data_notes
 from hawkes_infer.inference.results import Result
-from hawkes_infer.model.arguments import fitted_data, require_same_clock
+from hawkes_infer.model.arguments import fitted_data, require_same_clock, with_roots
 from hawkes_infer.model.hawkes import (
     Hawkes,
     as_model,
@@ -37,11 +38,13 @@ class Subject:
                 raise TypeError(
                     "a model needs its events: pass (model, events), or the result of a fit"
                 )
-            events = sequences_of(events)
-            model = replaced(model, types=shared_labels(model, events))
+            events = like(events, sequences_of(events))
+            model = replaced(model, types=shared_labels(model, sequences_of(events)))
             result = Result(model=model, data=events, notes=tuple(data_notes(events)))
         self.result, self.model = result, result.model
-        self.sequences = sequences_of(result.data if events is None else events)
+        data = result.data if events is None else events
+        self.sequences = with_roots(self.model, sequences_of(data))
+        self.names = list(data) if isinstance(data, Mapping) else list(range(len(self.sequences)))
         require_same_clock(self.model, fitted_data(result), self.sequences)
 
     def averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:

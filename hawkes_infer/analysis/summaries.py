@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.gaps import NO_GAPS, gaps_within, without_gaps
 from hawkes_infer.data.sequences import bin_width, event_count, window_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.series import autocorrelation
@@ -31,7 +32,13 @@ class Summariser:
     """Bins of about 0.3, 1, 3, … observed events, the same for the data and every replicate."""
 
     def __init__(self, sequences: Sequence[Any], labels: tuple[Any, ...], finest: float) -> None:
-        self.windows, self.labels, self.finest = list(map(window_of, sequences)), labels, finest
+        self.labels, self.finest = labels, finest
+        # Events are binned on a clock that stands still in the gaps.
+        self._gaps = [
+            NO_GAPS if isinstance(s, Counts) else gaps_within(s, *window_of(s)) for s in sequences
+        ]
+        pairs = zip(sequences, self._gaps, strict=True)
+        self.windows = [without_gaps(window_of(own), gaps) for own, gaps in pairs]
         durations, count = np.array([b - a for a, b in self.windows]), event_count(sequences)
         widths = durations.sum() / count * np.sqrt(10.0) ** np.arange(-1, 8)
         self.has_gaps, self.tick = not isinstance(sequences[0], Counts), bin_width(sequences[0])
@@ -56,6 +63,7 @@ class Summariser:
         return float(self.widths[self._acf])
 
     def of_times(self, times: Sequence[Array], codes: Array) -> Curves:
+        times = list(map(without_gaps, times, self._gaps))
         by_type = np.bincount(codes, minlength=len(self.labels))[: len(self.labels)]
         binned = [np.concatenate(list(self._binned(times, width))) for width in self.widths]
         gaps = np.concatenate([np.diff(own) for own in times])

@@ -10,6 +10,7 @@ import typer
 from hawkes_infer import __version__
 from hawkes_infer.cli.fit import fit
 from hawkes_infer.cli.forecast import forecast
+from hawkes_infer.cli.help import GroupedFlags
 from hawkes_infer.cli.simulate import simulate
 from hawkes_infer.support.text import PLAIN_SIGNS, printable
 
@@ -19,7 +20,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(fit)
+app.command(cls=GroupedFlags)(fit)
 app.command()(forecast)
 app.command()(simulate)
 

@@ -2,6 +2,7 @@
 
 import sys
 import textwrap
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,10 +10,11 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import fit_counts, kernels, options
-from hawkes_infer.cli.models import BASELINE_HELP, build_models
+from hawkes_infer.cli.models import BASELINE_HELP, build_models, covariate_table, read_baseline
 from hawkes_infer.cli.output import (
     best_model,
     described,
+    first_of,
     print_json,
     records,
     save_picture,
@@ -21,6 +23,7 @@ from hawkes_infer.cli.output import (
     show_ranking,
     show_table,
 )
+from hawkes_infer.cli.rivals import with_other_baselines
 from hawkes_infer.support.paths import require_folder
 
 _RANKING = {
@@ -127,13 +130,38 @@ def fit(
     simulator: Annotated[
         str | None, typer.Option(help="For --correct-bias or --method simulated, such as ivi.")
     ] = None,
+    gap: options.Gap = None,
+    hours: Annotated[
+        str | None, typer.Option(help="A market's sessions in --timezone, as in 09:30-16:00.")
+    ] = None,
+    close_empty_days: Annotated[
+        bool | None,
+        typer.Option(
+            "--close-empty-days/--keep-empty-days", help="Whether a day without events is closed."
+        ),
+    ] = None,
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="A sequence for each user, cascade or trial."),
+    ] = None,
+    given_first: Annotated[
+        bool, typer.Option("--given-first", help="Open each window at its first event.")
+    ] = False,
+    covariates: options.Covariates = None,
+    per_type: Annotated[
+        bool, typer.Option("--per-type", help="Each type has its own cycle, trend or coefficients.")
+    ] = False,
+    sizes: Annotated[
+        bool,
+        typer.Option("--sizes", help="The marks are sizes, even if they look like magnitudes."),
+    ] = False,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     kernels.load_plugins(plugin)
     options.require_picture(plot)
     require_folder(save)
     require_folder(report)
-    options.require_other_files(files, save, plot, report)
+    options.require_other_files([*files, *filter(None, [covariates])], save, plot, report)
     sampling = options.given(draws=draws, tune=tune, target_accept=target_accept)
     if sampling and not bayes:
         raise ValueError("--draws, --tune and --target-accept belong to --bayes")
@@ -141,10 +169,15 @@ def fit(
         raise ValueError("give --merge-ties or --jitter, not both")
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
-    for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law}
+    for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law, "--sizes": sizes}
     for_times = {"--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
     for_times |= {"--merge-ties": merge_ties, "--jitter": jitter or jitter_width}
-    for_times |= {"--resolution": resolution, "--merge-case": merge_case}
+    for_times |= {
+        "--resolution": resolution,
+        "--merge-case": merge_case,
+        "--group": group,
+        "--given-first": given_first,
+    }
     is_binned = counts or bin_width is not None
     if counts and types:
         raise ValueError("--types does not apply to counts; give a column for each, as --count A,B")
@@ -169,6 +202,7 @@ def fit(
         "timezone": timezone,
         "drop_duplicates": drop_duplicates,
     }
+    reading |= {"gaps": options.gaps(gap), "hours": hours, "close_empty_days": close_empty_days}
     searching = {"stationary": stationary, **options.given(max_iterations=max_iterations)}
     events: Any
     if counts:
@@ -185,17 +219,27 @@ def fit(
             start=start,
             end=end,
             min_mark=min_mark,
+            group=group,
             resolution=resolution or (0 if merge_ties or jitter or jitter_width else None),
             **reading,
         )
-        events = _untied(events, merge_ties, jitter, jitter_width, seed)
-        events = events if bin_width is None else events.bin(bin_width, by_type=bool(types))
+        changes: list[Callable[[Any], Any]] = []
+        changes += [lambda own: _untied(own, merge_ties, jitter, jitter_width, seed)]
+        changes += [lambda own: own.given_first() if len(own) else own] * given_first
+        changes += [lambda own: own.bin(bin_width, by_type=bool(types))] * (bin_width is not None)
+        for change in changes:
+            events = {n: change(own) for n, own in events.items()} if group else change(events)
+    sequences = tuple(events.values()) if group else (events,)
+    table = covariates and covariate_table(covariates, day_first=day_first, timezone=timezone)
+    background = read_baseline(
+        baseline, max(sequences, key=lambda own: own.duration), table, per_type
+    )
     names = kernel or (
         fit_counts.DEFAULT[: 1 if method == "simulated" else None] if is_binned else None
     )
     if method == "simulated" and len(names or ()) > 1:
         raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
-    models = build_models(names, baseline, events, reference, max_mark, law, mask)
+    models = build_models(names, background, sequences, reference, max_mark, law, mask, sizes)
     searching |= {"method": "likelihood" if bayes or correct_bias else method, "seed": seed}
     searching |= {"simulator": simulator} if method == "simulated" else {}
     fits, skipped = _fit_each(models, events, not kernel, **searching)
@@ -204,6 +248,9 @@ def fit(
             save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
+    if not isinstance(background, float):
+        added, left_out = with_other_baselines(fits, searching)
+        fits, skipped = fits + added, skipped | left_out
     ranking = hi.compare(fits)
     best = min(fits, key=lambda result: result.aic)
     corrected = (
@@ -279,7 +326,7 @@ def _document(
 ) -> dict[str, Any]:
     return {
         "data": described(events),
-        "reading": events.reading,
+        "reading": first_of(events).reading,
         "ranking": records(ranking),
         "ratio_spread": _spread(ranking),
         "skipped": skipped,

@@ -7,6 +7,7 @@ import hawkes_infer as hi
 from hawkes_infer.cli.output import (
     best_model,
     described,
+    first_of,
     print_json,
     records,
     save_picture,
@@ -48,7 +49,7 @@ def report_counts(
         print_json(
             {
                 "data": described(best.data),
-                "reading": best.data.reading,
+                "reading": first_of(best.data).reading,
                 "ranking": records(ranking),
                 "skipped": skipped,
                 "best": best_model(best),

@@ -7,13 +7,16 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
-from hawkes_infer.cli.output import print_json, save_picture, say
+from hawkes_infer.cli.models import covariate_table
+from hawkes_infer.cli.output import first_of, print_json, save_picture, say
+from hawkes_infer.support.text import listing
 
 
 def forecast(
     saved: Annotated[Path, typer.Argument(metavar="SAVED", help="A file from fit --save.")],
     horizon: Annotated[
-        str, typer.Option(help="How far ahead: in the unit of the fit, as in 36h, or to a date.")
+        str,
+        typer.Option(help="How far ahead: in the unit of the fit, as in 36h, to a date, or inf."),
     ],
     above: Annotated[
         list[float] | None, typer.Option(help="Also give the chance of this magnitude or more.")
@@ -29,15 +32,30 @@ def forecast(
     uncertainty: Annotated[
         bool, typer.Option(help="Spread the paths over the parameters' uncertainty.")
     ] = True,
+    covariates: options.Covariates = None,
+    group: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Which sequence of a fit with --group.")
+    ] = None,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
+    import numpy as np
+
     from hawkes_infer.analysis.forecasting import LEVELS
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
     options.require_other_files([saved], plot, what="fit")
+    result = hi.load(saved)
+    named = {str(n): own for n, own in result.data.items()} if isinstance(result.data, dict) else {}
+    if (named or group) and group not in named:
+        raise ValueError(
+            f"--group must name a sequence of the fit, which has {listing(named) or 'none'}"
+        )
+    zone = getattr(first_of(result.data).origin, "tz", None) if covariates else None
     ahead = hi.forecast(
-        hi.load(saved),
+        result,
+        named.get(group or ""),
+        covariates=covariates and covariate_table(covariates, timezone=zone),
         horizon=horizon,
         paths=paths,
         seed=seed,
@@ -59,6 +77,9 @@ def forecast(
                 "counts": ahead.quantile(LEVELS).tolist(),
                 "waiting_times": ahead.waiting_quantile(LEVELS).tolist(),
                 "probability_above": chances,
+                "final_sizes": np.quantile(
+                    ahead.final_sizes, LEVELS, method="inverted_cdf"
+                ).tolist(),
                 "notes": ahead.notes,
             }
         )

@@ -1,37 +1,56 @@
 """Whole models as the command line names them."""
 
+import contextlib
+import math
+import re
 from typing import Any
 
 import hawkes_infer as hi
 from hawkes_infer.cli.kernels import DEFAULT, parse_kernel
 from hawkes_infer.support.text import listing
 
-BASELINE_HELP = "constant, a fixed number, piecewise:PIECES, daily, weekly or periodic:PERIOD."
+_LARGEST_MAGNITUDE = 10.5
+BASELINE_HELP = (
+    "constant, a fixed number, piecewise:PIECES, trend:PIECES, daily, weekly or "
+    "periodic:PERIOD[:HARMONICS]; or their product, as in trend:8,daily."
+)
 
 
 def build_models(
     names: list[str] | None,
-    baseline: str,
-    events: Any,
+    background: Any,
+    sequences: tuple[Any, ...],
     reference: float | None,
     max_mark: float | None,
     law: str | None = None,
     mask: str | None = None,
+    sizes: bool = False,
 ) -> dict[str, Any]:
     """By default the usual families, and ETAS too if the events have magnitudes."""
-    has_marks = getattr(events, "marks", None) is not None and len(events) > 0
-    background, models = _baseline(baseline, events), {}
-    links = {} if mask is None else _links(mask, events.labels)
-    for name in names or [*DEFAULT, *["etas"] * has_marks]:
+    import numpy as np
+
+    seen = np.hstack([[], *(s.marks for s in sequences if getattr(s, "marks", None) is not None)])
+    if sizes and not seen.size:
+        raise ValueError("--sizes needs their column; name it with --mark")
+    sizes = sizes or (seen.size > 0 and _are_sizes(seen, sequences[0].reading["columns"]["mark"]))
+    links, models = {} if mask is None else _links(mask, sequences[0].labels), {}
+    for name in names or [*DEFAULT, *["etas"] * (seen.size > 0 and not sizes)]:
         if name.lower() != "etas":
-            models[name] = hi.Hawkes(parse_kernel(name), background, **links)
-        elif has_marks:
-            lowest = events.marks.min() if reference is None else reference
+            marked = hi.Sizes() if sizes else None
+            models[name] = hi.Hawkes(parse_kernel(name), background, marked, **links)
+        elif seen.size:
+            lowest = seen.min() if reference is None else reference
             marks = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
             models[name] = hi.Hawkes(hi.PowerLaw(), background, marks, **links)
         else:
             raise ValueError("etas needs magnitudes; name their column with --mark")
     return models
+
+
+def _are_sizes(marks: Any, column: str) -> bool:
+    """Whether they are plainly no magnitudes, by their values or their column's name."""
+    is_named = re.search("size|vol|qty|quantity|amount|shares|follow", column.lower()) is not None
+    return bool(marks.min() > 0 and (is_named or marks.max() > _LARGEST_MAGNITUDE))
 
 
 def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:
@@ -51,7 +70,7 @@ def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:
     return {"types": labels, "mask": mask}
 
 
-def _cycle(period: float, harmonics: int, data: Any) -> Any:
+def _cycle(period: float, harmonics: int, data: Any, per_type: bool) -> Any:
     """With no more harmonics than the bins of one period can show."""
     from hawkes_infer.data.sequences import bin_width
 
@@ -59,30 +78,54 @@ def _cycle(period: float, harmonics: int, data: Any) -> Any:
         harmonics = min(harmonics, int((period / width - 1) / 2 + 1e-6))
         if harmonics < 1:
             raise ValueError(f"bins of {width:g} cannot show a cycle of {period:g}; it takes three")
-    return hi.Periodic(period, harmonics)
+    return hi.Periodic(period, harmonics, per_type=per_type)
 
 
-def _baseline(text: str, events: Any) -> Any:
+def covariate_table(path: Any, **spelling: Any) -> Any:
+    from hawkes_infer.io.covariate_reader import read_covariates
+
+    return read_covariates(path, **spelling)
+
+
+def read_baseline(text: str, data: Any, covariates: Any = None, per_type: bool = False) -> Any:
+    """For a sequence of the data. `covariates` is their table."""
+    factors = [_factor(own.strip(), data, per_type) for own in re.split(r"[*,]", text)]
+    factors += [] if covariates is None else [hi.Covariates(covariates, per_type=per_type)]
+    factors = [own for own in factors if own is not None]
+    if len(factors) > 1 and not all(isinstance(own, hi.Baseline) for own in factors):
+        raise ValueError("a fixed number does not go with other baselines, or with --covariates")
+    if per_type and (data.labels is None or not any(hasattr(own, "per_type") for own in factors)):
+        raise ValueError("--per-type needs types, and a cycle, a trend or covariates")
+    return math.prod(factors[1:], start=factors[0]) if factors else None
+
+
+def _factor(text: str, data: Any, per_type: bool) -> Any:
     import numpy as np
 
-    from hawkes_infer.data.units import UNITS
+    from hawkes_infer.data.units import as_duration
 
-    kind, _, argument = text.lower().partition(":")
-    if kind in ("daily", "weekly") and not argument:
-        if events.unit is None:
+    kind, *arguments = text.lower().split(":")
+    if kind in ("daily", "weekly"):
+        if data.unit is None:
             raise ValueError(f"--baseline {kind} needs dates; for numbers, use periodic:PERIOD")
-        days = 1 if kind == "daily" else 7
-        return _cycle(days * UNITS["day"] / UNITS[events.unit], 3 if days == 1 else 7, events)
-    try:
-        number = None if text.lower() == "constant" else float(argument or kind)
-    except ValueError:
-        kind, number = "", -1.0
-    if kind == "piecewise" and number and number.is_integer() and 2 <= number <= 500:
-        return hi.Piecewise(np.linspace(events.start, events.end, int(number) + 1)[1:-1])
-    if kind == "periodic":
-        return _cycle(number or 0.0, 2, events)
-    if kind and not argument:
-        return number
+        kind, arguments = (
+            "periodic",
+            [
+                *{"daily": ["1d", "3"], "weekly": ["7d", "7"]}[kind][: 2 - len(arguments)],
+                *arguments,
+            ],
+        )
+    size = int(arguments[-1]) if arguments and arguments[-1].isdigit() else 0
+    if kind == "piecewise" and len(arguments) == 1 and 2 <= size <= 500:
+        return hi.Piecewise(np.linspace(data.start, data.end, size + 1)[1:-1])
+    if kind == "trend" and (not arguments or (len(arguments) == 1 and 1 <= size <= 100)):
+        return hi.Trend(size or None, per_type=per_type)
+    if kind == "periodic" and (len(arguments) == 1 or (len(arguments) == 2 and 1 <= size <= 100)):
+        period = as_duration(arguments[0], "the period", data.unit)
+        return _cycle(period, size if len(arguments) == 2 else 2, data, per_type)
+    with contextlib.suppress(ValueError):
+        return None if text.lower() == "constant" else float(text)
     raise ValueError(
-        f"there is no baseline '{text}'; choose from {BASELINE_HELP} PIECES is 2 to 500"
+        f"there is no baseline '{text}'; choose from {BASELINE_HELP} A piecewise one has 2 to 500 "
+        "pieces"
     )

@@ -1,6 +1,7 @@
 """Options that say how to read a file."""
 
 import glob
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
@@ -77,6 +78,14 @@ JitterWidth = Annotated[
 Absent = Annotated[
     str | None, typer.Option(help="With --counts: a bin without a row is zero, or unobserved.")
 ]
+Gap = Annotated[
+    list[str] | None,
+    typer.Option(metavar="START/END", help="A stretch in which nothing was recorded; repeat it."),
+]
+Covariates = Annotated[
+    Path | None,
+    typer.Option(metavar="FILE", help="A table of times and covariates, for the baseline."),
+]
 Seed = Annotated[int | None, typer.Option(min=0, help="For a result that can be repeated.")]
 Plugin = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Run this Python file for its classes.")
@@ -112,6 +121,16 @@ def refuse(flags: Mapping[str, object], what: str) -> None:
 def given(**settings: object) -> dict[str, Any]:
     """Those that were set; the others keep the library's defaults."""
     return {name: value for name, value in settings.items() if value is not None}
+
+
+def gaps(texts: list[str] | None) -> list[list[str]] | None:
+    pairs = [
+        re.split(r"\.\.|,|/" if text.count("/") == 1 else r"\.\.|,", text) for text in texts or ()
+    ]
+    for text, pair in zip(texts or (), pairs, strict=True):
+        if len(pair) != 2:
+            raise ValueError(f"--gap takes START/END, as in 2021-03-01/2021-04-01; got '{text}'")
+    return pairs or None
 
 
 def values_kept(texts: list[str] | None) -> dict[str, list[str]]:

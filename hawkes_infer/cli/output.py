@@ -71,7 +71,7 @@ def save_picture(result: Any, path: Path) -> None:
 def show_ranking(
     ranking: Any, formats: Mapping[str, tuple[str, str]], skipped: Mapping[str, str], best: Any
 ) -> None:
-    _show_reading(best.data.reading)
+    _show_reading(first_of(best.data).reading)
     say("Ranking", "bold")
     unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
     if "identified" in ranking:
@@ -85,13 +85,23 @@ def show_ranking(
     say(best.summary())
 
 
-def described(data: Any) -> dict[str, Any]:
-    from hawkes_infer.data.sequences import are_counts, event_count
+def first_of(data: Any) -> Any:
+    """The one sequence, or the first of the groups."""
+    from hawkes_infer.data.sequences import sequences_of
 
-    window = {name: getattr(data, name) for name in ("start", "end", "origin", "unit")}
+    return sequences_of(data)[0]
+
+
+def described(data: Any) -> dict[str, Any]:
+    from hawkes_infer.data.sequences import are_counts, event_count, sequences_of
+
+    first, *_ = sequences = sequences_of(data)
+    found = {"events": event_count(sequences), "sequences": len(sequences)}
+    found |= {"start": min(s.start for s in sequences), "end": max(s.end for s in sequences)}
+    found |= {"origin": first.origin, "unit": first.unit, "gaps": first.gaps.tolist()}
     if are_counts(data):
-        return {"events": event_count([data]), "bins": len(data), "width": data.width, **window}
-    return {"events": len(data), **window, "ties": data.tie_count, "resolution": data.resolution}
+        return found | {"bins": sum(map(len, sequences)), "width": first.width}
+    return found | {"ties": sum(s.tie_count for s in sequences), "resolution": first.resolution}
 
 
 def best_model(best: Any) -> dict[str, Any]:

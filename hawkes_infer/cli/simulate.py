@@ -30,12 +30,21 @@ def simulate(
         typer.Option("--output", "-o", metavar="FILE", help="Default: standard output."),
     ] = None,
     plugin: options.Plugin = None,
+    gap: options.Gap = None,
 ) -> None:
     """Simulate a Hawkes process, and write its events as a CSV file that `fit` reads."""
     kernels.load_plugins(plugin)
     require_folder(output)
     model = hi.Hawkes(_with_parameters(kernels.parse_kernel(kernel), param or []), baseline)
-    events = hi.simulate(model, end, method=method, steps=steps, seed=seed, max_events=max_events)
+    events = hi.simulate(
+        model,
+        end,
+        method=method,
+        steps=steps,
+        seed=seed,
+        max_events=max_events,
+        gaps=options.gaps(gap),
+    )
     if output:
         write_whole(output, events.to_frame().to_csv(index=False).encode())
     else:
@@ -46,7 +55,10 @@ def simulate(
             f", whose {grid['steps']:,} steps err by {grid['mean_error']:+.1%} in the mean count "
             f"and {grid['variance_error']:+.1%} in its variance"
         )
-    print(f"{report}. Fit them with --start 0 --end {end:.15g}", file=sys.stderr)
+    print(
+        f"{report}. Fit them with --start 0 --end {end:.15g}{' and the same gaps' * bool(gap)}",
+        file=sys.stderr,
+    )
 
 
 def _with_parameters(kernel: Any, settings: list[str]) -> Any:

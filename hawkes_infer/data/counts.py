@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.gaps import NO_GAPS, Hours, closed_bins
 from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
 from hawkes_infer.support.arrays import Array, finite_vector, one_of, read_only
 from hawkes_infer.support.immutable import Immutable, replaced
@@ -32,6 +33,9 @@ class Counts(Immutable):
         The types, in the order of the columns; or None.
     history
         The counts before `start`, which `between` keeps. They excite but are not scored.
+    gaps
+        As in `Events`, from `Events.bin` or `read_counts`. A bin in a gap is NaN and excites
+        nothing. Any other NaN excites by the count that the model expects for it.
 
     Examples
     --------
@@ -48,6 +52,8 @@ class Counts(Immutable):
     unit: str | None
     reading: dict[str, Any] | None = None
     notes: tuple[str, ...]
+    gaps: Array = NO_GAPS
+    _hours: Hours | None = None
 
     def __init__(
         self,
@@ -119,7 +125,7 @@ class Counts(Immutable):
         names = "width", "start", "origin", "unit", "labels"
         return all(getattr(self, n) == getattr(other, n) for n in names) and all(
             np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True)
-            for n in ("values", "history")
+            for n in ("values", "history", "gaps")
         )
 
     def __hash__(self) -> int:
@@ -144,6 +150,20 @@ def _checked(values: Any, name: str) -> Array:
             "is not negative; correct that entry"
         )
     return np.where(unobserved, np.nan, numbers) if unobserved.any() else numbers.astype(np.int64)
+
+
+def with_gaps(counts: Counts, gaps: Array, hours: Hours | None) -> Counts:
+    """With NaN in each bin that overlaps a gap."""
+    if not gaps.size and hours is None:
+        return counts
+    is_cut = closed_bins(gaps, counts.start, counts.width, len(counts), at_all=True)
+    if is_cut.all():
+        raise ValueError("every bin overlaps a gap; choose narrower bins, or give no gaps or hours")
+    values, notes = counts.values.astype(float), counts.notes
+    if lost := int(np.nansum(values[is_cut])):
+        notes += (f"Left out {counted(lost, 'event')} in bins that overlap a gap.",)
+    values[is_cut] = np.nan
+    return replaced(counts, values=values, gaps=gaps, _hours=hours, notes=notes)
 
 
 def table_of(counts: Counts, labels: tuple[Any, ...] | None = None, history: bool = False) -> Array:

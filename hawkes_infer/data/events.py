@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.counts import Counts, bin_counts
+from hawkes_infer.data.counts import Counts, bin_counts, with_gaps
+from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
 from hawkes_infer.data.resolution import common_tick, on_ticks, slack
 from hawkes_infer.data.units import (
     UNITS,
@@ -71,6 +72,9 @@ class Events(Immutable):
         The clock's tick h, if the times are not exact. Each time then stands for [t, t + h), and
         the events of one tick may have triggered each other in any order. A time between two ticks
         is moved back to the first.
+    gaps
+        Pairs (start, end) between which nothing was recorded. They are not scored, and earlier
+        events excite across them. Simulations and forecasts put no events there.
 
     Attributes
     ----------
@@ -95,6 +99,9 @@ class Events(Immutable):
     unit: str | None
     reading: dict[str, Any] | None = None
     notes: tuple[str, ...]
+    gaps: Array = NO_GAPS
+    _hours: Hours | None = None  # they give the gaps after the window
+    _opens_after = False  # whether the events at `start` itself are history
     # The arrays below include the history; the window's events begin at `_first`.
     _times: Array
     _marks: Array | None
@@ -113,6 +120,7 @@ class Events(Immutable):
         origin: Any = None,
         unit: str | None = None,
         resolution: Span = 0.0,
+        gaps: Any = None,
     ) -> None:
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
@@ -133,6 +141,15 @@ class Events(Immutable):
         for name, column in (("marks", marks), ("types", codes)):
             if column is not None and column.size != times.size:
                 raise ValueError(f"there are {times.size} times but {column.size} {name}")
+        self._set(gaps=as_gaps(gaps, self))
+        if self.gaps.size and (unrecorded := in_gaps(times, self.gaps)).any():
+            position = int(unrecorded.argmax())
+            raise ValueError(
+                f"times[{position}] = {times[position]} lies in a gap, where nothing was recorded; "
+                "shorten the gap, or leave out such events"
+            )
+        if not np.ptp(without_gaps([start, end], self.gaps)) > 1e-12 * (end - start):
+            raise ValueError("the gaps cover the whole window, so nothing was observed")
         tick = as_resolution(resolution, unit)
         if tick and ties == "ordered":
             raise ValueError(
@@ -204,12 +221,33 @@ class Events(Immutable):
         last = end - _rounding(self) if end < self.end else end
         kept = slice(int(np.searchsorted(self._times, last, side="right")))
         marks, codes = _take(self._marks, kept), _take(self._codes, kept)
-        return derived(self, self._times[kept], marks, codes, start=start, end=end, notes=())
+        window = {
+            "start": start,
+            "end": end,
+            "_opens_after": self._opens_after and start == self.start,
+        }
+        return derived(self, self._times[kept], marks, codes, notes=(), **window)
+
+    def given_first(self) -> Events:
+        """The same, with the first event as history and the window opening there.
+
+        That suits a sequence which was recorded because it began, such as a cascade. Events that
+        tie with the first become history too.
+
+        >>> Events([1, 2, 4], end=5).given_first()
+        <Events: 2 events on [1, 5], after 1 as history>
+        """
+        if not len(self):
+            raise ValueError("there is no first event to take as given; leave out this sequence")
+        start = float(self.times[0]) + self.resolution
+        times, marks, codes, _ = columns(self)
+        window = {"start": start, "end": max(self.end, start), "_opens_after": not self.resolution}
+        return replaced(derived(self, times, marks, codes, **window), reading=self.reading)
 
     def bin(self, width: Span, *, by_type: bool = False) -> Counts:
         """Counts in bins from the start, of all types together unless `by_type`.
 
-        A last partial bin is left out.
+        A last partial bin is left out, and one that overlaps a gap is NaN.
         """
         width = as_duration(width, "width", self.unit)
         if by_type and self._codes is None:
@@ -233,6 +271,8 @@ class Events(Immutable):
         counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
         lost = len(self) - int(counts.values.sum())
         notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
+        counts = with_gaps(replaced(counts, notes=()), self.gaps, self._hours)
+        notes += counts.notes
         ticks = width / self.resolution if self.resolution else 1.0
         if ticks < 100 and abs(ticks - max(round(ticks), 1)) > 1e-6:
             notes.append(
@@ -244,8 +284,8 @@ class Events(Immutable):
     def jitter(self, *, seed: Seed = None, width: Span | None = None) -> Events:
         """Move each time uniformly within `width`, by default the tick that most times lie on.
 
-        No event crosses an edge of the window, and the result's times count as exact. For a kernel
-        that is sharp beside the tick this is biased, and `resolution` is not.
+        No event crosses an edge of the window or a gap, and the result's times count as exact. For
+        a kernel that is sharp beside the tick this is biased, and `resolution` is not.
         """
         if width is None:
             gaps = np.diff(self._times)
@@ -256,6 +296,13 @@ class Events(Immutable):
         low, high = self._times - half, np.minimum(self._times + half, self.end)
         low[self._first :] = np.maximum(low[self._first :], self.start)
         high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
+        if self.gaps.size:
+            opens, closes = (
+                np.r_[-np.inf, self.gaps.ravel(), np.inf]
+                .reshape(-1, 2)[self.gaps[:, 0].searchsorted(self._times)]
+                .T
+            )
+            low, high = np.maximum(low, opens), np.minimum(high, closes)
         moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
         return derived(self, moved, self._marks, self._codes, resolution=0.0)
 
@@ -287,6 +334,7 @@ class Events(Immutable):
             for name in ("start", "end", "ties", "labels", "origin", "unit", "resolution")
         )
         pairs: Any = zip(columns(self), columns(other), strict=True)
+        same_frame = same_frame and np.array_equal(self.gaps, other.gaps)
         return same_frame and all(np.array_equal(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
@@ -296,17 +344,17 @@ class Events(Immutable):
         return for_console(f"<Events: {describe_events(self)}>")
 
 
-EventData: TypeAlias = Events | Sequence[Events]
+EventData: TypeAlias = Events | Sequence[Events] | Mapping[Any, Events]
 
 
 def as_sequences(data: Any) -> tuple[Events, ...]:
-    """One `Events`, or a list of them, as a tuple of independent sequences.
+    """One `Events`, or a list or dictionary of them, as a tuple of independent sequences.
 
     If their resolutions differ, all are put on the coarsest clock.
     """
     if isinstance(data, Events):
         return (data,)
-    sequences = tuple(data) if isinstance(data, Iterable) else ()
+    sequences = listed(data)
     if any(isinstance(own, Counts) for own in (data, *sequences[:1])):
         raise ValueError("this needs event times, and there are only counts; pass Events as well")
     if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
@@ -319,6 +367,13 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
         raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
     tick = max(sequence.resolution for sequence in sequences)
     return tuple(s if s.resolution >= tick * (1 - 1e-9) else _coarsened(s, tick) for s in sequences)
+
+
+def listed(data: Any) -> tuple[Any, ...]:
+    """The members of a list or a dictionary, unchecked."""
+    return tuple(
+        data.values() if isinstance(data, Mapping) else data if isinstance(data, Iterable) else ()
+    )
 
 
 def _coarsened(events: Events, tick: float) -> Events:
@@ -391,7 +446,19 @@ def derived(
     events: Events, times: Array, marks: Array | None, codes: Array | None, **window: Any
 ) -> Events:
     """Plain `Events` of other times, with the same labels, units and, unless given, window."""
-    kept = ("start", "end", "ties", "labels", "origin", "unit", "notes", "resolution")
+    kept = (
+        "start",
+        "end",
+        "ties",
+        "labels",
+        "origin",
+        "unit",
+        "notes",
+        "resolution",
+        "gaps",
+        "_hours",
+        "_opens_after",
+    )
     frame = replaced(object.__new__(Events), **{n: getattr(events, n) for n in kept} | window)
     return replaced(frame, **_stored(frame, times, marks, codes))
 
@@ -402,6 +469,8 @@ def describe_events(events: Events) -> str:
         words += f" {events.unit}s from {events.origin.isoformat(sep=' ')}"
     if events.resolution:
         words += f", on a clock of {tick_in_words(events.resolution, events.unit)}"
+    if gaps := len(gaps_within(events, events.start, events.end)):
+        words += f", with {counted(gaps, 'gap')}"
     if events.history.size:
         words += f", after {events.history.size:,} as history"
     return words if events.labels is None else f"{words}, of the types {listing(events.labels)}"
@@ -413,7 +482,11 @@ def _stored(
     if np.any(times[1:] < times[:-1]):
         order = np.argsort(times, kind="stable")
         times, marks, codes = times[order], _take(marks, order), _take(codes, order)
-    first = int(times.searchsorted(frame.start - _rounding(frame)))
+    first = int(
+        times.searchsorted(
+            frame.start - _rounding(frame), "right" if frame._opens_after else "left"
+        )
+    )
     return {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
 
 

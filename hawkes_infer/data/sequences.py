@@ -1,18 +1,26 @@
 """What events and counts have in common: independent sequences, perhaps known only by the bin."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, describe_counts, table_of
-from hawkes_infer.data.events import Events, as_sequences, codes_under, columns, describe_events
+from hawkes_infer.data.events import (
+    Events,
+    as_sequences,
+    codes_under,
+    columns,
+    describe_events,
+    listed,
+)
+from hawkes_infer.data.gaps import closed_bins, gaps_within, merged
 from hawkes_infer.data.resolution import slack
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import counted, listing
 
 Record: TypeAlias = Events | Counts
-Data: TypeAlias = Record | Sequence[Events] | Sequence[Counts]
+Data: TypeAlias = Record | Sequence[Events] | Sequence[Counts] | Mapping[Any, Record]
 
 
 class Bins(NamedTuple):
@@ -52,15 +60,15 @@ class Cells(NamedTuple):
 
 
 def are_counts(data: Any) -> bool:
-    sequences = data if isinstance(data, list | tuple) else [data]
+    sequences = listed(data) if isinstance(data, list | tuple | Mapping) else [data]
     return any(isinstance(own, Counts) for own in sequences)
 
 
 def sequences_of(data: Any) -> tuple[Any, ...]:
-    """`Events`, `Counts`, or a list of either, as a tuple of independent sequences."""
+    """`Events`, `Counts`, or a list or dictionary of either, as a tuple of sequences."""
     if not are_counts(data):
         return as_sequences(data)
-    sequences = (data,) if isinstance(data, Counts) else tuple(data)
+    sequences = (data,) if isinstance(data, Counts) else listed(data)
     if not all(isinstance(own, Counts) for own in sequences):
         raise TypeError("the list mixes Counts with other data; bin the events to the same width")
     if len(units := {own.unit for own in sequences} - {None}) > 1:
@@ -72,6 +80,15 @@ def sequences_of(data: Any) -> tuple[Any, ...]:
             "ones, or fit each sequence on its own with fit_many"
         )
     return sequences
+
+
+def like(data: Any, sequences: Sequence[Any]) -> Any:
+    """The sequences in the form that the data have: alone, by name, or as a tuple."""
+    if isinstance(data, Events | Counts):
+        return sequences[0]
+    return (
+        dict(zip(data, sequences, strict=True)) if isinstance(data, Mapping) else tuple(sequences)
+    )
 
 
 def bin_width(record: Record) -> float:
@@ -103,6 +120,11 @@ def window_of(record: Record) -> tuple[float, float]:
 def cells_of(record: Record, labels: tuple[Any, ...] | None) -> Cells:
     if isinstance(record, Counts):
         table = table_of(record, labels, history=True)
+        if record.gaps.size:
+            first = record.start - record.width * len(record.history)
+            table = np.where(
+                closed_bins(record.gaps, first, record.width, len(table))[:, None], 0, table
+            )
         bins, codes = np.nonzero(table)
         counts = table[bins, codes].astype(float)
         return Cells(bins - len(record.history), codes.astype(np.int32), counts, np.empty(0, int))
@@ -113,6 +135,19 @@ def cells_of(record: Record, labels: tuple[Any, ...] | None) -> Cells:
     firsts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     counts = np.diff(firsts, append=keys.size).astype(float)
     return Cells(keys[firsts] // d, (keys[firsts] % d).astype(np.int32), counts, order)
+
+
+def unscored_bins(record: Record) -> Array:
+    """Rows of (first, last + 1): the bins with a NaN, or the ticks that begin in a gap."""
+    if isinstance(record, Counts):
+        is_unobserved = np.isnan(table_of(record).sum(axis=1))
+        return np.flatnonzero(np.diff(is_unobserved, prepend=False, append=False)).reshape(-1, 2)
+    bins, gaps = bins_of(record), gaps_within(record, *window_of(record))
+    ranges = np.ceil((gaps - bins.origin) / bins.width - slack(bins.width, bins.origin, bins.end))
+    # An event at the very close makes its own tick an open one.
+    ranges[:, 0] += np.isin(ranges[:, 0], bins.starting_at(record.times))
+    ranges[:, 1] -= np.isin(ranges[:, 1] - 1, bins.starting_at(record.times))
+    return merged(ranges)
 
 
 def event_count(sequences: Sequence[Record]) -> int:

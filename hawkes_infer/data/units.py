@@ -153,3 +153,10 @@ def tick_in_words(tick: float, unit: str | None) -> str:
     name = next((n for n, length in UNITS.items() if length <= 1.001 * seconds), "microsecond")
     number = f"{seconds / UNITS[name]:.6g}"
     return f"{number} {name}{'s' * (number != '1')}"
+
+
+def offset_of(data: Any, origin: pd.Timestamp | None) -> float:
+    """What turns the times of some data into times since `origin`; 0 unless both are dated."""
+    if origin is None or data.origin is None or data.origin is origin:
+        return 0.0
+    return float(times_since(origin, data.origin.asm8[None], data.unit)[0])

@@ -5,12 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.resolution import common_tick, look_repeated
-from hawkes_infer.data.sequences import bin_width
+from hawkes_infer.data.sequences import bin_width, cells_of
 from hawkes_infer.data.units import tick_in_words
-from hawkes_infer.inference.cycles import trend_or_cycle
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.text import counted
 from hawkes_infer.support.volterra import gauss
@@ -24,7 +23,6 @@ def clock_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
     if isinstance(longest, Counts):
         return [
             *_wide_bins(model, longest),
-            *trend_or_cycle(model, longest),
             *_unobserved(sequences),
         ]
     tick = longest.resolution or common_tick(longest.times, longest.unit)
@@ -76,7 +74,8 @@ def _ignored_clock(model: Hawkes, events: Events, tick: float) -> list[str]:
 
 
 def _unobserved(sequences: Sequence[Counts]) -> list[str]:
-    count = sum(int(np.isnan(table_of(own)).any(axis=1).sum()) for own in sequences)
+    cells = (cells_of(own, own.labels) for own in sequences)
+    count = sum(np.unique(own.bins[np.isnan(own.counts) & (own.bins >= 0)]).size for own in cells)
     words = (
         f"The likelihood leaves out {counted(count, 'bin')} with an unobserved count. Such a count "
         "excites later bins by the value that the model expects for it."

@@ -104,7 +104,8 @@ def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     line, labels = intensity.timeline, intensity.index.labels
     increments = intensity.increments(intensity.index.values)
     # Rounding may leave a tie with a trace of a gap, or a tiny true gap with none.
-    increments = np.where((line.ends == line.starts)[:, None], 0.0, np.maximum(increments, 1e-300))
+    is_empty = line.by_block(line.ends - line.starts) == 0
+    increments = np.where(is_empty[:, None], 0.0, np.maximum(increments, 1e-300))
     codes = np.concatenate([np.append(codes_under(labels, e, False), -1) for e in sequences])
 
     def between(growth: Array, closes_a_gap: Array, by_type: Any) -> Rescaled:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import sequences_of
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.baselines.base import Baseline
 from hawkes_infer.model.hawkes import Hawkes, parts_of
@@ -50,7 +51,7 @@ def hook_faults(model: Hawkes, data: Any) -> list[str]:
     """Where the formulas in a user's classes disagree, at a fitted model's own numbers."""
     if all(is_built_in(type(part)) for part in parts_of(model).values()):
         return []
-    index, window = ParameterIndex(model, model.types), data[0] if isinstance(data, tuple) else data
+    index, window = ParameterIndex(model, model.types), sequences_of(data)[0]
     faults: list[str] = []
     if not is_built_in(type(model.kernel)):
         for kernel in islice(index.pairs(index.values).values(), 1):
@@ -59,7 +60,7 @@ def hook_faults(model: Hawkes, data: Any) -> list[str]:
     if not is_built_in(type(own.part)):
         ends, shape = (
             np.array([[window.start], [(window.start + 2 * window.end) / 3]]),
-            own.named(index.values[shapes]),
+            own.named(index.values[shapes[:, 0]]),
         )
         if _differ(
             own.part.profile_integral(*ends, **shape),

@@ -1,11 +1,13 @@
 """What a reader of a result should know about the data and the model, in words."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.events import as_sequences, marks_of
-from hawkes_infer.data.sequences import Data, bin_width, sequences_of
+from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count, sequences_of
+from hawkes_infer.inference.baseline_doubts import baseline_doubts
 from hawkes_infer.inference.clock_notes import clock_notes
 from hawkes_infer.inference.goodness import faults, time_changed
 from hawkes_infer.model.hawkes import Hawkes
@@ -30,6 +32,24 @@ def data_notes(data: Data) -> list[str]:
             f"{counted(ties, 'event')} tied with the one before; {rule}. The other options are "
             f"ties='{other}' (--ties), events.jitter() (--jitter) and events.merge_ties() "
             "(--merge-ties)."
+        )
+    return notes + _cut_windows(sequences)
+
+
+def _cut_windows(sequences: Sequence[Any]) -> list[str]:
+    """Many windows that each open or close at an event were chosen by the events."""
+    if len(sequences) < max(3, 0.005 * event_count(sequences)) or are_counts(sequences):
+        return []
+    notes = []
+    if np.mean([own.start in own.times[:1] for own in sequences]) > 0.5:
+        notes.append(
+            "Most windows open at an event. That event was then certain, and scoring it raises the "
+            "baseline; take it as given with events.given_first() (--given-first)."
+        )
+    if np.mean([own.end in own.times[-1:] for own in sequences]) > 0.5:
+        notes.append(
+            "Most windows close at an event, which leaves out the quiet time after it and raises "
+            "the fitted rates. Set each end to when the recording stopped."
         )
     return notes
 
@@ -64,8 +84,9 @@ def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list
     return [words]
 
 
-def misfit_notes(model: Hawkes, data: Data) -> list[str]:
-    """What the residuals and the clock say against a model that was fitted by its likelihood."""
+def misfit_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
+    """What speaks against a model that was fitted by its likelihood, from this template."""
     sequences = sequences_of(data)
     rescaled, notes = time_changed(model, sequences), clock_notes(model, sequences)
+    notes = [doubt.words for doubt in baseline_doubts(model, template, sequences)] + notes
     return [*notes, MISFIT] if faults(rescaled) else notes

@@ -133,12 +133,13 @@ class Fit(Result):
         """Sentences on anything that limits the result.
 
         They cover boundaries, parameters that the data do not determine, stationarity, residuals
-        that reject the model, the clock, ties and a guessed window.
+        that reject the model, a cycle, a drift, empty stretches, the clock, ties and a guessed
+        window.
         """
         ratio = self._estimates.estimate[-1]
         found = ratio_notes(self.model, ratio, *self._ratio_interval(0.05))
         if self.method == "likelihood" and self._free.names.size:
-            found += misfit_notes(self.model, self.data)
+            found += misfit_notes(self.model, self._template, self.data)
         return (*self._remarks, *found, *data_notes(self.data))
 
     @cached_property

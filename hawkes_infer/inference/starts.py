@@ -28,15 +28,18 @@ class Starts:
         )
         parts = [part for part in (index.baseline, index.marks) if part.shapes.size]
         for own, _, shapes in parts:
-            theta[shapes] = own.typical(scales).shape
+            theta[shapes.T] = own.typical(scales).shape
         for own, _, shapes in parts:  # a part with several guesses takes its best
             guesses = [guess.shape for row in own.guesses(scales) for guess in row]
             if len(guesses) > 1:
                 trials = np.tile(
                     self.guessed(index.kernel.family.typical(scales), theta), (len(guesses), 1)
                 )
-                trials[:, shapes] = np.where(index.free[shapes], guesses, index.values[shapes])
-                theta[shapes] = max(trials, key=lambda trial: self.scored(trial).height)[shapes]
+                grid = np.atleast_2d(shapes.T)  # a row for each type that has its own shape
+                trials[:, grid] = np.where(
+                    index.free[grid], np.array(guesses)[:, None], index.values[grid]
+                )
+                theta[grid] = max(trials, key=lambda trial: self.scored(trial).height)[grid]
         return theta
 
     def filled(self, base: Array, shapes: Array, weights: Array | None) -> Array:

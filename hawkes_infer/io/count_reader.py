@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.counts import Counts, is_count
+from hawkes_infer.data.counts import Counts, is_count, table_of, with_gaps
 from hawkes_infer.data.units import UNITS, as_duration, dates_after, times_since
 from hawkes_infer.io import names
 from hawkes_infer.io.clock import note_unused_unit, read_times
@@ -15,6 +15,7 @@ from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
 from hawkes_infer.io.odd_rows import repeated_rows, without_repeats, without_totals
 from hawkes_infer.io.reading import record, table_notes
+from hawkes_infer.io.sessions import Window, read_gaps
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.io.time_columns import time_columns
@@ -50,6 +51,9 @@ def read_counts(
     timezone: Any = None,
     absent: str | None = None,
     drop_duplicates: bool = False,
+    gaps: Any = None,
+    hours: str | None = None,
+    close_empty_days: bool | None = None,
 ) -> Counts:
     """Read a table with one row for each bin.
 
@@ -65,6 +69,8 @@ def read_counts(
         What a bin without a row, or with a blank count, stands for: "zero" or "unobserved".
     unit, epoch, keep, within, columns, day_first, decimal, encoding, sheet, date_format, timezone
         As in `read_events`, and so is `drop_duplicates`.
+    gaps, hours, close_empty_days
+        As in `read_events`. A bin that overlaps a gap becomes NaN.
 
     Examples
     --------
@@ -73,6 +79,7 @@ def read_counts(
     """
     one_of(unit, "unit", UNITS)
     one_of(absent, "absent", (None, *_ABSENT))
+    closed = gaps, hours, close_empty_days
     # Without times, a blank row is a bin whose count is missing; skipping it would shift the rest.
     opening = {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
     table = open_table(source, **opening, keep_blank_rows=width is not None)
@@ -95,7 +102,7 @@ def read_counts(
         values = _values(table, chosen, absent)
         _note_closed_gaps(table, clock_columns, spelling)
         return _recorded(
-            Counts(_labelled(values, chosen), step), table, chosen, None, "successive bins"
+            Counts(_labelled(values, chosen), step), table, chosen, None, "successive bins", closed
         )
     if not clock_columns or len(table.frame) < 2:
         raise ValueError(
@@ -116,7 +123,7 @@ def read_counts(
         table.notes.append(f"Took {counted(filled, 'bin')} without a row as {absent}.")
     dated = {} if origin is None else {"origin": origin, "unit": unit}
     counts = Counts(_labelled(values, chosen), step, start=times.min(), **dated)
-    return _recorded(counts, table, chosen, ",".join(map(str, clock_columns)), clock.form)
+    return _recorded(counts, table, chosen, ",".join(map(str, clock_columns)), clock.form, closed)
 
 
 def _clock_columns(table: Table, time: Any, may_do_without: bool) -> list[Any]:
@@ -216,7 +223,19 @@ def _note_closed_gaps(table: Table, columns: list[Any], spelling: Spelling) -> N
         )
 
 
-def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form: str) -> Counts:
+def _recorded(
+    counts: Counts,
+    table: Table,
+    column: Any,
+    time: str | None,
+    form: str,
+    closed: tuple[Any, Any, Any],
+) -> Counts:
+    if any(option is not None for option in closed):
+        totals = np.minimum(np.nansum(table_of(counts), axis=1), 100).astype(int)
+        centres = np.repeat(counts.start + counts.width * (np.arange(len(counts)) + 0.5), totals)
+        own = Window(counts.start, counts.end, counts.origin, counts.unit)
+        counts = with_gaps(counts, *read_gaps(table, centres, own, *closed))
     window: tuple[Any, ...] = (float(counts.start), float(counts.end))
     if counts.origin is not None:
         window = tuple(
@@ -229,7 +248,7 @@ def _recorded(counts: Counts, table: Table, column: Any, time: str | None, form:
         unit=counts.unit,
         window=window,
     )
-    return replaced(counts, notes=tuple(table_notes(table)), reading=reading)
+    return replaced(counts, notes=(*table_notes(table), *counts.notes), reading=reading)
 
 
 def _count_columns(table: Table, count: Any, clock_columns: list[Any]) -> list[Any]:

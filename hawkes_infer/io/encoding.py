@@ -10,6 +10,7 @@ import pandas as pd
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, as_resolution, columns, derived
+from hawkes_infer.data.gaps import NO_GAPS, Hours
 from hawkes_infer.io.registry import known_parts, rebuilt
 from hawkes_infer.model.hawkes import Hawkes, arguments_of
 from hawkes_infer.model.part import Part, family, is_built_in
@@ -44,6 +45,12 @@ def _fields(mapping: Mapping[str, Any]) -> dict[str, Any]:
 def _tagged(value: Any) -> tuple[str, Any]:
     if isinstance(value, float):
         return "float", str(value)
+    if (
+        isinstance(value, dict)
+        and value
+        and all(isinstance(v, Events | Counts) for v in value.values())
+    ):
+        return "groups", _fields({"names": list(value), "sequences": list(value.values())})
     if isinstance(value, dict):
         return "mapping", _fields(value)
     if isinstance(value, np.ndarray):
@@ -67,7 +74,12 @@ def _tagged(value: Any) -> tuple[str, Any]:
             "resolution",
         )
         arrays = dict(zip(("times", "marks", "codes"), columns(value), strict=False))
-        return "Events", _fields({name: getattr(value, name) for name in names} | arrays)
+        return "Events", _fields(
+            {name: getattr(value, name) for name in names}
+            | arrays
+            | _recording(value)
+            | {"opens_after": value._opens_after}
+        )
     if isinstance(value, Counts):
         members = (
             "values",
@@ -80,7 +92,9 @@ def _tagged(value: Any) -> tuple[str, Any]:
             "notes",
             "reading",
         )
-        return "Counts", _fields({name: getattr(value, name) for name in members})
+        return "Counts", _fields(
+            {name: getattr(value, name) for name in members} | _recording(value)
+        )
     # A model and its parts are stored as their constructors' arguments, which stay valid.
     if isinstance(value, Hawkes):
         return "Hawkes", _fields({n: v for n, v in arguments_of(value).items() if v is not None})
@@ -97,6 +111,10 @@ def _tagged(value: Any) -> tuple[str, Any]:
     if callable(value):
         return "function", getattr(value, "__name__", "function")
     raise TypeError(f"a {type(value).__name__} cannot be saved; use strings or numbers as labels")
+
+
+def _recording(data: Events | Counts) -> dict[str, Any]:
+    return {"gaps": data.gaps, "hours": data._hours}
 
 
 def _array_fields(array: Array) -> dict[str, Any]:
@@ -129,6 +147,7 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
     fields = {name: decode(entry, functions) for name, entry in content.items()}
     builders: dict[str, Any] = {
         "mapping": dict,
+        "groups": lambda names, sequences: dict(zip(names, sequences, strict=True)),
         "array": _array,
         "table": _table,
         "Events": _events,
@@ -157,21 +176,29 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
     return pd.DataFrame(columns, index=list(index))
 
 
-def _events(
-    codes: Any, labels: Any, notes: Any, reading: Any, resolution: float = 0.0, **arguments: Any
-) -> Events:
-    """Files before version 3 have no resolution."""
+def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:
+    """Files before version 3 have no resolution, gaps or hours."""
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
-    events = replaced(Events(**arguments, types=types), resolution=as_resolution(resolution, None))
-    return replaced(derived(events, *columns(events)[:3]), notes=notes, reading=reading)
+    window = {"start": arguments["start"], "end": arguments["end"], **_gaps_and_hours(arguments)}
+    window["resolution"] = as_resolution(arguments.pop("resolution", 0.0), None)
+    window["_opens_after"] = bool(arguments.pop("opens_after", False))
+    if arguments["start"] == arguments["end"]:  # a window that opens at its last event
+        arguments["start"] = np.nextafter(arguments["end"], -np.inf)
+    events = Events(**arguments, types=types)
+    return replaced(derived(events, *columns(events)[:3], **window), notes=notes, reading=reading)
 
 
 def _counts(
     notes: Any, reading: Any, labels: Any = None, history: Any = None, **arguments: Any
 ) -> Counts:
-    """Files before version 3 have no labels and no history."""
-    counts = replaced(Counts(**arguments), notes=notes, reading=reading, labels=labels)
-    return counts if history is None else replaced(counts, history=history)
+    """Files before version 3 have no labels, history, gaps or hours."""
+    more = {"notes": notes, "reading": reading, "labels": labels, **_gaps_and_hours(arguments)}
+    return replaced(Counts(**arguments), **more | ({} if history is None else {"history": history}))
+
+
+def _gaps_and_hours(arguments: dict[str, Any]) -> dict[str, Any]:
+    hours = arguments.pop("hours", None)
+    return {"gaps": arguments.pop("gaps", NO_GAPS), "_hours": hours and Hours(*hours)}
 
 
 def _dataset(variables: Any, coordinates: Any, attributes: Any) -> Any:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.events import Events, columns, derived
+from hawkes_infer.data.gaps import in_gaps
 from hawkes_infer.data.resolution import common_tick
 from hawkes_infer.data.units import UNITS, Span, as_date, dates_after, tick_in_words, times_since
 from hawkes_infer.io import odd_rows
@@ -18,6 +19,7 @@ from hawkes_infer.io.filters import filtered
 from hawkes_infer.io.mark_column import mark_column, marks, with_marks
 from hawkes_infer.io.objects import ARRAYS
 from hawkes_infer.io.reading import record, table_notes
+from hawkes_infer.io.sessions import Window, opening, read_gaps
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.io.time_columns import time_columns
@@ -59,7 +61,11 @@ def read_events(
     drop_duplicates: bool = False,
     merge_case: bool = False,
     resolution: Span | None = None,
-) -> Events:
+    gaps: Any = None,
+    hours: str | None = None,
+    close_empty_days: bool | None = None,
+    group: str | None = None,
+) -> Any:
     """Read events from files or a table. The result's `.reading` records how.
 
     Parameters
@@ -101,6 +107,16 @@ def read_events(
         Leave out the rows that equal an earlier one in every column.
     merge_case
         Join the types that differ only in letter case.
+    gaps, hours
+        Pairs (start, end) in which nothing was recorded; and a market's sessions in `timezone`, as
+        in "09:30-16:00" or "09:00-11:30,12:30-15:00". Rows at other times are left out.
+    close_empty_days
+        Whether a day without any event is closed. By default it is if there are `hours`, and most
+        other days have 50 events or more. A day of the week that is never open stays closed in
+        forecasts.
+    group
+        A column of users, cascades or trials. The result is then a dictionary with the `Events` of
+        each, all on one window.
 
     Examples
     --------
@@ -114,7 +130,8 @@ def read_events(
     clock_columns = time_columns(table, time)
     types = "type" if types is None and table.layout == ARRAYS else types
     type_column = None if types is None else table.named(types, "types")
-    marked = mark_column(table, mark, [*clock_columns, type_column])
+    group_column = None if group is None else table.named(group, "group")
+    marked = mark_column(table, mark, [*clock_columns, type_column, group_column])
     rows = len(table.frame)
     table = odd_rows.without_totals(table, clock_columns)
     table = odd_rows.without_withdrawn(table, [table.named(name, "keep") for name in _names(keep)])
@@ -129,11 +146,14 @@ def read_events(
     note_unused_unit(table, clock, unit)
     if clock.form == SECONDS_AFTER_MIDNIGHT:
         start, end = _after_midnight(start), _after_midnight(end)
-    times, first, last, origin = _on_window(clock.values, start, end, unit)
+    opened = start
+    if hours is not None and start is None and isinstance(clock.values, pd.DatetimeIndex):
+        opened = opening(clock.values.min(), hours)
+    times, first, last, origin = _on_window(clock.values, opened, end, unit)
     ordered = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
     open_ends = start is None, end is None
     odd_rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
-    odd_rows.check_not_counts(table, [*clock_columns, marked, type_column], times)
+    odd_rows.check_not_counts(table, [*clock_columns, marked, type_column, group_column], times)
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
             table, times = odd_rows.without_repeats(table, times)
@@ -143,13 +163,20 @@ def read_events(
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
         # A file that is newest first has its ties in that order too.
         times, table = times[::-1], replace(table, frame=table.frame[::-1])
-    kept = times <= last
-    table = table.where(kept, "after the end")
-    own_unit = None if origin is None else unit
+    window = Window(first, last, origin, None if origin is None else unit)
+    unrecorded, sessions = read_gaps(table, ordered, window, gaps, hours, close_empty_days)
+    table, times = table.where(times <= last, "after the end"), times[times <= last]
+    if unrecorded.size:
+        is_kept = ~in_gaps(times, unrecorded)
+        table, times = table.where(is_kept, "in a gap or outside the hours"), times[is_kept]
+        ordered = ordered[~in_gaps(ordered, unrecorded)]
+    groups = None if group_column is None else pd.Categorical(table.labels(group_column))
+    ordered = ordered[: times.size]
+    tie_count = _tie_count(times, ordered, first, groups)
     if resolution is None and ties is UNSTATED_TIES:
-        resolution = _found_resolution(table, ordered[: kept.sum()], first, own_unit)
+        resolution = _found_resolution(table, ordered, tie_count, window)
     events = Events(
-        times[kept],
+        times,
         start=first,
         end=last,
         marks=None if marked is None else marks(table, marked),
@@ -157,37 +184,65 @@ def read_events(
         ties=str(ties),
         resolution=resolution or 0.0,
         origin=origin,
-        unit=own_unit,
+        unit=window.unit,
     )
+    unrecorded = unrecorded[unrecorded[:, 1] > min([first, *ordered[:1]])]
+    events = replaced(events, gaps=unrecorded, _hours=sessions)
     whole = np.append(events.history, events.times)
     if events.resolution and (moved := int(np.sum(whole != ordered[: whole.size]))):
         table.notes.append(
             f"Moved {counted(moved, 'time')} between two ticks to the start of its tick."
         )
-    gaps = np.diff(whole)
+    steps = np.diff(whole)
     ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
     reading = record(
         table,
-        {"time": ",".join(map(str, clock_columns)), "mark": marked, "types": type_column},
+        {
+            "time": ",".join(map(str, clock_columns)),
+            "mark": marked,
+            "types": type_column,
+            "group": group_column,
+        },
         times=clock.form,
         unit=events.unit,
         window=tuple(float(at) if origin is None else pd.Timestamp(at).isoformat() for at in ends),
-        ties=int(events.tie_count),
-        resolution=float(gaps[gaps > 0].min()) if gaps.any() else None,
+        ties=int(events.tie_count) if groups is None else tie_count,
+        resolution=float(steps[steps > 0].min()) if steps.any() else None,
         **({"clock": events.resolution} if events.resolution else {}),
     )
-    return replaced(
-        events, notes=(*table_notes(table), *_window_notes(start, end)), reading=reading
+    events = replaced(
+        events, notes=(*table_notes(table), *_window_notes(opened, end)), reading=reading
+    )
+    return events if groups is None else _by_group(events, groups[np.argsort(times, kind="stable")])
+
+
+def _by_group(events: Events, groups: pd.Categorical) -> dict[Any, Events]:
+    """`groups` has the label of each event, in time order."""
+    order, parts = np.argsort(groups.codes, kind="stable"), {}
+    ends = np.cumsum(np.bincount(groups.codes, minlength=len(groups.categories)))
+    for label, rows in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True):
+        own: list[Any] = [
+            column if column is None else column[rows] for column in columns(events)[:3]
+        ]
+        parts[label] = derived(events, *own, reading=events.reading)
+    return parts
+
+
+def _tie_count(times: Array, ordered: Array, start: float, groups: pd.Categorical | None) -> int:
+    """In the window. Events of different groups do not tie."""
+    if groups is None:
+        return int(np.count_nonzero(np.diff(ordered[ordered.searchsorted(start) :]) == 0))
+    return int(
+        pd.DataFrame({"time": times, "group": groups.codes})[times >= start].duplicated().sum()
     )
 
 
-def _found_resolution(table: Table, ordered: Array, start: float, unit: str | None) -> float:
-    scored = ordered[ordered.searchsorted(start) :]
-    ties = np.count_nonzero(scored[1:] == scored[:-1])
-    if not (ties > _MANY_TIES * scored.size and (tick := common_tick(ordered, unit))):
+def _found_resolution(table: Table, ordered: Array, ties: int, window: Window) -> float:
+    count, unit = ordered.size - ordered.searchsorted(window.start), window.unit
+    if not (ties > _MANY_TIES * count and (tick := common_tick(ordered, unit))):
         return 0.0
     table.notes.append(
-        f"The times lie on a clock of {tick_in_words(tick, unit)}, and {ties / scored.size:.0%} "
+        f"The times lie on a clock of {tick_in_words(tick, unit)}, and {ties / count:.0%} "
         "tie with the one before, so each stands for its whole tick. With resolution=0 "
         "(--resolution 0) they count as exact."
     )

@@ -28,10 +28,10 @@ Source: TypeAlias = Any
 
 
 class _Options(NamedTuple):
-    columns: Sequence[str] | None
-    decimal: str | None
-    encoding: str | None
-    sheet: str | None
+    columns: Sequence[str] | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    sheet: str | None = None
 
 
 def open_table(source: Source, *, keep_blank_rows: bool = False, **given: Any) -> Table:

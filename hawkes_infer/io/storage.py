@@ -9,12 +9,15 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import sequences_of
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.results import Fit, has_likelihood
 from hawkes_infer.io.encoding import MissingCodeError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
-from hawkes_infer.model.hawkes import has_users_code, parts_of
+from hawkes_infer.model.baselines.families import Periodic
+from hawkes_infer.model.hawkes import has_users_code, parts_of, with_parts
 from hawkes_infer.model.part import family
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
 from hawkes_infer.support.versions import datasets_of, inference_data
@@ -79,6 +82,16 @@ def _fingerprint(result: Fit | Posterior) -> float:
     return log_likelihood(result.model, data)
 
 
+def _with_own_phases(content: dict[str, Any]) -> dict[str, Any]:
+    """Before version 3, a cycle's phase counted from each sequence's own origin."""
+    origins = {own.origin for own in sequences_of(content["data"])}
+    return {
+        name: with_parts(content[name], baseline=replaced(content[name].baseline, origin=False))
+        for name in ("model", "template")
+        if len(origins) > 1 and isinstance(content[name].baseline, Periodic)
+    }
+
+
 def load(
     path: str | os.PathLike[str], *, functions: Mapping[str, Callable[..., Any]] | None = None
 ) -> Any:
@@ -105,6 +118,7 @@ def load(
     try:
         content = decode(document["content"], functions or {})
         content |= _NEW_IN_VERSION_2 if document["version"] == 1 else {}
+        content |= _with_own_phases(content) if document["version"] < 3 else {}
         parts = {field: content[field.lstrip("_")] for field in _FIELDS[document["result"]]}
         if document["result"] == "Posterior":
             parts["idata"] = inference_data(content["groups"])

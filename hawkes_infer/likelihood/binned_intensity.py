@@ -125,12 +125,12 @@ class BinnedIntensity(Intensity):
         kept = PairTerms(lambda t: values(t)[:rows], lambda t: integral(t)[:rows], reach)
         return DirectSums(kept, sources, chosen)
 
-    def _profiles(self, shape: Array, derivatives: bool, chunk: Chunk) -> Array:
+    def _profiles(self, derivatives: bool, shape: Array, chunk: Chunk) -> Array:
         """Their means over each bin."""
         line, key = self.timeline, (chunk.points.start, chunk.points.stop)
         if key in self._kept_profiles:
             return self._kept_profiles[key]
-        starts = line.times[chunk.points].copy()
+        starts = line.calendar[chunk.points].copy()
         starts[chunk.queries[np.isin(chunk.queries + key[0] + 1, line.breaks)]] -= self.width
         means = self.index.baseline.family.integrals(
             shape, starts, starts + self.width, derivatives

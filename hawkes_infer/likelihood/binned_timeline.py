@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import marks_of
-from hawkes_infer.data.sequences import Record, bins_of, cells_of
+from hawkes_infer.data.sequences import Record, bins_of, cells_of, unscored_bins
 from hawkes_infer.likelihood.timeline import FOREVER, Ragged, Timeline, around_gaps
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
@@ -50,8 +50,9 @@ class BinnedTimeline(Timeline):
         edges = [np.array([0, grid.count]) for grid in self.grids]
         if queries is not None:
             edges = [grid.starting_at(own) for grid, own in zip(self.grids, queries, strict=True)]
-        gaps = [_runs(own.bins[np.isnan(own.counts)]) for own in cells]
-        merged, blocks = around_gaps([own.astype(float) for own in edges], gaps)
+        merged, blocks = around_gaps(
+            [own.astype(float) for own in edges], list(map(unscored_bins, sequences))
+        )
         super().__init__(
             Ragged.of([own.bins.astype(float) for own in cells]),
             merged,
@@ -60,7 +61,7 @@ class BinnedTimeline(Timeline):
             sizes=np.concatenate([own.counts for own in cells]),
             blocks=blocks,
         )
-        if not self.closing.size:
+        if queries is None and not (self.ends > self.starts).any():
             raise ValueError("no bin was observed in full, so there is nothing to score")
         self.unobserved = np.flatnonzero(np.isnan(self.sizes))
         self.sizes[self.unobserved] = 0.0
@@ -97,11 +98,3 @@ class BinnedTimeline(Timeline):
             is_going = self.joined[others + 1]  # the last point is a query
             places, others = places[is_going], others[is_going] + 1
         return found
-
-
-def _runs(bins: Array) -> Array:
-    """Rows of (first, last + 1), for each run of successive numbers among these sorted ones."""
-    bins = np.unique(bins)
-    steps = np.flatnonzero(np.diff(bins) > 1)
-    firsts, lasts = np.append(bins[:1], bins[steps + 1]), np.append(bins[steps], bins[-1:])
-    return np.column_stack([firsts, lasts + 1])

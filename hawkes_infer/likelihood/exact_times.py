@@ -17,18 +17,27 @@ from hawkes_infer.support.arrays import Array
 class ExactTimes(Likelihood):
     def terms(self, theta: Array) -> Array:
         logs, _, integrals, weights = self._score(theta, derivatives=False)
-        return logs - (integrals * weights).sum(axis=(1, 2))
+        return self.timeline.by_block(logs - (integrals * weights).sum(axis=(1, 2)))
 
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
         logs, totals, integrals, weights = self._score(theta, derivatives=True)
         terms = logs - (integrals * weights).sum(axis=(1, 2))
-        return terms, self.intensity.rows[True].chain(theta, totals - integrals)
+        terms, slopes = map(self.timeline.by_block, (terms, totals - integrals))
+        return terms, self.intensity.rows[True].chain(theta, slopes)
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         return self._summed(theta, *self._score(theta, derivatives=True))
 
     def split(self, theta: Array) -> Split:
         return self.intensity.split(theta)
+
+    def by_cause(self, theta: Array) -> tuple[Array, Array, Array, tuple[float, float]]:
+        background, excitation, *totals, _, _ = self.split(theta)
+        points, shares = (
+            np.flatnonzero(self.timeline.scored),
+            background / (background + excitation),
+        )
+        return points, np.ones(points.size), shares, (totals[0], totals[1])
 
     def for_model(self, model: Hawkes) -> Likelihood:
         return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))

@@ -22,7 +22,7 @@ class FeatureIndex:
         d, levels, bases = index.dimension, len(index.baseline.weights), len(index.kernel.weights)
         copies = 1 + derivatives * index.marks.shapes.size
         self.index, self.derivatives, self.kernel_axes = index, derivatives, (bases, copies, d)
-        self.baseline_rows = levels * (1 + derivatives * index.baseline.shapes.size)
+        self.baseline_rows = levels * (1 + derivatives * len(index.baseline.shapes))
         self.kernel_rows = (1 + derivatives * len(index.kernel.shapes)) * bases * copies * d
         kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
         # The rows that make up the intensity, and where in θ each type's weights for them are.
@@ -64,10 +64,11 @@ class FeatureIndex:
             jacobian[:, index.marks.shapes] = by_marks
         if index.baseline.shapes.size:
             baseline = slopes[:, :, : self.baseline_rows].reshape(
-                blocks, d, 1 + index.baseline.shapes.size, len(index.baseline.weights)
+                blocks, d, 1 + len(index.baseline.shapes), len(index.baseline.weights)
             )
             levels = theta[index.baseline.weights]
-            jacobian[:, index.baseline.shapes] = np.einsum(
-                "bipm,mi->bp", baseline[:, :, 1:], levels
+            by_type = np.einsum("bipm,mi->pib", baseline[:, :, 1:], levels)
+            np.add.at(
+                jacobian.T, np.broadcast_to(index.baseline.shapes, by_type.shape[:2]), by_type
             )
         return jacobian

@@ -31,7 +31,7 @@ class Features:
         theta: Array,
         sources: Sources,
         make: Callable[[int, int, slice], Sums],
-        profiles: Callable[[Chunk], Array],
+        profiles: Callable[[Array, Chunk], Array],
         targets: Array | None,
     ) -> None:
         """`make` gives the sums of a target and a source, for some of the channels."""
@@ -39,10 +39,10 @@ class Features:
         self.profiles = profiles
         self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
         self.weights[:, rows.active] = theta[rows.linear]
-        self.baseline, self.shape = index.baseline.family, theta[index.baseline.shapes]
+        self.baseline, self.shapes = index.baseline.family, theta[index.baseline.shapes].T
+        self.targets = targets = self.timeline.codes if targets is None else targets
         self.sums: Sums
         if index.per_pair:
-            targets = self.timeline.codes if targets is None else targets
             self.sums = PairwiseSums(make, index.links, self.timeline, rows.kernel_rows, targets)
         else:
             self.sums = make(0, 0, slice(None))
@@ -83,8 +83,12 @@ class Features:
         rows = np.empty((self.weights.shape[1], self.rows.width))
         for chunk in chunks:
             if not self.baseline.is_constant:
-                profiles = _flat(self.profiles(chunk))[:cut]
-                rows[:cut, : profiles.shape[1]] = profiles
+                targets = self.targets[chunk.points]
+                for target, shape in enumerate(self.shapes):  # one, unless they differ by type
+                    profiles = _flat(self.profiles(shape, chunk))[:cut]
+                    np.copyto(
+                        rows[:cut, : targets.size], profiles, where=target == 0 or targets == target
+                    )
             elif chunk is chunks[0]:
                 rows[:cut] = 1.0
             sums.fill(chunk, rows[cut:])
@@ -99,11 +103,13 @@ class Features:
         """(stretches, 1 or types, rows), once all the chunks have passed."""
         line, cut = self.timeline, self.rows.baseline_rows
         kernel = self.sums.integrals()
-        integrals = np.empty((*kernel.shape[:2], self.weights.shape[1]))
-        baseline = self.baseline.integrals(
-            self.shape, line.starts, line.ends, self.rows.derivatives
-        )
-        integrals[:, :, :cut] = _flat(baseline)[:cut].T[:, None]
+        targets = max(kernel.shape[1], len(self.shapes))
+        integrals = np.empty((len(kernel), targets, self.weights.shape[1]))
+        baseline = [
+            _flat(self.baseline.integrals(shape, *line.stretches, self.rows.derivatives))[:cut]
+            for shape in self.shapes
+        ]
+        integrals[:, :, :cut] = np.transpose(baseline, (2, 0, 1))
         integrals[:, :, cut:] = kernel
         return integrals
 

@@ -11,7 +11,7 @@ import numpy as np
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
-from hawkes_infer.data.units import as_times
+from hawkes_infer.data.units import as_times, offset_of
 from hawkes_infer.likelihood.backends.plain_exponential import (
     PlainExponential,
     is_plain_exponential,
@@ -23,8 +23,8 @@ from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.timeline import Timeline
-from hawkes_infer.model.arguments import known_model
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.arguments import known_model, with_roots
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
@@ -40,7 +40,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     """Σ log λ(tᵢ) − ∫ λ over the window, with no shift or scaling and no term for the marks.
 
     Numbers in give a number; PyTensor variables in give a differentiable graph, which is −inf
-    for impossible parameters. A list means independent sequences.
+    for impossible parameters. A list or a dictionary means independent sequences.
 
     For `Counts` it is the logarithm of their probability under the generalised Poisson law. For
     `Events` with a resolution it is that law too, as a density that tends to the exact times'.
@@ -58,8 +58,11 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     -6.376991
     """
     sequences = sequences_of(events)
-    _check_engine(engine, sequences[0])
-    bound = likelihood_of(known_model(model, sequences), sequences)
+    model = known_model(model, sequences)
+    sequences = with_roots(model, sequences)
+    for own in sequences:
+        _check_engine(engine, own)
+    bound = likelihood_of(model, sequences)
     if engine == "expm":
         from hawkes_infer.likelihood.backends import expm
 
@@ -121,10 +124,10 @@ def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: st
 
 def _check_engine(engine: str, record: Record) -> None:
     one_of(engine, "engine", _ENGINES)
-    if engine == "expm" and bin_width(record):
+    if engine == "expm" and (bin_width(record) or record.gaps.size):
         raise ValueError(
-            "engine='expm' does not support counts or a resolution; use the default engine, or "
-            "read the events with resolution=0"
+            "engine='expm' does not support counts, a resolution or gaps; use the default engine, "
+            "or read the events with resolution=0"
         )
 
 
@@ -139,6 +142,11 @@ def intensity_of(
         bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
     else:
         bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries))
+    if not is_homogeneous(model):
+        offsets = np.array([offset_of(own, index.baseline.family.origin) for own in sequences])
+        bound.timeline.offsets = offsets if offsets.any() else None
+        starts, ends = bound.timeline.stretches
+        index.baseline.family.require_window(starts.min(), ends.max())
     if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
         warnings.warn(
             f"{bound.kernel.title} sums over {pairs:,} pairs of events in every "

@@ -112,6 +112,22 @@ class GeneralisedPoisson(Likelihood):
         excitation = np.append(excitation + others / 2, excitation + whole)
         return Split(np.tile(background, 2), excitation, *totals, logs, counts)
 
+    def by_cause(self, theta: Array) -> tuple[Array, Array, Array, tuple[float, float]]:
+        """A cell's n − 1 later events have the rate λ, and its first has the rest of ∂/∂a."""
+        line, points, d = self.timeline, self._scored_cells, self.index.dimension
+        _, _, slopes, features = self._scored(theta, derivatives=False)
+        parts, totals = self.intensity.parts(self.intensity.features(theta, derivatives=False))
+        amplitudes = line.in_bins_of(points, features.sources.weights, d)[:, 0]
+        rates = parts[:, points].sum(axis=0) + np.vecdot(
+            self._within(theta)[1][line.codes[points]], amplitudes
+        )
+        later, background = line.sizes[points] - 1, parts[0, points]
+        shares = np.append(
+            background * (slopes[points] - later / rates), (background / rates)[later > 0]
+        )
+        counts = np.append(np.ones(points.size), later[later > 0])
+        return np.append(points, points[later > 0]), counts, np.clip(shares, 0, 1), totals
+
     def linear_information(self, theta: Array) -> Array:
         """By differences of the gradient, as the determinant ties the types' weights together."""
         _, gradient, scores = self.value_gradient_and_scores(theta)

@@ -72,9 +72,7 @@ class Intensity:
             sources=np.maximum(np.bincount(line.codes + 1, line.sizes, minlength=d + 1)[1:], 1),
             marks=np.empty(0) if line.marks is None else line.marks[line.codes >= 0],
         )
-        areas = baseline.integrals(baseline.typical(scales).shape, line.starts, line.ends)[0].sum(
-            -1
-        )
+        areas = baseline.integrals(baseline.typical(scales).shape, *line.stretches)[0].sum(-1)
         return replace(
             scales, durations=np.where(areas > 0, areas, (line.ends - line.starts).sum())
         )
@@ -89,7 +87,7 @@ class Intensity:
             shape = self.index.shape_of_pair(theta, target, source)
             return self._sums(shape, (target, source), derivatives, sources, chosen)
 
-        profiles = partial(self._profiles, theta[self.index.baseline.shapes], derivatives)
+        profiles = partial(self._profiles, derivatives)
         return Features(self.rows[derivatives], theta, sources, make, profiles, targets)
 
     def _sums(
@@ -106,8 +104,8 @@ class Intensity:
         pairs = self.kernel.pair_terms(shape, self.lags.longest, derivatives)
         return DirectSums(pairs, sources, chosen)
 
-    def _profiles(self, shape: Array, derivatives: bool, chunk: Chunk) -> Array:
-        times = self.timeline.times[chunk.points]
+    def _profiles(self, derivatives: bool, shape: Array, chunk: Chunk) -> Array:
+        times = self.timeline.calendar[chunk.points]
         return self.index.baseline.family.profiles(shape, times, derivatives)
 
     def increments(self, theta: Array) -> Array:
@@ -187,7 +185,9 @@ class Intensity:
     def _rows_at_queries(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
         """The rows as (queries, 1 or types, rows), and their weights."""
         by_target = []
-        for target in range(self.index.dimension if self.index.per_pair else 1):
+        for target in range(
+            max(self.index.kernel.shapes.shape[1], self.index.baseline.shapes.shape[1])
+        ):
             features = self.features(theta, derivatives, np.full_like(self.timeline.codes, target))
             by_target.append(
                 np.vstack([rows[:, chunk.queries].T for chunk, rows in features.chunks()])

@@ -37,6 +37,13 @@ class Likelihood(ABC):
         """The baseline's and the kernel's parts, on each of which a start seeks a factor."""
 
     @abstractmethod
+    def by_cause(self, theta: Array) -> tuple[Array, Array, Array, tuple[float, float]]:
+        """Points, their numbers of events, and the probability that the baseline caused each.
+
+        Then the integrals of the baseline and of the excitation.
+        """
+
+    @abstractmethod
     def linear_information(self, theta: Array) -> Array:
         """Minus the Hessian in the weights, in which λ is linear; 0 elsewhere."""
 

@@ -1,7 +1,8 @@
 """Events and queries of any number of sequences, merged into one line of points.
 
 A query time is one at which the compensator or the intensity is wanted. It comes before any event
-at the same time, so it sees left limits. Ties, history and the breaks between sequences are all
+at the same time, so it sees left limits. Only one that opens a gap, or a window after its first
+event, comes after them. Ties, history and the breaks between sequences are all
 settled here, which leaves the recursion without branches.
 """
 
@@ -14,6 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_infer.data.events import Events, codes_under, columns, marks_of
+from hawkes_infer.data.gaps import merged
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
@@ -33,10 +35,13 @@ class Ragged(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """For each query: the block of the stretch that it ends, or −1; and if it was asked for."""
+    """For each query: the block of the stretch that it ends, or −1; and its role.
+
+    The role is 0 if it was asked for, 1 where a gap starts and −1 where one ends.
+    """
 
     of_queries: Array
-    is_asked: Array
+    roles: Array
     count: int  # type: ignore[assignment]
 
 
@@ -44,18 +49,21 @@ def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged
     """Add queries at the ends of each sequence's gaps, which are sorted rows of (start, end)."""
     if not any(own.size for own in gaps):
         return Ragged.of(queries), None
-    merged, blocks, asked, count = [], [], [], 0
+    all_times, blocks, all_roles, count = [], [], [], 0
     for own, ends in zip(queries, gaps, strict=True):
-        ends = ends.ravel()
-        times = np.append(own, ends[(ends > own[0]) & (ends < own[-1])])
-        order = np.argsort(times, kind="stable")
-        times, is_asked = times[order], order < own.size
-        is_scored = ends.searchsorted(times[:-1], side="right") % 2 == 0
-        blocks.append(np.append(-1, np.where(is_scored, count + is_asked[:-1].cumsum() - 1, -1)))
-        merged.append(times)
-        asked.append(is_asked)
+        ends = merged(np.clip(ends, own[0], own[-1]))
+        times = np.append(own, ends)
+        roles = np.append(np.zeros(own.size, int), np.tile([1, -1], len(ends)))
+        order = np.lexsort((roles, times))
+        times, roles = times[order], roles[order]
+        is_scored = roles.cumsum()[:-1] == 0
+        blocks.append(
+            np.append(-1, np.where(is_scored, count + np.cumsum(roles == 0)[:-1] - 1, -1))
+        )
+        all_times.append(times)
+        all_roles.append(roles)
         count += own.size - 1
-    return Ragged.of(merged), Blocks(np.concatenate(blocks), np.concatenate(asked), count)
+    return Ragged.of(all_times), Blocks(np.concatenate(blocks), np.concatenate(all_roles), count)
 
 
 class Chunk(NamedTuple):
@@ -88,11 +96,15 @@ class Timeline:
         The queries' positions among the points.
     closing, blocks
         For each stretch, the number of the query that ends it, and its block.
+    offsets
+        For each sequence, what turns its times into the baseline's; or None if all are 0.
     asked
         The numbers of the queries that were asked for.
     sizes
         For each point, how many events it stands for; or None if all stand for one.
     """
+
+    offsets: Array | None = None
 
     def __init__(
         self,
@@ -103,13 +115,24 @@ class Timeline:
         marks: Array | None = None,
         sizes: Array | None = None,
         blocks: Blocks | None = None,
+        is_late: Array | None = None,
     ) -> None:
         size = events.values.size + queries.values.size
         self.times, self.gaps = np.empty(size), np.empty(size)
         self.releases = np.empty(size, np.int32)
         self.queries = np.empty(queries.values.size, np.int64)
+        is_late = np.zeros(self.queries.size, dtype=bool) if is_late is None else is_late
         self.lags = Lags(
-            *_merge(*events, *queries, ordered, self.times, self.gaps, self.releases, self.queries)
+            *_merge(
+                *events,
+                *queries,
+                is_late,
+                ordered,
+                self.times,
+                self.gaps,
+                self.releases,
+                self.queries,
+            )
         )
         self.codes = np.zeros(size, np.int32)
         self.codes[self.queries] = -1
@@ -133,7 +156,7 @@ class Timeline:
         self.asked, self._has_gaps = np.arange(self.queries.size), blocks is not None
         if blocks is not None:
             self.blocks, self.block_count = blocks.of_queries[self.closing], blocks.count
-            self.asked = np.flatnonzero(blocks.is_asked)
+            self.asked = np.flatnonzero(blocks.roles == 0)
         self.starts, self.ends = queries.values[self.closing - 1], queries.values[self.closing]
         self._last_queries = queries.offsets[1:] - 1
 
@@ -155,7 +178,24 @@ class Timeline:
             marks = np.concatenate([marks_of(events) for events in sequences])
         times = Ragged.of([columns(events).times for events in sequences])
         ordered = np.array([events.ties == "ordered" for events in sequences])
-        return cls(times, Ragged.of(queries), ordered, codes, marks)
+        asked, blocks = around_gaps(queries, [events.gaps for events in sequences])
+        is_late = np.zeros(asked.values.size, dtype=bool) if blocks is None else blocks.roles == 1
+        is_late[asked.offsets[:-1]] = [events.start in events.history[-1:] for events in sequences]
+        return cls(times, asked, ordered, codes, marks, blocks=blocks, is_late=is_late)
+
+    @cached_property
+    def calendar(self) -> Array:
+        """Each point's time on the baseline's clock."""
+        if self.offsets is None:
+            return self.times
+        return self.times + np.repeat(self.offsets, np.diff(self.breaks))
+
+    @cached_property
+    def stretches(self) -> tuple[Array, Array]:
+        """Their starts and ends, on the baseline's clock."""
+        return self.calendar[self.queries[self.closing - 1]], self.calendar[
+            self.queries[self.closing]
+        ]
 
     def by_block(self, values: Array) -> Array:
         """Add up an array whose first axis runs over the stretches."""
@@ -217,6 +257,7 @@ def _merge(
     event_offsets: Array,
     queries: Array,
     query_offsets: Array,
+    is_late: Array,
     ordered: Array,
     times: Array,
     gaps: Array,
@@ -232,7 +273,9 @@ def _merge(
         opening, latest = point, -np.inf
         while event < last_event or query < last_query:
             is_query = event == last_event or (
-                query < last_query and queries[query] <= events[event]
+                query < last_query
+                and queries[query] <= events[event]
+                and not (is_late[query] and queries[query] == events[event])
             )
             t = queries[query] if is_query else events[event]
             gap = t - times[point - 1] if point > opening else FOREVER

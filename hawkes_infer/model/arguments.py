@@ -3,8 +3,13 @@
 from collections.abc import Sequence
 from typing import Any
 
-from hawkes_infer.data.sequences import Record, sequences_of
-from hawkes_infer.model.hawkes import Hawkes, as_model, is_homogeneous
+import numpy as np
+
+from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.sequences import Record, event_count, sequences_of
+from hawkes_infer.model.hawkes import Hawkes, as_model, baseline_of, is_homogeneous
+from hawkes_infer.model.parameters import numeric
+from hawkes_infer.support.immutable import replaced
 
 
 def fitted_data(result: Any) -> Sequence[Any]:
@@ -31,9 +36,34 @@ def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Rec
             raise ValueError(
                 f"the model was fitted in {unit}s, but these events are in {events.unit}s"
             )
-        varies = not is_homogeneous(model)
+        varies = not is_homogeneous(model) and baseline_of(model).origin is None
         if varies and len(origins) == 1 and len((origins | {events.origin}) - {None}) > 1:
             raise ValueError(
                 f"the baseline counts time from {fitted[0].origin}, but these events from "
                 f"{events.origin}; read them with that start, and cut them with between()"
             )
+
+
+def with_roots(model: Hawkes, sequences: Sequence[Any]) -> tuple[Any, ...]:
+    """With a baseline of 0 nothing causes a first event, so one with no past is taken as given."""
+    own = baseline_of(model)
+    if not np.all(numeric(getattr(own.part, own.weight)) == 0):
+        return tuple(sequences)
+    return tuple(map(_with_root, sequences))
+
+
+def _with_root(record: Any) -> Any:
+    if len(record.history) or not event_count([record]):
+        return record
+    if isinstance(record, Counts):
+        first = int(np.argmax(np.nansum(table_of(record), axis=1) > 0)) + 1
+        given = replaced(
+            record,
+            values=record.values[first:],
+            history=record.values[:first],
+            start=record.start + first * record.width,
+        )
+    else:
+        given = record.given_first()
+    note = "With a baseline of 0, the first event of each sequence is taken as given."
+    return replaced(given, notes=(*record.notes, note))

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import Events, columns, marks_of
+from hawkes_infer.data.events import Events, columns, listed, marks_of
 from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
@@ -17,7 +17,7 @@ from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks
-from hawkes_infer.model.parameters import as_parameter, same, shown, type_orders
+from hawkes_infer.model.parameters import as_parameter, numeric, same, shown, type_orders
 from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
@@ -33,10 +33,11 @@ class Hawkes(Immutable):
         K. With typed events its weight is a matrix: entry [i, j] is what type j does to type i.
     baseline
         Events per unit of time that no other event triggers: a number, one for each type, or a
-        `Baseline` such as `Piecewise`, `Periodic` or `Profile`.
+        `Baseline` such as `Piecewise`, `Periodic`, `Trend`, `Covariates` or `Profile`, or a product
+        of them with `*`.
     marks
-        `Magnitudes` or other `Marks`, to let large events excite more. Otherwise the events' marks
-        are ignored.
+        `Magnitudes`, `Sizes` or other `Marks`, to let large events excite more. Otherwise the
+        events' marks are ignored.
     types
         The labels of the matrix's rows and columns. By default, those of the events.
     mask
@@ -161,10 +162,15 @@ def etas(reference: float, *, baseline: Any = None, maximum: float | None = None
 
 
 def as_model(model: Any, data: Any = None) -> Hawkes:
-    """A verb also takes a bare kernel. The `data` turn a baseline's dates into times."""
+    """A verb also takes a bare kernel. The `data` put a baseline on their calendar."""
     if isinstance(model, Hawkes):
-        baseline = baseline_of(model)
-        return with_parts(model, baseline=baseline.on_clock(data)) if baseline.is_dated else model
+        if not (baseline := baseline_of(model)).needs_data:
+            return model
+        given = listed(data) if isinstance(data, list | tuple | Mapping) else [data]
+        sequences = [own for own in given if hasattr(own, "origin")]
+        origins = [own.origin for own in sequences if own.origin is not None]
+        origin = min(origins, key=lambda date: date.asm8, default=None)
+        return with_parts(model, baseline=baseline.on_clock(sequences, origin))
     if isinstance(model, Kernel):
         return Hawkes(model)
     _require_instance(model)
@@ -200,7 +206,8 @@ def is_homogeneous(model: Hawkes) -> bool:
 
 def has_users_code(model: Hawkes) -> bool:
     """Such code is not in a saved file, and may not be safe to call from other threads."""
-    return any(not is_built_in(type(p)) or family(p).functions for p in parts_of(model).values())
+    parts = [part for whole in parts_of(model).values() for part in family(whole).parts]
+    return any(not is_built_in(type(part)) or family(part).functions for part in parts)
 
 
 def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
@@ -210,7 +217,10 @@ def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
 
 
 def title_of(model: Hawkes) -> str:
-    title = family(model.kernel).title
+    own = family(model.kernel)
+    title = (
+        "No excitation" if np.all(numeric(getattr(model.kernel, own.weight)) == 0) else own.title
+    )
     if model.marks is not None:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from hawkes_infer.data.sequences import Record
+from hawkes_infer.model.baselines.base import BaselineFamily
 from hawkes_infer.model.hawkes import (
     Hawkes,
     baseline_of,
@@ -61,7 +62,8 @@ class ParameterIndex:
     ----------
     baseline, kernel, marks
         The baseline's weights are (M, d), and the kernel's (M, d, d), as [target, source]. The
-        kernel's shapes are (P, d, d), or (P, 1, 1) if the pairs share them. Other shapes are (P,).
+        kernel's shapes are (P, d, d), or (P, 1, 1) if the pairs share them. The baseline's are
+        likewise (P, d) or (P, 1), and those of the marks are (P,).
     values, free
         The fixed numbers (NaN elsewhere), and which entries are left to estimate.
     links
@@ -81,10 +83,7 @@ class ParameterIndex:
         self.entries: dict[str, Entry] = {}
         self.size = 0
 
-        own = baseline_of(model)
-        levels = self._add("baseline", own, own.weight, by_type).reshape(-1, d)
-        shapes = [self._add(f"baseline_{name}", own, name) for name in own.shape_names]
-        self.baseline = PartIndex(own, levels, _joined(shapes))
+        self.baseline = self._add_baseline(baseline_of(model), by_type)
         self.kernel = self._add_kernel(family(model.kernel), by_type)
         self.per_pair = self.kernel.shapes.shape[1] > 1
         self.marks = PartIndex(None, _joined([]), _joined([]))
@@ -98,6 +97,19 @@ class ParameterIndex:
         positions = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
         self.entries[name], self.size = Entry(own, attribute, positions), self.size + positions.size
         return positions
+
+    def _add_baseline(self, own: BaselineFamily, by_type: tuple[int, ...]) -> PartIndex:
+        levels, grids = self._add("baseline", own, own.weight, by_type), []
+        for name in own.shape_names:
+            extra = by_type * bool(
+                own.by_type(name) or (getattr(own.part, name) is None and own.differs_by_type(name))
+            )
+            grids.append(
+                self._add(f"baseline_{name}", own, name, extra).reshape(-1, *extra or (1,))
+            )
+        side = max((grid.shape[1] for grid in grids), default=1)
+        shapes = [np.empty((0, side), int), *(grid + np.zeros(side, int) for grid in grids)]
+        return PartIndex(own, levels.reshape(-1, self.dimension), np.concatenate(shapes))
 
     def _add_kernel(self, own: Family, by_type: tuple[int, ...]) -> PartIndex:
         grids = {}

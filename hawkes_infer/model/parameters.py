@@ -8,6 +8,7 @@ import pandas as pd
 
 from hawkes_infer.model.kinds import REAL, Kind
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text import listing
 
 # A float, None or a PyTensor variable; or a nested list of them.
 Parameter: TypeAlias = Any
@@ -93,10 +94,20 @@ def numeric(value: Parameter) -> Array:
 def same(first: Any, second: Any) -> bool:
     if is_symbolic(first) or is_symbolic(second):
         return first is second
+    if isinstance(first, pd.DataFrame):
+        return bool(first.equals(second))
+    if isinstance(first, dict) and isinstance(second, dict):
+        return first.keys() == second.keys() and all(same(first[n], second[n]) for n in first)
     return bool(np.array_equal(first, second))
 
 
 def shown(value: Any) -> str:
+    if isinstance(value, pd.DataFrame):
+        return f"<{len(value):,} rows of {listing(value.columns)}>"
+    if isinstance(value, pd.Timestamp):
+        return repr(value.isoformat())
+    if isinstance(value, dict) and value:
+        return f"{{{', '.join(f'{name!r}: {shown(own)}' for name, own in value.items())}}}"
     if isinstance(value, np.ndarray):
         if value.size > 50:
             return f"<{' × '.join(map(str, value.shape))} values>"

@@ -170,9 +170,14 @@ class Family:
         return all(getattr(self.part, name) is None for name in self.kinds)
 
     @property
+    def parts(self) -> list[Any]:
+        """The part itself, or those that it is made of."""
+        return [self.part]
+
+    @property
     def functions(self) -> list[Any]:
         """The user's functions among the settings. No file can hold them."""
-        return [value for value in self.arguments().values() if callable(value)]
+        return [v for part in self.parts for v in family(part).arguments().values() if callable(v)]
 
     def arguments(self) -> dict[str, Any]:
         """What the constructor needs to make this part again."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -11,12 +12,14 @@ import pandas as pd
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
+from hawkes_infer.data.gaps import as_gaps, gaps_within, merged
 from hawkes_infer.data.sequences import Record, bin_width, bins_of, cells_of, window_of
-from hawkes_infer.data.units import as_duration, as_time, is_duration
+from hawkes_infer.data.units import as_duration, as_time, is_duration, offset_of
 from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
     Hawkes,
+    baseline_of,
     is_homogeneous,
     labels_of,
     productivities,
@@ -28,6 +31,7 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_number
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.volterra import gauss
 
 
@@ -48,7 +52,13 @@ class Setup:
         require_numbers(model)
         self.model, self.past = model, past
         self.start, self.end, self.duration = past.start, past.end, past.duration
-        self.ages = self.start - columns(past).times
+        self.ages, self.gaps = (
+            self.start - columns(past).times,
+            gaps_within(past, past.start, past.end),
+        )
+        # The start on the baseline's clock.
+        self.calendar_start = self.start + offset_of(past, baseline_of(model).origin)
+        baseline_of(model).require_window(self.calendar_start, self.calendar_start + self.duration)
         has_past = self.ages.size > 0 or past.labels is not None
         self.labels = shared_labels(model, [past]) if has_past else labels_of(model)
         self.index = ParameterIndex(model, self.labels)
@@ -60,14 +70,15 @@ class Setup:
             )
 
     @classmethod
-    def of(cls, model: Any, end: Any, history: Record | None = None) -> Setup:
+    def of(cls, model: Any, end: Any, history: Record | None = None, gaps: Any = None) -> Setup:
         """From 0 with an empty past, or from the end of `history`. A fit brings its clock."""
         if history is None:
             clock = {
                 n: getattr(own, n) for own in fitted_data(model)[:1] for n in ("origin", "unit")
             }
             end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
-            return cls(known_model(model), Events([], end=end, **clock))
+            window = Events([], end=end, gaps=gaps, **clock)
+            return cls(known_model(model, [window]), window)
         if not isinstance(history, Events | Counts):
             raise TypeError(f"history must be Events or Counts, got {type(history).__name__}")
         end, (_, start) = as_time(end, "end", history), window_of(history)
@@ -78,6 +89,10 @@ class Setup:
             )
         if isinstance(history, Events) and start in columns(history).times[-1:]:
             start = float(np.nextafter(start, np.inf))  # that event is not part of what follows
+        if gaps is not None:
+            history = replaced(
+                history, gaps=merged(np.vstack([history.gaps, as_gaps(gaps, history)]))
+            )
         return cls._after(known_model(model, [history]), history, None, start, end)
 
     @classmethod
@@ -92,12 +107,15 @@ class Setup:
     ) -> Setup:
         """After the first `count` events or bins: all that lie before the start, or none."""
         in_bins = record if bin_width(record) and count != 0 else None
+        gaps = merged(np.vstack([record.gaps, gaps_within(record, start, end)]))
         if isinstance(record, Counts):
             types = None if record.labels is None else pd.Categorical([], list(record.labels))
             clock: dict[str, Any] = {"origin": record.origin, "unit": record.unit}
-            return cls(model, Events([], start=start, end=end, types=types, **clock), in_bins)
+            window = Events([], start=start, end=end, types=types, **clock)
+            return cls(model, replaced(window, gaps=gaps), in_bins)
         before: list[Any] = [c if c is None else c[:count] for c in columns(record)[:3]]
-        frame = {"start": start, "end": end, "notes": (), "resolution": 0.0}
+        frame = {"start": start, "end": end, "notes": (), "resolution": 0.0, "gaps": gaps}
+        frame["_opens_after"] = record._opens_after and count is not None
         return cls(model, derived(record, before[0], before[1], before[2], **frame), in_bins)
 
     def given_above(self, events: Events, mark: float) -> Setup:
@@ -146,22 +164,32 @@ class Setup:
         return self.index.pairs(self.index.values)
 
     def single_kernel(self, user: str) -> Kernel:
-        """The kernel, for a `user` that handles neither types nor marks."""
-        if self.dimension > 1 or self.model.marks is not None:
-            feature = "several types" if self.dimension > 1 else "marks"
+        """The kernel, for a `user` that handles no types, marks or gaps."""
+        if self.dimension > 1 or self.model.marks is not None or self.gaps.size:
+            feature = (
+                "several types" if self.dimension > 1 else "marks" if self.model.marks else "gaps"
+            )
             raise ValueError(
                 f"{user} does not support {feature}; only exact simulation does, as with "
                 "method='cluster'"
             )
         return self.index.kernel.family.with_flat(*self.index.kernel.family.flat())
 
+    def by_type(self, function: Callable[[Array], Array]) -> Array:
+        """(types, n): the levels times `function` of each type's shape, which gives (M, n)."""
+        shapes = self.index.values[self.index.baseline.shapes].T
+        if len(shapes) == 1:
+            return self.levels.T @ function(shapes[0])
+        return np.array([own @ function(s) for own, s in zip(self.levels.T, shapes, strict=True)])
+
     def immigrants_until(self, lags: Array) -> Array:
-        """(M, lags): the integral of each baseline profile from the start."""
-        shape, starts = (
-            self.index.values[self.index.baseline.shapes],
-            np.full(lags.size, self.start),
-        )
-        return self.index.baseline.family.integrals(shape, starts, self.start + lags)[0]
+        """(types, lags): the baseline's integral from the start, gaps included."""
+        own, starts = self.index.baseline.family, np.full(lags.size, self.calendar_start)
+        return self.by_type(lambda shape: own.integrals(shape, starts, starts + lags)[0])
+
+    def immigrant_rates(self, lags: Array) -> Array:
+        own = self.index.baseline.family
+        return self.by_type(lambda shape: own.profiles(shape, self.calendar_start + lags)[0])
 
     @property
     def levels(self) -> Array:
@@ -169,7 +197,7 @@ class Setup:
 
     def exogenous(self, lags: Array) -> Array:
         """G₀, for one type: the events that the baseline and the past cause by each lag."""
-        total = self.levels[:, 0] @ self.immigrants_until(lags)
+        total = self.immigrants_until(lags)[0]
         if not self.ages.size or not self.pairs:
             return total
         kernel = self.pairs[0, 0]

@@ -36,6 +36,7 @@ class Transform:
     """Maps working parameters to θ and back. The entries `kept` stay as they are.
 
     Free weights are multiplied by `unit_offspring`, if given, and by the events' mean productivity.
+    A baseline's free levels are taken at the mean of any covariates.
     """
 
     def __init__(
@@ -61,6 +62,7 @@ class Transform:
             scales.marks if index.marks.family else [], return_counts=True
         )
         self.mark_shares = counts / max(counts.sum(), 1)
+        self.centre, self.centred = index.baseline.family.centre, movable[index.baseline.weights]
         self.groups = self._groups()
         self.is_weight = self.by_group(lambda group: group.kind.is_weight).astype(bool)
         self.is_closed = self.by_group(lambda group: group.kind.is_closed).astype(bool)
@@ -117,6 +119,32 @@ class Transform:
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
         """θ, and the function that turns a gradient in θ into one in the working parameters."""
+        theta, kernel_pullback = self._with_kernel(working)
+        if (centre := self.centre) is None:
+            return theta, kernel_pullback
+        theta, (_, levels, shapes), factors = (
+            theta.copy(),
+            self.index.baseline,
+            self._at_centre(theta),
+        )
+        theta[levels] /= factors
+
+        def pullback(gradient: Array) -> Array:
+            result, by_log = gradient.copy(), gradient[levels] * theta[levels] * self.centred
+            result[levels] /= factors
+            slopes = np.outer(centre, by_log.sum(axis=0))
+            np.subtract.at(result, np.broadcast_to(shapes, slopes.shape), slopes)
+            return kernel_pullback(result)
+
+        return theta, pullback
+
+    def _at_centre(self, theta: Array) -> Array:
+        """For each level, the factor that covariates at their means put on it."""
+        if self.centre is None:
+            return np.ones(())
+        return np.where(self.centred, np.exp(self.centre @ theta[self.index.baseline.shapes]), 1.0)
+
+    def _with_kernel(self, working: Array) -> tuple[Array, Pullback]:
         theta, own_pullback = self.own.natural(working)
         if not (self.unit_offspring or self.marks.size):
             return theta, own_pullback
@@ -143,6 +171,7 @@ class Transform:
         """The inverse of `natural`, which moves an invalid kernel to a valid one nearby."""
         scaled = theta.copy()
         scaled[self.index.kernel.weights] *= self._divisor(theta)[0]
+        scaled[self.index.baseline.weights] *= self._at_centre(theta)
         return self.own.working(scaled)
 
     def is_valid(self, theta: Array) -> bool:

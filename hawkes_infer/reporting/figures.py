@@ -12,7 +12,7 @@ from hawkes_infer.data.units import dates_after
 from hawkes_infer.likelihood.functions import compensator, intensity_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.base import spectral_radius
-from hawkes_infer.plotting.overview import activity_figure, kernel_figure
+from hawkes_infer.plotting.overview import activity_figure, kernel_figure, ratio_figure
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import printable
 
@@ -73,6 +73,12 @@ def _predicted(model: Hawkes, counts: Counts) -> Array:
         return np.full(len(counts), np.nan)
     means = counts.width * own.intensities(own.index.values)[:-1]
     return np.linalg.solve(np.eye(len(within)) - within, means.T).sum(axis=0)
+
+
+def ratios(results: dict[Any, Any]) -> Figure:
+    rows = [own.estimates().iloc[-1] for own in results.values()]
+    values = np.array([[row.iloc[0], row["lower"], row["upper"]] for row in rows], dtype=float)
+    return ratio_figure(list(map(printable, results)), *values.T)
 
 
 def kernels(models: dict[Any, Hawkes], data: Events | Counts) -> Figure:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.comparison import compare, named_results, ratio_spread
+from hawkes_infer.analysis.comparison import compare, good_models, named_results, ratio_spread
 from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import describe, sequences_of
+from hawkes_infer.inference.baseline_doubts import baseline_doubts
 from hawkes_infer.inference.notes import MISFIT
 from hawkes_infer.inference.results import Result, has_likelihood
 from hawkes_infer.io.reading import in_words
@@ -24,7 +25,7 @@ from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.paths import require_folder, write_whole
 
-_MOST_REPLICATED = 20_000
+_MOST_REPLICATED, _MOST_SEQUENCES, _MOST_RATIOS = 20_000, 20, 8
 _RANKING = {
     "llf": "log-likelihood",
     "elpd": "LOO score",
@@ -89,6 +90,10 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
     if ranking is not None:
         pieces += [page.element("h2", "Ranking"), page.table(ranking, _RANKING)]
+    if ranking is not None and not by_moments:
+        good = {name: named[name] for name in good_models(ranking).index[:_MOST_RATIOS]}
+        caption = "The branching ratio and its 95% interval, under the models that fit best."
+        pieces += [page.element("p", caption), page.picture(figures.ratios(good), caption)]
     pieces += [page.element("h2", f"Parameters of {title_of(best.model)}"), *_parameters(best)]
     models = {name: result.model for name, result in named.items()}
     pieces += [
@@ -105,6 +110,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         checks, each = residuals(best), "bin" if isinstance(data, Counts) else "event"
         sentences.append(f"We checked each {each} against its own past. {checks.verdict}")
         sentences += [note for note in best.notes if note == MISFIT]
+        sentences += [own.words for own in baseline_doubts(best.model, best._template, sequences)]
         pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
         pieces.append(page.table(checks.tests, _TESTS))
         if checks.gaps.any():
@@ -193,7 +199,9 @@ def _parameters(best: Any) -> Iterator[str]:
 def _kernel_caption(models: dict[Any, Any]) -> str:
     words = "How much one event adds to the rate of others, by the time since it happened."
     if any(model.marks is not None for model in models.values()):
-        words += " With magnitudes, the curve is that of an event of the reference magnitude."
+        words += (
+            " With marks, the curve is that of an event of the reference magnitude, or of size 1."
+        )
     return words
 
 
@@ -208,6 +216,11 @@ def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]
     elif len(data) > _MOST_REPLICATED:
         part = data.between(data.start, data.times[_MOST_REPLICATED - 1] + data.resolution / 2)
         what = f"{len(part):,} events"
+    if part is None and len(sequences := sequences_of(best.data)) > _MOST_SEQUENCES:
+        stride = len(sequences) / _MOST_SEQUENCES
+        part = [sequences[int(k * stride)] for k in range(_MOST_SEQUENCES)]
+        scope = f"We simulated {len(part)} of the {len(sequences):,} sequences afresh, many times. "
+        return predictive_check(best, part, seed=seed, replicates=500), scope
     span = "the whole window" if part is None else f"the span of the first {what}"
     scope = f"We simulated {span} afresh, many times. "
     large = None

@@ -33,6 +33,7 @@ class Offspring(NamedTuple):
     tables: Array
     reach: Array
     quantiles: Quantiles
+    gaps: Array  # their starts and ends in turn; no child is born in one
 
 
 class _Shape(NamedTuple):
@@ -81,7 +82,9 @@ class Cluster:
             means[source, target], reach[source, target] = factor * within, within / whole
             numbers[source, target], rows[0], rows[2] = number, factor * rows[0], target
             inheritance.append(rows)
-        self.offspring = Offspring(means.cumsum(axis=1), numbers, reach, joined(tables))
+        self.offspring = Offspring(
+            means.cumsum(axis=1), numbers, reach, joined(tables), setup.gaps.flatten()
+        )
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
 
@@ -95,7 +98,7 @@ class Cluster:
         _, ages, targets, tables, low, high = self.inheritance[:, chosen]
         lags = quantiles_at(*self.offspring.quantiles, tables.astype(int), rng.uniform(low, high))
         times = np.clip(setup.start + (lags - ages), setup.start, setup.end)
-        return Points(times, targets.astype(np.int32), offsets)
+        return Points(times, targets.astype(np.int32), offsets).outside(setup.gaps)
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         inherited = self.inherited(rng, immigrants.offsets.size - 1)
@@ -178,7 +181,7 @@ def _add_offspring(
 ) -> int:
     """Give offspring to the events from `parent` on, theirs included; −1 if they have no room."""
     times, codes, marks, parents, offsets, _, until = out
-    means, tables, reach, (pieces, guide) = offspring
+    means, tables, reach, (pieces, guide), gaps = offspring
     last, limit = means.shape[1] - 1, last_slot(times, offsets[path], cap)
     may_halve = until.size > 0 and limit == offsets[path] + cap
     while parent < n:
@@ -202,6 +205,8 @@ def _add_offspring(
             if level < 1:
                 lag = quantile(pieces, guide, tables[source, target], level * reach[source, target])
                 t = strictly_after(born + lag, born)
+            if gaps.size and t <= end and np.searchsorted(gaps, t) % 2:
+                continue
             if t <= end and n == limit:
                 if not may_halve:
                     return -1

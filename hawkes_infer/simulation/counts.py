@@ -11,10 +11,12 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.likelihood.timeline import Ragged, Timeline
+from hawkes_infer.likelihood.timeline import Ragged, Timeline, around_gaps
+from hawkes_infer.model.baselines.families import Constant
+from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
-from hawkes_infer.simulation.events import checked_options
+from hawkes_infer.simulation.events import checked_options, setup_with_gaps
 from hawkes_infer.simulation.generalised_poisson import METHOD, CountSampler, Window
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
@@ -45,6 +47,7 @@ def simulate_counts(
     tilt: float | None = None,
     max_events: int = MAX_EVENTS,
     executor: Executor = None,
+    gaps: Any = None,
 ) -> xr.Dataset:
     """Draw many paths of counts on an even grid, on all cores.
 
@@ -62,7 +65,7 @@ def simulate_counts(
         As in `simulate`; or "generalised-poisson", the law of the count likelihood. That takes
         types but no marks, and its cost is by steps, however many events they hold. Its variance
         is off where a step spans several decay times.
-    history, tilt, max_events
+    history, tilt, max_events, gaps
         As in `simulate`.
     totals
         Keep only each path's totals, so that memory does not grow with the steps.
@@ -77,7 +80,10 @@ def simulate_counts(
     >>> drawn["counts"].shape, round(drawn.attrs["mean_error"], 4)
     ((1000, 100), 0.0052)
     """
-    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events, METHOD)
+    setup, cap = (
+        setup_with_gaps(model, end, history, gaps),
+        checked_options(method, tilt, max_events, METHOD),
+    )
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")
     if method in EXACT_METHODS:
@@ -140,9 +146,17 @@ def _by_the_count_law(
         np.linspace(setup.start, setup.end, steps + 1),
         np.zeros((steps, setup.dimension)),
     )
-    window = Counts(empty, setup.duration / steps, start=setup.start)
-    own = Window(setup.model, replaced(window, labels=setup.labels)).sampler(setup.model)
-    sampler = CountSampler(own.table, own.exogenous + _inherited(setup, edges))
+    window = Counts(
+        empty,
+        setup.duration / steps,
+        start=setup.start,
+        origin=setup.past.origin,
+        unit=setup.past.unit,
+    )
+    own = Window(setup.model, replaced(window, labels=setup.labels, gaps=setup.gaps)).sampler(
+        setup.model
+    )
+    sampler = CountSampler(own.table, own.exogenous + _inherited(setup, edges), own.is_open)
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
         counts, whole_bins = sampler(rng, batch.stop - batch.start, cap)
@@ -177,9 +191,14 @@ def binned(paths: Paths, edges: Array, dimension: int) -> Array:
 def _increments(setup: Setup, paths: Paths, edges: Array) -> Array:
     """The compensator of the baseline and the drawn events, as (paths, steps, types)."""
     count, marks = paths.exploded.size, None if setup.model.marks is None else paths.marks
-    queries = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size)
+    queries, blocks = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size), None
+    if setup.gaps.size:
+        queries, blocks = around_gaps([edges] * count, [setup.gaps] * count)
     events, ordered = Ragged(paths.times, paths.offsets), np.zeros(count, dtype=bool)
-    intensity = Intensity(setup.index, Timeline(events, queries, ordered, paths.codes, marks))
+    timeline = Timeline(events, queries, ordered, paths.codes, marks, blocks=blocks)
+    if setup.calendar_start != setup.start:
+        timeline.offsets = np.full(count, setup.calendar_start - setup.start)
+    intensity = Intensity(setup.index, timeline)
     return intensity.increments(setup.index.values).reshape(count, edges.size - 1, -1)
 
 
@@ -187,12 +206,13 @@ def _inherited(setup: Setup, edges: Array) -> Array | float:
     """The history's part of the compensator, which every path shares."""
     if not setup.ages.size:
         return 0.0
-    index = ParameterIndex(replaced(setup.model, marks=None), setup.labels)
-    theta, past = index.values.copy(), Ragged.of([setup.start - setup.ages])
-    theta[index.baseline.weights] = 0.0
-    ordered = np.zeros(1, dtype=bool)
-    timeline = Timeline(past, Ragged.of([edges]), ordered, setup.codes, sizes=setup.amplitudes)
-    return Intensity(index, timeline).increments(theta)
+    index = ParameterIndex(
+        with_parts(setup.model, marks=None, baseline=Constant(0.0)), setup.labels
+    )
+    past, ordered = Ragged.of([setup.start - setup.ages]), np.zeros(1, dtype=bool)
+    queries, blocks = around_gaps([edges], [setup.gaps])
+    timeline = Timeline(past, queries, ordered, setup.codes, sizes=setup.amplitudes, blocks=blocks)
+    return Intensity(index, timeline).increments(index.values)
 
 
 def _dataset(

@@ -6,7 +6,9 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, codes_under, columns, derived
+from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.units import Span, When
+from hawkes_infer.model.arguments import fitted_data
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
@@ -45,6 +47,7 @@ def simulate(
     steps: int | None = None,
     tilt: float | None = None,
     max_events: int = MAX_EVENTS,
+    gaps: Any = None,
 ) -> SimulatedEvents:
     """Draw events from 0, or from the end of `history`, up to the time `end`.
 
@@ -63,6 +66,9 @@ def simulate(
         For "perfect": its η, which changes the cost but not the law. By default the cheapest.
     max_events
         A longer path raises `ExplosionError`; it is never cut short.
+    gaps
+        Pairs (start, end) in which no event happens. A history brings its own, and its closed
+        hours; so does a fit to one sequence.
 
     Examples
     --------
@@ -71,7 +77,10 @@ def simulate(
     >>> events.method, events.end
     ('exact', 100.0)
     """
-    setup, cap = Setup.of(model, end, history), checked_options(method, tilt, max_events)
+    setup, cap = (
+        setup_with_gaps(model, end, history, gaps),
+        checked_options(method, tilt, max_events),
+    )
     rng = np.random.default_rng(seed)
     if method in EXACT_METHODS:
         if steps is not None:
@@ -85,6 +94,14 @@ def simulate(
         raise explosion(setup, cap)
     report = {"steps": scheme.steps, "mean_error": errors[0], "variance_error": errors[1]}
     return as_events(setup, path, method, report)
+
+
+def setup_with_gaps(model: Any, end: Any, history: Any, gaps: Any) -> Setup:
+    setup, fitted = Setup.of(model, end, history, gaps), fitted_data(model)
+    if history is None and gaps is None and len(fitted) == 1 and fitted[0].gaps.size:
+        own = gaps_within(fitted[0], setup.start, setup.end)
+        return Setup(setup.model, replaced(setup.past, gaps=own, _hours=fitted[0]._hours))
+    return setup
 
 
 def checked_options(method: str, tilt: float | None, max_events: int, *others: str) -> int:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.gaps import closed_bins, gaps_within
 from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.model.hawkes import Hawkes
@@ -32,9 +33,13 @@ class DrawnCounts(NamedTuple):
 
 
 class CountSampler:
-    """From Kⱼ as (lags, target, source), and each bin's mean (bins, types) from outside."""
+    """From Kⱼ as (lags, target, source), and each bin's mean (bins, types) from outside.
 
-    def __init__(self, table: Array, exogenous: Array) -> None:
+    A bin that is not open has no events.
+    """
+
+    def __init__(self, table: Array, exogenous: Array, is_open: Array) -> None:
+        self.is_open = is_open
         self.table, self.exogenous = table[: len(exogenous)], np.maximum(exogenous, 0.0)
         self._by_source = np.ascontiguousarray(self.table.transpose(2, 0, 1))
         far = self._by_source[:, _NEAR_BINS:]
@@ -45,7 +50,9 @@ class CountSampler:
             np.zeros((paths, *self.exogenous.shape), np.int64),
             np.empty(paths, np.int64),
         )
-        _draw(rng, self._by_source, self._far_totals, self.exogenous, cap, counts, whole)
+        _draw(
+            rng, self._by_source, self._far_totals, self.exogenous, self.is_open, cap, counts, whole
+        )
         return DrawnCounts(counts, whole)
 
     def compensator(self, counts: Array) -> Array:
@@ -56,7 +63,7 @@ class CountSampler:
         for source, masses in enumerate(self._by_source):
             added = signal.oaconvolve(counts[:, :, source, None], masses[None], axes=1)
             total += np.maximum(added[:, : counts.shape[1]], 0.0)
-        return total
+        return total * self.is_open[:, None]
 
 
 class Window:
@@ -66,12 +73,15 @@ class Window:
         require_memory(200 * counts.values.size, f"{len(counts):,} bins", "use fewer bins")
         empty = replaced(counts, values=np.zeros(counts.values.shape, np.int64))
         edges = counts.start + counts.width * np.arange(len(counts) + 1)
+        self.is_open = ~closed_bins(
+            gaps_within(counts, counts.start, counts.end), counts.start, counts.width, len(counts)
+        )
         self.intensity: BinnedIntensity = intensity_of(model, [empty], [edges])
 
     def sampler(self, model: Hawkes) -> CountSampler:
         own = self.intensity
         theta = np.nan_to_num(ParameterIndex(model, own.index.labels).values, nan=0.5)
-        return CountSampler(own.table(theta), own.width * own.intensities(theta)[:-1])
+        return CountSampler(own.table(theta), own.width * own.intensities(theta)[:-1], self.is_open)
 
 
 @compiled
@@ -80,6 +90,7 @@ def _draw(
     table: Array,
     far_totals: Array,
     exogenous: Array,
+    is_open: Array,
     cap: int,
     counts: Array,
     whole_bins: Array,
@@ -96,7 +107,7 @@ def _draw(
             here = drawn[i * d : (i + 1) * d]
             for t in range(d):  # the bin may already hold children of events long past
                 parents[t] = here[t] + rng.poisson(min(means[i * d + t], _LARGEST_MEAN))
-                here[t] = 0
+                here[t], parents[t] = 0, parents[t] * is_open[i]
             room = _cascade(rng, table, parents, children, room, here)
             if room < 0:
                 whole_bins[path] = i

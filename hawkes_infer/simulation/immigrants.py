@@ -10,51 +10,57 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.vector_random import fill_exponentials, first_counter
 
+# A table would need too many pieces for a baseline with more panels, such as a cycle of a second.
+_MOST_PANELS = 4096
+
 
 class Immigrants:
-    """A Poisson process, drawn by inverting the baseline's integral."""
+    """A Poisson process, by inverting the baseline's integral, or else by thinning."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup = setup
-        self.rates = setup.levels.sum(axis=1)
+        self.setup, own = setup, setup.index.baseline.family
+        self.table, self.ceiling = None, 0.0
         self.mean = float(self._cumulative(np.array([setup.duration]))[0])
-        self.table = None
-        if self.mean > 0 and not is_homogeneous(setup.model):
-            grid = np.linspace(0, setup.duration, 1025)
+        if self.mean == 0 or is_homogeneous(setup.model):
+            return
+        window = setup.calendar_start, setup.calendar_start + setup.duration
+        if own.panels(*window) > _MOST_PANELS:
+            self.ceiling = setup.by_type(lambda shape: own.ceiling(shape, *window)[:, None]).sum()
+        if not 0 < self.ceiling * setup.duration < 100 * self.mean:
+            grid, self.ceiling = np.linspace(0, setup.duration, 1025), 0.0
             self.table = joined([tabulate(self._cumulative, self._density, grid)])
 
     def _cumulative(self, lags: Array) -> Array:
-        return self.rates @ self.setup.immigrants_until(lags)
-
-    def _profiles(self, lags: Array) -> Array:
-        own, _, shapes = self.setup.index.baseline
-        return own.profiles(self.setup.index.values[shapes], self.setup.start + lags)[0]
+        return self.setup.immigrants_until(lags).sum(axis=0)
 
     def _density(self, lags: Array) -> Array:
-        return self.rates @ self._profiles(lags)
+        return self.setup.immigrant_rates(lags).sum(axis=0)
 
     def __call__(self, rng: np.random.Generator, paths: int) -> Points:
         setup = self.setup
-        offsets = np.append(0, rng.poisson(self.mean, paths).cumsum())
+        offsets = np.append(
+            0, rng.poisson(self.ceiling * setup.duration or self.mean, paths).cumsum()
+        )
         if self.table is None:
             lags = _sorted_uniforms(first_counter(rng), offsets, setup.duration)
         else:
             levels = _sorted_uniforms(first_counter(rng), offsets, 1.0)
             lags = quantiles_at(*self.table, np.zeros(levels.size, np.int64), levels)
-        times = np.minimum(setup.start + lags, setup.end)
-        return Points(times, self._types(rng, lags), offsets)
+        points = Points(np.minimum(setup.start + lags, setup.end), self._types(rng, lags), offsets)
+        if self.ceiling:
+            points = points.where(rng.random(lags.size) * self.ceiling < self._density(lags))
+        return points.outside(setup.gaps)
 
     def _types(self, rng: np.random.Generator, lags: Array) -> Array:
-        levels, codes = self.setup.levels, np.zeros(lags.size, np.int32)
-        if levels.shape[1] == 1 or not lags.size:
-            return codes
-        shares = (self.rates[:, None] * self._profiles(lags)).cumsum(axis=0)
-        profile = (shares[:-1] < rng.random(lags.size) * shares[-1]).sum(axis=0)
-        for m in np.unique(profile):
-            if self.rates[m]:
-                chosen, shares = profile == m, levels[m] / self.rates[m]
-                codes[chosen] = rng.choice(shares.size, chosen.sum(), p=shares)
-        return codes
+        setup = self.setup
+        if setup.dimension == 1 or not lags.size:
+            return np.zeros(lags.size, np.int32)
+        levels = rng.random(lags.size)
+        if is_homogeneous(setup.model):
+            shares = setup.levels[0] / setup.levels[0].sum()
+            return rng.choice(shares.size, lags.size, p=shares).astype(np.int32)
+        rates = setup.immigrant_rates(lags).cumsum(axis=0)
+        return (rates[:-1] <= levels * rates[-1]).sum(axis=0, dtype=np.int32)
 
 
 @compiled

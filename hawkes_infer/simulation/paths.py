@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkes_infer.data.gaps import in_gaps
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import inlined
@@ -23,6 +24,12 @@ class Points(NamedTuple):
     times: Array
     codes: Array
     offsets: Array
+
+    def where(self, kept: Array) -> "Points":
+        return Points(self.times[kept], self.codes[kept], np.append(0, kept.cumsum())[self.offsets])
+
+    def outside(self, gaps: Array) -> "Points":
+        return self.where(~in_gaps(self.times, gaps)) if gaps.size else self
 
 
 class Paths(NamedTuple):

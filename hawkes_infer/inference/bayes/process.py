@@ -12,6 +12,7 @@ from hawkes_infer.inference.bayes.blocks import block_counts, equal_durations, r
 from hawkes_infer.likelihood.functions import likelihood_of, require_values
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.ops import ModelOp, Terms, parameter_vector
+from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.support.arrays import Array, whole_number
@@ -53,9 +54,10 @@ def HawkesProcess(
     >>> seen.type.shape
     (5,)
     """
-    sequences = sequences_of(observed)
+    model = as_model(model, sequences := sequences_of(observed))
+    sequences = with_roots(model, sequences)
     edges = equal_durations(sequences, blocks)
-    likelihood = likelihood_of(as_model(model, sequences), sequences, edges)
+    likelihood = likelihood_of(model, sequences, edges)
     require_values(likelihood.index)
     counts = block_counts(sequences, edges)
     cap = whole_number(

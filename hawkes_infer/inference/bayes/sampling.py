@@ -6,9 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events
-from hawkes_infer.data.sequences import Data, Record, sequences_of
+from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.inference.bayes.blocks import equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
@@ -27,6 +25,7 @@ from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
 from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
@@ -103,9 +102,10 @@ def sample(
         "seed": int(rng.integers(1, 2**62)),
         "progress_bar": bool(progress),
     }
-    sequences = sequences_of(events)
+    model = as_model(model, sequences := sequences_of(events))
+    sequences = with_roots(model, sequences)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
-    model, priors = _priors_taken_out(as_model(model, sequences), sequences, priors or {})
+    model, priors = _priors_taken_out(model, sequences, priors or {})
     likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
     index = likelihood.index
     if not 0 < index.free.sum() <= _MOST_PARAMETERS:
@@ -169,10 +169,10 @@ def sample(
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
     ]
-    notes += misfit_notes(fitted, sequences)
+    notes += misfit_notes(fitted, model, sequences)
     posterior = Posterior(
         model=fitted,
-        data=events if isinstance(events, Events | Counts) else sequences,
+        data=like(events, sequences),
         priors={name: prior.words for name, prior in problem.priors.items()}
         | ({} if drawn is None else {law_name: drawn.words}),
         converged=bool(not serious and diverging.mean() < _TOLERATED_DIVERGENCES),

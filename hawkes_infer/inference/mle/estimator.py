@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import (
     Data,
     are_counts,
     event_count,
+    like,
     observation_count,
     sequences_of,
 )
@@ -27,6 +26,7 @@ from hawkes_infer.inference.results import Fit
 from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, estimated_law, title_of, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
@@ -36,7 +36,7 @@ from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
 
 _MANY_ZEROS = 8
-_NO_EVIDENCE = (
+NO_EVIDENCE = (
     "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
     "may describe noise, and then its intervals and branching ratio mean little."
 )
@@ -60,8 +60,8 @@ class MaximumLikelihood:
     """Fits a model, or the same model with other kernels, to one set of data."""
 
     def __init__(self, model: Hawkes, data: Data, stationary: bool, max_iterations: int) -> None:
-        self.sequences = sequences_of(data)
-        self.data = data if isinstance(data, Events | Counts) else self.sequences
+        self.sequences = with_roots(model, sequences_of(data))
+        self.data = like(data, self.sequences)
         self.template, self.stationary, self.max_iterations = model, stationary, max_iterations
 
     @cached_property
@@ -139,7 +139,7 @@ class MaximumLikelihood:
         stderr = np.nan if covariance is None else np.sqrt(covariance[-1, -1])
         notes += first_bin_notes(index, theta, self.sequences, stderr)
         if not self._beats_the_baseline(optimum):
-            notes.insert(0, _NO_EVIDENCE)
+            notes.insert(0, NO_EVIDENCE)
         if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
             notes.append(f"Each evaluation is a direct sum over {pairs:,} pairs of events.")
         remedy = "Raise max_iterations" if optimum.exhausted else "Try a smaller model"

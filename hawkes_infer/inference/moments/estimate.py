@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.inference.builder import build_fit
-from hawkes_infer.inference.cycles import trend_or_cycle
+from hawkes_infer.inference.moments.cycles import trend_or_cycle
 from hawkes_infer.inference.moments.long_run import long_run
 from hawkes_infer.inference.moments.problem import LARGEST_RATIO
 from hawkes_infer.inference.problem import Optimum

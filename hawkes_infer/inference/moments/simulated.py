@@ -76,7 +76,7 @@ class Simulator(CountsProblem):
         totals = counts.values.sum(keepdims=True)
         super().__init__(model, replace(scales, events=totals, sources=totals, durations=areas))
         self.window, self.cap = (
-            Events([], start=counts.start, end=counts.end),
+            Events([], start=counts.start, end=counts.end, origin=counts.origin, unit=counts.unit),
             int(20 * totals[0] + 1000),
         )
         self.levels = np.isin(self.free, self.index.baseline.weights)

@@ -30,7 +30,7 @@ def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
         and model.marks is None
         and not model.per_pair
         and len(sequences) == 1
-        and not bin_width(sequences[0])
+        and not (bin_width(sequences[0]) or sequences[0].gaps.size)
         and sequences[0].labels is None
         and labels_of(model) is None
     )

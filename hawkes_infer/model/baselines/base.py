@@ -1,12 +1,15 @@
 """The hooks of a baseline."""
 
+import math
+from collections.abc import Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from hawkes_infer.model.kinds import WEIGHT
-from hawkes_infer.model.part import Family, Part, family
+from hawkes_infer.model.part import Family, Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.quadrature import Antiderivative, BadFunctionError
 
@@ -18,15 +21,69 @@ class BaselineFamily(Family):
 
     required_hook, type_axes = "profile", 1
     is_constant = False
+    is_stepwise = False  # whether the profiles are constant between their `edges`
+    has_own_integrals = True  # whether `integrals` does without `integrals_by_panel`
+
+    def allowed_axes(self, name: str) -> int:
+        return 1
+
+    def arguments(self) -> dict[str, Any]:
+        given = super().arguments()
+        return {
+            n: v
+            for n, v in given.items()
+            if n != "per_type" or v or not is_built_in(type(self.part))
+        }
+
+    def differs_by_type(self, name: str) -> bool:
+        """Whether this shape, if it is left out, is estimated for each type."""
+        return getattr(self.part, "per_type", False) is True
 
     @property
-    def is_dated(self) -> bool:
-        """Whether a setting is a date or a duration, which only data can turn into a number."""
+    def origin(self) -> pd.Timestamp | None:
+        """The date of the baseline's time 0. With None, that is each sequence's own time 0."""
+        origin = getattr(self.part, "origin", None) if is_built_in(type(self.part)) else None
+        return origin or None
+
+    @property
+    def needs_data(self) -> bool:
+        """Whether a setting is a date, a duration or a span, for which data give the number."""
         return False
 
-    def on_clock(self, data: Any) -> Any:
-        """The part with numbers for those, on the one clock of some `Events` or `Counts`."""
+    def on_clock(self, sequences: Sequence[Any], origin: pd.Timestamp | None) -> Any:
+        """The part with numbers for those. `origin` is the earliest of the sequences' own."""
         return self.part
+
+    def require_window(self, start: float, end: float) -> None:
+        for own in map(family, self.parts) if self.parts[0] is not self.part else ():
+            own.require_window(start, end)
+
+    @property
+    def known_until(self) -> float:
+        """The time after which a forecast needs to be told the covariates' future."""
+        return np.inf
+
+    def with_future(self, table: Any, data: Any) -> Any:
+        return self.part
+
+    @property
+    def centre(self) -> Array | None:
+        """(P,), if the profile is exp(shape · x) for an x whose mean this is."""
+        return None
+
+    def panels(self, first: float, last: float) -> float:
+        """How many `edges` there are, which may be too many to list."""
+        return 1024.0
+
+    def edges(self, first: float, last: float) -> Array:
+        """Times between which eight Gauss points integrate the profiles."""
+        return np.linspace(first, last, math.ceil(self.panels(first, last)) + 1)
+
+    def ceiling(self, shape: Array, first: float, last: float) -> Array:
+        """(M,): a bound on each profile over these times."""
+        edges = np.unique(np.clip(np.r_[first, self.edges(first, last), last], first, last))
+        times = np.interp(np.arange(0, edges.size, 0.125), np.arange(edges.size), edges)
+        return 1.05 * self.profiles(shape, times)[0].max(axis=1)
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         def values(at: Array) -> Array:
@@ -62,6 +119,12 @@ class Baseline(Part[BaselineFamily]):
 
     _family = BaselineFamily
 
+    def __mul__(self, other: Any) -> "Baseline":
+        """Baselines multiply. Their level is estimated if either leaves its own out."""
+        from hawkes_infer.model.baselines.products import Product
+
+        return Product([self, other]) if isinstance(other, Baseline) else NotImplemented
+
     def profile(self, t: Array, *_: Any, **shape: Any) -> Array:
         """Required hook: the rate for a level of 1 at a vector of times; a row for each level."""
         raise NotImplementedError
@@ -70,6 +133,19 @@ class Baseline(Part[BaselineFamily]):
         """Hook: the integral of `profile` over each interval. By default from 4096 panels."""
         running = antiderivative(self, start.min(), end.max(), **shape)
         return running(end) - running(start)
+
+
+class Clock(NamedTuple):
+    origin: pd.Timestamp | None
+    unit: str | None
+
+
+def clock_of(sequences: Sequence[Any], origin: pd.Timestamp | None) -> Clock:
+    return Clock(origin, next((own.unit for own in sequences if own.unit), None))
+
+
+def as_origin(origin: Any) -> Any:
+    return origin if origin is None or origin is False else pd.Timestamp(origin)
 
 
 def antiderivative(

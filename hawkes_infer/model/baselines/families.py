@@ -1,29 +1,26 @@
 """The built-in baselines."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.units import Span, as_duration, as_times, is_date, is_duration
-from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, antiderivative
+from hawkes_infer.model.baselines.base import (
+    Baseline,
+    BaselineFamily,
+    antiderivative,
+    as_origin,
+    clock_of,
+)
 from hawkes_infer.model.parameters import Parameter, length_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
 from hawkes_infer.support.immutable import replaced
 
 
-def _one_clock(data: Any, attribute: str) -> Any:
-    sequences = data if isinstance(data, list | tuple) else [data]
-    if len({getattr(own, attribute, None) for own in sequences}) > 1:
-        raise ValueError(
-            f"the sequences differ in their {attribute}, so the baseline needs numbers, not dates"
-        )
-    return next(iter(sequences), None)
-
-
 class ConstantFamily(BaselineFamily):
-    title, is_constant = "the baseline", True
+    title, is_constant, is_stepwise = "the baseline", True, True
 
 
 class Constant(Baseline):
@@ -41,15 +38,22 @@ class Constant(Baseline):
 
 
 class PiecewiseFamily(BaselineFamily):
-    title = "piecewise baseline"
+    title, is_stepwise = "piecewise baseline", True
 
     @property
-    def is_dated(self) -> bool:
+    def needs_data(self) -> bool:
         return self.part.breaks.dtype.kind == "O"
 
-    def on_clock(self, data: Any) -> Any:
-        times = as_times(list(self.part.breaks), "a break", _one_clock(data, "origin"))
-        return replaced(self.part, breaks=Piecewise(times).breaks)
+    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+        clock = clock_of(sequences, origin if self.origin is None else self.origin)
+        times = as_times(list(self.part.breaks), "a break", clock)
+        return replaced(self.part, breaks=Piecewise(times).breaks, origin=clock.origin)
+
+    def panels(self, first: float, last: float) -> float:
+        return float(self.part.breaks.size)
+
+    def edges(self, first: float, last: float) -> Array:
+        return self.part.breaks
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         return self.part.profile(times)[None]  # with many pieces, checking them would show
@@ -58,7 +62,8 @@ class PiecewiseFamily(BaselineFamily):
 class Piecewise(Baseline):
     """A baseline that is constant between `breaks`, with one more level than there are breaks.
 
-    For dated data the breaks may be dates.
+    For dated data the breaks may be dates. Numbers count from `origin`, if that date is given, and
+    otherwise from each sequence's own time 0.
 
     Examples
     --------
@@ -70,10 +75,12 @@ class Piecewise(Baseline):
 
     breaks: Array
     level: Parameter
+    origin: Any = None
     parameters = {"level": "weight"}
     _family = PiecewiseFamily
 
-    def __init__(self, breaks: Any, level: Parameter = None) -> None:
+    def __init__(self, breaks: Any, level: Parameter = None, *, origin: Any = None) -> None:
+        self.origin = as_origin(origin)
         if np.ndim(breaks) == 1 and any(map(is_date, list(breaks)[:1])):
             self.breaks = np.array(list(map(str, breaks)), dtype=object)
         else:
@@ -100,12 +107,22 @@ class PeriodicFamily(BaselineFamily):
     title = "periodic baseline"
 
     @property
-    def is_dated(self) -> bool:
-        return is_duration(self.part.period)
+    def needs_data(self) -> bool:
+        return is_duration(self.part.period) or self.part.origin is None
 
-    def on_clock(self, data: Any) -> Any:
-        unit = getattr(_one_clock(data, "unit"), "unit", None)
-        return replaced(self.part, period=as_duration(self.part.period, "the period", unit))
+    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+        period = as_duration(self.part.period, "the period", clock_of(sequences, origin).unit)
+        return replaced(
+            self.part,
+            period=period,
+            origin=origin if self.part.origin is None else self.part.origin,
+        )
+
+    def panels(self, first: float, last: float) -> float:
+        return max(6 * self.part.harmonics * (last - first) / self.part.period, 1.0)
+
+    def ceiling(self, shape: Array, first: float, last: float) -> Array:
+        return super().ceiling(shape, 0.0, self.part.period)
 
     def _waves(self, times: Array, count: int) -> Array:
         """e^(ikωt) for k = 1 to `count`."""
@@ -144,16 +161,21 @@ class PeriodicFamily(BaselineFamily):
 class Periodic(Baseline):
     """μ(t) = level × exp Σₖ (cosₖ cos kωt + sinₖ sin kωt), with ω = 2π/period.
 
-    `level` is the geometric mean over a cycle. With several types each has its own level, and
-    they share the cycle.
+    `level` is the geometric mean over a cycle. With several types each has its own level.
 
     Parameters
     ----------
     period
         In the events' unit: 1 for a daily cycle in days. For dated data it may be a duration such
-        as "24h". Its phase counts from time 0.
+        as "24h".
     harmonics
         The number of terms: by default the length of `cos`, or 2.
+    origin
+        The date from which the phase counts, so that the cycle follows the calendar in every
+        sequence. By default the data's earliest origin. With False, or for data without dates, it
+        counts from each sequence's own time 0.
+    per_type
+        Estimate a cycle for each type of event, rather than one for all.
 
     Examples
     --------
@@ -168,6 +190,8 @@ class Periodic(Baseline):
     level: Parameter
     cos: Parameter
     sin: Parameter
+    origin: Any = None
+    per_type: bool = False
     parameters = {"level": "weight", "cos": "coefficient", "sin": "coefficient"}
     _family = PeriodicFamily
 
@@ -179,7 +203,10 @@ class Periodic(Baseline):
         level: Parameter = None,
         cos: Parameter = None,
         sin: Parameter = None,
+        origin: Any = None,
+        per_type: bool = False,
     ) -> None:
+        self.origin, self.per_type = as_origin(origin), bool(per_type)
         if harmonics is None:
             harmonics = length_of(cos=cos, sin=sin) or 2
         self.period = period if is_duration(period) else positive_number(period, "period")

@@ -1,0 +1,148 @@
+"""A fitted intensity in its two parts, on which other baselines can be tried at little cost.
+
+The kernel's shape is held, so the log-likelihood is concave in the weights that are left.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.data.sequences import bin_width
+from hawkes_infer.data.units import offset_of
+from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.hawkes import Hawkes, baseline_of, is_homogeneous
+from hawkes_infer.support.arrays import Array
+
+_MOST_ROWS, _SHARES = 5000, 48
+
+
+class Causes:
+    """The scored events of all sequences, on one calendar.
+
+    Attributes
+    ----------
+    times, counts, background
+        For each event, or each group of equal ones: when, how many, and the baseline's share of λ.
+    totals
+        The integrals of the baseline and of the excitation.
+    starts, ends
+        The scored stretches.
+    """
+
+    def __init__(self, model: Hawkes, sequences: Sequence[Any]) -> None:
+        self.likelihood = likelihood = likelihood_of(model, sequences)
+        line, self.width = likelihood.timeline, bin_width(sequences[0])
+        self.points, self.counts, self.background, self.totals = likelihood.by_cause(
+            likelihood.index.values
+        )
+        self.origin = baseline_of(model).origin
+        if self.origin is None and is_homogeneous(model):
+            dated = (own.origin for own in sequences if own.origin is not None)
+            self.origin = min(dated, key=lambda date: date.asm8, default=None)
+        offsets = [offset_of(own, self.origin) for own in sequences]
+        self.calendar = line.times + np.repeat(offsets, np.diff(line.breaks))
+        self.times = self.calendar[self.points] + self.width / 2
+        self.starts, self.ends = (self.calendar[line.queries[line.closing - k]] for k in (1, 0))
+        self.first, self.last = float(self.starts.min()), float(self.ends.max())
+
+    def edges(self, most: int) -> Array:
+        """Of up to so many even cells that span the data, and hold whole bins."""
+        step = (self.last - self.first) / most
+        step = self.width * np.ceil(step / self.width - 1e-9) if self.width else step
+        return self.first + step * np.arange(np.ceil((self.last - self.first) / step - 1e-6) + 1)
+
+    def cells_of(self, edges: Array) -> Array:
+        return np.minimum((self.times - edges[0]) / (edges[1] - edges[0]), edges.size - 2).astype(
+            int
+        )
+
+    def expected(self, edges: Array) -> Array:
+        """The baseline's integral over the scored part of each cell."""
+        corners, slopes = self._coverage
+        covered = np.diff(
+            np.interp(edges, corners, np.append(0, np.cumsum(slopes * np.diff(corners))))
+        )
+        (own, levels, shapes), theta = self.likelihood.index.baseline, self.likelihood.index.values
+        if not own.is_constant:
+            weights = theta[levels] if shapes.shape[1] > 1 else theta[levels].sum(1, keepdims=True)
+            ends = np.minimum(edges[1:], self.last)
+            areas = (
+                w @ own.integrals(s, edges[:-1], ends)[0]
+                for w, s in zip(weights.T, theta[shapes].T, strict=True)
+            )
+            covered = covered * sum(areas) / (ends - edges[:-1])
+        return covered * (self.totals[0] / covered.sum())
+
+    def excess(self, edges: Array) -> Array:
+        """The martingale's growth over each cell, scaled so that their variances add up to 1."""
+        weights = self.counts * self.background
+        seen = np.bincount(self.cells_of(edges), weights, edges.size - 1)
+        return (seen - self.expected(edges)) / np.sqrt(weights @ self.background)
+
+    @cached_property
+    def dispersion(self) -> float:
+        """How many times too much the martingale wanders over long stretches; at least 1.
+
+        A kernel that is too short leaves such wandering, which is no sign of one drift or gap.
+        """
+        powers = np.abs(np.fft.rfft(self.excess(self.edges(256)))[3:25]) ** 2
+        return max(float(np.median(powers) / np.log(2)), 1.0) if powers.size > 4 else 1.0
+
+    @cached_property
+    def _coverage(self) -> tuple[Array, Array]:
+        """The stretches' ends in order, and how many stretches lie between each two."""
+        corners = np.append(self.starts, self.ends)
+        order = np.argsort(corners, kind="stable")
+        return corners[order], np.where(order < self.starts.size, 1, -1).cumsum()[:-1]
+
+    def grouped(self, cells: Array) -> tuple[Array, Array, Array]:
+        """Cells, counts and shares, with a cell's events joined where their shares are close."""
+        if cells.size <= _MOST_ROWS:
+            return cells, self.counts, self.background
+        shares = np.clip(self.background, 1e-9, 1 - 1e-9)
+        keys = cells * _SHARES + np.clip(
+            2 * np.log(shares / (1 - shares)) + _SHARES / 2, 0, _SHARES - 1
+        ).astype(int)
+        counts, sums = (
+            np.bincount(keys, self.counts),
+            np.bincount(keys, self.counts * self.background),
+        )
+        used = np.flatnonzero(counts)
+        return used // _SHARES, counts[used], sums[used] / counts[used]
+
+
+def best_weights(
+    columns: Array, counts: Array, totals: Array, rest: Any = 0.0
+) -> tuple[Array, float]:
+    """The weights w ≥ 0 that maximise Σ counts × log(rest + columns w) − totals · w, and its value.
+
+    Each of Newton's steps is a least-squares problem with weights that are not negative.
+    """
+    from scipy import linalg, optimize
+
+    def height(weights: Array) -> float:
+        with np.errstate(divide="ignore"):
+            return float(counts @ np.log(rest + columns @ weights) - totals @ weights)
+
+    is_used, weights = totals > 1e-12 * totals.sum(), np.ones(totals.size)
+    value = height(weights)
+    for _ in range(30 if np.isfinite(value) else 0):
+        scaled = columns / (rest + columns @ weights)[:, None]
+        hessian = (scaled.T * counts @ scaled)[np.ix_(is_used, is_used)]
+        hessian += np.diag(
+            1e-9 * hessian.diagonal() + 1e-6 * totals[is_used] / (weights[is_used] + 1)
+        )
+        root, step = linalg.cholesky(hessian, lower=True), np.zeros(totals.size)
+        target = root.T @ weights[is_used] + linalg.solve_triangular(
+            root, (counts @ scaled - totals)[is_used], lower=True
+        )
+        step[is_used] = optimize.nnls(root.T, target, maxiter=1000)[0] - weights[is_used]
+        for length in 0.5 ** np.arange(20):
+            if (found := height(weights + length * step)) >= value:
+                break
+        if not found > value + 1e-3:
+            break
+        weights, value = weights + length * step, found
+    return weights, value

@@ -1,0 +1,220 @@
+"""A baseline that follows other measurements."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.data.units import as_times, is_date
+from hawkes_infer.model import priors
+from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, as_origin, clock_of
+from hawkes_infer.model.baselines.products import integrals_by_panel
+from hawkes_infer.model.kinds import KINDS, WEIGHT, Kind
+from hawkes_infer.model.parameters import Parameter, shape_of
+from hawkes_infer.support.arrays import Array, finite_vector
+from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.text import listing, printable
+
+# In standard deviations. Further out, the level at x = 0 may be beyond floating point.
+_FURTHEST_MEAN = 200
+
+
+class Table:
+    """Sorted times, which are dates until data give them a clock, and (columns, rows) of values.
+
+    `means` and `spreads` are those of the first table, and stay when its future is added.
+    """
+
+    def __init__(self, frame: pd.DataFrame, first: "Table | None" = None) -> None:
+        self.frame, self.values = frame, np.ascontiguousarray(frame.to_numpy(float).T)
+        self.means: Array = first.means if first else self.values.mean(axis=1)
+        self.spreads: Array = first.spreads if first else self.values.std(axis=1)
+
+    @cached_property
+    def times(self) -> Array:
+        return self.frame.index.to_numpy(float)
+
+    @cached_property
+    def kinds(self) -> dict[str, Kind]:
+        names = [f"beta[{printable(name)}]" for name in self.frame.columns]
+        return dict(zip(names, map(_per_spread, self.spreads), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "kinds"}
+
+
+def _per_spread(spread: float) -> Kind:
+    """The kind of a coefficient on a column, which does not depend on the column's unit."""
+    unit = 1 / (spread or 1.0)
+    return replace(
+        KINDS["coefficient"],
+        limits=lambda _: (-30 * unit, 30 * unit),
+        prior=lambda *_: priors.normal(unit),
+        unit=lambda _: unit,
+    )
+
+
+def checked_frame(table: Any) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame | pd.Series) or table.empty:
+        raise ValueError("covariates must be a data frame indexed by time, with a column for each")
+    frame = table.to_frame(table.name or "x") if isinstance(table, pd.Series) else table
+    names = list(map(str, frame.columns))
+    if len(set(names)) < len(names) or frame.index.has_duplicates:
+        raise ValueError("the covariates repeat a column's name or a row's time; keep one of each")
+    columns = {}
+    for name, (_, column) in zip(names, frame.items(), strict=True):
+        if column.dtype.kind not in "biuf":
+            raise ValueError(
+                f"the covariate '{printable(name)}' holds {column.dtype}, not numbers; make the "
+                "times the index with set_index, and categories columns with pd.get_dummies"
+            )
+        columns[name] = finite_vector(column.to_numpy(float, na_value=np.nan), printable(name))
+    is_dated = isinstance(frame.index, pd.DatetimeIndex) or is_date(frame.index[0])
+    index = pd.to_datetime(frame.index) if is_dated else finite_vector(frame.index, "the index")
+    return pd.DataFrame(columns, index).sort_index()
+
+
+class CovariatesFamily(BaselineFamily):
+    title, is_stepwise = "baseline with covariates", True
+
+    def __init__(self, part: Any) -> None:
+        super().__init__(part)
+        self.table: Table = part._table
+        self.kinds = {"level": WEIGHT, **self.table.kinds}
+
+    def arguments(self) -> dict[str, Any]:
+        values = {str(n): v for n, v in self.part.beta.items() if v is not None}
+        given = {"table": self.table.frame, "level": self.part.level, "beta": values or None}
+        given |= {"origin": self.origin, "per_type": self.part.per_type or None}
+        return {name: value for name, value in given.items() if value is not None}
+
+    @property
+    def needs_data(self) -> bool:
+        return isinstance(self.table.frame.index, pd.DatetimeIndex)
+
+    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+        clock = clock_of(sequences, origin if self.origin is None else self.origin)
+        frame = self.table.frame.set_axis(
+            as_times(self.table.frame.index, "a covariate's time", clock)
+        )
+        return replaced(self.part, _table=Table(frame), origin=clock.origin)
+
+    @property
+    def known_until(self) -> float:
+        """The last row is taken to be known for as long as the median row holds."""
+        times = self.table.times
+        return float(times[-1] + (np.median(np.diff(times)) if times.size > 1 else 0.0))
+
+    def with_future(self, table: Any, data: Any) -> Any:
+        future, past = checked_frame(table), self.table.frame
+        if missing := [name for name in past if name not in future]:
+            raise ValueError(f"the covariates' future lacks the column {listing(missing)}")
+        clock = clock_of([data], data.origin if self.origin is None else self.origin)
+        future = future[past.columns].set_axis(as_times(future.index, "a covariate's time", clock))
+        frame = pd.concat([past[past.index < future.index[0]], future])
+        return replaced(self.part, _table=Table(frame, self.table))
+
+    @property
+    def centre(self) -> Array:
+        return self.table.means
+
+    def panels(self, first: float, last: float) -> float:
+        return float(self.edges(first, last).size)
+
+    def edges(self, first: float, last: float) -> Array:
+        times = self.table.times
+        return times[slice(*times.searchsorted((first, last)))]
+
+    def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
+        rows = np.maximum(self.table.times.searchsorted(times, side="right") - 1, 0)
+        columns = self.table.values[:, rows]
+        values = np.exp(shape @ columns)[None]
+        return (np.vstack([values, columns * values]) if derivatives else values)[:, None]
+
+    def require_window(self, start: float, end: float) -> None:
+        if (first := self.table.times[0]) > start + 1e-9 * (end - start):
+            raise ValueError(
+                f"the covariates begin at time {first:g}, after the window's start at {start:g}; "
+                "add an earlier row, or start the window later"
+            )
+
+    def integrals(
+        self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
+    ) -> Array:
+        return integrals_by_panel([(self, shape)], starts, ends, derivatives)
+
+
+class Covariates(Baseline):
+    """μ(t) = level × exp(βᵀx(t)), for measurements x such as the weather or a schedule.
+
+    Parameters
+    ----------
+    table
+        A data frame with a column for each covariate, indexed by times or dates. Each row holds
+        until the next, and the last until the end of the window. `forecast` asks for their future.
+    level
+        The rate where all covariates are 0.
+    beta
+        A list in the columns' order, or a dictionary by their names.
+    origin
+        The date from which an index of numbers counts; by default each sequence's own.
+    per_type
+        Estimate β for each type of event, rather than one for all.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> rain = pd.DataFrame({"rain": [0, 1]}, index=[0, 3])
+    >>> model = hi.Hawkes(hi.Exponential(0, 1), hi.Covariates(rain, level=2, beta=[1]))
+    >>> hi.intensity(model, hi.Events([], end=5), [1, 4]).round(4)
+    array([2.    , 5.4366])
+    """
+
+    level: Parameter
+    origin: Any
+    per_type: bool
+    _table: Table
+    _family = CovariatesFamily
+
+    def __init__(
+        self,
+        table: Any,
+        *,
+        level: Parameter = None,
+        beta: Any = None,
+        origin: Any = None,
+        per_type: bool = False,
+    ) -> None:
+        self._table = own = Table(checked_frame(table))
+        self.origin, self.per_type, names = as_origin(origin), bool(per_type), list(own.frame)
+        if isinstance(beta, Mapping | pd.Series):
+            given = {str(name): value for name, value in beta.items()}
+        else:
+            size = (len(beta),) if isinstance(beta, list | tuple) else shape_of(beta)[:1]
+            if beta is not None and size != (len(names),) and (size or len(names) > 1):
+                raise ValueError(f"beta needs an entry for each of {listing(names)}")
+            given = {name: beta[k] if size else beta for k, name in enumerate(names)}
+        if unknown := given.keys() - names:
+            raise ValueError(
+                f"beta names {listing(sorted(unknown))}, but the columns are {listing(names)}"
+            )
+        for name, mean, spread in zip(names, own.means, own.spreads, strict=True):
+            if given.get(name) is None and not abs(mean) < _FURTHEST_MEAN * spread:
+                raise ValueError(
+                    f"the covariate '{printable(name)}' hardly varies beside its mean of {mean:g}; "
+                    "subtract that mean, or leave the column out if it is constant"
+                )
+        super().__init__(level, *map(given.get, names))
+
+    @property
+    def table(self) -> pd.DataFrame:
+        return self._table.frame.copy()
+
+    @property
+    def beta(self) -> dict[str, Parameter]:
+        """By the columns' names."""
+        pairs = zip(self._table.frame, self._table.kinds, strict=True)
+        return {column: getattr(self, name) for column, name in pairs}
