@@ -116,7 +116,8 @@ def test_the_command_ranks_the_baseline_that_it_doubts(name, tmp_path, capsys):
         == 0
     )
     best, *others = json.loads(capsys.readouterr().out)["ranking"]
-    assert best["model"].endswith("baseline") and best["branching_ratio"] < 0.01
+    assert best["model"].endswith("baseline")
+    assert best["branching_ratio"] < 0.01
     assert max(row["branching_ratio"] for row in others) > 0.6
     assert "under the models that fit best" in page.read_text()
 
