@@ -13,8 +13,9 @@ demo: $(VENV)/.with-test
 test: $(VENV)/.with-test
 	$(PYTEST)
 
-validate: $(VENV)/.with-test
-	$(PYTEST) -m slow -rP
+# ONLY=word runs the checks whose names hold that word.
+validate: $(VENV)/.with-validate
+	$(PYTEST) -m slow -rP -k "$(ONLY)"
 
 # Every dependency at the lowest version that pyproject.toml allows.
 lowest: $(LOWEST)/.ready

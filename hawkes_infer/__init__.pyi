@@ -2,11 +2,13 @@
 from . import datasets as datasets
 from . import networks as networks
 from . import theory as theory
+from .analysis.backtests import Backtest as Backtest
+from .analysis.backtests import backtest as backtest
 from .analysis.bias import BiasCorrection as BiasCorrection
 from .analysis.bias import correct_bias as correct_bias
 from .analysis.comparison import compare as compare
 from .analysis.declustering import decluster as decluster
-from .analysis.forecasting import Forecast as Forecast
+from .analysis.forecast_results import Forecast as Forecast
 from .analysis.forecasting import forecast as forecast
 from .analysis.held_out import held_out_score as held_out_score
 from .analysis.order_selection import OrderSelection as OrderSelection
@@ -24,6 +26,8 @@ from .inference.bayes.process import HawkesProcess as HawkesProcess
 from .inference.bayes.sampling import sample as sample
 from .inference.fitting import fit as fit
 from .inference.kernel_check import check_kernel as check_kernel
+from .inference.magnitude_law import b_value as b_value
+from .inference.magnitude_law import completeness as completeness
 from .inference.many import fit_many as fit_many
 from .inference.residual_results import Residuals as Residuals
 from .inference.results import Fit as Fit
@@ -41,6 +45,7 @@ from .model.baselines import Profile as Profile
 from .model.baselines.base import Baseline as Baseline
 from .model.baselines.covariates import Covariates as Covariates
 from .model.baselines.trend import Trend as Trend
+from .model.detection import BlindTime as BlindTime
 from .model.hawkes import Hawkes as Hawkes
 from .model.hawkes import etas as etas
 from .model.kernels.base import Kernel as Kernel

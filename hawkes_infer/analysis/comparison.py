@@ -14,8 +14,9 @@ from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import bin_width, sequences_of
 from hawkes_infer.inference.results import Result, Score
 from hawkes_infer.model.hawkes import title_of
-from hawkes_infer.support.arrays import one_of
-from hawkes_infer.support.versions import leave_one_out
+from hawkes_infer.model.part import family
+from hawkes_infer.support.arrays import Array, one_of
+from hawkes_infer.support.versions import datasets_of, leave_one_out
 
 
 def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -> pd.DataFrame:
@@ -32,6 +33,9 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     Posteriors are ranked by "loo": `elpd` is ArviZ's leave-one-block-out score, `delta` its
     distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
     Pareto k above 0.7.
+
+    A model with a blind time scores the magnitudes. Beside one, every other model is given their
+    Gutenberg–Richter log-likelihood, and b as one more parameter.
 
     Examples
     --------
@@ -61,11 +65,40 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     return _by_loo(named) if by == "loo" else _by_information(named, by)
 
 
+def _mark_scores(named: dict[Any, Any]) -> list[Array | None]:
+    """Beside a model with a blind time, the others are given the magnitudes' log densities too."""
+    scoring = [own for own in named.values() if own.model.detection is not None]
+    if not scoring:
+        return [None] * len(named)
+    laws = [family(own.model.marks) for own in scoring]
+    marks = [np.concatenate([s.marks for s in sequences_of(own.data)]) for own in scoring]
+    if any(law.support[::2] != laws[0].support[::2] for law in laws) or np.ptp(marks, axis=0).any():
+        raise ValueError(
+            "the models with a blind time score different magnitudes; give them the same data, "
+            "minimum and step"
+        )
+    scores = laws[0].best_scores(marks[0])
+    return [None if own.model.detection else scores for own in named.values()]
+
+
 def _by_information(named: dict[Any, Any], by: str) -> pd.DataFrame:
-    rows = [
-        (fit.llf, len(fit.params), fit.aic, fit.bic, fit.model.branching_ratio, fit.converged)
-        for fit in named.values()
-    ]
+    rows = []
+    for fit, scores in zip(named.values(), _mark_scores(named), strict=True):
+        gain, extra = (0.0, 0) if scores is None else (scores.sum(), 1)
+        aic, bic = (
+            fit.aic + 2 * (extra - gain),
+            fit.bic + extra * np.log(max(fit.nobs, 1)) - 2 * gain,
+        )
+        rows.append(
+            (
+                fit.llf + gain,
+                len(fit.params) + extra,
+                aic,
+                bic,
+                fit.model.branching_ratio,
+                fit.converged,
+            )
+        )
     columns = ["llf", "parameters", "aic", "bic", "branching_ratio", "converged"]
     table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
     table.insert(4, "delta", table[by] - table[by].min())
@@ -105,6 +138,13 @@ def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
     if len({score[3].size for score in scores}) > 1:
         raise ValueError("the posteriors have different blocks; sample them with the same blocks=")
     elpds, errors, parameters, by_block, shapes = map(np.array, zip(*scores, strict=True))
+    for k, (own, marks) in enumerate(zip(named.values(), _mark_scores(named), strict=True)):
+        if marks is not None:  # b costs 1, as it would in leaving out each block
+            ends = datasets_of(own.idata)["observed_data"]["events"].to_numpy().cumsum()
+            totals = np.append(0.0, np.cumsum(marks - 1 / marks.size))
+            by_block[k] += np.diff(totals[ends.astype(int)], prepend=0.0)
+            elpds[k], parameters[k] = by_block[k].sum(), parameters[k] + 1
+            errors[k] = by_block[k].std() * np.sqrt(ends.size)
     columns = {
         "elpd": elpds,
         "se": errors,

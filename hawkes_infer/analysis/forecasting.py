@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
+import copy
 import warnings
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.futures import STEPS, CountFutures, EventFutures, Futures
+from hawkes_infer.analysis.forecast_results import LEVELS, Forecast, whole_quantile
+from hawkes_infer.analysis.futures import STEPS, CountFutures, EventFutures, Futures, Replay
 from hawkes_infer.analysis.subjects import Share, Subject
-from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import Record, event_count, window_of
@@ -24,129 +26,18 @@ from hawkes_infer.data.units import (
     is_duration,
     offset_of,
 )
-from hawkes_infer.inference.results import Result, with_notes
+from hawkes_infer.inference.results import Result
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.samplers import require_path_memory
-from hawkes_infer.support.arrays import Array, Seed, finite_number, float_or_nan, whole_number
-from hawkes_infer.support.immutable import Immutable, replaced
+from hawkes_infer.support.arrays import Seed, float_or_nan, whole_number
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import memory_limit, require_memory
 from hawkes_infer.support.streams import in_batches
-from hawkes_infer.support.text import counted, printable
+from hawkes_infer.support.text import counted
 from hawkes_infer.support.workers import Executor
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
 _PARAMETER_DRAWS = 250
-LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
-
-
-class Forecast(Immutable):
-    """What `forecast` returns. An exploded path keeps what it drew, and is infinite after that.
-
-    Attributes
-    ----------
-    counts
-        Each path's number of events; inf if it exploded.
-    counts_by_type
-        With types, a column of those for each; otherwise None.
-    waiting_times
-        Each path's time to its first event; inf if it has none.
-    largest_marks
-        For a marked model, each path's largest magnitude; −inf if it has no event. Otherwise None.
-    exploded
-        How many paths passed `max_events`.
-    start, start_date
-        Where the forecast begins: the end of the data's window or of its last tick, and its date if
-        the data have one.
-    notes
-        Sentences on what limits the forecast, and then the notes of the fit or posterior.
-    """
-
-    counts: Array
-    counts_by_type: pd.DataFrame | None
-    waiting_times: Array
-    largest_marks: Array | None
-    exploded: int
-    horizon: float
-    start: float
-    start_date: pd.Timestamp | None
-    notes: tuple[str, ...]
-    _fan: Array  # (levels, steps + 1) quantiles of the running count
-    _history: Record
-    _shown: float  # the horizon, or the first part of an infinite one
-    _title: str
-
-    def __init__(self, **parts: Any) -> None:
-        self._set(**parts)
-
-    @property
-    def final_sizes(self) -> Array:
-        """Each path's count with the events already seen, history included."""
-        seen = self._history.history
-        return (
-            self.counts
-            + event_count([self._history])
-            + (np.nansum(seen) if isinstance(self._history, Counts) else seen.size)
-        )
-
-    def quantile(self, q: Any) -> Any:
-        """Of the count."""
-        return _quantile(self.counts, q)
-
-    def waiting_quantile(self, q: Any) -> Any:
-        """Of the time to the next event; inf if that lies beyond the horizon."""
-        return _quantile(self.waiting_times, q)
-
-    def probability_above(self, magnitude: float) -> float:
-        """The chance of at least one event of this magnitude or more."""
-        if self.largest_marks is None:
-            raise ValueError("this model has no magnitudes; fit one with marks, such as etas")
-        return float(np.mean(self.largest_marks >= finite_number(magnitude, "magnitude") - 1e-9))
-
-    def summary(self) -> str:
-        rows = {"events": self.quantile(LEVELS)}
-        if self.counts_by_type is not None:
-            for label, own in self.counts_by_type.items():
-                rows[f"  of type {printable(label)}"] = _quantile(own.to_numpy(), LEVELS)
-        if self.horizon == np.inf:
-            rows["final size"] = _quantile(self.final_sizes, LEVELS)
-        rows["wait for the next"] = self.waiting_quantile(LEVELS)
-        table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in LEVELS]).T
-        cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
-        cells.iloc[-1] = cells.iloc[-1].replace(
-            "inf", f"> {self.horizon:.4g}".replace("> inf", "never")
-        )
-        lines = [
-            f"{self._title}, with {self.counts.size:,} paths",
-            "",
-            cells.to_string(col_space=8),
-            "",
-            f"The chance of at least one event is {np.mean(self.counts > 0):.1%}.",
-        ]
-        return with_notes(lines, self.notes)
-
-    def plot(self) -> Figure:
-        """A fan of the running count after the recent past, and the distribution of the total."""
-        from hawkes_infer.plotting.forecasts import forecast_figure
-
-        history = self._history
-        since = max(-self._shown, history.start - self.start)
-        if isinstance(history, Counts):  # each bin's events are drawn at its end
-            times = history.start + history.width * np.arange(1, len(history) + 1)
-            sizes = np.nansum(table_of(history), axis=1)
-        else:
-            times, sizes = history.times, np.ones(len(history))
-        is_recent = times - self.start > since
-        recent = times[is_recent] - self.start, sizes[is_recent]
-        unit = f"{history.unit}s" if history.unit else "time"
-        return forecast_figure(
-            *recent, since, self._shown, self._fan, self.counts, unit, self._title
-        )
-
-    def __repr__(self) -> str:
-        return str(self.summary())
 
 
 def forecast(
@@ -160,6 +51,7 @@ def forecast(
     max_events: int | None = None,
     executor: Executor = None,
     covariates: Any = None,
+    recorded: bool = False,
 ) -> Forecast:
     """Simulate the `horizon` that follows the data's window.
 
@@ -182,6 +74,9 @@ def forecast(
     covariates
         For a baseline with `Covariates`: their table for the horizon, unless the model's reaches
         that far. Its last row holds to the end.
+    recorded
+        With a blind time: count what the network would record, and not all that happens. A seed
+        gives the same paths either way.
 
     Examples
     --------
@@ -204,6 +99,9 @@ def forecast(
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
     parts = _with_future(subject.shares(models, paths), history, start + reach, covariates)
+    if model.detection is not None and not recorded:
+        parts = [Share(with_parts(own, detection=None), count) for own, count in parts]
+        notes.append("It counts all events, those that the network will miss included.")
     futures: Any = (
         CountFutures(parts[0].model, history, horizon, cap)
         if isinstance(history, Counts)
@@ -217,8 +115,9 @@ def forecast(
     def work(batch: slice, stream: np.random.Generator) -> list[Futures]:
         return list(futures(*parts[batch.start], stream))
 
+    replay = Replay(futures, parts, copy.deepcopy(rng))
     batches = [own for _, some in in_batches(work, len(parts), 1, rng, executor) for own in some]
-    running, by_type, waits, largest = map(np.concatenate, zip(*batches, strict=True))
+    running, by_type, waits, largest, firsts = map(np.concatenate, zip(*batches, strict=True))
     exploded = int(np.isinf(running[:, -1]).sum())
     if exploded:
         notes.insert(
@@ -242,15 +141,19 @@ def forecast(
         counts=running[:, -1].copy(),
         counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
         waiting_times=waits,
+        next_types=None
+        if model.types is None
+        else pd.Series(pd.Categorical.from_codes(firsts, list(model.types))),
         largest_marks=None if model.marks is None else largest,
         exploded=exploded,
         horizon=horizon,
         start=start,
         start_date=date,
         notes=(*notes, *subject.result.notes),
-        _fan=np.pad(_quantile(running, LEVELS), [(0, 0), (1, 0)]),
+        _fan=np.pad(whole_quantile(running, LEVELS), [(0, 0), (1, 0)]),
         _history=history,
         _shown=shown,
+        _replay=replay,
         _title=f"Forecast by {title_of(model)} {length} from {since}",
     )
 
@@ -312,8 +215,3 @@ def _cap(history: Record, horizon: float, max_events: int | None) -> int:
     if max_events is None:  # a path that explodes must not exhaust the memory on its way
         cap = min(cap, max(int(memory_limit() / 500), int(2 * typical), 100_000))
     return cap
-
-
-def _quantile(values: Array, q: Any) -> Any:
-    """Always one of the values, so that counts stay whole and infinities stay out of sums."""
-    return np.quantile(values, q, axis=0, method="inverted_cdf")

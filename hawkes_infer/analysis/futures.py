@@ -1,15 +1,20 @@
 """The simulated futures of events or of counts, reduced to what a forecast keeps of each."""
 
+import copy
 import math
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_infer.analysis.subjects import Share
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.gaps import gaps_within, merged
 from hawkes_infer.data.sequences import window_of
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.marks import Magnitudes
+from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.generalised_poisson import DrawnCounts, Window
@@ -18,6 +23,7 @@ from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.streams import streams
 
 STEPS = 100
 _MOST_KEPT = 5_000_000  # events in one batch, were all its paths to explode
@@ -25,12 +31,16 @@ _CELLS_IN_A_BATCH = 1_000_000
 
 
 class Futures(NamedTuple):
-    """For each path: running count at `STEPS` times, totals by type, first wait, largest mark."""
+    """For each path: running count at `STEPS` times, totals by type, first wait, largest mark.
+
+    `firsts` is the code of the first event's type, or −1.
+    """
 
     running: Array
     by_type: Array
     waits: Array
     largest: Array
+    firsts: Array
 
 
 class EventFutures:
@@ -40,6 +50,11 @@ class EventFutures:
         self.history, self.horizon, self.shown, self.cap = history, horizon, shown, cap
 
     def __call__(self, model: Hawkes, count: int, rng: np.random.Generator) -> list[Futures]:
+        return [_summarised(*own, self.shown) for own in self.paths(model, count, rng)]
+
+    def paths(
+        self, model: Hawkes, count: int, rng: np.random.Generator
+    ) -> Iterator[tuple[Setup, Paths]]:
         history, horizon, cap = self.history, self.horizon, self.cap
         span, start = horizon, window_of(history)[1]
         # If the first generation alone is far over the cap, only its beginning is drawn.
@@ -48,12 +63,40 @@ class EventFutures:
         ).hopeless and start + span / 16 > start + 1e-12 * horizon:
             span /= 4
         size = min(sampler.batch_size(STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))
-        return [
-            _summarised(
-                sampler.setup, sampler.paths(rng, n, keeps=True), self.shown, span < horizon
+        limit = sampler.setup.end if span < horizon else np.inf
+        for n in _sizes(count, size):
+            paths = sampler.paths(rng, n, keeps=True)
+            yield (
+                sampler.setup,
+                paths._replace(complete_until=np.minimum(paths.complete_until, limit)),
             )
-            for n in _sizes(count, size)
-        ]
+
+
+class Replay(NamedTuple):
+    """Draws a forecast's paths again, from the generator as it stood before them."""
+
+    futures: Any
+    parts: list[Share]
+    rng: np.random.Generator
+
+    @property
+    def cap(self) -> int:
+        return int(self.futures.cap)
+
+    @property
+    def lowest(self) -> float:
+        """The lowest magnitude that is drawn; −inf for other marks, or none."""
+        marks = self.parts[0].model.marks
+        if not isinstance(marks, Magnitudes):
+            return -np.inf
+        return float(marks.values.min() if marks.values is not None else family(marks).support[0])
+
+    def __call__(self) -> Iterator[Paths]:
+        if not isinstance(self.futures, EventFutures):
+            raise ValueError("a forecast of counts has no single events; use its counts")
+        stream = streams(copy.deepcopy(self.rng))
+        for number, part in enumerate(self.parts):
+            yield from (paths for _, paths in self.futures.paths(*part, stream(number)))
 
 
 class CountFutures:
@@ -102,22 +145,26 @@ class CountFutures:
         running = totals.cumsum(axis=1)[:, holding] - totals[:, holding] * still_to_come
         running[holding >= drawn.whole_bins[:, None]] = np.inf
         by_type = np.where(has_exploded[:, None], np.inf, counts.sum(axis=1))
-        return Futures(running, by_type, waits, np.full(paths, -np.inf))
+        shares = counts[np.arange(paths), own].cumsum(axis=1)
+        codes = np.sum(shares <= rng.random((paths, 1)) * shares[:, -1:], axis=1)
+        codes[codes == shares.shape[1]] = -1
+        return Futures(running, by_type, waits, np.full(paths, -np.inf), codes)
 
 
 def _sizes(count: int, size: int) -> list[int]:
     return [min(size, count - first) for first in range(0, count, size)]
 
 
-def _summarised(setup: Setup, paths: Paths, horizon: float, is_cut: bool) -> Futures:
-    """If the setup's window `is_cut` short of the horizon, the paths have exploded by its end."""
+def _summarised(setup: Setup, paths: Paths, horizon: float) -> Futures:
     edges = setup.start + np.linspace(0, horizon, STEPS + 1)
     counts = binned(paths, edges, setup.dimension).astype(float)
-    until = np.minimum(paths.complete_until, setup.end if is_cut else np.inf)
+    until = paths.complete_until
     counts[edges[1:] >= until[:, None]], counts[np.isfinite(until), -1] = np.inf, np.inf
     filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
     waits, largest = until - setup.start, np.full(until.size, -np.inf)
     waits[filled] = paths.times[firsts[filled]] - setup.start
     if paths.marks.size:
         largest[filled] = np.maximum.reduceat(paths.marks, firsts[filled])
-    return Futures(counts.sum(axis=2).cumsum(axis=1), counts.sum(axis=1), waits, largest)
+    codes = np.full(until.size, -1)
+    codes[filled] = paths.codes[firsts[filled]]
+    return Futures(counts.sum(axis=2).cumsum(axis=1), counts.sum(axis=1), waits, largest, codes)

@@ -20,7 +20,8 @@ def held_out_score(result: Result, events: Data) -> float:
     """The log predictive density of later data, or of other sequences. Higher is better.
 
     For a posterior it is the logarithm of the likelihood averaged over 1000 draws; for a fit, the
-    log-likelihood at the estimates. Keep the earlier events as history, as `between` does.
+    log-likelihood at the estimates. Keep the earlier events as history, as `between` does. It
+    scores the times alone, so models with and without a blind time can be compared.
 
     Examples
     --------
@@ -51,7 +52,7 @@ def held_out_score(result: Result, events: Data) -> float:
         for own in subject.sequences
     )
     likelihood, models = likelihood_of(model, sequences), subject.averaged(_DRAWS)
-    scores = [likelihood.terms(ParameterIndex(own, model.types).values).sum() for own in models]
+    scores = [likelihood.of_times(ParameterIndex(own, model.types).values) for own in models]
     return float(special.logsumexp(scores) - np.log(len(scores)))
 
 

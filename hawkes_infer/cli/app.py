@@ -8,6 +8,7 @@ import warnings
 import typer
 
 from hawkes_infer import __version__
+from hawkes_infer.cli.aftershocks import aftershocks
 from hawkes_infer.cli.fit import fit
 from hawkes_infer.cli.forecast import forecast
 from hawkes_infer.cli.help import GroupedFlags
@@ -22,6 +23,7 @@ app = typer.Typer(
 )
 app.command(cls=GroupedFlags)(fit)
 app.command()(forecast)
+app.command()(aftershocks)
 app.command()(simulate)
 
 

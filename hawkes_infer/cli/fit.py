@@ -155,8 +155,14 @@ def fit(
         bool,
         typer.Option("--sizes", help="The marks are sizes, even if they look like magnitudes."),
     ] = False,
+    incomplete: Annotated[
+        bool,
+        typer.Option("--incomplete", help="For etas: small events are missed after larger ones."),
+    ] = False,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
+    from hawkes_infer.analysis.comparison import named_results
+
     kernels.load_plugins(plugin)
     options.require_picture(plot)
     require_folder(save)
@@ -170,6 +176,7 @@ def fit(
     if bayes and stationary:
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law, "--sizes": sizes}
+    for_events["--incomplete"] = incomplete
     for_times = {"--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
     for_times |= {"--merge-ties": merge_ties, "--jitter": jitter or jitter_width}
     for_times |= {
@@ -239,7 +246,9 @@ def fit(
     )
     if method == "simulated" and len(names or ()) > 1:
         raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
-    models = build_models(names, background, sequences, reference, max_mark, law, mask, sizes)
+    models = build_models(
+        names, background, sequences, reference, max_mark, law, mask, sizes, incomplete
+    )
     searching |= {"method": "likelihood" if bayes or correct_bias else method, "seed": seed}
     searching |= {"simulator": simulator} if method == "simulated" else {}
     fits, skipped = _fit_each(models, events, not kernel, **searching)
@@ -252,7 +261,7 @@ def fit(
         added, left_out = with_other_baselines(fits, searching)
         fits, skipped = fits + added, skipped | left_out
     ranking = hi.compare(fits)
-    best = min(fits, key=lambda result: result.aic)
+    best = named_results(fits)[ranking.index[0]]
     corrected = (
         hi.correct_bias(best, simulator=simulator or "auto", seed=seed) if correct_bias else None
     )

@@ -36,11 +36,14 @@ def forecast(
     group: Annotated[
         str | None, typer.Option(metavar="NAME", help="Which sequence of a fit with --group.")
     ] = None,
+    recorded: Annotated[
+        bool, typer.Option("--recorded", help="With a blind time: count only what is recorded.")
+    ] = False,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
     import numpy as np
 
-    from hawkes_infer.analysis.forecasting import LEVELS
+    from hawkes_infer.analysis.forecast_results import LEVELS
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
@@ -61,6 +64,7 @@ def forecast(
         seed=seed,
         max_events=max_events,
         uncertainty=uncertainty,
+        recorded=recorded,
     )
     chances = {f"{magnitude:g}": ahead.probability_above(magnitude) for magnitude in above or ()}
     if plot:

@@ -13,7 +13,9 @@ _GROUPS = {
     "When and what was observed": "start end gap hours close_empty_days group given_first",
     "Clocks and ties": "resolution ties merge_ties jitter jitter_width",
     "Counts": "counts count width absent bin_width method correct_bias simulator",
-    "Models": "kernel baseline covariates per_type sizes reference max_mark law mask plugin",
+    "Models": (
+        "kernel baseline covariates per_type sizes reference max_mark law incomplete mask plugin"
+    ),
     "Estimation": "stationary max_iterations bayes draws tune target_accept seed",
     "Output": "json save plot report help",
 }

@@ -25,6 +25,7 @@ def build_models(
     law: str | None = None,
     mask: str | None = None,
     sizes: bool = False,
+    incomplete: bool = False,
 ) -> dict[str, Any]:
     """By default the usual families, and ETAS too if the events have magnitudes."""
     import numpy as np
@@ -41,9 +42,12 @@ def build_models(
         elif seen.size:
             lowest = seen.min() if reference is None else reference
             marks = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
-            models[name] = hi.Hawkes(hi.PowerLaw(), background, marks, **links)
+            detection = hi.BlindTime() if incomplete else None
+            models[name] = hi.Hawkes(hi.PowerLaw(), background, marks, detection=detection, **links)
         else:
             raise ValueError("etas needs magnitudes; name their column with --mark")
+    if incomplete and not any(model.detection for model in models.values()):
+        raise ValueError("--incomplete belongs to --kernel etas, which needs magnitudes")
     return models
 
 

@@ -15,12 +15,13 @@ def with_other_baselines(
     """The fits to add, and those left out with the reason."""
     import numpy as np
 
+    from hawkes_infer.analysis.comparison import named_results
     from hawkes_infer.data.sequences import sequences_of
     from hawkes_infer.inference.baseline_doubts import baseline_doubts
     from hawkes_infer.inference.mle.estimator import NO_EVIDENCE
     from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts
 
-    best, *_ = ranked = sorted(fits, key=lambda fit: fit.aic)
+    best, *_ = ranked = [named_results(fits)[name] for name in hi.compare(fits).index]
     doubts = baseline_doubts(best.model, best._template, sequences_of(best.data))
     given = [] if is_homogeneous(best.model) else [best._template.baseline]
     silent = hi.Exponential(np.zeros((len(best.model.types),) * 2) if best.model.types else 0, 1)

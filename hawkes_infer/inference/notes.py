@@ -10,7 +10,11 @@ from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count
 from hawkes_infer.inference.baseline_doubts import baseline_doubts
 from hawkes_infer.inference.clock_notes import clock_notes
 from hawkes_infer.inference.goodness import faults, time_changed
+from hawkes_infer.inference.magnitude_law import incompleteness_notes
+from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.part import family
 from hawkes_infer.support.text import counted
 
@@ -60,7 +64,25 @@ def mark_notes(model: Hawkes, template: Hawkes, data: Any) -> list[str]:
     marks = [marks_of(events, history=False) for events in as_sequences(data)]
     is_given = template.marks is None or family(template.marks).has_law
     error = "its error takes that as known" if is_given else "its error includes that law's own"
-    return family(model.marks).notes(np.concatenate(marks), error)
+    # Under a blind time, the recorded magnitudes are not meant to follow the law.
+    notes = family(model.marks).notes(
+        np.empty(0) if model.detection else np.concatenate(marks), error
+    )
+    if isinstance(model.marks, Magnitudes) and model.marks.law != "observed":
+        notes += incompleteness_notes(as_sequences(data), getattr(model.detection, "duration", 0.0))
+    return notes + (_quadrature_notes(model, as_sequences(data)) if model.detection else [])
+
+
+def _quadrature_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
+    own = intensity_of(model, sequences)
+    finer = RecordedIntensity.of(own.index, sequences, None, fineness=3)
+    finer.timeline.offsets, theta = own.timeline.offsets, own.index.values
+    error = abs(own.increments(theta).sum() - finer.increments(theta).sum())
+    words = (
+        f"The missed events are integrated numerically, and here that errs by {error:.2g} in the "
+        "log-likelihood. Do not rely on differences of that size."
+    )
+    return [words] if error > 0.1 else []
 
 
 def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:

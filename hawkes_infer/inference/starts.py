@@ -26,7 +26,7 @@ class Starts:
         theta[index.baseline.weights] = (
             0.5 * np.maximum(scales.events, 0.1) / scales.durations.sum()
         )
-        parts = [part for part in (index.baseline, index.marks) if part.shapes.size]
+        parts = [part for part in index.other_parts if part.shapes.size]
         for own, _, shapes in parts:
             theta[shapes.T] = own.typical(scales).shape
         for own, _, shapes in parts:  # a part with several guesses takes its best
@@ -57,7 +57,7 @@ class Starts:
     def carried_over(self, other: ParameterIndex, theta: Array) -> Array:
         """A vector for this model, with all but the kernel from the θ of a model nested in it."""
         base = np.zeros(self.index.size)
-        for ours, theirs in (self.index.baseline, other.baseline), (self.index.marks, other.marks):
+        for ours, theirs in zip(self.index.other_parts, other.other_parts, strict=True):
             base[ours.weights] = theta[theirs.weights]
             base[ours.shapes] = theta[theirs.shapes] if theirs.shapes.size else 0.0
         return base

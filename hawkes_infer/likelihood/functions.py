@@ -21,10 +21,12 @@ from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
 from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.missed_events import MissedEvents
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.arguments import known_model, with_roots
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
@@ -44,6 +46,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
 
     For `Counts` it is the logarithm of their probability under the generalised Poisson law. For
     `Events` with a resolution it is that law too, as a density that tends to the exact times'.
+    With a blind time it scores the magnitudes too, and the intensity is the recorded one.
 
     For CARMA, `engine="expm"` uses a matrix exponential for each event, in plain PyTensor. It is
     slow, and is there to check the default against.
@@ -136,11 +139,15 @@ def intensity_of(
 ) -> Any:
     """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
-    index = ParameterIndex(model, labels)
     bound: Intensity
-    if bin_width(sequences[0]):
+    if model.detection is not None:
+        index = ParameterIndex(with_mark_law(model, sequences), labels)
+        bound = RecordedIntensity.of(index, sequences, queries)
+    elif bin_width(sequences[0]):
+        index = ParameterIndex(model, labels)
         bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
     else:
+        index = ParameterIndex(model, labels)
         bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries))
     if not is_homogeneous(model):
         offsets = np.array([offset_of(own, index.baseline.family.origin) for own in sequences])
@@ -162,6 +169,8 @@ def likelihood_of(
 ) -> Likelihood:
     """The observation model that suits the data. `queries` cut each window into blocks of time."""
     bound = intensity_of(model, sequences, queries)
+    if isinstance(bound, RecordedIntensity):
+        return MissedEvents(bound)
     if isinstance(sequences[0], Counts):
         return GeneralisedPoisson.of_counts(bound)
     if sequences[0].resolution:

@@ -13,6 +13,7 @@ class Likelihood(ABC):
     """Each method takes the flat parameter vector θ."""
 
     constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
+    mark_scores = 0.0  # what the marks then add to it, if they are scored
 
     def __init__(self, intensity: Intensity) -> None:
         self.intensity, self.index, self.timeline = intensity, intensity.index, intensity.timeline
@@ -20,6 +21,10 @@ class Likelihood(ABC):
     @abstractmethod
     def terms(self, theta: Array) -> Array:
         """Each block of time's share of the log-likelihood."""
+
+    def of_times(self, theta: Array) -> float:
+        """The value without any term for the marks."""
+        return float(self.terms(theta).sum())
 
     @abstractmethod
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:

@@ -33,6 +33,21 @@ class Ragged(NamedTuple):
     def of(cls, parts: Sequence[Array]) -> Ragged:
         return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
 
+    def joined(self, other: Ragged) -> tuple[Ragged, Array, Array]:
+        """Both, sorted; each value's position here, or −1; and 1 or 0 for which it came from."""
+        owners = [
+            np.repeat(np.arange(own.offsets.size - 1), np.diff(own.offsets))
+            for own in (self, other)
+        ]
+        values = np.append(self.values, other.values)
+        order = np.lexsort((values, np.concatenate(owners)))
+        is_own = order < self.values.size
+        return (
+            Ragged(values[order], self.offsets + other.offsets),
+            np.where(is_own, order, -1),
+            1.0 * is_own,
+        )
+
 
 class Blocks(NamedTuple):
     """For each query: the block of the stretch that it ends, or −1; and its role.
@@ -167,8 +182,9 @@ class Timeline:
         labels: tuple[Any, ...] | None,
         with_marks: bool,
         queries: Sequence[Array] | None = None,
+        nodes: Ragged | None = None,
     ) -> Timeline:
-        """By default the queries are the ends of each window."""
+        """By default the queries are the ends of each window. `nodes` join as events of size 0."""
         if queries is None:
             queries = [np.array([events.start, events.end]) for events in sequences]
         codes = marks = None
@@ -181,7 +197,14 @@ class Timeline:
         asked, blocks = around_gaps(queries, [events.gaps for events in sequences])
         is_late = np.zeros(asked.values.size, dtype=bool) if blocks is None else blocks.roles == 1
         is_late[asked.offsets[:-1]] = [events.start in events.history[-1:] for events in sequences]
-        return cls(times, asked, ordered, codes, marks, blocks=blocks, is_late=is_late)
+        sizes = None
+        if nodes is not None:
+            times, sources, sizes = times.joined(nodes)
+            codes, marks = (
+                own if own is None else np.append(own, own[:1] if own.size else 0)[sources]
+                for own in (codes, marks)
+            )
+        return cls(times, asked, ordered, codes, marks, sizes, blocks, is_late)
 
     @cached_property
     def calendar(self) -> Array:

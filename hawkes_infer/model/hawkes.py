@@ -12,12 +12,20 @@ from hawkes_infer.data.events import Events, columns, listed, marks_of
 from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
+from hawkes_infer.model.detection import BlindTime
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks
-from hawkes_infer.model.parameters import as_parameter, numeric, same, shown, type_orders
+from hawkes_infer.model.parameters import (
+    as_parameter,
+    is_symbolic,
+    numeric,
+    same,
+    shown,
+    type_orders,
+)
 from hawkes_infer.model.part import Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
@@ -44,6 +52,8 @@ class Hawkes(Immutable):
         A matrix of booleans that is False where a link is fixed at zero.
     per_pair
         Estimate the kernel's shape parameters for each pair of types, rather than one set for all.
+    detection
+        `BlindTime`, if small events are missed just after larger ones.
 
     Examples
     --------
@@ -57,6 +67,7 @@ class Hawkes(Immutable):
     types: tuple[Any, ...] | None
     mask: Array | None
     per_pair: bool
+    detection: BlindTime | None = None
     _background: Baseline
 
     def __init__(
@@ -68,8 +79,9 @@ class Hawkes(Immutable):
         types: Any = None,
         mask: Any = None,
         per_pair: bool = False,
+        detection: BlindTime | None = None,
     ) -> None:
-        for part in (kernel, baseline, marks):
+        for part in (kernel, baseline, marks, detection):
             _require_instance(part)
         if not isinstance(kernel, Kernel):
             raise TypeError(f"expected a kernel such as Exponential(), got {kernel!r}")
@@ -77,6 +89,7 @@ class Hawkes(Immutable):
             raise TypeError(
                 f"marks must be Magnitudes(...), other Marks or None, got {type(marks).__name__}"
             )
+        _check_detection(detection, marks)
         if callable(baseline):
             baseline = Profile(baseline, level=1.0)
         if not isinstance(baseline, Baseline):
@@ -94,7 +107,9 @@ class Hawkes(Immutable):
             types = tuple(pd.Index(types).tolist())
             if len(set(types)) < len(types):
                 raise ValueError(f"types repeats a label: {listing(types)}")
-        self._set(kernel=kernel, _background=baseline, marks=marks, types=types)
+        self._set(
+            kernel=kernel, _background=baseline, marks=marks, types=types, detection=detection
+        )
         self._set(mask=None if mask is None else _as_mask(mask), per_pair=bool(per_pair))
         sizes = _sizes(self)
         if len(set(sizes.values())) > 1:
@@ -148,17 +163,25 @@ class Hawkes(Immutable):
         return for_console(f"Hawkes({', '.join([repr(self.kernel), *given])})")
 
 
-def etas(reference: float, *, baseline: Any = None, maximum: float | None = None) -> Hawkes:
+def etas(
+    reference: float,
+    *,
+    baseline: Any = None,
+    maximum: float | None = None,
+    incomplete: bool = False,
+) -> Hawkes:
     """Ogata's epidemic-type aftershock sequence model, with every parameter left to estimate.
 
-    It is `Hawkes(PowerLaw(), baseline, marks=Magnitudes(reference, maximum=maximum))`.
+    It is `Hawkes(PowerLaw(), baseline, marks=Magnitudes(reference, maximum=maximum))`. If
+    `incomplete`, it also has `detection=BlindTime()`.
 
     Examples
     --------
     >>> etas(reference=3.0)
     Hawkes(PowerLaw(), marks=Magnitudes(reference=3))
     """
-    return Hawkes(PowerLaw(), baseline, Magnitudes(reference, maximum=maximum))
+    marks = Magnitudes(reference, maximum=maximum)
+    return Hawkes(PowerLaw(), baseline, marks, detection=BlindTime() if incomplete else None)
 
 
 def as_model(model: Any, data: Any = None) -> Hawkes:
@@ -178,8 +201,9 @@ def as_model(model: Any, data: Any = None) -> Hawkes:
 
 
 def parts_of(model: Hawkes) -> dict[str, Any]:
-    """The baseline, the kernel and any marks, in the order of their parameters."""
+    """The baseline, the kernel, and any marks and detection, in the order of their parameters."""
     parts = {"baseline": model._background, "kernel": model.kernel, "marks": model.marks}
+    parts["detection"] = model.detection
     return {role: part for role, part in parts.items() if part is not None}
 
 
@@ -191,7 +215,7 @@ def with_parts(model: Hawkes, **changes: Any) -> Hawkes:
 
 
 def arguments_of(model: Hawkes) -> dict[str, Any]:
-    names = ("kernel", "baseline", "marks", "types", "mask", "per_pair")
+    names = ("kernel", "baseline", "marks", "types", "mask", "per_pair", "detection")
     return {name: getattr(model, name) for name in names}
 
 
@@ -225,7 +249,8 @@ def title_of(model: Hawkes) -> str:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
     baseline = [] if is_homogeneous(model) else [baseline_of(model).title]
-    return ", ".join([title, *baseline, *["per pair"] * model.per_pair])
+    blind = [] if model.detection is None else ["blind time"]
+    return ", ".join([title, *blind, *baseline, *["per pair"] * model.per_pair])
 
 
 def offspring(masses: Array, mean_productivity: float) -> Array:
@@ -246,7 +271,13 @@ def with_mark_law(model: Hawkes, sequences: Sequence[Record]) -> Hawkes:
     if model.marks is None:
         return model
     marks = np.concatenate([marks_of(events, history=False) for events in sequences])
-    return replaced(model, marks=family(model.marks).with_law_of(marks)) if marks.size else model
+    if not marks.size:
+        return model
+    if model.detection is None:
+        return replaced(model, marks=family(model.marks).with_law_of(marks))
+    # The recorded magnitudes alone would give too low a b, so it stays as the model has it.
+    filled = family(replaced(model.marks, b=1.0)).with_law_of(marks)
+    return replaced(model, marks=replaced(filled, b=vars(model.marks)["b"]))
 
 
 def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
@@ -259,8 +290,8 @@ def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
 
 
 def estimated_law(model: Hawkes, sequences: Sequence[Record]) -> EstimatedLaw | None:
-    """The law of the marks with its error, unless the model gives it or has no marks."""
-    if model.marks is None or not sum(map(len, sequences)):
+    """The law of the marks with its error, unless the model gives it, scores it or has no marks."""
+    if model.marks is None or model.detection or not sum(map(len, sequences)):
         return None
     marks = np.concatenate([marks_of(events, history=False) for events in sequences])
     return family(model.marks).estimated_law(marks)
@@ -281,6 +312,8 @@ def require_matrix(model: Hawkes, dimension: int | None = None) -> None:
 
 def require_numbers(model: Hawkes) -> None:
     names = [name for part in parts_of(model).values() for name in family(part).unknown]
+    if model.detection and not isinstance(getattr(model.marks, "b", None), float):
+        names.append("b")
     if unknown := listing("baseline" if name == "level" else name for name in names):
         raise ValueError(
             f"the model needs numbers for {unknown}; give them, as in "
@@ -293,6 +326,21 @@ def _sizes(model: Hawkes) -> dict[str, int]:
     sizes = {"kernel": family(model.kernel).dimension, "baseline": baseline_of(model).dimension}
     sizes |= {n: len(v) for n in ("mask", "types") if (v := getattr(model, n)) is not None}
     return {part: size for part, size in sizes.items() if size is not None}
+
+
+def _check_detection(detection: Any, marks: Any) -> None:
+    if detection is None:
+        if is_symbolic(getattr(marks, "b", None)) and isinstance(marks, Magnitudes):
+            raise ValueError(
+                "only a model with detection=BlindTime() scores the magnitudes, so only there can "
+                "b be a variable; give a number, or leave it out"
+            )
+    elif not isinstance(detection, BlindTime):
+        raise TypeError(f"detection must be BlindTime(...) or None, got {type(detection).__name__}")
+    elif not isinstance(marks, Magnitudes) or marks.law == "observed":
+        raise ValueError(
+            "a blind time needs marks=Magnitudes(...), with Gutenberg and Richter's law"
+        )
 
 
 def _require_instance(part: Any) -> None:

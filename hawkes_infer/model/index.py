@@ -10,6 +10,7 @@ from scipy import linalg
 
 from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.baselines.base import BaselineFamily
+from hawkes_infer.model.detection import ScoredLaw
 from hawkes_infer.model.hawkes import (
     Hawkes,
     baseline_of,
@@ -64,6 +65,8 @@ class ParameterIndex:
         The baseline's weights are (M, d), and the kernel's (M, d, d), as [target, source]. The
         kernel's shapes are (P, d, d), or (P, 1, 1) if the pairs share them. The baseline's are
         likewise (P, d) or (P, 1), and those of the marks are (P,).
+    law, detection
+        With a blind time: the b-value, and the duration.
     values, free
         The fixed numbers (NaN elsewhere), and which entries are left to estimate.
     links
@@ -87,10 +90,23 @@ class ParameterIndex:
         self.kernel = self._add_kernel(family(model.kernel), by_type)
         self.per_pair = self.kernel.shapes.shape[1] > 1
         self.marks = PartIndex(None, _joined([]), _joined([]))
-        if marks := model.marks and family(model.marks):
-            shapes = [self._add("mark_" * (n in self.entries) + n, marks, n) for n in marks.kinds]
-            self.marks = PartIndex(marks, _joined([]), _joined(shapes))
+        if model.marks is not None:
+            self.marks = self._add_plain(family(model.marks), "mark_")
+        self.law = self.detection = PartIndex(None, _joined([]), _joined([]))
+        if model.detection is not None:
+            self.law = self._add_plain(ScoredLaw(model.marks), "mark_")
+            self.detection = self._add_plain(family(model.detection), "blind_")
         self._read_values()
+
+    def _add_plain(self, own: Family, prefix: str) -> PartIndex:
+        """For a part with no weight. A name that is taken gets the prefix."""
+        shapes = [self._add(prefix * (n in self.entries) + n, own, n) for n in own.kinds]
+        return PartIndex(own, _joined([]), _joined(shapes))
+
+    @property
+    def other_parts(self) -> tuple[PartIndex, ...]:
+        """All but the kernel."""
+        return self.baseline, self.marks, self.law, self.detection
 
     def _add(self, name: str, own: Family, attribute: str, extra: tuple[int, ...] = ()) -> Array:
         shape = (*own.axes(attribute), *extra)
@@ -218,6 +234,8 @@ class ParameterIndex:
         masses = own.masses(theta[weights], theta[shapes], lag)
         if marks is None or not masses.any():
             return masses
+        if self.law.shapes.size:
+            marks = family(replaced(marks.part, b=float(theta[self.law.shapes[0]])))
         return offspring(masses, (mean_productivity or marks.mean_productivity)(theta[positions]))
 
     def branching_ratio(self, theta: Array) -> float:
@@ -247,7 +265,7 @@ class ParameterIndex:
 
         for positions in self.kernel.weights:
             gradient[positions] = change(positions, np.abs(theta[positions]).max() or 1.0, 0.0)
-        for k in np.append(np.unique(self.kernel.shapes), self.marks.shapes):
+        for k in np.r_[np.unique(self.kernel.shapes), self.marks.shapes, self.law.shapes]:
             if self.free[k]:
                 step = 1e-6 * (abs(theta[k]) or 1.0)
                 gradient[k] = change(k, step, step).sum()

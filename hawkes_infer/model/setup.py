@@ -45,7 +45,11 @@ class Setup:
     ages, codes, amplitudes
         For each past event: the time from it to the start, its type and its productivity. A past
         that is known only by the bin has several entries for each cell, which spread it evenly.
+    given_events
+        With a blind time: a row with the time and the magnitude of each event that is not drawn.
     """
+
+    given_events = np.empty((0, 2))
 
     def __init__(self, model: Hawkes, past: Events, in_bins: Record | None = None) -> None:
         """With `in_bins`, the past that excites is theirs before the start."""
@@ -64,6 +68,10 @@ class Setup:
         self.index = ParameterIndex(model, self.labels)
         self.dimension = self.index.dimension
         self.codes, self.amplitudes = codes_under(self.labels, past), productivities(model, past)
+        if model.detection is not None:
+            if self.dimension > 1:
+                raise ValueError("a blind time does not support several types; leave out the types")
+            self.given_events = np.column_stack([columns(past).times, marks_of(past)])
         if in_bins is not None:
             self.ages, self.codes, self.amplitudes = _spread(
                 model, in_bins, self.labels, self.start
@@ -132,6 +140,9 @@ class Setup:
             columns(events).first,
         )
         times = events.times[is_given] + events.resolution / 2
+        setup.given_events = np.vstack(
+            [self.given_events, np.c_[times, marks_of(events, False)[is_given]]]
+        )
         setup.ages = np.append(self.ages, self.start - times)
         setup.codes = np.append(self.codes, codes_under(self.labels, events, False)[is_given])
         setup.amplitudes = np.append(

@@ -17,10 +17,12 @@ def forecast_figure(
     counts: Array,
     unit: str,
     title: str,
+    later: tuple[Array, Array] | None = None,
 ) -> Figure:
     """`recent` are times before 0, with `sizes` events each.
 
-    `fan` has the 5, 25, 50, 75 and 95% points of the count.
+    `fan` has the 5, 25, 50, 75 and 95% points of the count. `later` are the lags and the sizes of
+    what then happened.
     """
     figure, (left, right) = panels(1, 2, title)
     shown = thinned(recent.size)
@@ -30,7 +32,12 @@ def forecast_figure(
     )
     left.step(times, heights, where="post", color=DATA, label="observed")
     lags = np.linspace(0, horizon, fan.shape[1])
-    top = 1.1 * max(fan[np.isfinite(fan)].max(), 1)
+    total = None if later is None else float(later[1].sum())
+    top = 1.1 * max(fan[np.isfinite(fan)].max(), total or 1)
+    if later is not None and np.isfinite(later[0]).all():
+        shown = thinned(later[0].size)
+        heights = np.r_[0, later[1].cumsum()[shown], total]
+        left.step([0, *later[0][shown], horizon], heights, where="post", color=DATA, zorder=3)
     fan = np.minimum(fan, 2 * top)  # an infinite quantile runs off the top
     left.fill_between(lags, fan[0], fan[4], color=MODEL, alpha=0.2, linewidth=0, label="90%")
     left.fill_between(lags, fan[1], fan[3], color=MODEL, alpha=0.35, linewidth=0, label="50%")
@@ -39,7 +46,7 @@ def forecast_figure(
         xlabel=f"{unit} from the end of the data", ylabel="events since then", ylim=(None, top)
     )
     left.legend(frameon=False, loc="upper left")
-    count_histogram(right, counts)
+    count_histogram(right, counts, total)
     right.set(xlabel="events within the horizon")
     return figure
 

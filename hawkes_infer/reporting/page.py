@@ -69,6 +69,8 @@ def table(frame: pd.DataFrame, headings: Mapping[str, str]) -> str:
 
 
 def _cell(column: str, value: Any) -> str:
+    if isinstance(value, str):
+        return value
     if isinstance(value, bool):
         return "yes" if value else "no"
     if math.isnan(value) or math.isinf(value):

@@ -26,7 +26,8 @@ class SimulatedEvents(Events):
         The method used; never "auto".
     parents
         From "cluster" and "perfect": each event's parent as a position in `times`; −1 for a
-        background event, and −2 for a descendant of an event before the window. Otherwise None.
+        background event, and −2 for a descendant of an event before the window. Otherwise, and
+        with a blind time, None.
     discretisation
         From a scheme on a grid: its `steps`, and the relative `mean_error` and `variance_error`
         of its total count. Otherwise None.
@@ -52,6 +53,7 @@ def simulate(
     """Draw events from 0, or from the end of `history`, up to the time `end`.
 
     It takes a model, or a fit for its estimates. With a dated fit or history, `end` may be a date.
+    With a blind time, it gives the events that are recorded.
 
     Parameters
     ----------
@@ -124,6 +126,7 @@ def as_events(setup: Setup, path: Paths, method: str, report: Any = None) -> Sim
         None if setup.labels is None else after_history(codes_under(setup.labels, past), path.codes)
     )
     plain = derived(past, after_history(times, path.times), marks, codes, labels=setup.labels)
-    parents = path.parents.copy() if method in ("cluster", "perfect") else None
+    has_parents = method in ("cluster", "perfect") and setup.model.detection is None
+    parents = path.parents.copy() if has_parents else None
     extra = {"method": method, "parents": parents, "discretisation": report}
     return replaced(object.__new__(SimulatedEvents), **vars(plain), **extra)

@@ -14,6 +14,7 @@ from hawkes_infer.simulation.immigrants import Immigrants
 from hawkes_infer.simulation.ogata import Ogata
 from hawkes_infer.simulation.paths import Cap, Paths, explosion
 from hawkes_infer.simulation.perfect import Perfect
+from hawkes_infer.simulation.recording import recorded
 from hawkes_infer.support.memory import require_memory
 
 EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
@@ -43,6 +44,9 @@ class Sampler:
 
     def paths(self, rng: np.random.Generator, count: int, keeps: bool = False) -> Paths:
         """Paths of which some may have exploded; if `keeps`, with the events that came first."""
+        return recorded(self._all_events(rng, count, keeps), self.setup)
+
+    def _all_events(self, rng: np.random.Generator, count: int, keeps: bool = False) -> Paths:
         if self.hopeless:
             nothing = np.empty(0), np.empty(0, np.int32), np.empty(0), np.empty(0, np.int64)
             until = np.full(count * keeps, self.setup.start)
@@ -51,7 +55,7 @@ class Sampler:
 
     def batch_size(self, steps: int) -> int:
         """How many paths fit in memory with ease, judged by one drawn on a stream of its own."""
-        trial = self.paths(np.random.default_rng(0), 1)
+        trial = self._all_events(np.random.default_rng(0), 1)
         length = self.cap if trial.exploded[0] else trial.times.size + 2 * self.first_generation
         return max(1, int(_POINTS_IN_A_BATCH / (length + steps + 1)))
 

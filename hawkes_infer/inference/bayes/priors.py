@@ -22,6 +22,8 @@ def users_prior(name: str, given: Any, chosen: Array) -> Prior:
                 f"the prior for {name} has shape {np.shape(values)}, but {name} has {chosen.shape}"
             ) from None
 
+    if isinstance(given, Prior):
+        return given
     if is_symbolic(given):
         words, low, high, whole = _from_pymc(name, given, chosen)
     elif hasattr(given, "logpdf") and hasattr(given, "dist"):

@@ -1,7 +1,7 @@
 """Minus the log posterior, on unconstrained coordinates."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,13 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 
 
+class JointPrior(NamedTuple):
+    """A prior that depends on other parameters: `own` times a factor, whose logarithm takes θ."""
+
+    own: Prior
+    log_factor: Callable[[Array], tuple[float, Array]]
+
+
 class PosteriorProblem(Problem):
     """A parameter with a prior under its own name is sampled as it is; others may be replaced.
 
@@ -27,7 +34,8 @@ class PosteriorProblem(Problem):
     def __init__(self, likelihood: Likelihood, given: Mapping[str, Any]) -> None:
         self.likelihood, index, scales = likelihood, likelihood.index, likelihood.intensity.scales
         own, kept = index.kernel.family, np.zeros(index.size, dtype=bool)
-        given = dict(given)
+        self._joint = {n: law.log_factor for n, law in given.items() if isinstance(law, JointPrior)}
+        given = {n: law.own if n in self._joint else law for n, law in given.items()}
         for name, (part, attribute, positions) in index.entries.items():
             if index.free[positions].any() and attribute in (hooked := part.hooks.priors(scales)):
                 given.setdefault(name, hooked[attribute])
@@ -97,10 +105,16 @@ class PosteriorProblem(Problem):
     def log_priors(self, x: Array) -> Array:
         """Each prior's log density, up to a constant."""
         working = self.working(x)[0][self.free]
-        return np.array([prior.density(working[places])[0] for places, prior in self._terms])
+        logs = np.array([prior.density(working[places])[0] for places, prior in self._terms])
+        for name, log_factor in self._joint.items():
+            logs[list(self.priors).index(name)] += log_factor(self.natural(x)[0])[0]
+        return logs
 
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)
+        for log_factor in self._joint.values():
+            term, slopes = log_factor(theta)
+            value, gradient = value + term, gradient + slopes
         unordered = self._unordered(x)
         working, slopes = self.links.values(unordered)
         by_prior = np.empty(x.size)

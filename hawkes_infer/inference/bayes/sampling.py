@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.sequences import Data, Record, like, sequences_of
+from hawkes_infer.inference.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.inference.bayes.blocks import equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
@@ -49,7 +50,7 @@ def sample(
     model: Hawkes | Kernel,
     events: Data,
     *,
-    priors: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | str | tuple[str, Mapping[str, Any]] | None = None,
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
@@ -69,7 +70,9 @@ def sample(
     priors
         Replacements, by name, for the default priors that `Posterior.summary` lists, or priors for
         the model's own parameters. Each is a PyMC `.dist()` or a frozen SciPy distribution. A PyMC
-        distribution given as a parameter of the model does the same.
+        distribution given as a parameter of the model does the same. For ETAS, "aftershocks" is a
+        set for the first days of a sequence, and `("aftershocks", {name: prior})` replaces some of
+        it.
     draws, tune, chains, target_accept
         As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
         the first run, smaller steps, and twice the draws, of which every second is kept.
@@ -105,7 +108,8 @@ def sample(
     model = as_model(model, sequences := sequences_of(events))
     sequences = with_roots(model, sequences)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
-    model, priors = _priors_taken_out(model, sequences, priors or {})
+    named_set, priors = _set_and_replacements(priors)
+    model, priors = _priors_taken_out(model, sequences, priors)
     likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
     index = likelihood.index
     if not 0 < index.free.sum() <= _MOST_PARAMETERS:
@@ -117,6 +121,8 @@ def sample(
     require_memory(size, f"{chains:,} chains of {draws:,} draws", "lower draws (--draws)")
     law, law_name = estimated_law(model, sequences), "mark_b" if "b" in index.entries else "b"
     law = law if law and law.parameter else None
+    if named_set:
+        priors = aftershock_priors(index, sequences, priors, has_b=law is not None)
     law_prior = priors.pop(law_name, None) if law else None
     problem = PosteriorProblem(likelihood, priors)
     modes = posterior_modes(problem)
@@ -198,6 +204,18 @@ def _ratios(index: ParameterIndex, thetas: Array, law: LawDraws | None) -> Array
             index.offspring(thetas[draw], own.mean_productivity if own else None)
         )
     return ratios
+
+
+def _set_and_replacements(priors: Any) -> tuple[str | None, Mapping[str, Any]]:
+    if priors is None or isinstance(priors, Mapping):
+        return None, priors or {}
+    name, replacements = priors if isinstance(priors, tuple) and len(priors) == 2 else (priors, {})
+    if not isinstance(name, str) or name != "aftershocks" or not isinstance(replacements, Mapping):
+        raise ValueError(
+            "priors must be a dictionary by name, 'aftershocks', or the pair ('aftershocks', "
+            f"dictionary); got {priors!r}"
+        )
+    return name, replacements
 
 
 def _priors_taken_out(

@@ -170,10 +170,15 @@ class MaximumLikelihood:
             null += self.likelihood.constant
         else:
             silent = Exponential(np.zeros(weights.shape[1:]) if index.labels else 0.0, 1.0)
-            poisson = replaced(index.model, kernel=silent, marks=None, per_pair=False)
+            poisson = replaced(
+                index.model, kernel=silent, marks=None, per_pair=False, detection=None
+            )
             optima = self._free_search.optima(poisson)
             null = max((own.height for own in optima), default=-np.inf)
-        extra = index.free.sum() - index.free[np.append(levels, shapes)].sum()
+        null += self.likelihood.mark_scores
+        extra = (
+            index.free.sum() - index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum()
+        )
         return bool(2 * (optimum.height - null) > special.chdtri(extra, 0.01))
 
 

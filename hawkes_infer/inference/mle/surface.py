@@ -129,7 +129,7 @@ class Surface:
     def ratio_is_known(self) -> bool:
         """Whether no free parameter can move it."""
         own = (self.index.kernel.weights, self.index.kernel.shapes, self.index.marks.shapes)
-        if self.law or self.index.free[own[0]].any():
+        if self.law or self.index.free[np.append(own[0], self.index.law.shapes)].any():
             return False
         is_mass_fixed = self.index.kernel.family.kinds[self.index.kernel.family.weight] is WEIGHT
         return not any(self.index.free[positions].any() for positions in own[1 + is_mass_fixed :])

@@ -97,7 +97,13 @@ class ProductFamily(BaselineFamily):
 
     @property
     def title(self) -> str:
-        return " × ".join(own.title.removesuffix(" baseline") for own in self.members) + " baseline"
+        return (
+            " × ".join(
+                own.title.removesuffix(" baseline").removeprefix("baseline with ")
+                for own in self.members
+            )
+            + " baseline"
+        )
 
     def axes(self, name: str) -> tuple[int, ...]:
         return self.owners[name][0].axes(self.owners[name][1])

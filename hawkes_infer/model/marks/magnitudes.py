@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks, MarksFamily
-from hawkes_infer.model.parameters import Parameter
+from hawkes_infer.model.parameters import Parameter, is_symbolic
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import (
     Array,
@@ -74,8 +74,39 @@ class MagnitudesFamily(MarksFamily):
             raise ValueError(
                 "the magnitudes have no law yet: give Magnitudes a b-value, or use a fit's model"
             )
+        return own.b * math.log(10), *self.support
+
+    @property
+    def support(self) -> tuple[float, float, float]:
+        """(lowest, width, step)."""
+        own = self.part
         lowest, step = own.reference if own.minimum is None else own.minimum, own.step or 0.0
-        return own.b * math.log(10), lowest, _width(lowest, own.maximum, step), step
+        return lowest, _width(lowest, own.maximum, step), step
+
+    def scored(self, b: float, marks: Array) -> tuple[Array, Array, Array, Array]:
+        """Each mark's log density and the chance of a larger one; then their derivatives in b.
+
+        A rounded mark stands at the centre of its step.
+        """
+        (lowest, width, step), beta = self.support, b * math.log(10)
+        excess, cut = marks - lowest + step / 2, math.exp(-beta * width)
+        tails, pull = np.exp(-beta * excess), width * cut if cut else 0.0
+        larger = (tails - cut) / (1 - cut)
+        return (
+            math.log(beta / (1 - cut)) - beta * excess,
+            larger,
+            math.log(10) * (1 / beta - pull / (1 - cut) - excess),
+            math.log(10) * (pull * (1 - larger) - excess * tails) / (1 - cut),
+        )
+
+    def best_scores(self, marks: Array) -> Array:
+        """The log densities under the b that suits these marks best, if none was missed."""
+        lowest, width, step = self.support
+        excess = float(marks.mean()) - lowest + step / 2
+        beta = (
+            _fitted_beta(excess, width, 0.0) if 1e-9 < excess < width / 2 else 1 / (excess + 1e-9)
+        )
+        return self.scored(beta / math.log(10), marks)[0]
 
     def mean_productivity(self, shape: Array) -> float:
         """Infinite if α ≥ b ln 10 and there is no maximum."""
@@ -91,7 +122,7 @@ class MagnitudesFamily(MarksFamily):
         if own.law == "observed":
             return super().with_law_of(marks)
         lowest = float(marks.min()) if own.minimum is None else own.minimum
-        step = _rounding_step(marks - lowest) if own.step is None else own.step
+        step = rounding_step(marks - lowest) if own.step is None else own.step
         highest = np.inf if own.maximum is None else own.maximum
         if marks.min() < lowest - 1e-6 or marks.max() > highest + 1e-6:
             raise ValueError(
@@ -158,7 +189,8 @@ class Magnitudes(Marks):
         "gutenberg-richter": P(m) ∝ 10^(−b m) from `minimum` to `maximum`, in multiples of `step`
         above the minimum. "observed": resample `values`.
     b, minimum, maximum, step
-        Without a fit, the minimum is the reference and magnitudes are not rounded.
+        Without a fit, the minimum is the reference and magnitudes are not rounded. With a
+        blind time b is a parameter, and the likelihood takes the minimum and step from the events.
     values
         The magnitudes to resample.
 
@@ -171,7 +203,7 @@ class Magnitudes(Marks):
     reference: float
     alpha: Parameter
     law: str
-    b: float | None
+    b: Any
     minimum: float | None
     maximum: float | None
     step: float | None
@@ -184,7 +216,7 @@ class Magnitudes(Marks):
         alpha: Parameter = None,
         *,
         law: str = "gutenberg-richter",
-        b: float | None = None,
+        b: Parameter = None,
         minimum: float | None = None,
         maximum: float | None = None,
         step: float | None = None,
@@ -198,7 +230,7 @@ class Magnitudes(Marks):
             raise ValueError("values needs law='observed'")
         self._set(**{n: None if v is None else finite_number(v, n) for n, v in given.items()})
         self.reference, self.law = finite_number(reference, "reference"), law
-        self.b = None if b is None else positive_number(b, "b")
+        self.b = b if b is None or is_symbolic(b) else positive_number(b, "b")
         if step is not None and step < 0:
             raise ValueError(f"step must not be negative, got {step}")
         if maximum is not None and minimum is not None and maximum <= minimum:
@@ -226,7 +258,7 @@ def _partition(rate: float, width: float, step: float) -> float:
     return float(whole / special.exprel(-rate * step))
 
 
-def _rounding_step(excess: Array) -> float:
+def rounding_step(excess: Array) -> float:
     for step in _USUAL_STEPS:
         if np.abs(excess - step * np.round(excess / step)).max() < 1e-6:
             return step

@@ -1,0 +1,145 @@
+"""The magnitude above which a catalogue is complete, and its b-value."""
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.events import Events, marks_of
+from hawkes_infer.model.marks.magnitudes import rounding_step
+from hawkes_infer.support.arrays import Array, finite_number, finite_vector, one_of
+
+_CORRECTION = 0.2  # of the histogram's peak, by Woessner and Wiemer (2005)
+_FEWEST, _NEIGHBOURS, _Z = 30, 5, 3.0
+
+
+class BValue(NamedTuple):
+    """What `b_value` returns: b, its standard error, and the `size` of the sample behind it."""
+
+    b: float
+    stderr: float
+    size: int
+
+
+def completeness(events: Any) -> float:
+    """The magnitude from which a catalogue is taken as complete, by maximum curvature.
+
+    That is the commonest magnitude, in steps of 0.1, plus 0.2. It takes `Events` or magnitudes. A
+    catalogue that was already cut above its completeness gives its lowest magnitude plus 0.2.
+
+    Examples
+    --------
+    >>> completeness([1.0, 1.1, 1.2, 1.2, 1.2, 1.3, 1.3, 1.5])
+    1.4
+    """
+    tenths, counts = np.unique(np.floor(10 * _magnitudes(events) + 0.5 + 1e-6), return_counts=True)
+    return round(float(tenths[counts.argmax()]) / 10 + _CORRECTION, 6)
+
+
+def b_value(
+    events: Any,
+    minimum: float | None = None,
+    *,
+    method: str = "classic",
+    difference: float | None = None,
+) -> BValue:
+    """Gutenberg and Richter's b by maximum likelihood, for magnitudes that may be rounded.
+
+    Parameters
+    ----------
+    events
+        `Events`, or magnitudes in the order of their times.
+    minimum
+        Smaller magnitudes are left out. By default it is the lowest.
+    method
+        "classic" needs a catalogue that is complete from the minimum. "positive" is van der Elst's
+        b-positive. It uses only the rises from one magnitude to the next, so it withstands the
+        events that are missed after larger ones.
+    difference
+        For "positive": the smallest rise that is used. By default it is 0.2, as in his paper.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> round(hi.b_value(hi.datasets.central_italy(), 3.0).b, 2)
+    1.12
+    """
+    one_of(method, "method", ("classic", "positive"))
+    marks = _magnitudes(events)
+    step = rounding_step(marks - marks.min())
+    lowest = marks.min() if minimum is None else finite_number(minimum, "minimum")
+    if step:  # the first value on the magnitudes' own grid
+        lowest = marks.min() + step * math.ceil((lowest - marks.min()) / step - 1e-6)
+    excess = marks[marks > lowest - 1e-6] - lowest
+    if method == "positive":
+        least = 0.2 if difference is None else finite_number(difference, "difference")
+        least = step * max(math.ceil(least / step - 1e-6), 1) if step else max(least, 0.0)
+        rises = np.diff(excess)
+        excess = rises[rises > least - 1e-6] - least
+    elif difference is not None:
+        raise ValueError("difference belongs to method='positive'")
+    if excess.size < 2 or not excess.mean() > 1e-6:
+        raise ValueError("there are too few different magnitudes for a b-value; lower the minimum")
+    return _estimated(excess, step)
+
+
+def _estimated(excess: Array, step: float) -> BValue:
+    """Tinti and Mulargia's estimate, with Shi and Bolt's error."""
+    mean = float(excess.mean())
+    b = (math.log1p(step / mean) / step if step else 1 / mean) / math.log(10)
+    return BValue(
+        b, math.log(10) * b**2 * float(excess.std()) / math.sqrt(excess.size - 1), excess.size
+    )
+
+
+def _magnitudes(events: Any) -> Array:
+    marks = (
+        marks_of(events, history=False)
+        if isinstance(events, Events)
+        else finite_vector(events, "magnitudes")
+    )
+    if not marks.size:
+        raise ValueError("there are no magnitudes; widen the window, or lower min_mark")
+    return marks
+
+
+def calm(sequences: Sequence[Events]) -> tuple[Array, Array]:
+    """The magnitudes from the sixth on, each with the time since the fifth event before it."""
+    marks = [marks_of(own, history=False)[_NEIGHBOURS:] for own in sequences]
+    # The wait for the event itself counts too: a magnitude is independent of all that came before.
+    spans = [own.times[_NEIGHBOURS:] - own.times[:-_NEIGHBOURS] for own in sequences]
+    return np.concatenate(marks), np.concatenate(spans)
+
+
+def incompleteness_notes(sequences: Sequence[Events], blind_time: float) -> list[str]:
+    """The `blind_time` is 0 for a model without one."""
+    from scipy import stats
+
+    marks, spans = calm(sequences)
+    if marks.size < _FEWEST or not np.ptp(marks) or not np.ptp(spans):
+        return []
+    if not blind_time and -stats.spearmanr(marks, spans).statistic * math.sqrt(marks.size - 1) > _Z:
+        return [
+            "Magnitudes are higher when events come fast, so the catalogue lacks small events just "
+            "after large ones. That biases b, c, alpha and any forecast; use etas(incomplete=True) "
+            "or detection=BlindTime() (--incomplete), or a higher min_mark."
+        ]
+    # In these stretches the network is blind for under a tenth of the time.
+    quiet = marks[spans >= max(np.median(spans), 10 * _NEIGHBOURS * blind_time)] - marks.min()
+    step = rounding_step(marks - marks.min())
+    rise = step * math.ceil(0.4 / step - 1e-6) if step else 0.4
+    upper = quiet[quiet > rise - 1e-6] - rise
+    if upper.size < _FEWEST / 2 or upper.mean() < 1e-6:
+        return []
+    whole, above = _estimated(quiet, step), _estimated(upper, step)
+    # The two estimates share the larger events, so their variances subtract.
+    error = above.b * math.sqrt(1 / above.size - 1 / whole.size)
+    if above.b - whole.b < max(_Z * error, 0.15 * whole.b):
+        return []
+    better = max(completeness(quiet + marks.min()), marks.min() + _CORRECTION)
+    return [
+        f"The catalogue lacks small events even in quiet times: b is {whole.b:.2f} from its lowest "
+        f"magnitude, and {above.b:.2f} from {marks.min() + rise:.3g}. That biases b and the "
+        f"branching ratio; try min_mark={better:.3g} (--min-mark)."
+    ]
