@@ -189,7 +189,7 @@ def test_a_complete_catalogue_needs_no_blind_time():
     [
         (lambda: hi.Hawkes(hi.PowerLaw(), detection=hi.BlindTime()), "needs marks=Magnitudes"),
         (lambda: hi.simulate(model_of(b=None), 1), "needs numbers for b"),
-        (lambda: hi.simulate_counts(model_of(), 1), "does not support a blind time"),
+        (lambda: hi.simulate_counts(model_of(), 1, paths=1), "does not support a blind time"),
         (
             lambda: hi.fit(
                 hi.etas(3, incomplete=True), hi.Events([1, 2], marks=[3, 4], end=3, resolution=1)

@@ -22,6 +22,7 @@ def test_the_default_set_is_ranked_and_judged(capsys):
 def test_json_and_plot(capsys, tmp_path):
     picture = tmp_path / "residuals.png"
     kernels = ["--kernel", "fractional", "--kernel", "CARMA(2, 1)", "--kernel", "sumexp:3"]
+    kernels += ["--baseline", "constant"]
     assert main(["fit", *QUAKES, *kernels, "--json", "--plot", str(picture)]) == 0
     document = json.loads(capsys.readouterr().out, parse_constant=pytest.fail)
     assert [row["model"] for row in document["ranking"]] == [

@@ -53,9 +53,10 @@ def test_few_private_members_are_used_from_outside():
         for node in ast.walk(ast.parse(path.read_text()))
         if isinstance(node, ast.Attribute)
         and re.match("_[a-z]", node.attr)
+        and node.attr not in ("_replace", "_asdict")  # which are public in a named tuple
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
-    assert len(uses) < 40, uses
+    assert len(uses) < 36, uses
 
 
 def test_the_api_reference_is_current():

@@ -134,7 +134,13 @@ def test_each_feature_is_recovered_from_several_sequences(feature):
     assert_recovered(truth, [events.between(1.0, events.end) for events in sequences])
 
 
-@EVERY_KERNEL
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        pytest.param(own, id=name, marks=[pytest.mark.slow] * (name in ("carma-triple", "carma-complex")))
+        for name, own in KERNELS.items()
+    ],
+)
 def test_every_kernel_fits_with_types_marks_and_a_cycle(kernel):
     truth = hi.Hawkes(typed(kernel, MATRIX[:2, :2]), hi.Periodic(**CYCLE, level=LEVELS[:2]), MARKS)
     events = hi.simulate(truth, 600, seed=3)

@@ -219,7 +219,7 @@ def test_hopeless_fits_are_refused(events):
         hi.fit(hi.PowerLaw(), events)
     with pytest.raises(ValueError, match="0 events cannot"):
         hi.fit(hi.Exponential(), hi.Events([], end=1))
-    with pytest.raises(ValueError, match="baseline of 0 needs history"):
+    with pytest.raises(ValueError, match="2 events cannot"):  # as the first is a cascade's root
         hi.fit(hi.Hawkes(hi.Exponential(), 0), events)
 
 

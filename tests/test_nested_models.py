@@ -64,6 +64,7 @@ def test_with_one_decay_fixed(terms, start, power):
     assert_no_lower(hi.SumExponential(terms), fixed, orders(start))
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(STARTS, st.integers(0, 3), st.integers(-3, 3))
 def test_with_a_shared_shape_or_one_pairs_decay_fixed(start, pair, power):

@@ -40,7 +40,7 @@ def test_the_page_holds_the_best_fit_and_needs_no_other_file(simulated, tmp_path
     assert f"{fits[1].conf_int().loc['decay', 'upper']:.4g}" in page.text
     assert hi.residuals(fits[1]).verdict in page.text
     assert hi.predictive_check(fits[1], seed=0).verdict in page.text
-    assert [source[:14] for source in page.sources] == ["data:image/png"] * 4
+    assert [source[:14] for source in page.sources] == ["data:image/png"] * 5
 
 
 def test_the_users_text_stays_text(simulated, tmp_path, capsys):

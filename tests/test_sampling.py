@@ -61,6 +61,7 @@ def test_the_density_has_an_exact_gradient_and_an_inverse(kernel, feature):
     np.testing.assert_allclose(density(y)[1] * y, expected, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.slow
 def test_with_a_flat_likelihood_ordered_decays_follow_their_prior():
     posterior = hi.sample(
         hi.Hawkes(hi.SumExponential(2), 1.0),

@@ -89,7 +89,8 @@ class Replay(NamedTuple):
         marks = self.parts[0].model.marks
         if not isinstance(marks, Magnitudes):
             return -np.inf
-        return float(marks.values.min() if marks.values is not None else family(marks).support[0])
+        own: Any = family(marks)
+        return float(own.support[0] if marks.values is None else marks.values.min())
 
     def __call__(self) -> Iterator[Paths]:
         if not isinstance(self.futures, EventFutures):

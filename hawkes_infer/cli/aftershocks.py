@@ -164,12 +164,12 @@ def _complete_part(catalogue: Any, threshold: float | None) -> Any:
     from hawkes_infer.data.events import columns, derived
     from hawkes_infer.inference.magnitude_law import calm
 
-    notes, (marks, spans) = catalogue.notes, calm([catalogue])
+    notes, (later, spans) = catalogue.notes, calm([catalogue])
     if threshold is None:
         threshold = float(catalogue.marks.min())
         how = "which is the lowest, as there are too few events to estimate the completeness"
-        if marks.size >= 50:
-            threshold = hi.completeness(marks[spans >= np.median(spans)])
+        if later.size >= 50:
+            threshold = hi.completeness(later[spans >= np.median(spans)])
             how = "which is the estimated completeness"
         notes = (
             *notes,

@@ -216,8 +216,7 @@ def fit(
         events = hi.read_counts(files, count=count, width=width, absent=absent, **reading)
         events = fit_counts.on_window(events, start, end)
     else:
-        is_stated = getattr(context.get_parameter_source("ties"), "name", "") != "DEFAULT"
-        reading |= {"ties": ties} if is_stated else {}
+        reading |= {"ties": ties} if _is_stated(context, "ties") else {}
         events = hi.read_events(
             files,
             merge_case=merge_case,
@@ -257,7 +256,7 @@ def fit(
             save_report(fits, None, report, seed)
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
-    if not isinstance(background, float):
+    if not _is_stated(context, "baseline"):
         added, left_out = with_other_baselines(fits, searching)
         fits, skipped = fits + added, skipped | left_out
     ranking = hi.compare(fits)
@@ -283,6 +282,10 @@ def fit(
         _show(ranking, best, checks, skipped)
         if corrected:
             say(f"\n{corrected!r}")
+
+
+def _is_stated(context: typer.Context, name: str) -> bool:
+    return getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
 
 
 def _untied(events: Any, merge: bool, jitter: bool, width: str | None, seed: int | None) -> Any:

@@ -14,20 +14,19 @@ from scipy import special
 from hawkes_infer.data.units import UNITS, tick_in_words
 from hawkes_infer.inference.causes import Causes, best_weights
 from hawkes_infer.inference.empty_stretches import empty_stretches
-from hawkes_infer.model.baselines.base import Baseline
+from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.baselines.families import Periodic, Piecewise
 from hawkes_infer.model.baselines.trend import Trend
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.parameters import numeric
-from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
 
 _FEWEST_EVENTS = 30
 _AS_WELL = 3.0  # of log-likelihood; also the price of each further piece
 _LEFT = 0.5  # of log-likelihood that excitation may still add to a drift
-_CYCLE_LEVEL, _FEWEST_TURNS, _PADDING = 0.02, 2.5, 4
-_DRIFT_LEVEL = 0.004  # for each of five baselines
+_CYCLE_LEVEL, _FEWEST_TURNS, _PADDING = 0.015, 2.5, 4
+_DRIFT_LEVEL = 0.003  # for each of five baselines
 _DRIFT_CELLS, _STEP_PRICE = 256, 3.0  # a step's place is searched for, which costs about that much
 _EFFECT = (
     "which a constant baseline mistakes for excitation, so the branching ratio may be too high"
@@ -39,6 +38,7 @@ class Doubt(NamedTuple):
 
     words: str
     baselines: tuple[Baseline, ...] = ()
+    period: float = 0.0
 
 
 def baseline_doubts(model: Hawkes, template: Hawkes, sequences: Sequence[Any]) -> list[Doubt]:
@@ -51,18 +51,16 @@ def baseline_doubts(model: Hawkes, template: Hawkes, sequences: Sequence[Any]) -
         return []
     if words := empty_stretches(model, sequences, causes):
         return [Doubt(words)]
-    cycle = _cycle(causes, sequences[0].unit, own.is_constant)
+    cycle = _cycle(causes, sequences[0].unit, own)
     # A drift with many pieces would only follow a cycle with few turns.
-    turns = (
-        (causes.last - causes.first) / family(cycle.baselines[0]).part.period if cycle else np.inf
-    )
+    turns = (causes.last - causes.first) / cycle.period if cycle else np.inf
     return [doubt for doubt in (cycle, _drift(causes, model.kernel, turns / 2)) if doubt]
 
 
-def _cycle(causes: Causes, unit: str | None, is_constant: bool) -> Doubt | None:
+def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | None:
     """The score test at every frequency, whose statistic is exponential with a mean of 1."""
     cells = min(
-        2 ** math.ceil(math.log2(8 * causes.counts.sum())), 2 ** (18 if is_constant else 15)
+        2 ** math.ceil(math.log2(8 * causes.counts.sum())), 2 ** (18 if given.is_constant else 15)
     )
     excess = causes.excess(edges := causes.edges(cells))
     size = _PADDING * 2 ** math.ceil(math.log2(excess.size))
@@ -109,6 +107,14 @@ def _cycle(causes: Causes, unit: str | None, is_constant: bool) -> Doubt | None:
             period, harmonics = whole, harmonics * multiple
             break
     period = period or float(f"{found:.{2 + len(str(int(turns[best])))}g}")
+    for known in (part.period for part in given.parts if isinstance(part, Periodic)):
+        if abs(period / known - 1) < 0.01:
+            words = (
+                f"A cycle with a period of about {_in_words(known, unit)} remains beside the "
+                "baseline's own, and may raise the branching ratio. It may need more harmonics, "
+                "change in strength, or act on the triggered events too."
+            )
+            return Doubt(words, (), known)
     shown = [
         h
         for h in range(1, 9)
@@ -117,12 +123,17 @@ def _cycle(causes: Causes, unit: str | None, is_constant: bool) -> Doubt | None:
     harmonics = max(harmonics, *shown, 2)
     if causes.width:
         harmonics = max(min(harmonics, int((period / causes.width - 1) / 2 + 1e-6)), 1)
-    words = tick_in_words(period, unit).replace("1 week", "7 days")
+    words = _in_words(period, unit)
     return Doubt(
         f"The rate has a cycle with a period of about {words}, {_EFFECT}. Multiply the baseline "
         f"by Periodic({period:.10g}, {harmonics}) (--baseline periodic:{period:.10g}:{harmonics}).",
         (Periodic(period, harmonics),),
+        period,
     )
+
+
+def _in_words(period: float, unit: str | None) -> str:
+    return tick_in_words(period, unit).replace("1 week", "7 days")
 
 
 def _usual_period(period: float, span: float, unit: str | None, width: float) -> float:

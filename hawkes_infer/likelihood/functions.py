@@ -62,7 +62,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     """
     sequences = sequences_of(events)
     model = known_model(model, sequences)
-    sequences = with_roots(model, sequences)
+    sequences = with_roots(model, sequences, anywhere=False)
     for own in sequences:
         _check_engine(engine, own)
     bound = likelihood_of(model, sequences)

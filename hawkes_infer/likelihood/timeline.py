@@ -194,9 +194,18 @@ class Timeline:
             marks = np.concatenate([marks_of(events) for events in sequences])
         times = Ragged.of([columns(events).times for events in sequences])
         ordered = np.array([events.ties == "ordered" for events in sequences])
+        # A simulated window opens one rounding step after its past, and that step is no lag.
+        queries = [
+            np.append(past[-1], own[1:])
+            if (past := events.history).size and own[0] == np.nextafter(past[-1], np.inf)
+            else own
+            for own, events in zip(queries, sequences, strict=True)
+        ]
         asked, blocks = around_gaps(queries, [events.gaps for events in sequences])
         is_late = np.zeros(asked.values.size, dtype=bool) if blocks is None else blocks.roles == 1
-        is_late[asked.offsets[:-1]] = [events.start in events.history[-1:] for events in sequences]
+        is_late[asked.offsets[:-1]] = [
+            own[0] in events.history[-1:] for own, events in zip(queries, sequences, strict=True)
+        ]
         sizes = None
         if nodes is not None:
             times, sources, sizes = times.joined(nodes)

@@ -44,12 +44,23 @@ def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Rec
             )
 
 
-def with_roots(model: Hawkes, sequences: Sequence[Any]) -> tuple[Any, ...]:
-    """With a baseline of 0 nothing causes a first event, so one with no past is taken as given."""
+def with_roots(model: Hawkes, sequences: Sequence[Any], anywhere: bool = True) -> tuple[Any, ...]:
+    """With a baseline of 0 nothing causes a first event, so one with no past is taken as given.
+
+    Unless `anywhere`, it must also open its window.
+    """
     own = baseline_of(model)
     if not np.all(numeric(getattr(own.part, own.weight)) == 0):
         return tuple(sequences)
-    return tuple(map(_with_root, sequences))
+    return tuple(
+        _with_root(own) if anywhere or _opens_at_an_event(own) else own for own in sequences
+    )
+
+
+def _opens_at_an_event(record: Any) -> bool:
+    if isinstance(record, Counts):
+        return bool(np.nansum(record.values[0]))
+    return record.start in record.times[:1]
 
 
 def _with_root(record: Any) -> Any:
