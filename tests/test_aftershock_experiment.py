@@ -39,7 +39,13 @@ def experiment(found, lowest, maximum):
     for seed, events in enumerate(found):
         began, model = time.process_time(), hi.etas(lowest, maximum=maximum, incomplete=True)
         posterior = hi.sample(
-            model, events.between(0, 1), priors="aftershocks", seed=seed, progress=False
+            model,
+            events.between(0, 1),
+            priors="aftershocks",
+            draws=500,
+            tune=200,
+            seed=seed,
+            progress=False,
         )
         ahead = hi.forecast(posterior, horizon=7, recorded=True, seed=seed)
         seconds = round(time.process_time() - began, 1)

@@ -139,7 +139,9 @@ def days():
     return frame, hi.Events(times, end=730, origin="2020-01-01", unit="day")
 
 
-@pytest.mark.parametrize("how", ["events", "counts", pytest.param("sample", marks=pytest.mark.slow)])
+@pytest.mark.parametrize(
+    "how", ["events", "counts", pytest.param("sample", marks=pytest.mark.slow)]
+)
 def test_all_are_recovered_with_errors_under_their_names(how, days, tmp_path):
     frame, events = days
     model = hi.Hawkes(

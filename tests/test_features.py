@@ -137,8 +137,10 @@ def test_each_feature_is_recovered_from_several_sequences(feature):
 @pytest.mark.parametrize(
     "kernel",
     [
-        pytest.param(own, id=name, marks=[pytest.mark.slow] * (name in ("carma-triple", "carma-complex")))
-        for name, own in KERNELS.items()
+        pytest.param(
+            own, id=name, marks=[pytest.mark.slow] * (name in ("carma-triple", "carma-complex"))
+        )
+        for name, own in WITH_CUSTOM.items()
     ],
 )
 def test_every_kernel_fits_with_types_marks_and_a_cycle(kernel):

@@ -89,7 +89,13 @@ def aftershocks(
     top = max(7.5, largest + 0.5) if max_mark is None else max_mark
     model = hi.etas(round(float(events.marks.min()), 6), maximum=top, incomplete=True)
     posterior = hi.sample(
-        model, events, priors="aftershocks", seed=seed, progress=sys.stderr.isatty()
+        model,
+        events,
+        priors="aftershocks",
+        draws=500,
+        tune=200,
+        seed=seed,
+        progress=sys.stderr.isatty(),
     )
     ahead = hi.forecast(posterior, horizon=length, paths=paths, seed=seed)
     table, start = ahead.table(), dated(events, events.end)
@@ -153,7 +159,15 @@ def _from_the_main_shock(events: Any, since: str | None) -> tuple[Any, float]:
         )
     start = float(events.times[main])
     is_kept = events.times >= start - _HISTORY
-    later = derived(events, events.times[is_kept], events.marks[is_kept], None, start=start)
+    # The window now starts at the main shock, whatever the reader took for its start.
+    notes = tuple(
+        note.replace("start and end", "--issued")
+        for note in events.notes
+        if "window starts" not in note
+    )
+    later = derived(
+        events, events.times[is_kept], events.marks[is_kept], None, start=start, notes=notes
+    )
     return later.given_first(), float(np.round(events.marks[main], 6))
 
 

@@ -123,6 +123,9 @@ class RecordedIntensity(Intensity):
         line = Timeline.of(sequences, None, True, queries)
         return cls(index, line, Quadrature.of(line, sequences, queries, fineness))
 
+    def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
+        return self._fine.window_mass(shape, pair)  # whose exponential terms the sweep then reuses
+
     def sweep(self, theta: Array, derivatives: bool) -> Sweep:
         self._fine.timeline.offsets = self.timeline.offsets
         features = self._fine.features(theta, derivatives)

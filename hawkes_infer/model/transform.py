@@ -146,7 +146,7 @@ class Transform:
 
     def _with_kernel(self, working: Array) -> tuple[Array, Pullback]:
         theta, own_pullback = self.own.natural(working)
-        if not (self.unit_offspring or self.marks.size):
+        if not (self.unit_offspring or self.marks.size) or not self.scaled.any():
             return theta, own_pullback
         theta, (_, weights, shapes) = theta.copy(), self.index.kernel
         divisor, by_shape, by_marks = self._divisor(theta)

@@ -33,6 +33,6 @@ def catalogue_figure(
         )
     right.semilogx(*half_seen, color=MODEL, linewidth=1, label="half of these are missed")
     right.set(xlabel="days since the main shock", ylabel="magnitude")
-    right.set_ylim(top=max(marks.max(), half_seen[1].max()) + 0.7)
+    right.set_ylim(top=np.nanmax(np.append(marks, half_seen[1])) + 0.7)
     right.legend(frameon=False, loc="upper right")
     return figure

@@ -45,7 +45,7 @@ def forecast_figure(
     left.set(
         xlabel=f"{unit} from the end of the data", ylabel="events since then", ylim=(None, top)
     )
-    left.legend(frameon=False, loc="upper left")
+    left.legend(frameon=False, loc="upper left" if -since > horizon / 2 else "best")
     count_histogram(right, counts, total)
     right.set(xlabel="events within the horizon")
     return figure

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.units import dates_after, tick_in_words
+from hawkes_infer.data.units import dates_after
 from hawkes_infer.likelihood.functions import intensity
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.reporting import page
@@ -37,7 +37,7 @@ def assumptions(events: Events, model: Any) -> list[str]:
 
 
 def readable(table: pd.DataFrame, events: Events, paths: int) -> pd.DataFrame:
-    """A forecast's table in words, with the date on which each horizon ends."""
+    """A forecast's table for days in words, with the date on which each horizon ends."""
 
     def chance(share: float) -> str:
         if min(share, 1 - share) < (least := max(10 / paths, 0.001)):
@@ -49,7 +49,7 @@ def readable(table: pd.DataFrame, events: Events, paths: int) -> pd.DataFrame:
 
     rows = [
         {
-            "within": tick_in_words(horizon, events.unit),
+            "within": f"{horizon:.3g} day{'s' * (horizon != 1)}",
             "until": dated(events, events.end + horizon)[:16],
             "magnitude": f"{magnitude:g} or more",
             "chance of any": chance(row["chance"]),
@@ -80,7 +80,7 @@ def aftershock_page(
         catalogue.marks,
         model.marks.minimum,
         model.marks.b,
-        (lags, model.marks.minimum + half),
+        (lags, np.where(half > 0, model.marks.minimum + half, np.nan)),
     )
     headings = {"median": "median", "lower": "2.5%", "upper": "97.5%"}
     pieces = [
