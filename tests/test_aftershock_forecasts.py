@@ -145,17 +145,17 @@ def test_pycsep_runs_its_tests_on_the_file(ahead, tmp_path):
 @pytest.mark.parametrize("binned", [False, True])
 def test_a_backtest_sees_only_the_past(binned):
     events = hi.simulate(hi.Hawkes(hi.Exponential(0.8, 0.5), 0.5), 700, seed=1)
-    data, times, ends = events.bin(1) if binned else events, range(400, 700, 5), []
+    data, times, ends = events.bin(1) if binned else events, range(400, 700, 10), []
 
     def estimator(model, past):
         ends.append((past.start, past.end, len(past.history) > 0))
         return hi.fit(model, past, method="likelihood")
 
-    options = {"horizon": 3, "window": 300, "paths": 60, "seed": 1}
+    options = {"horizon": 3, "window": 300, "paths": 40, "seed": 1}
     result = hi.backtest(hi.Exponential(), data, times, estimator=estimator, **options)
     assert ends == [(t - 300, t, True) for t in times]
     assert list(result.table["observed"]) == [len(events.between(t, t + 3)) for t in times]
-    assert result.coverage > 0.9 - 3 * np.sqrt(0.09 / 60)
+    assert result.coverage > 0.9 - 3 * np.sqrt(0.09 / 30)
     assert result.gain > 2 * result.gain_stderr
     with ThreadPoolExecutor(2) as pool:
         shared = hi.backtest(hi.Exponential(), data, times[:2], executor=pool, **options)

@@ -63,6 +63,12 @@ def test_the_intensity_and_the_residuals_are_the_recorded_ones():
     assert hi.decluster(model, EVENTS)["background"][0] == pytest.approx(0.4 / rate(0.2))
 
 
+def test_a_few_round_magnitudes_do_not_set_a_coarse_step():
+    few, marks = hi.Events([1, 2], marks=[3, 4], end=3), hi.Magnitudes(3, 1.7, b=1.1)
+    model = hi.Hawkes(hi.PowerLaw(0.05, 0.01, 1.2), 0.4, marks, detection=hi.BlindTime(0.03))
+    assert hi.log_likelihood(model, few) == hi.log_likelihood(model_of(), few)
+
+
 def test_every_derivative():
     cycle = hi.Periodic(2, level=0.4, cos=[0.3], sin=[0.1])
     own = likelihood_of(model_of(cycle, maximum=5.5), [EVENTS], [np.array([0, 1.01, 3, 5])])

@@ -159,12 +159,8 @@ def _from_the_main_shock(events: Any, since: str | None) -> tuple[Any, float]:
         )
     start = float(events.times[main])
     is_kept = events.times >= start - _HISTORY
-    # The window now starts at the main shock, whatever the reader took for its start.
-    notes = tuple(
-        note.replace("start and end", "--issued")
-        for note in events.notes
-        if "window starts" not in note
-    )
+    # The window now starts at the main shock, and the forecast has its own note on the end.
+    notes = tuple(note for note in events.notes if not note.startswith("The window "))
     later = derived(
         events, events.times[is_kept], events.marks[is_kept], None, start=start, notes=notes
     )

@@ -10,7 +10,7 @@ from hawkes_infer.data.events import Events, marks_of
 from hawkes_infer.model.marks.magnitudes import rounding_step
 from hawkes_infer.support.arrays import Array, finite_number, finite_vector, one_of
 
-_CORRECTION = 0.2  # of the histogram's peak, by Woessner and Wiemer (2005)
+_CORRECTION = 0.2  # the usual one, as the histogram's peak lies below the completeness
 _FEWEST, _NEIGHBOURS, _Z = 30, 5, 3.0
 
 
@@ -57,7 +57,7 @@ def b_value(
         b-positive. It uses only the rises from one magnitude to the next, so it withstands the
         events that are missed after larger ones.
     difference
-        For "positive": the smallest rise that is used. By default it is 0.2, as in his paper.
+        For "positive": the smallest rise that is used. By default it is 0.2.
 
     Examples
     --------

@@ -277,7 +277,10 @@ def with_mark_law(model: Hawkes, sequences: Sequence[Record]) -> Hawkes:
         return replaced(model, marks=family(model.marks).with_law_of(marks))
     # The recorded magnitudes alone would give too low a b, so it stays as the model has it.
     filled = family(replaced(model.marks, b=1.0)).with_law_of(marks)
-    return replaced(model, marks=replaced(filled, b=vars(model.marks)["b"]))
+    given = vars(model.marks)
+    if given["step"] is None and marks.size < 10:  # so few may lie on a coarse grid by chance
+        filled = replaced(filled, step=min(filled.step, 0.1))
+    return replaced(model, marks=replaced(filled, b=given["b"]))
 
 
 def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
