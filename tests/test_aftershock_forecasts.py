@@ -170,6 +170,7 @@ def test_the_command(tmp_path, capsys):
     files = ["--report", str(page), "--csep", str(tmp_path / "csep.csv")]
     assert main(["aftershocks", str(catalogue), *options, *files, "--json"]) == 0
     found = json.loads(capsys.readouterr().out)
+    assert list(found) == ["issued", "main_shock", "table", "estimates", "assumptions", "notes"]
     assert found["main_shock"]["date"].startswith("2016-08-24 01:36")
     week = next(row for row in found["table"] if row["horizon"] == 7)
     seen = hi.datasets.central_italy(min_mark=3.3).between("2016-08-24T03:00", "2016-08-31T03:00")

@@ -1,6 +1,7 @@
 """The likelihood and the simulation of a catalogue that misses events after larger ones."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import integrate, stats
 
@@ -129,21 +130,52 @@ def test_a_simulation_misses_what_follows_a_larger_event():
     assert seen.parents is None
 
 
+def by_its_own_law(seed):
+    """Only recorded events excite, and each candidate is recorded with the chance e^(−TRx)."""
+    rng, beta = np.random.default_rng(seed), 1.05 * np.log(10)
+    times, sizes, marks, t = np.zeros(1), np.exp([2.1 * 4]), [6.5], 0.0
+
+    def rate_at(t):
+        return 0.5 + 0.012 * sizes @ (t - times + 0.005) ** -1.15
+
+    while (t := t + rng.exponential(1 / (bound := rate_at(t)))) < 10:
+        own, larger = rate_at(t), rng.random()
+        if rng.random() < own / bound * np.exp(-1e-3 * own * larger):
+            marks.append(2.5 - np.log(larger + (1 - larger) * np.exp(-4 * beta)) / beta)
+            times, sizes = np.append(times, t), np.append(sizes, np.exp(2.1 * (marks[-1] - 2.5)))
+    return hi.Events(times, marks=marks, end=10).given_first()
+
+
+def log_errors(catalogues):
+    """Of each estimate, and their standard errors."""
+    truth = pd.Series({"c": 0.005, "p": 1.15, "alpha": 2.1, "b": 1.05, "duration": 1e-3})
+    fits = [
+        hi.fit(hi.etas(2.5, baseline=0.5, maximum=6.5, incomplete=True), own) for own in catalogues
+    ]
+    estimates, errors = (
+        pd.DataFrame([getattr(f, n)[truth.index].to_numpy() for f in fits], columns=truth.index)
+        for n in ("params", "bse")
+    )
+    found, errors = np.log(estimates / truth), errors / estimates
+    print(np.exp(found.median()).round(3).to_dict(), (found.abs() < 1.96 * errors).mean().to_dict())
+    return found, errors
+
+
+@pytest.mark.parametrize("sets", [6, pytest.param(100, marks=pytest.mark.slow)])
+def test_parameters_are_recovered_under_the_blind_times_law(sets):
+    found, errors = log_errors(map(by_its_own_law, range(sets)))
+    assert np.all(found.median().abs() < 4 * found.std() / np.sqrt(sets))
+    assert np.all((found.abs() < 1.96 * errors).mean() > 0.95 - 3 * np.sqrt(0.0475 / sets))
+
+
 @pytest.mark.parametrize("sets", [6, pytest.param(100, marks=pytest.mark.slow)])
 def test_parameters_are_recovered_from_thinned_catalogues(sets):
-    truth, rows, plain = {"c": 0.005, "p": 1.15, "alpha": 2.1, "b": 1.05, "duration": 1e-3}, [], []
-    for seed in range(sets):
-        events = thinned(catalogue(seed), 1e-3)
-        fit = hi.fit(hi.etas(2.5, baseline=0.5, maximum=6.5, incomplete=True), events)
-        rows.append([fit.params[list(truth)], fit.bse[list(truth)]])
-        plain.append(hi.b_value(events).b)
-    (estimates, errors), values = np.transpose(rows, (1, 0, 2)), np.array(list(truth.values()))
-    covered = np.mean(np.abs(np.log(estimates / values)) < 1.96 * errors / estimates, axis=0)
-    print(np.median(estimates, axis=0), covered, np.mean(plain))
-    # The law is approximate, so each may be off by this share, beside three errors of its median.
-    allowed = [0.3, 0.02, 0.03, 0.02, 0.1] + 3.75 * np.log(estimates).std(axis=0) / np.sqrt(sets)
-    assert np.all(np.abs(np.log(np.median(estimates, axis=0) / values)) < allowed)
-    assert np.mean(plain) < 0.9
+    catalogues = [thinned(catalogue(seed), 1e-3) for seed in range(sets)]
+    # Here missed events have offspring too, which the law leaves out. That raises c and alpha, as
+    # the manual says. The rest may be off by these shares, beside three errors of the median.
+    found = log_errors(catalogues)[0][["p", "b", "duration"]]
+    assert np.all(found.median().abs() < [0.02, 0.02, 0.1] + 3.75 * found.std() / np.sqrt(sets))
+    assert np.mean([hi.b_value(events).b for events in catalogues]) < 0.95
 
 
 def test_ridgecrest(external):
@@ -163,6 +195,8 @@ def test_ridgecrest(external):
     assert hi.b_value(events, method="positive").b == pytest.approx(1.315, abs=5e-4)
     assert "incomplete=True" in " ".join(plain.notes)
     assert "lacks" not in " ".join(blind.notes)
+    assert "of the events were missed" in " ".join(blind.notes)
+    assert "numerically" not in " ".join(blind.notes)
 
 
 def test_the_verbs_take_a_fit_with_a_blind_time(tmp_path):

@@ -12,6 +12,7 @@ from hawkes_infer.inference.clock_notes import clock_notes
 from hawkes_infer.inference.goodness import faults, time_changed
 from hawkes_infer.inference.magnitude_law import incompleteness_notes
 from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.marks import Magnitudes
@@ -70,19 +71,25 @@ def mark_notes(model: Hawkes, template: Hawkes, data: Any) -> list[str]:
     )
     if isinstance(model.marks, Magnitudes) and model.marks.law != "observed":
         notes += incompleteness_notes(as_sequences(data), getattr(model.detection, "duration", 0.0))
-    return notes + (_quadrature_notes(model, as_sequences(data)) if model.detection else [])
+    return notes + (_blind_time_notes(model, as_sequences(data)) if model.detection else [])
 
 
-def _quadrature_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
+def _blind_time_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
     own = intensity_of(model, sequences)
     finer = RecordedIntensity.of(own.index, sequences, None, fineness=3)
     finer.timeline.offsets, theta = own.timeline.offsets, own.index.values
-    error = abs(own.increments(theta).sum() - finer.increments(theta).sum())
-    words = (
-        f"The missed events are integrated numerically, and here that errs by {error:.2g} in the "
-        "log-likelihood. Do not rely on differences of that size."
-    )
-    return [words] if error > 0.1 else []
+    recorded, notes = own.increments(theta).sum(), []
+    if (share := 1 - recorded / Intensity.increments(own, theta).sum()) > 0.1:
+        notes.append(
+            f"About {share:.0%} of the events were missed. The model credits their offspring to "
+            "the recorded events, which raises c and alpha."
+        )
+    if (error := abs(recorded - finer.increments(theta).sum())) > 0.1:
+        notes.append(
+            f"The missed events are integrated numerically, and here that errs by {error:.2g} in "
+            "the log-likelihood. Do not rely on differences of that size."
+        )
+    return notes
 
 
 def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:
