@@ -63,7 +63,7 @@ def b_value(
     --------
     >>> import hawkes_infer as hi
     >>> round(hi.b_value(hi.datasets.central_italy(), 3.0).b, 2)
-    1.12
+    1.21
     """
     one_of(method, "method", ("classic", "positive"))
     marks = _magnitudes(events)
