@@ -153,7 +153,7 @@ def test_a_backtest_sees_only_the_past(binned):
 
     options = {"horizon": 3, "window": 300, "paths": 40, "seed": 1}
     result = hi.backtest(hi.Exponential(), data, times, estimator=estimator, **options)
-    assert ends == [(t - 300, t, True) for t in times]
+    assert sorted(ends) == [(t - 300, t, True) for t in times]
     assert list(result.table["observed"]) == [len(events.between(t, t + 3)) for t in times]
     assert result.coverage > 0.9 - 3 * np.sqrt(0.09 / 30)
     assert result.gain > 2 * result.gain_stderr

@@ -115,7 +115,9 @@ def test_the_command_ranks_the_baseline_that_it_doubts(name, tmp_path, capsys):
         )
         == 0
     )
-    best, *others = json.loads(capsys.readouterr().out)["ranking"]
+    found = json.loads(capsys.readouterr().out)
+    best, *others = found["ranking"]
+    assert not any(own.startswith("No excitation") for own in found["skipped"])
     assert best["model"].endswith("baseline")
     assert best["branching_ratio"] < 0.01
     assert max(row["branching_ratio"] for row in others) > 0.6

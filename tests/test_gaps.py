@@ -137,7 +137,7 @@ def test_forecasts_and_simulations_keep_the_hours(market, tmp_path):
         hi.simulate(fit, "2024-03-25", seed=1),
     ):
         dates = events.to_frame()["date"].dt
-        assert dates.weekday.max() == 4
+        assert dates.day_of_week.max() == 4
         assert (60 * dates.hour + dates.minute).between(570, 959).all()
     for method in ("exact", "ivi"):
         with pytest.raises(ValueError, match="does not support gaps"):

@@ -97,7 +97,7 @@ def backtest(
     estimator
         Makes a fit or a posterior from the model and the past, as
         `partial(sample, priors="aftershocks", seed=1)` does. By default it maximises the
-        likelihood.
+        likelihood. It may be called from several threads.
     level
         The probability of each forecast's range.
     executor

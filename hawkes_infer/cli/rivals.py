@@ -40,7 +40,7 @@ def with_other_baselines(
             own for rival in ranked[:_KERNELS] for own in fitted(rival._template, given + factors)
         ):
             if NO_EVIDENCE in fit._remarks:
-                skipped[title_of(fit.model)] = "beside that baseline it finds no excitation"
+                skipped[title_of(fit._template)] = "beside that baseline it finds no excitation"
             else:
                 added.append(fit)
     others = [[baseline] for own in choices for baseline in own[1:]]

@@ -97,7 +97,7 @@ class Hours(NamedTuple):
     def closed(self, data: Any, start: float, end: float, is_shut: Array | None = None) -> Array:
         """The gaps within [start, end]. `is_shut`, for the days of `by_day`, replaces weekdays."""
         days, sessions = self.by_day(data, start, end)
-        is_shut = np.isin(days.weekday, self.closed_weekdays) if is_shut is None else is_shut
+        is_shut = np.isin(days.day_of_week, self.closed_weekdays) if is_shut is None else is_shut
         edges = np.r_[-np.inf, merged(sessions[~is_shut].reshape(-1, 2)).ravel(), np.inf]
         return merged(np.clip(edges.reshape(-1, 2), start, end))
 

@@ -57,7 +57,7 @@ def read_gaps(
             f"Took {counted(shut, 'day')} without any event as closed; close_empty_days=False "
             "(--keep-empty-days) keeps such days open."
         )
-    weekdays = set(days.weekday[is_shut & is_within]) - set(days.weekday[counts > 0])
+    weekdays = set(days.day_of_week[is_shut & is_within]) - set(days.day_of_week[counts > 0])
     own = own._replace(closed_weekdays=tuple(sorted(map(int, weekdays))))
     closed = own.closed(window, start - margin, window.end + margin, is_shut)
     return merged(np.vstack([given, closed])), own
