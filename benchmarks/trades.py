@@ -23,7 +23,9 @@ def main() -> None:
         data = {tick: read(types=types, resolution=tick) for tick in (0, "1ms")}
         for kernel in kernels:
             jobs = {tick: partial(hi.fit, kernel, trades) for tick, trades in data.items()}
-            exact, coarse = race(jobs, rounds=1).values()
+            exact, coarse = race(
+                jobs, rounds=4 if isinstance(kernel, hi.Exponential) else 1
+            ).values()
             assert exact[1].converged
             assert coarse[1].converged
             print(

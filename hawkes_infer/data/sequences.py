@@ -145,8 +145,10 @@ def unscored_bins(record: Record) -> Array:
     bins, gaps = bins_of(record), gaps_within(record, *window_of(record))
     ranges = np.ceil((gaps - bins.origin) / bins.width - slack(bins.width, bins.origin, bins.end))
     # An event at the very close makes its own tick an open one.
-    ranges[:, 0] += np.isin(ranges[:, 0], bins.starting_at(record.times))
-    ranges[:, 1] -= np.isin(ranges[:, 1] - 1, bins.starting_at(record.times))
+    if ranges.size:
+        ticks = bins.starting_at(record.times)  # which are sorted
+        ends = ranges - [0, 1]
+        ranges += (ticks.searchsorted(ends, "right") > ticks.searchsorted(ends)) * [1, -1]
     return merged(ranges)
 
 
