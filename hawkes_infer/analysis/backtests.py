@@ -16,9 +16,8 @@ from hawkes_infer.data.sequences import Record
 from hawkes_infer.data.units import Span, When, as_duration, as_time, dates_after
 from hawkes_infer.inference.fitting import fit
 from hawkes_infer.inference.results import FitWarning, Result, with_notes
-from hawkes_infer.model.hawkes import Hawkes, as_model, title_of
+from hawkes_infer.model.hawkes import Hawkes, as_model, no_excitation, title_of
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.support.arrays import Seed, probability
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
@@ -125,7 +124,7 @@ def backtest(
             f"within the window [{data.start:g}, {data.end:g}]; leave out that time"
         )
     if rival is None:
-        rival = Exponential(np.zeros((len(data.labels),) * 2) if data.labels else 0.0, 1.0)
+        rival = no_excitation(data.labels)
     titles = [title_of(as_model(own, data)) for own in (model, rival)]
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Any]:

@@ -13,9 +13,7 @@ from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.inference.results import Result
 from hawkes_infer.inference.within_ticks import cause_divisors, occupied_ticks
 from hawkes_infer.likelihood.functions import intensity_of
-from hawkes_infer.model.hawkes import Hawkes, productivities
-from hawkes_infer.model.kernels.exponential import Exponential
-from hawkes_infer.model.part import family
+from hawkes_infer.model.hawkes import Hawkes, no_excitation, productivities
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -56,25 +54,23 @@ def _background(model: Hawkes, events: Events) -> Array:
     return background / divisors[:, 0]
 
 
-def _rates(model: Hawkes, events: Events) -> tuple[Array, Array]:
+def _rates(model: Hawkes, events: Events, intensity: Any = None) -> tuple[Array, Array]:
     """The baseline at each event, and λ or on a coarse clock the `cause_divisors`, as rates."""
     if events.resolution:
-        weights, _ = family(model.kernel).arrays()
-        silent = replaced(
-            model, kernel=Exponential(0 * weights[0].squeeze(), 1.0), marks=None, per_pair=False
-        )
+        silent = replaced(model, kernel=no_excitation(model.types), marks=None, per_pair=False)
         ticks, alone = occupied_ticks(model, [events]), occupied_ticks(silent, [events])
         background = np.repeat(alone.means, np.diff(ticks.firsts), axis=0)[
             np.arange(len(events)), ticks.codes
         ]
         return background / events.resolution, cause_divisors(ticks) / events.resolution
-    intensity = intensity_of(model, [events])
+    intensity = intensity or intensity_of(model, [events])
     split = intensity.split(intensity.index.values)
     return split.background, (split.background + split.excitation)[:, None]
 
 
 def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
-    intensity, (background, divisors) = intensity_of(model, [events]), _rates(model, events)
+    intensity = intensity_of(model, [events])
+    background, divisors = _rates(model, events, intensity)
     rates = divisors[:, 0]
     index, (times, _, _, first) = intensity.index, columns(events)
     if not np.all(rates > 0):

@@ -38,9 +38,7 @@ def aftershocks(
     paths: Annotated[int, typer.Option(help="How many futures to simulate.")] = 4000,
     seed: options.Seed = None,
     json: options.Json = False,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
-    ] = None,
+    report: options.Report = None,
     csep: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the catalogues for pyCSEP.")
     ] = None,

@@ -2,7 +2,6 @@
 
 import sys
 import textwrap
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -98,9 +97,7 @@ def fit(
     ] = None,
     json: options.Json = False,
     plot: options.Plot = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")
-    ] = None,
+    report: options.Report = None,
     plugin: options.Plugin = None,
     date_format: options.DateFormat = None,
     timezone: options.Timezone = None,
@@ -229,12 +226,13 @@ def fit(
             resolution=resolution or (0 if merge_ties or jitter or jitter_width else None),
             **reading,
         )
-        changes: list[Callable[[Any], Any]] = []
-        changes += [lambda own: _untied(own, merge_ties, jitter, jitter_width, seed)]
-        changes += [lambda own: own.given_first() if len(own) else own] * given_first
-        changes += [lambda own: own.bin(bin_width, by_type=bool(types))] * (bin_width is not None)
-        for change in changes:
-            events = {n: change(own) for n, own in events.items()} if group else change(events)
+
+        def prepared(own: Any) -> Any:
+            own = _untied(own, merge_ties, jitter, jitter_width, seed)
+            own = own.given_first() if given_first and len(own) else own
+            return own if bin_width is None else own.bin(bin_width, by_type=bool(types))
+
+        events = {n: prepared(own) for n, own in events.items()} if group else prepared(events)
     sequences = tuple(events.values()) if group else (events,)
     table = covariates and covariate_table(covariates, day_first=day_first, timezone=timezone)
     background = read_baseline(

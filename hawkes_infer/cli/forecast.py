@@ -41,9 +41,7 @@ def forecast(
     ] = False,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
-    import numpy as np
-
-    from hawkes_infer.analysis.forecast_results import LEVELS
+    from hawkes_infer.analysis.forecast_results import LEVELS, whole_quantile
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
@@ -81,9 +79,7 @@ def forecast(
                 "counts": ahead.quantile(LEVELS).tolist(),
                 "waiting_times": ahead.waiting_quantile(LEVELS).tolist(),
                 "probability_above": chances,
-                "final_sizes": np.quantile(
-                    ahead.final_sizes, LEVELS, method="inverted_cdf"
-                ).tolist(),
+                "final_sizes": whole_quantile(ahead.final_sizes, LEVELS).tolist(),
                 "notes": ahead.notes,
             }
         )

@@ -76,10 +76,10 @@ def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:
 
 def _cycle(period: float, harmonics: int, data: Any, per_type: bool) -> Any:
     """With no more harmonics than the bins of one period can show."""
-    from hawkes_infer.data.sequences import bin_width
+    from hawkes_infer.data.sequences import bin_width, most_harmonics
 
     if period > 0 and (width := bin_width(data)):
-        harmonics = min(harmonics, int((period / width - 1) / 2 + 1e-6))
+        harmonics = min(harmonics, most_harmonics(period, width))
         if harmonics < 1:
             raise ValueError(f"bins of {width:g} cannot show a cycle of {period:g}; it takes three")
     return hi.Periodic(period, harmonics, per_type=per_type)

@@ -91,6 +91,7 @@ Plugin = Annotated[
     list[Path] | None, typer.Option(metavar="FILE", help="Run this Python file for its classes.")
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Write an HTML page to pass on.")]
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", help="Save a picture: .png, .pdf, .svg.")
 ]

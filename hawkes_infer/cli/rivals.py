@@ -13,18 +13,17 @@ def with_other_baselines(
     fits: list[Any], settings: dict[str, Any]
 ) -> tuple[list[Any], dict[str, str]]:
     """The fits to add, and those left out with the reason."""
-    import numpy as np
-
     from hawkes_infer.analysis.comparison import named_results
     from hawkes_infer.data.sequences import sequences_of
     from hawkes_infer.inference.baseline_doubts import baseline_doubts
     from hawkes_infer.inference.mle.estimator import NO_EVIDENCE
-    from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts
+    from hawkes_infer.model.hawkes import is_homogeneous, no_excitation, title_of, with_parts
 
-    best, *_ = ranked = [named_results(fits)[name] for name in hi.compare(fits).index]
+    named = named_results(fits)
+    best, *_ = ranked = [named[name] for name in hi.compare(fits).index]
     doubts = baseline_doubts(best.model, best._template, sequences_of(best.data))
     given = [] if is_homogeneous(best.model) else [best._template.baseline]
-    silent = hi.Exponential(np.zeros((len(best.model.types),) * 2) if best.model.types else 0, 1)
+    silent = no_excitation(best.model.types)
     added, skipped = [], {}
 
     def fitted(model: Any, factors: list[Any]) -> list[Any]:

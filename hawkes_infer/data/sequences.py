@@ -152,6 +152,11 @@ def unscored_bins(record: Record) -> Array:
     return merged(ranges)
 
 
+def most_harmonics(period: float, width: float) -> int:
+    """How many harmonics of a cycle the bins of one period can show."""
+    return int((period / width - 1) / 2 + 1e-6)
+
+
 def event_count(sequences: Sequence[Record]) -> int:
     return sum(int(np.nansum(s.values)) if isinstance(s, Counts) else len(s) for s in sequences)
 

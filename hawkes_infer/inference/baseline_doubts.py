@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
+from hawkes_infer.data.sequences import most_harmonics
 from hawkes_infer.data.units import UNITS, tick_in_words
 from hawkes_infer.inference.causes import Causes, best_weights
 from hawkes_infer.inference.empty_stretches import empty_stretches
@@ -122,7 +123,7 @@ def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | N
     ]
     harmonics = max(harmonics, *shown, 2)
     if causes.width:
-        harmonics = max(min(harmonics, int((period / causes.width - 1) / 2 + 1e-6)), 1)
+        harmonics = max(min(harmonics, most_harmonics(period, causes.width)), 1)
     words = _in_words(period, unit)
     return Doubt(
         f"The rate has a cycle with a period of about {words}, {_EFFECT}. Multiply the baseline "

@@ -14,6 +14,7 @@ from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.detection import BlindTime
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
+from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.kernels.power_law import PowerLaw
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks import Magnitudes
@@ -182,6 +183,11 @@ def etas(
     """
     marks = Magnitudes(reference, maximum=maximum)
     return Hawkes(PowerLaw(), baseline, marks, detection=BlindTime() if incomplete else None)
+
+
+def no_excitation(labels: Sequence[Any] | None) -> Kernel:
+    """A kernel that is 0 for every pair of these types."""
+    return Exponential(np.zeros((len(labels),) * 2) if labels else 0.0, 1.0)
 
 
 def as_model(model: Any, data: Any = None) -> Hawkes:

@@ -27,10 +27,9 @@ from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.arguments import with_roots
-from hawkes_infer.model.hawkes import Hawkes, estimated_law, title_of, with_mark_law
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, no_excitation, title_of, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
@@ -169,7 +168,7 @@ class MaximumLikelihood:
             null = np.sum(special.xlogy(scales.events, rates) - rates * duration)
             null += self.likelihood.constant
         else:
-            silent = Exponential(np.zeros(weights.shape[1:]) if index.labels else 0.0, 1.0)
+            silent = no_excitation(index.labels)
             poisson = replaced(
                 index.model, kernel=silent, marks=None, per_pair=False, detection=None
             )
