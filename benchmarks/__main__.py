@@ -17,6 +17,7 @@ NAMES = (
     "baselines",
     "threads",
     "binned",
+    "space",
     "sampling",
     "simulation",
     "ivi_figure",

@@ -34,3 +34,11 @@ def report(job: str, timings: Mapping[str, Timed], count: float, unit: str, targ
     ratio = rival / timings["hawkes_infer"].seconds
     verdict = "" if ratio >= target else ", MISSED"
     print(f"    {ratio:.1f}x the fastest rival; target {target:g}x{verdict}")
+
+
+def within_limit(job: str, figure: float, limit: float) -> None:
+    """For a job that no rival can run here."""
+    print(
+        f"  {job}: {figure:.3g}; target at most {limit:g}{', MISSED' * (figure > limit)}",
+        flush=True,
+    )

@@ -11,6 +11,7 @@ from .analysis.declustering import decluster as decluster
 from .analysis.forecast_results import Forecast as Forecast
 from .analysis.forecasting import forecast as forecast
 from .analysis.held_out import held_out_score as held_out_score
+from .analysis.maps import plot_map as plot_map
 from .analysis.order_selection import OrderSelection as OrderSelection
 from .analysis.order_selection import select_order as select_order
 from .analysis.predictive import PredictiveCheck as PredictiveCheck
@@ -21,6 +22,7 @@ from .analysis.rare_events import tail_probability as tail_probability
 from .analysis.residuals import residuals as residuals
 from .data.counts import Counts as Counts
 from .data.events import Events as Events
+from .data.region import Region as Region
 from .inference.bayes.posterior import Posterior as Posterior
 from .inference.bayes.process import HawkesProcess as HawkesProcess
 from .inference.bayes.sampling import sample as sample
@@ -61,6 +63,8 @@ from .model.kernels.tapered_power_law import TaperedPowerLaw as TaperedPowerLaw
 from .model.marks import Magnitudes as Magnitudes
 from .model.marks.base import Marks as Marks
 from .model.marks.sizes import Sizes as Sizes
+from .model.space.background import BackgroundMap as BackgroundMap
+from .model.space.part import Space as Space
 from .reporting.report import report as report
 from .simulation.counts import simulate_counts as simulate_counts
 from .simulation.events import SimulatedEvents as SimulatedEvents

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.region import Region
 from hawkes_infer.io.readers import read_events
 
 __all__ = ["btcusdt_orders", "central_italy", "italy"]
@@ -16,21 +17,25 @@ def _path(name: str) -> Path:
 def central_italy(*, min_mark: float | None = None) -> Events:
     """The Amatrice–Norcia sequence (INGV): magnitudes from 2.5, in days over 2016 and 2017.
 
+    The events have their locations, and the region from which they were taken.
     >>> len(central_italy()), len(central_italy(min_mark=3.0))
     (3978, 1170)
     """
     path = _path("central_italy.csv")
-    return read_events(path, start="2016-01-01", end="2018-01-01", min_mark=min_mark)
+    region = Region.box(12.7, 13.7, 42.2, 43.3)
+    return read_events(path, start="2016-01-01", end="2018-01-01", min_mark=min_mark, region=region)
 
 
 def italy(*, min_mark: float | None = None) -> Events:
     """Italian earthquakes (INGV): magnitudes from 2.1, in days, April 2005 to June 2021.
 
+    The events have their locations. Their region is a box round them, much of which is not covered.
     >>> len(italy())
     35018
     """
     path = _path("italy.csv.gz")
-    return read_events(path, start="2005-04-17", end="2021-07-01", min_mark=min_mark)
+    region = Region.box(5.6, 19.5, 35.8, 47.6)
+    return read_events(path, start="2005-04-17", end="2021-07-01", min_mark=min_mark, region=region)
 
 
 def btcusdt_orders(*, types: bool = False, sizes: bool = False) -> Events:

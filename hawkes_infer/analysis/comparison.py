@@ -54,10 +54,15 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
         )
     if criteria == ("objective",):
         return _by_misfit(named, by, scores)
+    if len({fit.model.space is None for fit in named.values()}) > 1:
+        raise ValueError(
+            "only some of these models have space, and only those score the locations; compare "
+            "them on later events by the time part of held_out_score(..., split=True)"
+        )
     for name, fit in named.items():
         if not same_events(first, fit):
             raise ValueError(
-                f"{name} was fitted to other events, types, clocks, gaps or windows than "
+                f"{name} was fitted to other events, types, clocks, gaps, regions or windows than "
                 f"{next(iter(named))}, so their likelihoods cannot be compared; refit both to the "
                 "same data"
             )
@@ -210,6 +215,11 @@ def same_events(first: Any, second: Any) -> bool:
     ours, theirs = sequences_of(first.data), sequences_of(second.data)
     labels = first.model.types or ()
     if len(ours) != len(theirs) or set(labels) != set(second.model.types or ()):
+        return False
+    if first.model.space and not all(
+        a.region == b.region and np.array_equal(a.locations, b.locations)
+        for a, b in zip(ours, theirs, strict=True)
+    ):
         return False
     return all(_same_sequence(a, b, labels) for a, b in zip(ours, theirs, strict=True))
 

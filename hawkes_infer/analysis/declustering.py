@@ -12,8 +12,11 @@ from hawkes_infer.data.events import EventData, Events, as_sequences, codes_unde
 from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.inference.results import Result
 from hawkes_infer.inference.within_ticks import cause_divisors, occupied_ticks
+from hawkes_infer.likelihood.backends.map_pairs import ExactExcitation
 from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.stand_ins import AllPairs
 from hawkes_infer.model.hawkes import Hawkes, no_excitation, productivities
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -24,10 +27,11 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     """The events' table, with the probable origin of each.
 
     `background` is the probability μ(tᵢ)/λ(tᵢ) that no event triggered it. `parent` is the row of
-    the event most likely to have, or −2 for one in the history and −1 if there is none;
-    `parent_time` and `parent_probability` go with it. Several sequences add a level to the index.
-    A posterior averages `background` over 200 draws; its parents are those of its central model.
-    On a coarse clock a parent may be in the same tick, and is then one that is listed earlier.
+    the event most likely to have, or −2 for one in the history or outside the region, and −1 if
+    there is none; `parent_time` and `parent_probability` go with it. Several sequences add a level
+    to the index. A posterior averages `background` over 200 draws; its parents are those of its
+    central model. On a coarse clock a parent may be in the same tick, and is then one that is
+    listed earlier.
 
     Examples
     --------
@@ -38,15 +42,53 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     """
     subject = Subject(result, events)
     as_sequences(subject.sequences)  # counts have no events to list
-    tables, draws = (
-        [_origins(subject.model, own) for own in subject.sequences],
-        subject.averaged(200),
-    )
-    for table, own in zip(tables, subject.sequences, strict=True) if len(draws) > 1 else ():
-        table["background"] = sum(_background(model, own) for model in draws) / len(draws)
+    table_of = _in_time if subject.model.space is None else _on_the_map
+    tables = [table_of(subject.model, subject.averaged(200), own) for own in subject.sequences]
     if len(tables) == 1:
         return tables[0]
     return pd.concat(tables, keys=subject.names, names=["sequence", None])
+
+
+def _in_time(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFrame:
+    table = _origins(model, events)
+    if len(draws) > 1:
+        table["background"] = sum(_background(own, events) for own in draws) / len(draws)
+    return table
+
+
+def _on_the_map(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFrame:
+    likelihood = AllPairs.of(intensity_of(model, [events]))
+    pairs, theta = likelihood.pairs, likelihood.index.values
+    background = likelihood.background(theta)[0]
+    (excitation,), kept = ExactExcitation(likelihood.index, pairs).sampled(
+        theta, False, -1, background
+    )
+    _require_intensity(events, background + excitation)
+    shares = [background / (background + excitation)]
+    if len(draws) > 1:
+        nearby = likelihood.near(theta)
+        shares = [nearby.by_cause(ParameterIndex(own, model.types).values)[2] for own in draws]
+    rows = np.full(pairs.times.size, EARLIER)
+    rows[pairs.scored] = np.arange(len(events))
+    parents = pd.DataFrame(
+        {
+            "parent": rows[kept.sources],
+            "parent_time": pairs.times[kept.sources],
+            "parent_probability": kept.sizes,
+        },
+        kept.targets,
+    ).reindex(range(len(events)))
+    parents = parents.fillna({"parent": BACKGROUND, "parent_probability": 0.0}).astype(
+        {"parent": np.int64}
+    )
+    return events.to_frame().assign(background=np.mean(shares, axis=0), **parents)
+
+
+def _require_intensity(events: Events, rates: Array) -> None:
+    if not np.all(rates > 0):
+        raise ValueError(
+            f"the model gives no intensity to the event at {events.times[~(rates > 0)][0]:g}"
+        )
 
 
 def _background(model: Hawkes, events: Events) -> Array:
@@ -73,10 +115,7 @@ def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
     background, divisors = _rates(model, events, intensity)
     rates = divisors[:, 0]
     index, (times, _, _, first) = intensity.index, columns(events)
-    if not np.all(rates > 0):
-        raise ValueError(
-            f"the model gives no intensity to the event at {events.times[rates <= 0][0]:g}"
-        )
+    _require_intensity(events, rates)
     codes, amplitudes = codes_under(index.labels, events), productivities(model, events)
     places, before = times, np.arange(times.size)
     if events.resolution:

@@ -13,6 +13,7 @@ import pandas as pd
 from hawkes_infer.analysis.forecast_scores import NumberTest, number_test, outcome
 from hawkes_infer.analysis.futures import Replay
 from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.region import coordinate_names
 from hawkes_infer.data.sequences import Record, event_count
 from hawkes_infer.data.units import UNITS, as_duration, dates_after
 from hawkes_infer.inference.results import with_notes
@@ -159,7 +160,10 @@ class Forecast(Immutable):
         return pd.DataFrame(rows, index, ["lower", "median", "upper", "chance"])
 
     def catalogues(self) -> pd.DataFrame:
-        """The simulated events, with their `path` and `time`, and any `date`, `mark` and `type`."""
+        """The simulated events, with their `path` and `time`, and any `date`, `mark` and `type`.
+
+        With space they also have their `longitude` and `latitude`, or `x` and `y`.
+        """
         kept = np.minimum(self.counts, self._replay.cap).sum()
         require_memory(100 * kept, f"a table of {kept:.2g} events", "lower paths (--paths)")
         batches, history = list(self._replay()), self._history
@@ -172,6 +176,9 @@ class Forecast(Immutable):
             columns["mark"] = marks
         if self.next_types is not None:
             columns["type"] = pd.Categorical.from_codes(codes, self.next_types.cat.categories)
+        if (region := self._replay.region) is not None:
+            locations = np.vstack([own.locations for own in batches])
+            columns.update(zip(coordinate_names(region), locations.T, strict=True))
         if self.exploded:
             words = f"{self.exploded:,} catalogues exploded, and hold only their first events"
             warnings.warn(words, RuntimeWarning, stacklevel=2)
@@ -180,17 +187,23 @@ class Forecast(Immutable):
     def to_csep(self, path: str | Path, *, longitude: float = 0.0, latitude: float = 0.0) -> None:
         """Write the catalogues in the form that pyCSEP's `load_catalog_forecast` reads.
 
-        The model has no space, so every event is at the one given point and at a depth of 0. That
-        point must lie in the region of any test.
+        Every event is at a depth of 0. Without space, all are at the one given point, which must
+        lie in the region of any test.
         """
         self._largest()
         if self.start_date is None:
             raise ValueError("pyCSEP needs dates; give the events an origin and a unit")
+        if (region := self._replay.region) is not None and (
+            longitude or latitude or not region.degrees
+        ):
+            raise ValueError(
+                "with space the events keep their own locations, which must be in degrees"
+            )
         events = self.catalogues()
         utc = events["date"].dt.tz_convert(None).to_numpy("datetime64[us]")
         rows = {
-            "lon": finite_number(longitude, "longitude"),
-            "lat": finite_number(latitude, "latitude"),
+            "lon": events.get("longitude", finite_number(longitude, "longitude")),
+            "lat": events.get("latitude", finite_number(latitude, "latitude")),
         }
         table = pd.DataFrame(
             rows | {"mag": events["mark"].round(6), "time_string": utc.astype(str), "depth": 0.0}
@@ -260,6 +273,10 @@ class Forecast(Immutable):
 
     def __repr__(self) -> str:
         return str(self.summary())
+
+
+def replay_of(ahead: Forecast) -> Replay:
+    return ahead._replay
 
 
 def whole_quantile(values: Array, q: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, table_of
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.events import Events, derived, rows_of
 from hawkes_infer.data.gaps import closed_bins
 from hawkes_infer.data.sequences import Record, window_of
 from hawkes_infer.data.units import offset_of
@@ -67,6 +67,9 @@ def outcome(
                 "the horizon must be whole bins that were all observed; choose another"
             )
         return observed.width * np.arange(1, sizes.size + 1), np.nan_to_num(sizes)
+    if (region := getattr(history, "region", None)) and observed.locations is not None:
+        rows = rows_of(observed)
+        observed = derived(observed, rows._replace(inside=region.contains(rows.locations)))
     times = observed.times + observed.resolution / 2
     is_counted = (times > start + 4 * np.spacing(abs(start))) & (times <= end)
     if lowest > -np.inf:

@@ -102,6 +102,10 @@ def forecast(
     if model.detection is not None and not recorded:
         parts = [Share(with_parts(own, detection=None), count) for own, count in parts]
         notes.append("It counts all events, those that the network will miss included.")
+    if model.space is not None:
+        notes.append(
+            "It counts the events in the region, and draws none outside that could trigger more."
+        )
     futures: Any = (
         CountFutures(parts[0].model, history, horizon, cap)
         if isinstance(history, Counts)

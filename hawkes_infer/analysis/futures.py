@@ -11,6 +11,7 @@ from hawkes_infer.analysis.subjects import Share
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.gaps import gaps_within, merged
+from hawkes_infer.data.region import Region
 from hawkes_infer.data.sequences import window_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.marks import Magnitudes
@@ -82,6 +83,11 @@ class Replay(NamedTuple):
     @property
     def cap(self) -> int:
         return int(self.futures.cap)
+
+    @property
+    def region(self) -> Region | None:
+        """That in which the events are drawn, if they have locations."""
+        return self.futures.history.region if self.parts[0].model.space else None
 
     @property
     def lowest(self) -> float:

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from hawkes_infer.analysis.subjects import Subject
@@ -16,13 +17,15 @@ from hawkes_infer.model.index import ParameterIndex
 _DRAWS = 1000
 
 
-def held_out_score(result: Result, events: Data) -> float:
+def held_out_score(result: Result, events: Data, *, split: bool = False) -> Any:
     """The log predictive density of later data, or of other sequences. Higher is better.
 
     For a posterior it is the logarithm of the likelihood averaged over 1000 draws; for a fit, the
     log-likelihood at the estimates. Keep the earlier events as history, as `between` does. It
-    scores the times alone, so models with and without a blind time can be compared.
+    does not score the marks, so models with and without a blind time can be compared.
 
+    A model with space scores the locations too. With `split`, the result is a Series of the `time`
+    part, which compares with any model's, the `space` part and their `total`.
     Examples
     --------
     >>> import hawkes_infer as hi
@@ -52,8 +55,13 @@ def held_out_score(result: Result, events: Data) -> float:
         for own in subject.sequences
     )
     likelihood, models = likelihood_of(model, sequences), subject.averaged(_DRAWS)
-    scores = [likelihood.of_times(ParameterIndex(own, model.types).values) for own in models]
-    return float(special.logsumexp(scores) - np.log(len(scores)))
+    thetas = [ParameterIndex(own, model.types).values for own in models]
+    nearby = likelihood.near(likelihood.index.values) if len(thetas) > 1 else likelihood
+    scores = np.cumsum(
+        [(likelihood.of_times(own), nearby.of_locations(own)) for own in thetas], axis=1
+    )
+    time, total = (special.logsumexp(scores, axis=0) - np.log(len(scores))).tolist()
+    return pd.Series({"time": time, "space": total - time, "total": total}) if split else total
 
 
 def _overlaps(record: Any, fitted: tuple[Any, ...]) -> bool:

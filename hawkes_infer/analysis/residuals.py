@@ -7,6 +7,7 @@ import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.data.sequences import Data
+from hawkes_infer.inference.map_residuals import map_residuals
 from hawkes_infer.inference.mle.bootstrap import refitted
 from hawkes_infer.inference.residual_results import Residuals, rescaled
 from hawkes_infer.inference.results import Result
@@ -33,7 +34,7 @@ def residuals(
 
     On a coarse clock, the model spreads the events of each tick at random. `Counts` get randomised
     quantile residuals, with the same tests. Without a `seed`, both are the same every time.
-
+    With space, two more tests and the `cells` show whether the events fall where the model says.
     With `calibrate=n`, a fit is simulated and refitted n times, which gives p-values that allow
     for the estimation; True means 199. An `executor` shares the refits, as in `fit_many`. The
     method is Ogata's (1988).
@@ -47,6 +48,8 @@ def residuals(
     """
     subject = Subject(result, events)
     checks = rescaled(subject.model, subject.sequences, seed)
+    if subject.model.space is not None:
+        checks = replaced(checks, _map=map_residuals(subject.model, subject.sequences, seed))
     if calibrate:
         if subject.result.method != "likelihood" or events is not None:
             raise ValueError(
@@ -62,7 +65,9 @@ def residuals(
     return replaced(
         checks,
         bands=pd.DataFrame(gaps.T, columns=["lower", "upper"]),
-        _extra_columns=pd.DataFrame(p_values.T, checks.tests.index, ["p_lower", "p_upper"]),
+        _extra_columns=pd.DataFrame(
+            p_values.T, checks.tests.index[: p_values.shape[1]], ["p_lower", "p_upper"]
+        ),
     )
 
 
@@ -81,7 +86,7 @@ def _calibrated(
         raise ValueError(
             "there is no calibration: every simulation exploded or could not be fitted"
         )
-    observed, simulated = checks.tests["p_value"], np.array(tables)
+    observed, simulated = checks.tests["p_value"].iloc[: len(tables[0])], np.array(tables)
     as_small = np.sum(simulated <= observed.to_numpy(), axis=0)
     shares = (1 + as_small) / (1 + np.isfinite(simulated).sum(axis=0))
     remark = (

@@ -137,6 +137,7 @@ def _from_the_main_shock(events: Any, since: str | None) -> tuple[Any, float]:
     """The window after it, with a year of history; and its magnitude."""
     import numpy as np
 
+    from hawkes_infer.data.columns import Rows
     from hawkes_infer.data.events import derived
     from hawkes_infer.data.units import as_time
 
@@ -160,7 +161,7 @@ def _from_the_main_shock(events: Any, since: str | None) -> tuple[Any, float]:
     # The window now starts at the main shock, and the forecast has its own note on the end.
     notes = tuple(note for note in events.notes if not note.startswith("The window "))
     later = derived(
-        events, events.times[is_kept], events.marks[is_kept], None, start=start, notes=notes
+        events, Rows(events.times, events.marks).take(is_kept), start=start, notes=notes
     )
     return later.given_first(), float(np.round(events.marks[main], 6))
 
@@ -169,6 +170,7 @@ def _complete_part(catalogue: Any, threshold: float | None) -> Any:
     """By default from the completeness in the quieter half of the sequence."""
     import numpy as np
 
+    from hawkes_infer.data.columns import Rows
     from hawkes_infer.data.events import columns, derived
     from hawkes_infer.inference.magnitude_law import calm
 
@@ -186,7 +188,7 @@ def _complete_part(catalogue: Any, threshold: float | None) -> Any:
     times, marks, _, _ = columns(catalogue)
     assert marks is not None
     is_kept = marks >= threshold - 1e-6
-    events = derived(catalogue, times[is_kept], marks[is_kept], None, notes=notes)
+    events = derived(catalogue, Rows(times, marks).take(is_kept), notes=notes)
     if len(events) < _FEWEST:
         raise ValueError(
             f"fewer than {_FEWEST} aftershocks reach magnitude {threshold:g}; lower --min-mark"

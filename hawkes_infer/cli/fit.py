@@ -9,7 +9,13 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import fit_counts, kernels, options
-from hawkes_infer.cli.models import BASELINE_HELP, build_models, covariate_table, read_baseline
+from hawkes_infer.cli.models import (
+    BASELINE_HELP,
+    build_models,
+    covariate_table,
+    read_baseline,
+    read_places,
+)
 from hawkes_infer.cli.output import (
     best_model,
     described,
@@ -156,6 +162,27 @@ def fit(
         bool,
         typer.Option("--incomplete", help="For etas: small events are missed after larger ones."),
     ] = False,
+    space: Annotated[
+        bool, typer.Option("--space", help="Model where the events fall too.")
+    ] = False,
+    region: Annotated[
+        str | None,
+        typer.Option(
+            metavar="W,E,S,N", help="Where events were recorded: a box, or a file of vertices."
+        ),
+    ] = None,
+    locations: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="The columns of the coordinates.")
+    ] = None,
+    planar: Annotated[
+        bool, typer.Option("--planar", help="The coordinates are not degrees.")
+    ] = False,
+    background: Annotated[
+        str | None, typer.Option(help="With --space: smoothed, or uniform.")
+    ] = None,
+    edge: Annotated[
+        str | None, typer.Option(help="With --space: integrate over the region, or the plane.")
+    ] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     from hawkes_infer.analysis.comparison import named_results
@@ -174,7 +201,12 @@ def fit(
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law, "--sizes": sizes}
     for_events["--incomplete"] = incomplete
-    for_times = {"--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
+    for_events["--space"], on_the_map = space, options.given(background=background, edge=edge)
+    if on_the_map and not space:
+        raise ValueError("--background and --edge belong to --space")
+    if (locations or planar) and not (space or region):
+        raise ValueError("--locations and --planar belong to --space or --region")
+    for_times = {"--region": region, "--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
     for_times |= {"--merge-ties": merge_ties, "--jitter": jitter or jitter_width}
     for_times |= {
         "--resolution": resolution,
@@ -223,6 +255,7 @@ def fit(
             end=end,
             min_mark=min_mark,
             group=group,
+            **read_places(region, locations, planar, space),
             resolution=resolution or (0 if merge_ties or jitter or jitter_width else None),
             **reading,
         )
@@ -235,16 +268,23 @@ def fit(
         events = {n: prepared(own) for n, own in events.items()} if group else prepared(events)
     sequences = tuple(events.values()) if group else (events,)
     table = covariates and covariate_table(covariates, day_first=day_first, timezone=timezone)
-    background = read_baseline(
-        baseline, max(sequences, key=lambda own: own.duration), table, per_type
-    )
+    rate = read_baseline(baseline, max(sequences, key=lambda own: own.duration), table, per_type)
     names = kernel or (
         fit_counts.DEFAULT[: 1 if method == "simulated" else None] if is_binned else None
     )
     if method == "simulated" and len(names or ()) > 1:
         raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
     models = build_models(
-        names, background, sequences, reference, max_mark, law, mask, sizes, incomplete
+        names,
+        rate,
+        sequences,
+        reference,
+        max_mark,
+        law,
+        mask,
+        sizes,
+        incomplete,
+        hi.Space(**on_the_map) if space else None,
     )
     searching |= {"method": "likelihood" if bayes or correct_bias else method, "seed": seed}
     searching |= {"simulator": simulator} if method == "simulated" else {}
@@ -272,7 +312,7 @@ def fit(
         save_report(fits, best, report, seed)
     checks = hi.residuals(best)
     if plot:
-        save_picture(checks, plot)
+        save_picture(checks.plot, plot)
     if json:
         more = {"bias": records(corrected.table.rename_axis("name"))} if corrected else {}
         print_json(_document(events, ranking, best, checks, skipped) | more)

@@ -44,7 +44,7 @@ def report_counts(
     if save:
         hi.save(best, save)
     if plot:
-        save_picture(best, plot)
+        save_picture(best.plot, plot)
     if json:
         print_json(
             {

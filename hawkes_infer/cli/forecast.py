@@ -39,13 +39,21 @@ def forecast(
     recorded: Annotated[
         bool, typer.Option("--recorded", help="With a blind time: count only what is recorded.")
     ] = False,
+    map_file: Annotated[
+        Path | None,
+        typer.Option("--map", metavar="FILE", help="With space: save a map of the rate."),
+    ] = None,
+    csep: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the simulated catalogues for pyCSEP.")
+    ] = None,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
     from hawkes_infer.analysis.forecast_results import LEVELS, whole_quantile
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
-    options.require_other_files([saved], plot, what="fit")
+    options.require_picture(map_file)
+    options.require_other_files([saved], plot, map_file, csep, what="fit")
     result = hi.load(saved)
     named = {str(n): own for n, own in result.data.items()} if isinstance(result.data, dict) else {}
     if (named or group) and group not in named:
@@ -66,7 +74,11 @@ def forecast(
     )
     chances = {f"{magnitude:g}": ahead.probability_above(magnitude) for magnitude in above or ()}
     if plot:
-        save_picture(ahead, plot)
+        save_picture(ahead.plot, plot)
+    if map_file:
+        save_picture(lambda: hi.plot_map(ahead), map_file)
+    if csep:
+        ahead.to_csep(csep)
     if json:
         print_json(
             {

@@ -11,6 +11,7 @@ _GROUPS = {
         "columns decimal encoding sheet drop_duplicates merge_case"
     ),
     "When and what was observed": "start end gap hours close_empty_days group given_first",
+    "Space": "space region locations planar background edge",
     "Clocks and ties": "resolution ties merge_ties jitter jitter_width",
     "Counts": "counts count width absent bin_width method correct_bias simulator",
     "Models": (

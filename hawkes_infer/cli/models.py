@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+from pathlib import Path
 from typing import Any
 
 import hawkes_infer as hi
@@ -26,8 +27,12 @@ def build_models(
     mask: str | None = None,
     sizes: bool = False,
     incomplete: bool = False,
+    space: Any = None,
 ) -> dict[str, Any]:
-    """By default the usual families, and ETAS too if the events have magnitudes."""
+    """By default the usual families, and ETAS too if the events have magnitudes.
+
+    With space, where each fit takes longer, the default is two power laws and an exponential.
+    """
     import numpy as np
 
     seen = np.hstack([[], *(s.marks for s in sequences if getattr(s, "marks", None) is not None)])
@@ -35,12 +40,21 @@ def build_models(
         raise ValueError("--sizes needs their column; name it with --mark")
     sizes = sizes or (seen.size > 0 and _are_sizes(seen, sequences[0].reading["columns"]["mark"]))
     links, models = {} if mask is None else _links(mask, sequences[0].labels), {}
-    for name in names or [*DEFAULT, *["etas"] * (seen.size > 0 and not sizes)]:
+    has_magnitudes = seen.size > 0 and not sizes
+    lowest = seen.min(initial=np.inf) if reference is None else reference
+    usual = [*DEFAULT, *["etas"] * has_magnitudes]
+    if space is not None:
+        links["space"], usual = (
+            space,
+            ["exponential", "etas" if has_magnitudes else "powerlaw", "taperedpowerlaw"],
+        )
+    for name in names or usual:
         if name.lower() != "etas":
-            marked = hi.Sizes() if sizes else None
+            marked: Any = hi.Sizes() if sizes else None
+            if space is not None and has_magnitudes:
+                marked = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
             models[name] = hi.Hawkes(parse_kernel(name), background, marked, **links)
         elif seen.size:
-            lowest = seen.min() if reference is None else reference
             marks = hi.Magnitudes(lowest, maximum=max_mark, law=law or "gutenberg-richter")
             detection = hi.BlindTime() if incomplete else None
             models[name] = hi.Hawkes(hi.PowerLaw(), background, marks, detection=detection, **links)
@@ -49,6 +63,28 @@ def build_models(
     if incomplete and not any(model.detection for model in models.values()):
         raise ValueError("--incomplete belongs to --kernel etas, which needs magnitudes")
     return models
+
+
+def read_places(
+    text: str | None, locations: str | None, planar: bool, space: bool
+) -> dict[str, Any]:
+    """The arguments of `read_events` for --region, which is a box or a file of vertices."""
+    from hawkes_infer.io.place_columns import read_region
+
+    if text is None:
+        if planar and locations is None:
+            locations = "x,y"
+        return {"region": space or None, "locations": locations}
+    try:
+        west, east, south, north = map(float, text.split(","))
+    except ValueError:
+        if not Path(text).is_file():
+            raise ValueError(
+                "--region takes WEST,EAST,SOUTH,NORTH, as in 12,14,42,43, or a file of vertices; "
+                f"got '{text}'"
+            ) from None
+        return {"region": read_region(Path(text), not planar), "locations": locations}
+    return {"region": hi.Region.box(west, east, south, north, not planar), "locations": locations}
 
 
 def _are_sizes(marks: Any, column: str) -> bool:

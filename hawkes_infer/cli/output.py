@@ -4,7 +4,7 @@ import io
 import json
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -56,13 +56,13 @@ def _strict(value: Any) -> Any:
     return value
 
 
-def save_picture(result: Any, path: Path) -> None:
+def save_picture(draw: Callable[[], Any], path: Path) -> None:
     import matplotlib
 
     matplotlib.use("Agg")
     import matplotlib.pyplot as plt
 
-    figure, picture = result.plot(), io.BytesIO()
+    figure, picture = draw(), io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=130)
     plt.close(figure)
     write_whole(path, picture.getvalue())

@@ -42,6 +42,8 @@ def with_other_baselines(
                 skipped[title_of(fit._template)] = "beside that baseline it finds no excitation"
             else:
                 added.append(fit)
+    if best.model.space is not None:  # a model with no offspring has no spread to compare
+        return added, skipped
     others = [[baseline] for own in choices for baseline in own[1:]]
     alone = [fit for factors in sets + others for fit in fitted(hi.Hawkes(silent), given + factors)]
     return added + sorted(alone, key=lambda fit: fit.aic)[:1], skipped

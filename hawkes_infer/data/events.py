@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.columns import Columns, Rows, encoded_types, stacked_by_type, take
 from hawkes_infer.data.counts import Counts, bin_counts, with_gaps
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
+from hawkes_infer.data.region import Region, as_locations, coordinate_names, describe_region
 from hawkes_infer.data.resolution import common_tick, on_ticks, slack
 from hawkes_infer.data.units import (
     UNITS,
@@ -39,15 +41,6 @@ if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 
-class Columns(NamedTuple):
-    """Every event in time order, the history included. The window's events begin at `first`."""
-
-    times: Array
-    marks: Array | None
-    codes: Array | None  # each event's position among the labels
-    first: int
-
-
 class Events(Immutable):
     """Events seen on the window [start, end].
 
@@ -75,6 +68,10 @@ class Events(Immutable):
     gaps
         Pairs (start, end) between which nothing was recorded. They are not scored, and earlier
         events excite across them. Simulations and forecasts put no events there.
+    locations, region
+        An (n, 2) array of longitudes and latitudes, or of x and y; and the `Region` in which events
+        were recorded. Events outside it are not scored, and not among the `times`. They excite in a
+        model with space, and any other model ignores them.
 
     Attributes
     ----------
@@ -100,6 +97,7 @@ class Events(Immutable):
     reading: dict[str, Any] | None = None
     notes: tuple[str, ...]
     gaps: Array = NO_GAPS
+    region: Region | None = None
     _hours: Hours | None = None  # they give the gaps after the window
     _opens_after = False  # whether the events at `start` itself are history
     # The arrays below include the history; the window's events begin at `_first`.
@@ -107,6 +105,8 @@ class Events(Immutable):
     _marks: Array | None
     _codes: Array | None
     _first: int
+    _locations: Array | None = None
+    _located: Rows | None = None  # with locations: every event, inside the region or not
 
     def __init__(
         self,
@@ -121,6 +121,8 @@ class Events(Immutable):
         unit: str | None = None,
         resolution: Span = 0.0,
         gaps: Any = None,
+        locations: ArrayLike | None = None,
+        region: Region | None = None,
     ) -> None:
         if origin is not None:
             one_of(unit, "with an origin, unit", UNITS)
@@ -137,10 +139,11 @@ class Events(Immutable):
                 "move the end or leave out the later events"
             )
         marks = None if marks is None else finite_vector(marks, "marks")
-        codes, labels = (None, None) if types is None else _encode(types)
-        for name, column in (("marks", marks), ("types", codes)):
-            if column is not None and column.size != times.size:
-                raise ValueError(f"there are {times.size} times but {column.size} {name}")
+        codes, labels = (None, None) if types is None else encoded_types(types)
+        places, inside = _placed(locations, region, times.size)
+        for name, column in (("marks", marks), ("types", codes), ("locations", places)):
+            if column is not None and len(column) != times.size:
+                raise ValueError(f"there are {times.size} times but {len(column)} {name}")
         self._set(gaps=as_gaps(gaps, self))
         if self.gaps.size and (unrecorded := in_gaps(times, self.gaps)).any():
             position = int(unrecorded.argmax())
@@ -159,7 +162,8 @@ class Events(Immutable):
         if tick:
             times, start, end = on_ticks(times, tick, start, end)
         self._set(start=start, end=end, ties=ties, labels=labels, notes=(), resolution=tick)
-        self._set(**_stored(self, times, marks, codes))
+        self._set(region=region)
+        self._set(**_stored(self, Rows(times, marks, codes, places, inside)))
 
     @classmethod
     def from_arrays(cls, arrays: Any, *, end: When, start: When = 0.0, **options: Any) -> Events:
@@ -174,6 +178,9 @@ class Events(Immutable):
     def _columns(self) -> Columns:
         return Columns(self._times, self._marks, self._codes, self._first)
 
+    def _rows(self) -> Rows:
+        return self._located or Rows(self._times, self._marks, self._codes)
+
     @property
     def times(self) -> Array:
         """The sorted times within the window."""
@@ -186,7 +193,11 @@ class Events(Immutable):
 
     @property
     def marks(self) -> Array | None:
-        return _take(self._marks, slice(self._first, None))
+        return take(self._marks, slice(self._first, None))
+
+    @property
+    def locations(self) -> Array | None:
+        return take(self._locations, slice(self._first, None))
 
     @property
     def types(self) -> Array | None:
@@ -219,14 +230,13 @@ class Events(Immutable):
                 f"[{self.start:g}, {self.end:g}]"
             )
         last = end - _rounding(self) if end < self.end else end
-        kept = slice(int(np.searchsorted(self._times, last, side="right")))
-        marks, codes = _take(self._marks, kept), _take(self._codes, kept)
+        kept = self._rows().take(slice(int(self._rows().times.searchsorted(last, "right"))))
         window = {
             "start": start,
             "end": end,
             "_opens_after": self._opens_after and start == self.start,
         }
-        return derived(self, self._times[kept], marks, codes, notes=(), **window)
+        return derived(self, kept, notes=(), **window)
 
     def given_first(self) -> Events:
         """The same, with the first event as history and the window opening there.
@@ -240,9 +250,8 @@ class Events(Immutable):
         if not len(self):
             raise ValueError("there is no first event to take as given; leave out this sequence")
         start = float(self.times[0]) + self.resolution
-        times, marks, codes, _ = columns(self)
         window = {"start": start, "end": max(self.end, start), "_opens_after": not self.resolution}
-        return replaced(derived(self, times, marks, codes, **window), reading=self.reading)
+        return replaced(derived(self, self._rows(), **window), reading=self.reading)
 
     def bin(self, width: Span, *, by_type: bool = False) -> Counts:
         """Counts in bins from the start, of all types together unless `by_type`.
@@ -293,37 +302,41 @@ class Events(Immutable):
                 raise ValueError("the clock's resolution is unknown: pass jitter(width=...)")
             width = self.resolution or common_tick(self._times, self.unit) or gaps[gaps > 0].min()
         half = as_duration(width, "width", self.unit) / 2
-        low, high = self._times - half, np.minimum(self._times + half, self.end)
-        low[self._first :] = np.maximum(low[self._first :], self.start)
-        high[: self._first] = np.minimum(high[: self._first], np.nextafter(self.start, -np.inf))
+        times = self._rows().times
+        first = times.searchsorted(self.history[-1], "right") if self._first else 0
+        first = max(first, times.searchsorted(self.start - _rounding(self)))
+        low, high = times - half, np.minimum(times + half, self.end)
+        low[first:] = np.maximum(low[first:], self.start)
+        high[:first] = np.minimum(high[:first], np.nextafter(self.start, -np.inf))
         if self.gaps.size:
             opens, closes = (
                 np.r_[-np.inf, self.gaps.ravel(), np.inf]
-                .reshape(-1, 2)[self.gaps[:, 0].searchsorted(self._times)]
+                .reshape(-1, 2)[self.gaps[:, 0].searchsorted(times)]
                 .T
             )
             low, high = np.maximum(low, opens), np.minimum(high, closes)
         moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
-        return derived(self, moved, self._marks, self._codes, resolution=0.0)
+        return derived(self, self._rows()._replace(times=moved), resolution=0.0)
 
     def merge_ties(self) -> Events:
         """Keep one event for each time and type: the one with the largest mark.
 
         The result's times count as exact.
         """
-        codes = np.zeros(self._times.size) if self._codes is None else self._codes
-        by_mark = codes if self._marks is None else -self._marks
-        order = np.lexsort((by_mark, codes, self._times))
+        times, marks, codes, _, inside = rows = self._rows()
+        kinds = np.zeros(times.size) if codes is None else 2.0 * codes
+        kinds = kinds if inside is None else 2 * kinds + inside
+        order = np.lexsort((kinds if marks is None else -marks, kinds, times))
         leads = np.ones(order.size, dtype=bool)
-        leads[1:] = (np.diff(self._times[order]) != 0) | (np.diff(codes[order]) != 0)
-        kept = np.sort(order[leads])
-        marks, types = _take(self._marks, kept), _take(self._codes, kept)
-        return derived(self, self._times[kept], marks, types, resolution=0.0)
+        leads[1:] = (np.diff(times[order]) != 0) | (np.diff(kinds[order]) != 0)
+        return derived(self, rows.take(np.sort(order[leads])), resolution=0.0)
 
     def to_frame(self) -> pd.DataFrame:
-        """The window's events, with the columns time, date, mark and type where they exist."""
+        """The window's events: time, date, mark, type and the coordinates, where they exist."""
         dates = None if self.origin is None else dates_after(self.origin, self.times, self.unit)
         columns = {"time": self.times, "date": dates, "mark": self.marks, "type": self.types}
+        if self.locations is not None:
+            columns.update(zip(coordinate_names(self.region), self.locations.T, strict=True))
         return pd.DataFrame({name: c for name, c in columns.items() if c is not None})
 
     def __eq__(self, other: object) -> bool:
@@ -333,8 +346,9 @@ class Events(Immutable):
             getattr(self, name) == getattr(other, name)
             for name in ("start", "end", "ties", "labels", "origin", "unit", "resolution")
         )
-        pairs: Any = zip(columns(self), columns(other), strict=True)
+        pairs: Any = zip(self._rows(), rows_of(other), strict=True)
         same_frame = same_frame and np.array_equal(self.gaps, other.gaps)
+        same_frame = same_frame and (self.region, len(self)) == (other.region, len(other))
         return same_frame and all(np.array_equal(*pair) for pair in pairs)
 
     def __hash__(self) -> int:
@@ -377,11 +391,32 @@ def listed(data: Any) -> tuple[Any, ...]:
 
 
 def _coarsened(events: Events, tick: float) -> Events:
-    _, marks, codes, _ = columns(events)
-    times, start, end = on_ticks(columns(events).times, tick, events.start, events.end)
+    times, start, end = on_ticks(rows_of(events).times, tick, events.start, events.end)
     note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
     frame = {"start": start, "end": end, "notes": (*events.notes, note)}
-    return derived(events, times, marks, codes, resolution=tick, ties="simultaneous", **frame)
+    rows = rows_of(events)._replace(times=times)
+    return derived(events, rows, resolution=tick, ties="simultaneous", **frame)
+
+
+def _placed(locations: Any, region: Any, count: int) -> tuple[Array | None, Array | None]:
+    """The locations, and whether each is in the region."""
+    if region is None:
+        return None if locations is None else as_locations(locations, "locations"), None
+    if not isinstance(region, Region):
+        raise TypeError(
+            f"region must be Region(...) or Region.box(...), got {type(region).__name__}"
+        )
+    if locations is None and count:
+        raise ValueError("a region needs the events' locations; pass locations=")
+    places = as_locations([] if locations is None else locations, "locations", region.degrees)
+    inside = region.contains(places)
+    if len(places) > 9 and not inside.any():
+        raise ValueError(
+            f"none of the {len(places):,} events lies in the region, {describe_region(region)}; "
+            f"the first is at ({places[0, 0]:g}, {places[0, 1]:g}). Both must have the longitude, "
+            "or x, first"
+        )
+    return places, inside
 
 
 def as_resolution(value: Any, unit: str | None) -> float:
@@ -398,23 +433,31 @@ def _rounding(events: Events) -> float:
     return tick and tick * slack(tick, events.start, events.end)
 
 
-def stacked_by_type(arrays: Any) -> tuple[Array, pd.Categorical]:
-    """The times, and each one's type. A type without events is kept."""
-    named = dict(arrays if isinstance(arrays, Mapping) else enumerate(arrays))
-    for label, own in named.items():
-        if not pd.api.types.is_list_like(own) or any(map(np.ndim, list(own[:1]))):
-            raise ValueError(
-                f"the entry for type {label!r} is no flat array of times; for several "
-                "realisations, make Events of each and pass the list"
-            )
-    filled = [pd.Series(own) for own in named.values() if len(own)]
-    codes = np.repeat(np.arange(len(named)), [len(own) for own in named.values()])
-    times = pd.concat(filled, ignore_index=True) if filled else np.empty(0)
-    return times, pd.Categorical.from_codes(codes, list(named))
-
-
 def columns(events: Events) -> Columns:
     return events._columns()
+
+
+def rows_of(events: Events) -> Rows:
+    return events._rows()
+
+
+def places_of(events: Events) -> tuple[Array, Array]:
+    """The locations in the region, history included; and the marks, or zeros if there are none."""
+    times, marks, _, locations, _ = rows_of(events).in_region()
+    assert locations is not None
+    return locations, 0 * times if marks is None else marks
+
+
+def outside_count(events: Events) -> int:
+    """History included."""
+    return rows_of(events).times.size - columns(events).times.size
+
+
+def with_outside(events: Events) -> Events:
+    """With no region, so that the events outside it are like any other."""
+    if not outside_count(events):
+        return events
+    return derived(events, rows_of(events)._replace(inside=None), region=None)
 
 
 def codes_under(labels: tuple[Any, ...] | None, events: Events, history: bool = True) -> Array:
@@ -442,10 +485,8 @@ def marks_of(events: Events | Counts, history: bool = True) -> Array:
     return np.empty(0) if marks is None else marks[0 if history else first :]
 
 
-def derived(
-    events: Events, times: Array, marks: Array | None, codes: Array | None, **window: Any
-) -> Events:
-    """Plain `Events` of other times, with the same labels, units and, unless given, window."""
+def derived(events: Events, rows: Rows, **window: Any) -> Events:
+    """Plain `Events` of other rows, with the same labels, units and, unless given, window."""
     kept = (
         "start",
         "end",
@@ -456,11 +497,12 @@ def derived(
         "notes",
         "resolution",
         "gaps",
+        "region",
         "_hours",
         "_opens_after",
     )
     frame = replaced(object.__new__(Events), **{n: getattr(events, n) for n in kept} | window)
-    return replaced(frame, **_stored(frame, times, marks, codes))
+    return replaced(frame, **_stored(frame, rows))
 
 
 def describe_events(events: Events) -> str:
@@ -473,32 +515,19 @@ def describe_events(events: Events) -> str:
         words += f", with {counted(gaps, 'gap')}"
     if events.history.size:
         words += f", after {events.history.size:,} as history"
+    if outside := outside_count(events):
+        words += f", beside {outside:,} outside the region"
     return words if events.labels is None else f"{words}, of the types {listing(events.labels)}"
 
 
-def _stored(
-    frame: Events, times: Array, marks: Array | None, codes: Array | None
-) -> dict[str, Any]:
-    if np.any(times[1:] < times[:-1]):
-        order = np.argsort(times, kind="stable")
-        times, marks, codes = times[order], _take(marks, order), _take(codes, order)
-    first = int(
-        times.searchsorted(
-            frame.start - _rounding(frame), "right" if frame._opens_after else "left"
-        )
-    )
-    return {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
-
-
-def _take(column: Array | None, selection: Any) -> Array | None:
-    return None if column is None else column[selection]
-
-
-def _encode(types: Any) -> tuple[Array, tuple[Any, ...]]:
-    if np.ndim(types) != 1:
-        raise ValueError("types must be one-dimensional, with a label for each event")
-    categorical = pd.Categorical(types)
-    if (categorical.codes < 0).any():
-        position = int(np.argmax(categorical.codes < 0))
-        raise ValueError(f"types[{position}] is missing; label that event or leave it out")
-    return categorical.codes.astype(np.int32), tuple(categorical.categories.tolist())
+def _stored(frame: Events, rows: Rows) -> dict[str, Any]:
+    if np.any(rows.times[1:] < rows.times[:-1]):
+        rows = rows.take(np.argsort(rows.times, kind="stable"))
+    times, marks, codes, locations, _ = rows.in_region()
+    side: Any = "right" if frame._opens_after else "left"
+    first = int(times.searchsorted(frame.start - _rounding(frame), side))
+    stored = {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
+    if locations is None:
+        return stored | {"region": None}
+    located = Rows._make(own if own is None else read_only(own) for own in rows)
+    return stored | {"_locations": locations, "_located": located}

@@ -15,6 +15,7 @@ from hawkes_infer.data.events import (
     listed,
 )
 from hawkes_infer.data.gaps import closed_bins, gaps_within, merged
+from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import slack
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import counted, listing
@@ -94,6 +95,25 @@ def like(data: Any, sequences: Sequence[Any]) -> Any:
 def bin_width(record: Record) -> float:
     """That of the bins or of the clock's ticks, and 0 for exact times."""
     return record.width if isinstance(record, Counts) else record.resolution
+
+
+def shared_region(sequences: Sequence[Any]) -> Region:
+    if bin_width(sequences[0]):
+        raise ValueError(
+            "space does not support counts or a coarse clock; spread the times over their ticks "
+            "with events.jitter() (--jitter), or read them with resolution=0 (--resolution 0)"
+        )
+    regions = {events.region for events in sequences}
+    if None in regions:
+        raise ValueError(
+            "a model with space needs the events' locations and their region; pass locations= and "
+            "region= to Events, or region= to read_events"
+        )
+    if len(regions) > 1:
+        raise ValueError(
+            "space does not support sequences with different regions; fit each with fit_many"
+        )
+    return regions.pop()
 
 
 def bins_of(record: Record) -> Bins:

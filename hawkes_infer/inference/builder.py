@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.sequences import sequences_of
 from hawkes_infer.inference.estimates import estimate_table
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.notes import mark_notes
 from hawkes_infer.inference.results import Fit, FitWarning
+from hawkes_infer.inference.space_notes import space_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -51,7 +53,12 @@ def build_fit(
         data=data,
         method=method,
         converged=not remedy,
-        _remarks=(*alarms, *notes, *mark_notes(model, template or model, data)),
+        _remarks=(
+            *alarms,
+            *notes,
+            *mark_notes(model, template or model, data),
+            *space_notes(model, sequences_of(data)),
+        ),
         _ratio_intervals={},
         _statistics=statistics,
         _template=template or index.model,

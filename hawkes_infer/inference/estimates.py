@@ -69,6 +69,7 @@ def intervals(table: Estimates, alpha: float) -> pd.DataFrame:
         by_scale = {
             "linear": estimate + reach,
             "log": estimate * np.exp(reach / estimate),
+            "log above 1": 1 + (estimate - 1) * np.exp(reach / (estimate - 1)),
             "logit": special.expit(special.logit(estimate) + reach / (estimate * (1 - estimate))),
             "sqrt": roots**2,
             "sqrt below 1": np.minimum(roots**2, 1.0),

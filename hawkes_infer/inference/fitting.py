@@ -7,6 +7,7 @@ from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.support.arrays import Seed, one_of, whole_number
+from hawkes_infer.support.workers import Executor, using
 
 
 def fit(
@@ -20,6 +21,7 @@ def fit(
     weighting: str | None = None,
     simulator: str | None = None,
     seed: Seed = None,
+    executor: Executor = None,
 ) -> Fit:
     """Estimate the parameters that the model leaves out. No starting values are needed.
 
@@ -43,7 +45,9 @@ def fit(
         10 lags by default.
     simulator, seed
         For "simulated": a method of `simulate`, by default "auto".
-
+    executor
+        With space: a `concurrent.futures` executor or a Dask client for the sums over pairs, which
+        otherwise use every core. It does not change the result.
     Examples
     --------
     >>> import hawkes_infer as hi
@@ -76,4 +80,5 @@ def fit(
             "events are fitted by method='likelihood'; for the other methods, and for lags, "
             "weighting or simulator, pass events.bin(width)"
         )
-    return MaximumLikelihood(model, data, stationary, limit).fit(model.kernel)
+    with using(executor):
+        return MaximumLikelihood(model, data, stationary, limit).fit(model.kernel)

@@ -168,7 +168,7 @@ def _ranked(optima: list[Optimum]) -> list[Optimum]:
 def _simplifications(index: ParameterIndex) -> Iterator[tuple[Hawkes, PartIndex]]:
     """The model without marks, and with a constant baseline, if shapes of 0 give those."""
     simpler = {"marks": (index.marks, None), "baseline": (index.baseline, Constant())}
-    if index.model.detection is not None:  # which needs its marks
+    if index.model.detection or index.model.space:  # whose own parameters need the marks
         del simpler["marks"]
     for role, (part, replacement) in simpler.items():
         own = part.family

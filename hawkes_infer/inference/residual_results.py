@@ -24,6 +24,7 @@ from hawkes_infer.inference.goodness import (
     threshold,
     time_changed,
 )
+from hawkes_infer.inference.map_residuals import MapResiduals
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array, Seed, read_only
 from hawkes_infer.support.immutable import Immutable
@@ -55,6 +56,9 @@ class Residuals(Immutable):
         For counts: each bin's randomised quantile u, which is uniform under the true model, or NaN
         if the bin is not scored. The `gaps` are then −log(1 − u), and `total` is their sum. With
         types, those of all types take one type from each bin in turn. For events it is None.
+    cells
+        With space: a table of cells of the map, each with its ends, the `observed` and `expected`
+        counts, and a `residual` that is about standard normal. Otherwise None.
     """
 
     gaps: Array
@@ -65,6 +69,7 @@ class Residuals(Immutable):
     _title: str
     _extra_columns: pd.DataFrame | None = None
     _remark: str = ""
+    _map: MapResiduals | None = None
 
     def __init__(self, **parts: Any) -> None:
         self._set(**parts)
@@ -73,6 +78,10 @@ class Residuals(Immutable):
     def times(self) -> Array:
         """The rescaled times Λ(tᵢ)."""
         return read_only(np.cumsum(self.gaps))
+
+    @property
+    def cells(self) -> pd.DataFrame | None:
+        return None if self._map is None else self._map.table()
 
     @cached_property
     def _own_tests(self) -> pd.DataFrame:
@@ -85,6 +94,10 @@ class Residuals(Immutable):
         `p_value` takes the parameters as known, so it is too kind to a fitted model. Calibration
         adds `calibrated_p_value`; a posterior adds `p_lower` and `p_upper`, its 95% range.
         """
+        return self._in_time if self._map is None else pd.concat([self._in_time, self._map.tests])
+
+    @property
+    def _in_time(self) -> pd.DataFrame:
         table = self._own_tests.copy()
         if self.by_type:
             parts = [part._own_tests for part in (self, *self.by_type.values())]
@@ -93,7 +106,7 @@ class Residuals(Immutable):
 
     @cached_property
     def _faults(self) -> list[Fault]:
-        p_values = self.tests.filter(like="p_value").min(axis=1)
+        p_values = self._in_time.filter(like="p_value").min(axis=1)
         parts = np.split(p_values.to_numpy(), 1 + len(self.by_type))
         names = self._own_tests.index
         return faults(
@@ -119,11 +132,13 @@ class Residuals(Immutable):
             name = "gap" if self.levels is None else "bin"
             return f"{counted(tested, name)} cannot show whether the model fits."
         else:
-            smallest = self.tests["p_value"].min()
+            smallest = self._in_time["p_value"].min()
             words = f"The residuals show no misfit (smallest p-value {smallest:.2g})."
         if zeros := self.gaps.size - tested:
             rule += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
-        return f"{words} {rule}{self._remark}"
+        if self._map is None:
+            return f"{words} {rule}{self._remark}"
+        return f"In time, t{words[1:]} {rule}{self._remark} {self._map.verdict}"
 
     def plot(self) -> Figure:
         """Q–Q plot, cumulative count, autocorrelation and successive gaps, each with its test."""
@@ -149,6 +164,10 @@ class Residuals(Immutable):
         return for_console(
             f"{self._title}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
         )
+
+
+def map_of(checks: Residuals) -> MapResiduals | None:
+    return checks._map
 
 
 def rescaled(model: Hawkes, sequences: Sequence[Record], seed: Seed = None) -> Residuals:

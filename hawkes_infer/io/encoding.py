@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, as_resolution, columns, derived
+from hawkes_infer.data.events import Events, as_resolution, derived, rows_of
 from hawkes_infer.data.gaps import NO_GAPS, Hours
+from hawkes_infer.data.region import Region
 from hawkes_infer.io.registry import known_parts, rebuilt
 from hawkes_infer.model.hawkes import Hawkes, arguments_of
 from hawkes_infer.model.part import Part, family, is_built_in
+from hawkes_infer.model.space.background import BackgroundMap, map_arguments
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import printable
@@ -72,8 +74,9 @@ def _tagged(value: Any) -> tuple[str, Any]:
             "notes",
             "reading",
             "resolution",
+            "region",
         )
-        arrays = dict(zip(("times", "marks", "codes"), columns(value), strict=False))
+        arrays = dict(zip(("times", "marks", "codes", "locations"), rows_of(value), strict=False))
         return "Events", _fields(
             {name: getattr(value, name) for name in names}
             | arrays
@@ -95,6 +98,10 @@ def _tagged(value: Any) -> tuple[str, Any]:
         return "Counts", _fields(
             {name: getattr(value, name) for name in members} | _recording(value)
         )
+    if isinstance(value, Region):
+        return "Region", _fields({"vertices": value.vertices, "degrees": value.degrees})
+    if isinstance(value, BackgroundMap):
+        return "BackgroundMap", _fields(map_arguments(value))
     # A model and its parts are stored as their constructors' arguments, which stay valid.
     if isinstance(value, Hawkes):
         return "Hawkes", _fields({n: v for n, v in arguments_of(value).items() if v is not None})
@@ -154,6 +161,8 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
         "Counts": _counts,
         "dataset": _dataset,
         "Hawkes": Hawkes,
+        "Region": Region,
+        "BackgroundMap": BackgroundMap,
     }
     if kind in builders:
         return builders[kind](**fields)
@@ -177,7 +186,7 @@ def _table(index: Any, columns: Any) -> pd.DataFrame:
 
 
 def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:
-    """Files before version 3 have no resolution, gaps or hours."""
+    """Files before version 3 have no resolution, gaps, hours or locations."""
     types = None if codes is None else pd.Categorical.from_codes(codes, list(labels))
     window = {"start": arguments["start"], "end": arguments["end"], **_gaps_and_hours(arguments)}
     window["resolution"] = as_resolution(arguments.pop("resolution", 0.0), None)
@@ -185,7 +194,7 @@ def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any)
     if arguments["start"] == arguments["end"]:  # a window that opens at its last event
         arguments["start"] = np.nextafter(arguments["end"], -np.inf)
     events = Events(**arguments, types=types)
-    return replaced(derived(events, *columns(events)[:3], **window), notes=notes, reading=reading)
+    return replaced(derived(events, rows_of(events), **window), notes=notes, reading=reading)
 
 
 def _counts(

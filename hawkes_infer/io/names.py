@@ -36,8 +36,11 @@ COUNTS = ("count", "counts", "n", "events", "cases", "case_count")
 OTHER_COUNTS = r"\w+_(counts?|cases)|(n|num|number)_(of_)?events|deaths|incidence"
 EVENT_TYPES = ("type", "event_type", "eventtype")
 LONGITUDES = ("longitude", "lon", "long")
-PLACES = (*LONGITUDES, "latitude", "lat", "depth", "dep")
-SYNONYMS = (LONGITUDES, ("latitude", "lat"), ("magnitude", "mag"))
+LATITUDES = ("latitude", "lat")
+PLACES = (*LONGITUDES, *LATITUDES, "depth", "dep")
+EASTINGS = ("x", "easting", "east", "x_coordinate", "x_coord")
+NORTHINGS = ("y", "northing", "north", "y_coordinate", "y_coord")
+SYNONYMS = (LONGITUDES, LATITUDES, ("magnitude", "mag"))
 HEADINGS = frozenset((*TIMES, *PARTS["year"], *MARKS, *COUNTS))
 
 

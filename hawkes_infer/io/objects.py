@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import stacked_by_type
+from hawkes_infer.data.columns import stacked_by_type
 from hawkes_infer.io import names
 from hawkes_infer.io.containers import optional_library
 

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import Events, columns, derived
+from hawkes_infer.data.events import Events, derived, rows_of
 from hawkes_infer.data.gaps import in_gaps
+from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import common_tick
 from hawkes_infer.data.units import UNITS, Span, as_date, dates_after, tick_in_words, times_since
 from hawkes_infer.io import odd_rows
@@ -18,6 +19,7 @@ from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
 from hawkes_infer.io.mark_column import mark_column, marks, with_marks
 from hawkes_infer.io.objects import ARRAYS
+from hawkes_infer.io.place_columns import place_columns, placed, with_places
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sessions import Window, opening, read_gaps
 from hawkes_infer.io.sources import Source, open_table
@@ -65,6 +67,8 @@ def read_events(
     hours: str | None = None,
     close_empty_days: bool | None = None,
     group: str | None = None,
+    region: Region | bool | None = None,
+    locations: str | Sequence[str] | None = None,
 ) -> Any:
     """Read events from files or a table. The result's `.reading` records how.
 
@@ -117,7 +121,10 @@ def read_events(
     group
         A column of users, cascades or trials. The result is then a dictionary with the `Events` of
         each, all on one window.
-
+    region, locations
+        A `Region`, or True for the smallest box round the events; and the two columns of their
+        coordinates. Those are read only if either is given, and are found by their usual names.
+        Rows outside the region are kept, as events that only excite.
     Examples
     --------
     >>> table = pd.DataFrame({"time": ["2020-01-02", "2020-01-03T12:00"], "mag": [3.1, 4.0]})
@@ -132,10 +139,11 @@ def read_events(
     type_column = None if types is None else table.named(types, "types")
     group_column = None if group is None else table.named(group, "group")
     marked = mark_column(table, mark, [*clock_columns, type_column, group_column])
+    places, degrees = place_columns(table, locations, region)
     rows = len(table.frame)
     table = odd_rows.without_totals(table, clock_columns)
     table = odd_rows.without_withdrawn(table, [table.named(name, "keep") for name in _names(keep)])
-    table = with_marks(filtered(table, keep, within), marked, min_mark)
+    table = with_places(with_marks(filtered(table, keep, within), marked, min_mark), places)
     if table.frame.empty and (start is None or end is None):
         cause = "no row passes the filters" if rows else "it has no rows"
         if "below the lowest mark" in table.left_out:
@@ -185,10 +193,11 @@ def read_events(
         resolution=resolution or 0.0,
         origin=origin,
         unit=window.unit,
+        **placed(table, places, degrees, region),
     )
     unrecorded = unrecorded[unrecorded[:, 1] > min([first, *ordered[:1]])]
     events = replaced(events, gaps=unrecorded, _hours=sessions)
-    whole = np.append(events.history, events.times)
+    whole = rows_of(events).times
     if events.resolution and (moved := int(np.sum(whole != ordered[: whole.size]))):
         table.notes.append(
             f"Moved {counted(moved, 'time')} between two ticks to the start of its tick."
@@ -202,6 +211,7 @@ def read_events(
             "mark": marked,
             "types": type_column,
             "group": group_column,
+            "locations": ",".join(map(str, places)) or None,
         },
         times=clock.form,
         unit=events.unit,
@@ -221,10 +231,7 @@ def _by_group(events: Events, groups: pd.Categorical) -> dict[Any, Events]:
     order, parts = np.argsort(groups.codes, kind="stable"), {}
     ends = np.cumsum(np.bincount(groups.codes, minlength=len(groups.categories)))
     for label, rows in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True):
-        own: list[Any] = [
-            column if column is None else column[rows] for column in columns(events)[:3]
-        ]
-        parts[label] = derived(events, *own, reading=events.reading)
+        parts[label] = derived(events, rows_of(events).take(rows), reading=events.reading)
     return parts
 
 

@@ -15,12 +15,12 @@ class FeatureIndex:
 
     The baseline's rows come first, ordered (1 + P, M): its profiles, then their derivatives. The
     kernel's follow, ordered (1 + P, M, copies, source), where the later copies are derivatives in
-    the marks' parameters. Without derivatives, P and the copies have one entry each.
+    the `source_shapes`. Without derivatives, P and the copies have one entry each.
     """
 
     def __init__(self, index: ParameterIndex, timeline: Timeline, derivatives: bool) -> None:
         d, levels, bases = index.dimension, len(index.baseline.weights), len(index.kernel.weights)
-        copies = 1 + derivatives * index.marks.shapes.size
+        copies = 1 + derivatives * index.source_shapes.size
         self.index, self.derivatives, self.kernel_axes = index, derivatives, (bases, copies, d)
         self.baseline_rows = levels * (1 + derivatives * len(index.baseline.shapes))
         self.kernel_rows = (1 + derivatives * len(index.kernel.shapes)) * bases * copies * d
@@ -59,9 +59,9 @@ class FeatureIndex:
         else:
             shared = np.einsum("bipmj,mij->bp", kernel[:, :, 1:, :, 0], weights)
             jacobian[:, index.kernel.shapes[:, 0, 0]] = shared
-        if index.marks.shapes.size:
+        if index.source_shapes.size:
             by_marks = np.einsum("bimkj,mij->bk", kernel[:, :, 0, :, 1:], weights)
-            jacobian[:, index.marks.shapes] = by_marks
+            jacobian[:, index.source_shapes] = by_marks
         if index.baseline.shapes.size:
             baseline = slopes[:, :, : self.baseline_rows].reshape(
                 blocks, d, 1 + len(index.baseline.shapes), len(index.baseline.weights)

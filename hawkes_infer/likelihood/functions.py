@@ -10,6 +10,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.region import as_locations
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
 from hawkes_infer.data.units import as_times, offset_of
 from hawkes_infer.likelihood.backends.plain_exponential import (
@@ -24,9 +25,12 @@ from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.missed_events import MissedEvents
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
+from hawkes_infer.likelihood.sites import Sites
+from hawkes_infer.likelihood.space_time import SpaceTime
+from hawkes_infer.likelihood.stand_ins import AllPairs
 from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.arguments import known_model, with_roots
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, with_mark_law
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
@@ -46,7 +50,8 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
 
     For `Counts` it is the logarithm of their probability under the generalised Poisson law. For
     `Events` with a resolution it is that law too, as a density that tends to the exact times'.
-    With a blind time it scores the magnitudes too, and the intensity is the recorded one.
+    With a blind time it scores the magnitudes too, and the intensity is the recorded one. With
+    space, λ is a rate for each unit of area at the event's own location.
 
     For CARMA, `engine="expm"` uses a matrix exponential for each event, in plain PyTensor. It is
     slow, and is there to check the default against.
@@ -75,13 +80,17 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     return float(total) if isinstance(total, np.floating) else total
 
 
-def intensity(model: Any, events: Events | Counts, t: ArrayLike) -> Any:
+def intensity(
+    model: Any, events: Events | Counts, t: ArrayLike, *, locations: ArrayLike | None = None
+) -> Any:
     """λ(t) given the events strictly before t, at times in any order within the window.
 
     It takes a model or a fit, and for dated events `t` may hold dates.
     The result has the shape of `t`, after a first axis for the types if there are any. For counts
     or a coarse clock it is the mean rate over t's bin that the baseline and the earlier bins cause.
 
+    With space it is the rate in the whole region. Given `locations`, with a row for each time or
+    for one time, it is the rate there for each unit of area, of recorded and missed events alike.
     Examples
     --------
     >>> import hawkes_infer as hi
@@ -90,6 +99,8 @@ def intensity(model: Any, events: Events | Counts, t: ArrayLike) -> Any:
     array([0.875529, 0.5     , 0.635335])
     """
     times = _within_window(events, t)
+    if locations is not None:
+        return _at_locations(known_model(model, [events]), events, times, locations)
     if bin_width(events):
         times = (bins := bins_of(events)).starts(bins.holding(times))
     bound, ranks = _queried(model, events, times)
@@ -125,6 +136,19 @@ def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: st
     return _arranged(_evaluate(bound, "increments").cumsum(axis=0), bound.index, ranks)
 
 
+def _at_locations(model: Hawkes, events: Record, times: Array, locations: Any) -> Array:
+    if model.space is None:
+        raise ValueError("locations belongs to a model with space")
+    require_numbers(model)
+    likelihood = SpaceTime.of(intensity_of(model, [events]))
+    places = as_locations(locations, "locations", likelihood.pairs.region.degrees)
+    if times.size not in (1, len(places)):
+        raise ValueError(f"there are {times.size:,} times but {len(places):,} locations")
+    return likelihood.at(
+        likelihood.index.values, np.broadcast_to(times.ravel(), len(places)), places
+    )
+
+
 def _check_engine(engine: str, record: Record) -> None:
     one_of(engine, "engine", _ENGINES)
     if engine == "expm" and (bin_width(record) or record.gaps.size):
@@ -140,6 +164,7 @@ def intensity_of(
     """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
     bound: Intensity
+    sites = None if model.space is None else Sites(sequences)
     if model.detection is not None:
         index = ParameterIndex(with_mark_law(model, sequences), labels)
         bound = RecordedIntensity.of(index, sequences, queries)
@@ -148,7 +173,7 @@ def intensity_of(
         bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
     else:
         index = ParameterIndex(model, labels)
-        bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries))
+        bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries, sites=sites))
     if not is_homogeneous(model):
         offsets = np.array([offset_of(own, index.baseline.family.origin) for own in sequences])
         bound.timeline.offsets = offsets if offsets.any() else None
@@ -169,6 +194,8 @@ def likelihood_of(
 ) -> Likelihood:
     """The observation model that suits the data. `queries` cut each window into blocks of time."""
     bound = intensity_of(model, sequences, queries)
+    if model.space is not None:
+        return AllPairs.of(bound)
     if isinstance(bound, RecordedIntensity):
         return MissedEvents(bound)
     if isinstance(sequences[0], Counts):

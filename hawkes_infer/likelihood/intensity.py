@@ -9,12 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hawkes_infer.data.region import diameter_of
 from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sums
 from hawkes_infer.likelihood.backends.pairs import DirectSums, Neighbours
 from hawkes_infer.likelihood.feature_index import FeatureIndex
 from hawkes_infer.likelihood.features import Features
 from hawkes_infer.likelihood.scoring import combine_apart, sum_of_mixed_logs
-from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.sources import Sources, source_amplitudes
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.model.index import ParameterIndex
@@ -72,6 +73,10 @@ class Intensity:
             sources=np.maximum(np.bincount(line.codes + 1, line.sizes, minlength=d + 1)[1:], 1),
             marks=np.empty(0) if line.marks is None else line.marks[line.codes >= 0],
         )
+        if line.sites is not None:
+            scales = replace(
+                scales, nearest=line.sites.nearest, farthest=diameter_of(line.sites.region)
+            )
         areas = baseline.integrals(baseline.typical(scales).shape, *line.stretches)[0].sum(-1)
         return replace(
             scales, durations=np.where(areas > 0, areas, (line.ends - line.starts).sum())
@@ -176,11 +181,12 @@ class Intensity:
         return latest[1]
 
     def _sources(self, theta: Array, derivatives: bool) -> Sources:
-        marks, _, positions = self.index.marks
-        if marks is None:
-            return self._unmarked
-        amplitudes = marks.productivities(theta[positions], self.timeline.marks, derivatives)
-        return Sources(self.timeline, self.index.dimension, amplitudes)
+        amplitudes = source_amplitudes(self.index, self.timeline, theta, derivatives)
+        return (
+            self._unmarked
+            if amplitudes is None
+            else Sources(self.timeline, self.index.dimension, amplitudes)
+        )
 
     def _rows_at_queries(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
         """The rows as (queries, 1 or types, rows), and their weights."""

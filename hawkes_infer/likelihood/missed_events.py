@@ -31,18 +31,23 @@ class MissedEvents(Likelihood):
     def mark_scores(self) -> float:  # type: ignore[override]
         return float(self.law.best_scores(self.marks).sum()) if self.marks.size else 0.0
 
+    def _logs(self, rates: Array) -> tuple[Array, Array]:
+        """The term log R of each event, and its derivative."""
+        with np.errstate(divide="ignore"):
+            return np.log(np.maximum(rates, 0)), 1 / rates
+
     def _by_point(self, theta: Array, rates: Array) -> Array:
         """(4, points): all terms but −∫R; then their derivatives in R, in b and in T."""
         (b, duration), found = theta[self.own], np.zeros((4, rates.size))
         logs, larger, log_slopes, larger_slopes = self.law.scored(b, self.marks)
         seen = rates[self.events]
-        with np.errstate(divide="ignore"):
-            found[:, self.events] = (
-                np.log(np.maximum(seen, 0)) + logs - duration * seen * larger,
-                1 / seen - duration * larger,
-                log_slopes - duration * seen * larger_slopes,
-                -seen * larger,
-            )
+        log_rates, inverses = self._logs(seen)
+        found[:, self.events] = (
+            log_rates + logs - duration * seen * larger,
+            inverses - duration * larger,
+            log_slopes - duration * seen * larger_slopes,
+            -seen * larger,
+        )
         missed = self.intensity.missed(rates[self.nodes], duration)
         found[0, self.nodes], found[1, self.nodes], found[3, self.nodes] = missed
         return found
@@ -111,7 +116,7 @@ class MissedEvents(Likelihood):
     def linear_information(self, theta: Array) -> Array:
         (rows, _, weights), duration = self.intensity.sweep(theta, False), theta[self.own[1]]
         rates, bends = weights @ rows, np.zeros(rows.shape[1])
-        bends[self.events] = rates[self.events] ** -2
+        bends[self.events] = self._logs(rates[self.events])[1] ** 2
         bends[self.nodes] = (
             -self.intensity.quadrature.weights * duration * np.exp(-duration * rates[self.nodes])
         )

@@ -13,7 +13,7 @@ class Likelihood(ABC):
     """Each method takes the flat parameter vector θ."""
 
     constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
-    mark_scores = 0.0  # what the marks then add to it, if they are scored
+    mark_scores = 0.0  # what the marks and the locations then add to it, if they are scored
 
     def __init__(self, intensity: Intensity) -> None:
         self.intensity, self.index, self.timeline = intensity, intensity.index, intensity.timeline
@@ -25,6 +25,10 @@ class Likelihood(ABC):
     def of_times(self, theta: Array) -> float:
         """The value without any term for the marks."""
         return float(self.terms(theta).sum())
+
+    def of_locations(self, theta: Array) -> float:
+        """The log densities of the locations, given the times; 0 if they are not scored."""
+        return 0.0
 
     @abstractmethod
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
@@ -55,3 +59,22 @@ class Likelihood(ABC):
     @abstractmethod
     def for_model(self, model: Hawkes) -> Likelihood:
         """That of another model with the same types, on the same data."""
+
+    # One that is costly to evaluate has stand-ins for a search or a sampler. Any other is its own.
+
+    def rough(self) -> Likelihood:
+        """A stand-in that serves every θ, and every model of `for_model`, about equally well."""
+        return self
+
+    def near(self, theta: Array) -> Likelihood:
+        """A stand-in that has the same value and gradient at θ, and nearly the same curvature."""
+        return self
+
+    @property
+    def exact(self) -> Likelihood:
+        """The likelihood that this stands in for."""
+        return self
+
+    def resmoothed(self, theta: Array) -> Likelihood:
+        """With the model's smoothed background estimated afresh, from the causes that θ implies."""
+        return self

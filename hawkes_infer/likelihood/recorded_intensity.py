@@ -14,7 +14,8 @@ from scipy import sparse
 
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.likelihood.sources import Sources
+from hawkes_infer.likelihood.sites import Sites
+from hawkes_infer.likelihood.sources import Sources, source_amplitudes
 from hawkes_infer.likelihood.timeline import Ragged, Timeline
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -38,7 +39,7 @@ class Quadrature(NamedTuple):
         cls, line: Timeline, sequences: Sequence[Any], queries: Any, fineness: int = 1
     ) -> Quadrature:
         times, weights = _nodes(line, fineness)
-        fine = Timeline.of(sequences, None, True, queries, times)
+        fine = Timeline.of(sequences, None, True, queries, times, line.sites)
         assert fine.sizes is not None
         is_node = (fine.codes >= 0) & (fine.sizes == 0)
         points = np.flatnonzero(fine.scored)
@@ -95,10 +96,8 @@ class Sweep(NamedTuple):
 
 class _WithNodes(Intensity):
     def _sources(self, theta: Array, derivatives: bool) -> Sources:
-        (marks, _, positions), line = self.index.marks, self.timeline
-        return Sources(
-            line, 1, marks.productivities(theta[positions], line.marks, derivatives) * line.sizes
-        )
+        amplitudes: Any = source_amplitudes(self.index, self.timeline, theta, derivatives)
+        return Sources(self.timeline, 1, amplitudes * self.timeline.sizes)
 
 
 class RecordedIntensity(Intensity):
@@ -120,7 +119,9 @@ class RecordedIntensity(Intensity):
             )
         if index.dimension > 1:
             raise ValueError("a blind time does not support several types; leave out the types")
-        line = Timeline.of(sequences, None, True, queries)
+        line = Timeline.of(
+            sequences, None, True, queries, sites=Sites(sequences) if index.model.space else None
+        )
         return cls(index, line, Quadrature.of(line, sequences, queries, fineness))
 
     def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:

@@ -1,7 +1,7 @@
 """What the events put into the recursion: an amplitude in the channel of their type.
 
 With marks the amplitude is the event's productivity, and further copies of the channels carry its
-derivatives.
+derivatives. With space it counts only the share of its offspring that falls within the region.
 """
 
 from functools import cached_property
@@ -9,6 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.space.part import by_shape, magnitude_excess, spreads
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
 
@@ -61,6 +63,26 @@ class Sources:
         totals = np.zeros((self.channels, line.queries.size + 1))
         _scatter(line.next_queries, 0, line.codes, self.weights, 0, line.codes.size, totals)
         return totals.T[line.closing]
+
+
+def source_amplitudes(
+    index: ParameterIndex, line: Timeline, theta: Array, derivatives: bool, coarse: bool = False
+) -> Array | None:
+    """(copies, points), or None if every event counts 1."""
+    marks, _, positions = index.marks
+    amplitudes = marks and marks.productivities(theta[positions], line.marks, derivatives)
+    if index.source_shapes.size == positions.size or line.sites is None:
+        return amplitudes
+    shape, sites = theta[index.space.shapes], line.sites
+    excess = magnitude_excess(index.model.marks, sites.marks, sites.marks.size)
+    edges = sites.edges.coarse if coarse else sites.edges
+    within, *slopes = edges.shares(spreads(shape, excess), shape[2], sites.by_mark)
+    shares = np.zeros((1 + 3 * derivatives, line.times.size))
+    for row, values in zip(shares, [within, *by_shape(shape, excess, *slopes)], strict=False):
+        row[line.events] = values
+    if marks is None:
+        return shares
+    return np.vstack([amplitudes * shares[0], amplitudes[0] * shares[1:]])
 
 
 @compiled

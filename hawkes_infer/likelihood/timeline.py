@@ -14,8 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.events import Events, codes_under, columns, marks_of
+from hawkes_infer.data.events import Events, codes_under, columns, marks_of, with_outside
 from hawkes_infer.data.gaps import merged
+from hawkes_infer.likelihood.sites import Sites
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
@@ -117,9 +118,12 @@ class Timeline:
         The numbers of the queries that were asked for.
     sizes
         For each point, how many events it stands for; or None if all stand for one.
+    sites
+        For a model with space: where the events are. Those outside the region are not scored.
     """
 
     offsets: Array | None = None
+    sites: Sites | None = None
 
     def __init__(
         self,
@@ -183,8 +187,11 @@ class Timeline:
         with_marks: bool,
         queries: Sequence[Array] | None = None,
         nodes: Ragged | None = None,
+        sites: Sites | None = None,
     ) -> Timeline:
         """By default the queries are the ends of each window. `nodes` join as events of size 0."""
+        if sites is not None:
+            sequences = [with_outside(events) for events in sequences]
         if queries is None:
             queries = [np.array([events.start, events.end]) for events in sequences]
         codes = marks = None
@@ -213,7 +220,14 @@ class Timeline:
                 own if own is None else np.append(own, own[:1] if own.size else 0)[sources]
                 for own in (codes, marks)
             )
-        return cls(times, asked, ordered, codes, marks, sizes, blocks, is_late)
+        line = cls(times, asked, ordered, codes, marks, sizes, blocks, is_late)
+        line.sites = sites
+        return line
+
+    @cached_property
+    def events(self) -> Array:
+        """The points that are events, and not queries or nodes."""
+        return np.flatnonzero(self.codes >= 0 if self.sizes is None else self.sizes > 0)
 
     @cached_property
     def calendar(self) -> Array:
@@ -247,7 +261,8 @@ class Timeline:
         at_end = [self.queries[self._last_queries] + 1, self.breaks[1:], last_blocks]
         runs: Array = np.concatenate([inner, at_end], axis=1).T
         runs = runs[runs[:, 1] > runs[:, 0]]
-        return runs[np.argsort(runs[:, 0])]
+        runs = runs[np.argsort(runs[:, 0])]
+        return runs if self.sites is None else _cut_at(runs, self.events[~self.sites.inside])
 
     @cached_property
     def scored(self) -> Array:
@@ -281,6 +296,17 @@ class Timeline:
 
     def _chunk_end(self, first: int, last: int) -> int:
         return last
+
+
+def _cut_at(runs: Array, points: Array) -> Array:
+    """The runs without these sorted points."""
+    points = points[runs[:, :2].ravel().searchsorted(points, "right") % 2 == 1]
+    firsts, lasts = (
+        np.sort(np.append(runs[:, 0], points + 1)),
+        np.sort(np.append(runs[:, 1], points)),
+    )
+    firsts, lasts = firsts[lasts > firsts], lasts[lasts > firsts]
+    return np.column_stack([firsts, lasts, runs[runs[:, 0].searchsorted(firsts, "right") - 1, 2]])
 
 
 @compiled

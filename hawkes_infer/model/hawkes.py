@@ -28,6 +28,8 @@ from hawkes_infer.model.parameters import (
     type_orders,
 )
 from hawkes_infer.model.part import Part, family, is_built_in
+from hawkes_infer.model.space.background import BackgroundMap
+from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.text import for_console, listing
@@ -55,7 +57,8 @@ class Hawkes(Immutable):
         Estimate the kernel's shape parameters for each pair of types, rather than one set for all.
     detection
         `BlindTime`, if small events are missed just after larger ones.
-
+    space
+        `Space`, to model where the events fall too. Otherwise their locations are ignored.
     Examples
     --------
     >>> from hawkes_infer import Exponential
@@ -69,6 +72,7 @@ class Hawkes(Immutable):
     mask: Array | None
     per_pair: bool
     detection: BlindTime | None = None
+    space: Space | None = None
     _background: Baseline
 
     def __init__(
@@ -81,8 +85,9 @@ class Hawkes(Immutable):
         mask: Any = None,
         per_pair: bool = False,
         detection: BlindTime | None = None,
+        space: Space | None = None,
     ) -> None:
-        for part in (kernel, baseline, marks, detection):
+        for part in (kernel, baseline, marks, detection, space):
             _require_instance(part)
         if not isinstance(kernel, Kernel):
             raise TypeError(f"expected a kernel such as Exponential(), got {kernel!r}")
@@ -112,6 +117,7 @@ class Hawkes(Immutable):
             kernel=kernel, _background=baseline, marks=marks, types=types, detection=detection
         )
         self._set(mask=None if mask is None else _as_mask(mask), per_pair=bool(per_pair))
+        self._set(space=_checked_space(space, marks))
         sizes = _sizes(self)
         if len(set(sizes.values())) > 1:
             found = listing(f"{size} in the {part}" for part, size in sizes.items())
@@ -170,11 +176,12 @@ def etas(
     baseline: Any = None,
     maximum: float | None = None,
     incomplete: bool = False,
+    space: bool = False,
 ) -> Hawkes:
     """Ogata's epidemic-type aftershock sequence model, with every parameter left to estimate.
 
     It is `Hawkes(PowerLaw(), baseline, marks=Magnitudes(reference, maximum=maximum))`. If
-    `incomplete`, it also has `detection=BlindTime()`.
+    `incomplete`, it also has `detection=BlindTime()`, and if `space`, `space=Space()`.
 
     Examples
     --------
@@ -182,7 +189,11 @@ def etas(
     Hawkes(PowerLaw(), marks=Magnitudes(reference=3))
     """
     marks = Magnitudes(reference, maximum=maximum)
-    return Hawkes(PowerLaw(), baseline, marks, detection=BlindTime() if incomplete else None)
+    detection, spatial = (
+        BlindTime() if incomplete else None,
+        Space() if space is True else space or None,
+    )
+    return Hawkes(PowerLaw(), baseline, marks, detection=detection, space=spatial)
 
 
 def no_excitation(labels: Sequence[Any] | None) -> Kernel:
@@ -207,9 +218,9 @@ def as_model(model: Any, data: Any = None) -> Hawkes:
 
 
 def parts_of(model: Hawkes) -> dict[str, Any]:
-    """The baseline, the kernel, and any marks and detection, in the order of their parameters."""
+    """The baseline, the kernel, and any other parts, in the order of their parameters."""
     parts = {"baseline": model._background, "kernel": model.kernel, "marks": model.marks}
-    parts["detection"] = model.detection
+    parts |= {"detection": model.detection, "space": model.space}
     return {role: part for role, part in parts.items() if part is not None}
 
 
@@ -221,7 +232,7 @@ def with_parts(model: Hawkes, **changes: Any) -> Hawkes:
 
 
 def arguments_of(model: Hawkes) -> dict[str, Any]:
-    names = ("kernel", "baseline", "marks", "types", "mask", "per_pair", "detection")
+    names = ("kernel", "baseline", "marks", "types", "mask", "per_pair", "detection", "space")
     return {name: getattr(model, name) for name in names}
 
 
@@ -256,7 +267,8 @@ def title_of(model: Hawkes) -> str:
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
     baseline = [] if is_homogeneous(model) else [baseline_of(model).title]
     blind = [] if model.detection is None else ["blind time"]
-    return ", ".join([title, *blind, *baseline, *["per pair"] * model.per_pair])
+    space = [] if model.space is None else ["space"]
+    return ", ".join([title, *space, *blind, *baseline, *["per pair"] * model.per_pair])
 
 
 def offspring(masses: Array, mean_productivity: float) -> Array:
@@ -296,6 +308,13 @@ def with_law(model: Hawkes, marks: Marks | None) -> Hawkes:
     return replaced(
         model, marks=replaced(marks, **{n: getattr(model.marks, n) for n in family(marks).kinds})
     )
+
+
+def with_map(model: Hawkes, density: BackgroundMap | None) -> Hawkes:
+    """The model with this smoothed background, if there is one."""
+    if density is None or model.space is None:
+        return model
+    return replaced(model, space=replaced(model.space, density=density))
 
 
 def estimated_law(model: Hawkes, sequences: Sequence[Record]) -> EstimatedLaw | None:
@@ -350,6 +369,18 @@ def _check_detection(detection: Any, marks: Any) -> None:
         raise ValueError(
             "a blind time needs marks=Magnitudes(...), with Gutenberg and Richter's law"
         )
+
+
+def _checked_space(space: Any, marks: Any) -> Space | None:
+    if not isinstance(space, Space | None):
+        raise TypeError(f"space must be Space(...) or None, got {type(space).__name__}")
+    if space is None or isinstance(marks, Magnitudes):
+        return space
+    if space.gamma is not None and not same(space.gamma, 0.0):
+        raise ValueError(
+            "gamma widens the spread with the magnitude, so it needs marks=Magnitudes(...)"
+        )
+    return replaced(space, gamma=0.0)
 
 
 def _require_instance(part: Any) -> None:

@@ -67,6 +67,10 @@ class ParameterIndex:
         likewise (P, d) or (P, 1), and those of the marks are (P,).
     law, detection
         With a blind time: the b-value, and the duration.
+    space
+        Its shapes are d, γ and q.
+    source_shapes
+        The shapes on which an event's offspring within the region depend, beside the kernel's.
     values, free
         The fixed numbers (NaN elsewhere), and which entries are left to estimate.
     links
@@ -92,10 +96,17 @@ class ParameterIndex:
         self.marks = PartIndex(None, _joined([]), _joined([]))
         if model.marks is not None:
             self.marks = self._add_plain(family(model.marks), "mark_")
-        self.law = self.detection = PartIndex(None, _joined([]), _joined([]))
+        self.law = self.detection = self.space = PartIndex(None, _joined([]), _joined([]))
         if model.detection is not None:
             self.law = self._add_plain(ScoredLaw(model.marks), "mark_")
             self.detection = self._add_plain(family(model.detection), "blind_")
+        self.source_shapes = self.marks.shapes
+        if model.space is not None:
+            if d > 1:
+                raise ValueError("space does not support several types; leave out the types")
+            self.space = self._add_plain(family(model.space), "space_")
+            if model.space.edge == "region":
+                self.source_shapes = np.append(self.marks.shapes, self.space.shapes)
         self._read_values()
 
     def _add_plain(self, own: Family, prefix: str) -> PartIndex:
@@ -106,7 +117,7 @@ class ParameterIndex:
     @property
     def other_parts(self) -> tuple[PartIndex, ...]:
         """All but the kernel."""
-        return self.baseline, self.marks, self.law, self.detection
+        return self.baseline, self.marks, self.law, self.detection, self.space
 
     def _add(self, name: str, own: Family, attribute: str, extra: tuple[int, ...] = ()) -> Array:
         shape = (*own.axes(attribute), *extra)

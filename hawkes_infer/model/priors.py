@@ -37,6 +37,11 @@ def log_normal(centre: float, sigma: float) -> Prior:
     return Prior(f"LogNormal(median {math.exp(centre):.3g}, sigma {sigma:.2f})", density)
 
 
+def shifted_log_normal(centre: float, sigma: float, low: float) -> Prior:
+    above = log_normal(centre, sigma)
+    return Prior(f"{low:g} + {above.words}", lambda x: above.density(x - low), low)
+
+
 def logit_normal(centre: float, sigma: float, top: float) -> Prior:
     """Like a log-normal far below `top`, which it never reaches."""
 

@@ -19,6 +19,8 @@ class DataScales:
     durations: Array = field(default_factory=lambda: np.ones(1))  # the integral of each profile
     marks: Array = field(default_factory=lambda: np.empty(0))  # of every event
     horizon: float | None = None  # only for counts: the lag up to which offspring are counted
+    nearest: float = 1.0  # with space: the usual distance from an event to its nearest neighbour
+    farthest: float = 1.0  # and the region's diameter
 
     def rates(self, ratio: float = 3.0) -> Array:
         """Decay rates from the whole window to the shortest gap, about `ratio` apart."""

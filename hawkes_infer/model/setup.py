@@ -10,10 +10,28 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.data.columns import Rows
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, codes_under, columns, derived, marks_of
+from hawkes_infer.data.events import (
+    Events,
+    codes_under,
+    columns,
+    derived,
+    marks_of,
+    places_of,
+    rows_of,
+    with_outside,
+)
 from hawkes_infer.data.gaps import as_gaps, gaps_within, merged
-from hawkes_infer.data.sequences import Record, bin_width, bins_of, cells_of, window_of
+from hawkes_infer.data.region import Region
+from hawkes_infer.data.sequences import (
+    Record,
+    bin_width,
+    bins_of,
+    cells_of,
+    shared_region,
+    window_of,
+)
 from hawkes_infer.data.units import as_duration, as_time, is_duration, offset_of
 from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.exponential_sum import Lags
@@ -47,17 +65,22 @@ class Setup:
         that is known only by the bin has several entries for each cell, which spread it evenly.
     given_events
         With a blind time: a row with the time and the magnitude of each event that is not drawn.
+    locations, marks
+        With space: those of each past event. Events outside the region count as past ones, even
+        within the window, where their ages are negative.
     """
 
-    given_events = np.empty((0, 2))
+    given_events = locations = np.empty((0, 2))
+    marks = np.empty(0)
 
     def __init__(self, model: Hawkes, past: Events, in_bins: Record | None = None) -> None:
         """With `in_bins`, the past that excites is theirs before the start."""
         require_numbers(model)
         self.model, self.past = model, past
         self.start, self.end, self.duration = past.start, past.end, past.duration
+        sources = past if model.space is None else with_outside(past)
         self.ages, self.gaps = (
-            self.start - columns(past).times,
+            self.start - columns(sources).times,
             gaps_within(past, past.start, past.end),
         )
         # The start on the baseline's clock.
@@ -67,7 +90,12 @@ class Setup:
         self.labels = shared_labels(model, [past]) if has_past else labels_of(model)
         self.index = ParameterIndex(model, self.labels)
         self.dimension = self.index.dimension
-        self.codes, self.amplitudes = codes_under(self.labels, past), productivities(model, past)
+        self.codes, self.amplitudes = (
+            codes_under(self.labels, sources),
+            productivities(model, sources),
+        )
+        if model.space is not None and self.ages.size:
+            self.locations, self.marks = places_of(sources)
         if model.detection is not None:
             if self.dimension > 1:
                 raise ValueError("a blind time does not support several types; leave out the types")
@@ -78,15 +106,28 @@ class Setup:
             )
 
     @classmethod
-    def of(cls, model: Any, end: Any, history: Record | None = None, gaps: Any = None) -> Setup:
-        """From 0 with an empty past, or from the end of `history`. A fit brings its clock."""
+    def of(
+        cls,
+        model: Any,
+        end: Any,
+        history: Record | None = None,
+        gaps: Any = None,
+        region: Region | None = None,
+    ) -> Setup:
+        """From 0 with an empty past, or from the end of `history`. A fit brings its clock and
+        region.
+        """
         if history is None:
             clock = {
                 n: getattr(own, n) for own in fitted_data(model)[:1] for n in ("origin", "unit")
             }
             end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
-            window = Events([], end=end, gaps=gaps, **clock)
-            return cls(known_model(model, [window]), window)
+            region = region or next(
+                (getattr(own, "region", None) for own in fitted_data(model)), None
+            )
+            model = known_model(model, [Events([], end=end, **clock)])
+            region = model.space and (region or getattr(model.space.density, "region", None))
+            return cls(model, Events([], end=end, gaps=gaps, region=region, **clock))
         if not isinstance(history, Events | Counts):
             raise TypeError(f"history must be Events or Counts, got {type(history).__name__}")
         end, (_, start) = as_time(end, "end", history), window_of(history)
@@ -114,6 +155,8 @@ class Setup:
         cls, model: Hawkes, record: Any, count: int | None, start: float, end: float
     ) -> Setup:
         """After the first `count` events or bins: all that lie before the start, or none."""
+        if model.space is not None and (bin_width(record) or record.region is None):
+            shared_region([record])  # which says what is missing
         in_bins = record if bin_width(record) and count != 0 else None
         gaps = merged(np.vstack([record.gaps, gaps_within(record, start, end)]))
         if isinstance(record, Counts):
@@ -121,10 +164,17 @@ class Setup:
             clock: dict[str, Any] = {"origin": record.origin, "unit": record.unit}
             window = Events([], start=start, end=end, types=types, **clock)
             return cls(model, replaced(window, gaps=gaps), in_bins)
-        before: list[Any] = [c if c is None else c[:count] for c in columns(record)[:3]]
+        rows = rows_of(record)
+        is_inside = np.ones(rows.times.size, dtype=bool) if rows.inside is None else rows.inside
+        is_past = is_inside & (is_inside.cumsum() <= (np.inf if count is None else count))
+        before = (
+            Rows(*rows[:3]).take(is_past)
+            if model.space is None
+            else rows.take(is_past | ~is_inside)
+        )
         frame = {"start": start, "end": end, "notes": (), "resolution": 0.0, "gaps": gaps}
         frame["_opens_after"] = record._opens_after and count is not None
-        return cls(model, derived(record, before[0], before[1], before[2], **frame), in_bins)
+        return cls(model, derived(record, before, **frame), in_bins)
 
     def given_above(self, events: Events, mark: float) -> Setup:
         """With the window's events of this mark or more as given, and only smaller ones to draw.
@@ -148,6 +198,12 @@ class Setup:
         setup.amplitudes = np.append(
             self.amplitudes, productivities(self.model, events)[first:][is_given]
         )
+        if self.model.space is not None:
+            locations, marks = (own[first:][is_given] for own in places_of(events))
+            setup.locations, setup.marks = (
+                np.vstack([self.locations, locations]),
+                np.append(self.marks, marks),
+            )
         return setup
 
     def starting_at(self, intensity: float | None) -> Setup:
@@ -175,11 +231,14 @@ class Setup:
         return self.index.pairs(self.index.values)
 
     def single_kernel(self, user: str) -> Kernel:
-        """The kernel, for a `user` that handles no types, marks or gaps."""
-        if self.dimension > 1 or self.model.marks is not None or self.gaps.size:
-            feature = (
-                "several types" if self.dimension > 1 else "marks" if self.model.marks else "gaps"
-            )
+        """The kernel, for a `user` that handles no types, marks, space or gaps."""
+        features = {
+            "space": self.model.space,
+            "several types": self.dimension > 1,
+            "marks": self.model.marks,
+            "gaps": self.gaps.size,
+        }
+        if feature := next((name for name, is_present in features.items() if is_present), None):
             raise ValueError(
                 f"{user} does not support {feature}; only exact simulation does, as with "
                 "method='cluster'"

@@ -1,5 +1,6 @@
 """Colours and layout that all the figures share."""
 
+import textwrap
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -28,6 +29,17 @@ def panels(rows: int, columns: int, title: str) -> tuple[Figure, Any]:
     for panel in axes.flat:
         panel.spines[["top", "right"]].set_visible(False)
     return figure, axes.ravel()
+
+
+def one_panel(ax: Any, title: str, size: tuple[float, float] = (7.0, 4.0)) -> Any:
+    """The user's axes, or those of a new figure."""
+    if ax is None:
+        _, ax = plt.subplots(figsize=size, layout="constrained")
+        ax.spines[["top", "right"]].set_visible(False)
+    ax.set_title(
+        "\n".join(textwrap.wrap(title, int(10 * size[0]))), parse_math=False, fontsize="medium"
+    )
+    return ax
 
 
 def thinned(size: int) -> Array:

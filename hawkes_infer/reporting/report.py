@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.comparison import compare, good_models, named_results, ratio_spread
+from hawkes_infer.analysis.maps import plot_map
 from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.analysis.residuals import residuals
 from hawkes_infer.data.counts import Counts
@@ -50,6 +51,10 @@ _ESTIMATES = {
     "ess_bulk": "effective draws",
     "r_hat": "R-hat",
 }
+_MAPS = (
+    "The events; the rate of those that nothing triggered; and where there are more events (red) "
+    "or fewer (blue) than the model expects."
+)
 _TESTS = {"statistic": "statistic", "p_value": "p-value"}
 _REPLICATES = {
     "observed": "data",
@@ -115,6 +120,10 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         pieces.append(page.table(checks.tests, _TESTS))
         if checks.gaps.any():
             pieces.append(page.picture(checks.plot(), "Four views of the residuals"))
+        if best.model.space is not None:
+            pieces += [page.element("h2", "Maps"), page.element("p", _MAPS)]
+            shown = {"The events": data, "The background rate": best, "The residuals": checks}
+            pieces += [page.picture(plot_map(own), words) for words, own in shown.items()]
     pieces.append(page.element("h2", "Predictive check"))
     try:
         replicated, scope = _replicated(best, data, seed)

@@ -1,11 +1,18 @@
 """The cluster method: every event has a Poisson number of offspring, at lags drawn from K."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_infer.data.region import Region
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
+from hawkes_infer.model.space.scattering import (
+    Scatter,
+    background_locations,
+    offspring_location,
+    scattered,
+)
 from hawkes_infer.simulation.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.paths import (
     BACKGROUND,
@@ -20,7 +27,7 @@ from hawkes_infer.simulation.paths import (
 )
 from hawkes_infer.simulation.quantiles import Quantiles, joined, lag_table, quantile, quantiles_at
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.jit import compiled, inlined
 from hawkes_infer.support.sorting import time_order
 
 _MANY_OFFSPRING = 1e6
@@ -34,6 +41,7 @@ class Offspring(NamedTuple):
     reach: Array
     quantiles: Quantiles
     gaps: Array  # their starts and ends in turn; no child is born in one
+    scatter: Scatter  # nor outside the region
 
 
 class _Shape(NamedTuple):
@@ -50,6 +58,7 @@ class _Shape(NamedTuple):
 class Cluster:
     def __init__(self, setup: Setup) -> None:
         self.setup, self.law = setup, mark_law(setup.model.marks)
+        self.region: Any = _region_for(setup)
         d, horizon = setup.dimension, setup.duration + setup.ages.max(initial=0.0)
         means, reach, numbers = np.zeros((d, d)), np.zeros((d, d)), np.zeros((d, d), np.int64)
         tables: list[Array] = []
@@ -83,7 +92,12 @@ class Cluster:
             numbers[source, target], rows[0], rows[2] = number, factor * rows[0], target
             inheritance.append(rows)
         self.offspring = Offspring(
-            means.cumsum(axis=1), numbers, reach, joined(tables), setup.gaps.flatten()
+            means.cumsum(axis=1),
+            numbers,
+            reach,
+            joined(tables),
+            setup.gaps.flatten(),
+            Scatter.of(setup.model, setup.past.region),
         )
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
@@ -98,10 +112,21 @@ class Cluster:
         _, ages, targets, tables, low, high = self.inheritance[:, chosen]
         lags = quantiles_at(*self.offspring.quantiles, tables.astype(int), rng.uniform(low, high))
         times = np.clip(setup.start + (lags - ages), setup.start, setup.end)
-        return Points(times, targets.astype(np.int32), offsets).outside(setup.gaps)
+        points = Points(times, targets.astype(np.int32), offsets)
+        if (
+            setup.model.space is not None
+        ):  # with its one type, there is an entry for each past event
+            locations = scattered(
+                rng, self.offspring.scatter, setup.locations[chosen], setup.marks[chosen]
+            )
+            points = points._replace(locations=locations).where(~np.isnan(locations[:, 0]))
+        return points.outside(setup.gaps)
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         inherited = self.inherited(rng, immigrants.offsets.size - 1)
+        if (space := self.setup.model.space) is not None:
+            locations = background_locations(space, self.region, immigrants.times.size, rng)
+            immigrants = immigrants._replace(locations=locations)
         return self.grow(rng, immigrants, inherited, cap, are_parents=True)
 
     def grow(
@@ -128,9 +153,32 @@ class Cluster:
                 out,
             )
 
+        model = self.setup.model
         return with_room(
-            fill, rng, immigrants, self.setup.model.marks is not None, cap, parents=True
+            fill,
+            rng,
+            immigrants,
+            model.marks is not None,
+            cap,
+            parents=True,
+            locations=model.space is not None,
         )
+
+
+def _region_for(setup: Setup) -> Region | None:
+    space, region = setup.model.space, setup.past.region
+    if space is not None and region is None:
+        raise ValueError(
+            "a model with space needs a region; use simulate with region=, a history or a fit"
+        )
+    if space is not None and space.density is not None and space.density.region != region:
+        raise ValueError("the background's map is of another region; use the fit's own")
+    return region
+
+
+@inlined
+def _move(source: Array, row: int, target: Array, place: int) -> None:
+    target[place, 0], target[place, 1] = source[row, 0], source[row, 1]
 
 
 @compiled
@@ -138,6 +186,8 @@ def _copy_in(seeds: Points, path: int, parent: int, out: Paths, n: int, end: flo
     for i in range(seeds.offsets[path], seeds.offsets[path + 1]):
         if seeds.times[i] <= end:
             out.times[n], out.codes[n], out.parents[n] = seeds.times[i], seeds.codes[i], parent
+            if out.locations.size:
+                _move(seeds.locations, i, out.locations, n)
             n += 1
     return n
 
@@ -163,6 +213,8 @@ def _halve(out: Paths, path: int, parent: int, n: int) -> tuple[int, int]:
             )
             if out.marks.size:
                 out.marks[kept] = out.marks[i]
+            if out.locations.size:
+                _move(out.locations, i, out.locations, kept)
             place, kept = kept if i <= parent else place, kept + 1
     return place, kept
 
@@ -180,13 +232,15 @@ def _add_offspring(
     cap: int,
 ) -> int:
     """Give offspring to the events from `parent` on, theirs included; −1 if they have no room."""
-    times, codes, marks, parents, offsets, _, until = out
-    means, tables, reach, (pieces, guide), gaps = offspring
+    times, codes, marks, parents, offsets, _, until, locations = out
+    means, tables, reach, (pieces, guide), gaps, scatter = offspring
     last, limit = means.shape[1] - 1, last_slot(times, offsets[path], cap)
     may_halve = until.size > 0 and limit == offsets[path] + cap
     while parent < n:
         source, born = codes[parent], times[parent]
         factor = draw_mark(rng, law, marks, parent) if marks.size else 1.0
+        mark, x, y = marks[parent] if marks.size else 0.0, 0.0, 0.0
+        from_x, from_y = (locations[parent, 0], locations[parent, 1]) if locations.size else (x, y)
         # Very many offspring are drawn type by type in time order, and only as far as the end.
         is_huge = not means[source, last] * factor < _MANY_OFFSPRING
         left, target, level = 0 if is_huge else rng.poisson(means[source, last] * factor), 0, 0.0
@@ -207,6 +261,10 @@ def _add_offspring(
                 t = strictly_after(born + lag, born)
             if gaps.size and t <= end and np.searchsorted(gaps, t) % 2:
                 continue
+            if locations.size and t <= end:
+                x, y = offspring_location(rng, scatter, from_x, from_y, mark)
+                if np.isnan(x):
+                    continue
             if t <= end and n == limit:
                 if not may_halve:
                     return -1
@@ -214,6 +272,8 @@ def _add_offspring(
                 end = until[path]
             if t <= end:
                 times[n], codes[n], parents[n] = t, target, max(parent, offsets[path])
+                if locations.size:
+                    locations[n, 0], locations[n, 1] = x, y
                 n += 1
             elif is_huge:
                 target, level = target + 1, 0.0
@@ -226,6 +286,7 @@ def _sort(out: Paths, first: int, n: int) -> None:
     """Put a path in time order, with its parents counted from its own first event."""
     times, codes = out.times[first:n].copy(), out.codes[first:n].copy()
     parents, marks = out.parents[first:n].copy(), out.marks[first:n].copy()
+    locations = out.locations[first:n].copy()
     order, rank = time_order(times), np.empty(n - first, np.int64)
     for k in range(order.size):
         rank[order[k]] = k
@@ -235,6 +296,8 @@ def _sort(out: Paths, first: int, n: int) -> None:
         out.parents[first + k] = parents[i] if parents[i] < 0 else rank[parents[i] - first]
         if marks.size:
             out.marks[first + k] = marks[i]
+        if locations.size:
+            _move(locations, i, out.locations, first + k)
 
 
 @compiled

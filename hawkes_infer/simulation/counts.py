@@ -84,10 +84,10 @@ def simulate_counts(
         setup_with_gaps(model, end, history, gaps),
         checked_options(method, tilt, max_events, METHOD),
     )
-    if setup.model.detection is not None:
+    if setup.model.detection or setup.model.space:
         raise ValueError(
-            "simulate_counts does not support a blind time; use simulate, or forecast with "
-            "recorded=True"
+            "simulate_counts does not support a blind time or space; use simulate, or forecast "
+            "with recorded=True"
         )
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")

@@ -4,9 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.columns import Rows
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, codes_under, columns, derived
+from hawkes_infer.data.events import Events, codes_under, derived, rows_of, with_outside
 from hawkes_infer.data.gaps import gaps_within
+from hawkes_infer.data.region import Region
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.model.arguments import fitted_data
 from hawkes_infer.model.setup import Setup
@@ -49,6 +51,7 @@ def simulate(
     tilt: float | None = None,
     max_events: int = MAX_EVENTS,
     gaps: Any = None,
+    region: Region | None = None,
 ) -> SimulatedEvents:
     """Draw events from 0, or from the end of `history`, up to the time `end`.
 
@@ -71,7 +74,9 @@ def simulate(
     gaps
         Pairs (start, end) in which no event happens. A history brings its own, and its closed
         hours; so does a fit to one sequence.
-
+    region
+        For a model with space, unless a fit or a history brings its own. Offspring that would fall
+        outside it are left out, and so have none of their own.
     Examples
     --------
     >>> import hawkes_infer as hi
@@ -80,9 +85,11 @@ def simulate(
     ('exact', 100.0)
     """
     setup, cap = (
-        setup_with_gaps(model, end, history, gaps),
+        setup_with_gaps(model, end, history, gaps, region),
         checked_options(method, tilt, max_events),
     )
+    if region is not None and (setup.model.space is None or region != setup.past.region):
+        raise ValueError("region belongs to a model with space, and must be that of any history")
     rng = np.random.default_rng(seed)
     if method in EXACT_METHODS:
         if steps is not None:
@@ -98,8 +105,10 @@ def simulate(
     return as_events(setup, path, method, report)
 
 
-def setup_with_gaps(model: Any, end: Any, history: Any, gaps: Any) -> Setup:
-    setup, fitted = Setup.of(model, end, history, gaps), fitted_data(model)
+def setup_with_gaps(
+    model: Any, end: Any, history: Any, gaps: Any, region: Region | None = None
+) -> Setup:
+    setup, fitted = Setup.of(model, end, history, gaps, region), fitted_data(model)
     if history is None and gaps is None and len(fitted) == 1 and fitted[0].gaps.size:
         own = gaps_within(fitted[0], setup.start, setup.end)
         return Setup(setup.model, replaced(setup.past, gaps=own, _hours=fitted[0]._hours))
@@ -116,16 +125,22 @@ def checked_options(method: str, tilt: float | None, max_events: int, *others: s
 
 def as_events(setup: Setup, path: Paths, method: str, report: Any = None) -> SimulatedEvents:
     """One path, after the setup's history."""
-    past, (times, past_marks, _, _) = setup.past, columns(setup.past)
+    past, (times, past_marks, _, locations, inside) = setup.past, rows_of(setup.past)
 
     def after_history(earlier: Array | None, drawn: Array) -> Array:
         return drawn if earlier is None or not earlier.size else np.concatenate([earlier, drawn])
 
     marks = None if setup.model.marks is None else after_history(past_marks, path.marks)
     codes = (
-        None if setup.labels is None else after_history(codes_under(setup.labels, past), path.codes)
+        None
+        if setup.labels is None
+        else after_history(codes_under(setup.labels, with_outside(past)), path.codes)
     )
-    plain = derived(past, after_history(times, path.times), marks, codes, labels=setup.labels)
+    rows = Rows(after_history(times, path.times), marks, codes)
+    if setup.model.space is not None:
+        inside = after_history(inside, np.ones(path.times.size, dtype=bool))
+        rows = rows._replace(locations=after_history(locations, path.locations), inside=inside)
+    plain = derived(past, rows, labels=setup.labels)
     has_parents = method in ("cluster", "perfect") and setup.model.detection is None
     parents = path.parents.copy() if has_parents else None
     extra = {"method": method, "parents": parents, "discretisation": report}

@@ -75,8 +75,8 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded, _ = out
-    arrivals, kinds, bounds = immigrants
+    times, codes, marks, _, offsets, exploded, _, _ = out
+    arrivals, kinds, bounds, _ = immigrants
     masses, lifetimes = np.empty(decays.size), 1 / decays
     for path in range(exploded.size):
         for c in range(masses.size):

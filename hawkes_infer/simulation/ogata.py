@@ -155,8 +155,8 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded, _ = out
-    arrivals, kinds, bounds = immigrants
+    times, codes, marks, _, offsets, exploded, _, _ = out
+    arrivals, kinds, bounds, _ = immigrants
     steps, by_type = np.empty_like(initial), np.empty(jumps.shape[0])
     for path in range(exploded.size):
         state = initial.copy()

@@ -12,6 +12,7 @@ from hawkes_infer.support.jit import inlined
 
 MAX_EVENTS = 10_000_000
 BACKGROUND, EARLIER = -1, -2
+_NOWHERE = np.empty((0, 2))  # the locations in a model without space
 
 
 class ExplosionError(OverflowError):
@@ -24,9 +25,16 @@ class Points(NamedTuple):
     times: Array
     codes: Array
     offsets: Array
+    locations: Array = _NOWHERE
 
     def where(self, kept: Array) -> "Points":
-        return Points(self.times[kept], self.codes[kept], np.append(0, kept.cumsum())[self.offsets])
+        offsets, locations = np.append(0, kept.cumsum())[self.offsets], self.locations
+        return Points(
+            self.times[kept],
+            self.codes[kept],
+            offsets,
+            locations[kept] if locations.size else locations,
+        )
 
     def outside(self, gaps: Array) -> "Points":
         return self.where(~in_gaps(self.times, gaps)) if gaps.size else self
@@ -36,7 +44,7 @@ class Paths(NamedTuple):
     """Sorted events of several paths. A path that passed the cap has `exploded`.
 
     Such a path is empty, unless `complete_until` has an entry for each path. It then holds every
-    event up to that time. `marks` and `parents` are empty where they do not apply.
+    event up to that time. `marks`, `parents` and `locations` are empty where they do not apply.
     """
 
     times: Array
@@ -46,6 +54,7 @@ class Paths(NamedTuple):
     offsets: Array
     exploded: Array
     complete_until: Array
+    locations: Array = _NOWHERE
 
 
 class Cap(NamedTuple):
@@ -69,6 +78,7 @@ def with_room(
     marks: bool,
     cap: Cap,
     parents: bool = False,
+    locations: bool = False,
 ) -> Paths:
     """Call `fill` on ever larger arrays until it has room.
 
@@ -85,11 +95,12 @@ def with_room(
             np.zeros(count + 1, np.int64),
             np.zeros(count, dtype=bool),
             np.full(count * cap.keeps, np.inf),
+            np.empty((room * locations, 2)),
         )
         if fill(out):
             used = out.offsets[-1]
             times, codes, drawn, links = (column[:used] for column in out[:4])
-            return Paths(times, codes, drawn, links, *out[4:])
+            return Paths(times, codes, drawn, links, *out[4:7], out.locations[:used])
         rng.bit_generator.state, room = state, 8 * room
 
 

@@ -32,5 +32,6 @@ def recorded(paths: Paths, setup: Setup) -> Paths:
         codes=paths.codes[is_kept],
         marks=paths.marks[is_kept],
         parents=paths.parents[:0],
+        locations=paths.locations[is_kept] if paths.locations.size else paths.locations,
         offsets=np.append(0, is_kept.cumsum())[paths.offsets],
     )

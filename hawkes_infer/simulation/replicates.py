@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, table_of
-from hawkes_infer.data.events import columns, derived
+from hawkes_infer.data.events import derived, rows_of
 from hawkes_infer.data.sequences import Record, bin_width, bins_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
@@ -86,4 +86,4 @@ class Replicator:
         events = as_events(self.setup, path, self.method)
         if not record.resolution:
             return events
-        return derived(events, *columns(events)[:3], resolution=record.resolution)
+        return derived(events, rows_of(events), resolution=record.resolution)

@@ -30,8 +30,9 @@ class Sampler:
     def __init__(self, setup: Setup, method: str, cap: int, tilt: float | None = None) -> None:
         self.setup, self.cap = setup, cap
         self.method = _fastest(setup) if method == "auto" else method
-        if setup.gaps.size and self.method != "cluster":
-            raise ValueError(f"method={method!r} does not support gaps; use method='cluster'")
+        if (setup.gaps.size or setup.model.space) and self.method != "cluster":
+            feature = "space" if setup.model.space else "gaps"
+            raise ValueError(f"method={method!r} does not support {feature}; use method='cluster'")
         growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
         is_perfect = self.method == "perfect"
         self.grow = Perfect(setup, tilt) if is_perfect else growers[self.method](setup)
@@ -73,7 +74,7 @@ def require_path_memory(events: float, remedy: str) -> None:
 def _fastest(setup: Setup) -> str:
     index = setup.index
     channels = index.kernel.weights.size // (1 if index.per_pair else index.dimension)
-    if channels > _MOST_CHANNELS or setup.gaps.size:
+    if channels > _MOST_CHANNELS or setup.gaps.size or setup.model.space:
         return "cluster"
     method = index.kernel.family.simulator
     return (

@@ -8,7 +8,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar, copy_context
 from functools import cache
 from math import inf
@@ -17,12 +17,16 @@ from typing import Any, TypeAlias, TypeVar
 import cloudpickle
 import numba
 
+from hawkes_infer.support.progress import with_progress
+
 Result = TypeVar("Result")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
 Executor: TypeAlias = Any
 _MOST_IN_FLIGHT = 512
 _MOST_HELPERS = 256
 _is_sharing = ContextVar("is_sharing", default=False)
+_executor: ContextVar[Executor] = ContextVar("executor", default=None)
+_PAIRS_A_JOB, _MOST_JOBS = 2e7, 256
 
 
 def thread_count() -> int:
@@ -65,6 +69,37 @@ def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) 
     return [results[position] for position in range(len(jobs))]
 
 
+@contextmanager
+def using(executor: Executor) -> Iterator[None]:
+    """`run_all` sends its jobs there meanwhile."""
+    _require_executor(executor)
+    token = _executor.set(executor)
+    try:
+        yield
+    finally:
+        _executor.reset(token)
+
+
+def job_count(pairs: float) -> int:
+    """For a sum over so many pairs of events. It is the same on every machine."""
+    return int(min(max(pairs // _PAIRS_A_JOB, min(pairs // 3e5, 8), 1), _MOST_JOBS))
+
+
+def run_all(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+    """On the executor in use, or else on this machine's threads; many jobs show their progress."""
+    if len(jobs) == 1 or (_executor.get() is None and len(jobs) <= 16):
+        return shared_out(jobs)
+    return list(with_progress(in_order(jobs, _executor.get()), len(jobs)))
+
+
+def _require_executor(executor: Any) -> None:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(
+            "executor must be a concurrent.futures executor or a Dask client, got "
+            f"{type(executor).__name__}"
+        )
+
+
 @cache
 def _helpers() -> ThreadPoolExecutor:
     """Kept between calls, as starting a thread takes as long as many a job."""
@@ -86,11 +121,7 @@ def in_order(
     on_failure: Callable[[Exception], Result] | None = None,
 ) -> Iterator[Result]:
     """Each job's result. Ctrl-C, or an error with no `on_failure`, drops the waiting jobs."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(
-            "executor must be a concurrent.futures executor or a Dask client, got "
-            f"{type(executor).__name__}"
-        )
+    _require_executor(executor)
     if executor is None and min(thread_count(), len(jobs)) > 1:
         with ThreadPoolExecutor(thread_count()) as pool:
             yield from in_order(jobs, pool, on_failure)

@@ -50,10 +50,14 @@ def posterior_group(index: ParameterIndex, thetas: Array, scalars: Mapping[str, 
 
 
 def data_groups(
-    index: ParameterIndex, sequences: Sequence[Record], edges: list[Array], thetas: Array
+    index: ParameterIndex,
+    sequences: Sequence[Record],
+    edges: list[Array],
+    thetas: Array,
+    central: Array,
 ) -> dict[str, Any]:
     likelihood, counts = (
-        likelihood_of(index.model, sequences, edges),
+        likelihood_of(index.model, sequences, edges).near(central),
         block_counts(sequences, edges),
     )
     terms = ("chain", "draw", "block"), np.apply_along_axis(likelihood.terms, -1, thetas)

@@ -1,6 +1,7 @@
 """The posterior's modes, each with its normal approximation."""
 
 import contextlib
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import differences, optimise
-from hawkes_infer.inference.problem import IMPOSSIBLE, Problem
+from hawkes_infer.inference.problem import IMPOSSIBLE, Optimum, Problem
 from hawkes_infer.inference.starts import Starts
 from hawkes_infer.support.arrays import Array
 
@@ -31,10 +32,13 @@ class Mode(NamedTuple):
         return squares < special.chdtri(self.centre.size, 0.01)
 
 
-def posterior_modes(problem: PosteriorProblem) -> list[Mode]:
-    """Distinct modes, the heaviest first, each found from a maximum of the likelihood."""
+def posterior_modes(problem: PosteriorProblem, optima: Sequence[Optimum] = ()) -> list[Mode]:
+    """Distinct modes, the heaviest first, each found from a maximum of the likelihood.
+
+    Those are searched for, unless they are given.
+    """
     index, search = problem.index, Multistart(LikelihoodProblem(problem.likelihood))
-    optima, heights = search.optima(index.model), [np.inf]
+    optima, heights = optima or search.optima(index.model), [np.inf]
     starts: list[Array] = []
     for optimum in optima:
         is_new = heights[-1] - optimum.height > 1e-3

@@ -20,11 +20,18 @@ from hawkes_infer.inference.bayes.mark_law import LawDraws, draw_law
 from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
 from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.inference.bayes.stand_ins import (
+    modes_with_space,
+    stand_in_error,
+    stand_in_faults,
+    stand_in_notes,
+)
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
 from hawkes_infer.inference.results import FitWarning
+from hawkes_infer.inference.space_notes import space_notes
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law
@@ -125,7 +132,11 @@ def sample(
         priors = aftershock_priors(index, sequences, priors, has_b=law is not None)
     law_prior = priors.pop(law_name, None) if law else None
     problem = PosteriorProblem(likelihood, priors)
-    modes = posterior_modes(problem)
+    if model.space is None:
+        modes = posterior_modes(problem)
+    else:
+        problem, modes = modes_with_space(model, sequences, priors)
+        index = problem.index
     y, statistics = _run_chains(problem, modes[0], settings)
     if (draws, tune, target_accept) == _DEFAULTS and _needs_a_second_run(y, statistics):
         # The mode's curvature misleads where the posterior is skewed, so the draws set the scales.
@@ -155,6 +166,7 @@ def sample(
         *hook_faults(fitted, sequences),
         *multimodality(modes, y),
         *mixing_faults(names, diagnostics),
+        *stand_in_faults(error := stand_in_error(problem.likelihood, thetas)),
     ]
     faults = [*serious, *divergences(diverging)]
     for fault in faults:
@@ -163,7 +175,7 @@ def sample(
     groups = {
         "posterior": arviz_data.posterior_group(index, thetas, extra),
         "sample_stats": arviz_data.statistics_group(statistics),
-        **arviz_data.data_groups(index, sequences, edges, thetas),
+        **arviz_data.data_groups(index, sequences, edges, thetas, central),
     }
     if log_prior:
         groups["log_prior"] = arviz_data.prior_group(
@@ -172,6 +184,8 @@ def sample(
     notes = [
         *undetermined(problem, y),
         *mark_notes(fitted, model, sequences),
+        *space_notes(fitted, sequences),
+        *stand_in_notes(error),
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
     ]

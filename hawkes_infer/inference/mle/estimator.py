@@ -18,6 +18,7 @@ from hawkes_infer.inference.builder import build_fit
 from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.inference.mle.refinement import refined
 from hawkes_infer.inference.mle.surface import law_slope
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import Curvature, polish
@@ -26,10 +27,12 @@ from hawkes_infer.inference.results import Fit
 from hawkes_infer.inference.uncertainty import Uncertainty, uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.space_time import with_first_map
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, estimated_law, no_excitation, title_of, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
@@ -65,9 +68,11 @@ class MaximumLikelihood:
 
     @cached_property
     def likelihood(self) -> Likelihood:
-        likelihood = likelihood_of(with_mark_law(self.template, self.sequences), self.sequences)
+        """The one that the global search runs on."""
+        model = with_first_map(with_mark_law(self.template, self.sequences), self.sequences)
+        likelihood = likelihood_of(model, self.sequences)
         require_no_variables(likelihood.index)
-        return likelihood
+        return likelihood.rough()
 
     @cached_property
     def _free_search(self) -> Multistart:
@@ -107,23 +112,30 @@ class MaximumLikelihood:
                 f"no valid {title_of(model)} with these fixed parameters gives every event a "
                 "positive intensity; free some (a baseline of 0 needs history before any event)"
             )
-        if not self.stationary or optima[0].problem.branching_ratio(optima[0].x) < 1:
-            return optima[0]
+        smooths = self.template.space is not None and family(self.template.space).lacks_map
+        best = refined(optima[0], smooths)
+        if not self.stationary or best.problem.branching_ratio(best.x) < 1:
+            return best
         optima = self._stationary_search.optima(model)
         if not optima:
             raise ValueError(
                 f"stationary=True needs a branching ratio below 1, which this {title_of(model)} "
                 "cannot have; free its parameters or choose a kernel with a finite integral"
             )
-        return optima[0]
+        return refined(optima[0], smooths)
 
     def fit(self, kernel: Kernel) -> Fit:
         if fit := self._plain_fit(kernel):
             return fit
-        optimum, curvature, converged = polish(
-            _in_standard_order(self.optimum(kernel)), self.max_iterations
+        best = _in_standard_order(self.optimum(kernel))
+        is_settled = self.template.space is None or not best.exhausted
+        optimum, curvature, converged = polish(best, self.max_iterations)
+        index, theta, likelihood = optimum.problem.index, optimum.theta, optimum.problem.likelihood
+        llf = (
+            optimum.height
+            if likelihood.exact is likelihood
+            else float(likelihood.exact.terms(theta).sum())
         )
-        index, theta = optimum.problem.index, optimum.theta
         covariance, headroom, notes = _errors(optimum, curvature)
         ratio, law = index.branching_ratio(theta), estimated_law(self.template, self.sequences)
         if law and covariance is not None and np.isfinite(ratio) and not optimum.problem.stationary:
@@ -139,7 +151,7 @@ class MaximumLikelihood:
         notes += first_bin_notes(index, theta, self.sequences, stderr)
         if not self._beats_the_baseline(optimum):
             notes.insert(0, NO_EVIDENCE)
-        if (pairs := optimum.problem.likelihood.intensity.direct_pairs) is not None:
+        if (pairs := likelihood.intensity.direct_pairs) is not None and not index.model.space:
             notes.append(f"Each evaluation is a direct sum over {pairs:,} pairs of events.")
         remedy = "Raise max_iterations" if optimum.exhausted else "Try a smaller model"
         return build_fit(
@@ -149,8 +161,8 @@ class MaximumLikelihood:
             self.data,
             method="likelihood",
             stationary=self.stationary,
-            statistics={"llf": optimum.height},
-            remedy=None if converged else remedy,
+            statistics={"llf": llf},
+            remedy=None if converged and is_settled else remedy,
             notes=notes,
             headroom=headroom,
             template=replaced(self.template, kernel=kernel),
@@ -170,11 +182,11 @@ class MaximumLikelihood:
         else:
             silent = no_excitation(index.labels)
             poisson = replaced(
-                index.model, kernel=silent, marks=None, per_pair=False, detection=None
+                index.model, kernel=silent, marks=None, per_pair=False, detection=None, space=None
             )
             optima = self._free_search.optima(poisson)
             null = max((own.height for own in optima), default=-np.inf)
-        null += self.likelihood.mark_scores
+        null += optimum.problem.likelihood.mark_scores
         extra = (
             index.free.sum() - index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum()
         )

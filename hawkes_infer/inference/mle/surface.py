@@ -17,7 +17,7 @@ from hawkes_infer.inference.optimise import curvature_at
 from hawkes_infer.inference.problem import IMPOSSIBLE, Optimum
 from hawkes_infer.inference.uncertainty import uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.model.hawkes import Hawkes, estimated_law, with_mark_law
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, with_map, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import spectral_radius
 from hawkes_infer.model.kinds import WEIGHT
@@ -30,6 +30,7 @@ _AGREEMENT = 0.1
 _LINKS: dict[str, tuple[Any, Any, Any]] = {  # each with its slope and its inverse
     "linear": (lambda v: v, lambda v: 1.0, lambda g: g),
     "log": (np.log, lambda v: 1 / v, np.exp),
+    "log above 1": (lambda v: np.log(v - 1), lambda v: 1 / (v - 1), lambda g: 1 + np.exp(g)),
     "logit": (special.logit, lambda v: 1 / (v * (1 - v)), special.expit),
     "sqrt": (np.sqrt, lambda v: 0.5 / np.sqrt(v + 1e-300), np.square),
 }
@@ -44,7 +45,10 @@ class Surface:
             estimated_law(template, self.sequences),
             ParameterIndex(fitted, fitted.types).values,
         )
-        likelihood = likelihood_of(with_mark_law(template, self.sequences), self.sequences)
+        model = with_map(
+            with_mark_law(template, self.sequences), getattr(fitted.space, "density", None)
+        )
+        likelihood = likelihood_of(model, self.sequences).near(theta)
         self.problem = problem = LikelihoodProblem(likelihood).anchored(theta)
         self.index, self.links, self.has_information = (
             problem.index,

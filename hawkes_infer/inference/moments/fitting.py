@@ -33,6 +33,7 @@ def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str 
         "several sequences": len(sequences) > 1,
         "types": counts.labels is not None or labels_of(model) is not None,
         "unobserved bins": np.isnan(counts.values).any(),
+        "space": model.space is not None,
         "gaps": counts.gaps.size > 0,
         "a history": len(counts.history) > 0,
         "a varying baseline, which has no stationary moments": not (

@@ -42,8 +42,10 @@ def compensator(index: ParameterIndex, events: Events, t: Array) -> Any:
 
 class _System:
     def __init__(self, index: ParameterIndex) -> None:
-        if index.model.detection is not None:
-            raise ValueError("engine='expm' does not support a blind time; use the default engine")
+        if index.model.detection or index.model.space:
+            raise ValueError(
+                "engine='expm' does not support a blind time or space; use the default engine"
+            )
         model, kernel = index.model, index.model.kernel
         plain = is_homogeneous(model) and not (model.marks or index.labels)
         if not isinstance(kernel, CARMA) or not plain:

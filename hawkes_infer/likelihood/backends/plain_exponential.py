@@ -28,6 +28,7 @@ def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
         type(model.kernel) is Exponential
         and is_homogeneous(model)
         and model.marks is None
+        and model.space is None
         and not model.per_pair
         and len(sequences) == 1
         and not (bin_width(sequences[0]) or sequences[0].gaps.size)

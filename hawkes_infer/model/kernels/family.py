@@ -89,10 +89,17 @@ class KernelFamily(Family):
             return self.differentiated(lambda at: function(at, lags), shape)
         return function(shape, lags)[None]
 
+    def basis_rows(self, shape: Array, derivatives: bool, lags: Array) -> Array:
+        """((1 + P) × M, lags): the basis, and then any derivatives."""
+        return np.concatenate(self._rows(self.basis, shape, derivatives, lags))
+
+    def integral_rows(self, shape: Array, derivatives: bool, lags: Array) -> Array:
+        return np.concatenate(self._rows(self.integral, shape, derivatives, lags))
+
     def pair_terms(self, shape: Array, longest: float, derivatives: bool) -> PairTerms:
         return PairTerms(
-            lambda lags: np.concatenate(self._rows(self.basis, shape, derivatives, lags)),
-            lambda lags: np.concatenate(self._rows(self.integral, shape, derivatives, lags)),
+            partial(self.basis_rows, shape, derivatives),
+            partial(self.integral_rows, shape, derivatives),
             self.reach(shape, longest),
         )
 

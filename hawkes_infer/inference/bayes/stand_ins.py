@@ -1,0 +1,68 @@
+"""Sample on a stand-in for the sum over all pairs, and measure what that changes."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
+from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.inference.mle.estimator import MaximumLikelihood
+from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.progress import with_progress
+
+_CHECKED_DRAWS = 10
+_LARGEST_ERROR = (
+    0.5  # of log-likelihood, which would move a mean by up to half a standard deviation
+)
+
+
+def modes_with_space(
+    model: Hawkes, sequences: Sequence[Any], priors: Mapping[str, Any]
+) -> tuple[PosteriorProblem, list[Mode]]:
+    """The background's map is that of the likelihood's maximum, and the stand-in is made at the
+    mode.
+    """
+    best = MaximumLikelihood(model, sequences, False, MAX_ITERATIONS).optimum(model.kernel)
+    problem = PosteriorProblem(best.problem.likelihood, priors)
+    modes = posterior_modes(problem, [best])
+    return PosteriorProblem(
+        problem.likelihood.near(problem.natural(modes[0].centre)[0]), priors
+    ), modes
+
+
+def stand_in_error(likelihood: Likelihood, thetas: Array) -> float | None:
+    """The standard deviation, over some draws, of the exact log-likelihood less the one sampled."""
+    if likelihood.exact is likelihood:
+        return None
+    thetas = thetas.reshape(-1, thetas.shape[-1])
+    chosen = thetas[np.linspace(0, len(thetas) - 1, _CHECKED_DRAWS).astype(int)]
+    errors = [
+        likelihood.exact.terms(own).sum() - likelihood.terms(own).sum()
+        for own in with_progress(chosen, len(chosen))
+    ]
+    return float(np.std(errors, ddof=1))
+
+
+def stand_in_notes(error: float | None) -> list[str]:
+    if error is None:
+        return []
+    return [
+        f"The sampler used a weighted sample of the pairs of events. At {_CHECKED_DRAWS} draws, "
+        f"its log-likelihood differs from the exact sum with a standard deviation of {error:.2g}."
+    ]
+
+
+def stand_in_faults(error: float | None) -> list[str]:
+    if error is None or error <= _LARGEST_ERROR:
+        return []
+    return [
+        "The posterior is too wide for one sample of the pairs of events, so its draws are only "
+        "approximate. Fix the parameters that the data do not determine, or give them narrower "
+        "priors."
+    ]

@@ -1,0 +1,1 @@
+"""Space: where offspring fall, how many of them lie in the region, and the background's map."""
