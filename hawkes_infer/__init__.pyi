@@ -55,6 +55,7 @@ from .model.kernels.carma.kernel import CARMA as CARMA
 from .model.kernels.custom import CustomKernel as CustomKernel
 from .model.kernels.exponential import Exponential as Exponential
 from .model.kernels.exponential import SumExponential as SumExponential
+from .model.kernels.flexible import Flexible as Flexible
 from .model.kernels.fractional import Fractional as Fractional
 from .model.kernels.gamma import Gamma as Gamma
 from .model.kernels.mittag_leffler import MittagLeffler as MittagLeffler

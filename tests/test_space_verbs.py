@@ -370,7 +370,7 @@ def test_space_on_san_jacinto(external):
     )
     ours = hi.held_out_score(hi.fit(hi.etas(1.0, space=True), train), test, split=True) / len(test)
     print(score, best.llf - len(train) * shift, ours)
-    assert best.llf - len(train) * shift > -67_064.1 - 1
+    assert best.llf - published.llf > 67_699.7 - 67_064.1 - 0.1
     assert ours["total"] - shift > -4.15
 
 

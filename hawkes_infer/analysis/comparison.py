@@ -97,7 +97,7 @@ def _by_information(named: dict[Any, Any], by: str) -> pd.DataFrame:
         rows.append(
             (
                 fit.llf + gain,
-                len(fit.params) + extra,
+                fit.df_model + extra,
                 aic,
                 bic,
                 fit.model.branching_ratio,

@@ -33,7 +33,7 @@ from hawkes_infer.support.paths import require_folder
 
 _RANKING = {
     "llf": ("log-lik.", ".3f"),
-    "parameters": ("params", "d"),
+    "parameters": ("params", ".4g"),
     "aic": ("AIC", ".1f"),
     "delta": ("ΔAIC", ".1f"),
     "bic": ("BIC", ".1f"),
@@ -158,6 +158,9 @@ def fit(
         bool,
         typer.Option("--sizes", help="The marks are sizes, even if they look like magnitudes."),
     ] = False,
+    sparse: Annotated[
+        bool, typer.Option("--sparse", help="With --types: choose which links exist.")
+    ] = False,
     incomplete: Annotated[
         bool,
         typer.Option("--incomplete", help="For etas: small events are missed after larger ones."),
@@ -239,7 +242,11 @@ def fit(
         "drop_duplicates": drop_duplicates,
     }
     reading |= {"gaps": options.gaps(gap), "hours": hours, "close_empty_days": close_empty_days}
-    searching = {"stationary": stationary, **options.given(max_iterations=max_iterations)}
+    searching = {
+        "stationary": stationary,
+        "sparse": sparse,
+        **options.given(max_iterations=max_iterations),
+    }
     events: Any
     if counts:
         events = hi.read_counts(files, count=count, width=width, absent=absent, **reading)
@@ -272,6 +279,7 @@ def fit(
     names = kernel or (
         fit_counts.DEFAULT[: 1 if method == "simulated" else None] if is_binned else None
     )
+    names = names if kernel or not sparse else ["exponential"]
     if method == "simulated" and len(names or ()) > 1:
         raise ValueError("simulated fits cannot be ranked; give one --kernel at a time")
     models = build_models(
@@ -286,7 +294,10 @@ def fit(
         incomplete,
         hi.Space(**on_the_map) if space else None,
     )
-    searching |= {"method": "likelihood" if bayes or correct_bias else method, "seed": seed}
+    searching |= {
+        "method": "likelihood" if bayes or correct_bias or (sparse and not method) else method,
+        "seed": seed,
+    }
     searching |= {"simulator": simulator} if method == "simulated" else {}
     fits, skipped = _fit_each(models, events, not kernel, **searching)
     if fits[0].method != "likelihood":

@@ -15,7 +15,8 @@ _GROUPS = {
     "Clocks and ties": "resolution ties merge_ties jitter jitter_width",
     "Counts": "counts count width absent bin_width method correct_bias simulator",
     "Models": (
-        "kernel baseline covariates per_type sizes reference max_mark law incomplete mask plugin"
+        "kernel baseline covariates per_type sizes reference max_mark law incomplete mask sparse "
+        "plugin"
     ),
     "Estimation": "stationary max_iterations bayes draws tune target_accept seed",
     "Output": "json save plot report help",

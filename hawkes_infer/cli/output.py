@@ -110,6 +110,8 @@ def best_model(best: Any) -> dict[str, Any]:
 
     estimates = records(best.estimates().rename_axis("name"))
     found = {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
+    if best.model.types:
+        found["links"] = records(best.links())
     if has_likelihood(best):
         found["offspring_in_window"] = dict(
             zip(("estimate", "lower", "upper"), best.offspring_in_window(), strict=True)

@@ -31,9 +31,11 @@ def build_fit(
     notes: Sequence[str] = (),
     headroom: Array | float = np.nan,
     template: Hawkes | None = None,
+    stderr: Array | None = None,
 ) -> Fit:
     """`values` are θ and then the branching ratio, and `covariance` covers the free ones.
 
+    `stderr` takes the place of a covariance that is too large to keep.
     A `remedy` says that the search did not converge. `alarms` are notes that also warn.
     `template` is the model as it was given, if the index's has had its marks' law filled in.
     """
@@ -47,7 +49,8 @@ def build_fit(
     alarms = [*hook_faults(model, data), *alarms]
     for alarm in alarms:
         warnings.warn(alarm, FitWarning, stacklevel=4 + (method != "likelihood"))
-    stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
+    if stderr is None:
+        stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
     return Fit(
         model=model,
         data=data,

@@ -49,10 +49,11 @@ def estimate_table(
         scales[-1] = "sqrt below 1"
         if weights.size == 1 and scales[weights] == "sqrt" and np.isclose(*values[[*weights, -1]]):
             scales[weights] = "sqrt below 1"  # the kernel's one weight is the ratio itself
-    table = Estimates(
-        np.array([*index.names, RATIO], dtype=object), values, errors[0], errors[1], scales, ~free
+    shown = index.listed & (index.free | ~np.isnan(index.values))
+    names, shown = np.array([*index.names_of(shown), RATIO], dtype=object), np.append(shown, True)
+    return Estimates(
+        names, values[shown], errors[0, shown], errors[1, shown], scales[shown], ~free[shown]
     )
-    return table if free.all() else table.rows(free | np.append(~np.isnan(index.values), True))
 
 
 def normal_quantile(alpha: float) -> float:

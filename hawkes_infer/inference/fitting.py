@@ -4,6 +4,7 @@ from hawkes_infer.data.sequences import Data, are_counts, sequences_of
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.results import Fit
+from hawkes_infer.inference.sparse.selection import fit_sparse
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.support.arrays import Seed, one_of, whole_number
@@ -21,6 +22,7 @@ def fit(
     weighting: str | None = None,
     simulator: str | None = None,
     seed: Seed = None,
+    sparse: bool = False,
     executor: Executor = None,
 ) -> Fit:
     """Estimate the parameters that the model leaves out. No starting values are needed.
@@ -45,9 +47,12 @@ def fit(
         10 lags by default.
     simulator, seed
         For "simulated": a method of `simulate`, by default "auto".
+    sparse
+        For data with types: choose which links exist, and fit only those. See `Fit.links`.
     executor
-        With space: a `concurrent.futures` executor or a Dask client for the sums over pairs, which
-        otherwise use every core. It does not change the result.
+        With space or `sparse`: a `concurrent.futures` executor or a Dask client for the work that
+        otherwise uses every core. It does not change the result.
+
     Examples
     --------
     >>> import hawkes_infer as hi
@@ -62,10 +67,16 @@ def fit(
         from hawkes_infer.inference.moments.fitting import METHODS, fit_counts, unsupported
 
         one_of(method or "moments", "for Counts, method", ("likelihood", *METHODS))
-        if method is None and is_plain and unsupported(model, sequences_of(data), "moments"):
+        if (
+            method is None
+            and is_plain
+            and (sparse or unsupported(model, sequences_of(data), "moments"))
+        ):
             method = "likelihood"
         if stationary and method == "simulated":
             raise ValueError("method='simulated' does not support stationary=True; use 'whittle'")
+        if sparse and method != "likelihood":
+            raise ValueError("sparse=True needs method='likelihood'")
         if method != "likelihood":
             return fit_counts(
                 model, data, method or "moments", lags, weighting, simulator, seed, limit
@@ -81,4 +92,6 @@ def fit(
             "weighting or simulator, pass events.bin(width)"
         )
     with using(executor):
+        if sparse:
+            return fit_sparse(model, data, stationary, limit)
         return MaximumLikelihood(model, data, stationary, limit).fit(model.kernel)

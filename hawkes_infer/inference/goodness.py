@@ -16,6 +16,7 @@ from hawkes_infer.inference.within_ticks import occupied_ticks, rescaled_times
 from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array, Seed
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.series import autocorrelation
 
 KS, AD, LB = "Kolmogorov-Smirnov", "Anderson-Darling", "Ljung-Box"
@@ -100,6 +101,12 @@ def _of_levels(levels: Array, labels: tuple[Any, ...] | None) -> Rescaled:
 
 def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
+    cells = sum(map(len, queries)) * len(model.types or "1")
+    require_memory(
+        60 * cells,
+        f"the residuals of {len(model.types or '1'):,} types",
+        "take a shorter window, with between()",
+    )
     intensity = intensity_of(model, sequences, queries)
     line, labels = intensity.timeline, intensity.index.labels
     increments = intensity.increments(intensity.index.values)

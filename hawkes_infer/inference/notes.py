@@ -19,6 +19,7 @@ from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.part import family
 from hawkes_infer.support.text import counted
 
+_MOST_CHECKED = 2e7  # events times types, for each of which the residuals hold several numbers
 MISFIT = (
     "The residuals reject this model, and its intervals assume that it is true. They are then too "
     "narrow, above all the branching ratio's; compare other kernels and baselines."
@@ -116,6 +117,8 @@ def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list
 def misfit_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     """What speaks against a model that was fitted by its likelihood, from this template."""
     sequences = sequences_of(data)
+    if event_count(sequences) * len(model.types or ()) > _MOST_CHECKED:
+        return ["With so many types, the fit has not been checked for cycles, drifts or misfit."]
     rescaled, notes = time_changed(model, sequences), clock_notes(model, sequences)
     notes = [doubt.words for doubt in baseline_doubts(model, template, sequences)] + notes
     return [*notes, MISFIT] if faults(rescaled) else notes

@@ -10,23 +10,26 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
+from scipy import sparse, special
 
 from hawkes_infer.data.sequences import are_counts, describe, observation_count, sequences_of
+from hawkes_infer.inference.curves import Among, band_by_errors, checked_lags, links_by_errors
 from hawkes_infer.inference.estimates import RATIO, Estimates, intervals, normal_quantile
+from hawkes_infer.inference.mle.block_surface import BlockSurface
 from hawkes_infer.inference.mle.draws import plausible_models
-from hawkes_infer.inference.mle.surface import Surface
+from hawkes_infer.inference.mle.surface import Surface, fitted_likelihood
 from hawkes_infer.inference.notes import data_notes, misfit_notes, ratio_notes
 from hawkes_infer.inference.residual_results import rescaled
-from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import Text, for_console, listing
+from hawkes_infer.support.text import Text, counted, for_console, listing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_MOST_SHOWN = 6  # types, up to which a summary has a row for each parameter
 _METHODS = {
     "likelihood": "maximum likelihood",
     "moments": "moment matching",
@@ -83,6 +86,12 @@ class Result(Immutable):
     def _score(self) -> Score:
         raise NotImplementedError
 
+    def to_sparse(self) -> Any:
+        """The model's branching matrix as a SciPy sparse array: [i, j] is what type j does to type
+        i.
+        """
+        return sparse.csr_array(self.model.branching_matrix.to_numpy())
+
 
 class Score(NamedTuple):
     """What `compare` may rank by, the default first. Only results of one `basis` compare."""
@@ -138,15 +147,58 @@ class Fit(Result):
         """
         ratio = self._estimates.estimate[-1]
         found = ratio_notes(self.model, ratio, *self._ratio_interval(0.05))
-        if self.method == "likelihood" and self._free.names.size:
+        if self.method == "likelihood" and self.df_model:
             found += misfit_notes(self.model, self._template, self.data)
         return (*self._remarks, *found, *data_notes(self.data))
 
     @cached_property
-    def _surface(self) -> Surface:
+    def _surface(self) -> Any:
         if self.method != "likelihood":
             raise ValueError(f"a fit by {self._method_title} has no likelihood; use estimates()")
-        return Surface(*self._request, self.model, self.data)
+        if not self._is_by_blocks:
+            return Surface(*self._request, self.model, self.data)
+        template, sequences = self._request[0], sequences_of(self.data)
+        likelihood, theta = fitted_likelihood(template, self.model, sequences), self._index.values
+        return BlockSurface(
+            likelihood,
+            theta,
+            self._statistics["strengths"],
+            sequences,
+            estimated_law(template, sequences),
+        )
+
+    @property
+    def _is_by_blocks(self) -> bool:
+        return "strengths" in self._statistics
+
+    @property
+    def _index(self) -> ParameterIndex:
+        return ParameterIndex(self.model, self.model.types)
+
+    def _among(self) -> Among:
+        if self._is_by_blocks:
+            return lambda positions, target: self._surface.covariance.among(positions, [target])
+        free = ParameterIndex(self._request[0], self.model.types).free
+        if self._covariance is None:
+            return lambda positions, _: np.full((positions.size,) * 2, np.nan)
+        # What is fixed, or has no error, takes the last row, which is 0.
+        rows, padded = (
+            np.where(free, free.cumsum() - 1, -1),
+            np.pad(np.nan_to_num(self._covariance), (0, 1)),
+        )
+        return lambda positions, _: padded[np.ix_(rows[positions], rows[positions])]
+
+    def kernel_band(self, lags: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The kernel's `estimate` at each lag, with the `lower` and `upper` end of its interval.
+
+        With types the table has these for each source and target. The band holds lag by lag, and
+        takes as known whatever has no standard error.
+        """
+        return band_by_errors(self._index, self._among(), checked_lags(lags, self.data), alpha)
+
+    def links(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each link's `source`, `target` and mean `offspring`, with errors; strongest first."""
+        return links_by_errors(self._index, self._among(), alpha)
 
     def _ratio_interval(self, alpha: float) -> tuple[float, float]:
         """The normal interval where that holds, and otherwise the profile likelihood's."""
@@ -155,7 +207,7 @@ class Fit(Result):
             self._ratio_intervals,
         )
         is_held = self._stationary and self._estimates.estimate[-1] > 1 - 1e-4
-        if known is None or self.method != "likelihood" or is_held:
+        if known is None or self.method != "likelihood" or is_held or self._is_by_blocks:
             return normal[0], normal[1]
         if (key := repr(float(alpha))) not in known:
             surface, z = self._surface, normal_quantile(alpha)
@@ -169,6 +221,8 @@ class Fit(Result):
         An end that the data do not fix is the end of the parameter's range, such as 0 or infinity.
         """
         one_of(name, "name", [*self._free.names, RATIO])
+        if self._is_by_blocks:
+            raise ValueError("profiles do not support Flexible, or so many links; use estimates()")
         surface, z = self._surface, normal_quantile(alpha)
         if name != RATIO:
             return surface.parameter_interval(surface.index.names.index(name), z)
@@ -199,6 +253,8 @@ class Fit(Result):
         note = "The parameters' uncertainty comes from the fit's normal approximation"
         if len(held := self.bse.index[self.bse.isna()]):
             note += f", which has none for {listing(held)}"
+        if self._is_by_blocks:
+            return self._surface.models(count, rng, self._stationary), [f"{note}."]
         return plausible_models(self._surface, count, rng), [f"{note}."]
 
     def _score(self) -> Score:
@@ -221,7 +277,7 @@ class Fit(Result):
 
     def _column(self, name: str) -> pd.Series:
         free = self._free
-        return pd.Series(getattr(free, name), _index(*free.names).copy(), name=name)
+        return pd.Series(getattr(free, name), _labels(*free.names).copy(), name=name)
 
     @property
     def params(self) -> pd.Series:
@@ -244,12 +300,15 @@ class Fit(Result):
         return (2 * special.ndtr(-self.tvalues.abs())).rename("pvalue")
 
     @property
-    def df_model(self) -> int:
-        """The number of estimated parameters, as AIC counts them."""
-        return len(self._free.names)
+    def df_model(self) -> Any:
+        """The number of estimated parameters, as AIC counts them; for `Flexible`, the effective
+        one.
+        """
+        count = self._statistics.get("parameters", len(self._free.names))
+        return int(count) if count == int(count) else count
 
     @property
-    def df_resid(self) -> int:
+    def df_resid(self) -> Any:
         return self.nobs - self.df_model
 
     def cov_params(self) -> pd.DataFrame:
@@ -324,7 +383,8 @@ class Fit(Result):
             f"{title_of(self.model)}, by {self._method_title}",
             *self._heading(),
             "",
-            _formatted(self.estimates(alpha), alpha),
+            _formatted(in_brief(self.estimates(alpha), self._index), alpha),
+            *link_lines(self, self._index, alpha),
         ]
         if self._ratio_intervals is not None and self.method == "likelihood":
             lines += ["", self.offspring_in_window(alpha).in_words()]
@@ -352,7 +412,7 @@ def has_likelihood(result: Result) -> bool:
 
 
 @lru_cache(maxsize=8)
-def _index(*names: str) -> pd.Index:
+def _labels(*names: str) -> pd.Index:
     """pandas takes as long to index a few strings as a small fit's search takes."""
     return pd.Index(names, dtype="str")
 
@@ -360,6 +420,41 @@ def _index(*names: str) -> pd.Index:
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:
     wrapped = [textwrap.fill(n, 96, initial_indent="- ", subsequent_indent="  ") for n in notes]
     return Text(for_console("\n".join([*lines, *([""] if wrapped else []), *wrapped])))
+
+
+def in_brief(estimates: pd.DataFrame, index: ParameterIndex) -> pd.DataFrame:
+    """With each pair of types as 'source → target'; or of very many types, only what they share."""
+    if index.labels is None:
+        return estimates
+    if index.dimension <= _MOST_SHOWN:
+        return estimates.rename(
+            index=dict(
+                zip(index.names, index.names_of(index.listed | True, arrows=True), strict=True)
+            )
+        )
+    is_shared = np.zeros(index.size, dtype=bool)
+    for own, attribute, positions in index.entries.values():
+        is_shared[positions] = positions.ndim == len(own.axes(attribute))
+    return estimates[estimates.index.isin([*index.names_of(is_shared), RATIO])]
+
+
+def link_lines(result: Any, index: ParameterIndex, alpha: float) -> list[str]:
+    """For a summary whose table does not show each link's offspring."""
+    if index.labels is None or (
+        index.dimension <= _MOST_SHOWN and index.kernel.family.knots is None
+    ):
+        return []
+    table, shown = result.links(alpha), 2 * _MOST_SHOWN
+    words = f"The {index.dimension:,} types have {counted(len(table), 'link')}."
+    if table.empty:
+        return ["", words]
+    cells = (
+        table.iloc[:shown, 2:]
+        .rename_axis(None)
+        .set_axis(["offspring", "std. error", *interval_headings(alpha)], axis=1)
+    )
+    words += f" These are the strongest {shown}; links() has them all." * (len(table) > shown)
+    return ["", words, cells.to_string(col_space=11, float_format="{:.4g}".format, na_rep="–")]
 
 
 def interval_headings(alpha: float) -> tuple[str, str]:

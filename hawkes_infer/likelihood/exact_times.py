@@ -2,9 +2,11 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from hawkes_infer.likelihood.information import outer_products
 from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.scoring import inform, score
@@ -79,6 +81,20 @@ class ExactTimes(Likelihood):
         information = np.zeros((theta.size, theta.size))
         information[linear[:, :, None], linear[:, None]] = lower + np.tril(lower, -1).swapaxes(1, 2)
         return information
+
+    def information(self, theta: Array) -> Any:
+        features, line = self.intensity.features(theta, derivatives=True), self.timeline
+
+        def events() -> Iterator[tuple[Array, Array, Array]]:
+            for chunk, rows in features.chunks():
+                scored = np.flatnonzero(line.scored[chunk.points])
+                yield (
+                    rows.take(scored, axis=1),
+                    line.codes[chunk.points][scored],
+                    np.ones(scored.size),
+                )
+
+        return outer_products(features.rows, theta, features.weights, events())
 
     def _score(
         self, theta: Array, derivatives: bool, sampled: Array | None = None

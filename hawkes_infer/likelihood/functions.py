@@ -22,6 +22,7 @@ from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
 from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.linked_times import LinkedTimes, has_few_links
 from hawkes_infer.likelihood.missed_events import MissedEvents
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
@@ -204,6 +205,8 @@ def likelihood_of(
         return GeneralisedPoisson(bound, None)
     if queries is None and is_plain_exponential(model, sequences):
         return PlainExponential(bound, sequences[0])
+    if queries is None and has_few_links(bound.index):
+        return LinkedTimes(bound, sequences)
     return ExactTimes(bound)
 
 

@@ -11,7 +11,7 @@ For events on a clock, Σ log n! − N log h is added, so that the value tends t
 import math
 from collections.abc import Iterator
 from functools import cached_property, reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
@@ -20,6 +20,7 @@ from hawkes_infer.likelihood.bin_scoring import score_bins
 from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
 from hawkes_infer.likelihood.features import Features
+from hawkes_infer.likelihood.information import outer_products
 from hawkes_infer.likelihood.intensity import Split
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.timeline import Chunk
@@ -139,6 +140,19 @@ class GeneralisedPoisson(Likelihood):
             change = gradient - self.value_and_gradient(moved)[1]
             information[k, linear] = change[linear] / (moved[k] - theta[k])
         return information
+
+    def information(self, theta: Array) -> Any:
+        features, line = self.intensity.features(theta, derivatives=True), self.timeline
+
+        def events() -> Iterator[tuple[Array, Array, Array]]:
+            for chunk, rows in features.chunks():
+                scored = np.flatnonzero(line.scored[chunk.points])
+                own, codes, counts = self._as_events(
+                    theta, features, chunk.points.start + scored, rows.T[scored]
+                )
+                yield own.T, codes, counts
+
+        return outer_products(features.rows, theta, features.weights, events())
 
     def _within(self, theta: Array) -> tuple[Array, Array]:
         """k₀/h for the basis and its derivatives, and K₀/h."""

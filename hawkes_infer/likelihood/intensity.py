@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hawkes_infer.data.region import diameter_of
-from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, Sums
+from hawkes_infer.likelihood.backends.exponential_sums import RecursiveSums, StoredSums, Sums
 from hawkes_infer.likelihood.backends.pairs import DirectSums, Neighbours
 from hawkes_infer.likelihood.feature_index import FeatureIndex
 from hawkes_infer.likelihood.features import Features
@@ -21,9 +21,11 @@ from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.memory import memory_limit
 
 # With fewer pairs than this for each point, direct sums beat a fitted sum of exponentials.
 _FEW_PAIRS = 10
+_MOST_STORED = 1e9  # bytes
 
 
 class Split(NamedTuple):
@@ -90,10 +92,22 @@ class Intensity:
     ) -> Features:
         def make(target: int, source: int, chosen: slice) -> Sums:
             shape = self.index.shape_of_pair(theta, target, source)
+            if not shape.size and sources is self._unmarked and self._stored is not None:
+                return self._stored
             return self._sums(shape, (target, source), derivatives, sources, chosen)
 
         profiles = partial(self._profiles, derivatives)
         return Features(self.rows[derivatives], theta, sources, make, profiles, targets)
+
+    @cached_property
+    def _stored(self) -> StoredSums | None:
+        """For a kernel with no shape to estimate, if a search will use them again and they fit."""
+        design = self.rows[False]
+        size = 8 * design.kernel_rows * self.timeline.times.size
+        if not self.index.free.any() or size > min(memory_limit() / 8, _MOST_STORED):
+            return None
+        sums = self._sums(np.empty(0), (0, 0), False, self._unmarked, slice(None))
+        return StoredSums(sums, design.chunks, design.kernel_rows)
 
     def _sums(
         self,
@@ -182,10 +196,11 @@ class Intensity:
 
     def _sources(self, theta: Array, derivatives: bool) -> Sources:
         amplitudes = source_amplitudes(self.index, self.timeline, theta, derivatives)
-        return (
-            self._unmarked
-            if amplitudes is None
-            else Sources(self.timeline, self.index.dimension, amplitudes)
+        if amplitudes is None:
+            return self._unmarked
+        sizes = self.timeline.sizes
+        return Sources(
+            self.timeline, self.index.dimension, amplitudes if sizes is None else amplitudes * sizes
         )
 
     def _rows_at_queries(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:

@@ -5,8 +5,10 @@ probability e^(−TRx). So log L = Σ [log(R f) − T R x] − ∫ (1 − e^(−
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity, Split
@@ -74,10 +76,26 @@ class MissedEvents(Likelihood):
 
     def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
         value, gradient, found = self._summed(theta, sweep := self.intensity.sweep(theta, True))
-        sample = self.events[:: 1 + self.events.size // 2000]
-        scores = self.intensity.chain(theta, (sweep.rows[:, sample] * found[1, sample]).T)
-        scores[:, self.own] = found[2:, sample].T
-        return value, gradient, scores
+        return (
+            value,
+            gradient,
+            self._scores(theta, sweep, found, self.events[:: 1 + self.events.size // 2000]),
+        )
+
+    def every_score(self, theta: Array) -> Array:
+        sweep = self.intensity.sweep(theta, True)
+        return self._scores(
+            theta, sweep, self._by_point(theta, sweep.weights @ sweep.rows), self.events
+        )
+
+    def information(self, theta: Array) -> Any:
+        scores = self.every_score(theta)
+        return sparse.csr_array(scores.T @ scores)
+
+    def _scores(self, theta: Array, sweep: Sweep, found: Array, events: Array) -> Array:
+        scores = self.intensity.chain(theta, (sweep.rows[:, events] * found[1, events]).T)
+        scores[:, self.own] = found[2:, events].T
+        return scores
 
     def _summed(self, theta: Array, sweep: Sweep) -> tuple[float, Array, Array]:
         (rows, _, weights), integrals = sweep, sweep.integrals.sum(axis=0)

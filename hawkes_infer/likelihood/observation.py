@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import Any
 
 from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.model.hawkes import Hawkes
@@ -55,6 +56,10 @@ class Likelihood(ABC):
     @abstractmethod
     def linear_information(self, theta: Array) -> Array:
         """Minus the Hessian in the weights, in which λ is linear; 0 elsewhere."""
+
+    @abstractmethod
+    def information(self, theta: Array) -> Any:
+        """Σ ∇log λ ∇log λᵀ over every event, as a sparse matrix that covers the free parameters."""
 
     @abstractmethod
     def for_model(self, model: Hawkes) -> Likelihood:

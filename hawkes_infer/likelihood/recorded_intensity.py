@@ -15,7 +15,6 @@ from scipy import sparse
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.sites import Sites
-from hawkes_infer.likelihood.sources import Sources, source_amplitudes
 from hawkes_infer.likelihood.timeline import Ragged, Timeline
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -94,19 +93,13 @@ class Sweep(NamedTuple):
     weights: Array
 
 
-class _WithNodes(Intensity):
-    def _sources(self, theta: Array, derivatives: bool) -> Sources:
-        amplitudes: Any = source_amplitudes(self.index, self.timeline, theta, derivatives)
-        return Sources(self.timeline, 1, amplitudes * self.timeline.sizes)
-
-
 class RecordedIntensity(Intensity):
     """Its intensities and increments are the recorded ones; its `split` is that of R."""
 
     def __init__(self, index: ParameterIndex, timeline: Timeline, quadrature: Quadrature) -> None:
         super().__init__(index, timeline)
         self.quadrature, self.position = quadrature, int(index.detection.shapes[0])
-        self._fine = _WithNodes(index, quadrature.timeline)
+        self._fine = Intensity(index, quadrature.timeline)
 
     @classmethod
     def of(

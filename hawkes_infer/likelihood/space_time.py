@@ -11,6 +11,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from hawkes_infer.data.sequences import shared_region
 from hawkes_infer.likelihood.backends.map_pairs import (
@@ -202,6 +203,12 @@ class SpaceTime(Likelihood):
         scores = self.scores(theta)[1][linear]
         information[np.ix_(linear, linear)] += scores @ scores.T
         return information
+
+    def information(self, theta: Array) -> Any:
+        scores = self.scores(theta)[1]
+        if isinstance(self.rest, MissedEvents):
+            scores += self.rest.every_score(theta).T
+        return sparse.csr_array(scores @ scores.T)
 
     def for_model(self, model: Hawkes) -> Likelihood:
         if model.space is None:

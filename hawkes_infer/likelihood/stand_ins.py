@@ -102,13 +102,11 @@ class Corrected(Rough):
             true[1] - found[1],
         )
         ours, theirs = self.scores(anchor, own)[1], self.scores(anchor, rows)[1]
-        self.bend, self.lows = ours @ ours.T - theirs @ theirs.T, np.full(anchor.size, -np.inf)
-        for entry in self.index.entries.values():
-            self.lows[entry.positions] = entry.kind.low
+        self.bend = ours @ ours.T - theirs @ theirs.T
 
     def _correction(self, theta: Array) -> tuple[Array, Array]:
         """By block, and its Jacobian."""
-        room = self.anchor - self.lows
+        room = self.anchor - self.index.lows
         # For a parameter with a lower end, the step is about its room times the log of their ratio.
         shrinkage = 1 / (1 + (theta - self.anchor) / (2 * np.where(room > 0, room, np.inf)))
         step, count = (theta - self.anchor) * shrinkage, self.offsets.size

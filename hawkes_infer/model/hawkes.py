@@ -202,17 +202,22 @@ def no_excitation(labels: Sequence[Any] | None) -> Kernel:
 
 
 def as_model(model: Any, data: Any = None) -> Hawkes:
-    """A verb also takes a bare kernel. The `data` put a baseline on their calendar."""
+    """A verb also takes a bare kernel. The `data` give its parts their calendar and lags."""
     if isinstance(model, Hawkes):
-        if not (baseline := baseline_of(model)).needs_data:
+        baseline, kernel = baseline_of(model), family(model.kernel)
+        if not (baseline.needs_data or kernel.needs_data):
             return model
         given = listed(data) if isinstance(data, list | tuple | Mapping) else [data]
         sequences = [own for own in given if hasattr(own, "origin")]
+        if sequences and kernel.needs_data:
+            model = with_parts(model, kernel=kernel.for_data(sequences))
+        if not baseline.needs_data:
+            return model
         origins = [own.origin for own in sequences if own.origin is not None]
         origin = min(origins, key=lambda date: date.asm8, default=None)
         return with_parts(model, baseline=baseline.on_clock(sequences, origin))
     if isinstance(model, Kernel):
-        return Hawkes(model)
+        return as_model(Hawkes(model), data)
     _require_instance(model)
     raise TypeError(f"expected a Hawkes model or a kernel, got {type(model).__name__}")
 

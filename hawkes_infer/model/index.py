@@ -29,6 +29,7 @@ from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import listing, printable
 
+_MOST_LISTED = 300  # types
 _BYTES_A_PAIR = 400  # for the names, the search's vectors and the table of estimates
 
 
@@ -176,14 +177,41 @@ class ParameterIndex:
     @cached_property
     def names(self) -> list[str]:
         """A label for every entry, such as 'decay', 'a1', 'decay[0]' or 'branching[buy, sell]'."""
+        return self.names_of(np.ones(self.size, dtype=bool))
+
+    def names_of(self, chosen: Array, arrows: bool = False) -> list[str]:
+        """With `arrows`, a pair of types is written as 'sell → buy'."""
         labels, names = [printable(label) for label in self.labels or ()], []
         for name, entry in self.entries.items():
             own = len(entry.family.axes(entry.attribute))
-            for position in np.ndindex(entry.positions.shape):
-                stem = entry.family.entry_name(name, position[0]) if own else name
-                types = ", ".join(labels[i] for i in position[own:])
-                names.append(f"{stem}[{types}]" if types else stem)
+            for position in np.argwhere(chosen[entry.positions]).tolist():
+                stem, types = (
+                    entry.family.entry_name(name, position[0]) if own else name,
+                    [labels[i] for i in position[own:]],
+                )
+                names.append(
+                    f"{stem}[{' → '.join(types[::-1]) if arrows else ', '.join(types)}]"
+                    if types
+                    else stem
+                )
         return names
+
+    @cached_property
+    def lows(self) -> Array:
+        """The lower end of each entry's range."""
+        lows = np.empty(self.size)
+        for entry in self.entries.values():
+            lows[entry.positions] = entry.kind.low
+        return lows
+
+    @cached_property
+    def listed(self) -> Array:
+        """What a table of estimates shows: no bumps, and of very many types no absent link."""
+        listed = np.ones(self.size, dtype=bool)
+        listed[self.kernel.weights] = self.kernel.family.knots is None and (
+            self.links | (self.dimension <= _MOST_LISTED)
+        )
+        return listed
 
     @cached_property
     def interval_scales(self) -> Array:

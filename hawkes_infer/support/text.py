@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 _PLAINER = {"–": "-", "−": "-", "×": "x", "±": "+/-", "≥": ">=", "≤": "<=", "Δ": "d", "∞": "inf"}
+_PLAINER |= {"→": "->", "²": "2"}
 PLAIN_SIGNS = "hawkes_infer.plain_signs"  # an error handler for a stream's encoding
 
 

@@ -1,6 +1,6 @@
 """Elementary functions as branch-free polynomials, which LLVM vectorises where libm's stay scalar.
 
-Each is good to about two units in the last place.
+Each but the short ones is good to about two units in the last place.
 """
 
 import math
@@ -32,6 +32,8 @@ _EXP = tuple(1 / math.factorial(n) for n in range(13))
 _CUBIC_EXP, _SEXTIC_EXP = _EXP[3::-1], _EXP[6::-1]
 _EXP2 = tuple(math.log(2) ** n / math.factorial(n) for n in range(13))
 _ATANH = tuple(2 / (2 * n + 1) for n in range(9, -1, -1))
+_LOG2_SERIES = tuple(2 * LOG2_E / (2 * n + 1) for n in range(6))
+_TWO_TO_52 = (1023 + 52) << 52
 _COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1))
 _SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(10, -1, -1))
 
@@ -80,6 +82,34 @@ def log_positive(x: float) -> float:
     m = np.int64(bits - (n << 52)).view(np.float64)
     s = (m - 1.0) / (m + 1.0)
     return np.int32(n) * math.log(2.0) + s * _horner(_ATANH, s * s)
+
+
+@inlined
+def short_log2(x: float) -> tuple[float, float]:
+    """log₂ x to 2e-11, and 1/x, for 1 ≤ x < 1e300. They share one division."""
+    bits, c = np.float64(x).view(np.uint64), _LOG2_SERIES
+    n = (bits - np.uint64(_ROOT_HALF)) >> np.uint64(52)
+    m = np.uint64(bits - (n << np.uint64(52))).view(np.float64)
+    inverse = 1.0 / ((m + 1.0) * x)
+    s = (m - 1.0) * x * inverse
+    s2 = s * s
+    series = (c[0] + c[1] * s2) + ((c[2] + c[3] * s2) + (c[4] + c[5] * s2) * (s2 * s2)) * (s2 * s2)
+    whole = np.uint64(n | np.uint64(_TWO_TO_52)).view(np.float64) - 2.0**52
+    return whole + s * series, (m + 1.0) * inverse
+
+
+@inlined
+def short_halved(times: float) -> float:
+    """2^(−times) to 3e-10, for times ≥ 0; but never below 2^(−1000)."""
+    times, c = min(times, 1000.0), _EXP2
+    rounded = _ROUNDER - times
+    x = (_ROUNDER - rounded) - times
+    x2 = x * x
+    low, high = (
+        (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2,
+        (c[5] + c[6] * x) + (c[7] + c[8] * x) * x2,
+    )
+    return (1.0 + x * (low + high * (x2 * x2))) * low_bits_as_exponent(rounded)
 
 
 @inlined

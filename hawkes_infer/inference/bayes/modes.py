@@ -11,7 +11,7 @@ from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import differences, optimise
-from hawkes_infer.inference.problem import IMPOSSIBLE, Optimum, Problem
+from hawkes_infer.inference.problem import IMPOSSIBLE, Problem
 from hawkes_infer.inference.starts import Starts
 from hawkes_infer.support.arrays import Array
 
@@ -32,13 +32,10 @@ class Mode(NamedTuple):
         return squares < special.chdtri(self.centre.size, 0.01)
 
 
-def posterior_modes(problem: PosteriorProblem, optima: Sequence[Optimum] = ()) -> list[Mode]:
-    """Distinct modes, the heaviest first, each found from a maximum of the likelihood.
-
-    Those are searched for, unless they are given.
-    """
+def posterior_modes(problem: PosteriorProblem) -> list[Mode]:
+    """Distinct modes, the heaviest first, each found from a maximum of the likelihood."""
     index, search = problem.index, Multistart(LikelihoodProblem(problem.likelihood))
-    optima, heights = optima or search.optima(index.model), [np.inf]
+    optima, heights = search.optima(index.model), [np.inf]
     starts: list[Array] = []
     for optimum in optima:
         is_new = heights[-1] - optimum.height > 1e-3
@@ -49,6 +46,10 @@ def posterior_modes(problem: PosteriorProblem, optima: Sequence[Optimum] = ()) -
     scanned, row = Starts(search.problem), index.kernel.family.guesses(problem.scales)[0]
     starts.append(scanned.scored(scanned.guessed(row[len(row) // 2])).theta)
 
+    return modes_from(problem, starts)
+
+
+def modes_from(problem: PosteriorProblem, starts: Sequence[Array]) -> list[Mode]:
     modes: list[Mode] = []
     for theta in starts:
         with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):

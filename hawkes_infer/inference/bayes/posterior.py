@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.sequences import Data, describe, sequences_of
+from hawkes_infer.inference.curves import band_by_draws, checked_lags, links_by_draws
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.mle.surface import window_options
 from hawkes_infer.inference.results import (
     Result,
     Score,
     WindowOffspring,
+    in_brief,
     interval_headings,
+    link_lines,
     with_notes,
 )
 from hawkes_infer.model.hawkes import Hawkes, title_of, with_law
@@ -89,21 +92,44 @@ class Posterior(Result):
             values = window_offspring(self._index, self._draws[..., :-1], self.data)
         return WindowOffspring(*np.quantile(values, [0.5, tail, 1 - tail]).tolist())
 
+    def _thetas(self) -> Array:
+        thetas = self._draws[..., :-1].reshape(-1, self._index.size)
+        return thetas[:: -(-len(thetas) // 1000)]
+
+    def kernel_band(self, lags: Any = None, alpha: float = 0.05) -> pd.DataFrame:
+        """The kernel's median `estimate` at each lag, with the `lower` and `upper` end of its
+        interval.
+
+        With types the table has these for each source and target. The band holds lag by lag.
+        """
+        return band_by_draws(
+            self._index, self._thetas(), checked_lags(lags, self.data), probability(alpha, "alpha")
+        )
+
+    def links(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Each link's `source`, `target` and mean `offspring`, with errors; strongest first."""
+        return links_by_draws(self._index, self._thetas(), probability(alpha, "alpha"))
+
     def estimates(self, alpha: float = 0.05) -> pd.DataFrame:
         """Each estimated parameter and the branching ratio, with equal-tailed intervals."""
         index, tail = self._index, probability(alpha, "alpha") / 2
-        draws = self._draws[..., np.append(index.free, True)].reshape(-1, index.free.sum() + 1)
+        shown = index.free & index.listed
+        draws = self._draws[..., np.append(shown, True)].reshape(-1, shown.sum() + 1)
         # The ratio may be infinite in some draws, which interpolation would turn into NaN.
         median, lower, upper = np.quantile(draws, [0.5, tail, 1 - tail], axis=0, method="nearest")
         with np.errstate(invalid="ignore", over="ignore"):
             columns = {"median": median, "mean": draws.mean(axis=0), "sd": draws.std(axis=0)}
-        ess, r_hat = np.pad(self._diagnostics, [(0, 0), (0, 1)], constant_values=np.nan)
+        ess, r_hat = np.pad(
+            self._diagnostics[:, shown[index.free]], [(0, 0), (0, 1)], constant_values=np.nan
+        )
         columns |= {"lower": lower, "upper": upper, "ess_bulk": ess, "r_hat": r_hat}
-        return pd.DataFrame(columns, index=[*np.array(index.names)[index.free].tolist(), RATIO])
+        return pd.DataFrame(columns, index=[*index.names_of(shown), RATIO])
 
     def summary(self, alpha: float = 0.05) -> str:
         """The posterior and its priors as text."""
-        table = self.estimates(alpha).rename(index={RATIO: "branching ratio"})
+        table = in_brief(self.estimates(alpha), self._index).rename(
+            index={RATIO: "branching ratio"}
+        )
         formats = {"ess_bulk": "{:.0f}".format, "r_hat": "{:.3f}".format}
         headings = ["median", "mean", "sd", *interval_headings(alpha), "ESS", "R-hat"]
         chains, draws, _ = self._draws.shape
@@ -119,6 +145,7 @@ class Posterior(Result):
                 col_space=9,
                 max_rows=120,
             ),
+            *link_lines(self, self._index, alpha),
             "",
             *(
                 []

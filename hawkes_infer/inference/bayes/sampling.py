@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.sequences import Data, Record, like, sequences_of
+from hawkes_infer.inference.bayes import smoothness
 from hawkes_infer.inference.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.inference.bayes.blocks import equal_counts
 from hawkes_infer.inference.bayes.diagnostics import (
@@ -21,7 +22,7 @@ from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
 from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.bayes.stand_ins import (
-    modes_with_space,
+    modes_from_a_fit,
     stand_in_error,
     stand_in_faults,
     stand_in_notes,
@@ -29,6 +30,7 @@ from hawkes_infer.inference.bayes.stand_ins import (
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.mle.first_bins import first_bin_notes
+from hawkes_infer.inference.mle.smoothing import is_smoothed
 from hawkes_infer.inference.notes import data_notes, mark_notes, misfit_notes
 from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.inference.space_notes import space_notes
@@ -131,12 +133,11 @@ def sample(
     if named_set:
         priors = aftershock_priors(index, sequences, priors, has_b=law is not None)
     law_prior = priors.pop(law_name, None) if law else None
-    problem = PosteriorProblem(likelihood, priors)
-    if model.space is None:
-        modes = posterior_modes(problem)
-    else:
-        problem, modes = modes_with_space(model, sequences, priors)
+    if (is_smooth := is_smoothed(index)) or model.space is not None:
+        problem, modes = modes_from_a_fit(model, sequences, priors)
         index = problem.index
+    else:
+        modes = posterior_modes(problem := PosteriorProblem(likelihood, priors))
     y, statistics = _run_chains(problem, modes[0], settings)
     if (draws, tune, target_accept) == _DEFAULTS and _needs_a_second_run(y, statistics):
         # The mode's curvature misleads where the posterior is skewed, so the draws set the scales.
@@ -157,7 +158,7 @@ def sample(
     ratios = _ratios(index, thetas, drawn)
     diagnostics = ess_and_r_hat(thetas[..., index.free])
     diverging = statistics["diverging"].to_numpy()
-    names = np.array(index.names)[index.free]
+    names = np.array(index.names_of(index.free))
     central = np.median(thetas, axis=(0, 1))
     if not index.is_valid(central):
         central = thetas.reshape(-1, index.size)[statistics["logp"].to_numpy().argmax()]
@@ -186,6 +187,7 @@ def sample(
         *mark_notes(fitted, model, sequences),
         *space_notes(fitted, sequences),
         *stand_in_notes(error),
+        *[smoothness.NOTE] * is_smooth,
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
     ]

@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
+from hawkes_infer.inference.bayes.modes import Mode, modes_from
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.inference.bayes.smoothness import smoothness_prior
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
+from hawkes_infer.inference.mle.smoothing import SmoothProblem
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
@@ -22,18 +24,25 @@ _LARGEST_ERROR = (
 )
 
 
-def modes_with_space(
+def modes_from_a_fit(
     model: Hawkes, sequences: Sequence[Any], priors: Mapping[str, Any]
 ) -> tuple[PosteriorProblem, list[Mode]]:
-    """The background's map is that of the likelihood's maximum, and the stand-in is made at the
+    """The fit settles the background's map and the kernel's smoothness. A stand-in is made at the
     mode.
     """
     best = MaximumLikelihood(model, sequences, False, MAX_ITERATIONS).optimum(model.kernel)
-    problem = PosteriorProblem(best.problem.likelihood, priors)
-    modes = posterior_modes(problem, [best])
-    return PosteriorProblem(
-        problem.likelihood.near(problem.natural(modes[0].centre)[0]), priors
-    ), modes
+    likelihood, theta = best.problem.likelihood, best.theta
+    if isinstance(best.problem, SmoothProblem):
+        if priors.keys() & {"branching", "offspring"}:
+            raise ValueError("Flexible has its own prior; leave out the one for its weights")
+        model, theta, prior = smoothness_prior(best)
+        likelihood, priors = (
+            likelihood.exact.for_model(model).near(theta),
+            {**priors, "branching": prior},
+        )
+    problem = PosteriorProblem(likelihood, priors)
+    modes = modes_from(problem, [theta])
+    return PosteriorProblem(likelihood.near(problem.natural(modes[0].centre)[0]), priors), modes
 
 
 def stand_in_error(likelihood: Likelihood, thetas: Array) -> float | None:

@@ -1,10 +1,12 @@
 """Maximum likelihood on events or counts."""
 
+import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from hawkes_infer.data.sequences import (
     Data,
@@ -15,10 +17,12 @@ from hawkes_infer.data.sequences import (
     sequences_of,
 )
 from hawkes_infer.inference.builder import build_fit
+from hawkes_infer.inference.mle.block_surface import BlockSurface
 from hawkes_infer.inference.mle.first_bins import first_bin_notes
 from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.mle.refinement import refined
+from hawkes_infer.inference.mle.smoothing import SmoothProblem, is_smoothed
 from hawkes_infer.inference.mle.surface import law_slope
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import Curvature, polish
@@ -37,7 +41,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
 
-_MANY_ZEROS = 8
+_MANY_ZEROS, _MOST_KEPT, _EVENTS_A_CURVE = 8, 700, 1000
 NO_EVIDENCE = (
     "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
     "may describe noise, and then its intervals and branching ratio mean little."
@@ -45,8 +49,8 @@ NO_EVIDENCE = (
 _AT_ZERO = "On the boundary at 0: {}. The data do not need this; its interval is one-sided."
 _MANY_AT_ZERO = (
     "{:,} links are at 0, and about as many others hold only noise. So the branching ratio is "
-    "likely too high, by more than its interval allows for, and forecasts are too wide. Rule out "
-    "links with mask= (--mask), or merge types."
+    "likely too high, by more than its interval allows for, and forecasts are too wide. Let "
+    "sparse=True (--sparse) choose the links, or rule some out with mask= (--mask)."
 )
 _AT_LIMIT = (
     "On the boundary of the search: {}. The data favour a limit of this kernel family, so "
@@ -96,7 +100,9 @@ class MaximumLikelihood:
     def optimum(self, kernel: Kernel) -> Optimum:
         """The best one. It is under the constraint of stationarity only if that was needed."""
         model = replaced(self.likelihood.index.model, kernel=kernel)
-        free = int(ParameterIndex(model, self.likelihood.index.labels).free.sum())
+        index = ParameterIndex(model, self.likelihood.index.labels)
+        # The penalty leaves a curve as few as two parameters.
+        free = int(index.free[index.listed].sum()) + 2 * is_smoothed(index) * int(index.links.sum())
         sizes = {"event": event_count(self.sequences)}
         if are_counts(self.sequences):
             sizes["count"] = observation_count(self.sequences) * self.likelihood.index.dimension
@@ -106,13 +112,15 @@ class MaximumLikelihood:
                     f"{counted(count, name)} cannot determine the {counted(free, 'parameter')} of "
                     f"{title_of(model)}; widen the window, or use a smaller model"
                 )
+        smooths = self.template.space is not None and family(self.template.space).lacks_map
+        if is_smoothed(index):
+            return self._smoothed(model, smooths)
         optima = self._free_search.optima(model)
         if not optima:
             raise ValueError(
                 f"no valid {title_of(model)} with these fixed parameters gives every event a "
                 "positive intensity; free some (a baseline of 0 needs history before any event)"
             )
-        smooths = self.template.space is not None and family(self.template.space).lacks_map
         best = refined(optima[0], smooths)
         if not self.stationary or best.problem.branching_ratio(best.x) < 1:
             return best
@@ -124,12 +132,26 @@ class MaximumLikelihood:
             )
         return refined(optima[0], smooths)
 
+    def _smoothed(self, model: Hawkes, smooths: bool) -> Optimum:
+        problem = SmoothProblem(self.likelihood.for_model(model), False, self.max_iterations)
+        best = refined(problem.optimised(problem.first_guess()), smooths)
+        if self.stationary and best.problem.branching_ratio(best.x) >= 1:
+            raise ValueError(
+                f"stationary=True does not support {title_of(model)}, whose ratio is 1 or more "
+                "here; shorten its longest lag"
+            )
+        return best
+
     def fit(self, kernel: Kernel) -> Fit:
-        if fit := self._plain_fit(kernel):
-            return fit
-        best = _in_standard_order(self.optimum(kernel))
-        is_settled = self.template.space is None or not best.exhausted
-        optimum, curvature, converged = polish(best, self.max_iterations)
+        return self._plain_fit(kernel) or self.fit_at(self.optimum(kernel))
+
+    def fit_at(self, best: Optimum, remarks: Sequence[str] = (), by_blocks: bool = False) -> Fit:
+        """If `by_blocks`, very many parameters get errors from the information, and not none."""
+        is_settled, curvature = self.template.space is None or not best.exhausted, None
+        if is_smooth := isinstance(best.problem, SmoothProblem):
+            optimum, converged = best, not best.exhausted
+        else:
+            optimum, curvature, converged = polish(_in_standard_order(best), self.max_iterations)
         index, theta, likelihood = optimum.problem.index, optimum.theta, optimum.problem.likelihood
         llf = (
             optimum.height
@@ -138,7 +160,20 @@ class MaximumLikelihood:
         )
         covariance, headroom, notes = _errors(optimum, curvature)
         ratio, law = index.branching_ratio(theta), estimated_law(self.template, self.sequences)
-        if law and covariance is not None and np.isfinite(ratio) and not optimum.problem.stationary:
+        statistics: dict[str, Any] = {"llf": llf}
+        errors, parameters = None, float(index.free.sum())
+        if is_smooth or (by_blocks and curvature is None):
+            statistics["strengths"] = optimum.problem.strengths if is_smooth else None
+            surface = BlockSurface(likelihood, theta, statistics["strengths"], self.sequences, law)
+            statistics["parameters"] = parameters = surface.parameters
+            errors, covariance, notes = _block_errors(surface)
+        if (
+            law
+            and covariance is not None
+            and errors is None
+            and np.isfinite(ratio)
+            and not optimum.problem.stationary
+        ):
             error = ratio * law_slope(law, theta[index.marks.shapes])
             is_only_error = not index.free[
                 np.append(index.kernel.weights, index.marks.shapes)
@@ -146,10 +181,14 @@ class MaximumLikelihood:
             covariance[-1, -1] = (
                 np.nan_to_num(covariance[-1, -1], nan=0 if is_only_error else np.nan) + error**2
             )
-        notes += _many_zeros(optimum, covariance)
+        notes = [
+            *remarks,
+            *notes,
+            *([] if is_smooth or by_blocks else _many_zeros(optimum, covariance)),
+        ]
         stderr = np.nan if covariance is None else np.sqrt(covariance[-1, -1])
         notes += first_bin_notes(index, theta, self.sequences, stderr)
-        if not self._beats_the_baseline(optimum):
+        if not self._beats_the_baseline(optimum, parameters):
             notes.insert(0, NO_EVIDENCE)
         if (pairs := likelihood.intensity.direct_pairs) is not None and not index.model.space:
             notes.append(f"Each evaluation is a direct sum over {pairs:,} pairs of events.")
@@ -161,14 +200,15 @@ class MaximumLikelihood:
             self.data,
             method="likelihood",
             stationary=self.stationary,
-            statistics={"llf": llf},
+            statistics=statistics,
+            stderr=errors,
             remedy=None if converged and is_settled else remedy,
             notes=notes,
             headroom=headroom,
-            template=replaced(self.template, kernel=kernel),
+            template=replaced(self.template, kernel=index.model.kernel, mask=index.model.mask),
         )
 
-    def _beats_the_baseline(self, optimum: Optimum) -> bool:
+    def _beats_the_baseline(self, optimum: Optimum, parameters: float) -> bool:
         """A likelihood-ratio test against no excitation: at 1%, as the shape was searched for."""
         index, scales = optimum.problem.index, optimum.problem.scales
         (baseline, levels, shapes), weights = index.baseline, index.kernel.weights
@@ -182,13 +222,19 @@ class MaximumLikelihood:
         else:
             silent = no_excitation(index.labels)
             poisson = replaced(
-                index.model, kernel=silent, marks=None, per_pair=False, detection=None, space=None
+                index.model,
+                mask=None,
+                kernel=silent,
+                marks=None,
+                per_pair=False,
+                detection=None,
+                space=None,
             )
             optima = self._free_search.optima(poisson)
             null = max((own.height for own in optima), default=-np.inf)
         null += optimum.problem.likelihood.mark_scores
-        extra = (
-            index.free.sum() - index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum()
+        extra = max(
+            parameters - index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum(), 1
         )
         return bool(2 * (optimum.height - null) > special.chdtri(extra, 0.01))
 
@@ -209,15 +255,49 @@ def _errors(optimum: Optimum, curvature: Curvature | None) -> tuple[Array | None
     found, index = uncertainty(optimum, curvature), optimum.problem.index
     known = (np.diag(found.covariance) > 0) & ~found.unidentified & ~found.at_limit
     known[-1] &= curvature.normal is None
-    notes = _boundary_notes(
-        found, np.array([*np.array(index.names)[index.free], "the branching ratio"])
-    )
+    notes = _boundary_notes(found, np.array([*index.names_of(index.free), "the branching ratio"]))
     if curvature.normal is not None:
         notes.append(
             "The branching ratio is on its boundary: stationary=True holds it just below 1, and "
             "the data ask for more. The other errors take it as fixed."
         )
     return np.where(np.outer(known, known), found.covariance, np.nan), found.headroom, notes
+
+
+def _block_errors(surface: BlockSurface) -> tuple[Array, Array | None, list[str]]:
+    """The standard errors; if they are few, the covariance of those listed; and notes."""
+    index, theta = surface.index, surface.best
+    ratio, gradient = surface.ratio(theta)
+    error = surface.spread(gradient) if np.isfinite(ratio) else np.nan
+    if surface.law is not None:
+        error = math.hypot(error, ratio * law_slope(surface.law, theta[index.marks.shapes]))
+    errors, listed = (
+        np.append(surface.errors[index.free], error),
+        np.flatnonzero(index.free & index.listed),
+    )
+    covariance = None
+    if listed.size <= _MOST_KEPT:
+        covariance = linalg.block_diag(
+            surface.covariance.among(listed, range(index.dimension)), error**2
+        )
+    notes = []
+    if index.kernel.family.knots is not None:
+        own = index.model.kernel
+        notes.append(
+            f"The kernel has {surface.parameters - listed.size:.1f} effective parameters, over "
+            f"lags from {own.shortest:.2g} to {own.longest:.2g}; the branching ratio counts no "
+            "later offspring. The errors take its smoothness as known."
+        )
+    if (
+        notes
+        and index.dimension > 1
+        and event_count(surface.sequences) < _EVENTS_A_CURVE * index.links.sum()
+    ):
+        notes.append(
+            "Each link's curve rests on few events, so its tail is mostly extrapolated, and the "
+            "branching ratio is likely too high. Compare a parametric kernel."
+        )
+    return np.where(errors > 0, errors, np.nan), covariance, notes
 
 
 def _many_zeros(optimum: Optimum, covariance: Array | None) -> list[str]:

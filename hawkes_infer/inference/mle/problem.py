@@ -7,6 +7,7 @@ searched on a log, logit or linear scale, stretched by the square root of the nu
 
 import math
 from collections.abc import Sequence
+from typing import Self
 
 import numpy as np
 
@@ -63,6 +64,10 @@ class LikelihoodProblem(Problem):
         )
         return LikelihoodProblem(likelihood, self.stationary, self.max_iterations, scales)
 
+    def on(self, likelihood: Likelihood) -> Self:
+        """The same search on another stand-in for its likelihood."""
+        return type(self)(likelihood, self.stationary, self.max_iterations, self.scales)
+
     def scored(self, theta: Array) -> Start:
         problem = self.anchored(theta)
         theta = problem.natural(problem.starting_point(theta))[0]
@@ -100,4 +105,4 @@ class LikelihoodProblem(Problem):
         )
         jacobian = 2 * x[weights] * units
         bend = 2 * self.likelihood.value_and_gradient(theta)[1] @ units
-        return jacobian.T @ self.likelihood.linear_information(theta) @ jacobian - np.diag(bend)
+        return jacobian.T @ (self.likelihood.linear_information(theta) @ jacobian) - np.diag(bend)

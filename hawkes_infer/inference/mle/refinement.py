@@ -6,10 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.problem import Optimum
-from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.progress import working_on
 
 _MOST_PASSES, _SMOOTHINGS_A_PASS = 40, 4
@@ -25,11 +22,6 @@ def refined(optimum: Optimum, smooths: bool) -> Optimum:
         return optimum
     current, checked = problem.likelihood, None
 
-    def searched(likelihood: Likelihood, start: Array) -> Optimum:
-        return LikelihoodProblem(
-            likelihood, problem.stationary, problem.max_iterations, problem.scales
-        ).optimised(start)
-
     with working_on() as say:
         for number in range(1, _MOST_PASSES + 1):
             say(f"exact pass {number}")
@@ -39,12 +31,17 @@ def refined(optimum: Optimum, smooths: bool) -> Optimum:
                 # The stand-in was trusted too far from where it was exact.
                 theta = problem.natural((problem.point(theta) + problem.point(checked)) / 2)[0]
                 continue
-            current, checked, best, is_settled = near, theta, searched(near, theta), True
+            current, checked, best, is_settled = (
+                near,
+                theta,
+                problem.on(near).optimised(theta),
+                True,
+            )
             for _ in range(_SMOOTHINGS_A_PASS * smooths):
                 again = current.resmoothed(best.theta)
                 if _map_change(current, again) < _MAP_CHANGE:
                     break
-                current, best, is_settled = again, searched(again, best.theta), False
+                current, best, is_settled = again, problem.on(again).optimised(best.theta), False
             if is_settled and best.height - height < _GAIN:
                 return best
             theta = best.theta

@@ -17,6 +17,7 @@ from hawkes_infer.inference.optimise import curvature_at
 from hawkes_infer.inference.problem import IMPOSSIBLE, Optimum
 from hawkes_infer.inference.uncertainty import uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.hawkes import Hawkes, estimated_law, with_map, with_mark_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import spectral_radius
@@ -45,10 +46,7 @@ class Surface:
             estimated_law(template, self.sequences),
             ParameterIndex(fitted, fitted.types).values,
         )
-        model = with_map(
-            with_mark_law(template, self.sequences), getattr(fitted.space, "density", None)
-        )
-        likelihood = likelihood_of(model, self.sequences).near(theta)
+        likelihood = fitted_likelihood(template, fitted, self.sequences)
         self.problem = problem = LikelihoodProblem(likelihood).anchored(theta)
         self.index, self.links, self.has_information = (
             problem.index,
@@ -200,6 +198,12 @@ class Surface:
                 for e in limits
             ]
             return float(inverse(ends[0])), float(inverse(ends[1]))
+
+
+def fitted_likelihood(template: Hawkes, fitted: Hawkes, sequences: Sequence[Record]) -> Likelihood:
+    """In the parameters that the template leaves out, for use near their estimates."""
+    model = with_map(with_mark_law(template, sequences), getattr(fitted.space, "density", None))
+    return likelihood_of(model, sequences).near(ParameterIndex(fitted, fitted.types).values)
 
 
 def law_slope(law: EstimatedLaw, shape: Array, y: float = 0.0) -> float:

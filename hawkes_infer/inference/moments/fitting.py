@@ -17,6 +17,7 @@ from hawkes_infer.inference.problem import require_no_variables
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.part import family
 from hawkes_infer.simulation.samplers import EXACT_METHODS
 from hawkes_infer.simulation.schemes import SCHEMES
 from hawkes_infer.support.arrays import Seed, one_of, whole_number
@@ -34,6 +35,7 @@ def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str 
         "types": counts.labels is not None or labels_of(model) is not None,
         "unobserved bins": np.isnan(counts.values).any(),
         "space": model.space is not None,
+        "Flexible": family(model.kernel).knots is not None,
         "gaps": counts.gaps.size > 0,
         "a history": len(counts.history) > 0,
         "a varying baseline, which has no stationary moments": not (

@@ -109,6 +109,25 @@ class RecursiveSums:
         return spent.reshape(closing.size, 1, -1)
 
 
+class StoredSums:
+    """Sums that no parameter moves, worked out once."""
+
+    def __init__(self, sums: Sums, chunks: Sequence[Chunk], row_count: int) -> None:
+        self.rows = np.empty((row_count, chunks[-1].points.stop))
+        for chunk in chunks:
+            sums.fill(
+                chunk, own := np.empty((row_count, chunk.points.stop - chunk.points.start + 8))
+            )
+            self.rows[:, chunk.points] = own[:, :-8]
+        self._integrals = sums.integrals()
+
+    def fill(self, chunk: Chunk, rows: Array) -> None:
+        rows[:, : chunk.points.stop - chunk.points.start] = self.rows[:, chunk.points]
+
+    def integrals(self) -> Array:
+        return self._integrals
+
+
 class PairwiseSums:
     """One sum for each linked pair of types; a point takes those that target its own type."""
 

@@ -130,7 +130,8 @@ class ExactExcitation:
         terms = index.kernel.family.pair_terms(
             index.shape_of_pair(theta, 0, 0), pairs.lags.longest, derivatives
         )
-        checked = 1 + index.kernel.weights.size * derivatives
+        # A weight of 0 needs its own term to be accurate, but many terms always overlap.
+        checked = 1 + index.kernel.weights.size * (derivatives and index.kernel.weights.size < 9)
         table = lag_table(
             lambda lags: kernel_rows(index, theta, terms.values(lags))[
                 : None if derivatives else 1
@@ -173,7 +174,7 @@ class ExactExcitation:
                     rows[:-4],
                     (q * near - values) / d,
                     q * near_by_excess - by_excess,
-                    values / (q - 1) - logs,
+                    values / (q - 1) - math.log(2) * logs,
                 ]
             )
         return rows, Kept(kept[0], kept[1], kept[2], factor)

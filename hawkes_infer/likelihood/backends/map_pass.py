@@ -14,7 +14,7 @@ from hawkes_infer.likelihood.backends.lag_table import TERMS, LagTable
 from hawkes_infer.model.space.distances import squared_distances
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, inlined, reduction
-from hawkes_infer.support.vector_math import LOG2_E, halved, log_positive
+from hawkes_infer.support.vector_math import short_halved, short_log2
 
 _BATCH, _GROUP = 512, 32
 
@@ -62,14 +62,14 @@ class Sample(NamedTuple):
 def _spatial(
     point: Array, sources: MapSources, first: int, factors: Array, logs: Array, fractions: Array
 ) -> None:
-    """Write g, log(1 + z) and z/(1 + z), where z = r²/σ."""
+    """Write g, log₂(1 + z) and z/(1 + z), where z = r²/σ."""
     squared_distances(point, sources.points, first, sources.bend, logs)
-    heights, inverses, power = sources.heights[first:], sources.inverses[first:], sources.q * LOG2_E
+    heights, inverses, power = sources.heights[first:], sources.inverses[first:], sources.q
     for j in range(logs.size):
-        base = min(1.0 + logs[j] * inverses[j], 1e300)
-        logs[j], fractions[j] = log_positive(base), 1.0 - 1.0 / base
+        logs[j], inverse = short_log2(min(1.0 + logs[j] * inverses[j], 1e290))
+        fractions[j] = 1.0 - inverse
     for j in range(logs.size):
-        factors[j] = heights[j] * halved(power * logs[j])
+        factors[j] = heights[j] * short_halved(power * logs[j])
 
 
 @reduction
@@ -112,7 +112,7 @@ def _place(t: float, earlier: float, centre: float, scale: float) -> float:
 def _derivatives(
     values: Array, logs: Array, fractions: Array, sources: MapSources, first: int, sums: Array
 ) -> None:
-    """Add Σ v × (each slope; then z/(1 + z), the same × excess, excess, and log(1 + z))."""
+    """Add Σ v × (each slope; then z/(1 + z), the same × excess, excess, and log₂(1 + z))."""
     for k in range(len(sources.slopes)):
         total, slopes = 0.0, sources.slopes[k, first:]
         for j in range(values.size):

@@ -147,6 +147,11 @@ def _read(
 ) -> None:
     """Add Re Σ weights[r, f] × paths[r] over r < rows to function f, or write it if `is_first`."""
     for f in range(len(functions)):
+        is_read = is_first
+        for row in range(rows):
+            is_read |= weights[row, f] != 0
+        if not is_read:
+            continue
         for i in range(0, size, 4 * WIDTH):
             at = f * _BATCH + i
             a = b = c = d = filled(0.0)

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from hawkes_infer.model.kernels import numerical
 from hawkes_infer.model.parameters import numeric
 from hawkes_infer.model.part import Family, Guess
 from hawkes_infer.model.resolvents import Numerical
+from hawkes_infer.model.roughness import Knots
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -36,6 +37,19 @@ class KernelFamily(Family):
     has_joint_constraint = False  # whether `violation` can refuse parameters that are valid alone
     simulator = "cluster"  # the fastest exact method
     ordered_by: str | None = None  # if the M terms are exchangeable, the parameter that sorts them
+
+    @property
+    def needs_data(self) -> bool:
+        """Whether `for_data` has settings to fill in."""
+        return False
+
+    def for_data(self, sequences: Sequence[Any]) -> Any:
+        return self.part
+
+    @property
+    def knots(self) -> Knots | None:
+        """Those of the weights, if a fit is to keep them smooth."""
+        return None
 
     def allowed_axes(self, name: str) -> int:
         return 2

@@ -1,0 +1,1 @@
+"""Choose which links between types exist."""
