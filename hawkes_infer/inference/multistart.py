@@ -1,6 +1,7 @@
 """The global search: scan the time scales, extend smaller models, and optimise the best starts."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -23,14 +24,19 @@ _FEW_LINKS, _MOST_ROUNDS, _STARTS_FOR_A_PAIR = 9, 4, 4
 class Multistart:
     """Finds the optima of one problem, for any model. Models share the fits nested in them."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.problem, self.scales = problem, problem.scales
+    def __init__(
+        self, problem: Problem, shortcut: Callable[[Any], list[Optimum]] | None = None
+    ) -> None:
+        """If `shortcut` gives any optima for a model's problem, they stand for the search."""
+        self.problem, self.scales, self.shortcut = problem, problem.scales, shortcut
         self._found: dict[Hawkes, list[Optimum]] = {}
 
     def optima(self, model: Hawkes) -> list[Optimum]:
         """The optima found for this model, the best first; there may be none."""
         if model not in self._found:
             starts = Starts(self.problem.for_model(model))
+            if self.shortcut and (optima := self.shortcut(starts.problem)):
+                return self._found.setdefault(model, optima)
             optima = _ranked(self._explore(starts))
             for simpler, positions in _simplifications(starts.index):
                 optima = _ranked(optima + self._from_simpler(starts, simpler, positions, optima))

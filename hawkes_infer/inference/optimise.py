@@ -15,6 +15,8 @@ _TOLERANCE = 1e-3
 _PATIENCE = 40
 _STATIONARY_LIMIT = 1 - 1e-6  # the branching ratio at which `stationary=True` stops
 _MOST_CURVATURES = 700
+# With so many events a step is a tiny share of a parameter, and one side errs by about 1e-5.
+_ONE_SIDED_FROM = 10_000
 
 
 class Curvature(NamedTuple):
@@ -157,11 +159,14 @@ def _inner(problem: Problem, x: Array) -> Array:
 
 def _curvature(problem: Any, x: Array, gradient: Array, inner: Array) -> Curvature:
     if not (problem.stationary and problem.branching_ratio(x) > 1 - 1e-4):
+        is_long = problem.scales.events.sum() >= _ONE_SIDED_FROM
         is_weight = np.isin(inner, problem.links.squared)
         hessian = np.empty((inner.size, inner.size))
-        hessian[~is_weight] = rows = differences(problem, x, gradient, inner[~is_weight])[:, inner]
+        hessian[~is_weight] = rows = differences(problem, x, gradient, inner[~is_weight], is_long)[
+            :, inner
+        ]
         hessian[np.ix_(is_weight, ~is_weight)] = rows[:, is_weight].T
-        hessian[np.ix_(is_weight, is_weight)] = problem.weight_hessian(x)
+        hessian[np.ix_(is_weight, is_weight)] = problem.weight_hessian(x, gradient)
         return Curvature(inner, (hessian + hessian.T) / 2, None)
     normal = problem.branching_gradient(x)
     multiplier = -(gradient[inner] @ normal[inner]) / (normal[inner] @ normal[inner])
@@ -175,7 +180,11 @@ def _curvature(problem: Any, x: Array, gradient: Array, inner: Array) -> Curvatu
 
 
 def differences(
-    function: Callable[[Array], tuple[float, Array]], x: Array, gradient: Array, moved: Array
+    function: Callable[[Array], tuple[float, Array]],
+    x: Array,
+    gradient: Array,
+    moved: Array,
+    one_sided: bool = False,
 ) -> Array:
     """Rows of the Hessian by central differences, one-sided beside an impossible point."""
     rows = np.zeros((moved.size, x.size))
@@ -185,6 +194,8 @@ def differences(
             value, moved_gradient = function(x + step * (np.arange(x.size) == k))
             if np.isfinite(value):
                 slopes.append((moved_gradient - gradient) / step)
+                if one_sided:
+                    break
         row[:] = np.mean(slopes, axis=0) if slopes else 0.0
     return rows
 

@@ -60,6 +60,7 @@ class Problem:
     """
 
     stationary = has_information = False
+    _latest: tuple[Array, float, Array] | None = None  # a search ends where a check begins
 
     def __init__(self, transform: Transform, links: Links, limits: Array | None = None) -> None:
         self.transform, self.links, self.free = transform, links, transform.free
@@ -74,7 +75,7 @@ class Problem:
     def anchored(self, theta: Array) -> Self:
         """The same problem, for a local search that starts at θ."""
         twin = copy.copy(self)
-        twin.anchor = theta
+        twin.anchor, twin._latest = theta, None
         if (units := self.transform.own.units(theta)) is not None:
             twin.links = copy.copy(self.links)
             twin.links.extent = self.links.extent * units[self.free]
@@ -112,6 +113,8 @@ class Problem:
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The loss and its gradient; the loss is infinite where the model is impossible."""
+        if (latest := self._latest) is not None and np.array_equal(latest[0], x):
+            return latest[1], latest[2].copy()
         return self.evaluated(x, informed=False)[:2]
 
     def evaluated(self, x: Array, informed: bool) -> tuple[float, Array, Array]:
@@ -121,6 +124,7 @@ class Problem:
             if self.transform.is_valid(theta):
                 value, gradient, hessian = self.loss(x, theta, pullback, informed)
                 if math.isfinite(value + gradient.sum() + (hessian.sum() if informed else 0)):
+                    self._latest = x.copy(), value, gradient.copy()
                     return value, gradient, hessian
         return np.inf, np.zeros(x.size), _NO_INFORMATION
 

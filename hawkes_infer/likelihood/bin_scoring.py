@@ -112,7 +112,7 @@ def score_bins(
     (blocks, t, copies, s) gains Σ Aₛ ∂/∂Cₜₛ.
     """
     all_codes, joined, all_sizes, amplitudes = cells
-    d, masked = weights.shape[0], np.empty(BATCH)
+    d, masked, every_row = weights.shape[0], np.empty(BATCH), np.arange(len(rows))
     buffers, run, first, n = np.empty((2, BATCH + d)), 0, 0, 0
     while run < runs.shape[0]:
         first, last, block = max(first + n, runs[run, 0]), runs[run, 1], runs[run, 2]
@@ -140,7 +140,13 @@ def score_bins(
             continue
         for i in range(0, n, BATCH):
             add_totals(
-                rows, all_codes[offset:], first + i, slopes[i : i + BATCH], masked, totals[block]
+                rows,
+                every_row,
+                all_codes[offset:],
+                first + i,
+                slopes[i : i + BATCH],
+                masked,
+                totals[block],
             )
         for copy in range(len(amplitudes)):
             own = amplitudes[copy, points]

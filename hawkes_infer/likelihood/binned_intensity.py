@@ -36,6 +36,7 @@ class BinnedIntensity(Intensity):
     """
 
     timeline: BinnedTimeline
+    is_pointwise = False
 
     def __init__(self, index: ParameterIndex, timeline: BinnedTimeline) -> None:
         super().__init__(index, timeline)

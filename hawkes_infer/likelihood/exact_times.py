@@ -45,13 +45,36 @@ class ExactTimes(Likelihood):
         return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))
 
     def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
-        design, codes = self.intensity.rows[True], self.timeline.codes[self._sample]
-        rows = np.empty((codes.size, design.baseline_rows + design.kernel_rows))
+        design, codes = self.intensity.rows[True], self._sample_codes
+        rows = np.zeros((codes.size, design.baseline_rows + design.kernel_rows))
         logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
-        slopes = np.zeros((codes.size, *weights.shape))
-        slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
         value, gradient = self._summed(theta, logs, totals, integrals, weights)
-        return value, gradient, design.chain(theta, slopes)
+        if codes.size < 3 * weights.size:
+            slopes = np.zeros((codes.size, *weights.shape))
+            slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
+            return value, gradient, design.chain(theta, slopes)
+        # The chain rule is linear, so it is worked out for one unit in each row of each type.
+        chains = design.chain(theta, np.eye(weights.size).reshape(-1, *weights.shape)).reshape(
+            *weights.shape, -1
+        )
+        scores = np.empty((codes.size, theta.size))
+        for chosen, own, chain in zip(self._sample_by_type, weights, chains, strict=True):
+            part = rows[chosen]
+            scores[chosen] = part @ chain / (part @ own)[:, None]
+        return value, gradient, scores
+
+    @cached_property
+    def _sample_codes(self) -> Array:
+        return self.timeline.codes[self._sample]
+
+    @cached_property
+    def _sample_by_type(self) -> list[Any]:
+        d = self.index.dimension
+        return (
+            [np.flatnonzero(self._sample_codes == code) for code in range(d)]
+            if d > 1
+            else [slice(None)]
+        )
 
     @cached_property
     def _sample(self) -> Array:
@@ -68,16 +91,20 @@ class ExactTimes(Likelihood):
 
     def linear_information(self, theta: Array) -> Array:
         features = self.intensity.features(theta, derivatives=False)
-        linear = features.rows.linear
+        linear, active = features.rows.linear, features.rows.active
 
         def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> Array:
-            part = np.zeros((*linear.shape, linear.shape[1]))
+            part = np.zeros((linear.shape[1], *features.weights.shape))
             for chunk, rows in chunks:
-                codes = self.timeline.codes[chunk.points]
-                inform(rows, features.rows.active, features.weights, codes, chunk.runs, part)
+                codes, own = (
+                    self.timeline.codes[chunk.points],
+                    np.zeros((chunk.active.size, *part.shape[1:])),
+                )
+                inform(rows, chunk.active, features.weights, codes, chunk.runs, own)
+                part[active.searchsorted(chunk.active)] += own
             return part
 
-        lower: Array = np.sum(features.shared(add_up), axis=0)
+        lower: Array = np.sum(features.shared(add_up), axis=0)[:, :, active].swapaxes(0, 1)
         information = np.zeros((theta.size, theta.size))
         information[linear[:, :, None], linear[:, None]] = lower + np.tril(lower, -1).swapaxes(1, 2)
         return information
@@ -107,7 +134,7 @@ class ExactTimes(Likelihood):
             part = np.zeros(blocks), np.zeros((blocks, d, row_count * derivatives))
             for chunk, rows in chunks:
                 codes = self.timeline.codes[chunk.points]
-                score(rows, features.rows.active, features.weights, codes, chunk.runs, *part)
+                score(rows, chunk.active, chunk.filled, features.weights, codes, chunk.runs, *part)
                 if sampled is not None:
                     chunk.copy_rows(rows, self._sample, sampled)
             return part

@@ -30,7 +30,10 @@ class FeatureIndex:
         self.linear = np.hstack(
             [index.baseline.weights.T, index.kernel.weights.transpose(1, 0, 2).reshape(d, -1)]
         )
-        most = max(1, _CHUNK_BYTES // (8 * 512 * (self.baseline_rows + self.kernel_rows)))
+        # A chunk meets few steps of a baseline, and no row is a derivative twice over.
+        filled = 2 if index.baseline.family.is_stepwise else self.baseline_rows
+        filled += (derivatives * len(index.kernel.shapes) + copies) * bases * d
+        most = max(1, _CHUNK_BYTES // (8 * 512 * filled))
         # Enough chunks to share out evenly, but none so short that calling Python shows.
         even = timeline.times.size // (512 * _MOST_STRETCHES) + 1
         batches = min(most, max(even, min(most // 2, 20)))

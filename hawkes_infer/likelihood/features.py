@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice, pairwise
 from typing import Any, TypeVar
 
 import numpy as np
 
 from hawkes_infer.likelihood.backends.exponential_sums import PairwiseSums, RecursiveSums, Sums
+from hawkes_infer.likelihood.baseline_rows import BaselineRows
 from hawkes_infer.likelihood.feature_index import FeatureIndex
 from hawkes_infer.likelihood.sources import Sources
 from hawkes_infer.likelihood.timeline import Chunk
@@ -33,10 +34,11 @@ class Features:
         make: Callable[[int, int, slice], Sums],
         profiles: Callable[[Array, Chunk], Array],
         targets: Array | None,
+        is_pointwise: bool = True,
     ) -> None:
         """`make` gives the sums of a target and a source, for some of the channels."""
         self.rows, index, self.sources, self.timeline = rows, rows.index, sources, sources.timeline
-        self.profiles = profiles
+        self.profiles, self.is_pointwise = profiles, is_pointwise
         self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
         self.weights[:, rows.active] = theta[rows.linear]
         self.baseline, self.shapes = index.baseline.family, theta[index.baseline.shapes].T
@@ -80,19 +82,26 @@ class Features:
         cut, chunks = self.rows.baseline_rows, self.rows.chunks[first:last]
         sums: Any = self.sums
         sums = sums.resumed_after(self.rows.chunks[:first]) if first else sums
-        rows = np.empty((self.weights.shape[1], self.rows.width))
+        rows, write = (
+            np.zeros((self.weights.shape[1], self.rows.width)),
+            BaselineRows(self, self.profiles, self.is_pointwise),
+        )
+        kernel, levels = self.filled[cut:], len(self.rows.index.baseline.weights)
         for chunk in chunks:
-            if not self.baseline.is_constant:
-                targets = self.targets[chunk.points]
-                for target, shape in enumerate(self.shapes):  # one, unless they differ by type
-                    profiles = _flat(self.profiles(shape, chunk))[:cut]
-                    np.copyto(
-                        rows[:cut, : targets.size], profiles, where=target == 0 or targets == target
-                    )
-            elif chunk is chunks[0]:
-                rows[:cut] = 1.0
+            baseline, filled, active = write(chunk, rows), self.filled, self.rows.active
+            if baseline.size < cut:
+                filled, active = np.append(baseline, kernel), np.append(baseline, active[levels:])
             sums.fill(chunk, rows[cut:])
-            yield chunk, rows
+            yield Chunk(*chunk[:5], filled, active), rows
+
+    @cached_property
+    def filled(self) -> Array:
+        """The rows that are ever written."""
+        if not isinstance(self.sums, RecursiveSums):
+            return np.arange(self.weights.shape[1])
+        return np.flatnonzero(
+            np.concatenate([np.ones(self.rows.baseline_rows, bool), self.sums.wanted.T.ravel()])
+        )
 
     def finished(self) -> Features:
         for _ in self.chunks():

@@ -204,7 +204,7 @@ def likelihood_of(
     if sequences[0].resolution:
         return GeneralisedPoisson(bound, None)
     if queries is None and is_plain_exponential(model, sequences):
-        return PlainExponential(bound, sequences[0])
+        return PlainExponential(bound, sequences)
     if queries is None and has_few_links(bound.index):
         return LinkedTimes(bound, sequences)
     return ExactTimes(bound)

@@ -201,7 +201,7 @@ class GeneralisedPoisson(Likelihood):
             self.intensity.unobserved,
         )
         wanted = np.union1d(points, line.unobserved) if unobserved else points
-        rows = np.empty((wanted.size, design.baseline_rows + design.kernel_rows))
+        rows = np.zeros((wanted.size, design.baseline_rows + design.kernel_rows))
         terms, slopes, rate_slopes, features = self._scored(
             theta, True, (wanted, rows) if wanted.size else None
         )

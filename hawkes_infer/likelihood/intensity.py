@@ -42,6 +42,8 @@ class Split(NamedTuple):
 class Intensity:
     """Makes the features for any θ, by the back end that suits the kernel, and weights them."""
 
+    is_pointwise = True  # whether the baseline's rows are its values at the points
+
     def __init__(self, index: ParameterIndex, timeline: Timeline) -> None:
         self.index, self.timeline, self.kernel = index, timeline, index.kernel.family
         self.lags = timeline.lags  # where a sum of exponentials must be accurate
@@ -97,7 +99,9 @@ class Intensity:
             return self._sums(shape, (target, source), derivatives, sources, chosen)
 
         profiles = partial(self._profiles, derivatives)
-        return Features(self.rows[derivatives], theta, sources, make, profiles, targets)
+        return Features(
+            self.rows[derivatives], theta, sources, make, profiles, targets, self.is_pointwise
+        )
 
     @cached_property
     def _stored(self) -> StoredSums | None:
@@ -158,14 +162,9 @@ class Intensity:
         def fill(chunks: Iterator[tuple[Chunk, Array]]) -> None:
             for chunk, rows in chunks:
                 codes = self.timeline.codes[chunk.points]
+                levels = int(chunk.active.searchsorted(cut))
                 combine_apart(
-                    rows,
-                    features.rows.active,
-                    cut,
-                    features.weights,
-                    codes,
-                    parts,
-                    chunk.points.start,
+                    rows, chunk.active, levels, features.weights, codes, parts, chunk.points.start
                 )
 
         features.shared(fill)

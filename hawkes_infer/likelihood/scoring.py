@@ -64,22 +64,31 @@ def combine_apart(
 
 @compiled
 def add_totals(
-    rows: Array, codes: Array, first: int, factors: Array, masked: Array, totals: Array
+    rows: Array,
+    filled: Array,
+    codes: Array,
+    first: int,
+    factors: Array,
+    masked: Array,
+    totals: Array,
 ) -> None:
-    """totals[type of i, r] += rows[r, first + i] × factors[i]. `masked` is room for a batch."""
+    """totals[type of i, r] += rows[r, first + i] × factors[i], for r in `filled`.
+
+    `masked` is room for a batch.
+    """
     n = factors.size
     if totals.shape[0] == 1:
-        add_products(rows, first, factors, totals[0])
+        add_products(rows, filled, first, factors, totals[0])
     elif totals.shape[0] <= _FEW_TYPES:
         kinds = codes[first : first + n]
         for kind in range(totals.shape[0]):
             for i in range(n):
                 masked[i] = factors[i] if kinds[i] == kind else 0.0
-            add_products(rows, first, masked[:n], totals[kind])
+            add_products(rows, filled, first, masked[:n], totals[kind])
     else:
         for i in range(n):
             code, point = np.uint32(codes[first + i]), np.uint64(first + i)
-            for r in range(totals.shape[1]):
+            for r in filled:
                 totals[code, r] += rows[r, point] * factors[i]
 
 
@@ -87,6 +96,7 @@ def add_totals(
 def score(
     rows: Array,
     active: Array,
+    filled: Array,
     weights: Array,
     codes: Array,
     runs: Array,
@@ -106,25 +116,34 @@ def score(
                 continue
             for i in range(n):
                 rates[i] = 1.0 / rates[i]
-            add_totals(rows, codes, first, rates, masked, totals[block])
+            add_totals(rows, filled, codes, first, rates, masked, totals[block])
 
 
 @compiled
 def inform(
     rows: Array, active: Array, weights: Array, codes: Array, runs: Array, information: Array
 ) -> None:
-    """Add Σᵢ rows[r, i] rows[s, i] / λᵢ² to information (types, active, active), for s ≤ r."""
-    buffer, column = np.empty(BATCH), np.empty(active.size)
+    """Add Σᵢ rows[r, i] rows[s, i] / λᵢ² to information (active r, types, rows), for s ≤ r."""
+    buffer, factors, masked = np.empty(BATCH), np.empty(BATCH), np.empty(BATCH)
     for run in range(runs.shape[0]):
         for first in range(runs[run, 0], runs[run, 1], BATCH):
             rates = buffer[: min(BATCH, runs[run, 1] - first)]
             combine(rows, active, weights, codes, first, rates)
             for i in range(rates.size):
-                kind, inverse = codes[first + i], 1.0 / rates[i]
-                for r in range(active.size):
-                    column[r] = share = rows[active[r], first + i] * inverse
-                    for s in range(r + 1):
-                        information[kind, r, s] += share * column[s]
+                rates[i] = 1.0 / rates[i]
+            for k in range(active.size):
+                row = rows[active[k], first:]
+                for i in range(rates.size):
+                    factors[i] = row[i] * rates[i] * rates[i]
+                add_totals(
+                    rows,
+                    active[: k + 1],
+                    codes,
+                    first,
+                    factors[: rates.size],
+                    masked,
+                    information[k],
+                )
 
 
 @reduction

@@ -90,11 +90,21 @@ class Chunk(NamedTuple):
     query_range: slice
     queries: Array
     runs: Array  # rows of (first, last, stretch): the scored events
+    # Once its features are made: the rows that may not be 0, and those of them that make up λ.
+    filled: Array = np.empty(0, int)
+    active: Array = np.empty(0, int)
 
     def copy_rows(self, rows: Array, points: Array, out: Array) -> None:
-        """Fill `out` (points, rows) for those of the sorted `points` that lie here."""
+        """Fill `out` (points, rows), which starts as zeros, for the sorted `points` that lie here."""
         here = slice(*points.searchsorted((self.points.start, self.points.stop)))
-        out[here] = rows[:, points[here] - self.points.start].T
+        _copy_columns(rows, self.filled, points[here] - self.points.start, out[here])
+
+
+@compiled
+def _copy_columns(rows: Array, filled: Array, columns: Array, out: Array) -> None:
+    for r in filled:
+        for k in range(columns.size):
+            out[k, r] = rows[r, columns[k]]
 
 
 class Timeline:
@@ -118,6 +128,8 @@ class Timeline:
         The numbers of the queries that were asked for.
     sizes
         For each point, how many events it stands for; or None if all stand for one.
+    kept
+        Chunks, and what baselines have worked out, for every model on this timeline to use.
     sites
         For a model with space: where the events are. Those outside the region are not scored.
     """
@@ -137,6 +149,7 @@ class Timeline:
         is_late: Array | None = None,
     ) -> None:
         size = events.values.size + queries.values.size
+        self.kept: dict[Any, Any] = {}
         self.times, self.gaps = np.empty(size), np.empty(size)
         self.releases = np.empty(size, np.int32)
         self.queries = np.empty(queries.values.size, np.int64)
@@ -280,6 +293,8 @@ class Timeline:
         return np.repeat(np.arange(counts.size, dtype=np.int32), counts)
 
     def chunks(self, width: int) -> list[Chunk]:
+        if width in self.kept:
+            return self.kept[width]
         chunks, last = [], 0
         while last < self.times.size:
             first, last = last, self._chunk_end(last, min(last + width, self.times.size))
@@ -292,6 +307,7 @@ class Timeline:
             sources = slice(*self.releases.searchsorted(bounds))
             queries = self.queries[query_range] - first
             chunks.append(Chunk(slice(first, last), sources, query_range, queries, runs))
+        self.kept[width] = chunks
         return chunks
 
     def _chunk_end(self, first: int, last: int) -> int:

@@ -180,16 +180,17 @@ def sum_of_logs(values: Array) -> float:
 
 
 @reduction
-def add_products(rows: Array, first: int, factors: Array, totals: Array) -> None:
-    """totals[r] += Σᵢ rows[r, first + i] × factors[i], for four rows at a time."""
-    last = totals.size - 1
-    for r in range(0, totals.size, 4):
-        r1, r2, r3 = min(r + 1, last), min(r + 2, last), min(r + 3, last)
+def add_products(rows: Array, chosen: Array, first: int, factors: Array, totals: Array) -> None:
+    """totals[r] += Σᵢ rows[r, first + i] × factors[i], for four of the `chosen` rows at a time."""
+    last = chosen.size - 1
+    for k in range(0, chosen.size, 4):
+        r0, r1 = np.uint64(chosen[k]), np.uint64(chosen[min(k + 1, last)])
+        r2, r3 = np.uint64(chosen[min(k + 2, last)]), np.uint64(chosen[min(k + 3, last)])
         t0 = t1 = t2 = t3 = 0.0
         for i in range(factors.size):
             point, factor = np.uint64(first + i), factors[i]
-            t0, t1 = t0 + rows[r, point] * factor, t1 + rows[r1, point] * factor
+            t0, t1 = t0 + rows[r0, point] * factor, t1 + rows[r1, point] * factor
             t2, t3 = t2 + rows[r2, point] * factor, t3 + rows[r3, point] * factor
         for offset, found in enumerate((t0, t1, t2, t3)):
-            if r + offset <= last:
-                totals[r + offset] += found
+            if k + offset <= last:
+                totals[chosen[k + offset]] += found

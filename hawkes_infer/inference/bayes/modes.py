@@ -9,6 +9,7 @@ from scipy import special
 
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
+from hawkes_infer.inference.mle.subsampled import subsampled_optima
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import differences, optimise
 from hawkes_infer.inference.problem import IMPOSSIBLE, Problem
@@ -34,7 +35,10 @@ class Mode(NamedTuple):
 
 def posterior_modes(problem: PosteriorProblem) -> list[Mode]:
     """Distinct modes, the heaviest first, each found from a maximum of the likelihood."""
-    index, search = problem.index, Multistart(LikelihoodProblem(problem.likelihood))
+    index, search = (
+        problem.index,
+        Multistart(LikelihoodProblem(problem.likelihood), subsampled_optima),
+    )
     optima, heights = search.optima(index.model), [np.inf]
     starts: list[Array] = []
     for optimum in optima:

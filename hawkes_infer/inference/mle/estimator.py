@@ -23,6 +23,7 @@ from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.mle.refinement import refined
 from hawkes_infer.inference.mle.smoothing import SmoothProblem, is_smoothed
+from hawkes_infer.inference.mle.subsampled import subsampled_optima
 from hawkes_infer.inference.mle.surface import law_slope
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import Curvature, polish
@@ -80,7 +81,9 @@ class MaximumLikelihood:
 
     @cached_property
     def _free_search(self) -> Multistart:
-        return Multistart(LikelihoodProblem(self.likelihood, False, self.max_iterations))
+        return Multistart(
+            LikelihoodProblem(self.likelihood, False, self.max_iterations), subsampled_optima
+        )
 
     @cached_property
     def _stationary_search(self) -> Multistart:

@@ -20,11 +20,13 @@ from hawkes_infer.likelihood.backends import segments
 from hawkes_infer.likelihood.backends.plain_exponential import (
     ExponentialLikelihood,
     is_plain_exponential,
+    summed_derivatives,
 )
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
+from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.lanes import WIDTH
@@ -59,15 +61,19 @@ def clear_exponential_fit(
     sequences = sequences_of(data)
     if not is_plain_exponential(model, sequences):
         return None
-    if not family(model.kernel).all_free or model.baseline is not None:
+    is_free = family(model.kernel).all_free and model.baseline is None
+    index = _INDEX if is_free else ParameterIndex(model, None)
+    if not (index.free[1] and np.all(index.free | (index.values > 0))):
         return None
-    found = _clear_maximum(ExponentialLikelihood(sequences[0]), max_iterations)
+    found = _clear_maximum(
+        _Sequences(list(map(ExponentialLikelihood, sequences)), index.values), max_iterations
+    )
     if found is None or found.covariance is None or (stationary and found.theta[1] >= 1):
         return None
-    rows = [0, 1, 2, 1]  # the branching is also the ratio
+    rows = [*range(len(found.covariance)), int(index.free[0])]  # the branching is also the ratio
     return build_fit(
-        _INDEX,
-        found.theta[rows],
+        index,
+        found.theta[[0, 1, 2, 1]],
         found.covariance[rows][:, rows],
         data,
         method="likelihood",
@@ -76,23 +82,46 @@ def clear_exponential_fit(
     )
 
 
-def _clear_maximum(likelihood: ExponentialLikelihood, max_iterations: int) -> Maximum | None:
-    count = likelihood.count
+class _Sequences:
+    """`given` is θ, with NaN for what is to be estimated."""
+
+    def __init__(self, parts: list[ExponentialLikelihood], given: Array) -> None:
+        self.parts, self.given, self.free = parts, given, np.flatnonzero(np.isnan(given))
+        self.count, self.arrived, self.duration = (
+            sum(getattr(own, name) for own in parts) for name in ("count", "arrived", "duration")
+        )
+        self.scales = DataScales(
+            min(own.scales.shortest for own in parts), max(own.scales.longest for own in parts)
+        )
+
+
+def _clear_maximum(likelihood: _Sequences, max_iterations: int) -> Maximum | None:
+    count, (level, _, decay) = likelihood.count, likelihood.given
     if count <= 3:
         return None
     row = _scan(likelihood, parts=8) if count >= _SAMPLED_FROM else []
     starts = local_maxima([row if _is_decisive(row) else _scan(likelihood, parts=1)], _MOST_STARTS)
-    if not starts or starts[0].height < _CLEAR:
+    # The scan leaves the baseline free, so it speaks for a fixed one only if that is about the
+    # same.
+    if not starts or starts[0].height < _CLEAR or abs(np.log(level / starts[0].theta[0])) > 0.7:
         return None
     with np.errstate(all="ignore"):
         ends = [
-            _newton(likelihood, start.theta, min(max_iterations, _MOST_STEPS))
+            _newton(
+                likelihood,
+                np.where(np.isnan(likelihood.given), start.theta, likelihood.given),
+                min(max_iterations, _MOST_STEPS),
+            )
             for start in starts
             if start.height > _NOISE * starts[0].height
         ]
     best = max(ends, key=lambda end: end.llf)
     is_open = any(end.covariance is None and not end.llf < best.llf - _CLEAR for end in ends)
-    is_clear = best.llf > count * (np.log(count / likelihood.duration) - 1) + _CLEAR
+    # Above the scan's best, no other decay can do better with the baseline fixed either.
+    needed = (
+        _CLEAR if np.isnan(level) or not np.isnan(decay) else max(_CLEAR, 0.99 * starts[0].height)
+    )
+    is_clear = best.llf > count * (np.log(count / likelihood.duration) - 1) + needed
     return best if is_clear and not is_open else None
 
 
@@ -106,38 +135,46 @@ def _is_decisive(row: list[Start]) -> bool:
     )
 
 
-def _scan(likelihood: ExponentialLikelihood, parts: int) -> list[Start]:
+def _scan(likelihood: _Sequences, parts: int) -> list[Start]:
     """A start for each decay, at its best baseline and branching."""
-    totals = likelihood.count, likelihood.arrived, likelihood.duration
-    profile = partial(_profile, likelihood.tiles, likelihood.ages, *totals, parts)
-    jobs = [partial(profile, decay) for decay in likelihood.scales.rates().tolist()]
-    found = shared_out(jobs, scan_threads(likelihood.count))
-    return [Start(row[:3], row[3]) for row in np.array(found)]
+    decays = likelihood.scales.rates() if np.isnan(likelihood.given[2]) else likelihood.given[2:]
+    return shared_out(
+        [partial(_profile, likelihood, parts, decay) for decay in decays.tolist()],
+        scan_threads(likelihood.count),
+    )
 
 
-@compiled
-def _profile(
-    tiles: segments.Tiles,
-    ages: Array,
-    count: int,
-    arrived: int,
-    duration: float,
-    parts: int,
-    decay: float,
-) -> tuple[float, float, float, float]:
+def _profile(likelihood: _Sequences, parts: int, decay: float) -> Start:
     """The best θ with this decay, and its height.
 
     Σ log λ is judged from the first of so many parts of each segment. The integral is exact, as one
     long silence can decide it.
     """
+    found = [_sums(own.tiles, own.ages, parts, decay) for own in likelihood.parts]
+    count, duration, spent = (
+        likelihood.count,
+        likelihood.duration,
+        likelihood.arrived - sum(own[0] for own in found),
+    )
+    if not spent > 0:
+        return Start(np.array([0.0, 0.0, decay]), -np.inf)
+    sums = found[0][1:] if len(found) == 1 else np.concatenate([own[1:] for own in found])
+    share, height = _best_share(sums, decay * duration / spent)
+    return Start(
+        np.array([(1 - share) * count / duration, share * count / spent, decay]),
+        height * count / sums.size,
+    )
+
+
+@compiled
+def _sums(tiles: segments.Tiles, ages: Array, parts: int, decay: float) -> Array:
+    """How much S₀ grows over the window, and then S₀ at the events that are judged."""
     states = np.empty((len(tiles[-1]), 3, WIDTH))
     segments.look_back(tiles, decay, states, 0, len(states))
-    spent = arrived - segments.carry(tiles, ages, decay, states)[0]
-    if not spent > 0:
-        return 0.0, 0.0, decay, -np.inf
+    growth = segments.carry(tiles, ages, decay, states)[0]
     sums = segments.read_off(tiles, states, decay, parts)
-    share, height = _best_share(sums, decay * duration / spent)
-    return (1 - share) * count / duration, share * count / spent, decay, height * count / sums.size
+    sums[0] = growth
+    return sums
 
 
 @reduction
@@ -176,15 +213,17 @@ def _best_share(sums: Array, scale: float) -> tuple[float, float]:
     return share, height
 
 
-def _newton(likelihood: ExponentialLikelihood, theta: Array, max_steps: int) -> Maximum:
+def _newton(likelihood: _Sequences, theta: Array, max_steps: int) -> Maximum:
     """Newton's method in log θ, with each step halved until it gains."""
     reached = Maximum(theta, -np.inf, None)
     slowest, fastest = likelihood.scales.rate_limits
-    step = np.zeros(3)
+    step, free = np.zeros(3), likelihood.free
     for _ in range(max_steps):
         theta = reached.theta * np.exp(step)
-        llf, gradient, hessian = likelihood.derivatives(theta, curvature=True)
+        llf, gradient, hessian = summed_derivatives(likelihood.parts, theta, curvature=True)
         gradient, information = gradient * theta, -hessian * theta * theta[:, None]
+        if free.size < 3:
+            gradient, information = gradient[free], information[np.ix_(free, free)]
         # Near the maximum a step gains less than the log-likelihood's rounding error.
         has_gained = llf >= reached.llf - 1e-13 * (abs(llf) + likelihood.count)
         if not (has_gained and math.isfinite(llf + information.sum())):
@@ -194,9 +233,11 @@ def _newton(likelihood: ExponentialLikelihood, theta: Array, max_steps: int) -> 
         if not slowest < theta[2] < fastest:
             break
         curvatures, directions = np.linalg.eigh(information - np.diag(gradient))
-        step = trusted_step(curvatures, directions, -gradient, reach=1.0)
-        if gradient @ step / 2 < _TOLERANCE:
+        step[free] = trusted_step(curvatures, directions, -gradient, reach=1.0)
+        if gradient @ step[free] / 2 < _TOLERANCE:
             if curvatures[0] < 1:  # a parameter is not known to within a factor e
                 break
-            return Maximum(theta, llf, np.linalg.inv(information) * theta * theta[:, None])
+            return Maximum(
+                theta, llf, np.linalg.inv(information) * np.outer(theta[free], theta[free])
+            )
     return reached

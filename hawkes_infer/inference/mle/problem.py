@@ -95,8 +95,8 @@ class LikelihoodProblem(Problem):
         # Without this floor, a shape would be thrown far by the slope of a vanishing weight.
         return -value, gradient, information + np.eye(x.size) / self.links.stretch**2
 
-    def weight_hessian(self, x: Array) -> Array:
-        """The exact Hessian among the weights, from two passes over the data."""
+    def weight_hessian(self, x: Array, gradient: Array) -> Array:
+        """The exact Hessian among the weights, given the loss's gradient in x."""
         theta, at_one, weights = self.natural(x)[0], x.copy(), self.links.squared
         at_one[weights] = 1.0
         # θ is Σₖ xₖ² × units[:, k] in the entries that are proportional to a weight.
@@ -104,5 +104,8 @@ class LikelihoodProblem(Problem):
             self.transform.owners[:, None] == self.free[weights]
         )
         jacobian = 2 * x[weights] * units
-        bend = 2 * self.likelihood.value_and_gradient(theta)[1] @ units
+        if np.all(np.abs(x[weights]) > 1e-3):
+            bend = -gradient[weights] / x[weights]
+        else:
+            bend = 2 * self.likelihood.value_and_gradient(theta)[1] @ units
         return jacobian.T @ (self.likelihood.linear_information(theta) @ jacobian) - np.diag(bend)

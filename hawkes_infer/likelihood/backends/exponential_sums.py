@@ -1,6 +1,7 @@
 """Sums of a kernel's basis functions over the past, chunk by chunk.
 
 `fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
+The rows must start as zeros, since one that no derivative needs may be left as it is.
 `integrals` then gives the same sums integrated over each stretch, as (stretches, targets, rows),
 where one target stands for all unless the shape differs by pair.
 """
@@ -45,8 +46,13 @@ class RecursiveSums:
         self.rates, self.scales = terms.rates.copy(), terms.scales.copy()
         self.coefficients = terms.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        is_used = self.coefficients.any(axis=0) | self.tails.any(axis=0)
-        self.orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=0)
+        is_used = (self.coefficients != 0) | (self.tails != 0)
+        # A later copy of the channels carries a derivative already, so it needs only the basis.
+        is_first = np.arange(sources.channels)[chosen] < sources.dimension
+        is_basis = np.arange(len(is_used)) < terms.instant.shape[-1]
+        orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=1)
+        self.wanted = (is_first[:, None] | is_basis) & orders.any(axis=1)
+        self.orders = (self.wanted[:, :, None] * orders).max(axis=1)
         self.total = total.reshape(-1, 1)
         channels = len(range(sources.channels)[chosen])
         self.state = np.zeros((channels, *grid), self.rates.dtype)
@@ -58,14 +64,14 @@ class RecursiveSums:
     @property
     def steps(self) -> int:
         """How many the recursion takes along the whole timeline."""
-        return int(self.orders.sum()) * len(self.state) * self.sources.timeline.times.size
+        return int(self.orders.sum()) * self.sources.timeline.times.size
 
     @property
     def catching_up(self) -> float:
         """About what `resumed_after` costs, as a share of filling the same chunks."""
         # Terms that outlast an eighth of the timeline cost about half the average when unread.
         slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
-        return 0.5 * self.orders[slow].sum() / max(self.orders.sum(), 1)
+        return 0.5 * self.orders[:, slow].sum() / max(self.orders.sum(), 1)
 
     def resumed_after(self, chunks: Sequence[Chunk]) -> "RecursiveSums":
         """A twin that goes on after `chunks`, and adds to the same integrals.
@@ -93,6 +99,7 @@ class RecursiveSums:
             self.rates,
             self.scales,
             orders,
+            self.wanted,
             self.coefficients[functions],
             self.state,
             rows,
@@ -116,7 +123,7 @@ class StoredSums:
         self.rows = np.empty((row_count, chunks[-1].points.stop))
         for chunk in chunks:
             sums.fill(
-                chunk, own := np.empty((row_count, chunk.points.stop - chunk.points.start + 8))
+                chunk, own := np.zeros((row_count, chunk.points.stop - chunk.points.start + 8))
             )
             self.rows[:, chunk.points] = own[:, :-8]
         self._integrals = sums.integrals()
@@ -145,10 +152,9 @@ class PairwiseSums:
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
         targets = self.targets[chunk.points]
-        scratch = np.empty((self.row_count // self.d, targets.size))
         rows[:] = 0.0
         for (target, source), sums in self.pairs.items():
-            sums.fill(chunk, scratch)
+            sums.fill(chunk, scratch := np.zeros((self.row_count // self.d, targets.size)))
             np.copyto(rows[source :: self.d, : targets.size], scratch, where=targets == target)
 
     def integrals(self) -> Array:

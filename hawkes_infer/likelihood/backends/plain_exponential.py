@@ -1,5 +1,7 @@
 """The commonest likelihood, by its own route: one exponential, one type and a constant baseline."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any
@@ -19,6 +21,7 @@ from hawkes_infer.support.lanes import WIDTH
 from hawkes_infer.support.workers import shared_out, thread_count
 
 _TILES_A_JOB = 16
+_EVENTS_A_SEQUENCE = 3000  # with fewer, a call for each costs more than the general route
 # Over so many decay times a segment, looking back is too brief to share among threads.
 _FORGETFUL = 200
 
@@ -30,8 +33,8 @@ def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
         and model.marks is None
         and model.space is None
         and not model.per_pair
-        and len(sequences) == 1
-        and not (bin_width(sequences[0]) or sequences[0].gaps.size)
+        and (len(sequences) == 1 or sum(map(len, sequences)) >= _EVENTS_A_SEQUENCE * len(sequences))
+        and not any(bin_width(own) or own.gaps.size or own.labels for own in sequences)
         and sequences[0].labels is None
         and labels_of(model) is None
     )
@@ -40,20 +43,29 @@ def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
 class PlainExponential(ExactTimes):
     """The general likelihood, with the fused route for its gradient."""
 
-    def __init__(self, intensity: Intensity, events: Events) -> None:
+    def __init__(self, intensity: Intensity, sequences: Sequence[Events]) -> None:
         super().__init__(intensity)
-        self.events = events
+        self.sequences = sequences
 
     @cached_property
-    def _fused(self) -> "ExponentialLikelihood":
-        return ExponentialLikelihood(self.events)
+    def _fused(self) -> list[ExponentialLikelihood]:
+        return list(map(ExponentialLikelihood, self.sequences))
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        return self._fused.derivatives(theta)[:2]
+        return summed_derivatives(self._fused, theta)[:2]
 
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        value, gradient = self.value_and_gradient(theta)
-        return np.array([value]), gradient[None]
+        values, gradients, _ = zip(*(own.derivatives(theta) for own in self._fused), strict=True)
+        return np.array(values), np.array(gradients)
+
+
+def summed_derivatives(
+    parts: Sequence[ExponentialLikelihood], theta: Array, curvature: bool = False
+) -> tuple[float, Array, Array]:
+    value, gradient, hessian = parts[0].derivatives(theta, curvature)
+    for more in (own.derivatives(theta, curvature) for own in parts[1:]):
+        value, gradient, hessian = value + more[0], gradient + more[1], hessian + more[2]
+    return value, gradient, hessian
 
 
 class ExponentialLikelihood:

@@ -143,14 +143,20 @@ def _scan(factors: Array, slot: int, paths: Array, row: int, size: int) -> None:
 
 @inlined
 def _read(
-    weights: Array, paths: Array, rows: int, size: int, is_first: bool, functions: Array
+    weights: Array,
+    paths: Array,
+    rows: int,
+    size: int,
+    is_first: bool,
+    wanted: Array,
+    functions: Array,
 ) -> None:
     """Add Re Σ weights[r, f] × paths[r] over r < rows to function f, or write it if `is_first`."""
     for f in range(len(functions)):
         is_read = is_first
         for row in range(rows):
             is_read |= weights[row, f] != 0
-        if not is_read:
+        if not (is_read and wanted[f]):
             continue
         for i in range(0, size, 4 * WIDTH):
             at = f * _BATCH + i
@@ -176,6 +182,7 @@ def sweep(
     rates: Array,
     scales: Array,
     orders: Array,
+    wanted: Array,
     coefficients: Array,
     state: Array,
     sums: Array,
@@ -185,10 +192,11 @@ def sweep(
 ) -> None:
     """Carry `state` (channels, L, K) across `gaps`, reading functions off it on the way.
 
-    Term k has its first orders[k] orders carried. arrivals[q, i] joins channel q just before gap i.
-    Function f of channel q at point i is written to sums[f × channels + q, i]. At the points
-    `queries`, a second set of functions is added to query_sums (queries, F, channels). Both sets of
-    coefficients are (F, L, K).
+    Term k has its first orders[q, k] orders carried in channel q. arrivals[q, i] joins channel q
+    just before gap i. Function f of channel q at point i is written to sums[f × channels + q, i].
+    At the points `queries`, a second set of functions is added to query_sums (queries, F,
+    channels). Both sets of coefficients are (F, L, K). Only the functions that are `wanted`
+    (channels, F) are read.
     """
     (count, most_orders, terms), channels = coefficients.shape, arrivals.shape[0]
     lags, arriving, spans = np.empty(_BATCH), np.empty(_BATCH), np.empty(WIDTH)
@@ -211,33 +219,35 @@ def sweep(
             _interleave(arrivals, q * gaps.size + first, n, length, arriving)
             row, is_first = 0, True
             for k in range(terms):
-                if orders[k] == 0 or rates[k].real * shortest > UNDERFLOW:  # 0 at every point
+                if orders[q, k] == 0 or rates[k].real * shortest > UNDERFLOW:  # 0 at every point
                     state[q, :, k] = 0.0
                     continue
                 slot = min(k, kept - 1)
-                if q == 0:
+                if q == 0:  # whose orders include those of every other channel
                     decays(rates[k], lags, size, longest, factors, slot)
                     decays(rates[k], spans, WIDTH, np.inf, across, slot)
-                if row + orders[k] > len(paths):
-                    _read(weights, paths, row, size, is_first, functions)
+                if row + orders[q, k] > len(paths):
+                    _read(weights, paths, row, size, is_first, wanted[q], functions)
                     row, is_first = 0, False
-                for order in range(orders[k]):
+                for order in range(orders[q, k]):
                     _force(lags, arriving, factors, slot, scales[k], paths, row, order, size)
                     state[q, order, k] = _carry(state[q, order, k], across, slot, paths, row)
-                    if count or order + 1 < orders[k]:
+                    if count or order + 1 < orders[q, k]:
                         _scan(factors, slot, paths, row, size)
                     for f in range(count):
                         weights[row, f], weight = (
                             coefficients[f, order, k],
                             query_coefficients[f, order, k],
                         )
-                        for query in range(first_query, last_query):
+                        for query in range(first_query, last_query if weight != 0 else 0):
                             step, segment = divmod(_place(queries[query] - first, length), WIDTH)
                             value = lane(load(paths, row * _PATH + (1 + step) * WIDTH), segment)
                             query_sums[query, f, q] += (weight * value).real
                     row += 1
-            _read(weights, paths, row, size, is_first, functions)
+            _read(weights, paths, row, size, is_first, wanted[q], functions)
             for f in range(count):
+                if not wanted[q, f]:
+                    continue
                 _deinterleave(
                     functions, f, n, length, sums, (f * channels + q) * sums.shape[1] + first
                 )

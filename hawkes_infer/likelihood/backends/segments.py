@@ -173,9 +173,9 @@ def add_up(
 
 @compiled
 def read_off(tiles: Tiles, states: Array, rate: float, parts: int) -> Array:
-    """S₀ at the events in the first of so many parts of each segment, in no particular order."""
+    """After one spare entry: S₀ at the events in the first of so many parts of each segment."""
     gaps, arrivals, bounds, _, counts = tiles
-    sums, count = np.empty((len(gaps) // parts + len(states)) * WIDTH), 0
+    sums, count = np.empty((len(gaps) // parts + len(states)) * WIDTH + 1), 1
     for tile in range(len(states)):
         s0 = load(states, 3 * tile * WIDTH)
         for step in range((bounds[tile + 1] - bounds[tile] + parts - 1) // parts):

@@ -1,7 +1,7 @@
 """The hooks of a baseline."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -69,6 +69,14 @@ class BaselineFamily(Family):
     @property
     def centre(self) -> Array | None:
         """(P,), if the profile is exp(shape · x) for an x whose mean this is."""
+        return None
+
+    def log_design(self) -> tuple[Any, Callable[[Array], Array]] | None:
+        """If the profile is exp(shape · x): a key, and x as (P, times), with no |x| above 1."""
+        return None
+
+    def steps_at(self, times: Array) -> Array | None:
+        """If each profile is 1 on its own stretch of time and 0 elsewhere: which holds at each."""
         return None
 
     def panels(self, first: float, last: float) -> float:

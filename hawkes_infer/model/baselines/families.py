@@ -17,6 +17,8 @@ from hawkes_infer.model.parameters import Parameter, length_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.vector_math import cos_sin
 
 
 class ConstantFamily(BaselineFamily):
@@ -54,6 +56,9 @@ class PiecewiseFamily(BaselineFamily):
 
     def edges(self, first: float, last: float) -> Array:
         return self.part.breaks
+
+    def steps_at(self, times: Array) -> Array:
+        return self.part.breaks.searchsorted(times, side="right")
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         return self.part.profile(times)[None]  # with many pieces, checking them would show
@@ -102,7 +107,7 @@ class Piecewise(Baseline):
 
 
 class PeriodicFamily(BaselineFamily):
-    """The derivatives are exact, and cost so little that they always come."""
+    """The derivatives are exact, and those of the profile always come."""
 
     title = "periodic baseline"
 
@@ -124,21 +129,20 @@ class PeriodicFamily(BaselineFamily):
     def ceiling(self, shape: Array, first: float, last: float) -> Array:
         return super().ceiling(shape, 0.0, self.part.period)
 
-    def _waves(self, times: Array, count: int) -> Array:
-        """e^(ikωt) for k = 1 to `count`."""
-        cycles = times / self.part.period
-        angles, waves = (
-            2 * np.pi * (cycles - np.rint(cycles)),
-            np.empty((count, times.size), complex),
+    def log_design(self) -> tuple[Any, Callable[[Array], Array]]:
+        return (self.part.period, self.part.harmonics), lambda times: self._waves(
+            times, self.part.harmonics
         )
-        waves[:1].real, waves[:1].imag = np.cos(angles), np.sin(angles)
-        for k in range(1, count):
-            np.multiply(waves[k - 1], waves[0], out=waves[k])
+
+    def _waves(self, times: Array, count: int) -> Array:
+        """cos kωt for k = 1 to `count`, and then sin kωt."""
+        cycles = times / self.part.period
+        angles, waves = 2 * np.pi * (cycles - np.rint(cycles)), np.empty((2 * count, times.size))
+        _harmonics(angles, waves)
         return waves
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
-        waves = self._waves(times, self.part.harmonics)
-        factors = np.vstack([np.ones(times.size), waves.real, waves.imag])
+        factors = np.vstack([np.ones(times.size), self._waves(times, self.part.harmonics)])
         return (factors * np.exp(shape @ factors[1:]))[:, None]
 
     def integrals(
@@ -146,7 +150,8 @@ class PeriodicFamily(BaselineFamily):
     ) -> Array:
         # The profile is smooth, so its Fourier series converges fast and integrates term by term.
         period, size = self.part.period, 256 * self.part.harmonics
-        series = np.fft.rfft(self.profiles(shape, np.arange(size) * (period / size))) / size
+        grid = np.arange(size) * (period / size)
+        series = np.fft.rfft(self.profiles(shape, grid)[: None if derivatives else 1]) / size
         needed = np.flatnonzero(np.abs(series[0, 0]) > 1e-15 * series[0, 0, 0].real)
         count = min(int(needed.max(initial=0)) + self.part.harmonics, size // 2 - 1)
         terms = series[..., 1 : count + 1] * period / (1j * np.pi * np.arange(1, count + 1))
@@ -154,8 +159,29 @@ class PeriodicFamily(BaselineFamily):
         for first in range(0, starts.size, 4096):
             part = slice(first, first + 4096)
             change = self._waves(ends[part], count) - self._waves(starts[part], count)
-            integrals[..., part] += (terms @ change).real
+            integrals[..., part] += terms.real @ change[:count] - terms.imag @ change[count:]
         return integrals
+
+
+@compiled
+def _harmonics(angles: Array, out: Array) -> None:
+    count = len(out) // 2
+    for first in range(0, angles.size, 512):
+        part = slice(first, first + 512)
+        own, cosines, sines = angles[part], out[0, part], out[count, part]
+        for i in range(own.size):
+            cosines[i], sines[i] = cos_sin(own[i])
+        for k in range(1, count):
+            c, s, next_c, next_s = (
+                out[k - 1, part],
+                out[count + k - 1, part],
+                out[k, part],
+                out[count + k, part],
+            )
+            for i in range(own.size):
+                next_c[i] = c[i] * cosines[i] - s[i] * sines[i]
+            for i in range(own.size):
+                next_s[i] = s[i] * cosines[i] + c[i] * sines[i]
 
 
 class Periodic(Baseline):
