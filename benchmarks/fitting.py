@@ -48,12 +48,7 @@ def omori() -> None:
     report(f"Omori, {len(events):,} events", timings, len(events), "event", 30)
 
 
-def main() -> None:
-    warnings.simplefilter("ignore")
-    exponential(6e5, target=5)
-    exponential(600, target=1)
-    omori()
-    matrix = 0.05 + 0.3 * np.eye(5) + 0.15 * np.roll(np.eye(5), 1, axis=1)
+def five_types(matrix: np.ndarray) -> None:
     events = hi.simulate(hi.Hawkes(hi.Exponential(matrix, 2.0), 0.1), 6e4, seed=1)
     by_type = [np.array(events.times[events.types == label]) for label in events.labels]
     timings = race(
@@ -64,8 +59,16 @@ def main() -> None:
         rounds=5,
     )
     _require_as_good(timings)
-    report(f"five types, shared decay, {len(events):,} events", timings, len(events), "event", 10)
+    report(f"five types, shared decay, {len(events):,} events", timings, len(events), "event", 15)
 
+
+def main() -> None:
+    warnings.simplefilter("ignore")
+    exponential(6e5, target=5)
+    exponential(600, target=1)
+    omori()
+    five_types(0.05 + 0.3 * np.eye(5) + 0.15 * np.roll(np.eye(5), 1, axis=1))
+    five_types(0.08 + 0.3 * np.eye(5))
     italy = hi.datasets.italy()
     seconds, fit = race({"etas": lambda: hi.fit(hi.etas(2.1), italy)}, rounds=2)["etas"]
     assert fit.converged

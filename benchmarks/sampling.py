@@ -11,11 +11,12 @@ import numpyro  # noqa: F401
 import nutpie  # noqa: F401
 
 import hawkes_infer as hi
+from benchmarks.likelihood import OMORI
 
 
-def timed_sample(model: object, events: hi.Events) -> tuple[float, float]:
+def timed_sample(model: object, events: hi.Events, draws: int = 1000) -> tuple[float, float]:
     start = time.process_time()
-    posterior = hi.sample(model, events, seed=1, progress=False)
+    posterior = hi.sample(model, events, draws=draws, seed=1, progress=False)
     seconds = time.process_time() - start
     assert posterior.converged
     return seconds, posterior.estimates()["ess_bulk"].min()
@@ -42,3 +43,10 @@ def main() -> None:
     italy = hi.datasets.italy()
     seconds, ess = timed_sample(hi.etas(2.1), italy)
     print(f"  ETAS on {len(italy):,} earthquakes: {seconds:.0f} s for {ess:.0f} effective draws")
+
+    million = hi.simulate(hi.Hawkes(OMORI, 0.5), 6.1e5, seed=1)
+    seconds, ess = timed_sample(hi.PowerLaw(), million, draws=250)
+    print(
+        f"  power law, {len(million):,} events: {seconds:.0f} s for {ess:.0f} effective draws; "
+        "target 400 in 120 s, aim 30 s"
+    )

@@ -1,6 +1,6 @@
 """Which events came of their own accord, and what triggered the others."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
 
@@ -8,7 +8,14 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.analysis.subjects import Subject
-from hawkes_infer.data.events import EventData, Events, as_sequences, codes_under, columns
+from hawkes_infer.data.events import (
+    EventData,
+    Events,
+    as_sequences,
+    codes_under,
+    columns,
+    joint_frame,
+)
 from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.inference.results import Result
 from hawkes_infer.inference.within_ticks import cause_divisors, occupied_ticks
@@ -42,17 +49,18 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     """
     subject = Subject(result, events)
     as_sequences(subject.sequences)  # counts have no events to list
-    table_of = _in_time if subject.model.space is None else _on_the_map
-    tables = [table_of(subject.model, subject.averaged(200), own) for own in subject.sequences]
-    if len(tables) == 1:
-        return tables[0]
-    return pd.concat(tables, keys=subject.names, names=["sequence", None])
-
-
-def _in_time(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFrame:
-    table = _origins(model, events)
-    if len(draws) > 1:
-        table["background"] = sum(_background(own, events) for own in draws) / len(draws)
+    model, sequences, draws = subject.model, subject.sequences, subject.averaged(200)
+    if model.space is None:
+        table = _origins(model, sequences)
+        if len(draws) > 1:
+            table["background"] = sum(_background(own, sequences) for own in draws) / len(draws)
+    else:
+        table = pd.concat([_on_the_map(model, draws, own) for own in sequences], ignore_index=True)
+    if len(sequences) > 1:
+        sizes = np.array(list(map(len, sequences)))
+        rows = np.arange(len(table)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        names = pd.Index(subject.names, tupleize_cols=False).repeat(sizes)
+        table.index = pd.MultiIndex.from_arrays([names, rows], names=["sequence", None])
     return table
 
 
@@ -63,7 +71,7 @@ def _on_the_map(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFr
     (excitation,), kept = ExactExcitation(likelihood.index, pairs).sampled(
         theta, False, -1, background
     )
-    _require_intensity(events, background + excitation)
+    _require_intensity(events.times, background + excitation)
     shares = [background / (background + excitation)]
     if len(draws) > 1:
         nearby = likelihood.near(theta)
@@ -84,64 +92,71 @@ def _on_the_map(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFr
     return events.to_frame().assign(background=np.mean(shares, axis=0), **parents)
 
 
-def _require_intensity(events: Events, rates: Array) -> None:
+def _require_intensity(times: Array, rates: Array) -> None:
     if not np.all(rates > 0):
-        raise ValueError(
-            f"the model gives no intensity to the event at {events.times[~(rates > 0)][0]:g}"
-        )
+        raise ValueError(f"the model gives no intensity to the event at {times[~(rates > 0)][0]:g}")
 
 
-def _background(model: Hawkes, events: Events) -> Array:
-    background, divisors = _rates(model, events)
+def _background(model: Hawkes, sequences: Sequence[Events]) -> Array:
+    background, divisors = _rates(model, sequences)
     return background / divisors[:, 0]
 
 
-def _rates(model: Hawkes, events: Events, intensity: Any = None) -> tuple[Array, Array]:
+def _rates(
+    model: Hawkes, sequences: Sequence[Events], intensity: Any = None
+) -> tuple[Array, Array]:
     """The baseline at each event, and λ or on a coarse clock the `cause_divisors`, as rates."""
-    if events.resolution:
+    if tick := sequences[0].resolution:
         silent = replaced(model, kernel=no_excitation(model.types), marks=None, per_pair=False)
-        ticks, alone = occupied_ticks(model, [events]), occupied_ticks(silent, [events])
-        background = np.repeat(alone.means, np.diff(ticks.firsts), axis=0)[
-            np.arange(len(events)), ticks.codes
-        ]
-        return background / events.resolution, cause_divisors(ticks) / events.resolution
-    intensity = intensity or intensity_of(model, [events])
+        ticks, alone = occupied_ticks(model, sequences), occupied_ticks(silent, sequences)
+        means = np.repeat(alone.means, np.diff(ticks.firsts), axis=0)
+        return means[np.arange(len(means)), ticks.codes] / tick, cause_divisors(ticks) / tick
+    intensity = intensity or intensity_of(model, sequences)
     split = intensity.split(intensity.index.values)
     return split.background, (split.background + split.excitation)[:, None]
 
 
-def _origins(model: Hawkes, events: Events) -> pd.DataFrame:
-    intensity = intensity_of(model, [events])
-    background, divisors = _rates(model, events, intensity)
-    rates = divisors[:, 0]
-    index, (times, _, _, first) = intensity.index, columns(events)
-    _require_intensity(events, rates)
-    codes, amplitudes = codes_under(index.labels, events), productivities(model, events)
-    places, before = times, np.arange(times.size)
+def _rows(model: Hawkes, labels: Any, events: Events) -> tuple[Array, ...]:
+    """With the history: times, codes, amplitudes, times in ticks, and the events before each."""
+    times = places = columns(events)[0]
     if events.resolution:
         places = bins_of(events).starting_at(times).astype(float)
-    earlier = before if events.ties == "ordered" else places.searchsorted(places)
+    earlier = np.arange(times.size) if events.ties == "ordered" else places.searchsorted(places)
+    return times, codes_under(labels, events), productivities(model, events), places, earlier
 
+
+def _origins(model: Hawkes, sequences: Sequence[Events]) -> pd.DataFrame:
+    intensity = intensity_of(model, sequences)
+    index, (background, divisors) = intensity.index, _rates(model, sequences, intensity)
+    parts = [_rows(model, index.labels, own) for own in sequences]
+    times, codes, amplitudes, places, earlier = map(np.concatenate, zip(*parts, strict=True))
+    # For each row, those at which its sequence's history and its window begin.
+    sizes, before = np.array([own[0].size for own in parts]), np.arange(times.size)
+    opening = np.repeat(sizes.cumsum() - sizes, sizes)
+    first = np.repeat(sizes.cumsum() - list(map(len, sequences)), sizes)
+    is_scored, earlier, rates = before >= first, earlier + opening, divisors[:, 0]
+    scored_row = is_scored.cumsum() - 1
+    _require_intensity(times[is_scored], rates)
     best, parents = np.zeros(times.size), np.full(times.size, -1)
     for (target, source), kernel in index.pairs(index.values).items():
-        children = first + np.flatnonzero(codes[first:] == target)
+        children = np.flatnonzero(is_scored & (codes == target))
         candidates = np.flatnonzero(codes == source)
         searches: list[Any] = [(kernel, earlier, rates)]
-        if events.resolution:
+        if sequences[0].resolution:
             later, within = (
                 partial(_binned, intensity, target, source, own) for own in (False, True)
             )
             searches = [(later, earlier, rates), (within, before, divisors[:, 1 + source])]
         for function, limits, own in searches if children.size and candidates.size else ():
-            latest = candidates.searchsorted(limits[children]) - 1
+            reach = candidates.searchsorted([opening[children], limits[children]])
             pulls, found = _strongest(
-                function, places[children], latest, places[candidates], amplitudes[candidates]
+                function, places[children], reach, places[candidates], amplitudes[candidates]
             )
-            chances = pulls / own[children - first]
+            chances = pulls / own[scored_row[children]]
             wins = chances > best[children]
             best[children[wins]], parents[children[wins]] = chances[wins], candidates[found[wins]]
-    best, parents = best[first:], parents[first:]
-    return events.to_frame().assign(
+    best, parents, first = best[is_scored], parents[is_scored], first[is_scored]
+    return joint_frame(sequences).assign(
         background=background / rates,
         parent=np.select([parents < 0, parents < first], [BACKGROUND, EARLIER], parents - first),
         parent_time=np.where(parents < 0, np.nan, times[parents]),
@@ -157,14 +172,15 @@ def _binned(intensity: Any, target: int, source: int, is_within: bool, ticks: Ar
 
 
 def _strongest(
-    kernel: Callable[[Array], Array], at: Array, latest: Array, times: Array, amplitudes: Array
+    kernel: Callable[[Array], Array], at: Array, reach: Array, times: Array, amplitudes: Array
 ) -> tuple[Array, Array]:
-    """The largest amplitude × K(lag) on each time `at`, and its source, walking back from `latest`.
+    """The largest amplitude × K(lag) on each time `at`, and its source.
 
+    The walk goes back through the sources from reach[1] − 1 to reach[0].
     Once K only falls, a source can win only if it is larger than all after it, so the walk skips
     to those. It ends where no earlier source could win.
     """
-    longest = max(at[-1] - times[0], 1e-290)
+    longest, earliest, latest = max(at.max() - times.min(), 1e-290), reach[0], reach[1] - 1
     grid = longest * np.geomspace(1e-16, 1, 8000)
     values = kernel(grid)
     rising = np.flatnonzero(np.diff(values) > 1e-12 * values.max())
@@ -175,7 +191,11 @@ def _strongest(
         _previous_larger(amplitudes),
     )
 
-    best, found, active = np.zeros(at.size), np.full(at.size, -1), np.flatnonzero(latest >= 0)
+    best, found, active = (
+        np.zeros(at.size),
+        np.full(at.size, -1),
+        np.flatnonzero(latest >= earliest),
+    )
     source = latest[active]
     while active.size:
         lags = at[active] - times[source]
@@ -184,7 +204,7 @@ def _strongest(
         best[active[wins]], found[active[wins]] = pulls[wins], source[wins]
         source = np.where(lags >= falls_from, previous_larger[source], source - 1)
         bound = np.append(np.inf, ceiling)[grid.searchsorted(lags)] * largest_so_far[source]
-        going = (source >= 0) & (bound > best[active])
+        going = (source >= earliest[active]) & (bound > best[active])
         active, source = active[going], source[going]
     return best, found
 

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.analysis.replicated import ReplicatedCounts, ReplicatedEvents
 from hawkes_infer.analysis.subjects import Subject
 from hawkes_infer.analysis.summaries import GAP_LEVELS, Curves, Summariser
-from hawkes_infer.data.counts import table_of
-from hawkes_infer.data.events import Events, codes_under
+from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import are_counts, event_count
 from hawkes_infer.inference.results import Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _LEVEL = 0.05
-Replicate: TypeAlias = Callable[[list[Replicator], np.random.Generator], Curves | None]
 
 
 class PredictiveCheck(Immutable):
@@ -180,14 +179,22 @@ def predictive_check(
         raise ValueError(f"method={method!r} takes no steps; 'ivi' does")
 
     summarise = Summariser(sequences, model.types or (), finest)
-    observed, replicate = (_of_counts if are_counts(sequences) else _of_events)(
-        summarise, sequences, kept
+    replicated = (
+        ReplicatedCounts(summarise, sequences)
+        if are_counts(sequences)
+        else ReplicatedEvents(summarise, sequences, kept)
     )
+    observed = replicated.observed
+
+    def simulators_of(own: Hawkes) -> list[Replicator]:
+        return [Replicator(own, s, method, cap, steps, given_above) for s in replicated.records]
+
+    is_shared = len(sequences) > 1 and parts[0].model is parts[-1].model and executor is None
+    shared = simulators_of(parts[0].model) if is_shared else None
 
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         own, size = parts[batch.start]
-        simulators = [Replicator(own, s, method, cap, steps, given_above) for s in sequences]
-        return [replicate(simulators, stream) or summarise.exploded() for _ in range(size)]
+        return list(replicated.replicates(shared or simulators_of(own), size, stream))
 
     drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
     simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
@@ -226,39 +233,6 @@ def _method_for_counts(subject: Subject, notes: list[str]) -> str:
         return "perfect"
     notes.append("The replicates start from an empty past, so they may run low at first.")
     return "auto"
-
-
-def _of_counts(summarise: Summariser, sequences: Sequence[Any], _: Any) -> tuple[Curves, Replicate]:
-    """The data's statistics, and a function for those of one replicate, or None if it exploded."""
-
-    def replicate(simulators: list[Replicator], rng: np.random.Generator) -> Curves | None:
-        tables = [table for own in simulators if (table := own.table(rng)) is not None]
-        return summarise.of_tables(tables) if len(tables) == len(simulators) else None
-
-    labels = summarise.labels or None
-    return summarise.of_tables([table_of(own, labels) for own in sequences]), replicate
-
-
-def _of_events(
-    summarise: Summariser, sequences: Sequence[Any], kept: list[Array] | None
-) -> tuple[Curves, Replicate]:
-    """As `_of_counts`. The events `kept` are added to every replicate."""
-    kept = kept or [np.zeros(len(events), dtype=bool) for events in sequences]
-    codes = np.concatenate([codes_under(summarise.labels, e, history=False) for e in sequences])
-    given = [events.times[own] for events, own in zip(sequences, kept, strict=True)]
-    given_codes = codes[np.concatenate(kept)]
-
-    def replicate(simulators: list[Replicator], rng: np.random.Generator) -> Curves | None:
-        paths = [own.path(rng) for own in simulators]
-        if any(path.exploded[0] for path in paths):
-            return None
-        times = [
-            np.insert(path.times, path.times.searchsorted(own), own) if own.size else path.times
-            for path, own in zip(paths, given, strict=True)
-        ]
-        return summarise.of_times(times, np.concatenate([given_codes, *(p.codes for p in paths)]))
-
-    return summarise.of_times([events.times for events in sequences], codes), replicate
 
 
 def _largest(failed: pd.DataFrame) -> int:

@@ -9,6 +9,7 @@ from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.gaps import NO_GAPS, gaps_within, without_gaps
 from hawkes_infer.data.sequences import bin_width, event_count, window_of
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.jit import compiled
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import printable
 
@@ -57,48 +58,51 @@ class Summariser:
             np.minimum([1, 3, 5] if self.has_gaps else [0, 3, 5], self.widths.size - 1)
         )
         self._acf = min(2 * self.has_gaps, self.widths.size - 1)
+        self._bins = (durations * (1 + 1e-12) // self.widths[:, None]).astype(np.int64)
+        # An event is binned by its tick's centre.
+        self._starts = np.array([start for start, _ in self.windows]) - self.tick / 2
 
     @property
     def acf_width(self) -> float:
         return float(self.widths[self._acf])
 
-    def of_times(self, times: Sequence[Array], codes: Array) -> Curves:
-        times = list(map(without_gaps, times, self._gaps))
-        by_type = np.bincount(codes, minlength=len(self.labels))[: len(self.labels)]
-        binned = [np.concatenate(list(self._binned(times, width))) for width in self.widths]
-        gaps = np.concatenate([np.diff(own) for own in times])
+    def on_its_clock(self, sequence: int, times: Array) -> Array:
+        return without_gaps(times, self._gaps[sequence])
+
+    def of_times(self, times: Array, spans: Array, by_type: Array) -> Curves:
+        """Sequence k has the entries spans[k, 0] to spans[k, 1] of `times`, each `on_its_clock`."""
+        sums, series, gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf)
         gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
-        return self._curves(np.append(sum(map(len, times)), by_type), binned, gaps)
+        (totals, squares, bursts), points = sums, np.full(GAP_LEVELS.size, np.nan)
+        if gaps.size:
+            gaps.sort()  # which is faster than np.quantile's partitions
+            below, share = np.divmod(GAP_LEVELS * (gaps.size - 1), 1)
+            low, high = (gaps.take(below.astype(int) + k, mode="clip") for k in (0, 1))
+            points = low + share * (high - low)
+        with np.errstate(all="ignore"):
+            dispersion = squares / totals - totals / self._bins.sum(axis=1)
+        counts = np.append(np.diff(spans).sum(), by_type)
+        return Curves(counts, dispersion, bursts, _autocorrelation(series), points)
 
     def of_tables(self, tables: Sequence[Array]) -> Curves:
         """From each sequence's counts, as (bins, types)."""
         by_type = np.sum([np.nansum(table, axis=0) for table in tables], axis=0)
         series = [table.sum(axis=1) for table in tables]
         binned = [self._added(series, width) for width in self.widths]
-        return self._curves(
-            np.append(by_type.sum(), by_type[: len(self.labels)]), binned, np.empty(0)
-        )
+        observed = [own[~np.isnan(own)] for own in binned]
+        with np.errstate(all="ignore"):
+            return Curves(
+                np.append(by_type.sum(), by_type[: len(self.labels)]),
+                np.array([own.var() / own.mean() for own in observed]),
+                np.array([own.max() for own in observed], dtype=float),
+                _autocorrelation(np.nan_to_num(binned[self._acf], nan=observed[self._acf].mean())),
+                np.full(GAP_LEVELS.size, np.nan),
+            )
 
     def _added(self, series: Sequence[Array], width: float) -> Array:
         """The counts in wider bins; NaN where a part of one was not observed."""
         n = round(width / self.tick)
         return np.concatenate([s[: s.size - s.size % n].reshape(-1, n).sum(axis=1) for s in series])
-
-    def _curves(self, counts: Array, binned: list[Array], gaps: Array) -> Curves:
-        series, binned = binned[self._acf], [own[~np.isnan(own)] for own in binned]
-        acf, lags = np.full(LAGS, np.nan), min(LAGS, series.size // 4)
-        with np.errstate(all="ignore"):
-            acf[:lags] = autocorrelation(np.nan_to_num(series, nan=binned[self._acf].mean()), lags)
-            dispersion = np.array([own.var() / own.mean() for own in binned])
-        bursts = np.array([own.max() for own in binned], dtype=float)
-        points = np.quantile(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan)
-        return Curves(counts, dispersion, bursts, acf, points)
-
-    def _binned(self, times: Sequence[Array], width: float) -> Any:
-        for own, (start, end) in zip(times, self.windows, strict=True):
-            bins = int((end - start) * (1 + 1e-12) // width)
-            places = (own - (start - self.tick / 2)) / width  # of each tick's centre
-            yield np.bincount(places.astype(np.int64), minlength=bins)[:bins]
 
     def exploded(self) -> Curves:
         """More events and a larger burst than anything observed; the rest is unknown."""
@@ -118,3 +122,44 @@ class Summariser:
                 rows[f"{GAP_LEVELS[k]:.0%} point of the gaps"] = curves.gaps[..., k]
         k = self._shown[0]
         return rows | {f"largest burst in {self.widths[k]:.3g}": curves.burst[..., k]}
+
+
+def _autocorrelation(series: Array) -> Array:
+    acf, lags = np.full(LAGS, np.nan), min(LAGS, series.size // 4)
+    with np.errstate(all="ignore"):
+        acf[:lags] = autocorrelation(series, lags)
+    return acf
+
+
+@compiled
+def _binned(
+    times: Array, spans: Array, starts: Array, widths: Array, bins: Array, kept: int
+) -> tuple[Array, Array, Array]:
+    """For each width the counts' sum, sum of squares and maximum; one width's counts; the gaps.
+
+    `bins` is (widths, sequences). A bin's n-th event adds 2n − 1 to the sum of squares.
+    """
+    sums, series = np.zeros((3, widths.size)), np.zeros(bins[kept].sum())
+    gaps, filled, offset = np.empty((spans[:, 1] - spans[:, 0]).sum()), 0, 0
+    for s in range(len(spans)):
+        own, start = times[spans[s, 0] : spans[s, 1]], starts[s]
+        later = gaps[filled:]
+        for i in range(own.size - 1):
+            later[i] = own[i + 1] - own[i]
+        filled += max(own.size - 1, 0)
+        for k in range(widths.size):
+            scale, stop = 1 / widths[k], own.size if bins[k, s] else 0
+            while stop and int((own[stop - 1] - start) * scale) >= bins[k, s]:
+                stop -= 1
+            latest, run, runs, longest = -1, 0, 0, 0
+            for i in range(stop):
+                place = int((own[i] - start) * scale)
+                run, latest = (run & -np.int64(place == latest)) + 1, place
+                runs, longest = runs + run, max(longest, run)
+                if k == kept:
+                    series[offset + place] = run
+            sums[0, k] += stop
+            sums[1, k] += 2 * runs - stop
+            sums[2, k] = max(sums[2, k], longest)
+        offset += bins[kept, s]
+    return sums, series, gaps[:filled]

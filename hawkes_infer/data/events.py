@@ -333,11 +333,7 @@ class Events(Immutable):
 
     def to_frame(self) -> pd.DataFrame:
         """The window's events: time, date, mark, type and the coordinates, where they exist."""
-        dates = None if self.origin is None else dates_after(self.origin, self.times, self.unit)
-        columns = {"time": self.times, "date": dates, "mark": self.marks, "type": self.types}
-        if self.locations is not None:
-            columns.update(zip(coordinate_names(self.region), self.locations.T, strict=True))
-        return pd.DataFrame({name: c for name, c in columns.items() if c is not None})
+        return pd.DataFrame(_table_columns(self))
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Events):
@@ -435,6 +431,25 @@ def _rounding(events: Events) -> float:
 
 def columns(events: Events) -> Columns:
     return events._columns()
+
+
+def _table_columns(events: Events) -> dict[str, Any]:
+    times, origin = events.times, events.origin
+    dates = None if origin is None else dates_after(origin, times, events.unit)
+    found = {"time": times, "date": dates, "mark": events.marks, "type": events.types}
+    if events.locations is not None:
+        found.update(zip(coordinate_names(events.region), events.locations.T, strict=True))
+    return {name: column for name, column in found.items() if column is not None}
+
+
+def joint_frame(sequences: Sequence[Events]) -> pd.DataFrame:
+    """Each one's `to_frame` in turn. pandas takes long over many short tables."""
+    parts = list(map(_table_columns, sequences))
+    if all(own.keys() == parts[0].keys() for own in parts) and all(
+        isinstance(column, np.ndarray) for column in parts[0].values()
+    ):
+        return pd.DataFrame({k: np.concatenate([own[k] for own in parts]) for k in parts[0]})
+    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
 
 
 def rows_of(events: Events) -> Rows:

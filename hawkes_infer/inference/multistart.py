@@ -16,7 +16,8 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 
 _STARTS_FROM_A_SCAN = _STARTS_NEAR_A_SMALLER_MODEL = 3
-_BEYOND_DOUBT = 500.0  # of log-likelihood
+_BEYOND_DOUBT = 500.0, 100.0  # of log-likelihood; on short data, where searches are cheap, and long
+_GROSS_MISFIT = 0.05  # of log-likelihood an event; a start so far below the best is not followed
 # Up to this many links, every promising shape of a pair is followed to its optimum.
 _FEW_LINKS, _MOST_ROUNDS, _STARTS_FOR_A_PAIR = 9, 4, 4
 
@@ -39,31 +40,37 @@ class Multistart:
                 return self._found.setdefault(model, optima)
             optima = _ranked(self._explore(starts))
             for simpler, positions in _simplifications(starts.index):
-                optima = _ranked(optima + self._from_simpler(starts, simpler, positions, optima))
+                if not self._is_well_determined(starts, positions, optima):
+                    found = self._from_simpler(starts, simpler, optima)
+                    optima = _ranked(optima + found)
             self._found[model] = optima
         return self._found[model]
 
     def _with_kernel(self, starts: Starts, kernel: Kernel) -> list[Optimum]:
         return self.optima(replaced(starts.index.model, kernel=kernel, per_pair=False))
 
+    def _is_well_determined(self, starts: Starts, part: PartIndex, optima: list[Optimum]) -> bool:
+        """Whether a search without this part's variation could add nothing.
+
+        That is so if the variation is beyond doubt, or the data are long and every start that was
+        followed came to one optimum.
+        """
+        if not optima:
+            return False
+        if starts.problem.has_information and optima[0].height - optima[-1].height < 0.01:
+            return True
+        flat = optima[0].theta
+        flat[part.shapes] = 0.0
+        flat[part.weights] = flat[part.weights].mean(axis=0) if part.weights.size else 0.0
+        height, margin = starts.scored(flat).height, _BEYOND_DOUBT[self.problem.has_information]
+        return bool(np.isfinite(height) and optima[0].height - height > margin)
+
     def _from_simpler(
-        self, starts: Starts, simpler: Hawkes, part: PartIndex, optima: list[Optimum]
+        self, starts: Starts, simpler: Hawkes, optima: list[Optimum]
     ) -> list[Optimum]:
-        """From the fit without a part's variation, unless the data leave no doubt about that."""
-        if optima:
-            flat = optima[0].theta
-            flat[part.shapes], flat[part.weights] = (
-                0.0,
-                flat[part.weights].mean(axis=0) if part.weights.size else 0.0,
-            )
-            if (
-                np.isfinite(height := starts.scored(flat).height)
-                and optima[0].height - height > _BEYOND_DOUBT
-            ):
-                return []
         if not (fitted := self.optima(simpler)):
             return []
-        return [starts.optimised(starts.embedded(fitted[0].problem.index, fitted[0].theta))]
+        return [starts.optimised(starts.embedded(fitted[0].problem.index, fitted[0].theta), optima)]
 
     def _explore(self, starts: Starts) -> list[Optimum]:
         index, optimised = starts.index, starts.optimised
@@ -74,15 +81,25 @@ class Multistart:
         if index.per_pair and index.free[shapes].any():
             return self._pair_by_pair(starts)
         smaller = own.nested() if own.all_free else []
-        optima = [optimum for nested in smaller for optimum in self._extending(starts, nested)]
+        extensions = [found for nested in smaller if (found := self._extensions(starts, nested))]
+        candidates = [start for near, _ in extensions for start in near]
         if not smaller or own.has_joint_constraint:
-            for start in self._scan(starts):
-                # Under a joint constraint the units of x depend on the start, so no two compare.
-                optimum = optimised(start.theta, () if own.has_joint_constraint else optima)
-                optima += [] if any(optimum is other for other in optima) else [optimum]
+            candidates += self._scan(starts)
+        optima: list[Optimum] = []
+        candidates.sort(key=lambda start: -start.height)
+        for start in candidates:
+            if not self._is_far_below(start.height, candidates[0].height):
+                _follow(starts, start.theta, optima)
+        for _, same in extensions:  # the best is to be no worse than any smaller kernel's fit
+            if not any(optimum.height > same.height for optimum in optima):
+                _follow(starts, same.theta, optima)
         if own.nested() and not own.all_free:
             optima += self._from_the_free_kernel(starts)
         return optima
+
+    def _is_far_below(self, height: float, best: float) -> bool:
+        margin = max(1000.0, _GROSS_MISFIT * self.scales.events.sum())
+        return self.problem.has_information and height < best - margin
 
     def _scan(self, starts: Starts) -> list[Start]:
         own = starts.index.kernel.family
@@ -103,10 +120,10 @@ class Multistart:
         noise = 0.01 * (found[0].height - floor)
         return [start for start in found if noise < 10 or start.height - floor > noise]
 
-    def _extending(self, starts: Starts, smaller: Kernel) -> list[Optimum]:
-        """Optima near extensions of a smaller kernel's fit. The best is no worse than that."""
+    def _extensions(self, starts: Starts, smaller: Kernel) -> tuple[list[Start], Start] | None:
+        """Starts that add a term to a smaller kernel's fit, and that fit itself."""
         if not (fitted := self._with_kernel(starts, smaller)):
-            return []
+            return None
         small, theta, d = fitted[0].problem.index, fitted[0].theta, starts.index.dimension
         base, shape = starts.carried_over(small, theta), small.shape_of_pair(theta, 0, 0)
         by_pair = [
@@ -120,11 +137,8 @@ class Multistart:
 
         by_row = zip(*(rows for _, rows in by_pair), strict=True)
         rows = starts.scored_rows([list(map(joined, *row)) for row in by_row])
-        found = local_maxima(rows, _STARTS_NEAR_A_SMALLER_MODEL)
-        optima = [starts.optimised(start.theta) for start in found]
-        if not any(optimum.height > fitted[0].height for optimum in optima):
-            optima.append(starts.optimised(joined(*(same for same, _ in by_pair))))
-        return optima
+        unchanged = Start(joined(*(same for same, _ in by_pair)), fitted[0].height)
+        return local_maxima(rows, _STARTS_NEAR_A_SMALLER_MODEL), unchanged
 
     def _from_the_free_kernel(self, starts: Starts) -> list[Optimum]:
         """A scan is coarse for a kernel of many terms, so also start from its free fit."""
@@ -165,6 +179,13 @@ class Multistart:
             if unchanged == len(links):
                 break
         return [best]
+
+
+def _follow(starts: Starts, theta: Array, optima: list[Optimum]) -> None:
+    """Add the optimum nearest to θ, unless it is one of them."""
+    found = starts.optimised(theta, optima)
+    if not any(found is other for other in optima):
+        optima.append(found)
 
 
 def _ranked(optima: list[Optimum]) -> list[Optimum]:

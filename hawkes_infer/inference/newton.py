@@ -13,7 +13,7 @@ from hawkes_infer.inference.problem import Problem
 from hawkes_infer.support.arrays import Array
 
 LEVEL_SLOPE = 1e-4
-_MOST_STEPS = 40
+_MOST_STEPS = 120
 # After a step of this share of a parameter, the curvature is worked out afresh.
 _FAR = 0.1
 
@@ -31,24 +31,24 @@ def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
         return
     low, high = problem.bounds
     value, gradient, hessian = problem.evaluated(x, informed=True)
+    reach = problem.links.stretch  # it falls after a failed step, and grows back
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
         yield Iterate(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
         step = np.zeros(x.size)
         curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
-        step[movable] = trusted_step(
-            curvatures, directions, gradient[movable], problem.links.stretch
-        )
-        for _ in range(4):
+        for attempt in range(5):
+            step[movable] = trusted_step(curvatures, directions, gradient[movable], reach)
             moved = np.clip(x + step, low, high)
             is_far = np.abs(moved - x).max() > _FAR * problem.links.stretch
             lower, slope, fresh = problem.evaluated(moved, informed=is_far)
             if lower < value:
+                reach = reach if attempt else min(1.5 * reach, problem.links.stretch)
                 break
             if -gradient @ step < 1e-7:  # lost in the rounding of the likelihood
                 yield Iterate(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
                 return
-            step /= 4
+            reach = np.abs(step[movable] @ directions).max() / 3
         else:
             return
         hessian = fresh if is_far else _updated(hessian, moved - x, slope - gradient)

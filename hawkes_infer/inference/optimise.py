@@ -17,6 +17,8 @@ _STATIONARY_LIMIT = 1 - 1e-6  # the branching ratio at which `stationary=True` s
 _MOST_CURVATURES = 700
 # With so many events a step is a tiny share of a parameter, and one side errs by about 1e-5.
 _ONE_SIDED_FROM = 10_000
+# A search is given up if so many times the gain of its latest steps would not beat a known optimum.
+_HOPE, _LATEST_STEPS = 12, 5
 
 
 class Curvature(NamedTuple):
@@ -33,13 +35,25 @@ class Curvature(NamedTuple):
 def optimise(
     problem: Problem, x: Array, max_iterations: int, known: Sequence[Optimum] = ()
 ) -> Optimum:
-    """It stops early, and returns that optimum, once it is just below one of the `known`."""
+    """It stops early, and returns that optimum, once it is just below one of the `known`.
+
+    On long data it also stops where it is, once it has no hope of beating them.
+    """
     stationary = problem.stationary
     best, taken = Optimum(problem, x, -np.inf), 0
+    heights: list[float] = []
+    rival = max((s.height for s in known if problem.has_information), default=-np.inf)
+    # Under a joint constraint the units of x depend on the start, so no two compare.
+    known = [s for s in known if np.array_equal(s.problem.links.extent, problem.links.extent)]
 
     def joined() -> list[Optimum]:
         # A unit of x is about one standard error, too little to hold a second maximum.
         return [s for s in known if s.height >= best.height and np.abs(s.x - best.x).max() < 1]
+
+    def is_hopeless(steps: int) -> bool:
+        if len(heights) <= steps:
+            return False
+        return heights[-1] + _HOPE * (heights[-1] - heights[-1 - steps]) < rival + _TOLERANCE
 
     if stationary or not x.size:
         best = Optimum(problem, x, -problem(x)[0])
@@ -48,6 +62,9 @@ def optimise(
             best = Optimum(problem, iterate.x, -iterate.value)
             if optima := joined():
                 return optima[0]
+            heights.append(best.height)
+            if is_hopeless(_LATEST_STEPS):
+                return best
             if iterate.is_optimal or taken == max_iterations or not np.isfinite(best.height):
                 return Optimum(*best[:3], not iterate.is_optimal and taken == max_iterations)
     x, start_value, max_iterations = best.x, -best.height, max_iterations - taken
@@ -64,12 +81,14 @@ def optimise(
             best = Optimum(problem, point.copy(), -value)
         return value - start_value, gradient
 
-    heights = []
+    heights.clear()
 
     def stop_if_stalled(_: Array) -> None:
         if joined():
             raise StopIteration
         heights.append(best.height)
+        if is_hopeless(2 * _LATEST_STEPS):
+            raise StopIteration
         if len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < _TOLERANCE:
             raise StopIteration
 

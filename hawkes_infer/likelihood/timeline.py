@@ -95,7 +95,7 @@ class Chunk(NamedTuple):
     active: Array = np.empty(0, int)
 
     def copy_rows(self, rows: Array, points: Array, out: Array) -> None:
-        """Fill `out` (points, rows), which starts as zeros, for the sorted `points` that lie here."""
+        """Fill `out` (points, rows), zeros at first, for the sorted `points` that lie here."""
         here = slice(*points.searchsorted((self.points.start, self.points.stop)))
         _copy_columns(rows, self.filled, points[here] - self.points.start, out[here])
 

@@ -54,11 +54,28 @@ class Replicator:
 
     def path(self, rng: np.random.Generator) -> Paths:
         """Its times are those that the data's clock would show."""
-        own, record = self.simulator, self.record
-        path = own.path(rng, self.cap) if isinstance(own, Scheme) else own.paths(rng, 1)
-        if isinstance(record, Counts) or not record.resolution:
+        own = self.simulator
+        return self._on_the_clock(
+            own.path(rng, self.cap) if isinstance(own, Scheme) else own.paths(rng, 1)
+        )
+
+    def _on_the_clock(self, path: Paths) -> Paths:
+        if isinstance(self.record, Counts) or not self.record.resolution:
             return path
         return path._replace(times=self._bins.starts(self._bins.holding(path.times)))
+
+    def recorded(self, rng: np.random.Generator, count: int) -> tuple[Array, Array, Array, Array]:
+        """The times, codes, offsets and `exploded` of so many paths, as in `Paths`."""
+        if isinstance(self.simulator, Scheme):
+            paths = [self.path(rng) for _ in range(count)]
+            return (
+                np.concatenate([own.times for own in paths]),
+                np.concatenate([own.codes for own in paths]),
+                np.cumsum([0, *(own.times.size for own in paths)]),
+                np.concatenate([own.exploded for own in paths]),
+            )
+        drawn = self._on_the_clock(self.simulator.paths(rng, count))
+        return drawn.times, drawn.codes, drawn.offsets, drawn.exploded
 
     def table(self, rng: np.random.Generator) -> Array | None:
         """For counts: (bins, types) in the model's order, with NaN where the data have it."""

@@ -29,7 +29,7 @@ class _Line:
         self.shown, self.due = "", 0.0
 
     def show(self, at_once: bool) -> None:
-        if (at_once or time.monotonic() >= self.due) and is_watched():
+        if (at_once or time.monotonic() >= self.due) and any(self.words) and is_watched():
             self.due = time.monotonic() + 0.2
             self.write(
                 ", ".join(filter(None, self.words))[: shutil.get_terminal_size().columns - 1]

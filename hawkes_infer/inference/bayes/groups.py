@@ -10,7 +10,6 @@ import xarray as xr
 from hawkes_infer.data.sequences import Record, event_count, sequences_of
 from hawkes_infer.inference.bayes.blocks import block_counts, replicated_counts
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
-from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.support.arrays import Array
@@ -29,7 +28,7 @@ _PYMC_NAMES = {
 
 def statistics_group(statistics: Any) -> Any:
     names = {**dict(zip(_KEPT, _KEPT, strict=True)), **_PYMC_NAMES}
-    kept = {new: statistics[old].to_numpy() for new, old in names.items() if old in statistics}
+    kept = {new: statistics[old] for new, old in names.items() if old in statistics}
     variables = {name: (("chain", "draw"), values) for name, values in kept.items()}
     return xr.Dataset(variables, _draw_axes(kept["diverging"]))
 
@@ -49,25 +48,17 @@ def posterior_group(index: ParameterIndex, thetas: Array, scalars: Mapping[str, 
     return xr.Dataset(variables, coordinates)
 
 
-def data_groups(
-    index: ParameterIndex,
-    sequences: Sequence[Record],
-    edges: list[Array],
-    thetas: Array,
-    central: Array,
-) -> dict[str, Any]:
-    likelihood, counts = (
-        likelihood_of(index.model, sequences, edges).near(central),
-        block_counts(sequences, edges),
-    )
-    terms = ("chain", "draw", "block"), np.apply_along_axis(likelihood.terms, -1, thetas)
+def data_groups(sequences: Sequence[Record], edges: list[Array], terms: Array) -> dict[str, Any]:
+    counts = block_counts(sequences, edges)
     blocks = {"block": np.arange(counts.size)}
     ends = {
         "block_start": ("block", np.concatenate([own[:-1] for own in edges])),
         "block_end": ("block", np.concatenate([own[1:] for own in edges])),
     }
     return {
-        "log_likelihood": xr.Dataset({"events": terms}, _draw_axes(thetas) | blocks),
+        "log_likelihood": xr.Dataset(
+            {"events": (("chain", "draw", "block"), terms)}, _draw_axes(terms) | blocks
+        ),
         "observed_data": xr.Dataset({"events": ("block", counts)}, blocks),
         "constant_data": xr.Dataset(ends, blocks),
     }

@@ -1,12 +1,13 @@
 """Minus the log posterior, on unconstrained coordinates."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_infer.inference.bayes.priors import users_prior
-from hawkes_infer.inference.problem import Loss, Problem
+from hawkes_infer.inference.problem import IMPOSSIBLE, Loss, Problem
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.kinds import WEIGHT
@@ -109,6 +110,20 @@ class PosteriorProblem(Problem):
         for name, log_factor in self._joint.items():
             logs[list(self.priors).index(name)] += log_factor(self.natural(x)[0])[0]
         return logs
+
+    def with_terms(self, blocks: Likelihood, x: Array) -> tuple[float, Array]:
+        """The loss from the same likelihood by `blocks`, and θ followed by the blocks' terms."""
+        with contextlib.suppress(*IMPOSSIBLE):
+            working, slopes = self.working(x)
+            if self.transform.is_valid(theta := self.transform.natural(working)[0]):
+                terms, free = blocks.terms(theta), working[self.free]
+                value = terms.sum() + np.log(np.abs(slopes)).sum()
+                value += sum(prior.density(free[places])[0] for places, prior in self._terms)
+                value += sum(log_factor(theta)[0] for log_factor in self._joint.values())
+                value += 0.0 if self._ordered is None else x[self._ordered[1:]].sum()
+                if np.isfinite(value):
+                    return -float(value), np.concatenate([theta, terms])
+        return np.inf, np.empty(0)
 
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)

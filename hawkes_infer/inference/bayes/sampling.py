@@ -1,4 +1,4 @@
-"""The verb `sample`: nutpie's NUTS, straight on the compiled likelihood."""
+"""The verb `sample`: Hamiltonian Monte Carlo, straight on the compiled likelihood."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -10,6 +10,7 @@ from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.inference.bayes import smoothness
 from hawkes_infer.inference.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.inference.bayes.blocks import equal_counts
+from hawkes_infer.inference.bayes.chains import TOLERATED_DIVERGENCES, run_chains
 from hawkes_infer.inference.bayes.diagnostics import (
     divergences,
     ess_and_r_hat,
@@ -18,7 +19,7 @@ from hawkes_infer.inference.bayes.diagnostics import (
     undetermined,
 )
 from hawkes_infer.inference.bayes.mark_law import LawDraws, draw_law
-from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
+from hawkes_infer.inference.bayes.modes import posterior_modes
 from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.bayes.stand_ins import (
@@ -44,15 +45,9 @@ from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.versions import datasets_of, inference_data
-from hawkes_infer.support.workers import thread_count
+from hawkes_infer.support.versions import inference_data
 
-_TOLERATED_DIVERGENCES = 0.005
 _MOST_PARAMETERS = 2000
-_DEFAULTS, _THINNING = (1000, 500, 0.85), 2  # draws, tune and target_accept; of a second run
-_MOST_STEPS_A_DRAW = 20  # beyond which a second run would take too long, and seldom helps
-# With fewer events than this, chains in threads would only wait for each other's Python.
-_EVENTS_FOR_THREADS = 20_000
 
 
 def sample(
@@ -84,7 +79,9 @@ def sample(
         it.
     draws, tune, chains, target_accept
         As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
-        the first run, smaller steps, and twice the draws, of which every second is kept.
+        the first run, smaller steps, and twice the draws, of which every second is kept. Any
+        other `target_accept` asks for NUTS, which otherwise runs only where a cheaper kind of
+        Hamiltonian Monte Carlo does poorly.
     blocks
         The log-likelihood is kept for about this many blocks of equally many events or bins, for
         LOO.
@@ -138,30 +135,19 @@ def sample(
         index = problem.index
     else:
         modes = posterior_modes(problem := PosteriorProblem(likelihood, priors))
-    y, statistics = _run_chains(problem, modes[0], settings)
-    if (draws, tune, target_accept) == _DEFAULTS and _needs_a_second_run(y, statistics):
-        # The mode's curvature misleads where the posterior is skewed, so the draws set the scales.
-        pooled = y.reshape(-1, y.shape[-1])
-        variances, directions = np.linalg.eigh(np.atleast_2d(np.cov(pooled.T)))
-        shaped = Mode(
-            np.median(pooled, axis=0), directions * np.sqrt(variances) @ directions.T, 0.0
-        )
-        longer = {
-            "draws": _THINNING * draws,
-            "target_accept": 0.97 if statistics["diverging"].any() else 0.9,
-            "seed": int(rng.integers(1, 2**62)),
-        }
-        y, statistics = _run_chains(problem, shaped, settings | longer, _THINNING)
-
-    thetas = np.apply_along_axis(lambda x: problem.natural(x)[0], -1, y)
+    by_block = likelihood_of(index.model, sequences, edges).near(
+        problem.natural(modes[0].centre)[0]
+    )
+    y, statistics = run_chains(problem, by_block, modes, settings, rng)
+    thetas = statistics["theta"]
     drawn = None if law is None else draw_law(law, law_name, law_prior, y.shape[:2], rng)
     ratios = _ratios(index, thetas, drawn)
     diagnostics = ess_and_r_hat(thetas[..., index.free])
-    diverging = statistics["diverging"].to_numpy()
+    diverging = statistics["diverging"]
     names = np.array(index.names_of(index.free))
     central = np.median(thetas, axis=(0, 1))
     if not index.is_valid(central):
-        central = thetas.reshape(-1, index.size)[statistics["logp"].to_numpy().argmax()]
+        central = thetas.reshape(-1, index.size)[statistics["logp"].argmax()]
     fitted = index.build(central)
     serious = [
         *hook_faults(fitted, sequences),
@@ -176,7 +162,7 @@ def sample(
     groups = {
         "posterior": arviz_data.posterior_group(index, thetas, extra),
         "sample_stats": arviz_data.statistics_group(statistics),
-        **arviz_data.data_groups(index, sequences, edges, thetas, central),
+        **arviz_data.data_groups(sequences, edges, statistics["terms"]),
     }
     if log_prior:
         groups["log_prior"] = arviz_data.prior_group(
@@ -197,7 +183,7 @@ def sample(
         data=like(events, sequences),
         priors={name: prior.words for name, prior in problem.priors.items()}
         | ({} if drawn is None else {law_name: drawn.words}),
-        converged=bool(not serious and diverging.mean() < _TOLERATED_DIVERGENCES),
+        converged=bool(not serious and diverging.mean() < TOLERATED_DIVERGENCES),
         notes=(*faults, *notes, *data_notes(sequences)),
         _template=index.model,
         _draws=np.concatenate([thetas, ratios[..., None]], axis=-1),
@@ -246,60 +232,6 @@ def _priors_taken_out(
         raise ValueError("one PyMC variable stands for two parameters; tie them with HawkesProcess")
     blanks = {name: np.full(shape_of(law), None)[()] for name, law in laws.items()}
     return index.with_values(blanks), priors | laws
-
-
-def _needs_a_second_run(y: Array, statistics: Any) -> bool:
-    if (
-        statistics["n_steps"].mean() > _MOST_STEPS_A_DRAW
-        or 10 * y.shape[2] > y.shape[0] * y.shape[1]
-    ):
-        return False
-    ess, r_hat = ess_and_r_hat(y)
-    # These limits are a little stricter than the verdict's, which is on the natural parameters.
-    is_slow = ess.min() < 150 * len(y) or r_hat.max() > 1.008
-    return bool(is_slow or statistics["diverging"].mean() >= _TOLERATED_DIVERGENCES)
-
-
-def _run_chains(
-    problem: PosteriorProblem, mode: Mode, settings: dict[str, Any], thinning: int = 1
-) -> tuple[Array, Any]:
-    """NUTS in coordinates where the normal approximation at the mode is standard."""
-    import nutpie
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    size = mode.centre.size
-
-    def logp(z: Array) -> tuple[float, Array]:
-        loss, gradient = problem(mode.centre + mode.root @ z)
-        return -loss, -gradient @ mode.root
-
-    def start(seed: int) -> Array:
-        z = np.random.default_rng(seed).normal(size=size)
-        return next((s * z for s in (1.0, 0.3, 0.03) if np.isfinite(logp(s * z)[0])), 0 * z)
-
-    compiled = from_pyfunc(
-        size,
-        lambda: logp,
-        lambda *_: lambda z: {"z": z.copy()},
-        [np.dtype(float)],
-        [(size,)],
-        ["z"],
-        make_initial_point_fn=start,
-    )
-    is_large = problem.likelihood.timeline.times.size > _EVENTS_FOR_THREADS
-    cores = thread_count() if is_large else 1
-    groups = datasets_of(nutpie.sample(compiled, cores=cores, save_warmup=False, **settings))
-    statistics, z = (
-        groups["sample_stats"].isel(draw=slice(None, None, thinning)),
-        groups["posterior"]["z"],
-    )
-    # A kept draw stands for those skipped after it, so that no divergence goes unreported.
-    diverged = (
-        groups["sample_stats"]["diverging"].to_numpy().reshape(len(z), -1, thinning).any(axis=2)
-    )
-    statistics = statistics.assign(diverging=(("chain", "draw"), diverged))
-    y = mode.centre + z.to_numpy()[:, ::thinning] @ mode.root.T
-    return y, statistics.assign_coords(draw=np.arange(y.shape[1]))
 
 
 def _ratio_notes(ratios: Array) -> list[str]:

@@ -43,6 +43,7 @@ from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import counted, listing
 
 _MANY_ZEROS, _MOST_KEPT, _EVENTS_A_CURVE = 8, 700, 1000
+_PLAIN_SCORE = 100  # standard errors from 0, past which a ratio needs no fit without excitation
 NO_EVIDENCE = (
     "There is no clear sign of self-excitation: the baseline alone fits about as well. The kernel "
     "may describe noise, and then its intervals and branching ratio mean little."
@@ -191,7 +192,7 @@ class MaximumLikelihood:
         ]
         stderr = np.nan if covariance is None else np.sqrt(covariance[-1, -1])
         notes += first_bin_notes(index, theta, self.sequences, stderr)
-        if not self._beats_the_baseline(optimum, parameters):
+        if not (ratio > _PLAIN_SCORE * stderr or self._beats_the_baseline(optimum, parameters)):
             notes.insert(0, NO_EVIDENCE)
         if (pairs := likelihood.intensity.direct_pairs) is not None and not index.model.space:
             notes.append(f"Each evaluation is a direct sum over {pairs:,} pairs of events.")

@@ -117,9 +117,9 @@ def _clear_maximum(likelihood: _Sequences, max_iterations: int) -> Maximum | Non
         ]
     best = max(ends, key=lambda end: end.llf)
     is_open = any(end.covariance is None and not end.llf < best.llf - _CLEAR for end in ends)
-    # Above the scan's best, no other decay can do better with the baseline fixed either.
+    # A fixed baseline must cost less than the margin by which a sampled scan tells peaks apart.
     needed = (
-        _CLEAR if np.isnan(level) or not np.isnan(decay) else max(_CLEAR, 0.99 * starts[0].height)
+        _CLEAR if np.isnan(level) or not np.isnan(decay) else max(_CLEAR, 0.75 * starts[0].height)
     )
     is_clear = best.llf > count * (np.log(count / likelihood.duration) - 1) + needed
     return best if is_clear and not is_open else None

@@ -36,8 +36,8 @@ def subsampled_optima(problem: LikelihoodProblem) -> list[Optimum]:
     if not np.isfinite(gain) or gain < _GAIN_AN_EVENT * WINDOW:
         return []
     found: list[Optimum] = []
-    for optimum in optima:
-        if optimum.height > optima[0].height - _RIVAL_SHARE * gain:
+    for optimum, before in zip(optima, [np.inf, *(own.height for own in optima)], strict=False):
+        if optima[0].height - _RIVAL_SHARE * gain < optimum.height < before - 1e-3:
             # A weight that the windows had no use for would be stuck at 0.
             x, weights = optimum.x.copy(), small.links.squared
             x[weights] = np.maximum(np.abs(x[weights]), 0.5)

@@ -1,0 +1,61 @@
+"""The sampler that follows a fitted force, on densities whose laws are known."""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+import hawkes_infer as hi
+from hawkes_infer.inference.bayes.blocks import equal_counts
+from hawkes_infer.inference.bayes.diagnostics import ess_and_r_hat
+from hawkes_infer.inference.bayes.fitted_force import fitted_force_chains
+from hawkes_infer.inference.bayes.modes import Mode, posterior_modes
+from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.likelihood.functions import likelihood_of
+
+SETTINGS = {"draws": 4000, "tune": 500, "chains": 4, "seed": 1, "progress_bar": False}
+
+
+def run(loss, size, width=1.0):
+    return fitted_force_chains(loss, loss, Mode(np.zeros(size), width * np.eye(size), 0), SETTINGS)
+
+
+def test_a_skewed_and_bent_density_is_drawn_exactly_into_its_tails():
+    def loss(y):  # exp(y₀) is Gamma(3), and y₁ − 0.3 y₀² is standard normal
+        rest = y[1] - 0.3 * y[0] ** 2
+        slopes = [np.exp(y[0]) - 3 - 0.6 * y[0] * rest, rest]
+        return np.exp(y[0]) - 3 * y[0] + rest**2 / 2, np.array(slopes)
+
+    y, statistics = run(loss, 2)
+    assert ess_and_r_hat(y)[0].min() > 8000
+    levels = (
+        special.gammainc(3, np.exp(y[..., 0])),
+        stats.norm.cdf(y[..., 1] - 0.3 * y[..., 0] ** 2),
+    )
+    for own in levels:
+        for share in (0.005, 0.05, 0.5, 0.95, 0.995):
+            assert abs(np.mean(own < share) - share) < 4 * np.sqrt(share * (1 - share) / 8000)
+    value, kept = loss(y[2, 77])
+    assert statistics["logp"][2, 77] == -value
+    assert np.array_equal(statistics["kept"][2, 77], kept)
+
+
+def test_a_funnel_and_many_parameters_are_left_to_nuts():
+    def funnel(y):
+        squares = y[1:] @ y[1:] * np.exp(-y[0])
+        slopes = np.append(y[0] / 9 + 2 - squares / 2, y[1:] * np.exp(-y[0]))
+        return y[0] ** 2 / 18 + 2 * y[0] + squares / 2, slopes
+
+    assert run(funnel, 5) is None
+    assert run(lambda y: (y @ y / 2, y), 40) is None
+
+
+@pytest.mark.parametrize("model", [hi.etas(3.0), hi.SumExponential(2), hi.CARMA(2, 1)], ids=str)
+def test_the_loss_by_blocks_is_the_loss(model):
+    events = [hi.datasets.central_italy(min_mark=3.0)]
+    model = hi.fit(model, events)._template
+    model = model if model.marks is None else hi.etas(3.0, b=1.0)
+    problem = PosteriorProblem(likelihood_of(model, events), {})
+    x = posterior_modes(problem)[0].centre + 0.05
+    value, kept = problem.with_terms(likelihood_of(model, events, equal_counts(events, 9)), x)
+    assert value == pytest.approx(problem(x)[0], abs=1e-8)
+    assert np.array_equal(kept[: problem.index.size], problem.natural(x)[0])
