@@ -49,11 +49,13 @@ def test_a_funnel_and_many_parameters_are_left_to_nuts():
     assert run(lambda y: (y @ y / 2, y), 40) is None
 
 
-@pytest.mark.parametrize("model", [hi.etas(3.0), hi.SumExponential(2), hi.CARMA(2, 1)], ids=str)
+@pytest.mark.parametrize(
+    "model",
+    [hi.etas(3.0, b=1.0), hi.Hawkes(hi.SumExponential(2)), hi.Hawkes(hi.CARMA(2, 1))],
+    ids=str,
+)
 def test_the_loss_by_blocks_is_the_loss(model):
     events = [hi.datasets.central_italy(min_mark=3.0)]
-    model = hi.fit(model, events)._template
-    model = model if model.marks is None else hi.etas(3.0, b=1.0)
     problem = PosteriorProblem(likelihood_of(model, events), {})
     x = posterior_modes(problem)[0].centre + 0.05
     value, kept = problem.with_terms(likelihood_of(model, events, equal_counts(events, 9)), x)

@@ -62,7 +62,10 @@ class Multistart:
         flat = optima[0].theta
         flat[part.shapes] = 0.0
         flat[part.weights] = flat[part.weights].mean(axis=0) if part.weights.size else 0.0
-        height, margin = starts.scored(flat).height, _BEYOND_DOUBT[self.problem.has_information]
+        height, margin = (
+            starts.scored(flat).height,
+            _BEYOND_DOUBT[bool(self.problem.has_information)],
+        )
         return bool(np.isfinite(height) and optima[0].height - height > margin)
 
     def _from_simpler(
