@@ -51,7 +51,11 @@ def test_a_funnel_and_many_parameters_are_left_to_nuts():
 
 @pytest.mark.parametrize(
     "model",
-    [hi.etas(3.0, b=1.0), hi.Hawkes(hi.SumExponential(2)), hi.Hawkes(hi.CARMA(2, 1))],
+    [
+        hi.Hawkes(hi.PowerLaw(), marks=hi.Magnitudes(3.0, b=1.0, maximum=7)),
+        hi.Hawkes(hi.SumExponential(2)),
+        hi.Hawkes(hi.CARMA(2, 1)),
+    ],
     ids=str,
 )
 def test_the_loss_by_blocks_is_the_loss(model):

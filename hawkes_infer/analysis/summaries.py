@@ -17,6 +17,7 @@ LAGS = 20
 GAP_LEVELS = np.linspace(0.02, 0.98, 49)
 _REPORTED_GAPS = (4, 24, 44)  # the 10%, 50% and 90% points
 _FEWEST_BINS = 8
+_CROWDED = 25  # events a bin
 
 
 class Curves(NamedTuple):
@@ -137,7 +138,7 @@ def _binned(
 ) -> tuple[Array, Array, Array]:
     """For each width the counts' sum, sum of squares and maximum; one width's counts; the gaps.
 
-    `bins` is (widths, sequences). A bin's n-th event adds 2n − 1 to the sum of squares.
+    `bins` is (widths, sequences).
     """
     sums, series = np.zeros((3, widths.size)), np.zeros(bins[kept].sum())
     gaps, filled, offset = np.empty((spans[:, 1] - spans[:, 0]).sum()), 0, 0
@@ -151,15 +152,40 @@ def _binned(
             scale, stop = 1 / widths[k], own.size if bins[k, s] else 0
             while stop and int((own[stop - 1] - start) * scale) >= bins[k, s]:
                 stop -= 1
-            latest, run, runs, longest = -1, 0, 0, 0
-            for i in range(stop):
-                place = int((own[i] - start) * scale)
-                run, latest = (run & -np.int64(place == latest)) + 1, place
-                runs, longest = runs + run, max(longest, run)
-                if k == kept:
-                    series[offset + place] = run
+            if k != kept and stop > _CROWDED * bins[k, s]:
+                squares, longest = _by_search(own[:stop], start, scale)
+            else:
+                counts = series[offset:] if k == kept else series[:0]
+                squares, longest = _by_event(own[:stop], start, scale, counts)
             sums[0, k] += stop
-            sums[1, k] += 2 * runs - stop
+            sums[1, k] += squares
             sums[2, k] = max(sums[2, k], longest)
         offset += bins[kept, s]
     return sums, series, gaps[:filled]
+
+
+@compiled
+def _by_event(times: Array, start: float, scale: float, counts: Array) -> tuple[int, int]:
+    """The counts' sum of squares, to which a bin's n-th event adds 2n − 1, and their maximum."""
+    latest, run, runs, longest = -1, 0, 0, 0
+    for i in range(times.size):
+        place = int((times[i] - start) * scale)
+        run, latest = (run & -np.int64(place == latest)) + 1, place
+        runs, longest = runs + run, max(longest, run)
+        if counts.size:
+            counts[place] = run
+    return 2 * runs - times.size, longest
+
+
+@compiled
+def _by_search(times: Array, start: float, scale: float) -> tuple[int, int]:
+    """The same, with each bin's end found in steps of 16 events and then of one."""
+    first, squares, longest = 0, 0, 0
+    while first < times.size:
+        edge, last = int((times[first] - start) * scale) + 1.0, first
+        for step in (16, 1):
+            while last + step < times.size and (times[last + step] - start) * scale < edge:
+                last += step
+        count = last + 1 - first
+        first, squares, longest = last + 1, squares + count * count, max(longest, count)
+    return squares, longest

@@ -106,17 +106,11 @@ class Multistart:
 
     def _scan(self, starts: Starts) -> list[Start]:
         own = starts.index.kernel.family
-        rows = starts.scored_rows(
-            [list(map(starts.guessed, row)) for row in own.guesses(self.scales)]
-        )
-        found = local_maxima(rows, _STARTS_FROM_A_SCAN)
-        if (
-            not found
-            or starts.index.dimension > 1
-            or own.has_joint_constraint
-            or self.scales.horizon
-        ):
-            return found
+        guesses = [list(map(starts.guessed, row)) for row in own.guesses(self.scales)]
+        if starts.index.dimension > 1 or own.has_joint_constraint or self.scales.horizon:
+            return starts.best_of(guesses, _STARTS_FROM_A_SCAN)
+        if not (found := local_maxima(rows := starts.scored_rows(guesses), _STARTS_FROM_A_SCAN)):
+            return []
         # Here each start has its best weight, so one that gains under 1% as much as the best start
         # is only noise in the scan.
         floor = min(start.height for row in rows for start in row if np.isfinite(start.height))
@@ -139,9 +133,9 @@ class Multistart:
             return starts.filled(base, pairs[0].shape[:, None, None], weights)
 
         by_row = zip(*(rows for _, rows in by_pair), strict=True)
-        rows = starts.scored_rows([list(map(joined, *row)) for row in by_row])
+        rows = [list(map(joined, *row)) for row in by_row]
         unchanged = Start(joined(*(same for same, _ in by_pair)), fitted[0].height)
-        return local_maxima(rows, _STARTS_NEAR_A_SMALLER_MODEL), unchanged
+        return starts.best_of(rows, _STARTS_NEAR_A_SMALLER_MODEL), unchanged
 
     def _from_the_free_kernel(self, starts: Starts) -> list[Optimum]:
         """A scan is coarse for a kernel of many terms, so also start from its free fit."""

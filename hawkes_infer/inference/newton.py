@@ -51,7 +51,7 @@ def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
             reach = np.abs(step[movable] @ directions).max() / 3
         else:
             return
-        hessian = fresh if is_far else _updated(hessian, moved - x, slope - gradient)
+        hessian = _updated(fresh if is_far else hessian, moved - x, slope - gradient)
         x, value, gradient = moved, lower, slope
 
 

@@ -12,7 +12,7 @@ from hawkes_infer.support.arrays import Array
 
 # A fit has converged when a Newton step promises less log-likelihood than this.
 _TOLERANCE = 1e-3
-_PATIENCE = 40
+_PATIENCE = 40, 12  # steps that may gain less than that; fewer while long data are searched
 _STATIONARY_LIMIT = 1 - 1e-6  # the branching ratio at which `stationary=True` stops
 _MOST_CURVATURES = 700
 # With so many events a step is a tiny share of a parameter, and one side errs by about 1e-5.
@@ -33,7 +33,11 @@ class Curvature(NamedTuple):
 
 
 def optimise(
-    problem: Problem, x: Array, max_iterations: int, known: Sequence[Optimum] = ()
+    problem: Problem,
+    x: Array,
+    max_iterations: int,
+    known: Sequence[Optimum] = (),
+    is_final: bool = False,
 ) -> Optimum:
     """It stops early, and returns that optimum, once it is just below one of the `known`.
 
@@ -50,6 +54,10 @@ def optimise(
         # A unit of x is about one standard error, too little to hold a second maximum.
         return [s for s in known if s.height >= best.height and np.abs(s.x - best.x).max() < 1]
 
+    def has_stalled() -> bool:
+        steps = _PATIENCE[bool(problem.has_information and not is_final)]
+        return len(heights) > steps and heights[-1] - heights[-steps] < _TOLERANCE
+
     def is_hopeless(steps: int) -> bool:
         if len(heights) <= steps:
             return False
@@ -63,7 +71,7 @@ def optimise(
             if optima := joined():
                 return optima[0]
             heights.append(best.height)
-            if is_hopeless(_LATEST_STEPS):
+            if is_hopeless(_LATEST_STEPS) or has_stalled():
                 return best
             if iterate.is_optimal or taken == max_iterations or not np.isfinite(best.height):
                 return Optimum(*best[:3], not iterate.is_optimal and taken == max_iterations)
@@ -87,9 +95,7 @@ def optimise(
         if joined():
             raise StopIteration
         heights.append(best.height)
-        if is_hopeless(2 * _LATEST_STEPS):
-            raise StopIteration
-        if len(heights) > _PATIENCE and heights[-1] - heights[-_PATIENCE] < _TOLERANCE:
+        if is_hopeless(2 * _LATEST_STEPS) or has_stalled():
             raise StopIteration
 
     bounds = optimize.Bounds(*problem.bounds)
@@ -134,7 +140,7 @@ def polish(optimum: Optimum, max_iterations: int) -> tuple[Optimum, Curvature | 
     Returns the optimum, its curvature (unless there are too many parameters) and whether it
     converged.
     """
-    problem = optimum.problem
+    problem, is_level = optimum.problem, False
     for attempts_left in range(4, -1, -1):
         optimum = _with_exact_zeros(optimum)
         gradient = problem(optimum.x)[1]
@@ -144,12 +150,13 @@ def polish(optimum: Optimum, max_iterations: int) -> tuple[Optimum, Curvature | 
             return optimum, None, bool(np.abs(gradient[inner]).max() ** 2 < _TOLERANCE)
         curvature = _curvature(problem, optimum.x, gradient, inner)
         steps, promised = _newton_steps(problem, curvature, gradient)
-        if promised < 1e-7 or optimum.exhausted or not attempts_left:
+        if promised < (_TOLERANCE if is_level else 1e-7) or optimum.exhausted or not attempts_left:
             break
         better = _first_gain(optimum, steps)
         if better is None:
             break
-        optimum = optimise(problem, better, max_iterations)
+        reached, optimum = optimum.height, optimise(problem, better, max_iterations, is_final=True)
+        is_level = promised < _TOLERANCE and optimum.height - reached < _TOLERANCE / 10
     return optimum, curvature, promised < _TOLERANCE
 
 

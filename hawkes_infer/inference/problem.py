@@ -45,7 +45,7 @@ class Optimum(NamedTuple):
 
 
 class Problem:
-    """A subclass gives the `loss` and, for the multi-start search, the last three methods.
+    """A subclass gives the `loss` and, for the multi-start search, the last four methods.
 
     Attributes
     ----------
@@ -149,6 +149,10 @@ class Problem:
     def scored(self, theta: Array) -> Start:
         """A guess with its weights roughly at their best. It may raise one of `IMPOSSIBLE`."""
         raise NotImplementedError
+
+    def screened(self, theta: Array) -> Start:
+        """The same, but it may leave the guess on or just past its family's edge."""
+        return self.scored(theta)
 
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
         """The nearest optimum, which may be one of those already `known`."""

@@ -91,9 +91,9 @@ class Starts:
             theta[first[both]], theta[second[both]] = theta[second[both]], theta[first[both]]
         return self.scored(theta).theta
 
-    def scored(self, theta: Array) -> Start:
+    def scored(self, theta: Array, roughly: bool = False) -> Start:
         with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
-            return self.problem.scored(theta)
+            return self.problem.screened(theta) if roughly else self.problem.scored(theta)
         return Start(theta, -np.inf)
 
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
@@ -102,9 +102,20 @@ class Starts:
             return self.problem.optimised(theta, known)
         return Optimum(self.problem, np.full(self.problem.free.size, np.nan), -np.inf)
 
-    def scored_rows(self, rows: Sequence[Sequence[Array]]) -> list[list[Start]]:
+    def best_of(self, rows: Sequence[Sequence[Array]], count: int) -> list[Start]:
+        """The best local maxima of the rows. Under a joint constraint it is costly to move a guess
+        off the edges, so only the promising ones are moved.
+        """
+        if not (self.index.kernel.family.has_joint_constraint and self.problem.has_information):
+            return local_maxima(self.scored_rows(rows), count)
+        found = local_maxima(self.scored_rows(rows, roughly=True), count + 1)
+        return local_maxima([[self.scored(start.theta)] for start in found], count)
+
+    def scored_rows(
+        self, rows: Sequence[Sequence[Array]], roughly: bool = False
+    ) -> list[list[Start]]:
         is_shared = self.scales.horizon is None and not has_users_code(self.index.model)
-        jobs = [partial(self.scored, theta) for row in rows for theta in row]
+        jobs = [partial(self.scored, theta, roughly) for row in rows for theta in row]
         found = iter(shared_out(jobs, scan_threads(self.scales.sources.sum() * is_shared)))
         return [list(islice(found, len(row))) for row in rows]
 

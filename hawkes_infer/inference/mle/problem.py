@@ -75,6 +75,11 @@ class LikelihoodProblem(Problem):
             return Start(theta, -np.inf)
         return balanced(self.likelihood, theta, self.stationary)
 
+    def screened(self, theta: Array) -> Start:
+        if not self.has_information or np.isnan(theta).any():
+            return self.scored(theta)
+        return balanced(self.likelihood, theta, self.stationary)
+
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
         problem = self.anchored(theta)
         return optimise(problem, problem.point(theta), self.max_iterations, known)

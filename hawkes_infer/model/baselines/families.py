@@ -1,6 +1,7 @@
 """The built-in baselines."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -150,8 +151,9 @@ class PeriodicFamily(BaselineFamily):
     ) -> Array:
         # The profile is smooth, so its Fourier series converges fast and integrates term by term.
         period, size = self.part.period, 256 * self.part.harmonics
-        grid = np.arange(size) * (period / size)
-        series = np.fft.rfft(self.profiles(shape, grid)[: None if derivatives else 1]) / size
+        factors = _factors_on_a_grid(self.part.harmonics, size)
+        profiles = factors[: None if derivatives else 1] * np.exp(shape @ factors[1:])
+        series = np.fft.rfft(profiles)[:, None] / size
         needed = np.flatnonzero(np.abs(series[0, 0]) > 1e-15 * series[0, 0, 0].real)
         count = min(int(needed.max(initial=0)) + self.part.harmonics, size // 2 - 1)
         terms = series[..., 1 : count + 1] * period / (1j * np.pi * np.arange(1, count + 1))
@@ -161,6 +163,13 @@ class PeriodicFamily(BaselineFamily):
             change = self._waves(ends[part], count) - self._waves(starts[part], count)
             integrals[..., part] += terms.real @ change[:count] - terms.imag @ change[count:]
         return integrals
+
+
+@lru_cache(maxsize=4)
+def _factors_on_a_grid(harmonics: int, size: int) -> Array:
+    """1 and the waves, at so many even steps through one period."""
+    angles = np.outer(np.arange(1, harmonics + 1), np.arange(size)) * (2 * np.pi / size)
+    return np.vstack([np.ones(size), np.cos(angles), np.sin(angles)])
 
 
 @compiled
