@@ -173,7 +173,7 @@ def test_residuals_accept_the_truth_and_reject_the_wrong(counts, fit):
     assert "no misfit" in hi.residuals(fit).verdict
     assert "does not fit" in hi.residuals(hi.Hawkes(hi.Exponential(0, 1), 1.25), counts).verdict
     assert hi.residuals(fit, calibrate=10, seed=1).tests["calibrated_p_value"].notna().all()
-    assert fit.plot().axes[0].get_ylabel() == "quantile residual"
+    assert hi.residuals(fit).plot().axes[0].get_ylabel() == "quantile residual"
 
 
 @pytest.mark.parametrize("name", ["two types", "a long tail"])

@@ -11,6 +11,7 @@ import hawkes_infer as hi
 from models import carma
 
 NAMES = ["carma", "gamma", "fractional", "etas", "order_flow", "hierarchical"]
+NAMES += ["counts", "covariates", "incomplete"]
 
 
 @pytest.mark.parametrize("name", NAMES)

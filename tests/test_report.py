@@ -7,7 +7,6 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.reporting import figures
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
 TRUTH = hi.Hawkes(hi.Exponential(0.5, 2), 1)
@@ -66,7 +65,7 @@ def test_counts_and_posteriors_have_pages(simulated, tmp_path):
 
 
 def test_the_drawn_intensity_adds_up_to_the_expected_count(simulated):
-    x, y = figures.intensity_over_events(TRUTH, simulated).axes[0].lines[0].get_data()
+    x, y = hi.fit(TRUTH, simulated).plot().axes[0].lines[0].get_data()
     expected = 300 + 0.5 * np.sum(1 - np.exp(-2 * (300 - simulated.times)))
     assert np.diff(x) @ y[:-1] == pytest.approx(expected)
 

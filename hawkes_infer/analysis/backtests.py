@@ -18,6 +18,7 @@ from hawkes_infer.inference.fitting import fit
 from hawkes_infer.inference.results import FitWarning, Result, with_notes
 from hawkes_infer.model.hawkes import Hawkes, as_model, no_excitation, title_of
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Seed, probability
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.streams import in_batches
@@ -59,11 +60,21 @@ class Backtest(Immutable):
             "",
             shown.to_string(formatters=scores, float_format="{:,.0f}".format, max_rows=40),
             "",
-            f"{self.table['covered'].sum()} of {len(shown)} ranges are finite and right. The "
-            f"score is {'better' if self.gain > 0 else 'worse'} than the rival's by "
-            f"{abs(self.gain):.3f} ± {self.gain_stderr:.3f}.",
+            self._outcome(),
         ]
         return with_notes(lines, self.notes)
+
+    def _outcome(self) -> str:
+        return (
+            f"{self.table['covered'].sum()} of {len(self.table)} ranges are finite and right. The "
+            f"score is {'better' if self.gain > 0 else 'worse'} than the rival's by "
+            f"{abs(self.gain):.3f} ± {self.gain_stderr:.3f}."
+        )
+
+    def _repr_html_(self) -> str:
+        columns = ["observed", "lower", "median", "upper", "covered", "crps", "rival_crps"]
+        table = markup.table(self.table, dict(zip(columns, columns, strict=True)))
+        return markup.card(self._title, [self._outcome()], table, notes=self.notes)
 
     def __repr__(self) -> str:
         return self.summary()

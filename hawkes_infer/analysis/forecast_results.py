@@ -17,6 +17,7 @@ from hawkes_infer.data.region import coordinate_names
 from hawkes_infer.data.sequences import Record, event_count
 from hawkes_infer.data.units import UNITS, as_duration, dates_after
 from hawkes_infer.inference.results import with_notes
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, finite_number, finite_vector
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
@@ -227,7 +228,7 @@ class Forecast(Immutable):
         lowest = self._replay.lowest if above is None else above
         return outcome(observed, self._history, self.start, self.horizon, lowest)
 
-    def summary(self) -> str:
+    def _cells(self) -> pd.DataFrame:
         rows = {"events": self.quantile(LEVELS)}
         if self.counts_by_type is not None:
             for label, own in self.counts_by_type.items():
@@ -240,14 +241,20 @@ class Forecast(Immutable):
         cells.iloc[-1] = cells.iloc[-1].replace(
             "inf", f"> {self.horizon:.4g}".replace("> inf", "never")
         )
-        lines = [
-            f"{self._title}, with {self.counts.size:,} paths",
-            "",
-            cells.to_string(col_space=8),
-            "",
-            f"The chance of at least one event is {np.mean(self.counts > 0):.1%}.",
-        ]
-        return with_notes(lines, self.notes)
+        return cells
+
+    def _words(self) -> tuple[str, str]:
+        chance = f"The chance of at least one event is {np.mean(self.counts > 0):.1%}."
+        return f"{self._title}, with {self.counts.size:,} paths", chance
+
+    def summary(self) -> str:
+        """The quantiles of the count and of the wait, and the notes, as text."""
+        (title, chance), cells = self._words(), self._cells().to_string(col_space=8)
+        return with_notes([title, "", cells, "", chance], self.notes)
+
+    def _repr_html_(self) -> str:
+        title, chance = self._words()
+        return markup.card(title, [chance], markup.table(self._cells()), notes=self.notes)
 
     def plot(self, observed: Record | int | None = None) -> Figure:
         """A fan of the running count after the recent past, and the distribution of the total.

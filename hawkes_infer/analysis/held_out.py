@@ -26,6 +26,7 @@ def held_out_score(result: Result, events: Data, *, split: bool = False) -> Any:
 
     A model with space scores the locations too. With `split`, the result is a Series of the `time`
     part, which compares with any model's, the `space` part and their `total`.
+
     Examples
     --------
     >>> import hawkes_infer as hi

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hawkes_infer.analysis import map_drawing
 from hawkes_infer.analysis.forecast_results import Forecast, replay_of
 from hawkes_infer.data.events import Events, rows_of
 from hawkes_infer.data.region import EARTH_RADIUS, Region, grid_counts, map_grid
@@ -16,7 +17,6 @@ from hawkes_infer.inference.results import Result
 from hawkes_infer.model.arguments import fitted_data
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, title_of
 from hawkes_infer.model.space.background import extended_density
-from hawkes_infer.plotting import maps
 from hawkes_infer.plotting.style import one_panel
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import counted
@@ -59,7 +59,7 @@ def _events(events: Events, ax: Any) -> Any:
     is_scored = inside & (times >= events.start)
     title = counted(len(events), "event") + ", sized by their marks" * (marks is not None)
     ax = one_panel(ax, title + "; earlier and outside ones in grey" * (not is_scored.all()), _SIZE)
-    maps.draw_events(ax, events.region, locations, sizes, is_scored)
+    map_drawing.draw_events(ax, events.region, locations, sizes, is_scored)
     return ax
 
 
@@ -85,7 +85,7 @@ def _background(subject: Any, ax: Any) -> Any:
         unit = (data[0].unit if data else None) or "unit of time"
         rate, label = float(np.sum(model.baseline)), f"events per {_area(region)} and {unit}"
     ax = one_panel(ax, f"Background of {title_of(model)}", _SIZE)
-    maps.draw_rates(ax, region, edges, rate * density, label)
+    map_drawing.draw_rates(ax, region, edges, rate * density, label)
     return ax
 
 
@@ -94,7 +94,7 @@ def _residuals(checks: Residuals, ax: Any) -> Any:
     if (own := map_of(checks)) is None:
         raise ValueError("only the residuals of a model with space have a map")
     ax = one_panel(ax, "Residuals on the map, given the events' times", _SIZE)
-    maps.draw_residuals(ax, own.region, own.edges, own.residuals)
+    map_drawing.draw_residuals(ax, own.region, own.edges, own.residuals)
     return ax
 
 
@@ -113,7 +113,7 @@ def _forecast(ahead: Forecast, ax: Any) -> Any:
         + f", without {ahead.exploded:,} that exploded" * bool(ahead.exploded)
     )
     ax = one_panel(ax, title, _SIZE)
-    maps.draw_rates(
+    map_drawing.draw_rates(
         ax,
         region,
         edges,

@@ -23,6 +23,7 @@ from hawkes_infer.simulation.generalised_poisson import METHOD
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.replicates import Replicator
 from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme, errors_in_words
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
@@ -101,6 +102,9 @@ class PredictiveCheck(Immutable):
         return predictive_figure(
             ours.counts[0], theirs.counts[:, 0], curves, self.table["p_value"], self._title
         )
+
+    def _repr_html_(self) -> str:
+        return markup.card(self._title, [self.verdict], markup.table(self.table), notes=self.notes)
 
     def __repr__(self) -> str:
         table = self.table.to_string(float_format="{:.4g}".format)

@@ -30,6 +30,7 @@ from hawkes_infer.cli.output import (
 )
 from hawkes_infer.cli.rivals import with_other_baselines
 from hawkes_infer.support.paths import require_folder
+from hawkes_infer.support.progress import working_on
 
 _RANKING = {
     "llf": ("log-lik.", ".3f"),
@@ -39,6 +40,7 @@ _RANKING = {
     "bic": ("BIC", ".1f"),
     "branching_ratio": ("branching", ".3f"),
 }
+_reading = working_on("reading", at_once=True)
 _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 
 
@@ -189,6 +191,7 @@ def fit(
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     from hawkes_infer.analysis.comparison import named_results
+    from hawkes_infer.inference.results import template_of
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)
@@ -249,11 +252,11 @@ def fit(
     }
     events: Any
     if counts:
-        events = hi.read_counts(files, count=count, width=width, absent=absent, **reading)
+        events = _reading(hi.read_counts)(files, count=count, width=width, absent=absent, **reading)
         events = fit_counts.on_window(events, start, end)
     else:
         reading |= {"ties": ties} if _is_stated(context, "ties") else {}
-        events = hi.read_events(
+        events = _reading(hi.read_events)(
             files,
             merge_case=merge_case,
             mark=False if no_marks else mark,
@@ -306,7 +309,8 @@ def fit(
         fit_counts.report_counts(fits, skipped, json, save, plot)
         return
     if not _is_stated(context, "baseline"):
-        added, left_out = with_other_baselines(fits, searching)
+        with working_on("looking for a cycle or a drift", at_once=True):
+            added, left_out = with_other_baselines(fits, searching)
         fits, skipped = fits + added, skipped | left_out
     ranking = hi.compare(fits)
     best = named_results(fits)[ranking.index[0]]
@@ -314,14 +318,18 @@ def fit(
         hi.correct_bias(best, simulator=simulator or "auto", seed=seed) if correct_bias else None
     )
     if bayes:
-        best = hi.sample(
-            best._template, events, seed=seed, progress=sys.stderr.isatty(), **sampling
-        )
+        with working_on("sampling the posterior", at_once=True):
+            best = hi.sample(
+                template_of(best), events, seed=seed, progress=sys.stderr.isatty(), **sampling
+            )
     if save:
         hi.save(best, save)
     if report:
-        save_report(fits, best, report, seed)
-    checks = hi.residuals(best)
+        with working_on("writing the report", at_once=True):
+            save_report(fits, best, report, seed)
+    with working_on("checking the best model", at_once=True):
+        checks = hi.residuals(best)
+        best.notes  # noqa: B018, as their tests run when they are first read
     if plot:
         save_picture(checks.plot, plot)
     if json:
@@ -355,9 +363,10 @@ def _fit_each(
 ) -> tuple[list[Any], dict[str, str]]:
     """A model of the default set that does not apply is skipped; one that was asked for is not."""
     fits, skipped = [], {}
-    for name, model in models.items():
+    for number, (name, model) in enumerate(models.items(), start=1):
         try:
-            fits.append(hi.fit(model, events, **settings))
+            with working_on(f"fitting {name}, {number} of {len(models)}", at_once=True):
+                fits.append(hi.fit(model, events, **settings))
         except ValueError as error:
             if not may_skip:
                 raise

@@ -17,12 +17,13 @@ def with_other_baselines(
     from hawkes_infer.data.sequences import sequences_of
     from hawkes_infer.inference.baseline_doubts import baseline_doubts
     from hawkes_infer.inference.mle.estimator import NO_EVIDENCE
+    from hawkes_infer.inference.results import template_of
     from hawkes_infer.model.hawkes import is_homogeneous, no_excitation, title_of, with_parts
 
     named = named_results(fits)
     best, *_ = ranked = [named[name] for name in hi.compare(fits).index]
-    doubts = baseline_doubts(best.model, best._template, sequences_of(best.data))
-    given = [] if is_homogeneous(best.model) else [best._template.baseline]
+    doubts = baseline_doubts(best.model, template_of(best), sequences_of(best.data))
+    given = [] if is_homogeneous(best.model) else [template_of(best).baseline]
     silent = no_excitation(best.model.types)
     added, skipped = [], {}
 
@@ -36,10 +37,12 @@ def with_other_baselines(
     sets = [[own[0]] for own in choices] + [[own[0] for own in choices]] * (len(choices) > 1)
     for factors in sets:
         for fit in (
-            own for rival in ranked[:_KERNELS] for own in fitted(rival._template, given + factors)
+            own
+            for rival in ranked[:_KERNELS]
+            for own in fitted(template_of(rival), given + factors)
         ):
             if NO_EVIDENCE in fit._remarks:
-                skipped[title_of(fit._template)] = "beside that baseline it finds no excitation"
+                skipped[title_of(template_of(fit))] = "beside that baseline it finds no excitation"
             else:
                 added.append(fit)
     if best.model.space is not None:  # a model with no offspring has no spread to compare

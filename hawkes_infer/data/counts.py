@@ -9,6 +9,7 @@ import pandas as pd
 
 from hawkes_infer.data.gaps import NO_GAPS, Hours, closed_bins
 from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, finite_vector, one_of, read_only
 from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.memory import require_memory
@@ -127,6 +128,17 @@ class Counts(Immutable):
             np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True)
             for n in ("values", "history", "gaps")
         )
+
+    def plot(self, *, ax: Any = None) -> Any:
+        """Draw the rate over time, on the Matplotlib axes `ax` if given, and return the figure."""
+        from hawkes_infer.data.pictures import plot_counts
+
+        return plot_counts(self, ax)
+
+    def _repr_html_(self) -> str:
+        first = self.values[:5].reshape(min(len(self), 5), -1)
+        rows = pd.DataFrame(first, columns=list(self.labels or ["count"])).iloc[:, :12]
+        return markup.card("Counts", [describe_counts(self)], markup.table(rows), notes=self.notes)
 
     def __hash__(self) -> int:
         return hash((self.width, self.start, len(self)))

@@ -24,6 +24,7 @@ from hawkes_infer.data.units import (
     is_duration,
     tick_in_words,
 )
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
@@ -335,6 +336,20 @@ class Events(Immutable):
         """The window's events: time, date, mark, type and the coordinates, where they exist."""
         return pd.DataFrame(_table_columns(self))
 
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+        """Draw the events' `"rate"` over time or their `"marks"`, and by default both.
+
+        It returns the Matplotlib figure. Given axes `ax` get the rate, unless `kind` says
+        otherwise.
+        """
+        from hawkes_infer.data.pictures import plot_events
+
+        return plot_events(self, kind, ax)
+
+    def _repr_html_(self) -> str:
+        rows = pd.DataFrame({name: own[:5] for name, own in _table_columns(self).items()})
+        return markup.card("Events", [describe_events(self)], markup.table(rows), notes=self.notes)
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Events):
             return NotImplemented
@@ -517,7 +532,13 @@ def derived(events: Events, rows: Rows, **window: Any) -> Events:
         "_opens_after",
     )
     frame = replaced(object.__new__(Events), **{n: getattr(events, n) for n in kept} | window)
-    return replaced(frame, **_stored(frame, rows))
+    return replaced(frame, **_stored(frame, rows), _mark_column=mark_column(events))
+
+
+def mark_column(events: Events) -> str | None:
+    """Its name in the file that the events, or those they were taken from, were read from."""
+    own = (events.reading or {}).get("columns", {}).get("mark")
+    return own or vars(events).get("_mark_column")
 
 
 def describe_events(events: Events) -> str:

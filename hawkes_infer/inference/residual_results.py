@@ -26,6 +26,7 @@ from hawkes_infer.inference.goodness import (
 )
 from hawkes_infer.inference.map_residuals import MapResiduals
 from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, Seed, read_only
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.series import autocorrelation
@@ -159,6 +160,9 @@ class Residuals(Immutable):
         if self.levels is not None:
             return quantile_figure(gaps, correlations, bands, self._title, outcomes, level)
         return residual_figure(gaps, self.total, correlations, bands, self._title, outcomes, level)
+
+    def _repr_html_(self) -> str:
+        return markup.card(self._title, [self.verdict], markup.table(self.tests))
 
     def __repr__(self) -> str:
         return for_console(

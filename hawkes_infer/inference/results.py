@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -12,16 +12,16 @@ import numpy as np
 import pandas as pd
 from scipy import sparse, special
 
-from hawkes_infer.data.sequences import are_counts, describe, observation_count, sequences_of
+from hawkes_infer.data.sequences import describe, observation_count, sequences_of
 from hawkes_infer.inference.curves import Among, band_by_errors, checked_lags, links_by_errors
 from hawkes_infer.inference.estimates import RATIO, Estimates, intervals, normal_quantile
 from hawkes_infer.inference.mle.block_surface import BlockSurface
 from hawkes_infer.inference.mle.draws import plausible_models
 from hawkes_infer.inference.mle.surface import Surface, fitted_likelihood
 from hawkes_infer.inference.notes import data_notes, misfit_notes, ratio_notes
-from hawkes_infer.inference.residual_results import rescaled
 from hawkes_infer.model.hawkes import Hawkes, estimated_law, title_of
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable, replaced
 from hawkes_infer.support.text import Text, counted, for_console, listing
@@ -85,6 +85,27 @@ class Result(Immutable):
 
     def _score(self) -> Score:
         raise NotImplementedError
+
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Figure:
+        """Draw one picture, on the Matplotlib axes `ax` if given, and return its figure.
+
+        Parameters
+        ----------
+        kind
+            "intensity", the default: the data with the fitted intensity. "kernel": the kernel with
+            its 95% band. "links": the branching matrix as a heat map. "family": the largest tree of
+            events, by their likeliest parents. A fit by moments also has "autocorrelation", which
+            is its default.
+        """
+        pictures = self._pictures()
+        kind = next(iter(pictures)) if kind is None else kind
+        one_of(kind, "kind", list(pictures))
+        return pictures[kind](self, ax)
+
+    def _pictures(self) -> dict[str, Callable[[Any, Any], Any]]:
+        from hawkes_infer.inference.pictures import PICTURES
+
+        return PICTURES
 
     def to_sparse(self) -> Any:
         """The model's branching matrix as a SciPy sparse array: [i, j] is what type j does to type
@@ -354,20 +375,16 @@ class Fit(Result):
         """The number of events, or of observed bins."""
         return observation_count(sequences_of(self.data))
 
-    def plot(self) -> Figure:
-        """For counts: the fitted autocorrelation over the sample's, with a 95% band.
-
-        A fit to counts by the likelihood draws its residuals instead.
-        """
+    def _pictures(self) -> dict[str, Callable[[Any, Any], Any]]:
         from hawkes_infer.plotting.correlogram import correlogram_figure
 
-        if not are_counts(self.data):
-            raise ValueError("a fit to event times is drawn by residuals(fit).plot()")
-        if self.method == "likelihood":
-            return rescaled(self.model, sequences_of(self.data)).plot()
-        acf, fitted, stderr = (self._statistics[n] for n in ("acf", "fitted_acf", "acf_stderr"))
-        title = f"{title_of(self.model)}, by {self._method_title}"
-        return correlogram_figure(acf, fitted, stderr, title)
+        def correlogram(_: Any, ax: Any) -> Any:
+            acf, fitted, stderr = (self._statistics[n] for n in ("acf", "fitted_acf", "acf_stderr"))
+            title = f"{title_of(self.model)}, by {self._method_title}"
+            return correlogram_figure(acf, fitted, stderr, title, ax)
+
+        own: dict[str, Any] = {} if has_likelihood(self) else {"autocorrelation": correlogram}
+        return own | super()._pictures()
 
     @property
     def aic(self) -> float:
@@ -402,9 +419,18 @@ class Fit(Result):
             w.format(*statistics[key]) for key, w in _LINES.items() if key in statistics
         ]
 
+    def _repr_html_(self) -> str:
+        title = f"{title_of(self.model)}, by {self._method_title}"
+        return markup.card(title, self._heading(), as_html(self, self._index), notes=self.notes)
+
     def __repr__(self) -> str:
         score = f"llf={self.llf:.3f}" if hasattr(self, "llf") else f"by {self._method_title}"
         return f"<Fit: {self.model!r}, {score}{'' if self.converged else ', not converged'}>"
+
+
+def template_of(result: Result) -> Hawkes:
+    """The model as it was given, with parameters left out."""
+    return result._template
 
 
 def has_likelihood(result: Result) -> bool:
@@ -436,6 +462,20 @@ def in_brief(estimates: pd.DataFrame, index: ParameterIndex) -> pd.DataFrame:
     for own, attribute, positions in index.entries.values():
         is_shared[positions] = positions.ndim == len(own.axes(attribute))
     return estimates[estimates.index.isin([*index.names_of(is_shared), RATIO])]
+
+
+def as_html(result: Any, index: ParameterIndex) -> str:
+    """The estimates, and with types the strongest links."""
+    table = in_brief(result.estimates(), index).rename(index={RATIO: "branching ratio"})
+    if "fixed" in table:
+        table.index = [name + " (fixed)" * row for name, row in table.pop("fixed").items()]
+    pieces = markup.table(table.drop(columns="mean", errors="ignore"))
+    if index.labels is not None:
+        links, most = result.links(), 3 * _MOST_SHOWN
+        words = "Each link reads source → target, with the direct offspring of one event."
+        words += f" These are the strongest {most} of {len(links):,}." * (len(links) > most)
+        pieces += markup.element("p", words) + markup.table(links.iloc[:most, 2:])
+    return pieces
 
 
 def link_lines(result: Any, index: ParameterIndex, alpha: float) -> list[str]:

@@ -125,6 +125,7 @@ def read_events(
         A `Region`, or True for the smallest box round the events; and the two columns of their
         coordinates. Those are read only if either is given, and are found by their usual names.
         Rows outside the region are kept, as events that only excite.
+
     Examples
     --------
     >>> table = pd.DataFrame({"time": ["2020-01-02", "2020-01-03T12:00"], "mag": [3.1, 4.0]})

@@ -92,6 +92,7 @@ def intensity(
 
     With space it is the rate in the whole region. Given `locations`, with a row for each time or
     for one time, it is the rate there for each unit of area, of recorded and missed events alike.
+
     Examples
     --------
     >>> import hawkes_infer as hi

@@ -17,6 +17,8 @@ from hawkes_infer.model.scales import DataScales
 class ScoredLaw(Family):
     """The b-value of `Magnitudes` as a parameter, which it is where events are missed by size."""
 
+    meanings = {"b": ("per magnitude", "the b-value; one magnitude more is 10ᵇ times rarer")}
+
     kinds = {
         "b": replace(
             POSITIVE, limits=lambda _: (0.05, 10), prior=lambda *_: priors.log_normal(0, 1)
@@ -32,6 +34,11 @@ class Detection(Part[Family]):
     """The role of a part that says which events are recorded."""
 
     _family = Family
+
+
+class BlindTimeFamily(Family):
+    formula = "An event is missed if a larger one came within the time T before it"
+    meanings = {"duration": ("{unit}s", "T, the blind time")}
 
 
 class BlindTime(Detection):
@@ -50,6 +57,7 @@ class BlindTime(Detection):
     """
 
     duration: Parameter
+    _family = BlindTimeFamily
     parameters = {
         "duration": replace(KINDS["time"], limits=lambda s: (1e-3 * s.shortest, s.longest))
     }

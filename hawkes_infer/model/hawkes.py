@@ -59,6 +59,7 @@ class Hawkes(Immutable):
         `BlindTime`, if small events are missed just after larger ones.
     space
         `Space`, to model where the events fall too. Otherwise their locations are ignored.
+
     Examples
     --------
     >>> from hawkes_infer import Exponential

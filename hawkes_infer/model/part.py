@@ -119,6 +119,10 @@ class Family:
     """A part is linear in its M weights. Its other P parameters are its shape."""
 
     required_hook: ClassVar[str]
+    # For the report: the part in symbols, and each parameter's unit and meaning.
+    formula = ""
+    meanings: Mapping[str, tuple[str, str]] = {}
+    other_meaning: tuple[str, str] | None = None
     weights_declared: ClassVar[int] = 1
     type_axes: ClassVar[int] = 0  # that the weight gains with several types of event
 

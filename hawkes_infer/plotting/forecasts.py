@@ -69,5 +69,6 @@ def count_histogram(axes: Axes, counts: Array, observed: float | None = None) ->
     if observed is not None:
         axes.axvline(observed, color=DATA, linewidth=2)
     if beyond := np.mean(counts > edges[-1]):
+        axes.set_ylim(top=1.12 * axes.get_ylim()[1])
         axes.text(1, 0.95, f"{beyond:.1%} are off the chart", ha="right", transform=axes.transAxes)
     axes.set(ylabel="share of the paths")

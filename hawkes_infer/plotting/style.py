@@ -1,11 +1,14 @@
 """Colours and layout that all the figures share."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib import dates
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from hawkes_infer.support.arrays import Array
 
@@ -40,6 +43,52 @@ def one_panel(ax: Any, title: str, size: tuple[float, float] = (7.0, 4.0)) -> An
         "\n".join(textwrap.wrap(title, int(10 * size[0]))), parse_math=False, fontsize="medium"
     )
     return ax
+
+
+def legend_below(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+    """Under the axis's label, where it covers no data."""
+    offset = ScaledTranslation(0, -0.55, ax.figure.dpi_scale_trans)
+    # Labels may be the user's: passed this way a leading _ is kept, and $ is no mathematics.
+    legend = ax.legend(
+        handles,
+        [textwrap.fill(label, 44) for label in labels],
+        frameon=False,
+        fontsize="small",
+        ncols=1 if max(map(len, labels)) > 26 else 2,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=ax.transAxes + offset,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def time_axis(ax: Any, times: Array, unit: str | None) -> None:
+    """`times` may be dates."""
+    if times.dtype.kind == "M":
+        calendar: Any = dates
+        ax.xaxis.set_major_locator(locator := calendar.AutoDateLocator(minticks=3, maxticks=7))
+        ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    ax.set_xlabel("date, UTC" if times.dtype.kind == "M" else in_units("time", unit))
+
+
+def in_units(name: str, unit: str | None) -> str:
+    return f"{name}, in {unit}s" if unit else name
+
+
+def in_one_column(figure: Any) -> None:
+    """Lay the panels out again for a phone."""
+    axes = [own for own in figure.axes if own.get_subplotspec() is not None]
+    for own in axes:
+        own.set_visible(own.axison)
+    axes, (width, height) = [own for own in axes if own.axison], figure.get_size_inches()
+    if axes[0].get_subplotspec().get_geometry()[1] > 1:
+        grid, height = figure.add_gridspec(len(axes), 1), 2.9 * len(axes) + 0.4
+        for own, place in zip(axes, grid, strict=True):
+            own.set_subplotspec(place)
+    for text in [*figure.texts, *(own.title for own in axes)]:
+        text.set_text(textwrap.fill(text.get_text(), 40))
+    figure.set_size_inches(min(width, 4.4), height)
 
 
 def thinned(size: int) -> Array:

@@ -11,6 +11,7 @@ from hawkes_infer.data.units import dates_after
 from hawkes_infer.likelihood.functions import intensity
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.reporting import page
+from hawkes_infer.support import markup
 
 NO_WARNING = (
     "This is a statistical forecast, and no official warning. For advice, follow your "
@@ -84,21 +85,21 @@ def aftershock_page(
     )
     headings = {"median": "median", "lower": "2.5%", "upper": "97.5%"}
     pieces = [
-        page.verdict([NO_WARNING]),
-        page.table(table, {name: name for name in table}),
+        markup.verdict([NO_WARNING]),
+        markup.table(table, {name: name for name in table}),
         page.picture(
             ahead.plot(), "The forecast's running count, and the distribution of its total"
         ),
         page.picture(
             figure, "The frequency of each magnitude, and the magnitudes against log time"
         ),
-        page.element("h2", "What it assumes"),
-        page.bullets(assumptions(events, model)),
-        page.element("h2", "The fit"),
-        page.element("p", "Times are in days. The duration is the blind time after an event."),
-        page.table(
+        markup.element("h2", "What it assumes"),
+        markup.bullets(assumptions(events, model)),
+        markup.element("h2", "The fit"),
+        markup.element("p", "Times are in days. The duration is the blind time after an event."),
+        markup.table(
             posterior.estimates().rename(index={"branching_ratio": "branching ratio"}), headings
         ),
-        page.bullets(ahead.notes),
+        markup.bullets(ahead.notes),
     ]
     return page.document(title, pieces)

@@ -17,11 +17,14 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import describe, sequences_of
 from hawkes_infer.inference.baseline_doubts import baseline_doubts
 from hawkes_infer.inference.notes import MISFIT
-from hawkes_infer.inference.results import Result, has_likelihood
+from hawkes_infer.inference.results import Result, as_html, has_likelihood, template_of
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.reporting import figures, page
+from hawkes_infer.reporting.formulas import formulas, meanings
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.paths import require_folder, write_whole
@@ -40,16 +43,6 @@ _RANKING = {
     "bic": "BIC",
     "branching_ratio": "branching ratio",
     "converged": "converged",
-}
-_ESTIMATES = {
-    "estimate": "estimate",
-    "median": "median",
-    "stderr": "standard error",
-    "sd": "standard deviation",
-    "lower": "2.5%",
-    "upper": "97.5%",
-    "ess_bulk": "effective draws",
-    "r_hat": "R-hat",
 }
 _MAPS = (
     "The events; the rate of those that nothing triggered; and where there are more events (red) "
@@ -92,54 +85,58 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         *_meaning(best),
         *([] if by_moments else ratio_spread(ranking)),
     ]
-    pieces = [page.element("h2", "Data"), *_data(best, data, len(sequences))]
+    pieces = [markup.element("h2", "Data"), *_data(best, data, len(sequences))]
     if ranking is not None:
-        pieces += [page.element("h2", "Ranking"), page.table(ranking, _RANKING)]
+        pieces += [markup.element("h2", "Ranking"), markup.table(ranking, _RANKING)]
     if ranking is not None and not by_moments:
         good = {name: named[name] for name in good_models(ranking).index[:_MOST_RATIOS]}
-        caption = "The branching ratio and its 95% interval, under the models that fit best."
-        pieces += [page.element("p", caption), page.picture(figures.ratios(good), caption)]
-    pieces += [page.element("h2", f"Parameters of {title_of(best.model)}"), *_parameters(best)]
-    models = {name: result.model for name, result in named.items()}
+        caption = (
+            f"The branching ratio and its 95% interval, under the best {len(good)} of the "
+            f"{len(named)} models."
+        )
+        pieces += [markup.element("p", caption), page.picture(figures.ratios(good), caption)]
+    template = template_of(best)
+    pieces += [markup.element("h2", f"The model: {title_of(best.model)}"), *_model(best, data)]
+    figure, caption = figures.kernels(named, best, template)
     pieces += [
-        page.element("h2", "Kernels"),
-        page.element("p", _kernel_caption(models)),
-        page.picture(figures.kernels(models, data), "Each kernel against the lag"),
+        markup.element("h2", "Kernels"),
+        markup.element("p", caption),
+        page.picture(figure, "Each kernel against the lag"),
     ]
     if by_moments:
         pieces += [
-            page.element("h2", "Autocorrelation"),
+            markup.element("h2", "Autocorrelation"),
             page.picture(best.plot(), "The fitted autocorrelation over the sample's"),
         ]
     else:
         checks, each = residuals(best), "bin" if isinstance(data, Counts) else "event"
         sentences.append(f"We checked each {each} against its own past. {checks.verdict}")
         sentences += [note for note in best.notes if note == MISFIT]
-        sentences += [own.words for own in baseline_doubts(best.model, best._template, sequences)]
-        pieces += [page.element("h2", "Residuals"), page.element("p", checks.verdict)]
-        pieces.append(page.table(checks.tests, _TESTS))
+        sentences += [own.words for own in baseline_doubts(best.model, template, sequences)]
+        pieces += [markup.element("h2", "Residuals"), markup.element("p", checks.verdict)]
+        pieces.append(markup.table(checks.tests, _TESTS))
         if checks.gaps.any():
             pieces.append(page.picture(checks.plot(), "Four views of the residuals"))
         if best.model.space is not None:
-            pieces += [page.element("h2", "Maps"), page.element("p", _MAPS)]
+            pieces += [markup.element("h2", "Maps"), markup.element("p", _MAPS)]
             shown = {"The events": data, "The background rate": best, "The residuals": checks}
             pieces += [page.picture(plot_map(own), words) for words, own in shown.items()]
-    pieces.append(page.element("h2", "Predictive check"))
+    pieces.append(markup.element("h2", "Predictive check"))
     try:
         replicated, scope = _replicated(best, data, seed)
     except ValueError as error:
         sentences.append(f"The predictive check could not be made: {error}.")
-        pieces.append(page.element("p", sentences[-1]))
+        pieces.append(markup.element("p", sentences[-1]))
     else:
         sentences.append(f"{scope}{replicated.verdict}")
         pieces += [
-            page.element("p", sentences[-1]),
-            page.bullets(replicated.notes),
+            markup.element("p", sentences[-1]),
+            markup.bullets(replicated.notes),
             page.picture(replicated.plot(), "The data's statistics over the replicates' bands"),
-            page.table(replicated.table, _REPLICATES),
+            markup.table(replicated.table, _REPLICATES),
         ]
     source = f" for {data.reading['source']}" if data.reading else ""
-    text = page.document(f"Hawkes models{source}", [page.verdict(sentences), *pieces])
+    text = page.document(f"Hawkes models{source}", [markup.verdict(sentences), *pieces])
     write_whole(path, text.encode())
 
 
@@ -181,37 +178,34 @@ def _meaning(best: Any) -> Iterator[str]:
 
 
 def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
-    yield page.element("p", describe(best.data))
+    yield markup.element("p", describe(best.data))
     if sequences > 1:
-        yield page.element("p", "The record and the picture are those of the longest sequence.")
+        yield markup.element("p", "The record and the picture are those of the longest sequence.")
     if data.reading:
-        yield page.facts(in_words(data.reading))
-    if isinstance(data, Counts):
-        figure = figures.counts_over_time(data, best.model if has_likelihood(best) else None)
-        yield page.picture(figure, "The counts over time")
-    else:
-        figure = figures.intensity_over_events(best.model, data)
-        yield page.picture(figure, "The fitted intensity over the events")
+        yield markup.facts(in_words(data.reading))
+    figure = best.plot() if has_likelihood(best) else data.plot()
+    yield page.picture(figure, "The data over time, with any fitted intensity")
 
 
-def _parameters(best: Any) -> Iterator[str]:
-    estimates = best.estimates()
-    if "fixed" in estimates:
-        estimates.index = [name + " (fixed)" * row for name, row in estimates["fixed"].items()]
-    yield page.table(estimates.rename(index={"branching_ratio": "branching ratio"}), _ESTIMATES)
-    yield page.bullets(best.notes)
-    if hasattr(best, "priors"):
-        yield page.element("h3", "Priors")
-        yield page.facts(best.priors)
-
-
-def _kernel_caption(models: dict[Any, Any]) -> str:
-    words = "How much one event adds to the rate of others, by the time since it happened."
-    if any(model.marks is not None for model in models.values()):
-        words += (
-            " With marks, the curve is that of an event of the reference magnitude, or of size 1."
+def _model(best: Any, data: Any) -> Iterator[str]:
+    model = best.model
+    yield from (f'<p class="formula">{markup.escaped(line)}</p>' for line in formulas(model))
+    if isinstance(model.marks, Magnitudes):
+        lowest = min(own.marks.min(initial=np.inf) for own in sequences_of(best.data))
+        yield markup.element(
+            "p",
+            f"The magnitude threshold is {lowest:g}. Every rate and count here is of events of "
+            "that magnitude or more, and the branching ratio changes with the threshold.",
         )
-    return words
+    yield as_html(best, ParameterIndex(model, model.types))
+    if model.types:
+        yield page.picture(best.plot("links"), "The links between the types")
+    yield markup.bullets(best.notes)
+    yield markup.element("h3", "What the parameters mean")
+    yield markup.facts(meanings(model, data.unit))
+    if hasattr(best, "priors"):
+        yield markup.element("h3", "Priors")
+        yield markup.facts(best.priors)
 
 
 def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]:

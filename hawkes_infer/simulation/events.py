@@ -77,6 +77,7 @@ def simulate(
     region
         For a model with space, unless a fit or a history brings its own. Offspring that would fall
         outside it are left out, and so have none of their own.
+
     Examples
     --------
     >>> import hawkes_infer as hi

@@ -16,6 +16,7 @@ from hawkes_infer.inference.results import (
     Result,
     Score,
     WindowOffspring,
+    as_html,
     in_brief,
     interval_headings,
     link_lines,
@@ -24,6 +25,7 @@ from hawkes_infer.inference.results import (
 from hawkes_infer.model.hawkes import Hawkes, title_of, with_law
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import spectral_radius
+from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, probability
 from hawkes_infer.support.immutable import replaced
 
@@ -156,6 +158,13 @@ class Posterior(Result):
             *(f"  {name} ~ {words}" for name, words in self.priors.items()),
         ]
         return with_notes(lines, self.notes)
+
+    def _repr_html_(self) -> str:
+        chains, draws, _ = self._draws.shape
+        title = f"{title_of(self.model)}, posterior from {chains} chains of {draws:,} draws"
+        priors = f"<details><summary>Priors</summary>{markup.facts(self.priors)}</details>"
+        table = as_html(self, self._index)
+        return markup.card(title, [describe(self.data)], table, priors, notes=self.notes)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

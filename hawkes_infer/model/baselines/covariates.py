@@ -78,6 +78,18 @@ def checked_frame(table: Any) -> pd.DataFrame:
 
 
 class CovariatesFamily(BaselineFamily):
+    formula = "μ(t) = μ₀ exp Σₖ βₖ xₖ(t), for the covariates x"
+    meanings = {
+        "level": (
+            "events per {unit}",
+            "μ₀, the level of the rate of the events that nothing triggered",
+        )
+    }
+    other_meaning = (
+        "per unit of this covariate",
+        "βₖ; one unit more multiplies the baseline by exp βₖ",
+    )
+
     title, is_stepwise = "baseline with covariates", True
 
     def __init__(self, part: Any) -> None:

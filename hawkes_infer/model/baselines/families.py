@@ -23,6 +23,9 @@ from hawkes_infer.support.vector_math import cos_sin
 
 
 class ConstantFamily(BaselineFamily):
+    formula = "μ(t) = μ, a constant"
+    meanings = {"level": ("events per {unit}", "μ, the rate of the events that nothing triggered")}
+
     title, is_constant, is_stepwise = "the baseline", True, True
 
 
@@ -41,6 +44,14 @@ class Constant(Baseline):
 
 
 class PiecewiseFamily(BaselineFamily):
+    formula = "μ(t) is constant between the breaks"
+    meanings = {
+        "level": (
+            "events per {unit}",
+            "the rate, in each piece, of the events that nothing triggered",
+        )
+    }
+
     title, is_stepwise = "piecewise baseline", True
 
     @property
@@ -109,6 +120,16 @@ class Piecewise(Baseline):
 
 class PeriodicFamily(BaselineFamily):
     """The derivatives are exact, and those of the profile always come."""
+
+    formula = "μ(t) = μ₀ exp Σₖ (cₖ cos(2πkt/period) + sₖ sin(2πkt/period))"
+    meanings = {
+        "level": (
+            "events per {unit}",
+            "μ₀, the level of the rate of the events that nothing triggered",
+        ),
+        "cos": ("no unit", "cₖ, which with sₖ sets each harmonic's size and phase"),
+        "sin": ("no unit", "sₖ"),
+    }
 
     title = "periodic baseline"
 
@@ -256,6 +277,14 @@ class Periodic(Baseline):
 
 
 class ProfileFamily(BaselineFamily):
+    formula = "μ(t) = μ₀ f(t), for the given function f"
+    meanings = {
+        "level": (
+            "events per {unit}",
+            "μ₀, the level of the rate of the events that nothing triggered",
+        )
+    }
+
     title = "given baseline"
 
 

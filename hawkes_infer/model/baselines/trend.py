@@ -19,6 +19,15 @@ _PANELS_A_PIECE = 16
 
 
 class TrendFamily(BaselineFamily):
+    formula = "μ(t) = μ₀ exp s(t), for a natural cubic spline s"
+    meanings = {
+        "level": (
+            "events per {unit}",
+            "μ₀, the level of the rate of the events that nothing triggered",
+        ),
+        "trend": ("no unit", "the spline's coefficients"),
+    }
+
     has_own_integrals = False
 
     @property

@@ -80,6 +80,16 @@ class Kernel(Part[KernelFamily]):
         """∫₀^∞ K, or the spectral radius of those integrals. It may exceed 1 or be infinite."""
         return spectral_radius(np.atleast_2d(self.integral(np.inf)))
 
+    def plot(self, lags: ArrayLike | None = None, *, ax: Any = None) -> Any:
+        """Draw K against the lag, on the Matplotlib axes `ax` if given, and return the figure.
+
+        The axes are logarithmic unless the `lags` start at 0. By default they cover the lags at
+        which most offspring come.
+        """
+        from hawkes_infer.model.kernels.pictures import plot_kernel
+
+        return plot_kernel(self, lags, ax)
+
     def resolvent(self) -> Any:
         """R = K + K ∗ R, the mean rate of an event's descendants of all generations.
 

@@ -18,6 +18,12 @@ from hawkes_infer.support.arrays import Array, whole_number
 
 
 class ExponentialFamily(ExactFamily):
+    formula = "K(t) = n β exp(−βt)"
+    meanings = {
+        "branching": ("events", "n, the mean number of direct offspring"),
+        "decay": ("per {unit}", "β, how fast the excitation fades; the mean lag is 1/β"),
+    }
+
     simulator = "exact"
 
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
@@ -53,6 +59,8 @@ class ExponentialFamily(ExactFamily):
 
 
 class SumFamily(ExponentialFamily):
+    formula = "K(t) = Σₖ nₖ βₖ exp(−βₖt)"
+
     ordered_by = "decay"
 
     @property

@@ -72,6 +72,9 @@ def _knots(*settings: Any) -> Knots:
 
 
 class FlexibleFamily(ExactFamily):
+    formula = "K(t) is a smooth sum of many narrow bumps, whose weights the data set"
+    meanings = {"branching": ("events", "each bump's mean number of direct offspring")}
+
     @property
     def needs_data(self) -> bool:
         return None in self.settings

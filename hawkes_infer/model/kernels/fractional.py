@@ -17,6 +17,12 @@ from hawkes_infer.support.arrays import Array
 
 
 class FractionalFamily(ExactFamily):
+    formula = "K(t) = A tᵅ⁻¹ / Γ(α)"
+    meanings = {
+        "scale": ("events per {unit} to the power α", "A, the strength of the excitation"),
+        "alpha": ("no unit", "α; nearer 1, the memory is longer"),
+    }
+
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         (alpha,) = shape.tolist()
         fastest = fastest_rate(1 - alpha, lags.shortest)

@@ -22,6 +22,13 @@ _LARGEST_SHAPE = 400.0
 
 
 class GammaFamily(ExactFamily):
+    formula = "K(t) = n rᵅ tᵅ⁻¹ exp(−rt) / Γ(α)"
+    meanings = {
+        "branching": ("events", "n, the mean number of direct offspring"),
+        "shape": ("no unit", "α; above 1, the excitation peaks after a delay"),
+        "rate": ("per {unit}", "r; the mean lag is α/r"),
+    }
+
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         # With x = rate × t, write x^(α−1) = xᵏ x^(−γ) for a whole k, and mix only x^(−γ).
         alpha, rate = shape.tolist()

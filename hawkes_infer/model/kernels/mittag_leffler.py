@@ -18,6 +18,13 @@ from hawkes_infer.support.immutable import replaced
 
 
 class MittagLefflerFamily(ExactFamily):
+    formula = "K(t) = n rᵅ tᵅ⁻¹ E(−(rt)ᵅ), with the Mittag-Leffler function E of order α, α"
+    meanings = {
+        "branching": ("events", "n, the mean number of direct offspring"),
+        "alpha": ("no unit", "α; nearer 0, the tail is heavier"),
+        "rate": ("per {unit}", "r; the tail sets in at about the lag 1/r"),
+    }
+
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         # K(t) = ∫ ρ(u) s e^(−st) du with s = r eᵘ and ρ(u) = sin απ / (2π (cosh αu + cos απ)).
         # ρ has poles at ±i·width, so the nodes u = asinh(width × sinh v) crowd round its peak.

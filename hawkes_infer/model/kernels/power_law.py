@@ -15,6 +15,13 @@ from hawkes_infer.support.arrays import Array
 
 
 class PowerLawFamily(ExactFamily):
+    formula = "K(t) = A / (t + c)ᵖ"
+    meanings = {
+        "scale": ("events × {unit}s to the power p − 1", "A, the strength of the excitation"),
+        "c": ("{unit}s", "c, the lag up to which the rate stays level"),
+        "p": ("no unit", "p, how fast the rate falls after that"),
+    }
+
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         c, p = shape.tolist()
         rates, functions, instant = omori_terms(c, p, 0.0, lags)

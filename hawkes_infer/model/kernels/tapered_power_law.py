@@ -18,6 +18,14 @@ from hawkes_infer.support.vector_math import UNDERFLOW
 
 
 class TaperedFamily(ExactFamily):
+    formula = "K(t) = A exp(−t/τ) / (t + c)ᵖ"
+    meanings = {
+        "scale": ("events × {unit}s to the power p − 1", "A, the strength of the excitation"),
+        "c": ("{unit}s", "c, the lag up to which the rate stays level"),
+        "p": ("no unit", "p, how fast the rate falls after that"),
+        "tau": ("{unit}s", "τ, the lag at which the tail is cut off"),
+    }
+
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         # The taper adds 1/τ to each of Omori's rates, and ∂K/∂τ = (t/τ) K/τ is a term of order 1.
         c, p, tau = shape.tolist()

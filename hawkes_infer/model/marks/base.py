@@ -38,6 +38,13 @@ class EstimatedLaw:
 
 
 class MarksFamily(Family):
+    mark_name: str | None = None
+
+    @property
+    def unit_event(self) -> str:
+        """The event that excites exactly as the kernel says, in words."""
+        return "an event of productivity 1"
+
     required_hook, weights_declared = "productivity", 0
 
     @property

@@ -49,6 +49,19 @@ class EstimatedB(EstimatedLaw):
 
 
 class MagnitudesFamily(MarksFamily):
+    meanings = {
+        "alpha": ("per magnitude", "α in g; one magnitude more excites exp α times as much")
+    }
+    mark_name = "magnitude"
+
+    @property
+    def formula(self) -> str:  # type: ignore[override]
+        return f"g(m) = exp(α (m − {self.part.reference:g})), for an event of magnitude m"
+
+    @property
+    def unit_event(self) -> str:
+        return f"an event of magnitude {self.part.reference:g}"
+
     title = "magnitudes"
 
     def arguments(self) -> dict[str, Any]:

@@ -32,6 +32,19 @@ _TAIL = Kind(
 
 
 class SpaceFamily(Family):
+    formula = (
+        "An offspring falls at the distance r with the density (q − 1)/(πσ) / (1 + r²/σ)^q, "
+        "where σ = d exp(γ (m − reference))"
+    )
+    meanings = {
+        "d": (
+            "km², or a plain region's unit squared",
+            "d, the spread round an event of the reference magnitude",
+        ),
+        "gamma": ("per magnitude", "γ, how that area grows with the magnitude"),
+        "q": ("no unit", "q, how fast the density falls far away"),
+    }
+
     def arguments(self) -> dict[str, Any]:
         defaults = {"background": "smoothed", "edge": "region"}
         return {

@@ -28,6 +28,18 @@ _ROUNDING = 1e-9
 
 
 class CarmaFamily(ExactFamily):
+    formula = "K has the Laplace transform (b₀ + b₁z + …)/(zᵖ + a₁zᵖ⁻¹ + … + aₚ)"
+    meanings = {
+        "a": (
+            "aₖ is per {unit} to the power k",
+            "a₁ to aₚ, whose polynomial has the decay rates as roots",
+        ),
+        "b": (
+            "bₖ is per {unit} to the power p − k",
+            "b₀, b₁, …; an event has b₀/aₚ direct offspring",
+        ),
+    }
+
     has_joint_constraint, simulator, weight = True, "ogata", "b"
 
     @property
