@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Test workers share the cores, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test validate lowest lint bench notebooks
+.PHONY: demo test validate lowest lint bench notebooks docs
 
 demo: $(VENV)/.with-test
 	$(BIN)/hawkes-infer fit data/central_italy.csv --min-mark 3 --start 2016-01-01 --end 2018-01-01
@@ -32,9 +32,13 @@ lint: $(VENV)/.with-lint
 bench: $(VENV)/.with-peers
 	$(BIN)/python -m benchmarks $(ONLY)
 
+docs: $(VENV)/.with-docs
+	NO_MKDOCS_2_WARNING=1 PATH="$(abspath $(BIN)):$$PATH" mkdocs build
+
 # INPLACE=--inplace keeps the new outputs.
 notebooks: $(VENV)/.with-notebooks
 	$(BIN)/jupyter-execute --timeout 300 $(INPLACE) case_studies/*.ipynb
+	$(if $(INPLACE),$(BIN)/python case_studies/tidy.py)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -18,7 +18,8 @@ def build(events: hi.Events, table: pd.DataFrame) -> pm.Model:
         # Reactions take from a millisecond to several seconds.
         decay = pm.LogNormal("decay", 2, 2.5)
 
-        process = hi.Hawkes(hi.Exponential(branching, decay), hi.Covariates(table, level, beta))
+        baseline = hi.Covariates(table, level=level, beta=beta)
+        process = hi.Hawkes(hi.Exponential(branching, decay), baseline)
         hi.HawkesProcess("events", process, observed=events)
     return model
 

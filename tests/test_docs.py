@@ -2,7 +2,6 @@
 
 import ast
 import re
-import runpy
 import shlex
 from pathlib import Path
 
@@ -11,7 +10,7 @@ import pytest
 from hawkes_infer.cli.app import main
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
 def blocks(page, language):
@@ -57,11 +56,6 @@ def test_few_private_members_are_used_from_outside():
         and ast.unparse(node.value) not in ("self", "cls", "super()")
     ]
     assert len(uses) < 36, uses
-
-
-def test_the_api_reference_is_current():
-    script = runpy.run_path(str(ROOT / "docs" / "build_api.py"))
-    assert script["PAGE"].read_text(encoding="utf-8") == script["reference"]()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

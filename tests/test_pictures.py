@@ -1,7 +1,6 @@
 """The plots hold the numbers that they claim to, and a user's labels stay text."""
 
 import html
-import io
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -75,7 +74,7 @@ def test_every_picture_goes_on_given_axes_with_its_legend_clear_of_the_data(type
         figure, ax = plt.subplots(layout="constrained")
         assert draw(ax=ax) is figure
         assert ax.has_data()
-        figure.savefig(io.BytesIO(), dpi=40)
+        figure.canvas.draw()
         if legend := ax.get_legend():
             assert legend.get_window_extent().y1 < ax.xaxis.label.get_window_extent().y1
             assert not legend.get_window_extent().overlaps(ax.get_window_extent())
@@ -118,7 +117,7 @@ def test_every_built_in_parameter_has_its_meaning():
         assert not [line for line in formulas.formulas(model) if "your own" in line]
     assert formulas.meanings(hi.etas(3), "day")["c"].endswith("(days)")
     found = formulas.meanings(models[-2], "day")
-    assert [name for name in found if "covariate" in found[name]] == ["rain"]
+    assert [name for name in found if "covariate" in found[name]] == ["baseline_beta[rain]"]
 
 
 def test_the_command_says_what_it_is_working_on(tmp_path, monkeypatch, capsys):

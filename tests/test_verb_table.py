@@ -44,7 +44,9 @@ VERBS = {
     "sample": lambda model, data, fit: hi.sample(model, data, draws=20, tune=40, progress=False),
     "residuals": lambda model, data, fit: hi.residuals(fit).verdict,
     "predictive_check": lambda model, data, fit: hi.predictive_check(fit, replicates=5),
-    "held_out_score": lambda model, data, fit: hi.held_out_score(fit, data),
+    "held_out_score": lambda model, data, fit: hi.held_out_score(
+        hi.fit(model, data.between(0, 60), method="likelihood"), data.between(60, 100)
+    ),
     "forecast": lambda model, data, fit: hi.forecast(fit, horizon=5, paths=20),
     "backtest": lambda model, data, fit: hi.backtest(model, data, [80, 90], horizon=5, paths=20),
     "decluster": lambda model, data, fit: hi.decluster(fit),

@@ -170,7 +170,7 @@ def _by_event(times: Array, start: float, scale: float, counts: Array) -> tuple[
     latest, run, runs, longest = -1, 0, 0, 0
     for i in range(times.size):
         place = int((times[i] - start) * scale)
-        run, latest = (run & -np.int64(place == latest)) + 1, place
+        run, latest = (run & -int(place == latest)) + 1, place
         runs, longest = runs + run, max(longest, run)
         if counts.size:
             counts[place] = run

@@ -78,7 +78,8 @@ def marks_shown(events: Any, name: str | None = None) -> Marks | None:
 
 def plot_events(events: Any, kind: str | None, ax: Any) -> Any:
     rates, marks, title = event_rates(events), marks_shown(events), counted(len(events), "event")
-    if kind is None or one_of(kind, "kind", ("rate", "marks")) == "rate":
+    one_of(kind, "kind", (None, "rate", "marks"))
+    if kind != "marks":
         return activity_figure(rates, None if kind else marks, title + _in_all(events), ax)
     if marks is None:
         raise ValueError("these events have no marks; read them with mark=")

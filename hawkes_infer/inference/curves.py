@@ -84,7 +84,8 @@ def links_by_draws(index: ParameterIndex, thetas: Array, alpha: float) -> pd.Dat
         offspring, [0.5, alpha / 2, 1 - alpha / 2], axis=0, method="nearest"
     )
     with np.errstate(invalid="ignore"):
-        return _edges(index, *np.nonzero(index.links), median, offspring.std(axis=0), ends)
+        targets, sources = np.nonzero(index.links)
+        return _edges(index, targets, sources, median, offspring.std(axis=0), ends)
 
 
 def _links(index: ParameterIndex) -> Iterator[tuple[int, int, Array, Array]]:

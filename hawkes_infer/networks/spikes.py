@@ -32,12 +32,14 @@ class Spikes(Events):
     proposals: int
     clan_sizes: Array | None
 
-    def plot(self) -> Figure:
-        """A raster, with a row for each node."""
+    def plot(self, kind: str | None = None, *, ax: Any = None) -> Figure:
+        """A raster, with a row for each node; or another `kind`, as for `Events`."""
+        if kind is not None:
+            return super().plot(kind, ax=ax)
         from hawkes_infer.plotting.raster import raster_figure
 
         labels = [printable(label) for label in self.labels or ()]
-        return raster_figure(self.times, codes_under(self.labels, self), labels, self.end)
+        return raster_figure(self.times, codes_under(self.labels, self), labels, self.end, ax)
 
 
 def as_spikes(

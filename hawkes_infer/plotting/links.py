@@ -19,7 +19,7 @@ def links_figure(matrix: Array, labels: Sequence[str], title: str, ax: Any) -> A
     top = finite.max(initial=0.0) or 1.0
     image = ax.imshow(np.minimum(matrix, top), cmap="Blues", vmin=0, vmax=top)
     shown = np.arange(0, len(labels), -(-len(labels) // _MOST_LABELS))
-    names = [own if len(own := labels[k]) < 19 else f"{own[:17]}…" for k in shown]
+    names = [own if len(own := labels[k]) < 19 else f"{own[:17]}…" for k in shown.tolist()]
     is_crowded = sum(map(len, names)) > 24
     ax.set_xticks(shown, names, parse_math=False, rotation=90 * is_crowded)
     ax.set_yticks(shown, names, parse_math=False)

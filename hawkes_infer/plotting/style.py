@@ -39,8 +39,9 @@ def one_panel(ax: Any, title: str, size: tuple[float, float] = (7.0, 4.0)) -> An
     if ax is None:
         _, ax = plt.subplots(figsize=size, layout="constrained")
         ax.spines[["top", "right"]].set_visible(False)
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
     ax.set_title(
-        "\n".join(textwrap.wrap(title, int(10 * size[0]))), parse_math=False, fontsize="medium"
+        textwrap.fill(title, max(int(12 * inches), 30)), parse_math=False, fontsize="medium"
     )
     return ax
 

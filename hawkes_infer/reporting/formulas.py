@@ -20,7 +20,8 @@ def formulas(model: Hawkes) -> Iterator[str]:
     factors = baseline_of(model).parts
     if len(factors) > 1:
         yield "μ(t) is the product of these, with one level μ₀"
-    for part in filter(None, [*factors, model.kernel, model.marks, model.space, model.detection]):
+    parts: list[Any] = [*factors, model.kernel, model.marks, model.space, model.detection]
+    for part in filter(None, parts):
         yield family(part).formula or f"{family(part).title} is a part of your own"
 
 

@@ -67,8 +67,8 @@ def sample(
 ) -> Posterior:
     """Draw from the posterior of the parameters that the model leaves out.
 
-    It takes `Events` or `Counts`, or a list of independent sequences of either.
-
+    It takes `Events` or `Counts`, or a list of independent sequences of either. It warns with
+    `FitWarning` of divergences, a high R-hat, a low effective sample size or several modes.
     Parameters
     ----------
     priors
@@ -88,9 +88,6 @@ def sample(
     predictive, log_prior
         Add to `idata` a simulated count by block for every draw, as ArviZ's predictive plots need;
         and each prior's log density up to a constant, as its sensitivity checks need.
-
-    Warns with `FitWarning` of divergences, a high R-hat, a low effective sample size or several
-    modes.
 
     Examples
     --------

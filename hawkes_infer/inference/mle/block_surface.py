@@ -54,7 +54,7 @@ class BlockSurface:
         ), self.index.branching_gradient(theta, *options)
 
     def spread(self, gradient: Array) -> float:
-        return math.sqrt(max(gradient @ self.covariance.times(gradient), 0.0))
+        return math.sqrt(max(float(gradient @ self.covariance.times(gradient)), 0.0))
 
     @cached_property
     def errors(self) -> Array:
@@ -83,7 +83,9 @@ class BlockSurface:
             if radius := spectral_radius(index.offspring(drawn, *options)):
                 wanted = estimate * max(1 + gradient @ step / (2 * estimate), 0.0) ** 2
                 drawn[index.kernel.weights] *= wanted / radius
-            model = with_law(index.build(drawn), self.law and self.law.at(rng.standard_normal()))
+            model = with_law(
+                index.build(drawn), self.law.at(rng.standard_normal()) if self.law else None
+            )
             models += [] if stationary and model.branching_ratio >= 1 else [model]
             if len(models) == count:
                 return models

@@ -286,7 +286,7 @@ def _block_errors(surface: BlockSurface) -> tuple[Array, Array | None, list[str]
         )
     notes = []
     if index.kernel.family.knots is not None:
-        own = index.model.kernel
+        own: Any = index.model.kernel
         notes.append(
             f"The kernel has {surface.parameters - listed.size:.1f} effective parameters, over "
             f"lags from {own.shortest:.2g} to {own.longest:.2g}; the branching ratio counts no "
