@@ -85,3 +85,11 @@ def test_per_pair_on_twenty_half_hours(kind, name, start):
         values[pair] = 10 ** rng.uniform(-3, 2.5)
         nested = hi.Hawkes(kind(**{name: values.reshape(2, 2)}), per_pair=True)
         assert free >= hi.fit(nested, events).llf - 0.01
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
+def test_a_search_of_long_data_crosses_a_plateau():
+    events = hi.simulate(hi.Hawkes(hi.Gamma(0.6, 5, 2), 0.5), 25_000, seed=2)
+    # The first release finds this optimum. All but one start end 7 lower.
+    assert hi.fit(hi.CARMA(3, 2), events).llf > -21_974.665

@@ -17,7 +17,8 @@ _STATIONARY_LIMIT = 1 - 1e-6  # the branching ratio at which `stationary=True` s
 _MOST_CURVATURES = 700
 # With so many events a step is a tiny share of a parameter, and one side errs by about 1e-5.
 _ONE_SIDED_FROM = 10_000
-# A search is given up if so many times the gain of its latest steps would not beat a known optimum.
+# A search that is level with a known optimum ends, unless so many times the gain of its latest
+# steps would beat that. A lower one goes on, as it may be crossing a plateau.
 _HOPE, _LATEST_STEPS = 12, 5
 
 
@@ -41,12 +42,12 @@ def optimise(
 ) -> Optimum:
     """It stops early, and returns that optimum, once it is just below one of the `known`.
 
-    On long data it also stops where it is, once it has no hope of beating them.
+    On long data it also stops where it is, once it only creeps along the ridge of one.
     """
     stationary = problem.stationary
     best, taken = Optimum(problem, x, -np.inf), 0
     heights: list[float] = []
-    rival = max((s.height for s in known if problem.has_information), default=-np.inf)
+    rivals = [s.height for s in known if problem.has_information]
     # Under a joint constraint the units of x depend on the start, so no two compare.
     known = [s for s in known if np.array_equal(s.problem.links.extent, problem.links.extent)]
 
@@ -61,7 +62,8 @@ def optimise(
     def is_hopeless(steps: int) -> bool:
         if len(heights) <= steps:
             return False
-        return heights[-1] + _HOPE * (heights[-1] - heights[-1 - steps]) < rival + _TOLERANCE
+        hoped = heights[-1] + _HOPE * (heights[-1] - heights[-1 - steps])
+        return any(own - 1 < heights[-1] and hoped < own + _TOLERANCE for own in rivals)
 
     if stationary or not x.size:
         best = Optimum(problem, x, -problem(x)[0])
