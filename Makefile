@@ -37,7 +37,7 @@ docs: $(VENV)/.with-docs
 
 # INPLACE=--inplace keeps the new outputs.
 notebooks: $(VENV)/.with-notebooks
-	$(BIN)/jupyter-execute --timeout 300 $(INPLACE) case_studies/*.ipynb
+	$(BIN)/jupyter-execute --timeout 600 $(INPLACE) case_studies/*.ipynb
 	$(if $(INPLACE),$(BIN)/python case_studies/tidy.py)
 
 $(BIN)/python:

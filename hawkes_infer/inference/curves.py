@@ -1,6 +1,4 @@
-"""The kernel with its band, and the links between types, from a fit's errors or a posterior's
-draws.
-"""
+"""The kernel with its band, and the links between types, from errors or from draws."""
 
 from __future__ import annotations
 

@@ -108,9 +108,7 @@ class Result(Immutable):
         return PICTURES
 
     def to_sparse(self) -> Any:
-        """The model's branching matrix as a SciPy sparse array: [i, j] is what type j does to type
-        i.
-        """
+        """The branching matrix as a SciPy sparse array; [i, j] is what type j does to type i."""
         return sparse.csr_array(self.model.branching_matrix.to_numpy())
 
 
@@ -322,9 +320,7 @@ class Fit(Result):
 
     @property
     def df_model(self) -> Any:
-        """The number of estimated parameters, as AIC counts them; for `Flexible`, the effective
-        one.
-        """
+        """The number of parameters that AIC counts; for `Flexible`, the effective number."""
         count = self._statistics.get("parameters", len(self._free.names))
         return int(count) if count == int(count) else count
 

@@ -52,7 +52,7 @@ def legend_below(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None
     # Labels may be the user's: passed this way a leading _ is kept, and $ is no mathematics.
     legend = ax.legend(
         handles,
-        [textwrap.fill(label, 44) for label in labels],
+        [textwrap.fill(label, 50) for label in labels],
         frameon=False,
         fontsize="small",
         ncols=1 if max(map(len, labels)) > 26 else 2,

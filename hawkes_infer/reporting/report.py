@@ -91,8 +91,8 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     if ranking is not None and not by_moments:
         good = {name: named[name] for name in good_models(ranking).index[:_MOST_RATIOS]}
         caption = (
-            f"The branching ratio and its 95% interval, under the best {len(good)} of the "
-            f"{len(named)} models."
+            "The branching ratio and its 95% interval, under the models that fit best: "
+            f"{len(good)} of the {len(named)}."
         )
         pieces += [markup.element("p", caption), page.picture(figures.ratios(good), caption)]
     template = template_of(best)

@@ -99,8 +99,7 @@ class Posterior(Result):
         return thetas[:: -(-len(thetas) // 1000)]
 
     def kernel_band(self, lags: Any = None, alpha: float = 0.05) -> pd.DataFrame:
-        """The kernel's median `estimate` at each lag, with the `lower` and `upper` end of its
-        interval.
+        """The kernel's median `estimate` at each lag, with its interval's `lower` and `upper` end.
 
         With types the table has these for each source and target. The band holds lag by lag.
         """

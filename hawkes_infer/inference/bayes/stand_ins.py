@@ -27,9 +27,7 @@ _LARGEST_ERROR = (
 def modes_from_a_fit(
     model: Hawkes, sequences: Sequence[Any], priors: Mapping[str, Any]
 ) -> tuple[PosteriorProblem, list[Mode]]:
-    """The fit settles the background's map and the kernel's smoothness. A stand-in is made at the
-    mode.
-    """
+    """The fit settles the background's map and the kernel's smoothness."""
     best = MaximumLikelihood(model, sequences, False, MAX_ITERATIONS).optimum(model.kernel)
     likelihood, theta = best.problem.likelihood, best.theta
     if isinstance(best.problem, SmoothProblem):
