@@ -101,10 +101,10 @@ class Chunk(NamedTuple):
 
 
 @compiled
-def _copy_columns(rows: Array, filled: Array, columns: Array, out: Array) -> None:
+def _copy_columns(rows: Array, filled: Array, places: Array, out: Array) -> None:
     for r in filled:
-        for k in range(columns.size):
-            out[k, r] = rows[r, columns[k]]
+        for k in range(places.size):
+            out[k, r] = rows[r, places[k]]
 
 
 class Timeline:
