@@ -163,7 +163,9 @@ def test_the_exact_curvature_among_the_masses(name):
     problem = LikelihoodProblem(likelihood).anchored(theta)
     x, masses = problem.point(theta), problem.links.squared
     expected = reference.central_differences(lambda at: problem(at)[1][masses], x)[masses]
-    np.testing.assert_allclose(problem.weight_hessian(x) * x[masses, None], expected, 1e-6, 1e-7)
+    np.testing.assert_allclose(
+        problem.weight_hessian(x, problem(x)[1]) * x[masses, None], expected, 1e-6, 1e-7
+    )
 
 
 def test_the_gradient_with_more_types_than_the_vector_path_takes():

@@ -26,6 +26,7 @@ _FEWEST_EVENTS, _MOST_TYPES = 40_000, 8
 _SAMPLED = 20_000  # events, unless that is outside these shares of them all
 _SHARES = 1 / 20, 1 / 8
 _GROWTH = 1.35
+_UNEVEN = 0.15  # the windows must hold about the same share of the time as of the events
 
 
 class _SampledIntensity(Intensity):
@@ -63,6 +64,11 @@ class Subsample(ExactTimes):
             return None
         starts = _windows(line, int(WINDOW / np.clip(_SAMPLED / count, *_SHARES)))
         if (share := starts.size * WINDOW / count) < _SHARES[0] / 2:
+            return None
+        # A long silence that falls between the windows could decide the fit.
+        spanned = np.sum(line.times[starts + WINDOW] - line.times[starts])
+        first, last = line.stretches
+        if abs(np.log(spanned / (share * np.sum(last - first)))) > _UNEVEN:
             return None
         return cls(exact, _timeline(line, starts, index.dimension), share)
 
