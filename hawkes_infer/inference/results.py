@@ -326,9 +326,11 @@ class Fit(Result):
 
     @property
     def df_resid(self) -> Any:
+        """`nobs` less `df_model`."""
         return self.nobs - self.df_model
 
     def cov_params(self) -> pd.DataFrame:
+        """The covariance matrix of `params`."""
         if self._covariance is None:
             raise ValueError("this fit has too many parameters for a covariance matrix")
         return pd.DataFrame(self._covariance.copy(), self.params.index, self.params.index)
@@ -384,10 +386,12 @@ class Fit(Result):
 
     @property
     def aic(self) -> float:
+        """Akaike's criterion; lower is better."""
         return 2 * self.df_model - 2 * self.llf
 
     @property
     def bic(self) -> float:
+        """The Bayesian information criterion, with `nobs` as the sample's size."""
         return self.df_model * math.log(max(self.nobs, 1)) - 2 * self.llf
 
     def summary(self, alpha: float = 0.05) -> str:
