@@ -72,7 +72,8 @@ class Summariser:
 
     def of_times(self, times: Array, spans: Array, by_type: Array) -> Curves:
         """Sequence k has the entries spans[k, 0] to spans[k, 1] of `times`, each `on_its_clock`."""
-        sums, series, gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf)
+        sums, series = np.zeros((3, self.widths.size)), np.zeros(self._bins[self._acf].sum())
+        gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf, sums, series)
         gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
         (totals, squares, bursts), points = sums, np.full(GAP_LEVELS.size, np.nan)
         if gaps.size:
@@ -134,13 +135,20 @@ def _autocorrelation(series: Array) -> Array:
 
 @compiled
 def _binned(
-    times: Array, spans: Array, starts: Array, widths: Array, bins: Array, kept: int
-) -> tuple[Array, Array, Array]:
-    """For each width the counts' sum, sum of squares and maximum; one width's counts; the gaps.
+    times: Array,
+    spans: Array,
+    starts: Array,
+    widths: Array,
+    bins: Array,
+    kept: int,
+    sums: Array,
+    series: Array,
+) -> Array:
+    """Returns the gaps between events. `bins` is (widths, sequences).
 
-    `bins` is (widths, sequences).
+    `sums` gets each width's total, sum of squares and maximum, and `series` the `kept` one's
+    counts.
     """
-    sums, series = np.zeros((3, widths.size)), np.zeros(bins[kept].sum())
     gaps, filled, offset = np.empty((spans[:, 1] - spans[:, 0]).sum()), 0, 0
     for s in range(len(spans)):
         own, start = times[spans[s, 0] : spans[s, 1]], starts[s]
@@ -161,7 +169,7 @@ def _binned(
             sums[1, k] += squares
             sums[2, k] = max(sums[2, k], longest)
         offset += bins[kept, s]
-    return sums, series, gaps[:filled]
+    return gaps[:filled]
 
 
 @compiled
