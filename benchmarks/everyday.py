@@ -100,7 +100,7 @@ def figures(word: str = "") -> dict[str, tuple[float, float]]:
             draws = (
                 result.estimates()["ess_bulk"].min() if isinstance(result, hi.Posterior) else 1000
             )
-            found[name] = min(times) * 1000 / draws, getattr(result, "llf", 0.0)
+            found[name] = float(min(times) * 1000 / draws), getattr(result, "llf", 0.0)
     return found
 
 
