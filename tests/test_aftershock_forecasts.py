@@ -47,6 +47,7 @@ def test_the_prior_on_the_offspring_within_a_year():
         np.testing.assert_allclose(density(theta)[1], slopes, rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_priors_are_replaced_by_name_and_posteriors_compare():
     events = hi.datasets.central_italy(min_mark=3.5).between("2016-08-24", "2016-08-25")
     priors = "aftershocks", {"p": stats.uniform(1.5, 0.1)}
@@ -164,6 +165,7 @@ def test_a_backtest_sees_only_the_past(binned):
         hi.backtest(hi.Exponential(), data, [699], horizon=3)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     catalogue, page = Path(__file__).parents[1] / "data/central_italy.csv", tmp_path / "page.html"
     options = ["--issued", "2016-08-24T03:00", "--min-mark", "3.3", "--paths", "300", "--seed", "1"]

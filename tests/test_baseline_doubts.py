@@ -96,6 +96,7 @@ def test_the_orders_bunch_on_whole_seconds():
 
 
 @pytest.mark.parametrize("name", ["daily cycle", "doubling"])
+@pytest.mark.slow
 def test_the_command_ranks_the_baseline_that_it_doubts(name, tmp_path, capsys):
     poisson(name, 1).to_frame().to_csv(path := tmp_path / "events.csv", index=False)
     page = tmp_path / "page.html"

@@ -341,6 +341,7 @@ def test_repeated_rows_are_dropped_when_a_width_is_given():
         hi.read_counts(frame[["cases"]], width=1, drop_duplicates=True)
 
 
+@pytest.mark.slow
 def test_the_command_on_counts_by_type(tmp_path, capsys):
     values = hi.simulate(PAIR, 300, seed=1).bin(1, by_type=True).values
     frame = pd.DataFrame(values, columns=["a", "<b>"]).assign(

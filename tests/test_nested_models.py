@@ -28,6 +28,7 @@ def assert_no_lower(model, nested, events):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_skewed_marks_on_simulated_times(seed, model):
     times = reference.simulate(model, 1000, seed).times
     events = hi.Events(
