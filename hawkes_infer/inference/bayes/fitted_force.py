@@ -84,7 +84,7 @@ class _Draw(NamedTuple):
 def _draws(loss: Loss, force: _Force, y: Array, rng: np.random.Generator) -> Iterator[_Draw]:
     z, (losses, kept) = force.whitened(y), map(np.array, zip(*map(loss, y), strict=True))
     while True:
-        momentum: Array = rng.standard_normal(z.shape)
+        momentum = np.asarray(rng.standard_normal(z.shape))
         step = rng.uniform(*_LENGTHS, (len(z), 1)) / _STEPS
         energy, moved = losses + (momentum**2).sum(axis=1) / 2, z
         for k in range(_STEPS):
