@@ -37,7 +37,8 @@ docs: $(VENV)/.with-docs
 
 # INPLACE=--inplace keeps the new outputs.
 notebooks: $(VENV)/.with-notebooks
-	$(BIN)/jupyter-execute --timeout 600 $(INPLACE) case_studies/*.ipynb
+	ls -r case_studies/*.ipynb | OPENBLAS_NUM_THREADS=1 xargs -P 2 -n 1 \
+		$(BIN)/jupyter-execute --timeout 900 $(INPLACE)
 	$(if $(INPLACE),$(BIN)/python case_studies/tidy.py)
 
 $(BIN)/python:
