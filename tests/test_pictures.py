@@ -98,7 +98,7 @@ def test_notebooks_show_labels_as_text(typed):
 def test_the_report_names_the_models_that_it_has_no_room_for_and_draws_a_free_kernel():
     events = hi.simulate(hi.Hawkes(hi.Gamma(0.6, 5, 5), 0.2), 4000, seed=1)
     fit = hi.fit(hi.Exponential(), events)
-    figure, caption = figures.kernels({f"m{n}": fit for n in range(14)}, fit, fit._template)
+    figure, caption = figures.kernels({f"m{n}": fit for n in range(14)}, fit)
     assert "no room for m12 and m13" in caption
     x, y = np.vstack([path.vertices for path in figure.axes[0].collections[0].get_paths()]).T
     assert 0.6 < x[np.argmax(np.where(x > 0.1, y, 0))] < 1.1  # the true hump, at 0.8

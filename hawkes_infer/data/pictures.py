@@ -8,6 +8,7 @@ import numpy as np
 
 from hawkes_infer.data.events import mark_column
 from hawkes_infer.data.gaps import without_gaps
+from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.data.units import dates_after
 from hawkes_infer.plotting.activity import Marks, Rates, activity_figure, draw_marks
 from hawkes_infer.plotting.style import one_panel
@@ -32,9 +33,9 @@ def event_rates(events: Any, compensator: Callable[[Array], Array] | None = None
     bins, tick = int(np.clip(len(events) // 2, 40, _BINS)), events.resolution
     edges = np.linspace(events.start, events.end, bins + 1)
     if tick:  # each bin holds whole ticks
-        ticks = max(round((events.end - events.start) / tick), 1)
-        edges = events.start + tick * np.append(np.arange(0, ticks, -(-ticks // bins)), ticks)
-        edges[-1] = min(edges[-1], events.end)
+        ticks = bins_of(events)
+        firsts = np.arange(0, ticks.count, -(-ticks.count // bins))
+        edges = ticks.starts(np.append(firsts, ticks.count))
     widths = np.diff(without_gaps(edges, events.gaps))
     widths = np.where(widths > 1e-9 * np.diff(edges), widths, np.nan)
     groups = {"observed": events.times}

@@ -10,8 +10,8 @@ from hawkes_infer.data.sequences import event_count, sequences_of
 from hawkes_infer.inference.curves import checked_lags
 from hawkes_infer.inference.fitting import fit
 from hawkes_infer.inference.pictures import kernel_bands
-from hawkes_infer.inference.results import FitWarning, has_likelihood
-from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.inference.results import FitWarning, has_likelihood, template_of
+from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.kernels.flexible import Flexible
 from hawkes_infer.model.part import family
 from hawkes_infer.plotting.kernels import MOST_CURVES, kernel_figure
@@ -31,7 +31,7 @@ def ratios(results: dict[Any, Any]) -> Figure:
     return ratio_figure(list(map(printable, results)), *values.T)
 
 
-def kernels(named: dict[Any, Any], best: Any, template: Hawkes) -> tuple[Figure, str]:
+def kernels(named: dict[Any, Any], best: Any) -> tuple[Figure, str]:
     """A curve for each model, or with types for the best one's links; and the caption."""
     lags, model = checked_lags(None, best.data), best.model
     words = ["Each curve is what one event adds to the rate, by the time since it happened."]
@@ -48,12 +48,12 @@ def kernels(named: dict[Any, Any], best: Any, template: Hawkes) -> tuple[Figure,
     if marked := [own.model.marks for own in named.values() if own.model.marks is not None]:
         words.append(f"With marks, a curve is that of {family(marked[0]).unit_event}.")
     with working_on("drawing the kernel that the data suggest"):
-        backdrop, remark = _free_bands(best, template, lags)
+        backdrop, remark = _free_bands(best, lags)
     figure = kernel_figure(lags, curves, sequences_of(best.data)[0].unit, "", None, backdrop)
     return figure, " ".join([*words, remark])
 
 
-def _free_bands(best: Any, template: Hawkes, lags: Array) -> tuple[list[Array], str]:
+def _free_bands(best: Any, lags: Array) -> tuple[list[Array], str]:
     """Those of `Flexible` in the best model's place, and words on them or on why there are none."""
     model, links = best.model, max(len(best.model.types or ()), 1) ** 2
     count, lack = event_count(sequences_of(best.data)), "A kernel of no set shape is not drawn, as"
@@ -67,7 +67,7 @@ def _free_bands(best: Any, template: Hawkes, lags: Array) -> tuple[list[Array], 
         with warnings.catch_warnings():
             warnings.simplefilter("error", FitWarning)
             free = fit(
-                replaced(template, kernel=Flexible(), per_pair=False),
+                replaced(template_of(best), kernel=Flexible(), per_pair=False),
                 best.data,
                 method="likelihood",
             )

@@ -95,9 +95,8 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
             f"{len(good)} of the {len(named)}."
         )
         pieces += [markup.element("p", caption), page.picture(figures.ratios(good), caption)]
-    template = template_of(best)
     pieces += [markup.element("h2", f"The model: {title_of(best.model)}"), *_model(best, data)]
-    figure, caption = figures.kernels(named, best, template)
+    figure, caption = figures.kernels(named, best)
     pieces += [
         markup.element("h2", "Kernels"),
         markup.element("p", caption),
@@ -112,7 +111,9 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         checks, each = residuals(best), "bin" if isinstance(data, Counts) else "event"
         sentences.append(f"We checked each {each} against its own past. {checks.verdict}")
         sentences += [note for note in best.notes if note == MISFIT]
-        sentences += [own.words for own in baseline_doubts(best.model, template, sequences)]
+        sentences += [
+            own.words for own in baseline_doubts(best.model, template_of(best), sequences)
+        ]
         pieces += [markup.element("h2", "Residuals"), markup.element("p", checks.verdict)]
         pieces.append(markup.table(checks.tests, _TESTS))
         if checks.gaps.any():
