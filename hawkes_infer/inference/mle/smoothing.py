@@ -8,6 +8,7 @@ the same ratio among the nearby bumps lowers λ further.
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -15,7 +16,7 @@ import numpy as np
 
 from hawkes_infer.inference.blocks import Blocks, Covariance
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
-from hawkes_infer.inference.problem import Optimum
+from hawkes_infer.inference.problem import IMPOSSIBLE, Optimum
 from hawkes_infer.inference.starts import Starts
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.model.index import ParameterIndex
@@ -122,12 +123,12 @@ class SmoothProblem(LikelihoodProblem):
             for length in 0.4 ** np.arange(12):
                 moved = y + length * step
                 moved[self.free] = np.clip(moved[self.free], *self.limits)
-                with np.errstate(all="ignore"):
+                with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
                     trial = self._at(theta, moved)
                     found = self.likelihood.value_and_gradient(trial[0])
-                if (change := found[0] - self._penalty(moved)[0] - (value - penalty)) > 0:
-                    y, (theta, slopes), (value, gradient), gain = moved, trial, found, change
-                    break
+                    if (change := found[0] - self._penalty(moved)[0] - (value - penalty)) > 0:
+                        y, (theta, slopes), (value, gradient), gain = moved, trial, found, change
+                        break
             # The marginal likelihood means something only near the maximum.
             left = (
                 self._move_strengths(self._covariance(information, y, slopes, 0 * bends), y)
