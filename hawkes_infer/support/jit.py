@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import caching, event
+from numba.core.types import unliteral
 
 from hawkes_infer.support.progress import is_watched
 
@@ -45,8 +46,13 @@ def _digest(root: Path = Path(__file__).parents[1]) -> str:
     return hashlib.sha256(b"\0".join(marked)).hexdigest()[:16]
 
 
+def _stamps() -> list[int]:
+    return [path.stat().st_mtime_ns for path in _FILES if path.exists()]
+
+
+_FILES = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
 _CONSTANT, _DEFINED = re.compile(rb"[A-Z][A-Z0-9_]+"), re.compile(rb"\n([A-Z][A-Z0-9_]+)\b")
-_DIGEST = _digest()
+_STAMPS, _DIGEST = _stamps(), _digest()
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
@@ -58,7 +64,8 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
             return f"{_DIGEST}-{super().get_filename_base(*parts)}"
 
     def save_overload(self, *entry: Any) -> None:
-        if _digest() == _DIGEST:  # or else this process may have imported parts of two versions
+        # After an edit, this process may have imported parts of two versions.
+        if _stamps() == _STAMPS or _digest() == _DIGEST:
             super().save_overload(*entry)
             for path in Path(self.cache_path).glob("*.nb[ic]"):
                 if not path.name.startswith(_DIGEST):
@@ -67,7 +74,12 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
 
 def _jit(function: Function, flags: set[str], **options: Any) -> Function:
-    jitted = numba.njit(nogil=True, error_model="numpy", fastmath=flags, **options)(function)
+    jitted = numba.njit(
+        nogil=True, error_model="numpy", fastmath=flags, no_cfunc_wrapper=True, **options
+    )(function)
+    # Numba would compile a function again for each constant that another one passes to it.
+    typed = jitted.get_call_template
+    jitted.get_call_template = lambda given, named: typed(tuple(map(unliteral, given)), named)
     with suppress(RuntimeError):  # no folder can be written: compile in every process instead
         jitted._cache = _Cache(function)
     return cast(Function, jitted)

@@ -72,9 +72,10 @@ def _measure(lags: Array, size: int, spans: Array) -> float:
     for i in range(0, size, WIDTH):
         lag = load(lags, i)
         elapsed, longest = elapsed + lag, if_less(longest, lag, lag, longest)
-    store(spans, 0, longest)
-    result: float = spans.max()
     store(spans, 0, elapsed)
+    result = 0.0
+    for segment in range(WIDTH):
+        result = max(result, lane(longest, segment))
     return result
 
 

@@ -61,7 +61,7 @@ def interleave(
             if 0 < opening <= times.size:
                 began, waiting = times[opening - 1], 1
                 if not ordered and opening > 1 and times[opening - 2] == began:
-                    waiting = opening - np.searchsorted(times, began)
+                    waiting = opening - _first_at(times, began)
             before = began
             for step in range(steps):
                 t = times[np.uint64(opening + step)] if step < count else end
@@ -74,6 +74,16 @@ def interleave(
                     shortest = gap
             spans[tile, lane] = before - began
     return shortest
+
+
+@inlined
+def _first_at(times: Array, t: float) -> int:
+    """As `np.searchsorted`, which takes half a second to compile."""
+    low, high = 0, times.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if times[middle] < t else (low, middle)
+    return low
 
 
 @compiled
