@@ -8,6 +8,7 @@ import pytest
 from scipy import optimize, stats
 
 import hawkes_infer as hi
+from hawkes_infer.support.order_statistics import quantiles
 from tests import reference
 
 UNIT_POISSON = hi.Hawkes(hi.Exponential(0, 1), 1)
@@ -130,3 +131,12 @@ def test_importance_sampling_has_the_error_of_its_exact_weights():
     assert found.effective_sample_size == pytest.approx(trials * found.estimate**2 / mean_square)
     binomial = found.estimate * (1 - found.estimate)
     assert found.variance_reduction == pytest.approx(binomial / variance)
+
+
+@pytest.mark.parametrize("size", [1, 2, 500, 8193, 50_000])
+@pytest.mark.parametrize("spread", [1e-9, 1, 30])
+def test_quantiles_are_those_of_numpy(size, spread):
+    rng, levels = np.random.default_rng(size), np.linspace(0, 1, 51)
+    values = rng.lognormal(0, spread, size)
+    for own in (values, values.round(1), values * (rng.random(size) < 0.5), np.zeros(size)):
+        np.testing.assert_allclose(quantiles(own, levels), np.quantile(own, levels), rtol=1e-10)

@@ -10,6 +10,7 @@ from hawkes_infer.data.gaps import NO_GAPS, gaps_within, without_gaps
 from hawkes_infer.data.sequences import bin_width, event_count, window_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.order_statistics import quantiles
 from hawkes_infer.support.series import autocorrelation
 from hawkes_infer.support.text import printable
 
@@ -75,12 +76,8 @@ class Summariser:
         sums, series = np.zeros((3, self.widths.size)), np.zeros(self._bins[self._acf].sum())
         gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf, sums, series)
         gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
-        (totals, squares, bursts), points = sums, np.full(GAP_LEVELS.size, np.nan)
-        if gaps.size:
-            gaps.sort()  # which is faster than np.quantile's partitions
-            below, share = np.divmod(GAP_LEVELS * (gaps.size - 1), 1)
-            low, high = (gaps.take(below.astype(int) + k, mode="clip") for k in (0, 1))
-            points = low + share * (high - low)
+        totals, squares, bursts = sums
+        points = quantiles(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan)
         with np.errstate(all="ignore"):
             dispersion = squares / totals - totals / self._bins.sum(axis=1)
         counts = np.append(np.diff(spans).sum(), by_type)
