@@ -114,36 +114,35 @@ class PosteriorProblem(Problem):
     def with_terms(self, blocks: Likelihood, x: Array) -> tuple[float, Array]:
         """The loss from the same likelihood by `blocks`, and θ followed by the blocks' terms."""
         with contextlib.suppress(*IMPOSSIBLE):
-            working, slopes = self.working(x)
-            if self.transform.is_valid(theta := self.transform.natural(working)[0]):
-                terms, free = blocks.terms(theta), working[self.free]
-                value = terms.sum() + np.log(np.abs(slopes)).sum()
-                value += sum(prior.density(free[places])[0] for places, prior in self._terms)
-                value += sum(log_factor(theta)[0] for log_factor in self._joint.values())
-                value += 0.0 if self._ordered is None else x[self._ordered[1:]].sum()
-                if np.isfinite(value):
+            if self.transform.is_valid(theta := self.natural(x)[0]):
+                terms = blocks.terms(theta)
+                if np.isfinite(value := terms.sum() + self._log_prior(x, theta)[0]):
                     return -float(value), np.concatenate([theta, terms])
         return np.inf, np.empty(0)
 
+    def _log_prior(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
+        """The log density of x; and its gradient, in one part before ordering and one in θ."""
+        unordered, by_working, by_theta = self._unordered(x), np.empty(x.size), np.zeros(theta.size)
+        working, slopes = self.links.values(unordered)
+        value = np.log(np.abs(slopes)).sum()
+        for places, prior in self._terms:
+            term, by_working[places] = prior.density(working[places])
+            value += term
+        for log_factor in self._joint.values():
+            term, gradient = log_factor(theta)
+            value, by_theta = value + term, by_theta + gradient
+        value += 0.0 if self._ordered is None else x[self._ordered[1:]].sum()
+        return value, by_working * slopes + self.links.log_slope_gradient(unordered), by_theta
+
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)
-        for log_factor in self._joint.values():
-            term, slopes = log_factor(theta)
-            value, gradient = value + term, gradient + slopes
-        unordered = self._unordered(x)
-        working, slopes = self.links.values(unordered)
-        by_prior = np.empty(x.size)
-        for places, prior in self._terms:
-            term, by_prior[places] = prior.density(working[places])
-            value += term
-        value += np.log(np.abs(slopes)).sum()
-        gradient = pullback(gradient) + by_prior * slopes + self.links.log_slope_gradient(unordered)
+        log_prior, by_x, by_theta = self._log_prior(x, theta)
+        gradient = pullback(gradient + by_theta) + by_x
         if self._ordered is not None:
-            steps = x[self._ordered[1:]]
             later = gradient[self._ordered][::-1].cumsum(axis=0)[::-1]
-            later[1:] = later[1:] * np.exp(steps) + 1
-            value, gradient[self._ordered] = value + steps.sum(), later
-        return -float(value), -gradient, None
+            later[1:] = later[1:] * np.exp(x[self._ordered[1:]]) + 1
+            gradient[self._ordered] = later
+        return -float(value + log_prior), -gradient, None
 
 
 def _prior(transform: Transform, group: Group, given: Mapping[str, Any]) -> Prior:
