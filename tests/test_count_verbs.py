@@ -84,6 +84,17 @@ def test_unobserved_bins_do_not_pull_the_ratio_down():
     assert "value that the model expects" in " ".join(fit.notes)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_flexible_kernel_fits_an_outbreak_with_unobserved_days(seed):
+    """On the way, a trial step gives an event over one child within its own bin."""
+    means = 1 + 50 * np.exp(-(((np.arange(90) - 35) / 15) ** 2))
+    values = np.random.default_rng(seed).negative_binomial(8, 8 / (8 + means)).astype(float)
+    values[[1, 3, 80]] = np.nan
+    free, plain = (hi.fit(k, hi.Counts(values, 1)) for k in (hi.Flexible(), hi.Exponential()))
+    assert free.converged
+    assert free.llf > plain.llf
+
+
 def test_a_running_start_is_noted_and_cured():
     values = reference.simulate(hi.Hawkes(TRUTH.kernel, 200), 120, seed=1).bin(1).values[20:]
     counts = hi.Counts(values, 1)
