@@ -112,11 +112,13 @@ def test_carma_coordinates_fill_the_valid_kernels_exactly(orders, seed):
     (p, q), rng = orders, np.random.default_rng(seed)
     own = np.exp(rng.uniform(-1.5, 1.5, p))
     poles = coordinates.poles_from_coordinates(own)
-    np.testing.assert_allclose(coordinates.pole_coordinates(poles.a), own, rtol=1e-6)
+    np.testing.assert_allclose(coordinates.pole_coordinates(np.array(poles.a)), own, rtol=1e-6)
     angles = rng.uniform(0.05, 2.5, q - 1)
 
     def b(reach):
-        return coordinates.zeros_from_coordinates(poles, np.array([0.7, reach, *angles]))[0]
+        own = [0.7, reach, *angles]
+        dip = coordinates.basis_at_edge(poles, own)
+        return np.array(coordinates.zeros_from_coordinates(poles, own, dip))
 
     edge = hi.CARMA(a=poles.a, b=b(1.0))
     assert edge.branching_ratio == pytest.approx(0.7)

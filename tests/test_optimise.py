@@ -5,11 +5,13 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.inference import newton
+from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.optimise import curvature_at, optimise
 from hawkes_infer.inference.problem import Optimum
 from hawkes_infer.inference.uncertainty import uncertainty
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.model.arguments import as_model
 from hawkes_infer.model.index import ParameterIndex
 from tests import reference
 
@@ -71,3 +73,50 @@ def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
     found = uncertainty(Optimum(problem, x, 0.0), curvature_at(problem, x))
     assert found.unidentified.tolist() == [False, False, True, False]
     assert not found.at_limit.any()
+
+
+RICH = {
+    "cycle by type": hi.Hawkes(
+        hi.SumExponential(2), hi.Periodic(7.0, 2, per_type=True), hi.Magnitudes(0, law="observed")
+    ),
+    "steps times a cycle": hi.Hawkes(
+        hi.Gamma(), hi.Piecewise([40.0]) * hi.Periodic(7.0), per_pair=True
+    ),
+    "ringing": hi.Hawkes(hi.CARMA(3, 2), hi.Trend(3)),
+    "partly fixed": hi.Hawkes(hi.CARMA(2, 1, a=[None, 2.0])),
+    "each pair's roots": hi.Hawkes(hi.CARMA(2, 1), per_pair=True),
+}
+
+
+@pytest.mark.parametrize("model", RICH.values(), ids=RICH)
+def test_the_jacobian_of_the_search_coordinates(model):
+    rng, drawn = np.random.default_rng(1), hi.simulate(TRUTHS["two types"], 100, seed=1)
+    events = hi.Events(drawn.times, end=100, types=drawn.types, marks=rng.random(len(drawn)))
+    problem = MaximumLikelihood(as_model(model, [events]), events, False, 1).likelihood
+    problem = LikelihoodProblem(problem)
+    x = problem.links.stretch * rng.uniform(0.2, 0.8, problem.free.size)
+    if model is RICH["partly fixed"]:
+        x[problem.free.searchsorted(problem.index.kernel.shapes[0])] += 2 * problem.links.stretch
+    theta, pullback = problem.natural(x)
+    slopes = reference.central_differences(lambda at: problem.natural(at)[0][problem.free], x)
+    np.testing.assert_allclose(problem.jacobian(pullback) * x, slopes.T, rtol=1e-5, atol=1e-7)
+    np.testing.assert_allclose(problem.point(theta), x, rtol=1e-6)
+
+
+def test_a_step_that_meets_a_bound_goes_on_along_it():
+    hessian, gradient = np.array([[2.0, 1.0], [1.0, 2.0]]), np.array([-6.0, 0.0])
+    room = np.array([-9.0, -9.0]), np.array([1.0, 9.0])
+    # The free minimum is (4, −2). With the first held at 1, the second is best at −1/2.
+    step, _ = newton._bounded_step(hessian, gradient, np.ones(2, bool), room, reach=1e3)
+    np.testing.assert_allclose(step, [1, -0.5])
+
+
+def test_a_sharp_cycle_is_found_in_few_steps():
+    """The level falls like e^(−amplitude), which would bend a search's path if it were searched."""
+    truth = hi.Hawkes(hi.Exponential(0.5, 2.0), hi.Periodic(5.0, level=2e-8, cos=[15], sin=[-12]))
+    events = hi.simulate(truth, 6000, seed=1)
+    fit = hi.fit(hi.Hawkes(hi.Exponential(), hi.Periodic(5.0, 1)), events, max_iterations=30)
+    assert len(events) > 2000
+    assert fit.converged
+    assert fit.llf > hi.log_likelihood(truth, events)
+    assert np.abs((fit.params.iloc[1:] - [15, -12, 0.5, 2]) / fit.bse.iloc[1:]).max() < 4

@@ -12,8 +12,8 @@ import numpy as np
 from hawkes_infer.inference.problem import Problem
 from hawkes_infer.support.arrays import Array
 
-LEVEL_SLOPE = 1e-4
-_MOST_STEPS = 120
+_MOST_STEPS, _MOST_TURNS = 120, 4
+_STRAIGHT_STEPS, _LONGEST = 2, 16
 # After a step of this share of a parameter, the curvature is worked out afresh.
 _FAR = 0.1
 
@@ -29,30 +29,64 @@ def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
     if not problem.has_information:
         yield Iterate(x, problem(x)[0], False)
         return
-    low, high = problem.bounds
+    (low, high), stretch = problem.bounds, problem.links.stretch
     value, gradient, hessian = problem.evaluated(x, informed=True)
-    reach = problem.links.stretch  # it falls after a failed step, and grows back
+    reach, successes = stretch, 0  # the reach falls after a failed step, and grows back
+    # Without this floor, a shape would be thrown far by the slope of a vanishing weight.
+    hessian = hessian + np.eye(x.size) / stretch**2
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
-        yield Iterate(x, value, bool(np.all(np.abs(gradient[movable]) < LEVEL_SLOPE)))
-        step = np.zeros(x.size)
-        curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
+        yield Iterate(x, value, bool(np.all(np.abs(gradient[movable]) < problem.level_slope)))
         for attempt in range(5):
-            step[movable] = trusted_step(curvatures, directions, gradient[movable], reach)
+            step, length = _bounded_step(hessian, gradient, movable, (low - x, high - x), reach)
             moved = np.clip(x + step, low, high)
-            is_far = np.abs(moved - x).max() > _FAR * problem.links.stretch
+            is_far = np.abs(step).max() > _FAR * stretch
             lower, slope, fresh = problem.evaluated(moved, informed=is_far)
             if lower < value:
-                reach = reach if attempt else min(1.5 * reach, problem.links.stretch)
+                # A long straight slope is followed with ever longer steps.
+                is_straight = is_far and not attempt and slope @ step < 0.5 * (gradient @ step)
+                successes = successes + 1 if is_straight else 0
+                if successes >= _STRAIGHT_STEPS:
+                    reach = min(2 * reach, _LONGEST * stretch)
+                elif not attempt and reach < stretch:
+                    reach = min(1.5 * reach, stretch)
                 break
-            if -gradient @ step < 1e-7:  # lost in the rounding of the likelihood
-                yield Iterate(x, value, bool(np.abs(gradient[movable]).max() < 100 * LEVEL_SLOPE))
+            if abs(gradient @ step) < 1e-7:  # lost in the rounding of the likelihood
+                yield Iterate(
+                    x, value, bool(np.abs(gradient[movable]).max() < 100 * problem.level_slope)
+                )
                 return
-            reach = np.abs(step[movable] @ directions).max() / 3
+            reach = length / 3
         else:
             return
-        hessian = _updated(fresh if is_far else hessian, moved - x, slope - gradient)
+        hessian = fresh + np.eye(x.size) / max(reach, stretch) ** 2 if is_far else hessian
+        hessian = _updated(hessian, step, slope - gradient)
         x, value, gradient = moved, lower, slope
+
+
+def _bounded_step(
+    hessian: Array, gradient: Array, movable: Array, room: tuple[Array, Array], reach: float
+) -> tuple[Array, float]:
+    """A trusted step within the `room` on each side, and its longest part along an eigenvector.
+
+    It goes as far as the first bound, and on from there in the other coordinates.
+    """
+    step, movable, length = np.zeros(gradient.size), movable.copy(), 0.0
+    for _ in range(_MOST_TURNS):
+        curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
+        move = np.zeros(step.size)
+        move[movable] = trusted_step(
+            curvatures, directions, (gradient + hessian @ step)[movable], reach
+        )
+        length = max(length, np.abs(move[movable] @ directions).max(initial=0.0))
+        within = np.clip(step + move, *room)
+        if not (crossing := np.flatnonzero(within != step + move)).size:
+            break
+        shares = (within - step)[crossing] / move[crossing]
+        first = crossing[shares.argmin()]
+        step, reach = step + shares.min() * move, reach * (1 - shares.min())
+        step[first], movable[first] = within[first], False
+    return within, length
 
 
 def trusted_step(curvatures: Array, directions: Array, gradient: Array, reach: float) -> Array:

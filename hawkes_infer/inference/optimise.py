@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from hawkes_infer.inference.newton import LEVEL_SLOPE, iterates, trusted_step
+from hawkes_infer.inference.newton import iterates, trusted_step
 from hawkes_infer.inference.problem import Optimum, Problem
 from hawkes_infer.support.arrays import Array
 
@@ -112,7 +112,12 @@ def optimise(
             loss, x, jac=True, method="SLSQP", bounds=bounds, constraints=limit, options=options
         )
     else:
-        options = {"maxiter": max_iterations, "ftol": 1e-13, "gtol": LEVEL_SLOPE, "maxcor": 20}
+        options = {
+            "maxiter": max_iterations,
+            "ftol": 1e-13,
+            "gtol": problem.level_slope,
+            "maxcor": 20,
+        }
         result = optimize.minimize(
             loss,
             x,

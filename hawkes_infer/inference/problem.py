@@ -57,9 +57,12 @@ class Problem:
         Whether the branching ratio must stay below 1.
     has_information
         Whether `evaluated` can estimate the Hessian, and that is worth its cost.
+    level_slope
+        The slope at which a local search has arrived.
     """
 
     stationary = has_information = False
+    level_slope = 1e-4
     _latest: tuple[Array, float, Array] | None = None  # a search ends where a check begins
 
     def __init__(self, transform: Transform, links: Links, limits: Array | None = None) -> None:
@@ -91,7 +94,7 @@ class Problem:
         """θ, and the function that turns a gradient in θ into one in x."""
         working, slopes = self.working(x)
         theta, pullback = self.transform.natural(working)
-        return theta, lambda gradient: pullback(gradient)[self.free] * slopes
+        return theta, lambda gradient: pullback(gradient)[..., self.free] * slopes
 
     def point(self, theta: Array) -> Array:
         """The x for θ, or the nearest one within the bounds."""
@@ -109,7 +112,7 @@ class Problem:
 
     def jacobian(self, pullback: Pullback) -> Array:
         """∂θ/∂x for the free parameters, from a pullback of `natural`."""
-        return np.array([pullback(unit) for unit in np.eye(self.index.size)[self.free]])
+        return pullback(np.eye(self.index.size)[self.free])
 
     def __call__(self, x: Array) -> tuple[float, Array]:
         """The loss and its gradient; the loss is infinite where the model is impossible."""

@@ -122,7 +122,7 @@ class Starts:
 
 def scan_threads(events: int) -> int:
     """Each thread holds 16 bytes an event, and on few events they would only queue for Python."""
-    return 4 if events >= 20_000 else 1
+    return 4 if events >= 15_000 else 1
 
 
 def local_maxima(rows: list[list[Start]], count: int) -> list[Start]:

@@ -59,7 +59,7 @@ class BinnedIntensity(Intensity):
         """One pair's basis on the bins, with its derivatives."""
         key, latest = shape.tobytes(), self._latest_kernels.get(pair)
         if latest is None or latest[0] != key:
-            terms = self._exponential_sum(shape, pair)
+            terms, *_ = self._exponential_sum(shape, pair) or [None]
             found = (terms and binned_sum(terms, self.width)) or binned_pairs(
                 self.kernel.pair_terms(shape, self.lags.longest, True), self.width
             )

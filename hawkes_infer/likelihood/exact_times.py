@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.likelihood.features import Features
 from hawkes_infer.likelihood.information import outer_products
 from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
@@ -46,21 +47,23 @@ class ExactTimes(Likelihood):
 
     def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
         design, codes = self.intensity.rows[True], self._sample_codes
-        rows = np.zeros((codes.size, design.baseline_rows + design.kernel_rows))
-        logs, totals, integrals, weights = self._score(theta, derivatives=True, sampled=rows)
+        rows = np.zeros((codes.size, design.baseline_rows + design.kernel_rows), order="F")
+        features = self.intensity.features(theta, derivatives=True)
+        logs, totals, integrals, weights = self._pass(features, sampled=rows)
         value, gradient = self._summed(theta, logs, totals, integrals, weights)
         if codes.size < 3 * weights.size:
             slopes = np.zeros((codes.size, *weights.shape))
             slopes[np.arange(codes.size), codes] = rows / np.vecdot(rows, weights[codes])[:, None]
             return value, gradient, design.chain(theta, slopes)
         # The chain rule is linear, so it is worked out for one unit in each row of each type.
-        chains = design.chain(theta, np.eye(weights.size).reshape(-1, *weights.shape)).reshape(
-            *weights.shape, -1
-        )
-        scores = np.empty((codes.size, theta.size))
+        scores, filled = np.empty((codes.size, theta.size)), features.filled
+        rows, d = rows.T[filled], len(weights)
+        units = np.zeros((d, filled.size, *weights.shape))
+        units[np.arange(d)[:, None], np.arange(filled.size), np.arange(d)[:, None], filled] = 1.0
+        chains = design.chain(theta, units.reshape(-1, *weights.shape)).reshape(d, filled.size, -1)
         for chosen, own, chain in zip(self._sample_by_type, weights, chains, strict=True):
-            part = rows[chosen]
-            scores[chosen] = part @ chain / (part @ own)[:, None]
+            part = rows[:, chosen]
+            scores[chosen] = (part / (own[filled] @ part)).T @ chain
         return value, gradient, scores
 
     @cached_property
@@ -123,11 +126,14 @@ class ExactTimes(Likelihood):
 
         return outer_products(features.rows, theta, features.weights, events())
 
-    def _score(
-        self, theta: Array, derivatives: bool, sampled: Array | None = None
+    def _score(self, theta: Array, derivatives: bool) -> tuple[Array, Array, Array, Array]:
+        return self._pass(self.intensity.features(theta, derivatives))
+
+    def _pass(
+        self, features: Features, sampled: Array | None = None
     ) -> tuple[Array, Array, Array, Array]:
         """If given, `sampled` gets the rows at the events of `_sample`."""
-        features = self.intensity.features(theta, derivatives)
+        derivatives = features.rows.derivatives
         blocks, (d, row_count) = self.timeline.closing.size, features.weights.shape
 
         def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> tuple[Array, Array]:

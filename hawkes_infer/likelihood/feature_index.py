@@ -32,7 +32,8 @@ class FeatureIndex:
         )
         # A chunk meets few steps of a baseline, and no row is a derivative twice over.
         filled = 2 if index.baseline.family.is_stepwise else self.baseline_rows
-        filled += (derivatives * len(index.kernel.shapes) + copies) * bases * d
+        moved = 1 if index.kernel.family.ordered_by else bases  # a term's shape moves only itself
+        filled += (derivatives * len(index.kernel.shapes) * moved + copies * bases) * d
         most = max(1, _CHUNK_BYTES // (8 * 512 * filled))
         # Enough chunks to share out evenly, but none so short that calling Python shows.
         even = timeline.times.size // (512 * _MOST_STRETCHES) + 1

@@ -33,12 +33,16 @@ class Features:
         sources: Sources,
         make: Callable[[int, int, slice], Sums],
         profiles: Callable[[Array, Chunk], Array],
+        areas: Callable[[Array, bool], Array],
         targets: Array | None,
         is_pointwise: bool = True,
     ) -> None:
-        """`make` gives the sums of a target and a source, for some of the channels."""
+        """`make` gives the sums of a target and a source, for some of the channels.
+
+        `areas` gives the integrals of a baseline's shape, and if asked their derivatives.
+        """
         self.rows, index, self.sources, self.timeline = rows, rows.index, sources, sources.timeline
-        self.profiles, self.is_pointwise = profiles, is_pointwise
+        self.profiles, self.areas, self.is_pointwise = profiles, areas, is_pointwise
         self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
         self.weights[:, rows.active] = theta[rows.linear]
         self.baseline, self.shapes = index.baseline.family, theta[index.baseline.shapes].T
@@ -64,14 +68,10 @@ class Features:
         """The stretch at which each thread begins, and then the number of stretches."""
         firsts, sums = self.rows.firsts, self.sums
         whole = [0, len(firsts) - 1]
-        if (
-            len(firsts) == 2
-            or not isinstance(sums, RecursiveSums)
-            or has_users_code(self.rows.index.model)
-        ):
+        if len(firsts) == 2 or not isinstance(sums, RecursiveSums):
             return whole
         threads = min(thread_count(), sums.steps // _STEPS_A_THREAD)
-        if threads < 2:
+        if threads < 2 or has_users_code(self.rows.index.model):
             return whole
         # A later thread first catches up with all before it, so it gets a shorter part.
         lengths = (1 - sums.catching_up) ** np.arange(threads)
@@ -110,14 +110,11 @@ class Features:
 
     def integrals(self) -> Array:
         """(stretches, 1 or types, rows), once all the chunks have passed."""
-        line, cut = self.timeline, self.rows.baseline_rows
+        cut = self.rows.baseline_rows
         kernel = self.sums.integrals()
         targets = max(kernel.shape[1], len(self.shapes))
         integrals = np.empty((len(kernel), targets, self.weights.shape[1]))
-        baseline = [
-            _flat(self.baseline.integrals(shape, *line.stretches, self.rows.derivatives))[:cut]
-            for shape in self.shapes
-        ]
+        baseline = [_flat(self.areas(shape, self.rows.derivatives))[:cut] for shape in self.shapes]
         integrals[:, :, :cut] = np.transpose(baseline, (2, 0, 1))
         integrals[:, :, cut:] = kernel
         return integrals

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -26,6 +26,7 @@ from hawkes_infer.support.memory import memory_limit
 # With fewer pairs than this for each point, direct sums beat a fitted sum of exponentials.
 _FEW_PAIRS = 10
 _MOST_STORED = 1e9  # bytes
+_Terms: TypeAlias = tuple[ExponentialSum, ExponentialSum, Array]
 
 
 class Split(NamedTuple):
@@ -49,7 +50,8 @@ class Intensity:
         self.lags = timeline.lags  # where a sum of exponentials must be accurate
         self.rows = {flag: FeatureIndex(index, timeline, flag) for flag in (False, True)}
         self._unmarked = Sources(timeline, index.dimension, None)
-        self._latest_sums: dict[tuple[int, int], tuple[bytes, ExponentialSum | None]] = {}
+        self._latest_sums: dict[tuple[int, int], tuple[bytes, _Terms | None]] = {}
+        self._latest_areas: dict[bytes, Array] = {}
         self.direct_pairs = None if self.kernel.is_exact else self._direct_pairs()
         shapes = index.values[index.kernel.shapes].T.reshape(index.kernel.shapes.shape[1] ** 2, -1)
         if timeline.lags.zero and not all(map(self.kernel.is_bounded, shapes)):
@@ -100,7 +102,14 @@ class Intensity:
 
         profiles = partial(self._profiles, derivatives)
         return Features(
-            self.rows[derivatives], theta, sources, make, profiles, targets, self.is_pointwise
+            self.rows[derivatives],
+            theta,
+            sources,
+            make,
+            profiles,
+            self._areas,
+            targets,
+            self.is_pointwise,
         )
 
     @cached_property
@@ -121,9 +130,11 @@ class Intensity:
         sources: Sources,
         chosen: slice,
     ) -> Sums:
-        if terms := self._exponential_sum(shape, pair):
-            terms = terms if derivatives else terms.values_only()
-            return RecursiveSums(terms, *terms.remainder(), sources, chosen)
+        if found := self._exponential_sum(shape, pair):
+            terms, remainder, total = found
+            if not derivatives:
+                terms, remainder, total = terms.values_only(), remainder.values_only(), total[:1]
+            return RecursiveSums(terms, remainder, total, sources, chosen)
         pairs = self.kernel.pair_terms(shape, self.lags.longest, derivatives)
         return DirectSums(pairs, sources, chosen)
 
@@ -174,22 +185,38 @@ class Intensity:
     def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
         """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
         longest = np.array([self.timeline.lags.longest])
-        if (terms := self._exponential_sum(shape, pair)) is None:
+        if (found := self._exponential_sum(shape, pair)) is None:
             integral = self.kernel.pair_terms(shape, longest[0], True).integral
             return integral(longest).reshape(1 + shape.size, -1)
-        remainder, total = terms.remainder()
+        _, remainder, total = found
         mass: Array = total - remainder(longest)[..., 0]
         if not np.all(mass[0] > 1e-7 * total[0]):
             raise FloatingPointError("the kernel's mass within the window is lost to rounding")
         return mass
 
-    def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> ExponentialSum | None:
-        """A search asks twice at each point, so the latest is kept."""
+    def profile_height(self, shape: Array) -> Array:
+        """(1 + P, M): each profile's integral over that at a typical shape, and its derivatives."""
+        return self._areas(shape, True).sum(axis=-1) / self.scales.durations
+
+    def _areas(self, shape: Array, derivatives: bool) -> Array:
+        """The baseline's integrals over the stretches. A search asks twice at each point."""
+        key, latest = shape.tobytes(), self._latest_areas
+        if (areas := latest.get(key)) is None or (derivatives and len(areas) <= shape.size):
+            own = self.index.baseline.family
+            areas = own.integrals(shape, *self.timeline.stretches, derivatives)
+            self._latest_areas = (latest if len(latest) < self.index.dimension else {}) | {
+                key: areas
+            }
+        return areas
+
+    def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> _Terms | None:
+        """With its `remainder`. A search asks twice at each point, so the latest is kept."""
         key, latest = shape.tobytes(), self._latest_sums.get(pair)
         if self.direct_pairs is not None:
             return None
         if latest is None or latest[0] != key:
-            latest = key, self.kernel.exponential_sum(shape, self.lags)
+            terms = self.kernel.exponential_sum(shape, self.lags)
+            latest = key, terms and (terms, *terms.remainder())
             self._latest_sums[pair] = latest
         return latest[1]
 

@@ -15,6 +15,7 @@ class Likelihood(ABC):
 
     constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
     mark_scores = 0.0  # what the marks and the locations then add to it, if they are scored
+    share = 1.0  # of the events, which it scores
 
     def __init__(self, intensity: Intensity) -> None:
         self.intensity, self.index, self.timeline = intensity, intensity.index, intensity.timeline

@@ -41,8 +41,6 @@ class _SampledIntensity(Intensity):
 
 
 class Subsample(ExactTimes):
-    """`share` is that of the events which it scores."""
-
     def __init__(self, exact: Likelihood, timeline: Timeline, share: float) -> None:
         super().__init__(_SampledIntensity(exact.index, timeline, exact.timeline))
         self._exact, self.share = exact, share
@@ -97,9 +95,10 @@ def _timeline(line: Timeline, starts: Array, dimension: int) -> Timeline:
         int
     )
     before = (starts[:, None] - back)[back < reach[:, None]]
-    firsts = np.unique(
+    firsts = np.sort(
         np.r_[line.breaks[:-1], before, np.add.outer(starts, np.arange(WINDOW + 1)).ravel()]
     )
+    firsts = firsts[np.diff(firsts, prepend=-1) > 0]
     sizes, sums = np.zeros((2, firsts.size, dimension))
     _add_up(line.times, line.codes, firsts, sizes, sums)
     groups, codes = np.nonzero(sizes)

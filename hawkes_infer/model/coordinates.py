@@ -6,7 +6,7 @@ from typing import TypeAlias
 from hawkes_infer.model.kinds import Kind
 from hawkes_infer.support.arrays import Array
 
-# Turns a gradient in a map's output into one in its input.
+# Turns a gradient in a map's output into one in its input; or several, one in each row.
 Pullback: TypeAlias = Callable[[Array], Array]
 
 

@@ -30,6 +30,16 @@ class Circle(NamedTuple):
 
 def roots_of(a: Array) -> list[complex]:
     """The roots of zᵖ + a₁zᵖ⁻¹ + … + aₚ, each to full precision however far apart they are."""
+    return list(_roots(tuple(a.tolist())))
+
+
+@lru_cache(maxsize=32)
+def _roots(coefficients: tuple[float, ...]) -> list[complex]:
+    if len(coefficients) == 2 and all(1e-150 < own < 1e150 for own in coefficients):
+        half, product = coefficients[0] / 2, coefficients[1]
+        larger = -half - cmath.sqrt(half * half - product)
+        return [larger, larger.conjugate() if larger.imag else complex(product / larger.real)]
+    a = np.array(coefficients)
     companion = np.eye(a.size, k=-1)
     companion[0] = -a
     roots = sorted(map(complex, np.linalg.eigvals(companion)), key=abs, reverse=True)

@@ -7,6 +7,7 @@ working parameters, each on its own, to the real line.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -21,6 +22,8 @@ from hawkes_infer.support.arrays import Array
 # Maps a pair's shape and its [target, source] to (1 + P, M): the number of offspring for a weight
 # of 1, and its derivatives in the shape.
 UnitOffspring: TypeAlias = Callable[[Array, tuple[int, int]], Array]
+# Maps a baseline's shape to (1 + P, M): a typical height of its profiles, and the derivatives.
+ProfileHeight: TypeAlias = Callable[[Array], Array]
 
 
 class Group(NamedTuple):
@@ -36,7 +39,8 @@ class Transform:
     """Maps working parameters to θ and back. The entries `kept` stay as they are.
 
     Free weights are multiplied by `unit_offspring`, if given, and by the events' mean productivity.
-    A baseline's free levels are taken at the mean of any covariates.
+    A baseline's free levels are multiplied by `profile_height`, which by default is the profile at
+    the mean of any covariates.
     """
 
     def __init__(
@@ -45,6 +49,7 @@ class Transform:
         scales: DataScales,
         unit_offspring: UnitOffspring | None,
         kept: Array | None = None,
+        profile_height: ProfileHeight | None = None,
     ) -> None:
         self.index, self.scales, self.free = index, scales, np.flatnonzero(index.free)
         movable = index.free if kept is None else index.free & ~kept
@@ -62,7 +67,11 @@ class Transform:
             scales.marks if index.marks.family else [], return_counts=True
         )
         self.mark_shares = counts / max(counts.sum(), 1)
-        self.centre, self.centred = index.baseline.family.centre, movable[index.baseline.weights]
+        self.scaled_levels, centre = movable[index.baseline.weights], index.baseline.family.centre
+        if profile_height is None and centre is not None:
+            profile_height = partial(_at_centre, centre)
+        is_needed = index.baseline.shapes.size and self.scaled_levels.any()
+        self.profile_height = profile_height if is_needed else None
         self.groups = self._groups()
         self.is_weight = self.by_group(lambda group: group.kind.is_weight).astype(bool)
         self.is_closed = self.by_group(lambda group: group.kind.is_closed).astype(bool)
@@ -120,29 +129,30 @@ class Transform:
     def natural(self, working: Array) -> tuple[Array, Pullback]:
         """θ, and the function that turns a gradient in θ into one in the working parameters."""
         theta, kernel_pullback = self._with_kernel(working)
-        if (centre := self.centre) is None:
+        if self.profile_height is None:
             return theta, kernel_pullback
-        theta, (_, levels, shapes), factors = (
-            theta.copy(),
-            self.index.baseline,
-            self._at_centre(theta),
-        )
-        theta[levels] /= factors
+        theta, (_, levels, shapes) = theta.copy(), self.index.baseline
+        heights, by_shape = self._heights(theta)
+        theta[levels] /= heights
+        level_slopes = by_shape * theta[levels] * self.scaled_levels
 
         def pullback(gradient: Array) -> Array:
-            result, by_log = gradient.copy(), gradient[levels] * theta[levels] * self.centred
-            result[levels] /= factors
-            slopes = np.outer(centre, by_log.sum(axis=0))
-            np.subtract.at(result, np.broadcast_to(shapes, slopes.shape), slopes)
+            result, by_level = gradient.copy(), gradient[..., levels]
+            result[..., levels] = by_level / heights
+            slopes = np.einsum("...mi,pmi->...pi", by_level, level_slopes)
+            _subtract_at(result, np.broadcast_to(shapes, slopes.shape[-2:]), slopes)
             return kernel_pullback(result)
 
         return theta, pullback
 
-    def _at_centre(self, theta: Array) -> Array:
-        """For each level, the factor that covariates at their means put on it."""
-        if self.centre is None:
-            return np.ones(())
-        return np.where(self.centred, np.exp(self.centre @ theta[self.index.baseline.shapes]), 1.0)
+    def _heights(self, theta: Array) -> tuple[Array, Array]:
+        """The factor on each level, and its log's derivatives as (P, M, 1 or types)."""
+        if self.profile_height is None:
+            return np.ones(()), np.empty(0)
+        shapes = theta[self.index.baseline.shapes].T
+        found = np.stack([self.profile_height(shape) for shape in shapes], axis=-1)
+        heights = np.where(found[0] > 0, found[0], 1.0)  # a profile may miss the window
+        return np.where(self.scaled_levels, heights, 1.0), found[1:] / heights
 
     def _with_kernel(self, working: Array) -> tuple[Array, Pullback]:
         theta, own_pullback = self.own.natural(working)
@@ -153,16 +163,17 @@ class Transform:
         theta[weights] /= divisor
 
         def pullback(gradient: Array) -> Array:
-            result, by_weight = gradient.copy(), gradient[weights]
-            result[weights] = by_weight / divisor
+            result, by_weight = gradient.copy(), gradient[..., weights]
+            result[..., weights] = by_weight / divisor
             by_log = by_weight * theta[weights] * self.scaled  # the slopes in log(weight)
             if by_shape is not None:
-                slopes = (by_log * by_shape).sum(axis=1)
+                slopes = (by_log[..., None, :, :, :] * by_shape).sum(axis=-3)
                 if not self.index.per_pair:
-                    slopes = slopes.sum(axis=(1, 2), keepdims=True)
-                np.subtract.at(result, shapes, slopes)
+                    slopes = slopes.sum(axis=(-2, -1), keepdims=True)
+                _subtract_at(result, shapes, slopes)
             if by_marks is not None:
-                result[self.index.marks.shapes] -= by_log.sum() * by_marks
+                total = by_log.sum(axis=(-3, -2, -1))
+                result[..., self.index.marks.shapes] -= np.multiply.outer(total, by_marks)
             return own_pullback(result)
 
         return theta, pullback
@@ -171,7 +182,7 @@ class Transform:
         """The inverse of `natural`, which moves an invalid kernel to a valid one nearby."""
         scaled = theta.copy()
         scaled[self.index.kernel.weights] *= self._divisor(theta)[0]
-        scaled[self.index.baseline.weights] *= self._at_centre(theta)
+        scaled[self.index.baseline.weights] *= self._heights(theta)[0]
         return self.own.working(scaled)
 
     def is_valid(self, theta: Array) -> bool:
@@ -192,3 +203,13 @@ class Transform:
             means = own.productivities(theta[positions], self.marks, True) @ self.mark_shares
             offspring, by_marks = offspring * means[0], means[1:] / means[0]
         return np.where(self.scaled, offspring, 1.0), by_shape, by_marks
+
+
+def _at_centre(centre: Array, shape: Array) -> Array:
+    return np.exp(centre @ shape) * np.append(1.0, centre)[:, None]
+
+
+def _subtract_at(gradients: Array, positions: Array, slopes: Array) -> None:
+    """A parameter that several types share is at several of the positions."""
+    last_axis: Any = (..., positions)
+    np.subtract.at(gradients, last_axis, slopes)

@@ -41,7 +41,8 @@ class LikelihoodProblem(Problem):
             max_iterations,
         )
         index, scales = likelihood.index, scales or likelihood.intensity.scales
-        transform = Transform(index, scales, likelihood.intensity.window_mass)
+        intensity = likelihood.intensity
+        transform = Transform(index, scales, intensity.window_mass, None, intensity.profile_height)
         per_event = np.ones(index.size)  # the weight that explains one event
         per_event[index.baseline.weights] = 1 / scales.durations[:, None]
         per_event[index.kernel.weights] = 1 / scales.sources
@@ -53,6 +54,9 @@ class LikelihoodProblem(Problem):
         self.has_information = (
             index.size <= _MOST_PARAMETERS and scales.events.sum() >= _FEWEST_EVENTS
         )
+
+        if likelihood.share < 1:  # a subsample's optimum is only a start
+            self.level_slope = 0.02
 
     def for_model(self, model: Hawkes) -> Problem:
         likelihood = self.likelihood.for_model(model)
@@ -89,16 +93,15 @@ class LikelihoodProblem(Problem):
             value, gradient = self.likelihood.value_and_gradient(theta)
             return -value, -pullback(gradient), None
         value, gradient, scores = self.likelihood.value_gradient_and_scores(theta)
-        gradient, scores = -pullback(gradient), scores[:, self.free] @ self.jacobian(pullback)
+        gradient, weights = -pullback(gradient), self.links.squared
         stride = self.scales.events.sum() / len(scores) if len(scores) else 1.0
-        information, weights = stride * scores.T @ scores, self.links.squared
+        information = stride * pullback(pullback(scores.T @ scores).T)
         # For a weight w = x², the Hessian has a term (∂/∂x)/x, which is all there is near 0. The
         # other term stands in for a weight whose few events were missed by the sampled scores.
         roots = x[weights]
         bend = np.maximum(gradient[weights] / np.where(roots == 0, np.inf, roots), 0.0)
         information[weights, weights] += bend + 2 * (stride - 1) / (stride + roots**2)
-        # Without this floor, a shape would be thrown far by the slope of a vanishing weight.
-        return -value, gradient, information + np.eye(x.size) / self.links.stretch**2
+        return -value, gradient, information
 
     def weight_hessian(self, x: Array, gradient: Array) -> Array:
         """The exact Hessian among the weights, given the loss's gradient in x."""

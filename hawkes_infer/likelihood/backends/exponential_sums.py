@@ -8,6 +8,7 @@ where one target stands for all unless the shape differs by pair.
 
 import copy
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -46,15 +47,15 @@ class RecursiveSums:
         self.rates, self.scales = terms.rates.copy(), terms.scales.copy()
         self.coefficients = terms.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        is_used = (self.coefficients != 0) | (self.tails != 0)
-        # A later copy of the channels carries a derivative already, so it needs only the basis.
-        is_first = np.arange(sources.channels)[chosen] < sources.dimension
-        is_basis = np.arange(len(is_used)) < terms.instant.shape[-1]
-        orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=1)
-        self.wanted = (is_first[:, None] | is_basis) & orders.any(axis=1)
-        self.orders = (self.wanted[:, :, None] * orders).max(axis=1)
+        is_used, numbers = (
+            (self.coefficients != 0) | (self.tails != 0),
+            range(sources.channels)[chosen],
+        )
+        self.wanted, self.orders = _what_is_carried(
+            is_used.tobytes(), grid, terms.instant.shape[-1], numbers, sources.dimension
+        )
         self.total = total.reshape(-1, 1)
-        channels = len(range(sources.channels)[chosen])
+        channels = len(numbers)
         self.state = np.zeros((channels, *grid), self.rates.dtype)
         self.unspent = np.zeros((sources.timeline.queries.size, self.total.size, channels))
 
@@ -114,6 +115,19 @@ class RecursiveSums:
         arrived = self.total * self.sources.by_stretch[:, None, self.chosen]
         spent: Array = arrived - (self.unspent[closing] - self.unspent[closing - 1])
         return spent.reshape(closing.size, 1, -1)
+
+
+@lru_cache(maxsize=256)
+def _what_is_carried(
+    used: bytes, grid: tuple[int, ...], bases: int, channels: range, dimension: int
+) -> tuple[Array, Array]:
+    """`wanted` and `orders` for the sweep, from which coefficients (F, L, K) are not 0."""
+    is_used = np.frombuffer(used, bool).reshape(-1, *grid)
+    # A later copy of the channels carries a derivative already, so it needs only the basis.
+    is_first, is_basis = np.array(channels) < dimension, np.arange(len(is_used)) < bases
+    orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=1)
+    wanted = (is_first[:, None] | is_basis) & orders.any(axis=1)
+    return wanted, (wanted[:, :, None] * orders).max(axis=1)
 
 
 class StoredSums:

@@ -173,10 +173,14 @@ class PeriodicFamily(BaselineFamily):
         # The profile is smooth, so its Fourier series converges fast and integrates term by term.
         period, size = self.part.period, 256 * self.part.harmonics
         factors = _factors_on_a_grid(self.part.harmonics, size)
-        profiles = factors[: None if derivatives else 1] * np.exp(shape @ factors[1:])
-        series = np.fft.rfft(profiles)[:, None] / size
-        needed = np.flatnonzero(np.abs(series[0, 0]) > 1e-15 * series[0, 0, 0].real)
+        whole = np.fft.fft(np.exp(shape @ factors[1:])) / size
+        needed = np.flatnonzero(np.abs(whole[: size // 2]) > 1e-15 * whole[0].real)
         count = min(int(needed.max(initial=0)) + self.part.harmonics, size // 2 - 1)
+        series = whole[None, None, : count + 1]
+        if derivatives:  # a factor cos kωt or sin kωt shifts the series by k each way
+            orders, shifts = np.arange(count + 1), np.arange(1, self.part.harmonics + 1)[:, None]
+            up, down = whole[orders - shifts], whole[orders + shifts]
+            series = np.concatenate([series[0], (up + down) * 0.5, (up - down) * -0.5j])[:, None]
         terms = series[..., 1 : count + 1] * period / (1j * np.pi * np.arange(1, count + 1))
         integrals = series[..., :1].real * (ends - starts)
         for first in range(0, starts.size, 4096):

@@ -10,7 +10,8 @@ For a given a, the valid b with one branching ratio form a convex set that holds
 For p ≥ 5 that centre can itself be negative, so the result still needs checking.
 """
 
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -23,36 +24,32 @@ _STEP = 1e-30  # of complex-step derivatives, which suffer no cancellation
 
 
 class Poles(NamedTuple):
-    """a, its slowest rate r, and the derivatives of both in whatever they were made from."""
+    """a and its slowest rate r. In a complex step, each has its derivative as an imaginary part."""
 
-    a: Array
-    rate: float
-    a_jacobian: Array
-    rate_gradient: Array
+    a: list[Any]
+    rate: Any
 
 
-def poles_from_coordinates(coordinates: Array) -> Poles:
+def poles_from_coordinates(coordinates: Sequence[Any]) -> Poles:
     """From r and the p − 1 gaps."""
-    p = coordinates.size
-    steps = _STEP * coordinates
-    shifted = coordinates + 1j * np.diag(steps)
-    # Polynomials in z/r, lowest power first; a row for each complex step.
-    times_s = np.eye(p + 1) + np.eye(p + 1, k=1)
-    older = newer = np.tile(times_s[0], (p, 1))
-    root = np.zeros((p, 1))
-    for k in range(1, p):
-        beta = shifted[:, k, None] * (1 + root) ** 2
-        older, newer, root = newer, newer @ times_s + beta * older, beta / (1 + root)
-    a = newer[:, -2::-1] * shifted[:, :1] ** np.arange(1, p + 1)
-    return Poles(a[0].real, coordinates[0], a.imag.T / steps, np.eye(p)[0])
+    # Polynomials in z/r, highest power first.
+    (rate, *gaps), root = coordinates, 0.0
+    older = newer = [1.0, 1.0]
+    for gap in gaps:
+        beta, padded = gap * (1 + root) * (1 + root), [0.0] * (len(newer) + 1 - len(older)) + older
+        terms = zip([*newer, 0.0], [0.0, *newer], padded, strict=True)
+        older, newer, root = newer, [x + y + beta * z for x, y, z in terms], beta / (1 + root)
+    return Poles([own * rate**k for k, own in enumerate(newer) if k], rate)
 
 
-def poles_from_coefficients(a: Array) -> Poles:
-    root = max(roots_of(a), key=lambda root: root.real)
-    slope = complex(np.polyval(np.polyder(np.append(1.0, a)), root))
+def poles_from_coefficients(a: Sequence[Any]) -> Poles:
+    real, step = np.real(a), np.imag(a)
+    root = max(roots_of(real), key=lambda root: root.real)
+    if not step.any():
+        return Poles(list(a), np.float64(-root.real))
+    slope = complex(np.polyval(np.polyder(np.append(1.0, real)), root))
     # At a repeated root r has no derivative; the search then treats it as constant.
-    gradient = root ** np.arange(a.size - 1, -1, -1) / (slope or np.inf)
-    return Poles(a, -root.real, np.eye(a.size), gradient.real)
+    return Poles(list(a), 1j * (np.polyval(step, root) / (slope or np.inf)).real - root.real)
 
 
 def pole_coordinates(a: Array) -> Array:
@@ -75,54 +72,57 @@ def pole_coordinates(a: Array) -> Array:
     return np.array(coordinates)
 
 
-def zeros_from_coordinates(poles: Poles, coordinates: Array) -> tuple[Array, Array]:
-    """b from (branching, reach, angles), and its Jacobian in the poles' coordinates and these."""
-    q, inherited = coordinates.size - 1, poles.rate_gradient.size
-    shifted = 1j * _STEP * np.eye(inherited + q + 1)
-    shift = shifted[:, :inherited] @ poles.a_jacobian.T
-    a, own = poles.a + shift, coordinates + shifted[:, inherited:]
-    b = np.zeros((len(shifted), q + 1), dtype=complex)
-    b[:, 0] = 1.0
-    if q:
-        towards = _direction(own[:, 2:]) * a[:, -2 : -2 - q : -1] / a[:, -1:]
-        lag_values = _basis_at_edge(poles, towards[0].real)
-        if lag_values is None:
-            rate = poles.rate + shifted[:, :inherited] @ poles.rate_gradient
-            basis = (-rate[:, None]) ** np.arange(q + 1)
-        else:
-            basis = lag_values[0] + shift @ lag_values[1:]
-        edge = -basis[:, 0] / (towards * basis[:, 1:]).sum(axis=1)
-        b[:, 1:] = (own[:, 1] * edge)[:, None] * towards
-    b *= own[:, :1] * a[:, -1:]
-    return b[0].real, b.imag.T / _STEP
+def zeros_from_coordinates(
+    poles: Poles, coordinates: Sequence[Any], dip: Array | None
+) -> list[Any]:
+    """b from (branching, reach, angles). `dip` is the `basis_at_edge` of their real parts."""
+    (a, rate), (branching, *rest) = poles, coordinates
+    if not rest:
+        return [branching * a[-1]]
+    towards = _direction(a, rest[1:])
+    if dip is None:
+        basis = [(-rate) ** m for m in range(len(coordinates))]
+    else:
+        basis = list(dip[0] + np.subtract(a, np.real(a)) @ dip[1:])
+    edge = -basis[0] / sum(t * own for t, own in zip(towards, basis[1:], strict=True))
+    return [branching * a[-1] * own for own in [1.0, *(rest[0] * edge * t for t in towards)]]
+
+
+def complex_steps(values: Array) -> tuple[Array, Array]:
+    """Row k is the values with a tiny imaginary part in entry k; and those parts."""
+    steps = _STEP * np.where(np.abs(values) > 1e-200, np.abs(values), 1.0)
+    return values + 1j * np.diag(steps), steps
 
 
 def zero_coordinates(poles: Poles, b: Array) -> Array:
     """The inverse of `zeros_from_coordinates`; a negative kernel is pulled back to the edge."""
     q = b.size - 1
-    branching = b[0] / poles.a[-1]
-    offset = b[1:] / poles.a[-2 : -2 - q : -1]
+    branching, units = b[0] / poles.a[-1], np.array(poles.a[-2 : -2 - q : -1])
+    offset = b[1:] / units
     if branching <= 0 or not offset.any():
         return np.array([max(branching, 0.0), 0.0, *[0.1] * (q - 1)])[: q + 1]
     angles = [np.arctan2(np.linalg.norm(offset[m + 1 :]), offset[m]) for m in range(q - 1)]
-    at_edge, _ = zeros_from_coordinates(poles, np.array([branching, 1.0, *angles]))
-    reach = np.linalg.norm(offset) / np.linalg.norm(at_edge[1:] / poles.a[-2 : -2 - q : -1])
+    farthest = [branching, 1.0, *angles]
+    at_edge = zeros_from_coordinates(poles, farthest, basis_at_edge(poles, farthest))
+    reach = np.linalg.norm(offset) / np.linalg.norm(at_edge[1:] / units)
     return np.array([branching, min(reach, 1.0), *angles])
 
 
-def _direction(angles: Array) -> Array:
-    """Unit vectors whose last entry is not negative, as b_q must be, for angles in [0, π]."""
-    ones = np.ones((len(angles), 1))
-    sines = np.cumprod(np.hstack([ones, np.sin(angles)]), axis=1)
-    return sines * np.hstack([np.cos(angles), ones])
+def _direction(a: Sequence[Any], angles: Sequence[Any]) -> list[Any]:
+    """Of (b₁, …, b_q)/b₀. Its last entry is not negative, as b_q must be, for angles in [0, π]."""
+    units, sine = [], 1.0
+    for angle in angles:
+        units.append(sine * np.cos(angle))
+        sine *= np.sin(angle)
+    return [unit * a[-2 - m] / a[-1] for m, unit in enumerate([*units, sine])]
 
 
-def _basis_at_edge(poles: Poles, towards: Array) -> Array | None:
+def basis_at_edge(poles: Poles, coordinates: Sequence[Any]) -> Array | None:
     """The basis and its derivatives at the lag that turns negative first; None for the tail."""
-    q = towards.size
-    if q == 1 and (poles.a.size == 2 or not any(root.imag for root in roots_of(poles.a))):
+    q, a = len(coordinates) - 1, np.array(poles.a)
+    if q == 0 or (q == 1 and (a.size == 2 or not any(root.imag for root in roots_of(a)))):
         return None  # with real roots the centre is log-concave, so its tail is steepest
-    modes = rational_terms(poles.a, q + 1)
+    modes, towards = rational_terms(a, q + 1), np.array(_direction(poles.a, coordinates[2:]))
     depth, lag = deepest_dip(modes, np.append(0.0, towards), np.eye(q + 1)[0], _FLOOR)
     if depth <= -towards @ (-poles.rate) ** np.arange(1, q + 1):
         return None

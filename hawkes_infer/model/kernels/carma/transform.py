@@ -1,6 +1,8 @@
 """CARMA's stand-ins for a and b in a search or a sampler; `coordinates.py` has the formulas."""
 
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -68,41 +70,53 @@ class CarmaCoordinates(Coordinates):
             ("angles", b[:, 2:], _ANGLE),
         ]
 
-    def _poles(self, a: tuple[int, ...], working: Array) -> coordinates.Poles:
+    def _poles(self, a: tuple[int, ...], values: Array) -> coordinates.Poles:
         if self.poles[a]:
-            return coordinates.poles_from_coordinates(working[list(a)])
-        return coordinates.poles_from_coefficients(working[list(a)])
+            return coordinates.poles_from_coordinates(list(values))
+        return coordinates.poles_from_coefficients(list(values))
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
-        theta, poles, jacobians = (
-            working.copy(),
-            {a: self._poles(a, working) for a in self.poles},
-            [],
-        )
+        theta, poles = working.copy(), {a: self._poles(a, working[list(a)]) for a in self.poles}
         for a, own in poles.items():
             theta[list(a)] = own.a
-        for a, b in self.zeros:
-            theta[b], jacobian = coordinates.zeros_from_coordinates(poles[a], working[b])
-            jacobians.append(jacobian)
+        dips = [coordinates.basis_at_edge(poles[a], list(working[b])) for a, b in self.zeros]
+        for (a, b), dip in zip(self.zeros, dips, strict=True):
+            theta[b] = coordinates.zeros_from_coordinates(poles[a], list(working[b]), dip)
+        jacobians: list[tuple[Any, Any, Array]] = []  # left until a gradient is asked for
 
         def pullback(gradient: Array) -> Array:
+            if not jacobians:
+                jacobians.extend(self._jacobians(working, poles, dips))
             result = gradient.copy()
-            for a, own in poles.items():
-                result[list(a)] = gradient[list(a)] @ own.a_jacobian
-            for (a, b), jacobian in zip(self.zeros, jacobians, strict=True):
-                pulled = gradient[b] @ jacobian
-                result[list(a)] += pulled[: len(a)]
-                result[b] = pulled[len(a) :]
+            for outputs, _, _ in jacobians:
+                result[..., outputs] = 0.0
+            for outputs, inputs, jacobian in jacobians:
+                result[..., inputs] += gradient[..., outputs] @ jacobian
             return result
 
         return theta, pullback
+
+    def _jacobians(
+        self, working: Array, poles: dict[Any, coordinates.Poles], dips: list[Array | None]
+    ) -> Iterator[tuple[Any, Any, Array]]:
+        """For each a and each b: its positions, those that it depends on, and its Jacobian."""
+        stepped = {}
+        for a in poles:
+            rows, steps = coordinates.complex_steps(working[list(a)])
+            stepped[a] = found, _ = [self._poles(a, row) for row in rows], steps
+            yield list(a), list(a), np.imag([own.a for own in found]).T / steps
+        for (a, b), dip in zip(self.zeros, dips, strict=True):
+            (moved, inherited), (rows, steps) = stepped[a], coordinates.complex_steps(working[b])
+            inputs = [(own, working[b]) for own in moved] + [(poles[a], row) for row in rows]
+            zeros = [coordinates.zeros_from_coordinates(own, list(row), dip) for own, row in inputs]
+            yield b, [*a, *b], np.imag(zeros).T / np.append(inherited, steps)
 
     def working(self, theta: Array) -> Array:
         working = theta.copy()
         for a in filter(self.poles.get, self.poles):
             working[list(a)] = np.maximum(coordinates.pole_coordinates(theta[list(a)]), 1e-300)
         for a, b in self.zeros:
-            working[b] = coordinates.zero_coordinates(self._poles(a, working), theta[b])
+            working[b] = coordinates.zero_coordinates(self._poles(a, working[list(a)]), theta[b])
         return working
 
     def interior(self, working: Array, for_fixing: bool = False) -> Array:
