@@ -17,7 +17,8 @@ from hawkes_infer.inference.bayes.modes import Mode
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.progress import with_progress
 
-_MOST_TERMS, _ROUNDS, _STEPS = 240, 4, 8
+_MOST_TERMS, _STEPS = 240, 8
+_ROUNDS, _MOST_ROUNDS, _POOLED = 4, 12, 6  # of tuning; the force is fitted to the latest few
 # In a standard normal, a trajectory of length π/2 ends at an independent draw.
 _LENGTHS = 1.2, 2.3
 _LEAST_ACCEPTANCE = 0.8
@@ -117,6 +118,13 @@ def _longest_stay(y: Array) -> int:
     return int(max(np.diff(own).max() for own in moves))
 
 
+def _is_worth_another_round(seen: list[_Draw]) -> bool:
+    """While the force is not yet good but may become so. A round costs far less than NUTS."""
+    rates = [_acceptance(run).mean() for run in seen]
+    is_promising = rates[-1] > 0.7 or max(rates[-2:]) > max(rates[:-2]) + 0.02
+    return len(seen) < _MOST_ROUNDS and rates[-1] < _LEAST_ACCEPTANCE + 0.05 and is_promising
+
+
 def _tuned(
     loss: Loss, mode: Mode, degree: int, tune: int, chains: int, rng: np.random.Generator
 ) -> tuple[_Force, Array] | None:
@@ -126,9 +134,9 @@ def _tuned(
     if not all(np.isfinite(loss(own)[0]) for own in y):
         return None
     length, seen = min(tune // _ROUNDS, max(100, 2 * force.terms) // chains + 1), []
-    for _ in range(_ROUNDS):
+    while len(seen) < _ROUNDS or _is_worth_another_round(seen):
         seen.append(run := _stacked(islice(_draws(loss, force, y, rng), length)))
-        y, pooled = run.y[:, -1], _Draw(*map(np.hstack, zip(*seen, strict=True)))
+        y, pooled = run.y[:, -1], _Draw(*map(np.hstack, zip(*seen[-_POOLED:], strict=True)))
         if _acceptance(run).mean() > 0.95:
             break
         # The mode's curvature counts for as much as 20 draws.
