@@ -39,6 +39,16 @@ def test_a_skewed_and_bent_density_is_drawn_exactly_into_its_tails():
     assert np.array_equal(statistics["kept"][2, 77], kept)
 
 
+def test_with_a_rough_force_each_draw_takes_two_trajectories_and_is_still_exact():
+    y, statistics = run(lambda y: (np.sum(3 * np.exp(y) - 3 * y), 3 * np.exp(y) - 3), 19, 0.6)
+    assert np.all(statistics["n_steps"] == 16)
+    assert y.shape == (4, 4000, 19)
+    assert ess_and_r_hat(y)[0].min() > 6000
+    levels = special.gammainc(3, 3 * np.exp(y))  # as each 3 exp(y) is Gamma(3)
+    for share in (0.005, 0.05, 0.5, 0.95, 0.995):
+        assert abs(np.mean(levels < share) - share) < 4 * np.sqrt(share * (1 - share) / 19 / 6000)
+
+
 def test_a_funnel_and_many_parameters_are_left_to_nuts():
     def funnel(y):
         squares = y[1:] @ y[1:] * np.exp(-y[0])

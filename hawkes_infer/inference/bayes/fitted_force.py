@@ -21,8 +21,9 @@ _MOST_TERMS, _STEPS = 240, 8
 _ROUNDS, _MOST_ROUNDS, _POOLED = 4, 12, 6  # of tuning; the force is fitted to the latest few
 # In a standard normal, a trajectory of length π/2 ends at an independent draw.
 _LENGTHS = 1.2, 2.3
-_LEAST_ACCEPTANCE = 0.8
-_LONGEST_STAY = 25  # so many rejections in a row show a region that the polynomial misjudges
+# Between these, each draw takes two trajectories. Below both, the posterior is left to NUTS.
+_GOOD_ACCEPTANCE, _LEAST_ACCEPTANCE = 0.8, 0.55
+_LONGEST_STAY = 25  # so many equal draws in a row show a region that the polynomial misjudges
 
 Loss = Callable[[Array], tuple[float, Array]]
 
@@ -122,13 +123,13 @@ def _is_worth_another_round(seen: list[_Draw]) -> bool:
     """While the force is not yet good but may become so. A round costs far less than NUTS."""
     rates = [_acceptance(run).mean() for run in seen]
     is_promising = rates[-1] > 0.7 or max(rates[-2:]) > max(rates[:-2]) + 0.02
-    return len(seen) < _MOST_ROUNDS and rates[-1] < _LEAST_ACCEPTANCE + 0.05 and is_promising
+    return len(seen) < _MOST_ROUNDS and rates[-1] < _GOOD_ACCEPTANCE + 0.05 and is_promising
 
 
 def _tuned(
     loss: Loss, mode: Mode, degree: int, tune: int, chains: int, rng: np.random.Generator
-) -> tuple[_Force, Array] | None:
-    """The force and where the chains stand, or None if the force is poor."""
+) -> tuple[_Force, Array, float] | None:
+    """The force, where the chains stand, and the acceptance; or None if the force is poor."""
     force, size = _Force(mode.centre, mode.root, degree), mode.centre.size
     y = mode.centre + rng.normal(size=(chains, size)) @ mode.root.T / 2
     if not all(np.isfinite(loss(own)[0]) for own in y):
@@ -148,7 +149,8 @@ def _tuned(
             pooled.proposed.reshape(-1, size),
             np.sqrt(_acceptance(pooled)).ravel(),
         )
-    return (force, y) if _acceptance(run).mean() > _LEAST_ACCEPTANCE - 0.05 else None
+    rate = float(_acceptance(run).mean())
+    return (force, y, rate) if rate > _LEAST_ACCEPTANCE else None
 
 
 def fitted_force_chains(
@@ -168,10 +170,12 @@ def fitted_force_chains(
             tuned := _tuned(loss, mode, degree, settings["tune"], settings["chains"], rng)
         ):
             return None
-        draws: Any = islice(_draws(recorded, *tuned, rng), settings["draws"])
-        run = _stacked(
-            with_progress(draws, settings["draws"]) if settings["progress_bar"] else draws
-        )
+        force, y, rate = tuned
+        thinning = 1 if rate >= _GOOD_ACCEPTANCE else 2
+        count = thinning * settings["draws"]
+        draws: Any = islice(_draws(recorded, force, y, rng), count)
+        run = _stacked(with_progress(draws, count) if settings["progress_bar"] else draws)
+    run = _Draw(*(own[:, ::thinning] for own in run))
     if _acceptance(run).mean() < _LEAST_ACCEPTANCE or _longest_stay(run.y) > _LONGEST_STAY:
         return None
     never = np.zeros(run.loss.shape, dtype=bool)
@@ -183,7 +187,7 @@ def fitted_force_chains(
         "logp": -run.loss,
         "depth": never + int(math.log2(_STEPS)),
         "maxdepth_reached": never,
-        "n_steps": never + _STEPS,
+        "n_steps": never + thinning * _STEPS,
         "step_size": run.step_size,
         "step_size_bar": never + np.mean(_LENGTHS) / _STEPS,
         "mean_tree_accept": _acceptance(run),
