@@ -170,3 +170,14 @@ def test_misuse_is_explained(model, events):
         hi.intensity(model, events, [1, 6])
     with pytest.raises(ValueError, match="for a CARMA kernel"):
         hi.log_likelihood(model, events, engine="expm")
+
+
+def test_a_long_history_acts_through_the_terms_that_remember_it(kernel):
+    """Three sequences, so that a batch of points holds one's end and the next one's history."""
+    rng, model = np.random.default_rng(1), hi.Hawkes(kernel, 0.4)
+    sequences = [
+        hi.Events(np.sort(rng.uniform(0, end, size)), end=end).between(0.99 * end, end)
+        for size, end in ((1700, 3000.0), (1300, 20.0), (900, 0.5))
+    ]
+    expected = sum(reference.log_likelihood(model, own) for own in sequences)
+    assert hi.log_likelihood(model, sequences) == pytest.approx(expected, rel=1e-8)

@@ -75,6 +75,10 @@ class BinnedTimeline(Timeline):
         self.starts, self.ends = (self.times[self.queries[self.closing - k]] for k in (1, 0))
         self.lags = Lags(width * self.lags.shortest, width * self.lags.longest)
 
+    def _waits(self, first: int, last: int) -> Array:
+        """An unobserved bin of the history needs its intensity too."""
+        return 0.0 * super()._waits(first, last)
+
     def _chunk_end(self, first: int, last: int) -> int:
         """The law of a bin needs all its cells at once."""
         while first < last < self.times.size and self.joined[last]:

@@ -92,7 +92,7 @@ class Features:
             if baseline.size < cut:
                 filled, active = np.append(baseline, kernel), np.append(baseline, active[levels:])
             sums.fill(chunk, rows[cut:])
-            yield Chunk(*chunk[:5], filled, active), rows
+            yield Chunk(*chunk[:6], filled, active), rows
 
     @cached_property
     def filled(self) -> Array:

@@ -6,11 +6,11 @@ Every partial derivative of Σ log λᵢ is then a combination of the totals Σ�
 
 import numpy as np
 
+from hawkes_infer.likelihood.timeline import BATCH
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.vector_math import add_products, sum_of_logs
 
-BATCH = 512
 # Up to here, a masked vector loop for each type beats one scalar loop.
 _FEW_TYPES = 8
 

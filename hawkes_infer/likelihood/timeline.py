@@ -82,6 +82,9 @@ def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged
     return Ragged.of(all_times), Blocks(np.concatenate(blocks), np.concatenate(all_roles), count)
 
 
+BATCH = 512  # points that the recursion takes at once
+
+
 class Chunk(NamedTuple):
     """A stretch of points small enough for the cache. Indices inside count from its start."""
 
@@ -90,6 +93,7 @@ class Chunk(NamedTuple):
     query_range: slice
     queries: Array
     runs: Array  # rows of (first, last, stretch): the scored events
+    waits: Array  # for each batch that is all history, how long before its window it ends; else 0
     # Once its features are made: the rows that may not be 0, and those of them that make up λ.
     filled: Array = np.empty(0, int)
     active: Array = np.empty(0, int)
@@ -306,9 +310,25 @@ class Timeline:
             runs[:, :2] = np.clip(runs[:, :2], first, last) - first
             sources = slice(*self.releases.searchsorted(bounds))
             queries = self.queries[query_range] - first
-            chunks.append(Chunk(slice(first, last), sources, query_range, queries, runs))
+            chunks.append(
+                Chunk(
+                    slice(first, last),
+                    sources,
+                    query_range,
+                    queries,
+                    runs,
+                    self._waits(first, last),
+                )
+            )
         self.kept[width] = chunks
         return chunks
+
+    def _waits(self, first: int, last: int) -> Array:
+        firsts = np.arange(first, last, BATCH)
+        ends = np.minimum(firsts + BATCH, last) - 1
+        sequences = self.breaks.searchsorted(firsts, "right") - 1
+        openings = self.queries[self.queries.searchsorted(self.breaks[sequences])]
+        return np.where(ends < openings, self.times[openings] - self.times[ends], 0.0)
 
     def _chunk_end(self, first: int, last: int) -> int:
         return last

@@ -2,6 +2,7 @@
 
 `fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
 The rows must start as zeros, since one that no derivative needs may be left as it is.
+So may the columns of a history.
 `integrals` then gives the same sums integrated over each stretch, as (stretches, targets, rows),
 where one target stands for all unless the shape differs by pair.
 """
@@ -97,6 +98,7 @@ class RecursiveSums:
         sweep(
             self.sources.timeline.gaps[chunk.points],
             np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
+            chunk.waits,
             self.rates,
             self.scales,
             orders,

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.likelihood.timeline import BATCH
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, inlined
 from hawkes_infer.support.lanes import (
@@ -29,9 +30,8 @@ from hawkes_infer.support.lanes import (
 )
 from hawkes_infer.support.vector_math import UNDERFLOW, decays
 
-_BATCH = 512
 _SQUARE = WIDTH * WIDTH
-_PATH = _BATCH + WIDTH  # a path opens with each segment's start
+_PATH = BATCH + WIDTH  # a path opens with each segment's start
 _FEW_TERMS = 8
 _READ_TOGETHER = 4
 
@@ -53,7 +53,7 @@ def _deinterleave(
 ) -> None:
     if n == WIDTH * length:
         for i in range(0, length, WIDTH):
-            transpose(interleaved, row * _BATCH + WIDTH * i, WIDTH, values, first + i, length)
+            transpose(interleaved, row * BATCH + WIDTH * i, WIDTH, values, first + i, length)
         return
     for point in range(n):
         values.flat[first + point] = interleaved[row, _place(point, length)]
@@ -107,7 +107,7 @@ def _force(
     """
     value, lowest = filled(paths.dtype.type(0)), (row - order) * _PATH
     for i in range(0, size, WIDTH):
-        factor = load(factors, slot * _BATCH + i)
+        factor = load(factors, slot * BATCH + i)
         if order == 0:
             added = load(arriving, i) * factor
         else:
@@ -138,7 +138,7 @@ def _scan(factors: Array, slot: int, paths: Array, row: int, size: int) -> None:
     value = load(paths, row * _PATH)
     for i in range(0, size, WIDTH):
         after = row * _PATH + WIDTH + i
-        value = value * load(factors, slot * _BATCH + i) + load(paths, after)
+        value = value * load(factors, slot * BATCH + i) + load(paths, after)
         store(paths, after, value)
 
 
@@ -160,7 +160,7 @@ def _read(
         if not (is_read and wanted[f]):
             continue
         for i in range(0, size, 4 * WIDTH):
-            at = f * _BATCH + i
+            at = f * BATCH + i
             a = b = c = d = filled(0.0)
             if not is_first:
                 a, b = load(functions, at), load(functions, at + WIDTH)
@@ -180,6 +180,7 @@ def _read(
 def sweep(
     gaps: Array,
     arrivals: Array,
+    waits: Array,
     rates: Array,
     scales: Array,
     orders: Array,
@@ -198,17 +199,19 @@ def sweep(
     At the points `queries`, a second set of functions is added to query_sums (queries, F,
     channels). Both sets of coefficients are (F, L, K). Only the functions that are `wanted`
     (channels, F) are read.
+
+    A batch with a wait is not read, and a term that would not outlast the wait is not carried.
     """
-    (count, most_orders, terms), channels = coefficients.shape, arrivals.shape[0]
-    lags, arriving, spans = np.empty(_BATCH), np.empty(_BATCH), np.empty(WIDTH)
+    (asked, most_orders, terms), channels = coefficients.shape, arrivals.shape[0]
+    lags, arriving, spans = np.empty(BATCH), np.empty(BATCH), np.empty(WIDTH)
     kept = terms if channels > 1 else 1  # the channels share each term's factors
-    factors, across = np.empty((kept, _BATCH), rates.dtype), np.empty((kept, WIDTH), rates.dtype)
+    factors, across = np.empty((kept, BATCH), rates.dtype), np.empty((kept, WIDTH), rates.dtype)
     paths = np.empty((max(most_orders, _READ_TOGETHER), _PATH), rates.dtype)
-    weights, functions = np.empty((len(paths), count), rates.dtype), np.empty((count, _BATCH))
+    weights, functions = np.empty((len(paths), asked), rates.dtype), np.empty((asked, BATCH))
 
     last_query = 0
-    for first in range(0, gaps.size, _BATCH):
-        n = min(_BATCH, gaps.size - first)
+    for first in range(0, gaps.size, BATCH):
+        n = min(BATCH, gaps.size - first)
         size = (n + _SQUARE - 1) // _SQUARE * _SQUARE
         length, first_query = size // WIDTH, last_query
         while last_query < queries.size and queries[last_query] < first + n:
@@ -216,11 +219,14 @@ def sweep(
         _interleave(gaps, first, n, length, lags)
         longest = _measure(lags, size, spans)
         shortest = _shortest_wait(gaps, arrivals, first, n) if terms > _FEW_TERMS else 0.0
+        wait = waits[first // BATCH]
+        count = 0 if wait > 0 else asked
         for q in range(channels):
             _interleave(arrivals, q * gaps.size + first, n, length, arriving)
             row, is_first = 0, True
             for k in range(terms):
-                if orders[q, k] == 0 or rates[k].real * shortest > UNDERFLOW:  # 0 at every point
+                is_forgotten = rates[k].real * wait > UNDERFLOW + 2 * most_orders
+                if orders[q, k] == 0 or is_forgotten or rates[k].real * shortest > UNDERFLOW:
                     state[q, :, k] = 0.0
                     continue
                 slot = min(k, kept - 1)
@@ -228,7 +234,7 @@ def sweep(
                     decays(rates[k], lags, size, longest, factors, slot)
                     decays(rates[k], spans, WIDTH, np.inf, across, slot)
                 if row + orders[q, k] > len(paths):
-                    _read(weights, paths, row, size, is_first, wanted[q], functions)
+                    _read(weights, paths, row, size, is_first, wanted[q], functions[:count])
                     row, is_first = 0, False
                 for order in range(orders[q, k]):
                     _force(lags, arriving, factors, slot, scales[k], paths, row, order, size)
@@ -245,7 +251,7 @@ def sweep(
                             value = lane(load(paths, row * _PATH + (1 + step) * WIDTH), segment)
                             query_sums[query, f, q] += (weight * value).real
                     row += 1
-            _read(weights, paths, row, size, is_first, wanted[q], functions)
+            _read(weights, paths, row, size, is_first, wanted[q], functions[:count])
             for f in range(count):
                 if not wanted[q, f]:
                     continue
