@@ -8,7 +8,8 @@ over the types present. For a cell that is alone in its bin, det D = a.
 
 import numpy as np
 
-from hawkes_infer.likelihood.scoring import BATCH, add_totals, combine
+from hawkes_infer.likelihood.scoring import add_totals, combine
+from hawkes_infer.likelihood.timeline import BATCH
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import compiled, reduction
 from hawkes_infer.support.vector_math import log_positive, sum_of_logs

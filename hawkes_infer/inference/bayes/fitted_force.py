@@ -134,7 +134,8 @@ def _tuned(
     y = mode.centre + rng.normal(size=(chains, size)) @ mode.root.T / 2
     if not all(np.isfinite(loss(own)[0]) for own in y):
         return None
-    length, seen = min(tune // _ROUNDS, max(100, 2 * force.terms) // chains + 1), []
+    length = min(tune // _ROUNDS, max(100, 2 * force.terms) // chains + 1)
+    seen: list[_Draw] = []
     while len(seen) < _ROUNDS or _is_worth_another_round(seen):
         seen.append(run := _stacked(islice(_draws(loss, force, y, rng), length)))
         y, pooled = run.y[:, -1], _Draw(*map(np.hstack, zip(*seen[-_POOLED:], strict=True)))
