@@ -1,14 +1,14 @@
 """`hawkes-infer fit`."""
 
 import sys
-import textwrap
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import hawkes_infer as hi
-from hawkes_infer.cli import fit_counts, kernels, options
+from hawkes_infer.cli import fit_counts, fit_output, kernels, options
+from hawkes_infer.cli.fit_flags import require_compatible
 from hawkes_infer.cli.models import (
     BASELINE_HELP,
     build_models,
@@ -17,31 +17,17 @@ from hawkes_infer.cli.models import (
     read_places,
 )
 from hawkes_infer.cli.output import (
-    best_model,
-    described,
-    first_of,
     print_json,
     records,
     save_picture,
     save_report,
     say,
-    show_ranking,
-    show_table,
 )
 from hawkes_infer.cli.rivals import with_other_baselines
 from hawkes_infer.support.paths import require_folder
 from hawkes_infer.support.progress import working_on
 
-_RANKING = {
-    "llf": ("log-lik.", ".3f"),
-    "parameters": ("params", ".4g"),
-    "aic": ("AIC", ".1f"),
-    "delta": ("ΔAIC", ".1f"),
-    "bic": ("BIC", ".1f"),
-    "branching_ratio": ("branching", ".3f"),
-}
 _reading = working_on("reading", at_once=True)
-_TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 
 
 def fit(
@@ -198,44 +184,9 @@ def fit(
     require_folder(save)
     require_folder(report)
     options.require_other_files([*files, *filter(None, [covariates])], save, plot, report)
+    require_compatible(context.params)
     sampling = options.given(draws=draws, tune=tune, target_accept=target_accept)
-    if sampling and not bayes:
-        raise ValueError("--draws, --tune and --target-accept belong to --bayes")
-    if merge_ties and (jitter or jitter_width):
-        raise ValueError("give --merge-ties or --jitter, not both")
-    if bayes and stationary:
-        raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
-    for_events = {"--reference": reference, "--max-mark": max_mark, "--law": law, "--sizes": sizes}
-    for_events["--incomplete"] = incomplete
-    for_events["--space"], on_the_map = space, options.given(background=background, edge=edge)
-    if on_the_map and not space:
-        raise ValueError("--background and --edge belong to --space")
-    if (locations or planar) and not (space or region):
-        raise ValueError("--locations and --planar belong to --space or --region")
-    for_times = {"--region": region, "--mark": mark, "--min-mark": min_mark, "--bin": bin_width}
-    for_times |= {"--merge-ties": merge_ties, "--jitter": jitter or jitter_width}
-    for_times |= {
-        "--resolution": resolution,
-        "--merge-case": merge_case,
-        "--group": group,
-        "--given-first": given_first,
-    }
     is_binned = counts or bin_width is not None
-    if counts and types:
-        raise ValueError("--types does not apply to counts; give a column for each, as --count A,B")
-    if simulator and not (correct_bias or method == "simulated"):
-        raise ValueError("--simulator belongs to --correct-bias or --method simulated")
-    if method != "likelihood":
-        options.refuse(
-            {"--bayes": bayes, "--correct-bias": correct_bias} if method else {},
-            f"--method {method}",
-        )
-        options.refuse({} if is_binned else {"--method": method}, "event times")
-    options.refuse(for_events if is_binned else {}, "counts")
-    options.refuse(
-        for_times if counts else {"--count": count, "--width": width, "--absent": absent},
-        "--counts" if counts else "a file of events",
-    )
     reading: dict[str, Any] = {"time": time, "unit": unit, "epoch": epoch, "day_first": day_first}
     reading |= {"keep": options.values_kept(keep), "within": options.ranges(within)}
     reading |= {"columns": columns, "decimal": decimal, "encoding": encoding, "sheet": sheet}
@@ -295,7 +246,7 @@ def fit(
         mask,
         sizes,
         incomplete,
-        hi.Space(**on_the_map) if space else None,
+        hi.Space(**options.given(background=background, edge=edge)) if space else None,
     )
     searching |= {
         "method": "likelihood" if bayes or correct_bias or (sparse and not method) else method,
@@ -334,9 +285,9 @@ def fit(
         save_picture(checks.plot, plot)
     if json:
         more = {"bias": records(corrected.table.rename_axis("name"))} if corrected else {}
-        print_json(_document(events, ranking, best, checks, skipped) | more)
+        print_json(fit_output.document(events, ranking, best, checks, skipped) | more)
     else:
-        _show(ranking, best, checks, skipped)
+        fit_output.show(ranking, best, checks, skipped)
         if corrected:
             say(f"\n{corrected!r}")
 
@@ -374,32 +325,3 @@ def _fit_each(
     if not fits:
         raise ValueError(next(iter(skipped.values())))
     return fits, skipped
-
-
-def _show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str]) -> None:
-    show_ranking(ranking, _RANKING, skipped, best)
-    for sentence in _spread(ranking):
-        say("\n" + textwrap.fill(sentence, 96))
-    say("\nResidual tests", "bold")
-    show_table(checks.tests, _TESTS)
-    say("\n" + textwrap.fill(checks.verdict, 96))
-
-
-def _spread(ranking: Any) -> list[str]:
-    from hawkes_infer.analysis.comparison import ratio_spread
-
-    return ratio_spread(ranking)
-
-
-def _document(
-    events: Any, ranking: Any, best: Any, checks: Any, skipped: dict[str, str]
-) -> dict[str, Any]:
-    return {
-        "data": described(events),
-        "reading": first_of(events).reading,
-        "ranking": records(ranking),
-        "ratio_spread": _spread(ranking),
-        "skipped": skipped,
-        "best": best_model(best),
-        "residuals": {"tests": records(checks.tests), "verdict": checks.verdict},
-    }

@@ -141,7 +141,7 @@ def sample(
     ratios = _ratios(index, thetas, drawn)
     diagnostics = ess_and_r_hat(thetas[..., index.free])
     diverging = statistics["diverging"]
-    names = np.array(index.names_of(index.free))
+    names = np.array(index.names_of(index.free, arrows=True))
     central = np.median(thetas, axis=(0, 1))
     if not index.is_valid(central):
         central = thetas.reshape(-1, index.size)[statistics["logp"].argmax()]

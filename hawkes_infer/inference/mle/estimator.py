@@ -259,7 +259,9 @@ def _errors(optimum: Optimum, curvature: Curvature | None) -> tuple[Array | None
     found, index = uncertainty(optimum, curvature), optimum.problem.index
     known = (np.diag(found.covariance) > 0) & ~found.unidentified & ~found.at_limit
     known[-1] &= curvature.normal is None
-    notes = _boundary_notes(found, np.array([*index.names_of(index.free), "the branching ratio"]))
+    notes = _boundary_notes(
+        found, np.array([*index.names_of(index.free, arrows=True), "the branching ratio"])
+    )
     if curvature.normal is not None:
         notes.append(
             "The branching ratio is on its boundary: stationary=True holds it just below 1, and "
