@@ -224,7 +224,7 @@ def test_a_type_with_no_events():
     events = hi.simulate(hi.Hawkes(model.kernel, [0.5, 0]), 500, seed=7)
     result = hi.fit(hi.Exponential(), events)
     assert result.params["baseline[1]"] == 0
-    assert "Not identified: branching[0, 1] and branching[1, 1]" in " ".join(result.notes)
+    assert "Not identified: branching[1 → 0] and branching[1 → 1]" in " ".join(result.notes)
     assert hi.residuals(result).by_type[1].gaps.size == 0
 
 
