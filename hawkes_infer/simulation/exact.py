@@ -132,13 +132,24 @@ def _plain_paths(
     alone, which keeps the logarithm off the chain that each step waits for."""
     times, offsets, exploded, lifetime = out.times, out.offsets, out.exploded, 1 / decay
     draws, used, arrivals = np.empty(512), 512, immigrants.times
+    # The share of the mass that is still there when the next immigrant comes.
+    shares, following = np.empty(arrivals.size), arrivals[1:]
+    for i in range(following.size):
+        shares[i] = exp_negative(decay * max(following[i] - arrivals[i], 0.0))
     for path in range(exploded.size):
         n, limit = offsets[path], last_slot(times, offsets[path], cap)
-        t, mass, last = start, initial, immigrants.offsets[path + 1]
-        for arrival in range(immigrants.offsets[path], last + 1):
+        t, mass, first, last = (
+            start,
+            initial,
+            immigrants.offsets[path],
+            immigrants.offsets[path + 1],
+        )
+        for arrival in range(first, last + 1):
             upcoming = arrivals[arrival] if arrival < last else end
-            # The share of the mass that is still there when the immigrant comes.
-            kept = exp_negative(decay * max(upcoming - t, 0.0))
+            if first < arrival < last:
+                kept = shares[arrival - 1]
+            else:
+                kept = exp_negative(decay * max(upcoming - t, 0.0))
             while n <= limit:
                 if used == draws.size:
                     counter, used = fill_exponentials(counter, draws), 0
