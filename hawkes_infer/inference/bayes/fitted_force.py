@@ -97,7 +97,7 @@ def _draws(loss: Loss, force: _Force, y: Array, rng: np.random.Generator) -> Ite
         values, proposed = np.empty(len(y)), np.zeros(kept.shape)
         for chain, (value, rest) in enumerate(map(loss, proposal)):
             values[chain], proposed[chain, : rest.size] = value, rest
-        error = np.nan_to_num(values + (momentum**2).sum(axis=1) / 2 - energy, nan=np.inf)
+        error = np.fmin(values + (momentum**2).sum(axis=1) / 2 - energy, np.inf)  # never NaN
         taken = error < rng.standard_exponential(len(z))
         z, y = np.where(taken[:, None], moved, z), np.where(taken[:, None], proposal, y)
         losses, energy = np.where(taken, values, losses), energy + np.where(taken, error, 0.0)

@@ -121,9 +121,9 @@ class PosteriorProblem(Problem):
         return np.inf, np.empty(0)
 
     def _log_prior(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
-        """The log density of x; and its gradient, in one part before ordering and one in θ."""
-        unordered, by_working, by_theta = self._unordered(x), np.empty(x.size), np.zeros(theta.size)
-        working, slopes = self.links.values(unordered)
+        """The log density of x; and the priors' gradient, in x before ordering and in θ."""
+        by_working, by_theta = np.empty(x.size), np.zeros(theta.size)
+        working, slopes = self.links.values(self._unordered(x))
         value = np.log(np.abs(slopes)).sum()
         for places, prior in self._terms:
             term, by_working[places] = prior.density(working[places])
@@ -132,11 +132,12 @@ class PosteriorProblem(Problem):
             term, gradient = log_factor(theta)
             value, by_theta = value + term, by_theta + gradient
         value += 0.0 if self._ordered is None else x[self._ordered[1:]].sum()
-        return value, by_working * slopes + self.links.log_slope_gradient(unordered), by_theta
+        return value, by_working * slopes, by_theta
 
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)
         log_prior, by_x, by_theta = self._log_prior(x, theta)
+        by_x += self.links.log_slope_gradient(self._unordered(x))
         gradient = pullback(gradient + by_theta) + by_x
         if self._ordered is not None:
             later = gradient[self._ordered][::-1].cumsum(axis=0)[::-1]
