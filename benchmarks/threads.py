@@ -22,7 +22,8 @@ def _seconds(job, threads: int) -> float:
 def _compare() -> None:
     model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
     events = hi.simulate(model, 6e5, seed=1)
-    heavy = hi.simulate(hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5), 1.8e5, seed=1)
+    omori = hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5)
+    heavy, heavier = (hi.simulate(omori, end, seed=1) for end in (1.8e5, 6e5))
     mixed = hi.Hawkes(hi.SumExponential(branching=[0.3, 0.4], decay=[0.2, 5]), 0.5)
     two_scales = hi.simulate(mixed, 6e5, seed=1)
     angles = np.arange(3e5)
@@ -30,6 +31,7 @@ def _compare() -> None:
         "this machine: separate sines": lambda: shared_out([lambda: np.sin(angles).sum()] * 100),
         "exponential fit, 1e6 events": lambda: hi.fit(hi.Exponential(), events),
         "power-law fit, 3e5 events": lambda: hi.fit(hi.PowerLaw(), heavy),
+        "power-law fit, 1e6 events": lambda: hi.fit(hi.PowerLaw(), heavier),
         "CARMA(2,1) fit, 1e6 events": lambda: hi.fit(hi.CARMA(2, 1), two_scales),
         "3e5 iVi paths": lambda: hi.simulate_counts(
             model, 10, paths=300_000, steps=100, method="ivi", totals=True

@@ -162,6 +162,23 @@ def test_one_timeline_split_over_threads_agrees_with_one_pass(name, monkeypatch)
     np.testing.assert_array_equal(evaluate(5), evaluate(1))
 
 
+def test_a_thread_reuses_a_state_only_for_the_same_rates(monkeypatch):
+    monkeypatch.setattr(feature_index, "_CHUNK_BYTES", 1)
+    monkeypatch.setattr(features, "_STEPS_A_THREAD", 100)
+    model = hi.Hawkes(hi.PowerLaw(0.1, 0.1, 1.3), 0.5)
+    bound = likelihood_of(model, [hi.simulate(model, 3000, seed=1)])
+    shapes = [(0.1, 1.3), (0.1001, 1.31), (0.1002, 1.32), (0.1, 2.5), (1e-4, 1.3), (0.1, 1.3)]
+    thetas = [np.array([0.5, 0.1, *shape]) for shape in shapes]
+    found, reused = {1: [], 2: []}, []
+    for threads, rows in found.items():
+        monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
+        for theta in thetas:
+            reused.append(bound.intensity.features(theta, True).sums.catching_up == 0)
+            rows.append(np.hstack(bound.value_and_gradient(theta)))
+    assert reused[len(thetas) :] == [False, True, True, False, False, False]
+    np.testing.assert_array_equal(found[2], found[1])
+
+
 def test_a_search_on_threads_changes_no_digit(monkeypatch):
     events = hi.simulate(hi.Hawkes(KERNELS["power-law"], 0.5), 1e4, seed=1)
     assert starts.scan_threads(len(events)) > 1

@@ -1,5 +1,7 @@
 """Which feature each row of the design matrix holds, and how the timeline is cut for those rows."""
 
+import math
+
 import numpy as np
 
 from hawkes_infer.likelihood.timeline import Timeline
@@ -38,6 +40,9 @@ class FeatureIndex:
         # Enough chunks to share out evenly, but none so short that calling Python shows.
         even = timeline.times.size // (512 * _MOST_STRETCHES) + 1
         batches = min(most, max(even, min(most // 2, 20)))
+        if batches < most and timeline.times.size > 512 * batches:  # an even number, all alike
+            count = 2 * math.ceil(timeline.times.size / (2 * 512 * batches))
+            batches = math.ceil(timeline.times.size / (512 * count))
         self.chunks = timeline.chunks(512 * batches)
         # Sums are kept by stretch, so that their rounding does not depend on the threads.
         totals = timeline.closing.size * d * (self.baseline_rows + self.kernel_rows)
@@ -46,6 +51,14 @@ class FeatureIndex:
         self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
         # The padding keeps the rows from competing for the same cache sets.
         self.width = min(512 * batches, timeline.times.size) + 8
+        self._filled: dict[bytes, Array] = {}
+
+    def filled(self, wanted: Array) -> Array:
+        """The rows of the baseline, and the kernel's `wanted` ones (channels, functions)."""
+        if (key := wanted.tobytes()) not in self._filled:
+            kernel = self.baseline_rows + np.flatnonzero(wanted.T)
+            self._filled[key] = np.append(np.arange(self.baseline_rows), kernel)
+        return self._filled[key]
 
     def chain(self, theta: Array, slopes: Array) -> Array:
         """From ∂/∂(weight of each row), as (blocks, types, rows), to ∂/∂θ; with derivatives."""

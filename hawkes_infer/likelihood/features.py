@@ -99,9 +99,7 @@ class Features:
         """The rows that are ever written."""
         if not isinstance(self.sums, RecursiveSums):
             return np.arange(self.weights.shape[1])
-        return np.flatnonzero(
-            np.concatenate([np.ones(self.rows.baseline_rows, bool), self.sums.wanted.T.ravel()])
-        )
+        return self.rows.filled(self.sums.wanted)
 
     def finished(self) -> Features:
         for _ in self.chunks():

@@ -29,6 +29,13 @@ class Sources:
         self.channels = self.copies * dimension
         self.weights = np.empty((1, 0)) if amplitudes is None else amplitudes
         self._cache: dict[tuple[int, int], Array] = {}
+        self._states: tuple[bytes, dict[int, Array]] = b"", {}
+
+    def known_states(self, terms: bytes) -> dict[int, Array]:
+        """The recursion's state before some points, kept for the latest `terms` alone."""
+        if (latest := self._states)[0] != terms:
+            self._states = latest = terms, {}
+        return latest[1]
 
     def arrivals(self, chunk: Chunk) -> Array:
         """(channels, points): what joins the sums just before each point's gap."""

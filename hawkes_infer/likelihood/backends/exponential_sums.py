@@ -9,7 +9,7 @@ where one target stands for all unless the shape differs by pair.
 
 import copy
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Protocol
 
 import numpy as np
@@ -68,9 +68,18 @@ class RecursiveSums:
         """How many the recursion takes along the whole timeline."""
         return int(self.orders.sum()) * self.sources.timeline.times.size
 
+    @cached_property
+    def _known_states(self) -> dict[int, Array]:
+        """A power law's rates stay fixed while its shape moves a little, and so do these."""
+        channels = np.arange(self.sources.channels)[self.chosen]
+        terms = self.rates, self.scales, self.orders, channels, np.array(self.state.shape)
+        return self.sources.known_states(b"".join(own.tobytes() for own in terms))
+
     @property
     def catching_up(self) -> float:
         """About what `resumed_after` costs, as a share of filling the same chunks."""
+        if self._known_states:
+            return 0.0
         # Terms that outlast an eighth of the timeline cost about half the average when unread.
         slow = self.rates.real * self.sources.timeline.lags.longest < 8 * UNDERFLOW
         return 0.5 * self.orders[:, slow].sum() / max(self.orders.sum(), 1)
@@ -80,7 +89,10 @@ class RecursiveSums:
 
         Each term is carried only across the chunks that it still remembers at their end.
         """
-        twin, line = copy.copy(self), self.sources.timeline
+        twin, line, point = copy.copy(self), self.sources.timeline, chunks[-1].points.stop
+        if point in self._known_states:
+            twin.state = self._known_states[point].copy()
+            return twin
         twin.state = np.zeros_like(self.state)
         ends = np.array([chunk.points.stop - 1 for chunk in chunks])
         same_sequence = line.breaks.searchsorted(ends, "right") == line.breaks.searchsorted(
@@ -90,6 +102,7 @@ class RecursiveSums:
         alive = ages[:, None] * self.rates.real <= UNDERFLOW + 2 * self.state.shape[1]
         for n in np.flatnonzero(alive.any(axis=1)).tolist():
             twin._sweep(chunks[n], self.orders * alive[n], np.empty((0, 0)))
+        self._known_states[point] = twin.state.copy()
         return twin
 
     def _sweep(self, chunk: Chunk, orders: Array, rows: Array) -> None:

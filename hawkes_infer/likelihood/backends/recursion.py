@@ -209,12 +209,13 @@ def sweep(
     paths = np.empty((max(most_orders, _READ_TOGETHER), _PATH), rates.dtype)
     weights, functions = np.empty((len(paths), asked), rates.dtype), np.empty((asked, BATCH))
 
-    last_query = 0
+    last_query, places = 0, np.empty(queries.size, np.int64)
     for first in range(0, gaps.size, BATCH):
         n = min(BATCH, gaps.size - first)
         size = (n + _SQUARE - 1) // _SQUARE * _SQUARE
         length, first_query = size // WIDTH, last_query
         while last_query < queries.size and queries[last_query] < first + n:
+            places[last_query] = WIDTH + _place(queries[last_query] - first, length)
             last_query += 1
         _interleave(gaps, first, n, length, lags)
         longest = _measure(lags, size, spans)
@@ -247,8 +248,10 @@ def sweep(
                             query_coefficients[f, order, k],
                         )
                         for query in range(first_query, last_query if weight != 0 else 0):
-                            step, segment = divmod(_place(queries[query] - first, length), WIDTH)
-                            value = lane(load(paths, row * _PATH + (1 + step) * WIDTH), segment)
+                            segment = places[query] & (WIDTH - 1)
+                            value = lane(
+                                load(paths, row * _PATH + places[query] - segment), segment
+                            )
                             query_sums[query, f, q] += (weight * value).real
                     row += 1
             _read(weights, paths, row, size, is_first, wanted[q], functions[:count])

@@ -5,6 +5,7 @@ and the nodes too fast for the shortest lag are dropped; each step errs by about
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from hawkes_infer.support.arrays import Array
 _LOG_TOLERANCE = math.log(1e-9)
 _NEGLIGIBLE_DECAY = 1e-11
 _MOST_NODES = 20_000
+# The rule's step changes at the multiples of this, which avoid round values of the exponent.
+_EXPONENT_GRID = 1 / math.e
 
 # For s·t ≤ 1, e^(−st) is interpolated in s through these Chebyshev points, to 8e-10.
 _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
@@ -31,13 +34,18 @@ class PowerNodes(NamedTuple):
 
 
 def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
-    """Discretise t^(−p) = ∫ s^(p−1) e^(−st) ds / Γ(p), for t ≤ `longest` and s ≤ `fastest`."""
-    step = _step(exponent)
-    lowest = math.log(_NEGLIGIBLE_DECAY / longest)
-    count = math.ceil((math.log(fastest) - lowest) / step)
-    if count > _MOST_NODES:  # a sampler may try an exponent whose nodes would fill the memory
+    """Discretise t^(−p) = ∫ s^(p−1) e^(−st) ds / Γ(p), for t ≤ `longest` and s ≤ `fastest`.
+
+    Nearby arguments give the same rates, so that what depends on those alone can be used again.
+    """
+    step = _step(math.ceil(max(exponent, 0.5) / _EXPONENT_GRID) * _EXPONENT_GRID)
+    first = math.floor(math.log(_NEGLIGIBLE_DECAY / longest) / step)
+    last = math.ceil(math.log(fastest) / step)
+    if (
+        last - first > _MOST_NODES
+    ):  # a sampler may try an exponent whose nodes would fill the memory
         raise OverflowError(f"an exponent of {exponent:g} is too large for the recursion")
-    log_rates = lowest + step * np.arange(-1, count + 1)
+    log_rates = step * np.arange(first - 1, last + 1)
     log_weights = exponent * log_rates + (math.log(step) - math.lgamma(exponent))
     slopes = log_rates - special.digamma(exponent)
     rates = np.exp(log_rates)
@@ -48,9 +56,10 @@ def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
     return PowerNodes(rates, log_weights, slopes, step)
 
 
+@lru_cache(maxsize=64)
 def _step(exponent: float) -> float:
     """Solve 2 |Γ(p + 2πi/step)| / Γ(p) = tolerance: the rule's error, by Poisson summation."""
-    p = max(exponent, 0.5) + 0.5  # the margin covers derivatives, which fall more steeply
+    p = exponent + 0.5  # the margin covers derivatives, which fall more steeply
     frequency = 16.0 + 3.0 * math.sqrt(p)
     for _ in range(4):
         log_error = math.log(2) + special.loggamma(complex(p, frequency)).real - math.lgamma(p)
