@@ -50,7 +50,8 @@ def estimate_table(
         if weights.size == 1 and scales[weights] == "sqrt" and np.isclose(*values[[*weights, -1]]):
             scales[weights] = "sqrt below 1"  # the kernel's one weight is the ratio itself
     shown = index.listed & (index.free | ~np.isnan(index.values))
-    names, shown = np.array([*index.names_of(shown), RATIO], dtype=object), np.append(shown, True)
+    labels = index.names if shown.all() else index.names_of(shown)
+    names, shown = np.array([*labels, RATIO], dtype=object), np.append(shown, True)
     return Estimates(
         names, values[shown], errors[0, shown], errors[1, shown], scales[shown], ~free[shown]
     )
