@@ -21,6 +21,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.volterra import gauss
 
 _NODES_AN_E_FOLD = 0.7  # of the lag, which gives the missed events to about 1e-4
+_MOST_EXCESS = 0.25  # of the recorded events
 _LARGE = 1.5  # magnitudes over the median, after which the rate may saturate
 
 
@@ -126,7 +127,26 @@ class RecordedIntensity(Intensity):
         rows = np.empty((features.weights.shape[1], self._fine.timeline.times.size))
         for chunk, own in features.chunks():
             rows[:, chunk.points] = own[:, : chunk.points.stop - chunk.points.start]
-        return Sweep(rows, self.timeline.by_block(features.integrals()[:, 0]), features.weights[0])
+        found = Sweep(rows, self.timeline.by_block(features.integrals()[:, 0]), features.weights[0])
+        self._require_accuracy(found, theta[self.position])
+        return found
+
+    def _require_accuracy(self, sweep: Sweep, duration: float) -> None:
+        """Where the rule overstates ∫R, it also overstates the missed events. The recorded ones,
+        which are the difference, could then fall without limit, and a search would follow them.
+        """
+        weights, rates = (
+            self.quadrature.weights,
+            (sweep.weights @ sweep.rows)[self.quadrature.nodes],
+        )
+        whole = sweep.integrals.sum(axis=0) @ sweep.weights
+        if (excess := weights @ rates - whole) > 1:
+            lost = self.missed(rates, duration)[0].sum()
+            if min(excess, lost) > 1 + _MOST_EXCESS * max(whole - lost, 0):
+                raise FloatingPointError(
+                    "at these parameters the rate is too high and steep for the missed events to "
+                    "be integrated; use a weaker or slower kernel, or no blind time"
+                )
 
     def missed(self, rates: Array, duration: float) -> tuple[Array, Array, Array]:
         """At the nodes: the events missed, and their derivatives in R and in T."""
