@@ -7,6 +7,7 @@ import os
 import shutil
 import subprocess
 import sys
+import typing
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -161,8 +162,8 @@ def trace(module: str, dotted: str, seen: set[tuple[str, str]]) -> None:
                 trace(module, used, seen)
 
 
-def test_every_file_that_compiled_code_draws_on_is_watched(package: Path) -> None:
-    """If this fails, move what the compiled code needs into a file that `jit._digest` reads."""
+def test_every_file_that_compiled_code_draws_on_is_watched() -> None:
+    """If this fails, move what the compiled code needs into a file that `jit` watches."""
     seen: set[tuple[str, str]] = set()
     for path in PACKAGE.rglob("*.py"):
         if "jit" in path.read_text():
@@ -172,13 +173,36 @@ def test_every_file_that_compiled_code_draws_on_is_watched(package: Path) -> Non
                 if numba.extending.is_jitted(value) and value.__module__ == module:
                     assert isinstance(value._cache, jit._Cache), f"{module}.{name} bypasses jit"
                     trace(module, name, seen)
+                    # A named tuple's fields are compiled in by their positions.
+                    for kind in typing.get_type_hints(value.py_func).values():
+                        if hasattr(kind, "_fields"):
+                            seen.add((kind.__module__, kind.__name__))
     files = {file_of(module).relative_to(PACKAGE) for module, _ in seen}
     assert Path("support/lanes.py") in files
-    unwatched = []
-    for file in files:
-        before = jit._digest(package)
-        with (package / file).open("a") as opened:
-            opened.write("# Changed.\n")
-        if jit._digest(package) == before:
-            unwatched.append(file)
-    assert not unwatched
+    watched = {path.relative_to(PACKAGE) for path in jit._compiled_sources()}
+    assert files <= watched
+    assert not [file for file in watched if file.parts[0] in ("plotting", "cli", "io", "reporting")]
+    assert Path("support/workers.py") not in watched
+
+
+def test_a_constant_is_watched_only_where_it_is_imported_from(package: Path) -> None:
+    (package / "caller.py").write_text(f"{CALLER}from hawkes_infer.source import (\n    SIZE,\n)\n")
+    for name in ("source.py", "namesake.py"):
+        (package / name).write_text("\nSIZE = 1\n")
+    watched = jit._compiled_sources(package)
+    assert package / "source.py" in watched
+    assert package / "namesake.py" not in watched
+
+
+def test_without_the_compiler_the_command_says_why_it_cannot_run(tmp_path: Path) -> None:
+    (table := tmp_path / "events.csv").write_text("time\n1\n2\n4\n")
+    program = "import sys, hawkes_infer.cli.app as app; sys.exit(app.main())"
+    ended = subprocess.run(
+        [sys.executable, "-c", program, "fit", table],
+        env=os.environ | {"NUMBA_DISABLE_JIT": "1"},
+        capture_output=True,
+        text=True,
+    )
+    assert ended.returncode == 1
+    assert ended.stderr.startswith("error: hawkes_infer cannot run under NUMBA_DISABLE_JIT")
+    assert ended.stderr.count("\n") == 1

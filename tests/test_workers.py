@@ -206,6 +206,7 @@ def meet_on_two_threads():
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="cannot fork")
 def test_shared_jobs_run_together_here_and_in_a_forked_child(monkeypatch):
     monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", 2)
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "2")
     expected = [("first", 1, "raise"), ("second", 1, "raise")]
     assert (meet_on_two_threads(), thread_count()) == (expected, 2)
     with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:

@@ -54,7 +54,7 @@ def main(arguments: list[str] | None = None) -> int:
         warnings.showwarning = _show_warning
         try:
             return int(app(arguments, "hawkes-infer", standalone_mode=False) or 0)
-        except (ValueError, OSError, OverflowError) as error:
+        except (ValueError, OSError, OverflowError, ImportError) as error:
             print(f"error: {_one_line(error)}", file=sys.stderr)
             return 1
         except MemoryError:

@@ -20,6 +20,12 @@ from hawkes_infer.support.progress import is_watched
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+if numba.config.DISABLE_JIT:
+    raise ImportError(
+        "hawkes_infer cannot run under NUMBA_DISABLE_JIT, as its vector instructions have no form "
+        "in plain Python; unset that environment variable, or set it to 0"
+    )
+
 
 class _Notice(event.Listener):  # type: ignore[misc]
     is_due = True
@@ -37,22 +43,35 @@ class _Notice(event.Listener):  # type: ignore[misc]
 event.register("numba:compile", _Notice())
 
 
-def _digest(root: Path = Path(__file__).parents[1]) -> str:
-    """Of the files that compile, or define a constant that those name."""
-    texts = [path.read_bytes() for path in sorted(root.rglob("[!.]*.py"))]
-    marked = [t for t in texts if b"support.jit" in t or b"numba" in t]
-    named = set(_CONSTANT.findall(b"".join(marked)))
-    marked += [t for t in texts if named.intersection(_DEFINED.findall(t))]
-    return hashlib.sha256(b"\0".join(marked)).hexdigest()[:16]
+_PACKAGE = Path(__file__).parents[1]
+_COMPILES = re.compile(rb"support\.jit import|from numba\b")
+_IMPORT = re.compile(rb"from hawkes_infer\.([\w.]+) import (\([^)]*\)|.*)")
+_CONSTANT = re.compile(rb"\b[A-Z][A-Z0-9_]+\b")
 
 
-def _stamps() -> list[int]:
-    return [path.stat().st_mtime_ns for path in _FILES if path.exists()]
+def _compiled_sources(root: Path = _PACKAGE) -> dict[Path, bytes]:
+    """The text of the files that compile, and of those from which they import a constant."""
+    texts = {path: path.read_bytes() for path in sorted(root.rglob("[!.]*.py"))}
+    compiling = {path for path, text in texts.items() if _COMPILES.search(text)}
+    imported = {
+        root.joinpath(*module.decode().split(".")).with_suffix(".py")
+        for path in compiling
+        for module, names in _IMPORT.findall(texts[path])
+        if _CONSTANT.search(names)
+    }
+    return {path: text for path, text in texts.items() if path in compiling or path in imported}
 
 
-_FILES = sorted(Path(__file__).parents[1].rglob("[!.]*.py"))
-_CONSTANT, _DEFINED = re.compile(rb"[A-Z][A-Z0-9_]+"), re.compile(rb"\n([A-Z][A-Z0-9_]+)\b")
-_STAMPS, _DIGEST = _stamps(), _digest()
+def _digest(sources: dict[Path, bytes]) -> str:
+    return hashlib.sha256(b"\0".join(sources.values())).hexdigest()[:16]
+
+
+def _is_unedited() -> bool:
+    return all(path.exists() and path.read_bytes() == text for path, text in _SOURCES.items())
+
+
+_SOURCES = _compiled_sources()
+_DIGEST = _digest(_SOURCES)
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
@@ -65,7 +84,7 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 
     def save_overload(self, *entry: Any) -> None:
         # After an edit, this process may have imported parts of two versions.
-        if _stamps() == _STAMPS or _digest() == _DIGEST:
+        if _is_unedited():
             super().save_overload(*entry)
             for path in Path(self.cache_path).glob("*.nb[ic]"):
                 if not path.name.startswith(_DIGEST):

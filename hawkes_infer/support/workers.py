@@ -1,6 +1,7 @@
 """Run jobs on this machine's threads, or on the user's executor."""
 
 import io
+import multiprocessing
 import os
 import pickle
 import pkgutil
@@ -9,7 +10,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager, suppress
-from contextvars import ContextVar, copy_context
+from contextvars import Context, ContextVar, copy_context
 from functools import cache
 from math import inf
 from typing import Any, TypeAlias, TypeVar
@@ -18,6 +19,7 @@ import cloudpickle
 import numba
 
 from hawkes_infer.support.progress import with_progress
+from hawkes_infer.support.warn import collecting_warnings, warn
 
 Result = TypeVar("Result")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
@@ -30,9 +32,19 @@ _PAIRS_A_JOB, _MOST_JOBS = 2e7, 256
 
 
 def thread_count() -> int:
-    """Every core, or as many as NUMBA_NUM_THREADS says; but one inside another's worker thread."""
-    is_main = threading.current_thread() is threading.main_thread()
-    return int(numba.config.NUMBA_NUM_THREADS) if is_main and not _is_sharing.get() else 1
+    """As many as Numba would use; but one where the cores are already shared among workers."""
+    if _is_sharing.get() or threading.current_thread() is not threading.main_thread():
+        return 1
+    # A pool's process cannot know how many others there are. Joblib tells it by this variable.
+    if multiprocessing.parent_process() is not None and "NUMBA_NUM_THREADS" not in os.environ:
+        return 1
+    try:
+        numba.threading_layer()
+    except ValueError:
+        # Nobody has called set_num_threads. Asking for its value would launch Numba's threads,
+        # after which the process may be unsafe to fork.
+        return int(numba.config.NUMBA_NUM_THREADS)
+    return int(numba.get_num_threads())
 
 
 def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) -> list[Result]:
@@ -54,7 +66,7 @@ def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) 
         finally:  # after an error or Ctrl-C, the others stop too
             waiting.clear()
 
-    # The context carries NumPy's handling of floating-point errors to the helpers.
+    # The context carries the handling of warnings and of NumPy's errors to the helpers.
     futures = []
     try:
         with suppress(RuntimeError):  # at exit or during a fork there is no help to be had
@@ -120,7 +132,10 @@ def in_order(
     executor: Executor = None,
     on_failure: Callable[[Exception], Result] | None = None,
 ) -> Iterator[Result]:
-    """Each job's result. Ctrl-C, or an error with no `on_failure`, drops the waiting jobs."""
+    """Each job's result. Ctrl-C, or an error with no `on_failure`, drops the waiting jobs.
+
+    A job's warnings are issued here, in the caller's thread, whoever ran it.
+    """
     _require_executor(executor)
     if executor is None and min(thread_count(), len(jobs)) > 1:
         with ThreadPoolExecutor(thread_count()) as pool:
@@ -128,7 +143,7 @@ def in_order(
         return
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    flying: deque[Future[Result]] = deque()
+    flying: deque[Future[tuple[Result, list[Warning]]]] = deque()
     try:
         for position in range(len(jobs)):
             ahead = 1 if executor is None else _MOST_IN_FLIGHT
@@ -136,7 +151,9 @@ def in_order(
                 _started(job, executor) for job in jobs[position + len(flying) : position + ahead]
             )
             try:
-                result = flying[0].result()
+                result, issued = flying[0].result()
+                for warning in issued:
+                    warn(str(warning), type(warning))
             except Exception as error:
                 if on_failure is None:
                     raise
@@ -148,17 +165,29 @@ def in_order(
             future.cancel()
 
 
-def _started(job: Callable[[], Result], executor: Executor) -> Future[Result]:
-    future: Future[Result] = Future()
+def _started(job: Callable[[], Result], executor: Executor) -> Future[tuple[Result, list[Warning]]]:
+    future: Future[tuple[Result, list[Warning]]] = Future()
     try:
         if isinstance(executor, ThreadPoolExecutor):
-            return executor.submit(job)
+            return executor.submit(_run_as_worker, job)
         if executor is not None:
             return executor.submit(_run_packed, _packed(job))
-        future.set_result(job())
+        future.set_result((job(), []))
     except Exception as error:
         future.set_exception(error)
     return future
+
+
+def _run_as_worker(job: Callable[[], Result]) -> tuple[Result, list[Warning]]:
+    """On one thread, as the executor's other workers have the other cores."""
+
+    def run() -> tuple[Result, list[Warning]]:
+        _is_sharing.set(True)
+        with collecting_warnings(Warning) as issued:
+            return job(), issued
+
+    # An empty context, since a forked worker inherits its parent's, with the executor in it.
+    return Context().run(run)
 
 
 class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
@@ -177,5 +206,5 @@ def _packed(job: Callable[[], Any]) -> bytes:
     return packed.getvalue()
 
 
-def _run_packed(packed: bytes) -> Any:
-    return pickle.loads(packed)()
+def _run_packed(packed: bytes) -> tuple[Any, list[Warning]]:
+    return _run_as_worker(pickle.loads(packed))
