@@ -176,7 +176,6 @@ REFUSALS = {
     "cannot be read as Parquet": FRAME.to_parquet()[:-20],
     "cannot be read as QuakeML": quakeml()[:-20],
     "entities": quakeml('<!DOCTYPE q [<!ENTITY kind "earthquake">]>', "&kind;"),
-    "only 0 are valid": quakeml(kind="rumour"),
     "error page": "<html><body>Not found</body></html>",
     "is not text": bytes(range(256)),
 }

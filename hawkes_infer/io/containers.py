@@ -1,9 +1,7 @@
-"""Parquet, xlsx and QuakeML, each through its own optional library."""
+"""Parquet and xlsx, each through its own optional library."""
 
 import importlib
 import io
-import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,14 +11,10 @@ import pandas as pd
 from hawkes_infer.io.files import require_size
 from hawkes_infer.support.text import listing, printable
 
-_QUAKE_COLUMNS = ["time", "latitude", "longitude", "depth", "magnitude", "magnitude_type", "type"]
-
 
 def optional_library(module: str, extra: str, name: str) -> Any:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", DeprecationWarning)
-            return importlib.import_module(module)
+        return importlib.import_module(module)
     except ImportError:
         raise ValueError(
             f"reading {name} needs {module}: pip install 'hawkes-infer[{extra}]'"
@@ -30,9 +24,9 @@ def optional_library(module: str, extra: str, name: str) -> Any:
 @contextmanager
 def _reading(name: str, form: str) -> Iterator[None]:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
+        yield
+    except Warning:  # the caller's filters made it an error
+        raise
     except Exception as error:  # these libraries raise all kinds, even plain Exception
         raise ValueError(
             f"{name} cannot be read as {form} ({printable(error)[:200]}); download or save it again"
@@ -46,7 +40,8 @@ def read_parquet(content: bytes, name: str) -> pd.DataFrame:
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
     require_size(name, size, len(content), about.num_rows)
     with _reading(name, "Parquet"):
-        return pd.read_parquet(io.BytesIO(content))
+        # pandas.read_parquet would replace the process's warning filters while it converts.
+        return parquet.read_table(io.BytesIO(content)).to_pandas()
 
 
 def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
@@ -66,38 +61,3 @@ def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
         )
     cells = sheets[sheet or filled[0]].astype(str).replace(r"[\r\n]", " ", regex=True)
     return str(cells.to_csv(header=False, index=False, lineterminator="\n")).encode()
-
-
-def read_quakeml(content: bytes, name: str) -> pd.DataFrame:
-    """Each event's preferred origin and magnitude, or else its first. `content` is UTF-8."""
-    if b"<!DOCTYPE" in content.upper() or b"quakeml" not in content[:4000].lower():
-        raise ValueError(
-            f"{name} is markup but not plain QuakeML, which has no DOCTYPE or entities; it may be "
-            "a server's error page, so download it again"
-        )
-    obspy = optional_library("obspy", "quakeml", name)
-    content = re.sub(rb"^\s*<\?xml[^>]*>", b"", content)  # it may declare the old encoding
-    with _reading(name, "QuakeML"):
-        catalogue = obspy.read_events(io.BytesIO(content), format="QUAKEML")
-    present = len(re.findall(rb"<(?:\w+:)?event[\s>]", content))
-    if len(catalogue) != present:
-        raise ValueError(
-            f"{name} has {present:,} events, but only {len(catalogue):,} are valid QuakeML; "
-            "download the catalogue as text instead"
-        )
-    return pd.DataFrame([_quake(event) for event in catalogue], columns=_QUAKE_COLUMNS)
-
-
-def _quake(event: Any) -> list[Any]:
-    origin = event.preferred_origin() or next(iter(event.origins), None)
-    size = event.preferred_magnitude() or next(iter(event.magnitudes), None)
-    time, latitude, longitude, metres = (getattr(origin, key, None) for key in _QUAKE_COLUMNS[:4])
-    return [
-        None if time is None else str(time),
-        latitude,
-        longitude,
-        None if metres is None else metres / 1000,
-        getattr(size, "mag", None),
-        getattr(size, "magnitude_type", None),
-        event.event_type,
-    ]

@@ -2,9 +2,8 @@
 
 import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -45,19 +44,8 @@ def read_text(
     body, headers = _without_headers(body, lines[dialect.first - 1] if dialect.header else "")
     body, quotes = _with_stray_quotes_as_text(body, dialect, name)
     parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
-    frame = None
-    if path is not None and dialect.first <= 1 and not comments + headers + quotes:
-        # pandas shares a file among threads, but then its parts may disagree on a column's type.
-        with suppress(pd.errors.ParserError, pd.errors.ParserWarning, pd.errors.DtypeWarning):
-            frame = parse(path, skiprows=dialect.first, compression=None)
-    if frame is None or any("mixed" in pd.api.types.infer_dtype(frame[c]) for c in frame):
-        try:
-            frame = parse(io.BytesIO(body), low_memory=False)
-        except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
-            raise ValueError(
-                f"{name} has rows that do not match its {dialect.width} columns, counting lines "
-                f"below the header ({printable(str(error).strip())}); correct them"
-            ) from None
+    is_untouched = dialect.first <= 1 and not comments + headers + quotes
+    frame = _all_rows(parse, body, path if is_untouched else None, dialect, name)
     filled = frame[0].notna().to_numpy()
     filled = filled if filled.all() else frame.notna().any(axis=1).to_numpy()
     if keep_blank_rows:
@@ -72,7 +60,8 @@ def read_text(
 
     def as_written(column: str) -> pd.Series:
         position = labels.index(column)
-        return parse(io.BytesIO(body), usecols=[position], dtype=str)[position].str.strip()
+        text = parse(io.BytesIO(body), names=range(dialect.width), usecols=[position], dtype=str)
+        return text[position].str.strip()
 
     titles = sum(bool(line.strip()) for line in lines[: dialect.first]) - bool(dialect.header)
     left_out = {"of titles or comments": titles + comments, "of repeated headers": headers}
@@ -122,23 +111,70 @@ def _with_stray_quotes_as_text(body: bytes, dialect: Dialect, name: str) -> tupl
     return b"\n".join(lines), odd.size
 
 
-def _parse(dialect: Dialect, source: Any, **options: Any) -> pd.DataFrame:
-    with warnings.catch_warnings():
-        # pandas would otherwise drop the fields beyond the header's length.
-        warnings.simplefilter("error", pd.errors.ParserWarning)
-        warnings.simplefilter("error", pd.errors.DtypeWarning)
-        return pd.read_csv(
-            source,
-            sep=dialect.separator,
-            decimal=dialect.decimal,
-            names=range(dialect.width),
-            index_col=False,
-            skipinitialspace=True,
-            keep_default_na=False,
-            na_values=[""],
-            **_EXACT,
-            **options,
-        )
+def _all_rows(
+    parse: Callable[..., pd.DataFrame], body: bytes, path: Path | None, dialect: Dialect, name: str
+) -> pd.DataFrame:
+    """pandas only warns of the faults that are ruled out here, and filters belong to the user."""
+    fault = f"{name} has rows that do not match its {dialect.width} columns"
+    try:
+        # It would drop the fields of a first row that is longer than the names, so they get names.
+        names = range(max(dialect.width, _first_width(parse, body)))
+        frame = None
+        if path is not None and len(body) > _SNIFFED_BYTES:
+            frame = _from_path(partial(parse, names=names), body, path, dialect.first)
+        if frame is None:
+            frame = parse(io.BytesIO(body), names=names, low_memory=False)
+    except pd.errors.ParserError as error:
+        raise ValueError(
+            f"{fault}, counting lines below the header ({printable(str(error).strip())}); "
+            "correct them"
+        ) from None
+    if len(names) == dialect.width:
+        return frame
+    is_long = frame.iloc[:, dialect.width :].notna().any(axis=1).to_numpy()
+    if is_long.any():
+        raise ValueError(f"{fault} (row {is_long.argmax() + 1} has more); correct them")
+    return frame.iloc[:, : dialect.width]
+
+
+def _from_path(
+    parse: Callable[..., pd.DataFrame], body: bytes, path: Path, skipped: int
+) -> pd.DataFrame | None:
+    """pandas shares a file among threads. None if its parts disagree on a column's type."""
+    head = parse(io.BytesIO(body), nrows=_SNIFFED_LINES, low_memory=False)
+    whole = head.select_dtypes("integer")
+    if not whole.empty and b"+" in body and (b"E+" in body or b"e+" in body):
+        return None  # given the type, it would take a spreadsheet's 1.7E+12 for exact
+    # It would also pass whole numbers through floats, so those beyond 2⁵³ are given no type.
+    types = head.dtypes.drop(whole.columns[(whole.abs() > 2**53).any()]).to_dict()
+    faults = ValueError, TypeError, ArithmeticError, pd.errors.DtypeWarning
+    with suppress(*faults), np.errstate(invalid="raise"):
+        frame = parse(path, dtype=types, skiprows=skipped, compression=None)
+        if all(frame[column].dtype.kind != "O" for column in frame if column not in types):
+            return frame
+    return None
+
+
+def _first_width(parse: Callable[..., pd.DataFrame], body: bytes) -> int:
+    try:
+        return int(parse(io.BytesIO(body), nrows=1, skip_blank_lines=True).shape[1])
+    except pd.errors.EmptyDataError:
+        return 0
+
+
+def _parse(dialect: Dialect, source: Path | io.BytesIO, **options: Any) -> pd.DataFrame:
+    return pd.read_csv(
+        source,
+        sep=dialect.separator,
+        decimal=dialect.decimal,
+        header=None,
+        index_col=False,
+        skipinitialspace=True,
+        keep_default_na=False,
+        na_values=[""],
+        **_EXACT,
+        **options,
+    )
 
 
 def _distinct(names: Sequence[str]) -> list[str]:

@@ -19,6 +19,7 @@ from hawkes_infer.io.dates import Spelling
 from hawkes_infer.io.filters import filtered
 from hawkes_infer.io.mark_column import mark_column, marks, with_marks
 from hawkes_infer.io.objects import ARRAYS
+from hawkes_infer.io.pandas_lock import one_at_a_time
 from hawkes_infer.io.place_columns import place_columns, placed, with_places
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sessions import Window, opening, read_gaps
@@ -39,6 +40,7 @@ UNSTATED_TIES = _Unstated("simultaneous")
 _MANY_TIES = 0.01
 
 
+@one_at_a_time
 def read_events(
     source: Source,
     *,

@@ -13,12 +13,14 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.io.catalogues import is_ndk, read_ndk, scedc_table
-from hawkes_infer.io.containers import read_parquet, read_quakeml, sheet_as_text
+from hawkes_infer.io.containers import read_parquet, sheet_as_text
 from hawkes_infer.io.delimited import read_text
 from hawkes_infer.io.files import as_utf8, is_workbook, stored, streamed, unpacked
 from hawkes_infer.io.json_tables import read_json
 from hawkes_infer.io.layouts import with_implied_columns
 from hawkes_infer.io.objects import as_frame
+from hawkes_infer.io.pandas_lock import unlocked
+from hawkes_infer.io.quakeml import read_quakeml
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import one_of
 from hawkes_infer.support.text import listing, printable
@@ -73,11 +75,13 @@ def _open_file(file: Any, options: _Options, keep_blank_rows: bool) -> Table:
     columns, decimal, encoding, sheet = options
     if hasattr(file, "read"):
         name = printable(getattr(file, "name", "the file")).replace("<stdin>", "standard input")
-        original, is_text = streamed(file, name)
+        with unlocked():
+            original, is_text = streamed(file, name)
         encoding, path = "utf-8" if is_text else encoding, None
     else:
         name, path = printable(file), Path(file)
-        original = stored(path)
+        with unlocked():
+            original = stored(path)
     content = unpacked(original, name)
     if content.startswith(b"PAR1"):
         _refuse(options._asdict(), "Parquet")

@@ -1,0 +1,90 @@
+"""Reading leaves the process's warning filters alone, on any number of threads."""
+
+import io
+import sys
+import threading
+import warnings
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import hawkes_infer as hi
+
+FRAME = pd.DataFrame({"time": pd.date_range("2020", periods=30, freq="7h"), "mag": 3.5})
+
+
+def saved(form):
+    content = io.BytesIO()
+    getattr(FRAME, f"to_{form}")(content, index=False)
+    return content.getvalue()
+
+
+@pytest.fixture
+def frequent_switches():
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-5)
+    yield
+    sys.setswitchinterval(interval)
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "excel"])
+def test_forty_reads_on_four_threads_leave_the_filters(form, frequent_switches):
+    content = saved(form)
+    filters = warnings.filters
+    entries = list(filters)
+    with ThreadPoolExecutor(4) as pool:
+        sizes = list(pool.map(lambda _: len(hi.read_events(io.BytesIO(content))), range(40)))
+    assert sizes == [30] * 40
+    assert warnings.filters is filters
+    assert filters == entries
+
+
+@pytest.mark.parametrize("form", ["csv", "parquet", "excel"])
+def test_no_reader_replaces_the_filters_meanwhile(form, monkeypatch):
+    content = saved(form)
+    callers = set()
+
+    class Watched(warnings.catch_warnings):
+        def __enter__(self):
+            callers.add(sys._getframe(1).f_globals["__name__"].split(".")[0])
+            return super().__enter__()
+
+    monkeypatch.setattr(warnings, "catch_warnings", Watched)
+    hi.read_events(io.BytesIO(content))
+    assert "hawkes_infer" not in callers
+
+
+def test_a_reader_that_waits_for_its_bytes_holds_up_no_other():
+    is_waiting = threading.Event()
+    other_has_read = threading.Event()
+
+    class Slow(io.BytesIO):
+        def read(self, size):
+            is_waiting.set()
+            assert other_has_read.wait(30)
+            return super().read(size)
+
+    with ThreadPoolExecutor(1) as pool:
+        slow = pool.submit(hi.read_events, Slow(saved("csv")))
+        is_waiting.wait(30)
+        hi.read_events(FRAME)
+        other_has_read.set()
+        assert len(slow.result()) == 30
+
+
+@pytest.mark.filterwarnings("error")
+def test_faults_that_pandas_only_warns_of(tmp_path):
+    with pytest.raises(ValueError, match=r"do not match its 2 columns \(row 1 has more"):
+        hi.read_events(io.StringIO("time,mag\n1,3,5\n2,3\n3,4\n"))
+    assert list(hi.read_events(io.StringIO("time,mag\n1,3,\n2,4,\n")).marks) == [3, 4]
+    path = tmp_path / "late.csv"
+    rows = "".join(f"{time},7\n" for time in range(300_000))
+    for late, size in ("x", None), ("7.5", 7.5), ("inf", None):
+        path.write_text(f"time,size\n{rows}300000,{late}\n")
+        if size is None:
+            with pytest.raises(ValueError, match="row 300001"):
+                hi.read_events(path, mark="size")
+        else:
+            np.testing.assert_array_equal(hi.read_events(path, mark="size").marks[-2:], [7, size])
