@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hawkes_infer.data.events import Events, marks_of
-from hawkes_infer.model.marks.magnitudes import rounding_step
+from hawkes_infer.model.marks.grid import TOLERANCE, grid_of, threshold_of
 from hawkes_infer.support.arrays import Array, finite_number, finite_vector, one_of
 
 _CORRECTION = 0.2  # the usual one, as the histogram's peak lies below the completeness
@@ -46,12 +46,15 @@ def b_value(
 ) -> BValue:
     """Gutenberg and Richter's b by maximum likelihood, for magnitudes that may be rounded.
 
+    The step of the rounding is the one that most of them have, and any others are rounded to it.
+
     Parameters
     ----------
     events
         `Events`, or magnitudes in the order of their times.
     minimum
-        Smaller magnitudes are left out. By default it is the lowest.
+        Smaller magnitudes are left out. By default it is the lowest, but for a few strays below a
+        sharp cut.
     method
         "classic" needs a catalogue that is complete from the minimum. "positive" is van der Elst's
         b-positive. It uses only the rises from one magnitude to the next, so it withstands the
@@ -67,11 +70,13 @@ def b_value(
     """
     one_of(method, "method", ("classic", "positive"))
     marks = _magnitudes(events)
-    step = rounding_step(marks - marks.min())
-    lowest = marks.min() if minimum is None else finite_number(minimum, "minimum")
-    if step:  # the first value on the magnitudes' own grid
-        lowest = marks.min() + step * math.ceil((lowest - marks.min()) / step - 1e-6)
-    excess = marks[marks > lowest - 1e-6] - lowest
+    cut = -np.inf if minimum is None else finite_number(minimum, "minimum")
+    # Small events are often given to another precision, so only those that count set the grid.
+    is_counted = marks > cut - TOLERANCE
+    grid = grid_of(marks[is_counted] if is_counted.sum() >= _FEWEST else marks)
+    marks, step = grid.rounded(marks), grid.step
+    lowest = threshold_of(marks, step) if minimum is None else grid.first_from(cut)
+    excess = marks[marks > lowest - TOLERANCE] - lowest
     if method == "positive":
         least = 0.2 if difference is None else finite_number(difference, "difference")
         least = step * max(math.ceil(least / step - 1e-6), 1) if step else max(least, 0.0)
@@ -126,8 +131,11 @@ def incompleteness_notes(sequences: Sequence[Events], blind_time: float) -> list
             "or detection=BlindTime() (--incomplete), or a higher min_mark."
         ]
     # In these stretches the network is blind for under a tenth of the time.
-    quiet = marks[spans >= max(np.median(spans), 10 * _NEIGHBOURS * blind_time)] - marks.min()
-    step = rounding_step(marks - marks.min())
+    is_quiet = spans >= max(np.median(spans), 10 * _NEIGHBOURS * blind_time)
+    grid = grid_of(marks)
+    marks, step = grid.rounded(marks), grid.step
+    lowest = threshold_of(marks, step)
+    quiet = marks[is_quiet & (marks > lowest - TOLERANCE)] - lowest
     rise = step * math.ceil(0.4 / step - 1e-6) if step else 0.4
     upper = quiet[quiet > rise - 1e-6] - rise
     if upper.size < _FEWEST / 2 or upper.mean() < 1e-6:
@@ -137,9 +145,9 @@ def incompleteness_notes(sequences: Sequence[Events], blind_time: float) -> list
     error = above.b * math.sqrt(1 / above.size - 1 / whole.size)
     if above.b - whole.b < max(_Z * error, 0.15 * whole.b):
         return []
-    better = max(completeness(quiet + marks.min()), marks.min() + _CORRECTION)
+    better = max(completeness(quiet + lowest), lowest + _CORRECTION)
     return [
         f"The catalogue lacks small events even in quiet times: b is {whole.b:.2f} from its lowest "
-        f"magnitude, and {above.b:.2f} from {marks.min() + rise:.3g}. That biases b and the "
+        f"magnitude, and {above.b:.2f} from {lowest + rise:.3g}. That biases b and the "
         f"branching ratio; try min_mark={better:.3g} (--min-mark)."
     ]

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks, MarksFamily
+from hawkes_infer.model.marks.grid import TOLERANCE, Grid, grid_of, threshold_of
 from hawkes_infer.model.parameters import Parameter, is_symbolic
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import (
@@ -16,8 +17,7 @@ from hawkes_infer.support.arrays import (
     positive_number,
 )
 from hawkes_infer.support.immutable import replaced
-
-_USUAL_STEPS = (1.0, 0.5, 0.25, 0.2, 0.1, 0.05, 0.01, 0.001)
+from hawkes_infer.support.text import counted
 
 
 class EstimatedB(EstimatedLaw):
@@ -28,7 +28,8 @@ class EstimatedB(EstimatedLaw):
     def __init__(self, part: Any, marks: Array) -> None:
         super().__init__(part, marks)
         self.beta, lowest, self.width, self.step = family(part).exponential_law
-        self.excess = float(marks.mean()) - lowest
+        excess = _excess(marks, lowest, self.step)
+        self.size, self.excess = excess.size, float(excess.mean())
         self.stderr = 1e-3 / math.sqrt(self._loss(1e-3) + self._loss(-1e-3))
 
     def _loss(self, log_ratio: float) -> float:
@@ -36,7 +37,7 @@ class EstimatedB(EstimatedLaw):
         shrinkage = _partition(beta, self.width, self.step) / _partition(
             self.beta, self.width, self.step
         )
-        return self.marks.size * ((beta - self.beta) * self.excess + math.log(shrinkage))
+        return self.size * ((beta - self.beta) * self.excess + math.log(shrinkage))
 
     def at(self, y: float) -> Any:
         return replaced(self.part, b=self.part.b * math.exp(y * self.stderr))
@@ -99,10 +100,11 @@ class MagnitudesFamily(MarksFamily):
     def scored(self, b: float, marks: Array) -> tuple[Array, Array, Array, Array]:
         """Each mark's log density and the chance of a larger one; then their derivatives in b.
 
-        A rounded mark stands at the centre of its step.
+        A rounded mark stands at the centre of its step, and a stray one at the threshold.
         """
         (lowest, width, step), beta = self.support, b * math.log(10)
-        excess, cut = marks - lowest + step / 2, math.exp(-beta * width)
+        excess = np.maximum(marks - lowest, 0.0) + step / 2
+        cut = math.exp(-beta * width)
         tails, pull = np.exp(-beta * excess), width * cut if cut else 0.0
         larger = (tails - cut) / (1 - cut)
         return (
@@ -115,7 +117,7 @@ class MagnitudesFamily(MarksFamily):
     def best_scores(self, marks: Array) -> Array:
         """The log densities under the b that suits these marks best, if none was missed."""
         lowest, width, step = self.support
-        excess = float(marks.mean()) - lowest + step / 2
+        excess = float(np.maximum(marks, lowest).mean()) - lowest + step / 2
         beta = (
             _fitted_beta(excess, width, 0.0) if 1e-9 < excess < width / 2 else 1 / (excess + 1e-9)
         )
@@ -134,16 +136,22 @@ class MagnitudesFamily(MarksFamily):
         own = self.part
         if own.law == "observed":
             return super().with_law_of(marks)
-        lowest = float(marks.min()) if own.minimum is None else own.minimum
-        step = rounding_step(marks - lowest) if own.step is None else own.step
+        # A given minimum counts as one more value, which only many others can outvote.
+        grid = grid_of(marks if own.minimum is None else np.append(marks, own.minimum))
+        if own.step not in (None, grid.step):
+            grid = Grid(own.step, grid.anchor if own.minimum is None else own.minimum)
+        threshold = threshold_of(grid.rounded(marks), grid.step)
+        lowest = threshold if own.minimum is None else grid.first_from(own.minimum)
+        step = grid.step
         highest = np.inf if own.maximum is None else own.maximum
-        if marks.min() < lowest - 1e-6 or marks.max() > highest + 1e-6:
+        if threshold < lowest - TOLERANCE or marks.max() > highest + TOLERANCE:
             raise ValueError(
                 f"the marks run from {marks.min():g} to {marks.max():g}, outside the law's "
                 f"[{lowest:g}, {highest:g}]; change minimum or maximum, or read with min_mark"
             )
         width = _width(lowest, own.maximum, step)
-        b = own.b or _fitted_beta(float(marks.mean()) - lowest, width, step) / math.log(10)
+        mean_excess = float(_excess(marks, lowest, step).mean())
+        b = own.b or _fitted_beta(mean_excess, width, step) / math.log(10)
         return replaced(own, b=b, minimum=lowest, step=step)
 
     def estimated_law(self, marks: Array) -> EstimatedLaw | None:
@@ -170,10 +178,10 @@ class MagnitudesFamily(MarksFamily):
             f"{law}; {error}."
         ]
         if own.b is not None and marks.size and (found := self.exponential_law):
-            (beta, lowest, width, step), (values, counts) = (
-                found,
-                np.unique(marks, return_counts=True),
-            )
+            beta, lowest, width, step = found
+            notes += _odd_value_notes(marks, beta, Grid(step, lowest))
+            rounded = Grid(step, lowest).rounded(marks)
+            values, counts = np.unique(np.maximum(rounded, lowest), return_counts=True)
             expected = np.expm1(-beta * (values - lowest + step)) / math.expm1(-beta * width)
             distance = np.abs(counts.cumsum() / marks.size - expected).max()
             # Kolmogorov's 0.1% point, unless the distance is too small to matter.
@@ -271,11 +279,33 @@ def _partition(rate: float, width: float, step: float) -> float:
     return float(whole / special.exprel(-rate * step))
 
 
-def rounding_step(excess: Array) -> float:
-    for step in _USUAL_STEPS:
-        if np.abs(excess - step * np.round(excess / step)).max() < 1e-6:
-            return step
-    return 0.0
+def _excess(marks: Array, lowest: float, step: float) -> Array:
+    """Over the lowest magnitude, once rounded to its grid, and without any strays below it."""
+    excess = Grid(step, lowest).rounded(marks) - lowest
+    return excess[excess > -TOLERANCE]
+
+
+def _odd_value_notes(marks: Array, beta: float, grid: Grid) -> list[str]:
+    """The grid's anchor is the law's lowest magnitude."""
+    notes = []
+    if off := grid.count_off(marks):
+        words = (
+            f"The magnitudes come in steps of {grid.step:g}, but for {off:,} that the law rounds."
+        )
+        # If the cut was made on the finer values, those lack the lower half of the first step.
+        if (error := off / marks.size * beta * grid.step / 2) >= 0.01:
+            words += (
+                f" That may lower b by up to {error:.0%}; round all of them alike before you cut "
+                "the catalogue."
+            )
+        notes.append(words)
+    if strays := marks.size - _excess(marks, grid.anchor, grid.step).size:
+        notes.append(
+            f"The catalogue is cut at magnitude {grid.anchor:g}, but for "
+            f"{counted(strays, 'event')} down to {marks.min():g}, which the law leaves out. "
+            "Correct or drop those rows."
+        )
+    return notes
 
 
 def _fitted_beta(mean_excess: float, width: float, step: float) -> float:
