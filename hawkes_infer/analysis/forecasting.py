@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-import warnings
 from typing import Any
 
 import numpy as np
@@ -27,6 +26,7 @@ from hawkes_infer.data.units import (
     offset_of,
 )
 from hawkes_infer.inference.results import Result
+from hawkes_infer.model.baselines.base import BaselineFamily
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.samplers import require_path_memory
@@ -35,6 +35,7 @@ from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import memory_limit, require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import counted
+from hawkes_infer.support.warn import warn
 from hawkes_infer.support.workers import Executor
 
 _PARAMETER_DRAWS = 250
@@ -86,7 +87,7 @@ def forecast(
     >>> ahead.quantile([0.05, 0.5])
     array([0., 2.])
     """
-    subject = Subject(result, events)
+    subject = Subject(result, events, is_scored=False)
     model, sequences = subject.model, subject.sequences
     if len(sequences) > 1:
         raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
@@ -99,6 +100,7 @@ def forecast(
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
     parts = _with_future(subject.shares(models, paths), history, start + reach, covariates)
+    notes += _baseline_notes(baseline_of(parts[0].model), history, start, start + reach)
     if model.detection is not None and not recorded:
         parts = [Share(with_parts(own, detection=None), count) for own, count in parts]
         notes.append("It counts all events, those that the network will miss included.")
@@ -130,7 +132,7 @@ def forecast(
             "counts are infinite from then on. Raise max_events (--max-events), shorten the "
             "horizon, or limit the magnitudes or the ratio.",
         )
-        warnings.warn(notes[0], RuntimeWarning, stacklevel=2)
+        warn(notes[0], RuntimeWarning)
     if isinstance(history, Events) and history.end in history.times[-1:]:
         notes.append(
             "The window ends at the last event, so the forecast starts there and not today. If it "
@@ -206,6 +208,17 @@ def _with_future(parts: list[Share], history: Record, end: float, covariates: An
         )
         for model, count in parts
     ]
+
+
+def _baseline_notes(
+    baseline: BaselineFamily, history: Record, start: float, end: float
+) -> list[str]:
+    """What the forecast assumes of the baseline from `start` to `end`."""
+    offset = offset_of(history, baseline.origin)
+    notes = baseline.extensions(start + offset, end + offset)
+    if baseline.measured_at.size:
+        notes.append("It takes the covariates over the horizon as known.")
+    return notes
 
 
 def _cap(history: Record, horizon: float, max_events: int | None) -> int:

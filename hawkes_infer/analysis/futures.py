@@ -60,7 +60,7 @@ class EventFutures:
         span, start = horizon, window_of(history)[1]
         # If the first generation alone is far over the cap, only its beginning is drawn.
         while (
-            sampler := Sampler(Setup.of(model, start + span, history), "auto", cap)
+            sampler := Sampler(Setup.continuing(model, start + span, history), "auto", cap)
         ).hopeless and start + span / 16 > start + 1e-12 * horizon:
             span /= 4
         size = min(sampler.batch_size(STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -31,10 +30,12 @@ from hawkes_infer.likelihood.space_time import SpaceTime
 from hawkes_infer.likelihood.stand_ins import AllPairs
 from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.arguments import known_model, with_roots
+from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text import listing
+from hawkes_infer.support.warn import warn
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -72,6 +73,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     for own in sequences:
         _check_engine(engine, own)
     bound = likelihood_of(model, sequences)
+    warn_of(baseline_cautions(model, sequences))
     if engine == "expm":
         from hawkes_infer.likelihood.backends import expm
 
@@ -143,6 +145,7 @@ def _at_locations(model: Hawkes, events: Record, times: Array, locations: Any) -
         raise ValueError("locations belongs to a model with space")
     require_numbers(model)
     likelihood = SpaceTime.of(intensity_of(model, [events]))
+    warn_of(baseline_cautions(model, [events]))
     places = as_locations(locations, "locations", likelihood.pairs.region.degrees)
     if times.size not in (1, len(places)):
         raise ValueError(f"there are {times.size:,} times but {len(places):,} locations")
@@ -182,11 +185,10 @@ def intensity_of(
         starts, ends = bound.timeline.stretches
         index.baseline.family.require_window(starts.min(), ends.max())
     if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
-        warnings.warn(
+        warn(
             f"{bound.kernel.title} sums over {pairs:,} pairs of events in every "
             "evaluation; a shorter cutoff would make it faster",
             RuntimeWarning,
-            stacklevel=4,
         )
     return bound
 
@@ -246,9 +248,10 @@ def _queried(model: Any, events: Record, times: Array) -> tuple[Intensity, Array
     """The intensity with a query time at the start and at each time, and each time's rank."""
     distinct, ranks = np.unique(times, return_inverse=True)
     queries = np.insert(window_of(events), 1, distinct)
-    return intensity_of(known_model(model, [events]), [events], [queries]), ranks.reshape(
-        times.shape
-    )
+    model = known_model(model, [events])
+    bound = intensity_of(model, [events], [queries])
+    warn_of(baseline_cautions(model, [events]))
+    return bound, ranks.reshape(times.shape)
 
 
 def _flat(t: Any) -> Any:

@@ -34,6 +34,7 @@ from hawkes_infer.data.sequences import (
 )
 from hawkes_infer.data.units import as_duration, as_time, is_duration, offset_of
 from hawkes_infer.model.arguments import fitted_data, known_model
+from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
     Hawkes,
@@ -115,19 +116,31 @@ class Setup:
         region: Region | None = None,
     ) -> Setup:
         """From 0 with an empty past, or from the end of `history`. A fit brings its clock and
-        region.
+        region. It warns, and notes in `past`, if the baseline must go beyond its own data.
         """
         if history is None:
-            clock = {
-                n: getattr(own, n) for own in fitted_data(model)[:1] for n in ("origin", "unit")
-            }
-            end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
-            region = region or next(
-                (getattr(own, "region", None) for own in fitted_data(model)), None
-            )
-            model = known_model(model, [Events([], end=end, **clock)])
-            region = model.space and (region or getattr(model.space.density, "region", None))
-            return cls(model, Events([], end=end, gaps=gaps, region=region, **clock))
+            setup = cls._from_rest(model, end, gaps, region)
+        else:
+            setup = cls.continuing(model, end, history, gaps)
+        cautions = baseline_cautions(setup.model, [setup.past])
+        warn_of(cautions)
+        if cautions:
+            setup.past = replaced(setup.past, notes=(*setup.past.notes, *cautions))
+        return setup
+
+    @classmethod
+    def _from_rest(cls, model: Any, end: Any, gaps: Any, region: Region | None) -> Setup:
+        fitted = fitted_data(model)
+        clock = {name: getattr(data, name) for data in fitted[:1] for name in ("origin", "unit")}
+        end = as_duration(end, "end", clock.get("unit")) if is_duration(end) else end
+        region = region or next((getattr(data, "region", None) for data in fitted), None)
+        model = known_model(model, [Events([], end=end, **clock)])
+        region = model.space and (region or getattr(model.space.density, "region", None))
+        return cls(model, Events([], end=end, gaps=gaps, region=region, **clock))
+
+    @classmethod
+    def continuing(cls, model: Any, end: Any, history: Record, gaps: Any = None) -> Setup:
+        """From the end of `history`."""
         if not isinstance(history, Events | Counts):
             raise TypeError(f"history must be Events or Counts, got {type(history).__name__}")
         end, (_, start) = as_time(end, "end", history), window_of(history)

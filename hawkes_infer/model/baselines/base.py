@@ -55,8 +55,16 @@ class BaselineFamily(Family):
         return self.part
 
     def require_window(self, start: float, end: float) -> None:
-        for own in map(family, self.parts) if self.parts[0] is not self.part else ():
-            own.require_window(start, end)
+        """Refuse times at which the baseline cannot be evaluated."""
+
+    def extensions(self, start: float, end: float) -> list[str]:
+        """Sentences on where, in these times, the baseline is carried on beyond its own data."""
+        return []
+
+    @property
+    def measured_at(self) -> Array:
+        """The sorted times of the measurements that the baseline follows, if there are any."""
+        return np.empty(0)
 
     @property
     def known_until(self) -> float:

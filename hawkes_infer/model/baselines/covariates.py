@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.units import as_times, is_date
+from hawkes_infer.data.sequences import window_of
+from hawkes_infer.data.units import as_times, is_date, offset_of
 from hawkes_infer.model import priors
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, as_origin, clock_of
 from hawkes_infer.model.baselines.products import integrals_by_panel
@@ -17,9 +18,11 @@ from hawkes_infer.model.parameters import Parameter, shape_of
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.warn import warn
 
 # In standard deviations. Further out, the level at x = 0 may be beyond floating point.
 _FURTHEST_MEAN = 200
+_FAR_LONGER = 3  # times the longest other row, for which the last row may hold without a warning
 
 
 class Table:
@@ -41,6 +44,12 @@ class Table:
     def kinds(self) -> dict[str, Kind]:
         names = [f"beta[{printable(name)}]" for name in self.frame.columns]
         return dict(zip(names, map(_per_spread, self.spreads), strict=True))
+
+    def rows_before(self, times: Array) -> Array:
+        """The row that held just before each time; or the first, if none did."""
+        # A shift between two clocks may round a time to just after the row that it ties with.
+        rounding = 4 * np.spacing(np.maximum(np.abs(times), abs(self.times[0])))
+        return np.maximum(self.times.searchsorted(times - rounding) - 1, 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "kinds"}
@@ -72,9 +81,20 @@ def checked_frame(table: Any) -> pd.DataFrame:
                 "times the index with set_index, and categories columns with pd.get_dummies"
             )
         columns[name] = finite_vector(column.to_numpy(float, na_value=np.nan), printable(name))
-    is_dated = isinstance(frame.index, pd.DatetimeIndex) or is_date(frame.index[0])
-    index = pd.to_datetime(frame.index) if is_dated else finite_vector(frame.index, "the index")
-    return pd.DataFrame(columns, index).sort_index()
+    return pd.DataFrame(columns, _row_times(frame.index)).sort_index()
+
+
+def _row_times(index: pd.Index) -> pd.DatetimeIndex | Array:
+    """A period or an interval counts from its start."""
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp()
+    if isinstance(index, pd.IntervalIndex):
+        index = index.left
+    if not (isinstance(index, pd.DatetimeIndex) or is_date(index[0])):
+        return finite_vector(index, "the index")
+    if (dates := pd.to_datetime(index)).hasnans:
+        raise ValueError("a row of the covariates has no date; give it one, or drop it")
+    return dates
 
 
 class CovariatesFamily(BaselineFamily):
@@ -126,6 +146,10 @@ class CovariatesFamily(BaselineFamily):
             raise ValueError(f"the covariates' future lacks the column {listing(missing)}")
         clock = clock_of([data], data.origin if self.origin is None else self.origin)
         future = future[past.columns].set_axis(as_times(future.index, "a covariate's time", clock))
+        now = window_of(data)[1] + offset_of(data, clock.origin)
+        if future.index[0] > now:
+            for words in self.extensions(now, future.index[0]):
+                warn(words, RuntimeWarning)
         frame = pd.concat([past[past.index < future.index[0]], future])
         return replaced(self.part, _table=Table(frame, self.table))
 
@@ -141,8 +165,7 @@ class CovariatesFamily(BaselineFamily):
         return times[slice(*times.searchsorted((first, last)))]
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
-        rows = np.maximum(self.table.times.searchsorted(times, side="right") - 1, 0)
-        columns = self.table.values[:, rows]
+        columns = self.table.values[:, self.table.rows_before(times)]
         values = np.exp(shape @ columns)[None]
         return (np.vstack([values, columns * values]) if derivatives else values)[:, None]
 
@@ -152,6 +175,21 @@ class CovariatesFamily(BaselineFamily):
                 f"the covariates begin at time {first:g}, after the window's start at {start:g}; "
                 "add an earlier row, or start the window later"
             )
+
+    def extensions(self, start: float, end: float) -> list[str]:
+        times = self.table.times
+        # Two rows mark one change, which may well last.
+        if times.size < 3 or end - times[-1] <= _FAR_LONGER * (longest := np.diff(times).max()):
+            return []
+        return [
+            f"The covariates end at time {times[-1]:.10g}, so their last row is held until "
+            f"{end:.10g}, though no other holds for over {longest:.3g}. Add the missing rows, or "
+            "repeat the last one at the end if it does hold for so long."
+        ]
+
+    @property
+    def measured_at(self) -> Array:
+        return self.table.times
 
     def integrals(
         self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
@@ -166,7 +204,9 @@ class Covariates(Baseline):
     ----------
     table
         A data frame with a column for each covariate, indexed by times or dates. Each row holds
-        until the next, and the last until the end of the window. `forecast` asks for their future.
+        from just after its time until the next, so an event at a row's own time sees the row
+        before. The last holds to the end of the window, with a warning if that is far longer than
+        any other does. `forecast` asks for their future.
     level
         The rate where all covariates are 0.
     beta

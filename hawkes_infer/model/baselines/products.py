@@ -17,9 +17,11 @@ from hawkes_infer.support.text import listing
 from hawkes_infer.support.volterra import gauss
 
 _POINTS, _PANELS_AT_ONCE = 8, 4096
-# With more panels, the fastest factor is integrated exactly, and the others are taken at the middle
-# of each of `_PANELS_AT_ONCE` panels. That errs by about 1e-6.
-_MOST_PANELS = 20_000
+# A cycle that needs more panels, and `_SEPARATION` times those of any other factor, is integrated
+# exactly, and multiplied by the others' mean over each of their panels. That errs by less than the
+# integral over one cycle, of the thousands in the window.
+_MANY_PANELS, _SEPARATION = 100_000, 200
+_MOST_PANELS = 2_000_000  # one evaluation on more would take several seconds
 
 
 def _multiplied(factors: Sequence[Array]) -> Array:
@@ -32,34 +34,50 @@ def _multiplied(factors: Sequence[Array]) -> Array:
     return np.concatenate(rows)
 
 
+def _exact_factor(
+    factors: Sequence[BaselineFamily], first: float, last: float
+) -> BaselineFamily | None:
+    """The factor that is integrated by its own method, and not at Gauss's points."""
+    panels = {factor: factor.panels(first, last) for factor in factors if not factor.is_stepwise}
+    if not panels:
+        return None
+    fastest = max(panels, key=panels.__getitem__)
+    others = sum(count for factor, count in panels.items() if factor is not fastest)
+    is_apart = not others or panels[fastest] > max(_MANY_PANELS, _SEPARATION * others)
+    exact = fastest if is_apart and fastest.has_own_integrals else None
+    if (needed := others if exact else sum(panels.values())) > _MOST_PANELS:
+        raise ValueError(
+            f"integrating the baseline's factors would take {needed:.2g} panels, and the limit is "
+            f"{_MOST_PANELS:,}; keep only one of the short cycles, or shorten the window"
+        )
+    return exact
+
+
 def integrals_by_panel(
     factors: Sequence[tuple[BaselineFamily, Array]], starts: Array, ends: Array, derivatives: bool
 ) -> Array:
     """Of the product of these families' profiles, each with its shape."""
     first, last = float(starts.min()), float(ends.max())
-    smooth = sorted(
-        (f for f, _ in factors if not f.is_stepwise), key=lambda f: f.panels(first, last)
-    )
-    is_alone = len(smooth) == 1 and smooth[0].has_own_integrals
-    is_fast = bool(smooth) and smooth[-1].panels(first, last) > _MOST_PANELS
-    exact = smooth[-1] if is_alone or is_fast else None
-    edges = [starts, ends, *(f.edges(first, last) for f, _ in factors if f is not exact)]
-    if is_fast and not is_alone:
+    exact = _exact_factor([factor for factor, _ in factors], first, last)
+    sampled = [factor for factor, _ in factors if factor is not exact]
+    is_smooth = not all(factor.is_stepwise for factor in sampled)
+    edges = [starts, ends, *(factor.edges(first, last) for factor in sampled)]
+    if exact and is_smooth:
         edges.append(np.linspace(first, last, _PANELS_AT_ONCE + 1))
     points = np.unique(np.clip(np.concatenate(edges), first, last))
     firsts, lasts = points.searchsorted(starts), points.searchsorted(ends)
     depth = np.bincount(firsts, minlength=points.size) - np.bincount(lasts, minlength=points.size)
     used = np.flatnonzero(depth.cumsum()[:-1] > 0)  # the panels that lie in some interval
-    nodes, weights = gauss(_POINTS if smooth and exact is None else 1)
+    nodes, weights = gauss(_POINTS if is_smooth else 1)
 
     def over(lefts: Array, rights: Array) -> Array:
         times, rows = (lefts[:, None] + np.outer(rights - lefts, nodes)).ravel(), []
-        for own, shape in factors:
-            found = (
-                own.integrals(shape, lefts, rights, derivatives) / (rights - lefts)
-                if own is exact
-                else own.profiles(shape, times, derivatives)
-            )
+        for factor, shape in factors:
+            if factor is exact:
+                means = factor.integrals(shape, lefts, rights, derivatives) / (rights - lefts)
+                found = np.repeat(means, nodes.size, axis=-1)
+            else:
+                found = factor.profiles(shape, times, derivatives)
             rows.append(found if derivatives else found[:1])
         product = _multiplied(rows)
         return product.reshape(*product.shape[:2], -1, nodes.size) @ weights * (rights - lefts)
@@ -143,6 +161,18 @@ class ProductFamily(BaselineFamily):
                 f"the baseline's factors count from different dates: {listing(origins)}"
             )
         return replaced(self.part, _templates=tuple(templates))
+
+    def require_window(self, start: float, end: float) -> None:
+        for factor in self.members:
+            factor.require_window(start, end)
+        _exact_factor(self.members, start, end)
+
+    def extensions(self, start: float, end: float) -> list[str]:
+        return [words for factor in self.members for words in factor.extensions(start, end)]
+
+    @property
+    def measured_at(self) -> Array:
+        return np.unique(np.concatenate([factor.measured_at for factor in self.members]))
 
     @property
     def known_until(self) -> float:

@@ -45,6 +45,17 @@ class TrendFamily(BaselineFamily):
         ends = np.array([np.add(window_of(own), offset_of(own, origin)) for own in sequences])
         return replaced(self.part, span=np.array([ends.min(), ends.max()]), origin=origin)
 
+    def extensions(self, start: float, end: float) -> list[str]:
+        first, last = self.part.span
+        # The outermost bin of a coarse clock may reach a little beyond the span.
+        margin = (last - first) / (_PANELS_A_PIECE * self.part.pieces)
+        if start >= first - margin and end <= last + margin:
+            return []
+        return [
+            f"The trend spans the times {first:.10g} to {last:.10g}, and is used from {start:.10g} "
+            f"to {end:.10g}. Outside its span the baseline is held at the rate of the nearer end."
+        ]
+
     def panels(self, first: float, last: float) -> float:
         return float(_PANELS_A_PIECE * self.part.pieces)
 

@@ -1,0 +1,98 @@
+"""Say when a baseline looks ahead at the events, or is carried on beyond its own data."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Record, bins_of, window_of
+from hawkes_infer.data.units import offset_of, tick_in_words
+from hawkes_infer.model.baselines.base import BaselineFamily
+from hawkes_infer.model.hawkes import Hawkes, baseline_of
+from hawkes_infer.model.part import family
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.warn import warn
+
+_FEWEST_TRIED, _MOST_TRIED = 10, 1000  # events at which a function is tried for a jump
+_Z = 5.0  # standard errors by which more rows than chance allows must share a tick with an event
+
+
+def baseline_cautions(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
+    """For a verb that scores these sequences to warn of, and to keep in its notes."""
+    baseline = baseline_of(model)
+    if baseline.is_constant:
+        return []
+    windows = np.array([np.add(window_of(s), offset_of(s, baseline.origin)) for s in sequences])
+    return [
+        *baseline.extensions(windows.min(), windows.max()),
+        *_rows_in_the_events_ticks(baseline, sequences),
+        *_jumps_at_the_events(baseline, sequences),
+    ]
+
+
+def warn_of(cautions: Sequence[str]) -> None:
+    for words in cautions:
+        warn(words, RuntimeWarning)
+
+
+def _jumps_at_the_events(baseline: BaselineFamily, sequences: Sequence[Record]) -> list[str]:
+    """A given function is taken at an event's own time, so its steps must not follow the events."""
+    events = max(sequences, key=len)
+    if not isinstance(events, Events) or events.resolution:
+        return []
+    offset = offset_of(events, baseline.origin)
+    times = events.times[:: len(events) // _MOST_TRIED + 1] + offset
+    just_before = times - 4 * np.spacing(np.abs(times))
+    is_inside = just_before > events.start + offset
+    if is_inside.sum() < _FEWEST_TRIED:
+        return []
+    for factor in map(family, baseline.parts):
+        if not factor.functions or factor.shape_names:
+            continue
+        at = factor.profiles(np.empty(0), times[is_inside])
+        before = factor.profiles(np.empty(0), just_before[is_inside])
+        # A function that jumps at a few events may just follow a schedule.
+        if (share := 1 - np.isclose(at, before, rtol=0.01, atol=0).mean()) > 0.25:
+            return [
+                f"The baseline's function jumps at {share:.0%} of the events' own times, so it may "
+                "predict each event from itself. Give its steps as Covariates, where an event sees "
+                "the row that held just before it."
+            ]
+    return []
+
+
+def _rows_in_the_events_ticks(baseline: BaselineFamily, sequences: Sequence[Record]) -> list[str]:
+    """On a coarse clock a row holds over its own tick, as a day's weather should.
+
+    That looks ahead if it was the tick's event that made the row, as in an order book.
+    """
+    first = sequences[0]
+    if not (isinstance(first, Events) and first.resolution and baseline.measured_at.size):
+        return []
+    shared = expected = variance = rows = 0.0
+    for events in sequences:
+        assert isinstance(events, Events)
+        has_event, chance = _ticks_of_rows(baseline, events)
+        shared += has_event.sum()
+        rows += has_event.size
+        expected += chance * has_event.size
+        variance += chance * (1 - chance) * has_event.size
+    # Events follow a row that raises the rate too, but do not come with most of the rows.
+    if shared - expected <= max(_Z * np.sqrt(variance + 1), (rows - expected) / 2):
+        return []
+    tick = tick_in_words(first.resolution, first.unit)
+    return [
+        f"Of {rows:,.0f} rows of the covariates, {shared:,.0f} fall in the same tick of the clock "
+        f"as an event, where chance would give {expected:,.0f}. A row holds over its own tick, so "
+        "if it records what that event did, it predicts the event from itself. In that case add "
+        f"one tick, {tick}, to the time of every row but the first."
+    ]
+
+
+def _ticks_of_rows(baseline: BaselineFamily, events: Events) -> tuple[Array, float]:
+    """Whether each tick with a row has an event; and the share of all ticks that have one."""
+    bins = bins_of(events)
+    times = baseline.measured_at - offset_of(events, baseline.origin)
+    times = times[slice(*times.searchsorted((bins.origin, bins.end)))]
+    occupied = np.unique(bins.starting_at(events.times))
+    return np.isin(np.unique(bins.holding(times)), occupied), occupied.size / bins.count
