@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.units import TICKS_PER_SECOND
-from hawkes_infer.io import epochs, names
+from hawkes_infer.io import digits, epochs, names
 from hawkes_infer.io.dates import (
     TIME_OF_DAY,
     Spelling,
@@ -15,9 +15,17 @@ from hawkes_infer.io.dates import (
     has_zone,
     with_time_parts,
 )
+from hawkes_infer.io.offsets import NAME_THE_ZONE
+from hawkes_infer.io.periods import WEEK_LABEL, find_periods, note_likely_periods, period_starts
 from hawkes_infer.io.table import Table
-from hawkes_infer.io.time_columns import is_time_of_day, parts_of_day
-from hawkes_infer.io.zones import by_zone_column, localised, zone_in_heading
+from hawkes_infer.io.time_columns import is_time_of_day, parts_of_day, unclear_pair
+from hawkes_infer.io.zones import (
+    by_zone_column,
+    localised,
+    note_summer_time,
+    zone_columns,
+    zone_in_heading,
+)
 from hawkes_infer.support.arrays import Array, distinct_floats, one_of
 from hawkes_infer.support.text import listing, printable
 
@@ -36,15 +44,18 @@ class Clock(NamedTuple):
     zoned: bool | pd.Series = False
 
 
-def read_times(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
-    """Dates come in the file's zone, which is UTC unless the user or the file says otherwise."""
+def read_times(table: Table, columns: list[Any], spelling: Spelling, binned: bool = False) -> Clock:
+    """Dates come in the file's zone, which is UTC unless the user or the file says otherwise.
+
+    Only if the rows are `binned` may a label such as 202101 stand for a week or a month.
+    """
     one_of(spelling.epoch, "epoch", (None, "none", *TICKS_PER_SECOND, "excel"))
     if not columns:
         raise ValueError(
             f"{table.name} has no column with a usual name for times among "
             f"{listing(table.frame.columns, 20)}; name it with time= (--time)"
         )
-    clock = _as_written(table, columns, spelling)
+    clock = _periods(table, columns, spelling, binned) or _as_written(table, columns, spelling)
     dates, zone = clock.values, spelling.zone
     if not isinstance(dates, pd.DatetimeIndex):
         if zone is not None:
@@ -55,22 +66,46 @@ def read_times(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
     if clock.zoned is True:
         return clock._replace(values=dates.tz_convert(zone or "UTC"))
     zone = zone or zone_in_heading(table, columns)
-    if zone is None and not table.matching(names.ZONES):
+    if zone is None and not zone_columns(table) and not _shows_offsets(clock.zoned):
         return clock
     is_local = (
         np.ones(len(dates), bool) if clock.zoned is False else ~has_zone(clock.zoned, spelling)
     )
     if zone is not None:
         dates = localised(table, columns[-1], dates, is_local, zone).tz_convert(zone)
+        if str(zone) != "GMT":  # which in a catalogue stands for UTC
+            note_summer_time(table, zone, dates[is_local])
     elif is_local.any() and (moved := by_zone_column(table, dates, is_local)) is not None:
         dates = moved
+    elif is_local.any() and _shows_offsets(clock.zoned):
+        table.notes.append(
+            f"Other times state their zone, but those in {table.rows(is_local)} do not, and were "
+            f"read as UTC; {NAME_THE_ZONE}."
+        )
     return clock._replace(values=dates)
+
+
+def _shows_offsets(text: bool | pd.Series) -> bool:
+    """Whether any of some rows, spread over the table, states a zone other than UTC."""
+    if isinstance(text, bool):
+        return False
+    some = text.iloc[:: max(len(text) // 1000, 1)]
+    is_utc = some.str.contains(r"(?i)(?:z|utc?|gmt|[+-]00:?00|\+00)(?: \d{4})?$", na=False)
+    return bool(has_zone(some[~is_utc], Spelling()).any())
+
+
+def _periods(table: Table, columns: list[Any], spelling: Spelling, binned: bool) -> Clock | None:
+    if spelling.date_format is not None or spelling.epoch is not None:
+        return None
+    is_meant = binned or table.starts_like(columns[0], WEEK_LABEL)
+    if not is_meant or (periods := find_periods(table, columns)) is None:
+        return None
+    return Clock(period_starts(table, columns[-1], periods), periods.calendar)
 
 
 def _as_written(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
     if spelling.date_format is not None:
-        first, *others = (_padded(table, column) for column in columns)
-        text = first.str.cat(others, sep=" ") if others else first
+        text = digits.joined_text(table, columns, spelling.date_format)
         return Clock(from_text(table, columns[-1], text, spelling), "dates", text)
     if len(columns) == 1:
         if is_time_of_day(table, columns[0]):
@@ -81,19 +116,16 @@ def _as_written(table: Table, columns: list[Any], spelling: Spelling) -> Clock:
     else:
         days, rest = _single(table, columns[0], spelling).values, columns[1:]
         if not isinstance(days, pd.DatetimeIndex):
-            raise table.several(columns, "time")
+            raise unclear_pair(table, columns[0], columns[1])
         table.require(days == days.normalize(), columns[0], "a date without a time of day")
     if len(rest) == 1 and is_time_of_day(table, rest[0]):
         return _on_days(table, rest[0], days, spelling)
+    if len(rest) == 1 and spelling.epoch == "excel" and table.starts_like(rest[0], r"0[.,]\d+"):
+        shares = table.numbers(rest[0])
+        table.require((shares >= 0) & (shares < 1), rest[0], "a fraction of a day")
+        serials = table.numbers(columns[0]) + shares
+        return Clock(epochs.from_excel(table, columns[0], serials), "Excel's dates")
     return Clock(with_time_parts(table, days, parts_of_day(table, rest)), "parts of a date")
-
-
-def _padded(table: Table, column: Any) -> pd.Series:
-    """With the zeros that a number has lost, as 0930 does."""
-    text = table.text(column)
-    if table.frame[column].dtype.kind not in "iu" or text.empty:
-        return text
-    return text.str.zfill((int(text.str.len().quantile(0.9, "lower")) + 1) // 2 * 2)
 
 
 def _on_days(table: Table, column: Any, days: pd.DatetimeIndex, spelling: Spelling) -> Clock:
@@ -144,6 +176,8 @@ def _single(table: Table, column: Any, spelling: Spelling) -> Clock:
         return Clock(numbers, SECONDS_AFTER_MIDNIGHT)
     if epoch is None:
         epochs.note_likely_dates(table, column, numbers)
+        digits.note_likely_digits(table, column)
+        note_likely_periods(table, column)
     return Clock(distinct_floats(entries, numbers), PLAIN_NUMBERS)
 
 

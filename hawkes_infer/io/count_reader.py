@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts, is_count, table_of, with_gaps
-from hawkes_infer.data.units import UNITS, as_duration, dates_after, times_since
+from hawkes_infer.data.units import UNITS, as_duration, dates_after
 from hawkes_infer.io import names
+from hawkes_infer.io.bin_places import SAY_WHAT_ABSENT_MEANS, bin_places, bin_starts
 from hawkes_infer.io.clock import note_unused_unit, read_times
 from hawkes_infer.io.dates import Spelling
+from hawkes_infer.io.epochs import note_likely_dates
 from hawkes_infer.io.filters import filtered
 from hawkes_infer.io.odd_rows import repeated_rows, without_repeats, without_totals
+from hawkes_infer.io.pandas_lock import one_at_a_time
+from hawkes_infer.io.periods import period_columns
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.sessions import Window, read_gaps
 from hawkes_infer.io.sources import Source, open_table
@@ -26,12 +30,9 @@ from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import counted, listing
 
 _ABSENT = {"zero": 0.0, "unobserved": np.nan}
-_SAY_WHAT_ABSENT_MEANS = (
-    "set absent='zero' if nothing happened then, or absent='unobserved' if nothing was recorded "
-    "(--absent)"
-)
 
 
+@one_at_a_time
 def read_counts(
     source: Source,
     *,
@@ -61,10 +62,11 @@ def read_counts(
     ----------
     count, time
         Column names, found by their usual ones by default. The times are the bins' starts, in any
-        order, and must be evenly spaced. A list as `count` gives a type for each of its columns.
+        order, and must be evenly spaced. They may also label weeks or months, as 2021-W01, 202101
+        or a year and a week do. A list as `count` gives a type for each of its columns.
     width
         The bins' width. It is needed only without a time column. Given with one, it takes the rows
-        as successive bins and ignores their times, unless `absent` is given too.
+        as successive bins, whose times only give their order, unless `absent` is given too.
     absent
         What a bin without a row, or with a blank count, stands for: "zero" or "unobserved".
     unit, epoch, keep, within, columns, day_first, decimal, encoding, sheet, date_format, timezone
@@ -88,7 +90,7 @@ def read_counts(
         raise ValueError("give either time or width, as a width overrides the times")
     step = None if width is None else as_duration(width, "width", unit)
     is_successive = step is not None and absent is None
-    clock_columns = _clock_columns(table, time, is_successive)
+    clock_columns = _clock_columns(table, time, is_successive, any_name=step is None)
     chosen = _count_columns(table, count, clock_columns)
     clock_columns = [own for own in clock_columns if own not in chosen]
     table = filtered(without_totals(table, clock_columns), keep, within)
@@ -98,9 +100,10 @@ def read_counts(
                 "drop_duplicates needs a column of times, as equal counts are no repeats"
             )
         if drop_duplicates:
-            table, _ = without_repeats(table, np.zeros(len(table.frame)))
-        values = _values(table, chosen, absent)
-        _note_closed_gaps(table, clock_columns, spelling)
+            # A blank row is a bin, and repeats no other.
+            is_blank = table.frame.isna().all(axis=1).to_numpy()
+            table, _ = without_repeats(table, is_blank * np.arange(1.0, is_blank.size + 1))
+        values = _values(_in_time_order(table, clock_columns, spelling), chosen, absent)
         return _recorded(
             Counts(_labelled(values, chosen), step), table, chosen, None, "successive bins", closed
         )
@@ -110,12 +113,12 @@ def read_counts(
             "a column of times with time= (--time)"
         )
     table = table.where(table.frame.notna().any(axis=1).to_numpy(), "that are blank")
-    clock = read_times(table, clock_columns, spelling)
+    clock = read_times(table, clock_columns, spelling, binned=True)
     note_unused_unit(table, clock, unit)
-    times, origin = _bin_starts(table, clock.values, unit)
+    times, origin = bin_starts(table, clock, unit, step)
     if drop_duplicates:
         table, times = without_repeats(table, times)
-    places, step = _places(table, clock_columns[-1], times, step, absent)
+    places, step = bin_places(table, clock_columns[-1], times, step, absent)
     require_memory(40 * (places.max() + 1.0), f"{places.max() + 1:,} bins", "look for a wrong date")
     values = np.full((places.max() + 1, len(chosen)), _ABSENT.get(absent or "", 0.0))
     values[places] = _values(table, chosen, absent)
@@ -126,11 +129,11 @@ def read_counts(
     return _recorded(counts, table, chosen, ",".join(map(str, clock_columns)), clock.form, closed)
 
 
-def _clock_columns(table: Table, time: Any, may_do_without: bool) -> list[Any]:
+def _clock_columns(table: Table, time: Any, may_do_without: bool, any_name: bool) -> list[Any]:
     if not may_do_without:
-        return time_columns(table, time)
+        return time_columns(table, time, any_name) or period_columns(table)
     try:
-        return time_columns(replace(table, notes=[]), time)
+        return time_columns(replace(table, notes=[]), time, any_name) or period_columns(table)
     except ValueError:
         return []
 
@@ -150,7 +153,7 @@ def _column_values(table: Table, column: Any, absent: str | None) -> Array:
         np.full(is_given.size, _ABSENT.get(absent or "", 0.0)),
     )
     values[is_given] = given.numbers(
-        column, f"correct that row; if it is blank, {_SAY_WHAT_ABSENT_MEANS}"
+        column, f"correct that row; if it is blank, {SAY_WHAT_ABSENT_MEANS}"
     )
     given.require(is_count(values[is_given]), column, "a whole number that is not negative")
     if blank := int(np.sum(~is_given)):
@@ -158,69 +161,33 @@ def _column_values(table: Table, column: Any, absent: str | None) -> Array:
     return values
 
 
-def _bin_starts(table: Table, clock: Any, unit: str) -> tuple[Array, pd.Timestamp | None]:
-    if not isinstance(clock, pd.DatetimeIndex):
-        return np.asarray(clock), None
-    seconds = times_since(clock.min(), clock, "second")
-    days = np.round(seconds / 86_400)
-    shifts = np.abs(seconds - 86_400 * days)
-    if (
-        shifts.any()
-        and np.isin(shifts, (0, 1800, 3600)).all()
-        and 2 * np.unique(days).size > days.size + 1
-    ):
-        table.notes.append("The clocks change within these dates; every day was taken as 24 hours.")
-        seconds = 86_400 * days
-    return seconds / UNITS[unit], clock.min()
-
-
-def _places(
-    table: Table, column: Any, times: Array, width: float | None, absent: str | None
-) -> tuple[Array, float]:
-    """Each row's bin, and the bins' width."""
-    order = np.argsort(times, kind="stable")
-    steps, ranks = np.diff(times[order]), np.argsort(order)
-
-    def require(good: Array, wanted: str, remedy: str) -> None:
-        table.require(np.append(True, good)[ranks], column, wanted, remedy)
-
-    remedy = "bins must be even, so choose one series with keep= (--keep), or add up the rows"
-    if not steps.all() and repeated_rows(table, times).any():
-        remedy = "bins must be even, so set drop_duplicates=True (--drop-duplicates)"
-    require(steps > 0, "a time of its own", remedy)
-    usual = width or float(np.sort(steps)[(steps.size - 1) // 2])
-    if width is None and np.allclose(steps / steps.min(), np.round(steps / steps.min()), 0, 1e-3):
-        # Most bins may be absent, but one stray time must not set the width.
-        usual = steps.min() if np.sum(steps < 1.001 * steps.min()) > 2 else usual
-    bins = np.round(steps / usual)
-    is_even = (np.abs(steps / usual - bins) <= 1e-3 * bins) & (bins > 0)
-    wanted = f"a step of {usual:g} from the bin before"
-    remedy = (
-        "bins must be even; if no bin is missing and the times only label them, as months do, "
-        "give width= (--width)"
-    )
-    require(is_even, wanted, remedy)
-    if absent is None:
-        remedy = (
-            f"bins must be even, and {bins.sum() - bins.size:,.0f} have no row; "
-            f"{_SAY_WHAT_ABSENT_MEANS}"
-        )
-        require(bins == 1, wanted, remedy)
-    places = np.append(0, bins.cumsum()).astype(np.int64)[ranks]
-    return places, width or float(np.ptp(times) / bins.sum())
-
-
-def _note_closed_gaps(table: Table, columns: list[Any], spelling: Spelling) -> None:
+def _in_time_order(table: Table, columns: list[Any], spelling: Spelling) -> Table:
+    """For rows that are taken as successive bins, with a note if their times say otherwise."""
     try:
-        clock = read_times(replace(table, notes=[]), columns, spelling).values
+        clock = read_times(replace(table, notes=[]), columns, spelling, binned=True).values
     except ValueError:  # the labels need not be times
-        return
-    steps = np.abs(np.diff(clock.asi8 if isinstance(clock, pd.DatetimeIndex) else clock))
-    if steps.size and steps.max() > 1.5 * steps.min():
+        return table
+    if spelling.epoch is None and not isinstance(clock, pd.DatetimeIndex):
+        doubts = replace(table, notes=[])
+        note_likely_dates(doubts, columns[0], clock)
+        table.notes.extend(f"{note} Leave out the width, too." for note in doubts.notes)
+    steps = np.diff(clock.asi8 if isinstance(clock, pd.DatetimeIndex) else clock)
+    if isinstance(clock, pd.DatetimeIndex) and np.sum(steps < 0) > np.sum(steps > 0):
+        table.notes.append("The rows are newest first, and were taken in reverse.")
+        table, steps = replace(table, frame=table.frame[::-1]), -steps
+    start = "The rows were taken as successive bins, though"
+    if np.any(steps < 0):
+        table.notes.append(f"{start} their times are out of order; if that is wrong, sort them.")
+    elif repeated_rows(table, np.zeros(len(table.frame))).any():
         table.notes.append(
-            "The rows were taken as successive bins, though their times are uneven. If bins are "
-            f"missing, {_SAY_WHAT_ABSENT_MEANS}."
+            f"{start} some are identical; drop_duplicates=True (--drop-duplicates) leaves out the "
+            "repeats."
         )
+    elif steps.size and steps.max() > 1.5 * steps.min():
+        table.notes.append(
+            f"{start} their times are uneven. If bins are missing, {SAY_WHAT_ABSENT_MEANS}."
+        )
+    return table
 
 
 def _recorded(

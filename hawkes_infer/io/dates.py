@@ -11,8 +11,9 @@ from hawkes_infer.data.units import seconds_and_fraction
 from hawkes_infer.io import names
 from hawkes_infer.io.containers import optional_library
 from hawkes_infer.io.days import days_since_1970
+from hawkes_infer.io.offsets import NAME_THE_ZONE
 from hawkes_infer.io.table import Table
-from hawkes_infer.io.zones import ABBREVIATION, AMBIGUOUS, NAME_THE_ZONE, offset_seconds
+from hawkes_infer.io.zones import ABBREVIATION, AMBIGUOUS, offset_seconds
 from hawkes_infer.support.arrays import Array
 
 _ZONE = rf"(?:z|utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|{ABBREVIATION}"
@@ -50,6 +51,7 @@ def _iso(text: pd.Series) -> pd.Series:
                 arrow.array(text.head(50)).cast(kind)
                 dates = arrow.array(text).cast(kind).to_numpy(zero_copy_only=False)
                 return pd.Series(dates, text.index).dt.tz_localize("UTC")
+    text = text.mask(text.str.contains(r":\d[\d.,]* ?[+-]\d{3}$", na=False))  # +120 is no +12:0
     if pd.__version__.startswith("2."):
         # pandas 2 would give a date without a zone the offset of the row above.
         has_offset = text.astype(str).str.contains(r"\d[T ].*[+-]")
@@ -94,6 +96,7 @@ def _unusual(table: Table, column: Any, text: pd.Series, spelling: Spelling) -> 
         table.require(~is_unclear, column, "a zone with one meaning", NAME_THE_ZONE)
     zones = zones.where(~is_unclear, "z")
     offsets = zones.map({words: offset_seconds(words) for words in zones.unique()}).astype(float)
+    table.require(offsets.notna(), column, "an offset with one meaning, such as -05:00,")
     seconds = 86_400 * days + 3600 * hour + 60 * minute + second - offsets
     table.require(
         seconds.notna() & (hour < 24) & (minute < 60) & (second <= 60),
@@ -121,7 +124,7 @@ def _part(table: Table, column: Any, low: int, high: int) -> Array:
 def days_from_parts(table: Table, columns: list[Any]) -> pd.DatetimeIndex:
     """From the year, month and day."""
     year, month, day = map(_part, [table] * 3, columns, *zip(*_LIMITS.values(), strict=True))
-    if year.size and np.all(year < 100):
+    if year.size and np.mean(year < 100) > 0.5:
         remedy = "write the years in full, or give date_format= (--date-format) as in '%y %m %d'"
         table.require(year >= 100, columns[0], "a year with its century", remedy)
     months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
@@ -131,7 +134,10 @@ def days_from_parts(table: Table, columns: list[Any]) -> pd.DatetimeIndex:
 
 
 def with_time_parts(table: Table, dates: pd.DatetimeIndex, parts: Mapping[Any, str]) -> Any:
-    """`parts` says what each column adds, as in "hour" or "hhmm". Second 60 runs over."""
+    """`parts` says what each column adds, as in "hour" or "hhmm". Seconds run over both ways.
+
+    A relocation may leave a second just below 0. Without an hour, seconds count from midnight.
+    """
     (seconds, nanoseconds), added = seconds_and_fraction(dates), np.zeros(len(dates))
     for column, part in parts.items():
         values = table.numbers(column)
@@ -146,7 +152,10 @@ def with_time_parts(table: Table, dates: pd.DatetimeIndex, parts: Mapping[Any, s
             added += _SECONDS[part] * _part(table, column, *_LIMITS[part])
         else:
             top = 61 if part == "second" else round(1 / _SECONDS[part])
-            table.require((values >= 0) & (values < top), column, f"a {part} from 0 to {top - 1}")
+            if column == next(iter(parts)):
+                top = round(86_400 / _SECONDS[part]) + 1
+            good = (values > -1 if part == "second" else values >= 0) & (values < top)
+            table.require(good, column, f"a {part} from 0 to {top - 1}")
             added += _SECONDS[part] * values
     return from_seconds(seconds, nanoseconds + np.round(added * 1e9).astype(np.int64))
 

@@ -15,6 +15,7 @@ from hawkes_infer.support.text import printable
 _WEEKDAY = re.compile(r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?")
 _NUMBERS = re.compile(r"(\d{1,4})[-/. ](\d\d?)[-/. ](\d{1,4})|(\d{4})(\d\d)(\d\d)")
 _SHORT_YEAR = re.compile(r"(\D*\d\d?\D+)(\d\d)")
+_LONGEST_OPEN_RUN = 13  # days in a row, of which only one is past the 12th
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -86,21 +87,26 @@ def _order(
     if np.mean(numbers[:, 2] > 99) > 0.5:
         del misfits["ymd"]
     best, *others = sorted(misfits, key=lambda order: misfits[order].sum())
-    rivals = [
-        order
-        for order in others
-        if not np.array_equal(keys[order], keys[best])
-        and (
-            misfits[order].sum() == misfits[best].sum()
-            # One row speaks against the other order, in which the rest would be sorted.
-            or (
-                misfits[order].sum() == misfits[best].sum() + 1
-                and _is_sorted(keys[order][~misfits[order]])
-                and not _is_sorted(keys[best])
-            )
-        )
-    ]
+    unlike = [order for order in others if not np.array_equal(keys[order], keys[best])]
+    excess = {order: misfits[order].sum() - misfits[best].sum() for order in unlike}
+
+    def is_rival(order: str) -> bool:
+        """As good; or one row speaks against it, and the rest suggest that this row is wrong."""
+        rest = keys[order][~misfits[order]]
+        is_tidier = _is_sorted(rest) and not _is_sorted(keys[best])
+        is_doubtful = is_tidier or np.unique(keys[best]).size > _LONGEST_OPEN_RUN
+        return bool(excess[order] == 0 or (excess[order] == 1 and is_doubtful))
+
+    rivals = [order for order in unlike if is_rival(order)]
     if not rivals:
+        for order in unlike:
+            if excess[order] == 1 and rows.size > 1:
+                deciding = table.frame.index.isin(rows[misfits[order] & ~misfits[best]])
+                table.notes.append(
+                    f"Only {table.rows(deciding)} shows the order of day and month in "
+                    f"'{printable(column)}'. If that row is wrong, correct it and set day_first= "
+                    "(--day-first or --month-first)."
+                )
         return best
     shown = rows[np.argmax(misfits[rivals[0]])]
     doubt, remedy = "the day or the month", "set day_first= (--day-first or --month-first)"

@@ -14,6 +14,7 @@ from hawkes_infer.support.text import listing, printable
 
 _LOW, _HIGH = 6e8, 4.2e9  # seconds since 1970: the years 1989 to 2103
 _UNIT_NAMES = {ticks: name for name, ticks in TICKS_PER_SECOND.items()}
+_UNIT_WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EXCELS_1970 = 25_569
 _FEWEST_DIGITS = 8  # a spreadsheet shows, and may save, only six
 
@@ -26,7 +27,7 @@ def are_compact_dates(numbers: Array, name: str) -> bool:
             year, month_and_day = np.divmod(numbers // day_length, 10_000)
             month, day = np.divmod(month_and_day, 100)
             good = (abs(year - 1600) < 600) & (abs(month - 6.5) < 6) & (abs(day - 16) <= 15)
-            return bool(np.sum(~good) <= max(0.02 * good.size, good.size > 2))
+            return bool(good.mean() > 0.5)
     return False
 
 
@@ -45,7 +46,9 @@ def ticks_per_second(table: Table, column: Any, numbers: Array, epoch: str | Non
         own[(numbers > _LOW * ticks) & (numbers < _HIGH * ticks)] = ticks
     if epoch is not None:
         given = TICKS_PER_SECOND[epoch]
-        if np.any(own > given) or (np.any(own == given) and np.all(own > 0)):
+        # Early dates in the given unit pass through the range of a coarser one, but are few there.
+        is_mixed = np.any(own == given) and np.sum(own == 0) <= np.sum((own > 0) & (own < given))
+        if np.any(own > given) or is_mixed:
             remedy = "leave out epoch= (--epoch), and each row is read in its own unit"
             table.require((own == given) | (own == 0), column, f"a count of {epoch}", remedy)
         return given
@@ -67,7 +70,8 @@ def _runs_on(numbers: Array, usable: Array) -> bool:
         return False
     inside, outside = np.sort(numbers[usable]), numbers[~usable]
     distance = np.maximum(inside[0] - outside, outside - inside[-1]).min()
-    return bool(outside.size > 1 and distance < 3 * np.diff(inside).max(initial=0))
+    widest = np.sort(np.diff(inside))[-2:]  # the very widest may lead to a stray value
+    return bool(outside.size > 1 and widest.size and distance < 3 * widest[0])
 
 
 def epoch_form(ticks: Any) -> str:
@@ -81,18 +85,21 @@ def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd
     entries, fraction = table.frame[column], np.zeros(numbers.size)
     if entries.dtype.kind in "iu":
         ticks = entries.to_numpy(np.int64)
-    elif (text := table.text(column)).str.fullmatch(r"\d+(?:[.,]\d*)?").all():
-        # A float holds seconds since 1970 to only a quarter of a microsecond.
-        ticks = text.str.replace(r"[.,].*", "", regex=True).astype(np.int64).to_numpy()
-        fraction = text.str.replace(r"^\d+[.,]?", "0.", regex=True).astype(float).to_numpy()
     else:
+        text = table.text(column)
         is_cut = text.str.fullmatch(rf"\d(?:[.,]\d{{0,{_FEWEST_DIGITS - 2}}})?[eE]\+?\d+")
         _require_digits(table, column, is_cut.to_numpy(bool))
         ticks, fraction = np.floor(numbers).astype(np.int64), numbers % 1
-    if ticks.size > 3 and ticks[0] > 1e8:
-        step = 10 ** (len(str(ticks[0])) - 6)
-        if not (ticks[:20] % step).any() and 2 * np.unique(ticks).size <= ticks.size:
-            _require_digits(table, column, np.full(ticks.size, not (ticks % step).any()))
+        # A float holds seconds since 1970 to only a quarter of a microsecond.
+        is_plain = text.str.fullmatch(r"\d+(?:[.,]\d*)?").to_numpy(bool)
+        plain = text[is_plain]
+        ticks[is_plain] = plain.str.replace(r"[.,].*", "", regex=True).astype(np.int64)
+        fraction[is_plain] = plain.str.replace(r"^\d+[.,]?", "0.", regex=True).astype(float)
+    if ticks.size > 3 and (typical := int(np.median(ticks[:20]))) > 1e8:
+        step = 10 ** (len(str(typical)) - 6)
+        if np.mean(ticks[:20] % step == 0) > 0.5 and 2 * np.unique(ticks).size <= ticks.size:
+            is_round = ticks % step == 0
+            _require_digits(table, column, is_round & (is_round.mean() > 0.8))
     if entries.dtype.kind in "iu" and np.ndim(per_second) == 0:
         unit = _UNIT_NAMES[per_second]
         dates = pd.DatetimeIndex(ticks.view(f"datetime64[{unit}]"), tz="UTC")
@@ -117,9 +124,13 @@ def note_likely_dates(table: Table, column: Any, numbers: Array) -> None:
     """For times that were kept as plain numbers."""
     head = numbers[:: max(numbers.size // 1000, 1)]
     low, high = (1e4, 7.5e4) if "date" in names.plain(column) else (3e4, 5.5e4)
-    doubts = {"excel": (low, high, "Excel's dates"), "s": (_LOW, _HIGH, "seconds since 1970")}
+    doubts = {"excel": (low, high, "Excel's dates")}
+    for unit, ticks in TICKS_PER_SECOND.items():
+        doubts[unit] = _LOW * ticks, _HIGH * ticks, f"{_UNIT_WORDS[unit]} since 1970"
     for epoch, (low, high, what) in doubts.items():
-        if head.size and np.mean((head > low) & (head < high)) > 0.9:
+        # Days or seconds from another origin often lie mostly in Excel's range.
+        strays = max(0.1 * head.size, head.size > 2) if epoch == "excel" else head.size / 2
+        if head.size and np.sum((head <= low) | (head >= high)) <= strays:
             table.notes.append(
                 f"'{printable(column)}' was read as plain numbers. If they are {what}, set "
                 f"epoch='{epoch}' (--epoch)."

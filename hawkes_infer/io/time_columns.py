@@ -8,7 +8,9 @@ import numpy as np
 
 from hawkes_infer.io import names
 from hawkes_infer.io.dates import TIME_OF_DAY
+from hawkes_infer.io.digits import advice_on_form, is_digit_time
 from hawkes_infer.io.table import Table
+from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
 
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d|\d\d?[-/.]\w+[-/.]\d\d"
@@ -16,18 +18,23 @@ _ORDER = list(names.PARTS)
 _TOPS = {"hour": 24, "minute": 60, "second": 61, "millisecond": 1000}
 
 
-def time_columns(table: Table, time: str | Sequence[str] | None) -> list[Any]:
-    """One column; or a date, whole or in parts, and then its time of day; or none."""
+def time_columns(
+    table: Table, time: str | Sequence[str] | None, any_name: bool = True
+) -> list[Any]:
+    """One column; or a date, whole or in parts, and then its time of day; or none.
+
+    With `any_name`, the one column that holds dates serves if none has a usual name.
+    """
     if time is not None:
         if isinstance(time, str) and time not in table.frame.columns:
             time = time.split(",")
         return [table.named(name, "time") for name in np.atleast_1d(np.array(time, dtype=object))]
-    found = _usual_columns(table)
+    found = _usual_columns(table, any_name)
     _note_others(table, found)
     return found
 
 
-def _usual_columns(table: Table) -> list[Any]:
+def _usual_columns(table: Table, any_name: bool) -> list[Any]:
     named, day = table.matching(names.TIMES), _date_parts(table)
     if not named and not day:  # such as date_of_interest, if no other column holds dates
         dated = [
@@ -35,12 +42,24 @@ def _usual_columns(table: Table) -> list[Any]:
             for c in table.frame
             if table.frame[c].dtype.kind == "O" and table.starts_like(c, f"(?:{_DATE}).*")
         ]
-        named = dated if len(dated) == 1 and "date" in names.plain(dated[0]).split("_") else []
+        if len(dated) == 1 and "date" in names.plain(dated[0]).split("_"):
+            named = dated
+        elif len(dated) == 1 and any_name:
+            named = dated
+            table.notes.append(
+                f"The times come from {listing(dated)}, the one column of dates; time= (--time) "
+                "chooses another."
+            )
     if not named:
         return _with_time_parts(table, day) if day else []
     hours = [column for column in named if is_time_of_day(table, column)]
     if len(named) == 2 and len(hours) == 1:
-        return [*(column for column in named if column not in hours), *hours]
+        return _beside_time_of_day(table, next(c for c in named if c not in hours), hours[0])
+    days = table.matching(names.DATES)
+    if len(named) == 2 and len(days) == 1:
+        other = next(column for column in named if column not in days)
+        if is_digit_time(table, other) or table.starts_like(other, r"0[.,]\d+"):
+            raise unclear_pair(table, days[0], other)
     if len(named) > 1:
         raise table.several(named, "time")
     if hours:
@@ -52,10 +71,50 @@ def _usual_columns(table: Table) -> list[Any]:
     return named
 
 
+def _beside_time_of_day(table: Table, column: Any, hours: Any) -> list[Any]:
+    """The column gives the day, or else the whole time if its minutes are those of `hours`."""
+    head = table.head(20)
+    whole, shown = _minutes_of_day(head, column), _minutes_of_day(head, hours)
+    if not np.mean(whole > 0) > 0.5:
+        return [column, hours]
+    if np.mean((whole - shown) % 15 == 0) > 0.5:  # zones differ by quarters of an hour
+        return [column]
+    raise table.several([column, hours], "time")
+
+
+def _minutes_of_day(table: Table, column: Any) -> Array:
+    """Whole minutes after midnight, from text or a count since 1970; NaN where there are none."""
+    if table.frame[column].dtype.kind in "iuf":
+        seconds = table.rough_numbers(column)
+        seconds = np.where(seconds > 1e8, seconds, np.nan)
+        seconds = seconds / 1000 ** np.floor(np.log10(seconds / 1e8) / 3)
+        minutes: Array = seconds // 60 % 1440
+    else:
+        text = table.frame[column].astype("str")
+        minutes = text.str.extract(r"(\d\d?):(\d\d)").astype(float).to_numpy() @ [60, 1]
+        minutes[text.str.contains(r"(?i)\b12:00(?::00)? ?a", na=False).to_numpy(bool)] = 0
+    return minutes
+
+
+def unclear_pair(table: Table, day: Any, time: Any) -> ValueError:
+    """For a date and a time of day of which at least one is a plain number."""
+    both = f"{printable(day)},{printable(time)}"
+    remedy = advice_on_form(table, day, time)
+    if not is_digit_time(table, time):
+        remedy = (
+            f"for Excel's dates set time='{both}' (--time) and epoch='excel' (--epoch), and for "
+            "others give their form with date_format= (--date-format)"
+        )
+    return ValueError(
+        f"{table.name} has several columns that could serve as time, and does not show how "
+        f"{listing([day, time])} count it. To join them, {remedy}; or else name only one"
+    )
+
+
 def _holds_days(table: Table, column: Any) -> bool:
     first = table.frame[column].head(20)
     if first.dtype.kind == "M":
-        return bool((first == first.dt.normalize()).all())
+        return bool((first == first.dt.normalize()).mean() > 0.5)
     is_date = names.plain(column) in names.DATES and not table.starts_like(column, r".*:.*")
     return is_date and (first.dtype.kind == "O" or table.starts_like(column, r"\d{8}"))
 
@@ -112,6 +171,8 @@ def _with_time_parts(table: Table, date: list[Any]) -> list[Any]:
         remaining = _ORDER[_ORDER.index(names.PACKED.get(names.plain(column), remaining[0])) + 1 :]
         if column is not None and is_time_of_day(table, column):
             return found
+    if len(date) == 3 and found == date and (beside := _after(table, date[-1])) is not None:
+        found += [beside] if names.plain(beside) in names.PARTS["second"] else []
     for other in table.frame if found == date else ():
         if is_time_of_day(table, other):
             raise _unjoined(table, ",".join(map(str, date)), other)
@@ -137,12 +198,11 @@ def parts_of_day(table: Table, columns: list[Any]) -> dict[Any, str]:
             raise ValueError("time takes one column, a date and a time, or year, month, day, ...")
         part = next((own for own in remaining if name in names.PARTS[own]), remaining[0])
         is_open = part == "hour" and name not in (*names.PARTS[part], *names.PACKED)
-        if is_open and np.nanmax(table.rough_numbers(column), initial=0) > 24:
+        if is_open and np.mean(table.rough_numbers(column) > 24) > 0.5:
             raise ValueError(
                 f"{table.name}: '{printable(column)}' does not show how it counts the time of day; "
                 "give the form of the columns, joined by blanks, with date_format= "
-                "(--date-format), "
-                "as in '%Y-%m-%d %H%M'"
+                "(--date-format), as in '%Y-%m-%d %H%M'"
             )
         parts[column] = name if name in names.PACKED else part
         remaining = _ORDER[_ORDER.index(names.PACKED.get(name, part)) + 1 :]
