@@ -15,6 +15,10 @@ from hawkes_infer.support.memory import require_memory
 
 NO_GAPS = read_only(np.empty((0, 2)))
 _DAY = 86_400
+WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday")
+_SHORT_DAYS = [name[:3].lower() for name in WEEKDAYS]
+_WEEKDAY = "|".join(_SHORT_DAYS)
+_OPEN_DAYS = rf"(?i)\s*({_WEEKDAY})[-–]({_WEEKDAY})\s+"
 _TIME = r"\s*(\d\d?):(\d\d)(?::(\d\d))?\s*"
 
 
@@ -67,9 +71,17 @@ class Hours(NamedTuple):
 
     @classmethod
     def parse(cls, text: Any) -> "Hours":
-        """A session that ends at or before its start, as in 18:00-17:00, ends on the next day."""
-        sessions = []
-        for part in text.split(",") if isinstance(text, str) else [""]:
+        """A session that ends at or before its start, as in 18:00-17:00, ends on the next day.
+
+        The days on which sessions open may come first, as in "Mon-Fri 09:30-16:00".
+        """
+        sessions, closed = [], []
+        words = text if isinstance(text, str) else ""
+        if days := re.match(_OPEN_DAYS, words):
+            first, last = (_SHORT_DAYS.index(name.lower()) for name in days.groups())
+            closed = [day for day in range(7) if (day - first) % 7 > (last - first) % 7]
+            words = words[days.end() :]
+        for part in words.split(","):
             found = re.fullmatch(f"{_TIME}[-–]{_TIME}", part)
             digits = np.reshape(
                 [int(n or 0) for n in found.groups()] if found else [99] * 6, (2, 3)
@@ -77,11 +89,11 @@ class Hours(NamedTuple):
             start, end = (digits @ (3600, 60, 1)).tolist()
             if digits[:, 1:].max() > 59 or start >= _DAY or end > _DAY:
                 raise ValueError(
-                    "hours must be sessions such as '09:30-16:00' or '09:00-11:30,12:30-15:00'; "
-                    f"got {text!r}"
+                    "hours must be sessions such as '09:30-16:00', '09:00-11:30,12:30-15:00' or "
+                    f"'Mon-Fri 09:30-16:00'; got {text!r}"
                 )
             sessions.append((start, end + _DAY * (end <= start)))
-        return cls(tuple(sorted(sessions)))
+        return cls(tuple(sorted(sessions)), tuple(closed))
 
     def by_day(self, data: Any, start: float, end: float) -> tuple[pd.DatetimeIndex, Array]:
         """The local days round [start, end], and their sessions' times as (days, sessions, 2)."""
