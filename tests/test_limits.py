@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
+from hawkes_infer.likelihood import space_time
 from hawkes_infer.support import memory
 
 QUAKES = Path(__file__).parents[1] / "data" / "central_italy.csv"
@@ -56,9 +58,59 @@ def test_other_requests_are_refused_before_they_allocate(fit, monkeypatch):
         "lower draws": lambda: hi.sample(hi.Exponential(), fit.data, draws=10**9),
         "lower lags": lambda: hi.moments(fit, 1, lags=10**10),
     }
+    requests |= {
+        "lower replicates$": lambda: hi.correct_bias(fit, replicates=10**10),
+        "lower calibrate": lambda: hi.residuals(fit, calibrate=10**10),
+        "give fewer times": lambda: hi.backtest(fit.model, fit.data, range(10**10), horizon=1),
+        "lower trials": lambda: hi.tail_probability(fit.model, 1, 5, trials=10**13),
+        "lower size": lambda: hi.queue_waiting_times(fit.model, 0.01, 10**10),
+        "lower largest": lambda: hi.theory.count_distribution(fit.model, 1, 10**10),
+        "a smaller model": lambda: hi.fit(hi.SumExponential(10**10), fit.data),
+    }
     for remedy, request in requests.items():
         with pytest.raises(ValueError, match=f"and there is 1 GB; .*{remedy}"):
             request()
+
+
+def test_too_many_steps_are_refused_in_every_verb(fit, monkeypatch):
+    monkeypatch.setattr(memory, "memory_limit", lambda: 10**9)
+    for request in (
+        partial(hi.simulate, fit, 10, method="ivi"),
+        partial(hi.simulate_counts, fit, 10, paths=2, totals=True, method="ivi"),
+        partial(hi.predictive_check, fit, method="ivi"),
+        partial(hi.correct_bias, fit, simulator="ivi"),
+        partial(hi.tail_probability, fit.model, 1, 5),
+    ):
+        with pytest.raises(ValueError, match=r"10,000,000,000 steps would take .*; lower steps"):
+            request(steps=10**10)
+
+
+def test_requests_that_would_never_end_are_refused(fit):
+    requests = [
+        ("raise shortest", lambda: hi.Flexible(shortest=1e-300, longest=1e300)),
+        ("raise shortest", lambda: hi.fit(hi.Flexible(shortest=1e-300), fit.data)),
+        ("lower longest", lambda: hi.fit(hi.Flexible(longest=1e300), fit.data)),
+        ("20,100 fits", lambda: hi.select_order(fit.data, max_p=200)),
+        ("p up to 64", lambda: hi.CARMA(200, 0)),
+        ("lower trials or count", lambda: hi.tail_probability(fit.model, 1, 10**10)),
+    ]
+    for remedy, request in requests:
+        with pytest.raises(ValueError, match=remedy):
+            request()
+
+
+def test_too_many_located_events_are_refused_before_they_are_mapped(monkeypatch):
+    monkeypatch.delattr(space_time, "first_map")
+    rng, count = np.random.default_rng(0), 600_000
+    events = hi.Events(
+        np.arange(count),
+        end=count,
+        marks=3 + rng.exponential(0.4, count),
+        locations=rng.uniform(0, 9, (count, 2)),
+        region=hi.Region([(0, 0), (9, 0), (9, 9), (0, 9)], degrees=False),
+    )
+    with pytest.raises(ValueError, match="at most 500,000 in a sequence; this has 600,000"):
+        hi.fit(hi.etas(3, space=True), events)
 
 
 @pytest.mark.parametrize("option", ["--save", "--plot", "--report", "-o"])

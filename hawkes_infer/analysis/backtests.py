@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import warnings
+import operator
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -21,8 +21,10 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Seed, probability
 from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import counted
+from hawkes_infer.support.warn import collecting_warnings
 from hawkes_infer.support.workers import Executor
 
 
@@ -122,6 +124,8 @@ def backtest(
     """
     if not isinstance(data, Events | Counts):
         raise TypeError(f"backtest takes one Events or Counts, got {type(data).__name__}")
+    count = operator.length_hint(times) if np.iterable(times) else 0
+    require_memory(2000 * count, f"{count:,} forecasts", "give fewer times")
     if isinstance(times, str) or not np.iterable(times) or not len(times := list(times)):
         raise ValueError("times must be a list of the times at which a forecast is issued")
     issued = np.array([as_time(own, "an issue time", data) for own in times])
@@ -155,9 +159,7 @@ def backtest(
         row |= {"covered": bool(lower <= test.observed <= upper < np.inf), **test._asdict()}
         return row | {"rival_crps": rival_test.crps, "converged": results[0].converged}
 
-    with warnings.catch_warnings():  # the table and the notes report what they would warn of
-        warnings.simplefilter("ignore", FitWarning)
-        warnings.filterwarnings("ignore", ".*paths exploded")
+    with collecting_warnings(FitWarning, RuntimeWarning) as alarms:  # the notes report them
         rows = [row for _, row in in_batches(work, issued.size, 1, seed, executor)]
     index = (
         issued if data.origin is None else dates_after(data.origin, issued, data.unit).round("ms")
@@ -169,6 +171,11 @@ def backtest(
     if infinite := int(np.isinf(table["upper"]).sum()):
         notes.append(
             f"Paths exploded, so that the range is infinite in {counted(infinite, 'forecast')}."
+        )
+    if distinct := list(dict.fromkeys(map(str, alarms))):
+        notes.append(
+            f"The fits and forecasts gave {counted(len(distinct), 'warning')}, beginning with "
+            f"this one: {distinct[0].removesuffix('.')}."
         )
     if np.any(np.diff(np.sort(issued)) < length * (1 - 1e-9)):
         notes.append("Some horizons overlap, so the standard error of the gain is too small.")

@@ -1,7 +1,6 @@
 """Measure a fit's bias by simulating from it and fitting again."""
 
 import math
-import warnings
 from typing import Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from hawkes_infer.simulation.schemes import checked_scheme, errors_in_words
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.warn import warn
 from hawkes_infer.support.workers import Executor
 
 # A scheme's error is worked out on a window of this many times the kernel's median lag.
@@ -94,6 +94,8 @@ def correct_bias(
     if not isinstance(fit, Fit) or fit.method != "likelihood":
         raise ValueError("correct_bias takes a fit by method='likelihood'")
     replicates = whole_number(replicates, "replicates", least=10)
+    size = replicates * (1000 + 16 * len(fit.params))
+    require_memory(size, f"{replicates:,} replicates", "lower replicates")
     simulators, notes = _simulators(fit, simulator, steps)
     index = ParameterIndex(fit._request[0], fit.model.types)
 
@@ -148,12 +150,16 @@ def _simulators(fit: Fit, method: str, steps: int | None) -> tuple[list[Replicat
     trial = Setup(
         fit.model, Events([], start=longest.start, end=longest.start + share * longest.duration)
     )
-    given = None if steps is None else math.ceil(share * whole_number(steps, "steps"))
+    given = None
+    if steps is not None:
+        steps = whole_number(steps, "steps")
+        require_memory(100 * steps * len(sequences), f"{steps:,} steps", "lower steps")
+        given = math.ceil(share * steps)
     scheme, errors = checked_scheme(trial, method, given, cap)
     steps = steps or math.ceil(scheme.steps / share)
     require_memory(100 * steps * len(sequences), f"{steps:,} steps", "use an exact simulator")
     notes = [errors_in_words(steps, errors)]
     if not abs(errors[1]) < 0.03:
         notes.append("That is likely more than the bias; use more steps, or an exact simulator.")
-        warnings.warn(" ".join(notes), FitWarning, stacklevel=3)
+        warn(" ".join(notes), FitWarning)
     return [Replicator(fit.model, own, method, cap, steps) for own in sequences], notes

@@ -1,6 +1,5 @@
 """Rank fitted models."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.analysis.leave_one_out import leave_one_out
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import codes_under
 from hawkes_infer.data.gaps import gaps_within
@@ -16,7 +16,7 @@ from hawkes_infer.inference.results import Result, Score
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, one_of
-from hawkes_infer.support.versions import datasets_of, leave_one_out
+from hawkes_infer.support.versions import datasets_of
 
 
 def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -> pd.DataFrame:
@@ -137,10 +137,8 @@ def _by_misfit(named: dict[Any, Any], by: str | None, scores: list[Score]) -> pd
 
 
 def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
-    with warnings.catch_warnings():  # the table reports what ArviZ would warn of
-        warnings.simplefilter("ignore")
-        scores = [leave_one_out(posterior.idata) for posterior in named.values()]
-    if len({score[3].size for score in scores}) > 1:
+    scores = [leave_one_out(posterior.idata) for posterior in named.values()]
+    if len({score.by_block.size for score in scores}) > 1:
         raise ValueError("the posteriors have different blocks; sample them with the same blocks=")
     elpds, errors, parameters, by_block, shapes = map(np.array, zip(*scores, strict=True))
     for k, (own, marks) in enumerate(zip(named.values(), _mark_scores(named), strict=True)):

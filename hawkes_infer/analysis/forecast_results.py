@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +22,7 @@ from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
+from hawkes_infer.support.warn import warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -182,7 +182,7 @@ class Forecast(Immutable):
             columns.update(zip(coordinate_names(region), locations.T, strict=True))
         if self.exploded:
             words = f"{self.exploded:,} catalogues exploded, and hold only their first events"
-            warnings.warn(words, RuntimeWarning, stacklevel=2)
+            warn(words, RuntimeWarning)
         return pd.DataFrame(columns)
 
     def to_csep(self, path: str | Path, *, longitude: float = 0.0, latitude: float = 0.0) -> None:

@@ -17,6 +17,7 @@ from hawkes_infer.model.marks.base import Marks
 from hawkes_infer.support.arrays import one_of, probability, whole_number
 
 Order = tuple[int, int]
+_LARGEST_P = 20
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,6 +79,11 @@ def select_order(
     """
     one_of(by, "by", ("aic", "bic"))
     level, max_p = probability(level, "level"), whole_number(max_p, "max_p")
+    if max_p > _LARGEST_P:
+        raise ValueError(
+            f"max_p = {max_p:,} asks for {max_p * (max_p + 1) // 2:,} fits; lower it to at most "
+            f"{_LARGEST_P}, or fit Flexible for a kernel of any shape"
+        )
     model = as_model(Hawkes(CARMA(1, 0), baseline, marks), events)
     estimator = MaximumLikelihood(model, events, False, MAX_ITERATIONS)
     fits = {(p, q): estimator.fit(CARMA(p, q)) for p in range(1, max_p + 1) for q in range(p)}

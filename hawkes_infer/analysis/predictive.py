@@ -26,7 +26,7 @@ from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme, errors_in_w
 from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
 from hawkes_infer.support.immutable import Immutable
-from hawkes_infer.support.memory import keep_freed_memory, require_memory
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import counted, listing
 from hawkes_infer.support.workers import Executor
@@ -200,7 +200,6 @@ def predictive_check(
         own, size = parts[batch.start]
         return list(replicated.replicates(shared or simulators_of(own), size, stream))
 
-    keep_freed_memory()
     drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
     simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
     statistics = pd.DataFrame(summarise.statistics(simulated, observed))

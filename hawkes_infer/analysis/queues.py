@@ -14,6 +14,7 @@ from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.simulation.services import Service, described
 from hawkes_infer.simulation.workload import Walk, climbing_walk, draw_workloads
 from hawkes_infer.support.arrays import Array, Seed, one_of, positive_number, whole_number
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.workers import Executor
 
@@ -61,6 +62,7 @@ def queue_waiting_times(
     """
     one_of(method, "method", ("exact", "forward"))
     size, setup = whole_number(size, "size"), Setup.of(model, 1.0)
+    require_memory(16 * size, f"{size:,} waiting times", "lower size")
     if method == "forward":
         if executor is not None:
             raise ValueError("method='forward' is one long run, which an executor cannot share")

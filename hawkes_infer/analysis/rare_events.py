@@ -1,7 +1,6 @@
 """The probability of a burst, by importance sampling."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,8 +13,10 @@ from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.streams import in_batches
 from hawkes_infer.support.text import for_console
+from hawkes_infer.support.warn import warn
 from hawkes_infer.support.workers import Executor
 from hawkes_infer.theory.twisting import Twist
 
@@ -24,6 +25,7 @@ _METHODS = {
     "monte-carlo": "plain Monte Carlo",
     "twisting": "exponential twisting on a grid, which is BIASED",
 }
+_MOST_EVENTS = 1e13  # in all the trials together
 _BATCH = 5000
 _FEWEST_EFFECTIVE, _LARGEST_SHARE = 100, 0.5
 _BIASED_STEPS = 64
@@ -120,6 +122,7 @@ def tail_probability(
     steps = None if steps is None else whole_number(steps, "steps")
     setup = Setup.of(model, end, history).starting_at(initial_intensity)
     kernel = _supported_kernel(setup)
+    _require_feasible(setup, method, count, trials, steps or 0)
     theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, setup.duration]), np.ones(1))
     if method != "monte-carlo":
         twist = Twist(setup, kernel, count)
@@ -136,14 +139,26 @@ def tail_probability(
     logs = np.concatenate([part for _, part in in_batches(work, trials, _BATCH, seed, executor)])
     result = _summarised(logs, trials, theta=theta, count=count, method=method)
     if not result.reliable:
-        warnings.warn(
+        warn(
             f"the estimate rests on effectively {result.effective_sample_size:.0f} trials, or its "
             "error on a single one, so the interval is not reliable; use more trials, and the "
             "default method and steps",
             RuntimeWarning,
-            stacklevel=2,
         )
     return result
+
+
+def _require_feasible(setup: Setup, method: str, count: int, trials: int, steps: int) -> None:
+    require_memory(32 * trials, f"{trials:,} trials", "lower trials")
+    require_memory(200 * steps, f"{steps:,} steps", "lower steps")
+    # A trial stops at the count. A tilted one gets about that far, and a plain one may not.
+    immigrants = setup.levels[0, 0] * setup.duration
+    events = trials * (min(count, immigrants) if method == "monte-carlo" else count)
+    if events > _MOST_EVENTS:
+        raise ValueError(
+            f"{trials:,} trials would draw about {events:.0e} events, which would take days; "
+            "lower trials or count"
+        )
 
 
 def _supported_kernel(setup: Setup) -> Any:

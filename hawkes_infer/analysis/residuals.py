@@ -14,6 +14,7 @@ from hawkes_infer.inference.results import Result
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Seed, whole_number
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.workers import Executor
 
 _REFITS, _BAND_DRAWS = 199, 200
@@ -56,6 +57,7 @@ def residuals(
                 "calibrate is for a Fit on its own events, whose estimation it repeats"
             )
         count = _REFITS if calibrate is True else whole_number(calibrate, "calibrate")
+        require_memory(1000 * count, f"{count:,} refits", "lower calibrate")
         return _calibrated(checks, subject.result, count, seed, executor)
     if len(models := subject.averaged(_BAND_DRAWS)) == 1:
         return checks

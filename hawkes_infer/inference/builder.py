@@ -1,6 +1,5 @@
 """The one way from an estimator's solution to a `Fit`."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +14,7 @@ from hawkes_infer.inference.space_notes import space_notes
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.warn import warn
 
 
 def build_fit(
@@ -48,7 +48,7 @@ def build_fit(
         ]
     alarms = [*hook_faults(model, data), *alarms]
     for alarm in alarms:
-        warnings.warn(alarm, FitWarning, stacklevel=4 + (method != "likelihood"))
+        warn(alarm, FitWarning)
     if stderr is None:
         stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
     return Fit(

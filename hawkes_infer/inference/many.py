@@ -1,7 +1,6 @@
 """Separate fits of one model to many sequences."""
 
 import inspect
-import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
@@ -18,6 +17,7 @@ from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.progress import with_progress
 from hawkes_infer.support.streams import streams
 from hawkes_infer.support.text import printable
+from hawkes_infer.support.warn import collecting_warnings, warn
 from hawkes_infer.support.workers import Executor, in_order
 
 _LAST = ["converged", "notes", "error"]
@@ -57,14 +57,13 @@ def fit_many(
         partial(_row, model, data, seed=stream(n), **options)
         for n, data in enumerate(named.values())
     ]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)  # each is in its row's notes
+    with collecting_warnings(FitWarning):  # each is in its row's notes
         rows = list(with_progress(in_order(jobs, executor, _failure), len(jobs)))
     columns = dict.fromkeys(name for row in rows for name in row if name not in _LAST)
     table = pd.DataFrame(rows, pd.Index(list(named)), [*columns, *_LAST])
     if doubtful := sum(not row["converged"] for row in rows):
         words = f"{doubtful:,} of {len(rows):,} fits failed or did not converge"
-        warnings.warn(f"{words}; see the columns error and notes", FitWarning, stacklevel=2)
+        warn(f"{words}; see the columns error and notes", FitWarning)
     return table
 
 

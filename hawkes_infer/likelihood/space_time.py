@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from hawkes_infer.data.sequences import shared_region
 from hawkes_infer.likelihood.backends.map_pairs import (
     ExactExcitation,
     Excitation,
@@ -27,6 +26,7 @@ from hawkes_infer.likelihood.missed_events import MissedEvents
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.likelihood.scoring import sum_of_mixed_logs
+from hawkes_infer.likelihood.sites import Sites
 from hawkes_infer.model.hawkes import Hawkes, with_map
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.part import family
@@ -234,10 +234,8 @@ def with_first_map(model: Hawkes, sequences: Sequence[Any]) -> Hawkes:
     """If its background is to be smoothed: with a map of all the events, from which to start."""
     if model.space is None or not family(model.space).lacks_map:
         return model
-    region, locations = (
-        shared_region(sequences),
-        np.vstack([events.locations for events in sequences]),
-    )
+    region = Sites(sequences).region  # which refuses too many events, before they are mapped
+    locations = np.vstack([events.locations for events in sequences])
     return with_map(
         model, first_map(region, locations, np.concatenate([events.times for events in sequences]))
     )

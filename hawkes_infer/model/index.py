@@ -122,7 +122,9 @@ class ParameterIndex:
 
     def _add(self, name: str, own: Family, attribute: str, extra: tuple[int, ...] = ()) -> Array:
         shape = (*own.axes(attribute), *extra)
-        positions = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
+        count = math.prod(shape)
+        require_memory(40 * count, f"{count:,} parameters of {own.title}", "use a smaller model")
+        positions = np.arange(self.size, self.size + count).reshape(shape)
         self.entries[name], self.size = Entry(own, attribute, positions), self.size + positions.size
         return positions
 

@@ -1,6 +1,5 @@
 """The report's pictures of several models at once."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.progress import working_on
 from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.warn import collecting_warnings
 
 # Events for each link, below which a free curve says little and above which it takes long.
 _FEWEST_EVENTS, _MOST_EVENTS, _MOST_LINKS = 500, 100_000, 4
@@ -64,18 +64,19 @@ def _free_bands(best: Any, lags: Array) -> tuple[list[Array], str]:
     if count > _MOST_EVENTS or links > _MOST_LINKS or model.space or model.detection:
         return [], f"{lack} that would take long; add Flexible (--kernel flexible) to see it."
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("error", FitWarning)
+        with collecting_warnings(FitWarning) as alarms:
             free = fit(
                 replaced(template_of(best), kernel=Flexible(), per_pair=False),
                 best.data,
                 method="likelihood",
             )
-        bands = list(kernel_bands(free, lags)[1].values())
-    except (ValueError, FitWarning):
+        bands = [] if alarms else list(kernel_bands(free, lags)[1].values())
+    except ValueError:
+        bands = []
+    if not bands:
         return [], f"{lack} it could not be fitted."
-    own: Any = free.model.kernel
-    is_fitted = ((lags >= own.shortest) & (lags <= own.longest))[:, None]
+    kernel: Any = free.model.kernel
+    is_fitted = ((lags >= kernel.shortest) & (lags <= kernel.longest))[:, None]
     return [np.where(is_fitted, band, np.nan) for band in bands], (
         "The grey band is a kernel of no set shape, in the best model's place. Where that model's "
         "curve leaves the band, it misses something in the data."

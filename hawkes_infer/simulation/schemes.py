@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -13,8 +12,10 @@ from hawkes_infer.simulation.multifactor import Factors, factorise
 from hawkes_infer.simulation.paths import Paths, explosion
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.jit import reduction
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.vector_random import first_counter
 from hawkes_infer.support.volterra import Function, gauss
+from hawkes_infer.support.warn import warn
 from hawkes_infer.theory.finite_horizon import count_moments
 
 SCHEMES = ("ivi", "resolvent", "explicit")
@@ -30,6 +31,7 @@ class Scheme:
     def __init__(self, setup: Setup, method: str, steps: int) -> None:
         self.setup, self.method, self.steps = setup, method, steps
         kernel = setup.single_kernel(f"method={method!r}")
+        require_memory(100 * steps, f"{steps:,} steps", "lower steps")
         self.grid = np.linspace(0, setup.duration, steps + 1)
         if method == "resolvent":
             resolvent = kernel.resolvent()
@@ -116,11 +118,10 @@ def checked_scheme(setup: Setup, method: str, steps: int | None, cap: int) -> tu
         errors = scheme.errors(exact)
         if np.all(np.abs(errors) <= (_MEAN_ERROR, _VARIANCE_ERROR)):
             return scheme, errors
-    warnings.warn(
+    warn(
         f"even with {steps:,} steps, method={method!r} is off by {errors[0]:+.1%} in the mean "
         f"count and {errors[1]:+.1%} in its variance; give more steps, or use an exact method",
         RuntimeWarning,
-        stacklevel=3,
     )
     return scheme, errors
 

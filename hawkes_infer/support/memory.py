@@ -5,8 +5,6 @@ import os
 import sys
 from pathlib import Path
 
-import numpy as np
-
 _ALWAYS_FITS = 2**26
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
@@ -35,15 +33,6 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} would take about {_in_gb(needed)} of memory, and there is {_in_gb(limit)}; "
             f"{remedy}"
         )
-
-
-def keep_freed_memory() -> None:
-    """Call this before a loop that takes and frees some megabytes in each round.
-
-    The GNU C library hands back free memory beyond twice the largest block that it has seen freed,
-    and faulting those pages in again can take a third of the loop's time.
-    """
-    np.empty(2**24, np.uint8)
 
 
 def _in_gb(size: float) -> str:

@@ -1,7 +1,10 @@
 """Everything that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
 
+import importlib
 from collections.abc import Mapping
 from typing import Any, TypeVar
+
+from hawkes_infer.support.arrays import Array
 
 OpClass = TypeVar("OpClass", bound=type)
 
@@ -29,17 +32,13 @@ def datasets_of(idata: Any) -> dict[str, Any]:
     return {name: idata[name] for name in idata.groups()}
 
 
-def leave_one_out(idata: Any) -> tuple[float, float, float, Any, Any]:
-    """The elpd, its standard error, the effective parameters; each block's elpd and Pareto k."""
+def smoothed_log_weights(log_likelihood: Array, efficiency: float) -> tuple[Array, Array]:
+    """ArviZ's Pareto-smoothed weights for leaving out each row of (blocks, draws), and its k."""
     import arviz
 
-    loo = arviz.loo(idata, pointwise=True)
-    names = "elpd se p elpd_i" if hasattr(loo, "elpd_i") else "elpd_loo se p_loo loo_i"
-    total, stderr, parameters, pointwise = (getattr(loo, name) for name in names.split())
-    return (
-        float(total),
-        float(stderr),
-        float(parameters),
-        pointwise.to_numpy(),
-        loo.pareto_k.to_numpy(),
-    )
+    if arviz.__version__.startswith("0."):
+        weights, shapes = arviz.psislw(-log_likelihood, efficiency)
+    else:
+        arrays = importlib.import_module("arviz_stats.base").array_stats
+        weights, shapes = arrays.psislw(log_likelihood, efficiency)
+    return weights, shapes

@@ -8,6 +8,7 @@ from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
+from hawkes_infer.support.memory import require_memory
 
 _ALIASING = 1e-14
 
@@ -41,6 +42,9 @@ def count_distribution(
             "baseline; use tail_probability or simulate_counts"
         )
     weights, decays = kernel.flat()
+    # The solver keeps some 25 copies of a state with 4 complex numbers for each count and rate.
+    needed = 1600 * (1 + decays.size) * largest
+    require_memory(needed, f"the probabilities of {largest:,} counts", "lower largest")
     size = 8 * (largest + 1)
     radius = _ALIASING ** (1 / size)
     z = radius * np.exp(-2j * np.pi * np.arange(size // 2 + 1) / size)

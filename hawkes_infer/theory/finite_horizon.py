@@ -5,7 +5,6 @@ moment m₂ = m² + K ∗ m₂. Clusters start as a Poisson process of rate g₀
 variance g₀ ∗ m₂. Likewise log E exp(aN + bΛ) = g₀ ∗ F, where F = exp(a + K ∗ F) − 1 + b.
 """
 
-import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -15,6 +14,7 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, finite_number
 from hawkes_infer.support.volterra import Mesh, extrapolated
+from hawkes_infer.support.warn import warn
 
 _TOLERANCE = 1e-7
 _WARN_ABOVE = 1e-5
@@ -89,5 +89,5 @@ def _solved(
 def _reported(values: Array, error: float) -> Array:
     if error > _WARN_ABOVE:
         message = f"the Volterra equation was solved only to a relative error of about {error:.1g}"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warn(message, RuntimeWarning)
     return values

@@ -72,7 +72,8 @@ class SmoothProblem(LikelihoodProblem):
         guess = starts.scored(starts.guessed(Guess(np.empty(0), 0.5 * shares / shares.sum())))
         if not np.isfinite(guess.height):
             raise ValueError(
-                "no Flexible kernel gives every event a positive intensity; free the baseline"
+                "no Flexible kernel gives every event a positive intensity; free the baseline, and "
+                "keep longest within the window's length"
             )
         return guess.theta
 

@@ -21,6 +21,7 @@ from hawkes_infer.support.immutable import replaced
 
 _ORDERS = {30_000: 48, 1_500: 32, 400: 16, 0: 8}  # from so many events for each pair of types
 _LARGEST_ORDER = 64
+_WIDEST_RANGE = 1e20  # of longest over shortest; a time itself has only 16 digits
 _SHORTER_GAPS = 10  # so many gaps of each pair of types lie below the shortest lag
 _SHARE_OF_WINDOW = 0.2
 
@@ -71,6 +72,14 @@ def _knots(*settings: Any) -> Knots:
     return Knots(places, np.log(np.gradient(places) * np.clip(1 + moves, 0.5, 2)))
 
 
+def _require_range(shortest: float, longest: float) -> None:
+    if longest > _WIDEST_RANGE * shortest:
+        raise ValueError(
+            f"Flexible takes lags over a range of at most {_WIDEST_RANGE:g} to 1, and these run "
+            f"from {shortest:g} to {longest:g}; raise shortest, or lower longest"
+        )
+
+
 class FlexibleFamily(ExactFamily):
     formula = "K(t) is a smooth sum of many narrow bumps, whose weights the data set"
     meanings = {"branching": ("events", "each bump's mean number of direct offspring")}
@@ -106,6 +115,7 @@ class FlexibleFamily(ExactFamily):
             shortest = float(f"{gaps[min(_SHORTER_GAPS * pairs, gaps.size // 10)]:.2g}")
         count = event_count(sequences) / pairs
         order = order or next(own for least, own in _ORDERS.items() if count >= least)
+        _require_range(shortest, longest)
         return replaced(
             self.part, shortest=min(shortest, longest / 8), longest=longest, order=order
         )
@@ -167,8 +177,10 @@ class Flexible(Kernel):
         self.order = None if order is None else whole_number(order, "order")
         if (self.order or 1) > _LARGEST_ORDER:
             raise ValueError(f"order must be at most {_LARGEST_ORDER}, got {order}")
-        if self.shortest and self.longest and self.longest < 8 * self.shortest:
-            raise ValueError("longest must be at least 8 times shortest")
+        if self.shortest and self.longest:
+            if self.longest < 8 * self.shortest:
+                raise ValueError("longest must be at least 8 times shortest")
+            _require_range(self.shortest, self.longest)
         if branching is not None and None in (shortest, longest, order):
             raise ValueError(
                 "branching needs the bumps that it belongs to; give shortest, longest and order"

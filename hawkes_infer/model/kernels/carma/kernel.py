@@ -25,6 +25,7 @@ from hawkes_infer.support.arrays import Array, whole_number
 from hawkes_infer.support.immutable import replaced
 
 _ROUNDING = 1e-9
+_LARGEST_ORDER = 64
 
 
 class CarmaFamily(ExactFamily):
@@ -150,6 +151,8 @@ class CARMA(Kernel):
             raise ValueError("give CARMA its orders p and q, or the lists a and b")
         self.p = whole_number(length_of(a=a) if p is None else p, "p")
         self.q = whole_number(length_of(b=b) - 1 if q is None else q, "q", least=0)
+        if self.p > _LARGEST_ORDER:
+            raise ValueError(f"CARMA takes p up to {_LARGEST_ORDER}, got {self.p:,}")
         if self.q >= self.p:
             raise ValueError(f"CARMA needs p > q, got p = {self.p} and q = {self.q}")
         super().__init__(a, b)
