@@ -22,6 +22,7 @@ _SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250
 # Before 3.1, pandas would lose the last digits of a number.
 _EXACT = {"float_precision": "round_trip"} if pd.__version__.startswith(("2.", "3.0.")) else {}
 _COMMENT = re.compile(rb"\n[ \t]*(?:#|%|//)[^\n]*")
+_WORD_FIRST = re.compile(rb"\n([A-Za-z][^\n]*)")
 _QUOTED_OR_COMMENT = re.compile(rb'(?<=[\n,;|\t ])((?:"[^"]*")+)|' + _COMMENT.pattern)
 
 
@@ -41,7 +42,8 @@ def read_text(
     dialect = sniff(lines, decimal)
     body = content[sum(len(line.encode()) + 1 for line in lines[: dialect.first]) :]
     body, comments = _without_comments(body)
-    body, headers = _without_headers(body, lines[dialect.first - 1] if dialect.header else "")
+    header = lines[dialect.first - 1] if dialect.header else _later_header(body, dialect)
+    body, headers = _without_headers(body, header)
     body, quotes = _with_stray_quotes_as_text(body, dialect, name)
     parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
     is_untouched = dialect.first <= 1 and not comments + headers + quotes
@@ -77,6 +79,15 @@ def _without_comments(body: bytes) -> tuple[bytes, int]:
         return body, 0
     kept = _QUOTED_OR_COMMENT.sub(rb"\1", lines)
     return kept[1:], lines.count(b"\n") - kept.count(b"\n")
+
+
+def _later_header(body: bytes, dialect: Dialect) -> str:
+    """A file with a header may have been joined to one without."""
+    if dialect.width == 1 or dialect.keys[:1] != (0,) or not body[:80].lstrip()[:1].isdigit():
+        return ""
+    found = _WORD_FIRST.search(body)
+    line = found[1].decode() if found else ""
+    return line if dialect.could_be_a_header(line) else ""
 
 
 def _without_headers(body: bytes, header: str) -> tuple[bytes, int]:

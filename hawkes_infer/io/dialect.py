@@ -5,7 +5,7 @@ import re
 from collections import Counter
 from typing import NamedTuple
 
-from hawkes_infer.io.names import HEADINGS, plain
+from hawkes_infer.io.names import HEADINGS, MISSING, plain
 
 COMMENT_MARKS = ("#", "%", "//")
 BLANKS = r"\s+"
@@ -38,6 +38,11 @@ class Dialect(NamedTuple):
             key < len(fields) and _VALUE.fullmatch(fields[key].strip()) for key in self.keys[:1]
         )
 
+    def could_be_a_header(self, line: str) -> bool:
+        fields = _fields(line, self.separator)
+        is_wordy = len(fields) == self.width and not any(map(_VALUE.fullmatch, fields))
+        return is_wordy and _has_usual_name(fields)
+
     @property
     def is_named(self) -> bool:
         return _has_usual_name(self.header or [])
@@ -49,7 +54,18 @@ def sniff(lines: list[str], decimal: str | None) -> Dialect:
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         separators, lines = [declared[1]], ["", *lines[1:]]
     found = [d for s in separators if (d := _dialect(lines, s, decimal, len(separators) == 1))]
+    # Under the wrong separator, a row's free text may pass for a header.
+    found = [
+        d for d in found if not any(_takes_a_row_for_header(d, e, lines) for e in found)
+    ] or found
     return min(found, key=lambda d: (not d.is_named, d.width == 1, d.header is None))
+
+
+def _takes_a_row_for_header(dialect: Dialect, other: Dialect, lines: list[str]) -> bool:
+    if dialect.header is None or not other.keys or other.width == 1 or dialect.first <= other.first:
+        return False
+    fields = _fields(lines[dialect.first - 1], other.separator)
+    return len(fields) == other.width and all(_VALUE.fullmatch(fields[key]) for key in other.keys)
 
 
 def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) -> Dialect | None:
@@ -111,7 +127,7 @@ def _header_line(rows: list[list[str]], keys: list[int], is_comment: list[bool])
         for line in wide
         if not is_comment[line]
         and not any(map(_VALUE.fullmatch, rows[line]))
-        and 2 * sum(bool(rows[line][key]) for key in keys) >= len(keys)
+        and 2 * sum(rows[line][key].lower() not in MISSING for key in keys) >= len(keys)
     ]
     return max(named or wordy, default=None)
 
@@ -124,7 +140,17 @@ def _decimal(fields: list[str], separator: str) -> str:
     """1,234 and 1.234 prove nothing, as they may be thousands."""
     if separator == ONE_COLUMN:  # a comma might part two columns
         return "."
+    grouped = [field for field in fields if GROUPED.fullmatch(field)]
     telling = [field for field in fields if not GROUPED.fullmatch(field)]
-    if any(map(_WITH_COMMA.fullmatch, telling)):
+    commas = sum(bool(_WITH_COMMA.fullmatch(field)) for field in telling)
+    points = sum(bool(_WITH_POINT.fullmatch(field)) for field in telling)
+    if commas > points and is_shown(commas, sum("," in field for field in grouped)):
         return ","
-    return "," if separator == ";" and not any(map(_WITH_POINT.fullmatch, telling)) else "."
+    if points > commas and is_shown(points, sum("." in field for field in grouped)):
+        return "."
+    return "," if separator == ";" else "."
+
+
+def is_shown(telling: int, unclear: int) -> bool:
+    """Whether entries like 2,5 show the decimal mark of those like 1,234. One cannot for many."""
+    return telling > (unclear >= 10)

@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.io.names import LONGITUDES, plain
-from hawkes_infer.io.table import Table
+from hawkes_infer.io.table import Table, nearly_all
 from hawkes_infer.support.text import listing, printable
+
+_ROUNDING = 1e-10  # degrees
 
 
 def filtered(
@@ -27,13 +29,16 @@ def filtered(
 def _by_value(table: Table, column: Any, wanted: Any) -> Table:
     words = [str(value) for value in (wanted if pd.api.types.is_list_like(wanted) else [wanted])]
     entries = table.frame[column]
+    numbers = pd.to_numeric(pd.Series(words), errors="coerce").dropna()
     if entries.dtype.kind in "iuf":
-        kept = entries.isin(pd.to_numeric(pd.Series(words), errors="coerce").dropna())
+        kept = entries.isin(numbers)
     else:
         if not all(map(str.isascii, words)):
             table.require_known_letters(table.text(column), column)
         kept = table.text(column).str.casefold().isin([word.strip().casefold() for word in words])
         kept &= entries.notna()  # pandas 2 spells an empty entry as "nan" or "None"
+        if len(numbers) and nearly_all(np.isfinite(values := table.rough_numbers(column))):
+            kept |= np.isin(values, numbers) & (np.abs(values) < 2**53)  # a word among numbers
     if len(entries) and not kept.any():
         raise ValueError(
             f"no row of {table.name} has {listing(words)} in '{printable(column)}', which holds "
@@ -49,10 +54,12 @@ def _by_range(table: Table, column: Any, ends: Any) -> Table:
     low = -np.inf if ends[0] is None else float(ends[0])
     high = np.inf if ends[1] is None else float(ends[1])
     values = table.numbers(column)
-    if low <= high:
-        kept = (values >= low) & (values <= high)
-    elif plain(column) in LONGITUDES and low > 0 > high:  # across the date line
-        kept = (values - low) % 360 <= (high - low) % 360
-    else:
+    is_longitude = plain(column) in LONGITUDES and max(abs(low), abs(high)) <= 360
+    width = high - low + 360 * (is_longitude and low > 0 > high)  # across the date line
+    if not width >= 0:
         raise ValueError(f"the range {low:g} to {high:g} for '{printable(column)}' is empty")
+    kept = (values >= low) & (values <= high)
+    if is_longitude:  # 185 and −175 are one meridian; the ends stay in, whatever the rounding
+        eastward = (values - low + _ROUNDING) % 360
+        kept |= (eastward <= width + 2 * _ROUNDING) & (np.abs(values) <= 360)
     return table.where(kept, f"whose {printable(column)} is outside {low:g} to {high:g}")

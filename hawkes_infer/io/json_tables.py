@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from hawkes_infer.io.names import TIMES, plain
 from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.text import listing
 
@@ -53,10 +54,13 @@ def _frame(document: Any, name: str) -> pd.DataFrame:
             return pd.DataFrame(document["data"], columns=document["columns"])
         lists = {key: own for key, own in document.items() if isinstance(own, list) and own}
         records = [key for key, own in lists.items() if isinstance(own[0], dict)]
+        records += [key for key, entry in lists.items() if _is_list_of_records(entry[0])]
         if len(records) == 1:
             return _frame(document[records[0]], name)
         if records or len(set(map(len, lists.values()))) > 1:
             raise ValueError(f"{name} holds several tables, {listing(lists)}; save one by itself")
+        if not lists and document and all(map(_is_sequence, document.values())):
+            return pd.DataFrame(list(document.values())).assign(sequence=list(document))
         if lists or all(isinstance(own, dict) for own in document.values()):
             return pd.DataFrame(lists or document)
         document = [document]
@@ -64,9 +68,21 @@ def _frame(document: Any, name: str) -> pd.DataFrame:
         return pd.json_normalize(
             [row if isinstance(row, dict) else {} for row in document], sep="_"
         )
+    if any(map(_is_list_of_records, document)):  # a list of events for each sequence
+        return pd.DataFrame([pd.DataFrame(events).to_dict("list") for events in document])
     if any(isinstance(row, list) for row in document):
         raise ValueError(f"{name} holds lists without names; load it, and pass a data frame")
     return pd.DataFrame({"time": document})
+
+
+def _is_list_of_records(entry: object) -> bool:
+    return isinstance(entry, list) and bool(entry) and isinstance(entry[0], dict)
+
+
+def _is_sequence(entry: object) -> bool:
+    return isinstance(entry, dict) and any(
+        plain(key) in TIMES and isinstance(values, list) for key, values in entry.items()
+    )
 
 
 def _features(features: list[Any]) -> pd.DataFrame:

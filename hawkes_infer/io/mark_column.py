@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.io import names
-from hawkes_infer.io.table import Table
+from hawkes_infer.io.table import Table, nearly_all
 from hawkes_infer.support.arrays import Array, finite_number
 from hawkes_infer.support.text import listing, printable
 
@@ -15,7 +15,6 @@ from hawkes_infer.support.text import listing, printable
 _THRESHOLD_SLACK = 2e-7
 _LEAST, _MOST = -4.5, 9.85  # beyond these, a magnitude is suspect
 _PLACEHOLDERS = (9.9, 9.99, 99, 99.9, 99.99, 999, 999.9, 9999, 9999.9, 99999)  # of either sign
-_BLANKS = ("", "nan", "na", "n/a", "null", "none", "-", "--", "?", "#n/a", "<na>")
 _REMEDY = "correct that row, or read no marks with mark=False (--no-marks)"
 
 
@@ -35,7 +34,7 @@ def mark_column(table: Table, mark: str | bool | None, taken: list[Any]) -> Any:
     ]
     if found is None and len(others) == 1:
         values = table.rough_numbers(others[0])
-        if np.all((values > _LEAST) & (values < _MOST)):
+        if nearly_all((values > _LEAST) & (values < _MOST)):
             return others[0]
     if others:
         table.notes.append(
@@ -55,10 +54,7 @@ def with_marks(table: Table, column: Any, min_mark: float | None) -> Table:
             )
         return table
     entries = table.frame[column]
-    missing = entries.isna().to_numpy()
-    if entries.dtype.kind == "O":
-        missing = missing | table.text(column).str.lower().isin(_BLANKS).to_numpy()
-    missing = missing | _placeholders(column, table.rough_numbers(column))
+    missing = table.blanks(column) | _placeholders(column, table.rough_numbers(column))
     if missing.any():
         table.require(~missing | ~missing.all(), column, "a mark", "set mark=False (--no-marks)")
         # With many missing, the marks are more likely unwanted than the events.
@@ -93,9 +89,17 @@ def _placeholders(column: Any, values: Array) -> Array:
         return np.zeros(values.size, bool)
     is_code = np.isclose(np.abs(values)[:, None], _PLACEHOLDERS, rtol=1e-6).any(axis=1) & odd
     distance = np.maximum(usual.min() - values, values - usual.max())
+    is_magnitude = re.fullmatch(names.OTHER_MAGNITUDES, names.plain(column)) and _has_decimals(
+        usual
+    )
     # Sizes and counts run on past 10, and then none of them is odd.
     if (distance[odd & ~is_code] < 3).any() or np.unique(values[odd]).size > min(3, usual.size):
-        return is_code & (values <= -99) & (np.sum(values < 0) == np.sum(is_code & (values < 0)))
-    name = names.plain(column)
-    is_magnitude = re.fullmatch(names.OTHER_MAGNITUDES, name) and (usual % 1).any()
+        strays = max(1, usual.size // 100)  # so few decide nothing
+        if _has_decimals(usual) and np.sum(odd & ~is_code) <= strays:
+            return is_code & ((distance > 3) | bool(is_magnitude))
+        return is_code & (values <= -99) & (np.sum((values < 0) & ~is_code) <= strays)
     return odd if is_magnitude else is_code & (distance > 3)
+
+
+def _has_decimals(values: Array) -> bool:
+    return bool(np.mean(values % 1 != 0) > 0.05)

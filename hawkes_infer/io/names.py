@@ -7,6 +7,7 @@ DATES = ("date", "origin_date", "event_date", "trade_date", "yyy_mm_dd", "yyyy_m
 TIMES = (
     *("time", "times", "t", "datetime", "date_time", "time_string", "time_utc", "utc_time"),
     *("origin_time", "origintime", "event_time", "spike_time", "spike_times"),
+    "time_since_start",
     *("hh:mm:ss", "hh:mm:ss.ss"),
     *DATES,
     *EPOCHS,
@@ -27,6 +28,7 @@ BESIDE = {"month": "m", "day": "d", "hour": "h", "minute": "m", "second": "s", "
 # One number for several parts, as in 0522; each with the last part that it holds.
 PACKED = {"hrmn": "minute", "hhmm": "minute", "hrmin": "minute", "hhmmss": "second"}
 ZONES = ("timezone", "time_zone", "tz", "zone", "utc_offset", "tzone")
+OF_TIME = frozenset((*TIMES, *ZONES, *PACKED, *(name for part in PARTS.values() for name in part)))
 MARKS = ("magnitude", "mag", "mark", "marks")
 MAGNITUDE_SCALES = ("mw", "ml")
 OTHER_MAGNITUDES = (
@@ -35,11 +37,18 @@ OTHER_MAGNITUDES = (
 COUNTS = ("count", "counts", "n", "events", "cases", "case_count")
 OTHER_COUNTS = r"\w+_(counts?|cases)|(n|num|number)_(of_)?events|deaths|incidence"
 EVENT_TYPES = ("type", "event_type", "eventtype")
-LONGITUDES = ("longitude", "lon", "long")
-LATITUDES = ("latitude", "lat")
+KINDS = r"(e|ev|evt|event)?_?(type|kind|class|category)s?(_event)?"
+SEQUENCES = (
+    r"(sequence|trial|run|replicate|reali[sz]ation|simulation|cascade|user|subject)"
+    r"(_?(id|idx|index|no|number))?|(catalog(ue)?|seq|sim|path)_?(id|idx|index|no|number)"
+)
+LONGITUDES = ("longitude", "lon", "long", "lng", "longtitude")
+LATITUDES = ("latitude", "lat", "lattitude")
 PLACES = (*LONGITUDES, *LATITUDES, "depth", "dep")
 EASTINGS = ("x", "easting", "east", "x_coordinate", "x_coord")
 NORTHINGS = ("y", "northing", "north", "y_coordinate", "y_coord")
+# What people write for an entry that is missing.
+MISSING = ("", "nan", "na", "n/a", "null", "none", "-", "--", "?", "#n/a", "<na>")
 SYNONYMS = (LONGITUDES, LATITUDES, ("magnitude", "mag"))
 HEADINGS = frozenset((*TIMES, *PARTS["year"], *MARKS, *COUNTS))
 

@@ -1,4 +1,4 @@
-"""Rows that are no events, or that may not be: totals, repeats, stray times, and counts."""
+"""Rows that are no events, or that may not be: totals, halts, repeats and stray times."""
 
 import re
 from typing import Any
@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.io import names
+from hawkes_infer.io.layouts import HALT
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text import counted, listing, printable
+from hawkes_infer.support.text import counted, listing
 
 _TOTAL = re.compile(r"(?i)\s*(grand |sub)?(total[es]?|totaal|sum(me)?|gesamt)\b[\w :.]{0,20}")
 # What programs write for a missing date.
@@ -43,6 +44,13 @@ def without_withdrawn(table: Table, filtered_by: list[Any]) -> Table:
             withdrawn = [i for i, own in enumerate(words) if names.plain(own) == "not_existing"]
             table = table.where(~np.isin(codes, withdrawn), "of the type 'not existing'")
     return table
+
+
+def without_halts(table: Table, labels: list[Any]) -> Table:
+    """LOBSTER's message of a halt has no side, so it cannot be labelled by one."""
+    if table.layout != "LOBSTER messages" or "side" not in labels:
+        return table
+    return table.where(table.rough_numbers("type") != HALT, "of trading halts, which have no side")
 
 
 def repeated_rows(table: Table, times: Array) -> Array:
@@ -106,35 +114,18 @@ def check_strays(
             )
 
 
-def check_not_counts(table: Table, used: list[Any], times: Array) -> None:
-    """A table of counts by period would give one event for each period."""
-    for column in table.frame:
-        name = names.plain(column)
-        if column in used or not (name in names.COUNTS or re.fullmatch(names.OTHER_COUNTS, name)):
-            continue
-        values = table.rough_numbers(column)
-        values = values[~np.isnan(values)]
-        is_serial = values.size > 2 and (np.diff(values) == 1).all() and name == "n"
-        if not values.size or (values % 1).any() or (values == 1).all() or is_serial:
-            continue
-        words = f"'{printable(column)}' counts {values.sum():,.0f} events"
-        steps = np.diff(np.unique(times))
-        if steps.size and np.mean(steps < 1.11 * steps.min()) >= 0.5 and steps.size > 1:
-            raise ValueError(
-                f"{table.name} looks like counts in bins: {words} in {times.size:,} rows; read it "
-                f"with read_counts (--counts), or if each row is one event, set "
-                f"mark='{printable(column)}' (--mark)"
-            )
-        table.notes.append(
-            f"Each row was read as one event. If {words}, use read_counts (--counts)."
-        )
-
-
 def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
     """With `merge_case`, labels that differ only in case take their commonest spelling."""
     labels = table.labels(column)
     if labels.dtype.kind != "O":
         return labels
+    distinct = pd.Series(labels.unique()).astype("str")
+    values = pd.to_numeric(distinct, errors="coerce")
+    if (is_twin := values.duplicated(keep=False) & values.notna()).any():
+        table.notes.append(
+            f"The types {listing(distinct[is_twin], 4)} were kept apart, though some are equal as "
+            "numbers; if they are one type, write them alike."
+        )
     spellings: dict[str, list[Any]] = {}
     for label, count in labels.value_counts().items():
         if count:

@@ -11,6 +11,7 @@ from hawkes_infer.data.region import Region, box_round
 from hawkes_infer.io import names
 from hawkes_infer.io.sources import open_table
 from hawkes_infer.io.table import Table
+from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 
 _REMEDY = "correct or remove that row"
@@ -29,7 +30,7 @@ def place_columns(
         return [], True
     degrees = region.degrees if isinstance(region, Region) else None
     usual = {
-        True: ((*names.LONGITUDES, "lng"), names.LATITUDES),
+        True: (names.LONGITUDES, names.LATITUDES),
         False: (names.EASTINGS, names.NORTHINGS),
     }
     if locations is not None:
@@ -71,11 +72,11 @@ def with_places(table: Table, columns: list[Any]) -> Table:
     """The rows that have both coordinates."""
     if not columns:
         return table
-    missing = table.frame[columns].isna().any(axis=1).to_numpy()
-    if missing.mean() > 0.1 if missing.size else False:
+    missing = table.blanks(columns[0]) | table.blanks(columns[1])
+    if missing.sum() > max(0.1 * missing.size, missing.size > 2):
         remedy = f"{missing.sum():,} rows have no location, so remove them, or fit without space"
         for column in columns:
-            table.require(table.frame[column].notna(), column, "a coordinate", remedy)
+            table.require(~table.blanks(column), column, "a coordinate", remedy)
     return table.where(~missing, "without a location")
 
 
@@ -100,9 +101,26 @@ def placed(table: Table, columns: list[Any], degrees: bool, region: Any) -> dict
             table.require(~is_origin, columns[0], "a location near the others", remedy)
         if not (len(locations) and np.ptp(locations, axis=0).all()):
             raise ValueError(f"the events of {table.name} span no area; give the region (--region)")
+        _note_stray_place(table, locations, degrees)
         region = box_round(locations, degrees)
         table.notes.append(
             "The region is the smallest box round the events; give the one in which they were "
             "recorded, with region= (--region)."
         )
     return {"locations": locations, "region": region or None}
+
+
+def _note_stray_place(table: Table, locations: Array, degrees: bool) -> None:
+    """One place further from the others than they span would stretch the box round them."""
+    if len(locations) < 8:
+        return
+    offsets = locations - np.quantile(locations, 0.5, axis=0, method="lower")
+    if degrees:
+        offsets = (offsets + 180) % 360 - 180
+    low, high = np.partition(offsets, [1, -2], axis=0)[[1, -2]]
+    is_stray = ((offsets < 2 * low - high) | (offsets > 2 * high - low)).any(axis=1)
+    if is_stray.any():
+        table.notes.append(
+            f"The place in {table.rows(is_stray)} is far from all others, and stretches the "
+            "region; if it is wrong, correct it or give region= (--region)."
+        )

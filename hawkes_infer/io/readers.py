@@ -22,10 +22,13 @@ from hawkes_infer.io.objects import ARRAYS
 from hawkes_infer.io.pandas_lock import one_at_a_time
 from hawkes_infer.io.place_columns import place_columns, placed, with_places
 from hawkes_infer.io.reading import record, table_notes
+from hawkes_infer.io.sequence_lists import unnested, without_empty_sequences
 from hawkes_infer.io.sessions import Window, opening, read_gaps
 from hawkes_infer.io.sources import Source, open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.io.time_columns import time_columns
+from hawkes_infer.io.unused.evidence import SAMPLED_ROWS, Evidence
+from hawkes_infer.io.unused.notes import unused_column_notes
 from hawkes_infer.io.zones import given_zone
 from hawkes_infer.support.arrays import Array, finite_number, one_of
 from hawkes_infer.support.immutable import replaced
@@ -122,7 +125,7 @@ def read_events(
         forecasts.
     group
         A column of users, cascades or trials. The result is then a dictionary with the `Events` of
-        each, all on one window.
+        each, all on one window. So it is if each row holds a list of times.
     region, locations
         A `Region`, or True for the smallest box round the events; and the two columns of their
         coordinates. Those are read only if either is given, and are found by their usual names.
@@ -137,15 +140,19 @@ def read_events(
     one_of(unit, "unit", UNITS)
     table = open_table(source, columns=columns, decimal=decimal, encoding=encoding, sheet=sheet)
     spelling = Spelling(epoch, day_first, date_format, given_zone(timezone))
+    table, sequence_column = unnested(table, time)
     clock_columns = time_columns(table, time)
     types = "type" if types is None and table.layout == ARRAYS else types
     type_column = None if types is None else table.named(types, "types")
-    group_column = None if group is None else table.named(group, "group")
+    group_column = sequence_column if group is None else table.named(group, "group")
     marked = mark_column(table, mark, [*clock_columns, type_column, group_column])
     places, degrees = place_columns(table, locations, region)
     rows = len(table.frame)
     table = odd_rows.without_totals(table, clock_columns)
-    table = odd_rows.without_withdrawn(table, [table.named(name, "keep") for name in _names(keep)])
+    table, empty_groups = without_empty_sequences(table, clock_columns, group_column)
+    kept_by = [table.named(name, "keep") for name in _names(keep)]
+    table = odd_rows.without_withdrawn(table, kept_by)
+    table = odd_rows.without_halts(table, [type_column, group_column])
     table = with_places(with_marks(filtered(table, keep, within), marked, min_mark), places)
     if table.frame.empty and (start is None or end is None):
         cause = "no row passes the filters" if rows else "it has no rows"
@@ -164,7 +171,18 @@ def read_events(
     ordered = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
     open_ends = start is None, end is None
     odd_rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
-    odd_rows.check_not_counts(table, [*clock_columns, marked, type_column, group_column], times)
+    evidence = Evidence(
+        table,
+        times,
+        ordered,
+        day=None if origin is None else UNITS["day"] / UNITS[unit],
+        dates=clock.values[:SAMPLED_ROWS] if isinstance(clock.values, pd.DatetimeIndex) else None,
+        clock=clock_columns,
+        mark=marked,
+        types=type_column,
+        group=group_column,
+    )
+    unused = unused_column_notes(evidence, [*places, *kept_by], time is not None)
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
             table, times = odd_rows.without_repeats(table, times)
@@ -182,6 +200,13 @@ def read_events(
         table, times = table.where(is_kept, "in a gap or outside the hours"), times[is_kept]
         ordered = ordered[~in_gaps(ordered, unrecorded)]
     groups = None if group_column is None else pd.Categorical(table.labels(group_column))
+    if groups is not None and empty_groups is not None and group_column not in kept_by:
+        groups = groups.set_categories(groups.categories.union(pd.Index(empty_groups.unique())))
+    if groups is not None and sequence_column is not None and end is None:
+        table.notes.append(
+            "All sequences share one window. If some were recorded for less time, cut each to its "
+            "period with events.between(start, end)."
+        )
     ordered = ordered[: times.size]
     tie_count = _tie_count(times, ordered, first, groups)
     if resolution is None and ties is UNSTATED_TIES:
@@ -224,7 +249,7 @@ def read_events(
         **({"clock": events.resolution} if events.resolution else {}),
     )
     events = replaced(
-        events, notes=(*table_notes(table), *_window_notes(opened, end)), reading=reading
+        events, notes=(*table_notes(table), *unused, *_window_notes(opened, end)), reading=reading
     )
     return events if groups is None else _by_group(events, groups[np.argsort(times, kind="stable")])
 

@@ -17,7 +17,7 @@ from hawkes_infer.io.containers import read_parquet, sheet_as_text
 from hawkes_infer.io.delimited import read_text
 from hawkes_infer.io.files import as_utf8, is_workbook, stored, streamed, unpacked
 from hawkes_infer.io.json_tables import read_json
-from hawkes_infer.io.layouts import with_implied_columns
+from hawkes_infer.io.layouts import with_implied_columns, with_shared_header
 from hawkes_infer.io.objects import as_frame
 from hawkes_infer.io.pandas_lock import unlocked
 from hawkes_infer.io.quakeml import read_quakeml
@@ -47,7 +47,7 @@ def open_table(source: Source, *, keep_blank_rows: bool = False, **given: Any) -
         _refuse(options._asdict(), "a data frame")
         return _from_frame(frame, "the table", layout)
     tables = [_open_file(file, options, keep_blank_rows) for file in files]
-    return tables[0] if len(tables) == 1 else _joined(tables)
+    return tables[0] if len(tables) == 1 else _joined(with_shared_header(tables))
 
 
 def _files(source: Source) -> list[Any] | None:

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.dialect import GROUPED
-from hawkes_infer.io.names import SYNONYMS, plain
+from hawkes_infer.io.dialect import GROUPED, is_shown
+from hawkes_infer.io.names import MISSING, SYNONYMS, plain
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
 
@@ -73,6 +73,13 @@ class Table:
             entries = entries.astype("str").str.replace("−", "-").str.replace(",", ".")
         return _as_floats(entries)
 
+    def blanks(self, column: Any) -> Array:
+        """The rows that are empty, or that say so in words such as NA."""
+        entries = self.frame[column]
+        if entries.dtype.kind != "O":
+            return entries.isna().to_numpy()
+        return (entries.isna() | self.text(column).str.lower().isin(MISSING)).to_numpy()
+
     def rows(self, chosen: Any) -> str:
         """As in 'row 3', or 'rows 3 and 7'."""
         labels = self.frame.index[np.flatnonzero(chosen)]
@@ -99,20 +106,24 @@ class Table:
     def numbers(self, column: Any, remedy: str = _CORRECT) -> Array:
         entries = self.frame[column]
         if entries.dtype.kind == "O":
-            entries = entries.astype("str").str.strip().str.replace("−", "-")
-            grouped = entries.str.fullmatch(GROUPED.pattern, na=False)
-            unclear = grouped & ~entries.str.contains(self.decimal, regex=False, na=False)
-            hint = "if that is a decimal mark, set decimal= (--decimal); otherwise remove it"
-            if unclear.any() and not _shows_decimal_point(entries[~grouped]):
-                self.require(~unclear, column, "a number without thousands marks", hint)
-            entries = entries.str.replace(self.decimal, ".")
-            self.require(
-                ~entries.str.fullmatch(r"[+-]?\d*,\d+", na=False), column, "a number", hint
-            )
+            entries = self._with_decimal_points(column)
         values = _as_floats(entries)
         self.require(np.isfinite(values), column, "a number", remedy)
         # In older pandas, to_numeric loses the last digits of text.
         return entries.to_numpy(float) if entries.dtype.kind == "O" else values
+
+    def _with_decimal_points(self, column: Any) -> pd.Series:
+        """Each entry shows its own decimal mark, except one like 1,234."""
+        entries = self.frame[column].astype("str").str.strip().str.replace("−", "-")
+        hint = "if that is a decimal mark, set decimal= (--decimal); otherwise remove it"
+        other = "." if self.decimal == "," else ","
+        has_other = entries.str.fullmatch(rf"[+-]?\d*[{other}]\d+(?:[eE][+-]?\d+)?", na=False)
+        unclear = has_other & entries.str.fullmatch(GROUPED.pattern, na=False)
+        if not is_shown(int((has_other & ~unclear).sum()), int(unclear.sum())):
+            self.require(~unclear, column, "a number without thousands marks", hint)
+        if other == "," and self.frame.shape[1] == 1:  # a comma might part two columns
+            self.require(~has_other, column, "a number", hint)
+        return entries.str.replace(",", ".")
 
     def text(self, column: Any) -> pd.Series:
         entries = self.frame[column]
@@ -121,7 +132,7 @@ class Table:
         return entries.astype("str").str.strip()
 
     def labels(self, column: Any) -> pd.Series:
-        """Labels that look like numbers stay text if that tells more apart, as in 1.1 and 1.10."""
+        """Numbers if all these rows hold one, unless text tells more apart, as in 1.1 and 1.10."""
         entries = self.frame[column]
         self.require(entries.notna(), column, "a type")
         if self.as_written is None or isinstance(entries.dtype, pd.CategoricalDtype):
@@ -130,7 +141,13 @@ class Table:
             return entries
         text = self.text(column)
         self.require_known_letters(text, column)
-        return text if entries.dtype.kind == "O" or text.nunique() > entries.nunique() else entries
+        codes, words = pd.factorize(text)
+        words = words.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)  # 2.0 is the label 2
+        numbers = pd.to_numeric(words.str.replace(self.decimal, "."), errors="coerce")
+        if numbers.hasnans:
+            return text
+        distinct = numbers if numbers.nunique() == words.nunique() else words
+        return pd.Series(distinct.take(codes), entries.index)
 
     def require_known_letters(self, text: pd.Series, column: Any) -> None:
         """Numbers and dates read alike in every code page, but other letters do not."""
@@ -164,5 +181,7 @@ def _as_floats(entries: pd.Series) -> Array:
     return pd.to_numeric(entries, errors="coerce").to_numpy(float, na_value=np.nan)
 
 
-def _shows_decimal_point(entries: pd.Series) -> bool:
-    return bool(entries.str.fullmatch(r"[+-]?\d*\.\d+", na=False).any())
+def nearly_all(good: Any) -> bool:
+    """For judging a column: one odd entry among four or more, or one in twenty, decides nothing."""
+    count = np.size(good)
+    return bool(count and count - np.count_nonzero(good) <= max(count / 20, count > 3))

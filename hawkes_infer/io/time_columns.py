@@ -176,16 +176,6 @@ def _with_time_parts(table: Table, date: list[Any]) -> list[Any]:
     for other in table.frame if found == date else ():
         if is_time_of_day(table, other):
             raise _unjoined(table, ",".join(map(str, date)), other)
-    beside, top = _after(table, found[-1]), _TOPS.get(next(iter(remaining), ""), 0)
-    if top in (24, 60, 61) and beside is not None and beside not in found:
-        is_known = names.plain(beside) in (*names.PLACES, *names.HEADINGS, *names.MAGNITUDE_SCALES)
-        is_packed = top == 24 and not _mostly_within(table, beside, top, True)
-        if not is_known and _mostly_within(table, beside, 2400 if is_packed else top, top != 61):
-            joined = printable(",".join(map(str, [*found, beside])))
-            table.notes.append(
-                f"'{printable(beside)}' was not read. If it holds the {remaining[0]}, set "
-                f"time='{joined}' (--time)."
-            )
     return found
 
 
