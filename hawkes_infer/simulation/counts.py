@@ -12,12 +12,14 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.timeline import Ragged, Timeline, around_gaps
+from hawkes_infer.model.arguments import known_model
 from hawkes_infer.model.baselines.families import Constant
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options, setup_with_gaps
 from hawkes_infer.simulation.generalised_poisson import METHOD, CountSampler, Window
+from hawkes_infer.simulation.missing_counts import with_expected_counts
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.schemes import checked_scheme
@@ -64,7 +66,9 @@ def simulate_counts(
     method
         As in `simulate`; or "generalised-poisson", the law of the count likelihood. That takes
         types but no marks, and its cost is by steps, however many events they hold. Its variance
-        is off where a step spans several decay times.
+        is off where a step spans several decay times. It alone takes a history with unobserved
+        bins. Each excites by its expected count given the earlier ones, as in the likelihood, so
+        the paths lack the spread that the unknown count would add.
     history, tilt, max_events, gaps
         As in `simulate`.
     totals
@@ -80,10 +84,10 @@ def simulate_counts(
     >>> drawn["counts"].shape, round(drawn.attrs["mean_error"], 4)
     ((1000, 100), 0.0052)
     """
-    setup, cap = (
-        setup_with_gaps(model, end, history, gaps),
-        checked_options(method, tilt, max_events, METHOD),
-    )
+    cap = checked_options(method, tilt, max_events, METHOD)
+    if method == METHOD and isinstance(history, Counts):
+        history = with_expected_counts(known_model(model, [history]), history)
+    setup = setup_with_gaps(model, end, history, gaps)
     if setup.model.detection or setup.model.space:
         raise ValueError(
             "simulate_counts does not support a blind time or space; use simulate, or forecast "
@@ -146,7 +150,7 @@ def _by_the_count_law(
     setup: Setup, steps: int, paths: int, totals: bool, cap: int, seed: Seed, executor: Executor
 ) -> dict[str, Array]:
     if setup.model.marks is not None:
-        raise ValueError(f"method={METHOD!r} does not support marks; use an exact method")
+        raise ValueError(f"method={METHOD!r} does not support marks; use method='cluster'")
     edges, empty = (
         np.linspace(setup.start, setup.end, steps + 1),
         np.zeros((steps, setup.dimension)),
