@@ -41,5 +41,5 @@ def trend_or_cycle(model: Hawkes, counts: Counts) -> list[str]:
     return [
         f"The counts show {' and '.join(found)}, which a constant baseline mistakes for "
         "excitation, so the branching ratio may be too high. Fit a varying baseline, such as "
-        "Periodic or Piecewise (--baseline)."
+        "Periodic or Piecewise (--baseline), with method='likelihood' (--method likelihood)."
     ]

@@ -17,6 +17,9 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 from hawkes_infer.theory.stationary import moments
 
+_VAGUE = 4  # a positive estimate says nothing if its error is this many times as large
+_BY_LIKELIHOOD = "Use method='likelihood' (--method likelihood)"
+
 
 class Estimate(NamedTuple):
     """`values` and `covariance` cover θ and then the branching ratio."""
@@ -67,7 +70,7 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
     values, covariance, held = values[order], covariance[np.ix_(order, order)], held[order]
     free, names = np.append(index.free, True), np.array([*index.names, "the branching ratio"])
     stderr, usable = np.sqrt(np.abs(covariance.diagonal())), free & ~held & np.isfinite(values)
-    vague = usable & ~(stderr < np.where(positive, 4 * values, np.inf))
+    vague = usable & ~(stderr < np.where(positive, _VAGUE * values, np.inf))
     known, model, notes = usable & ~vague & (stderr > 0), index.build(values[:-1]), []
     if held.any():
         notes.append(f"On the boundary of the search: {listing(names[held])}.")
@@ -78,10 +81,21 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
             "With so many lags the over-identification test rejects a true model too often: about "
             "12% of the time at the 5% level with 43 lags. The default number avoids that."
         )
-    if problem.stationary and values[-1] > 1 - 10 * (1 - LARGEST_RATIO):
+    ratio = values[-1]
+    is_at_limit = problem.stationary and ratio > 1 - 10 * (1 - LARGEST_RATIO)
+    if is_at_limit:
         notes.append(
             "The branching ratio is as near 1 as this method allows: the counts may not be "
             "stationary."
+        )
+    # The baseline is mean × (1 − ratio), so it is vague where the ratio cannot be told from 1.
+    is_near_one = problem.stationary and not stderr[-1] < _VAGUE * (1 - ratio)
+    is_estimated = index.free[index.kernel.weights].any()
+    remedy = f"{_BY_LIKELIHOOD}, raise max_iterations" if exhausted else None
+    if is_estimated and 0.5 < ratio < np.inf and (is_at_limit or is_near_one or not known[-1]):
+        remedy = (
+            f"The search ended at a branching ratio of {ratio:.4g}, which these moments cannot "
+            f"tell from 1. {_BY_LIKELIHOOD}"
         )
     return build_fit(
         index,
@@ -91,11 +105,11 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
         method=method,
         stationary=problem.stationary,
         statistics=statistics,
-        remedy="Try a smaller model" if exhausted else None,
+        remedy=remedy,
         alarms=[
             *_too_wide(model, counts),
             *trend_or_cycle(model, counts),
-            *_missed_variance(model, counts, statistics),
+            *_missed_variance(model, counts, statistics, method == "moments" and not remedy),
         ],
         notes=notes,
     )
@@ -115,7 +129,9 @@ def _too_wide(model: Hawkes, counts: Counts) -> list[str]:
     ]
 
 
-def _missed_variance(model: Hawkes, counts: Counts, statistics: dict[str, Any]) -> list[str]:
+def _missed_variance(
+    model: Hawkes, counts: Counts, statistics: dict[str, Any], offers_whittle: bool
+) -> list[str]:
     """The autocorrelation says nothing of the variance, so that is an independent check."""
     squares = (counts.values - counts.values.mean()) ** 2
     fitted = statistics.get("variance") or moments(model, counts.width).variance
@@ -126,9 +142,10 @@ def _missed_variance(model: Hawkes, counts: Counts, statistics: dict[str, Any]) 
     # The fitted variance has its own error, which is larger; a factor below 1.5 changes little.
     if abs(np.log(squares.mean() / fitted)) < max(np.log(1.5), 3 * error):
         return []
+    whittle = "method='whittle' (--method whittle), " if offers_whittle else ""
     return [
         f"The model gives the counts a variance of {fitted:.3g}, but theirs is "
         f"{squares.mean():.3g}, so its branching ratio and intervals do not hold. Try "
-        "method='likelihood' (--method), which fits the variance too; or method='whittle', a "
+        f"method='likelihood' (--method likelihood), which fits the variance too; or {whittle}a "
         "kernel with another time scale, or narrower bins."
     ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import marks_of
-from hawkes_infer.data.sequences import describe, sequences_of
+from hawkes_infer.data.sequences import describe, sequences_of, shared_region
 from hawkes_infer.inference.moments.estimate import as_fit
 from hawkes_infer.inference.moments.matching import OPTIMAL_LAGS, Correlogram, match_moments
 from hawkes_infer.inference.moments.simulated import simulated_moments
@@ -34,7 +34,6 @@ def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str 
         "several sequences": len(sequences) > 1,
         "types": counts.labels is not None or labels_of(model) is not None,
         "unobserved bins": np.isnan(counts.values).any(),
-        "space": model.space is not None,
         "Flexible": family(model.kernel).knots is not None,
         "gaps": counts.gaps.size > 0,
         "a history": len(counts.history) > 0,
@@ -64,14 +63,14 @@ def fit_counts(
     counts, *_ = sequences = sequences_of(data)
     if model.marks is not None:
         marks_of(counts)  # which says why there are none
+    if model.space is not None:
+        shared_region(sequences)  # which says why no method takes counts with space
     if feature := unsupported(model, sequences, method):
         other = " or 'simulated'" * feature.startswith("a varying")
         raise ValueError(
             f"method={method!r} does not support {feature}; use method='likelihood'{other}"
         )
-    require_memory(
-        120 * len(counts), f"a fit to {len(counts):,} bins", "choose a wider bin (--bin)"
-    )
+    require_memory(120 * len(counts), f"a fit to {len(counts):,} bins", "use fewer, wider bins")
     index = ParameterIndex(model, None)
     require_no_variables(index)
     if len(counts) < _FEWEST_BINS or counts.values.min() == counts.values.max():

@@ -135,6 +135,6 @@ class LeastSquares(CountsProblem):
         if not (optima := Multistart(self).optima(self.index.model)):
             raise ValueError(
                 f"{self.index.model.kernel!r} has no version with a branching ratio below 1, "
-                "and so no stationary moments; use method='simulated'"
+                "and so no stationary moments; use method='simulated' or 'likelihood'"
             )
         return optima[0].problem.refined(optima[0].x)

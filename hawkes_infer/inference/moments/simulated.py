@@ -181,7 +181,10 @@ def _secants(misfit: Misfit, z: Array, axes: Array, low: Array, high: Array) -> 
         values[k] = misfit(points[k])
     usable = np.isfinite(values[:, 0])
     if not usable[0]:
-        raise ValueError("the simulations explode near the best start; fix some of the parameters")
+        raise ValueError(
+            "the simulations explode near the best start; use method='likelihood' "
+            "(--method likelihood), or fix some of the parameters"
+        )
     design = np.column_stack([np.ones(len(points)), points - z])[usable]
     return values[0], np.linalg.lstsq(design, values[usable])[0][1:].T
 
