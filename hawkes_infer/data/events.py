@@ -13,6 +13,7 @@ from hawkes_infer.data.counts import Counts, bin_counts, with_gaps
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
 from hawkes_infer.data.region import Region, as_locations, coordinate_names, describe_region
 from hawkes_infer.data.resolution import common_tick, on_ticks, slack
+from hawkes_infer.data.ties import ADD_SIZES, MERGED, merged_ties
 from hawkes_infer.data.units import (
     UNITS,
     Span,
@@ -317,20 +318,34 @@ class Events(Immutable):
             )
             low, high = np.maximum(low, opens), np.minimum(high, closes)
         moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
-        return derived(self, self._rows()._replace(times=moved), resolution=0.0)
+        return derived(
+            self,
+            self._rows()._replace(times=moved),
+            resolution=0.0,
+            notes=_without_clock_note(self),
+        )
 
-    def merge_ties(self) -> Events:
+    def merge_ties(self, *, marks: str = "largest") -> Events:
         """Keep one event for each time and type: the one with the largest mark.
 
-        The result's times count as exact.
+        With `marks="sum"` it gets the sum of their marks, which suits sizes such as the volumes of
+        one order's trades. The result's times count as exact, and a note says what was left out.
+
+        >>> Events([1, 1, 2], end=3, marks=[100, 300, 50]).merge_ties(marks="sum").marks
+        array([400.,  50.])
         """
-        times, marks, codes, _, inside = rows = self._rows()
-        kinds = np.zeros(times.size) if codes is None else 2.0 * codes
-        kinds = kinds if inside is None else 2 * kinds + inside
-        order = np.lexsort((kinds if marks is None else -marks, kinds, times))
-        leads = np.ones(order.size, dtype=bool)
-        leads[1:] = (np.diff(times[order]) != 0) | (np.diff(kinds[order]) != 0)
-        return derived(self, rows.take(np.sort(order[leads])), resolution=0.0)
+        one_of(marks, "marks", ("largest", "sum"))
+        if marks == "sum" and self._marks is None:
+            raise ValueError(
+                "these events have no marks to add up; read their sizes with mark= (--mark)"
+            )
+        merged = derived(self, merged_ties(self._rows(), marks == "sum"), resolution=0.0)
+        note = f"{MERGED} {len(self) - len(merged):,} of the events."
+        if marks == "sum":
+            note += " Their marks were added to those that stay."
+        elif self.marks is not None and len(merged) < len(self):
+            note += f" Each that stays has the largest of the tied marks. {ADD_SIZES}"
+        return replaced(merged, notes=(*_without_clock_note(self), note))
 
     def to_frame(self) -> pd.DataFrame:
         """The window's events: time, date, mark, type and the coordinates, where they exist."""
@@ -399,6 +414,11 @@ def listed(data: Any) -> tuple[Any, ...]:
     return tuple(
         data.values() if isinstance(data, Mapping) else data if isinstance(data, Iterable) else ()
     )
+
+
+def _without_clock_note(events: Events) -> tuple[str, ...]:
+    """That each time stands for its whole tick is untrue once the times count as exact."""
+    return tuple(note for note in events.notes if "stands for its whole tick" not in note)
 
 
 def _coarsened(events: Events, tick: float) -> Events:
