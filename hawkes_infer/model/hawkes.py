@@ -10,8 +10,10 @@ import pandas as pd
 
 from hawkes_infer.data.events import Events, columns, listed, marks_of
 from hawkes_infer.data.sequences import Record
+from hawkes_infer.data.units import is_duration
 from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
+from hawkes_infer.model.baselines.families import Periodic, Piecewise
 from hawkes_infer.model.detection import BlindTime
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kernels.exponential import Exponential
@@ -32,7 +34,7 @@ from hawkes_infer.model.space.background import BackgroundMap
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import for_console, listing
+from hawkes_infer.support.text import counted, for_console, listing
 
 
 class Hawkes(Immutable):
@@ -264,17 +266,36 @@ def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
 
 
 def title_of(model: Hawkes) -> str:
-    own = family(model.kernel)
-    title = (
-        "No excitation" if np.all(numeric(getattr(model.kernel, own.weight)) == 0) else own.title
-    )
+    """The model's name in a ranking, with what tells it from its usual rivals."""
+    kernel = family(model.kernel)
+    title = kernel.title
+    if np.all(numeric(getattr(model.kernel, kernel.weight)) == 0):
+        # Several kernels of one ranking may each be fitted with a weight of 0.
+        is_plain = model.kernel in (no_excitation(None), no_excitation(labels_of(model)))
+        title = "No excitation" if is_plain else f"No excitation ({title})"
     if model.marks is not None:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
-    baseline = [] if is_homogeneous(model) else [baseline_of(model).title]
+    baseline = [] if is_homogeneous(model) else [_baseline_title(model)]
     blind = [] if model.detection is None else ["blind time"]
     space = [] if model.space is None else ["space"]
     return ", ".join([title, *space, *blind, *baseline, *["per pair"] * model.per_pair])
+
+
+def cycles_of(model: Hawkes) -> list[Periodic]:
+    """The periodic factors of the baseline."""
+    return [part for part in baseline_of(model).parts if isinstance(part, Periodic)]
+
+
+def _baseline_title(model: Hawkes) -> str:
+    baseline, settings = baseline_of(model), []
+    for part in baseline.parts:
+        if isinstance(part, Periodic):
+            period = part.period if is_duration(part.period) else f"{part.period:.6g}"
+            settings.append(f"period {period}, {counted(part.harmonics, 'harmonic')}")
+        elif isinstance(part, Piecewise):
+            settings.append(counted(len(part.breaks) + 1, "piece"))
+    return f"{baseline.title} ({'; '.join(settings)})" if settings else baseline.title
 
 
 def offspring(masses: Array, mean_productivity: float) -> Array:

@@ -1,9 +1,10 @@
 """The model in symbols, and what its parameters mean."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from hawkes_infer.model.hawkes import Hawkes, baseline_of
+from hawkes_infer.data.units import UNITS, tick_in_words
+from hawkes_infer.model.hawkes import Hawkes, baseline_of, cycles_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kinds import KINDS, Kind
 from hawkes_infer.model.part import family
@@ -23,6 +24,17 @@ def formulas(model: Hawkes) -> Iterator[str]:
     parts: list[Any] = [*factors, model.kernel, model.marks, model.space, model.detection]
     for part in filter(None, parts):
         yield family(part).formula or f"{family(part).title} is a part of your own"
+
+
+def cycles_in_words(models: Iterable[Hawkes], unit: str | None) -> list[str]:
+    """The periods of the fitted models' baselines, which their names give without a unit."""
+    periods = dict.fromkeys(cycle.period for model in models for cycle in cycles_of(model))
+    if unit not in UNITS:
+        return [f"The cycle's period is {period:.6g} units of time." for period in periods]
+    return [
+        f"The period {period:.6g} is in {unit}s: a cycle of {tick_in_words(period, unit)}."
+        for period in periods
+    ]
 
 
 def meanings(model: Hawkes, unit: str | None) -> dict[str, str]:

@@ -23,7 +23,7 @@ from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.reporting import figures, page
-from hawkes_infer.reporting.formulas import formulas, meanings
+from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
 from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
@@ -82,6 +82,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
     data: Any = max(sequences, key=len)
     sentences = [
         *_standing(next(iter(named)), ranking),
+        *cycles_in_words([result.model for result in named.values()], data.unit),
         *_meaning(best),
         *([] if by_moments else ratio_spread(ranking)),
     ]
