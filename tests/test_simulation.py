@@ -183,7 +183,7 @@ def test_nothing_to_draw(method):
 @pytest.mark.parametrize(
     ("kernel", "options", "message"),
     [
-        (hi.Gamma(0.5, 0.5, 1), {"method": "ogata"}, "infinite at lag 0; use method='cluster'"),
+        (hi.Gamma(0.5, 0.5, 1), {"method": "ogata"}, "infinite at lag 0; use 'cluster'"),
         (hi.Gamma(0.5, 2, 1), {"method": "exact"}, "needs an Exponential"),
         (hi.PowerLaw(0.1, 1, 2), {"method": "perfect"}, "heavy"),
         (hi.Exponential(1, 1), {"method": "perfect"}, "below 1"),

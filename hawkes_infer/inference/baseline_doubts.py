@@ -55,7 +55,7 @@ def baseline_doubts(model: Hawkes, template: Hawkes, sequences: Sequence[Any]) -
     cycle = _cycle(causes, sequences[0].unit, own)
     # A drift with many pieces would only follow a cycle with few turns.
     turns = (causes.last - causes.first) / cycle.period if cycle else np.inf
-    return [doubt for doubt in (cycle, _drift(causes, model.kernel, turns / 2)) if doubt]
+    return [doubt for doubt in (cycle, _drift(causes, model.kernel, turns / 2, own)) if doubt]
 
 
 def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | None:
@@ -124,13 +124,18 @@ def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | N
     harmonics = max(harmonics, *shown, 2)
     if causes.width:
         harmonics = max(min(harmonics, most_harmonics(period, causes.width)), 1)
-    words = _in_words(period, unit)
+    words, flag = _in_words(period, unit), _flag(given, f"periodic:{period:.10g}:{harmonics}")
     return Doubt(
         f"The rate has a cycle with a period of about {words}, {_EFFECT}. Multiply the baseline "
-        f"by Periodic({period:.10g}, {harmonics}) (--baseline periodic:{period:.10g}:{harmonics}).",
+        f"by Periodic({period:.10g}, {harmonics}) {flag}.",
         (Periodic(period, harmonics),),
         period,
     )
+
+
+def _flag(given: BaselineFamily, factor: str) -> str:
+    """The flag replaces the whole baseline, so it must repeat any other factors."""
+    return f"(--baseline {factor})" if given.is_constant else f"(--baseline ...,{factor})"
 
 
 def _in_words(period: float, unit: str | None) -> str:
@@ -146,7 +151,9 @@ def _usual_period(period: float, span: float, unit: str | None, width: float) ->
     return float(next(fits, 0.0))
 
 
-def _drift(causes: Causes, kernel: Kernel, most_pieces: float) -> Doubt | None:
+def _drift(
+    causes: Causes, kernel: Kernel, most_pieces: float, given: BaselineFamily
+) -> Doubt | None:
     """Likelihood ratios for baselines made of straight pieces, and for one with a step."""
     edges = causes.edges(_DRIFT_CELLS)
     expected, (cells, counts, shares) = (
@@ -217,10 +224,14 @@ def _drift(causes: Causes, kernel: Kernel, most_pieces: float) -> Doubt | None:
         trends.insert(0, Piecewise([edges[step]], origin=causes.origin))
     how = f"changes near time {edges[step]:.6g}" if best == 0 else "drifts over the window"
     pieces = best or 8
+    remedy = f"Multiply the baseline by Trend({pieces}) {_flag(given, f'trend:{pieces}')}"
+    # Two trends cannot be told apart, so one that is too stiff is replaced.
+    if present := [part.pieces for part in given.parts if isinstance(part, Trend)]:
+        pieces = max(pieces, 2 * max(present))
+        remedy = f"Replace the baseline's trend by Trend({pieces}) (--baseline trend:{pieces})"
     return Doubt(
-        f"The rate {how}, {_EFFECT}. A baseline with such a drift {effect}. Multiply the "
-        f"baseline by Trend({pieces}) (--baseline "
-        f"trend:{pieces}){', or by Piecewise' * (best == 0)}.",
+        f"The rate {how}, {_EFFECT}. A baseline with such a drift {effect}. "
+        f"{remedy}{', or by Piecewise' * (best == 0)}.",
         tuple(trends),
     )
 

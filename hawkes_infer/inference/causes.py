@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.resolution import common_tick
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.likelihood.functions import likelihood_of
@@ -29,11 +30,15 @@ class Causes:
         The integrals of the baseline and of the excitation.
     starts, ends
         The scored stretches.
+    width
+        Of a bin, or of a tick of the clock that the times lie on; otherwise 0.
     """
 
     def __init__(self, model: Hawkes, sequences: Sequence[Any]) -> None:
         self.likelihood = likelihood = likelihood_of(model, sequences)
-        line, self.width = likelihood.timeline, bin_width(sequences[0])
+        line, longest = likelihood.timeline, max(sequences, key=len)
+        # Times on a clock that count as exact would otherwise show its tick as a cycle.
+        self.width = bin_width(longest) or common_tick(longest.times, longest.unit)
         self.points, self.counts, self.background, self.totals = likelihood.by_cause(
             likelihood.index.values
         )

@@ -9,6 +9,7 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.resolution import common_tick, look_repeated
 from hawkes_infer.data.sequences import bin_width, cells_of
+from hawkes_infer.data.ties import ADD_SIZES, MERGED
 from hawkes_infer.data.units import tick_in_words
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.text import counted
@@ -30,10 +31,12 @@ def clock_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
         _wide_bins(model, longest) if longest.resolution else _ignored_clock(model, longest, tick)
     )
     if tick and look_repeated(longest.times, tick):
+        sizes = "" if longest.marks is None else f" {ADD_SIZES}"
         notes.append(
             "Far more events share a tick than lie in neighbouring ones. That looks like one cause "
             "recorded several times, as when one order makes many trades, and a fit counts it as "
             "excitation. If so, keep one event for each with events.merge_ties() (--merge-ties)."
+            + sizes
         )
     return notes
 
@@ -66,11 +69,18 @@ def _ignored_clock(model: Hawkes, events: Events, tick: float) -> list[str]:
     if share <= _NOTABLE_MASS and events.tie_count <= _NOTABLE_MASS * len(events):
         return []
     held = f", which holds {share:.0%} of the kernel's mass" * (share > _NOTABLE_MASS)
-    return [
-        f"The times lie on a clock of {tick_in_words(tick, events.unit)}{held}. Taking them as "
-        f"exact biases the kernel and the branching ratio; set resolution={tick:.12g} "
-        "(--resolution)."
-    ]
+    clock = f"The times lie on a clock of {tick_in_words(tick, events.unit)}{held}."
+    if any(note.startswith(MERGED) for note in events.notes):
+        return [
+            f"{clock} Merging the ties also removed the offspring within each tick, which lowers "
+            "the branching ratio. If tied events are separate ones, do not merge them."
+        ]
+    remedy = f"set resolution={tick:.12g} (--resolution {tick:.12g})"
+    if model.detection or model.space:  # neither takes a resolution
+        remedy = "spread them over their ticks with events.jitter() (--jitter)"
+    elif events.ties == "ordered":
+        remedy += ", and leave out ties='ordered' (--ties)"
+    return [f"{clock} Taking them as exact biases the kernel and the branching ratio; {remedy}."]
 
 
 def _unobserved(sequences: Sequence[Counts]) -> list[str]:

@@ -61,11 +61,13 @@ def empty_stretches(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> 
         + f" of sequence {owners[k]}" * (len(sequences) > 1)
         for k in chosen[:4]
     ] + ["…"] * (size - 4)
-    remedy = "give them as gaps (--gap)"
+    remedy = "give them as gaps= (--gap START/END)"
+    if len(sequences) > 1:
+        remedy += " if they hold for every sequence, or else to each by Events(..., gaps=)"
     if np.isin(ends[chosen] - 1, line.breaks).any() or np.isin(ends[chosen] + 1, line.breaks).any():
         remedy = f"set the window's start and end (--start, --end), or {remedy}"
     if size > 2 and (hours := _usual_hours(sequences[0])):
-        remedy = f"read the file with hours='{hours}' (--hours), or {remedy}"
+        remedy = f"read the file with hours='{hours}' (--hours {hours}), or {remedy}"
     return (
         f"The model cannot explain {counted(size, 'empty stretch').replace('chs', 'ches')}: "
         f"{listing(named, 3)}. They push the branching ratio towards 1. If nothing was recorded "
@@ -82,10 +84,24 @@ def _without(record: Any, gaps: Array) -> Any:
 
 
 def _in_words(record: Any, start: float, end: float) -> str:
+    """Rounded inwards, so that a gap with these ends holds neither of the events beside it."""
     if record.origin is None:
-        return f"{start:.10g} to {end:.10g}"
+        return f"{_rounded(start, 1)} to {_rounded(end, -1)}"
     dates = dates_after(record.origin, np.array([start, end]), record.unit)
-    return " to ".join(dates.strftime("%Y-%m-%d %H:%M:%S"))
+    is_short = (end - start) * UNITS[record.unit] < UNITS["minute"]
+    step, form = ("us", "%Y-%m-%d %H:%M:%S.%f") if is_short else ("s", "%Y-%m-%d %H:%M:%S")
+    # Rounding in the zone would fail in the hour that a change of the clocks repeats.
+    instants = dates if dates.tz is None else dates.tz_convert("UTC")
+    moves = instants[0].ceil(step) - instants[0], instants[1].floor(step) - instants[1]
+    return " to ".join(
+        (date + move).strftime(form) for date, move in zip(dates, moves, strict=True)
+    )
+
+
+def _rounded(time: float, direction: int) -> str:
+    """With 10 digits, or as many more as keep it on this side of the time."""
+    texts = (f"{time:.{digits}g}" for digits in range(10, 18))
+    return next(text for text in texts if direction * (float(text) - time) >= 0)
 
 
 def _usual_hours(record: Any) -> str | None:

@@ -7,6 +7,7 @@ import numpy as np
 
 from hawkes_infer.data.events import as_sequences, marks_of
 from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count, sequences_of
+from hawkes_infer.data.ties import ADD_SIZES
 from hawkes_infer.inference.baseline_doubts import baseline_doubts
 from hawkes_infer.inference.clock_notes import clock_notes
 from hawkes_infer.inference.goodness import faults, time_changed
@@ -34,10 +35,12 @@ def data_notes(data: Data) -> list[str]:
         ordered = all(events.ties == "ordered" for events in sequences)
         rule = "each excites the later ones" if ordered else "they do not excite each other"
         other = "simultaneous" if ordered else "ordered"
+        condition = "" if ordered else " for a kernel that is finite at lag 0"
+        sizes = "" if sequences[0].marks is None else f" {ADD_SIZES}"
         notes.append(
             f"{counted(ties, 'event')} tied with the one before; {rule}. The other options are "
-            f"ties='{other}' (--ties), events.jitter() (--jitter) and events.merge_ties() "
-            "(--merge-ties)."
+            f"ties='{other}' (--ties {other}){condition}, events.jitter() (--jitter) and "
+            f"events.merge_ties() (--merge-ties).{sizes}"
         )
     return notes + _cut_windows(sequences)
 

@@ -32,7 +32,7 @@ class Exact:
         if (own := setup.index.kernel.family).simulator != "exact":
             raise ValueError(
                 f"method='exact' needs an Exponential or SumExponential kernel, not "
-                f"{own.title}; use method='cluster'"
+                f"{own.title}; use 'cluster'"
             )
         self.setup, self.law = setup, mark_law(setup.model.marks)
         weights, decays = np.broadcast_arrays(*own.arrays())

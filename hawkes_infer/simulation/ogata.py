@@ -86,7 +86,7 @@ def _bounded_terms(kernel: Kernel, longest: float) -> ExponentialSum:
         terms, why = own.own_sum(lags), "has no known bound"
     if terms is None:
         raise ValueError(
-            f"method='ogata' needs a bounded kernel, and {kernel!r} {why}; use method='cluster'"
+            f"method='ogata' needs a bounded kernel, and {kernel!r} {why}; use 'cluster'"
         )
     if own.is_exact:
         return terms

@@ -32,7 +32,7 @@ class Sampler:
         self.method = _fastest(setup) if method == "auto" else method
         if (setup.gaps.size or setup.model.space) and self.method != "cluster":
             feature = "space" if setup.model.space else "gaps"
-            raise ValueError(f"method={method!r} does not support {feature}; use method='cluster'")
+            raise ValueError(f"method={method!r} does not support {feature}; use 'cluster'")
         growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
         is_perfect = self.method == "perfect"
         self.grow = Perfect(setup, tilt) if is_perfect else growers[self.method](setup)
