@@ -8,6 +8,7 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import fit_counts, fit_output, kernels, options
+from hawkes_infer.cli.advice import advising
 from hawkes_infer.cli.fit_flags import require_compatible
 from hawkes_infer.cli.models import (
     BASELINE_HELP,
@@ -15,6 +16,7 @@ from hawkes_infer.cli.models import (
     covariate_table,
     read_baseline,
     read_places,
+    require_sizes,
 )
 from hawkes_infer.cli.output import (
     print_json,
@@ -30,6 +32,7 @@ from hawkes_infer.support.progress import working_on
 _reading = working_on("reading", at_once=True)
 
 
+@advising
 def fit(
     context: typer.Context,
     files: options.Files,
@@ -174,6 +177,7 @@ def fit(
     edge: Annotated[
         str | None, typer.Option(help="With --space: integrate over the region, or the plane.")
     ] = None,
+    merge_marks: options.MergeMarks = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     from hawkes_infer.analysis.comparison import named_results
@@ -201,6 +205,7 @@ def fit(
         "sparse": sparse,
         **options.given(max_iterations=max_iterations),
     }
+    merging = merge_marks or ("largest" if merge_ties else None)
     events: Any
     if counts:
         events = _reading(hi.read_counts)(files, count=count, width=width, absent=absent, **reading)
@@ -217,12 +222,15 @@ def fit(
             min_mark=min_mark,
             group=group,
             **read_places(region, locations, planar, space),
-            resolution=resolution or (0 if merge_ties or jitter or jitter_width else None),
+            resolution=resolution or (0 if merging or jitter or jitter_width else None),
             **reading,
         )
 
+        if merging == "sum" and not sizes:
+            require_sizes(tuple(events.values()) if group else (events,))
+
         def prepared(own: Any) -> Any:
-            own = _untied(own, merge_ties, jitter, jitter_width, seed)
+            own = _untied(own, merging, jitter, jitter_width, seed)
             own = own.given_first() if given_first and len(own) else own
             return own if bin_width is None else own.bin(bin_width, by_type=bool(types))
 
@@ -287,7 +295,7 @@ def fit(
         more = {"bias": records(corrected.table.rename_axis("name"))} if corrected else {}
         print_json(fit_output.document(events, ranking, best, checks, skipped) | more)
     else:
-        fit_output.show(ranking, best, checks, skipped)
+        fit_output.show(ranking, best, checks, skipped, fits)
         if corrected:
             say(f"\n{corrected!r}")
 
@@ -296,17 +304,17 @@ def _is_stated(context: typer.Context, name: str) -> bool:
     return getattr(context.get_parameter_source(name), "name", "") != "DEFAULT"
 
 
-def _untied(events: Any, merge: bool, jitter: bool, width: str | None, seed: int | None) -> Any:
+def _untied(
+    events: Any, merging: str | None, jitter: bool, width: str | None, seed: int | None
+) -> Any:
     from hawkes_infer.support.immutable import replaced
 
-    if merge:
-        changed = events.merge_ties()
-        note = f"Merging ties left out {len(events) - len(changed):,} of the events."
-    elif jitter or width:
-        changed, note = events.jitter(seed=seed, width=width), "The times were jittered."
-    else:
+    if merging:
+        return replaced(events.merge_ties(marks=merging), reading=events.reading)
+    if not (jitter or width):
         return events
-    return replaced(changed, reading=events.reading, notes=(*events.notes, note))
+    moved = events.jitter(seed=seed, width=width)
+    return replaced(moved, reading=events.reading, notes=(*moved.notes, "The times were jittered."))
 
 
 def _fit_each(

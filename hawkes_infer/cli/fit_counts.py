@@ -36,9 +36,9 @@ def on_window(counts: Any, start: str | None, end: str | None) -> Any:
 def report_counts(
     fits: list[Any], skipped: dict[str, str], json: bool, save: Path | None, plot: Path | None
 ) -> None:
-    from hawkes_infer.model.hawkes import title_of
+    from hawkes_infer.analysis.comparison import named_results
 
-    named = {title_of(fit.model): fit for fit in fits}
+    named = named_results(fits)
     ranking = hi.compare(named)
     best = named[ranking.index[0]]
     if save:

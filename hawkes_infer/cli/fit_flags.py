@@ -13,6 +13,7 @@ _FOR_TIMES = (
     "resolution",
     "merge_case",
     "merge_ties",
+    "merge_marks",
     "group",
     "given_first",
 )
@@ -31,8 +32,10 @@ def require_compatible(given: Mapping[str, Any]) -> None:
     method, counts = given["method"], given["counts"]
     if has("draws", "tune", "target_accept") and not has("bayes"):
         raise ValueError("--draws, --tune and --target-accept belong to --bayes")
-    if has("merge_ties") and has("jitter", "jitter_width"):
+    if has("merge_ties", "merge_marks") and has("jitter", "jitter_width"):
         raise ValueError("give --merge-ties or --jitter, not both")
+    if given["merge_marks"] not in (None, "largest", "sum"):
+        raise ValueError(f"--merge-marks takes largest or sum; got '{given['merge_marks']}'")
     if has("bayes") and has("stationary"):
         raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
     if has("background", "edge") and not has("space"):
@@ -47,8 +50,8 @@ def require_compatible(given: Mapping[str, Any]) -> None:
         options.refuse(flags("bayes", "correct_bias"), f"--method {method}")
     if counts or has("bin_width"):
         options.refuse(flags(*_FOR_EVENTS), "counts")
-    elif method != "likelihood":
-        options.refuse(flags("method"), "event times")
+    elif method not in (None, "likelihood"):
+        raise ValueError("--method does not apply to event times; bin them with --bin WIDTH")
     if counts:
         others = {"--bin": given["bin_width"], "--jitter": has("jitter", "jitter_width")}
         options.refuse(flags(*_FOR_TIMES) | others, "--counts")

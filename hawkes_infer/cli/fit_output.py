@@ -1,6 +1,5 @@
 """What `hawkes-infer fit` prints for fits by the likelihood, as text or as JSON."""
 
-import textwrap
 from typing import Any
 
 from hawkes_infer.cli.output import (
@@ -11,6 +10,7 @@ from hawkes_infer.cli.output import (
     say,
     show_ranking,
     show_table,
+    wrapped,
 )
 
 _RANKING = {
@@ -24,13 +24,16 @@ _RANKING = {
 _TESTS = {"statistic": ("statistic", ".4g"), "p_value": ("p-value", ".2g")}
 
 
-def show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str]) -> None:
-    show_ranking(ranking, _RANKING, skipped, best)
+def show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str], fits: list[Any]) -> None:
+    from hawkes_infer.reporting.formulas import cycles_in_words
+
+    cycles = cycles_in_words([fit.model for fit in fits], first_of(best.data).unit)
+    show_ranking(ranking, _RANKING, skipped, best, cycles)
     for sentence in _spread(ranking):
-        say("\n" + textwrap.fill(sentence, 96))
+        say("\n" + wrapped(sentence))
     say("\nResidual tests", "bold")
     show_table(checks.tests, _TESTS)
-    say("\n" + textwrap.fill(checks.verdict, 96))
+    say("\n" + wrapped(checks.verdict))
 
 
 def _spread(ranking: Any) -> list[str]:

@@ -7,12 +7,15 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
+from hawkes_infer.cli.advice import advising
 from hawkes_infer.cli.models import covariate_table
 from hawkes_infer.cli.output import first_of, print_json, save_picture, say
 from hawkes_infer.support.text import listing
 
 
+@advising
 def forecast(
+    context: typer.Context,
     saved: Annotated[Path, typer.Argument(metavar="SAVED", help="A file from fit --save.")],
     horizon: Annotated[
         str,

@@ -12,7 +12,7 @@ _GROUPS = {
     ),
     "When and what was observed": "start end gap hours close_empty_days group given_first",
     "Space": "space region locations planar background edge",
-    "Clocks and ties": "resolution ties merge_ties jitter jitter_width",
+    "Clocks and ties": "resolution ties merge_ties merge_marks jitter jitter_width",
     "Counts": "counts count width absent bin_width method correct_bias simulator",
     "Models": (
         "kernel baseline covariates per_type sizes reference max_mark law incomplete mask sparse "

@@ -9,7 +9,7 @@ from typing import Any
 import hawkes_infer as hi
 
 DEFAULT = "exponential carma(2,1) sumexp(3) gamma fractional powerlaw mittagleffler".split()  # noqa: SIM905
-HELP = "a kernel's name, such as exponential, sumexp(M), carma(P,Q), gamma or powerlaw"
+HELP = "a kernel's name, such as exponential, sumexp(M), carma(P,Q), gamma, powerlaw or flexible"
 _ALIASES = {"exp": "exponential", "sumexp": "sumexponential", "omori": "powerlaw"}
 _plugins: list[Any] = []  # a class is known only while something refers to it
 

@@ -35,10 +35,10 @@ def build_models(
     """
     import numpy as np
 
-    seen = np.hstack([[], *(s.marks for s in sequences if getattr(s, "marks", None) is not None)])
+    seen = _all_marks(sequences)
     if sizes and not seen.size:
         raise ValueError("--sizes needs their column; name it with --mark")
-    sizes = sizes or (seen.size > 0 and _are_sizes(seen, sequences[0].reading["columns"]["mark"]))
+    sizes = sizes or _have_sizes(sequences)
     links, models = {} if mask is None else _links(mask, sequences[0].labels), {}
     has_magnitudes = seen.size > 0 and not sizes
     lowest = seen.min(initial=np.inf) if reference is None else reference
@@ -87,8 +87,25 @@ def read_places(
     return {"region": hi.Region.box(west, east, south, north, not planar), "locations": locations}
 
 
-def _are_sizes(marks: Any, column: str) -> bool:
-    """Whether they are plainly no magnitudes, by their values or their column's name."""
+def require_sizes(sequences: tuple[Any, ...]) -> None:
+    if _all_marks(sequences).size and not _have_sizes(sequences):
+        raise ValueError(
+            "these marks may be magnitudes, which do not add up; if they are sizes, give --sizes"
+        )
+
+
+def _all_marks(sequences: tuple[Any, ...]) -> Any:
+    import numpy as np
+
+    return np.hstack([[], *(s.marks for s in sequences if getattr(s, "marks", None) is not None)])
+
+
+def _have_sizes(sequences: tuple[Any, ...]) -> bool:
+    """Whether the marks are plainly no magnitudes, by their values or their column's name."""
+    marks = _all_marks(sequences)
+    if not marks.size:
+        return False
+    column = sequences[0].reading["columns"]["mark"]
     is_named = re.search("size|vol|qty|quantity|amount|shares|follow", column.lower()) is not None
     return bool(marks.min() > 0 and (is_named or marks.max() > _LARGEST_MAGNITUDE))
 

@@ -69,6 +69,10 @@ MergeCase = Annotated[
 MergeTies = Annotated[
     bool, typer.Option("--merge-ties", help="Keep one event for each time and type.")
 ]
+MergeMarks = Annotated[
+    str | None,
+    typer.Option(help="Merge ties, and keep their largest mark or the sum of their sizes."),
+]
 Jitter = Annotated[
     bool, typer.Option("--jitter", help="Spread the times over the clock's resolution.")
 ]

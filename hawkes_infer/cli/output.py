@@ -4,19 +4,34 @@ import io
 import json
 import math
 import textwrap
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from hawkes_infer.cli.advice import directions, with_directions
 from hawkes_infer.support.paths import write_whole
 from hawkes_infer.support.text import printable
 
+_MESSAGES = "notes", "skipped", "verdict"  # the keys of the JSON that may hold advice
+
 
 def say(text: str = "", style: str = "") -> None:
-    """Print text that may hold the user's own, so with no markup."""
+    """Print the text, and then where any advice in it can be followed."""
+    _print(text, style)
+    if added := directions(text):
+        _print(wrapped(added))
+
+
+def _print(text: str, style: str = "") -> None:
+    """The text may hold the user's own, so it has no markup."""
     from rich.console import Console
 
     Console(markup=False, emoji=False, highlight=False, soft_wrap=True).print(text, style=style)
+
+
+def wrapped(text: str) -> str:
+    """A flag stays on one line, so that it can be copied."""
+    return textwrap.fill(text, 96, break_on_hyphens=False)
 
 
 def show_table(frame: Any, formats: Mapping[str, tuple[str, str]]) -> None:
@@ -45,12 +60,14 @@ def print_json(document: Mapping[str, Any]) -> None:
     print(json.dumps(_strict(document), indent=2, allow_nan=False, default=str))
 
 
-def _strict(value: Any) -> Any:
-    """JSON has no NaN or infinity: they become null and "inf"."""
+def _strict(value: Any, is_message: bool = False) -> Any:
+    """JSON has no NaN or infinity: they become null and "inf". Messages get their directions."""
     if isinstance(value, Mapping):
-        return {key: _strict(entry) for key, entry in value.items()}
+        return {key: _strict(entry, is_message or key in _MESSAGES) for key, entry in value.items()}
     if isinstance(value, list | tuple):
-        return [_strict(entry) for entry in value]
+        return [_strict(entry, is_message) for entry in value]
+    if isinstance(value, str) and is_message:
+        return with_directions(value)
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
@@ -69,7 +86,11 @@ def save_picture(draw: Callable[[], Any], path: Path) -> None:
 
 
 def show_ranking(
-    ranking: Any, formats: Mapping[str, tuple[str, str]], skipped: Mapping[str, str], best: Any
+    ranking: Any,
+    formats: Mapping[str, tuple[str, str]],
+    skipped: Mapping[str, str],
+    best: Any,
+    cycles: Sequence[str] = (),
 ) -> None:
     _show_reading(first_of(best.data).reading)
     say("Ranking", "bold")
@@ -79,8 +100,10 @@ def show_ranking(
             n: f"{n} (not identified)" for n in ranking.index[~ranking["identified"]]
         } | unsettled
     show_table(ranking.rename(index=unsettled), formats)
+    for sentence in cycles:
+        say(wrapped(sentence))
     for name, reason in skipped.items():
-        say(textwrap.fill(f"Skipped {name}: {reason}.", 96))
+        say(wrapped(f"Skipped {name}: {reason}."))
     say("\nBest model", "bold")
     say(best.summary())
 
@@ -124,7 +147,7 @@ def _show_reading(reading: Mapping[str, Any]) -> None:
 
     say("Read", "bold")
     for name, words in in_words(reading).items():
-        say(f"{name:<11}{words}")
+        _print(f"{name:<11}{words}")
     say()
 
 

@@ -8,10 +8,13 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
+from hawkes_infer.cli.advice import advising
 from hawkes_infer.support.paths import require_folder, write_whole
 
 
+@advising
 def simulate(
+    context: typer.Context,
     kernel: Annotated[str, typer.Option(help=f"Give {kernels.HELP}.")],
     baseline: Annotated[float, typer.Option(help="Background events per unit of time.")],
     end: Annotated[float, typer.Option(help="The window runs from 0 to here.")],
@@ -55,10 +58,8 @@ def simulate(
             f", whose {grid['steps']:,} steps err by {grid['mean_error']:+.1%} in the mean count "
             f"and {grid['variance_error']:+.1%} in its variance"
         )
-    print(
-        f"{report}. Fit them with --start 0 --end {end:.15g}{' and the same gaps' * bool(gap)}",
-        file=sys.stderr,
-    )
+    window = f"--start 0 --end {end:.15g}" + " and the same gaps" * bool(gap)
+    print(f"{report}. Give hawkes-infer fit their window, with {window}", file=sys.stderr)
 
 
 def _with_parameters(kernel: Any, settings: list[str]) -> Any:
