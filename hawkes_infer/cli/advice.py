@@ -155,14 +155,14 @@ def _mentions(text: str, given: frozenset[str]) -> Iterator[Mention]:
             for word in filter(None, match.group("raised", "also")):
                 yield Mention(word, (word,), is_certain="_" in word)
         elif match["name"]:
-            yield Mention(match["name"], (match["name"],), is_certain=match["name"] in hi.__all__)
+            yield Mention(match["name"], (match["name"],), is_certain=match["name"] in dir(hi))
 
 
 def _call(function: str, arguments: str, is_method: bool) -> Iterator[Mention]:
     if function[0].isupper() and "..." not in arguments:  # this describes a part of the model
         return
     keywords = dict(re.findall(_KEYWORD, arguments))
-    if not (is_method or keywords or not arguments or function in hi.__all__):
+    if not (is_method or keywords or not arguments or function in dir(hi)):
         return  # a formula, or a heading such as depth(km)
     names = (*(f"{function}_{keyword}" for keyword in keywords), *keywords, function)
     value = next(iter(keywords.values()), None) or None
