@@ -28,7 +28,10 @@ def test_the_statistics_have_both_names(whole):
         "mean_tree_accept": "acceptance_rate",
     }.items():
         np.testing.assert_array_equal(found[ours], found[theirs])
-    assert not found["reached_max_treedepth"].any()
+    assert found.attrs["sampler"] == whole.sampler == "hmc"
+    assert "(sampler='hmc'); 0 divergences" in whole.summary()
+    for name in "depth", "tree_depth", "reached_max_treedepth", "step_size_bar":
+        assert found[name].isnull().all()
 
 
 def test_arviz_diagnoses_plots_and_tests_the_priors(whole, capsys):
@@ -59,7 +62,10 @@ def test_it_is_written_to_netcdf_and_saved(whole, tmp_path):
     again = az.from_netcdf(tmp_path / "draws.nc")
     np.testing.assert_array_equal(again.posterior["decay"], whole.idata.posterior["decay"])
     hi.save(whole, tmp_path / "draws.json")
-    assert hi.load(tmp_path / "draws.json").idata.log_prior["decay"].shape == (2, 200)
+    loaded = hi.load(tmp_path / "draws.json")
+    assert loaded.idata.log_prior["decay"].shape == (2, 200)
+    assert loaded.sampler == again.sample_stats.attrs["sampler"] == "hmc"
+    assert loaded.idata.sample_stats["tree_depth"].isnull().all()
 
 
 def test_find_hessian_gives_the_fits_covariance(model):

@@ -168,12 +168,13 @@ def test_short_chains_warn_in_words(quakes):
 
 
 def test_divergences_warn_in_words(quakes):
+    early = quakes.between(0, 200)
     with pytest.warns(hi.FitWarning) as caught:
-        hi.sample(hi.Exponential(), quakes.between(0, 200), target_accept=0.02, **BRIEF)
+        hi.sample(hi.Exponential(), early, target_accept=0.02, sampler="nuts", **BRIEF)
     assert any("diverged" in str(warning.message) for warning in caught)
 
 
-def test_two_modes_are_called_multimodal():
+def test_two_separate_modes_are_both_drawn_or_else_called_multimodal():
     # Pairs at two very different lags, in numbers that make either time scale as good as the other.
     starts = np.arange(120) * 1000.0
     times = np.concatenate([starts, starts[:24] + 1e-7, starts[24:] + 1.0])
@@ -187,8 +188,13 @@ def test_two_modes_are_called_multimodal():
 
     _, events = min(map(gap, range(60, 97)), key=lambda pair: pair[0])
     with pytest.warns(hi.FitWarning) as caught:
-        hi.sample(hi.Exponential(), events, **BRIEF)
+        hi.sample(hi.Exponential(), events, sampler="nuts", **BRIEF)
     assert any("multimodal" in str(warning.message) for warning in caught)
+    posterior = hi.sample(hi.Exponential(), events, draws=400, seed=1, progress=False)
+    assert posterior.converged
+    is_fast = draws_of(posterior, "decay") > 1e3
+    assert is_fast.any(axis=1).all()
+    assert not is_fast.all(axis=1).any()
 
 
 def test_residuals_and_declustering_take_a_posterior(posterior):

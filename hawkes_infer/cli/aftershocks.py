@@ -56,6 +56,10 @@ def aftershocks(
     encoding: options.Encoding = None,
     sheet: options.Sheet = None,
     drop_duplicates: options.DropDuplicates = False,
+    draws: Annotated[int, typer.Option(help="From the posterior, for each chain.")] = 500,
+    tune: Annotated[int, typer.Option(help="The warm-up draws.")] = 200,
+    target_accept: Annotated[float, typer.Option(help="Nearer 1 gives smaller steps.")] = 0.85,
+    sampler: Annotated[str, typer.Option(help="auto, hmc or nuts.")] = "auto",
 ) -> None:
     """Forecast the aftershocks of the largest earthquake in a regional catalogue."""
     from hawkes_infer.data.units import as_duration
@@ -90,8 +94,10 @@ def aftershocks(
         model,
         events,
         priors="aftershocks",
-        draws=500,
-        tune=200,
+        draws=draws,
+        tune=tune,
+        target_accept=target_accept,
+        sampler=sampler,
         seed=seed,
         progress=sys.stderr.isatty(),
     )

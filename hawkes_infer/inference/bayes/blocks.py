@@ -1,6 +1,5 @@
 """Blocks of time. Each has its exact share of the log-likelihood, given all that came before."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from hawkes_infer.data.sequences import Record, bin_width, bins_of, observation_
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.simulation.replicates import Replicator, default_method
 from hawkes_infer.support.arrays import Array, finite_vector, whole_number
+from hawkes_infer.support.warn import warn
 
 
 def equal_durations(sequences: Sequence[Record], blocks: Any) -> list[Array]:
@@ -79,7 +79,7 @@ def replicated_counts(
         drawn = Replicator(model, record, default_method(record), cap)(rng)
         if drawn is None:
             words = f"a predictive draw passed max_events = {cap:,}, and its counts are inf"
-            warnings.warn(words, RuntimeWarning, stacklevel=1)
+            warn(words, RuntimeWarning)
         counts.append(
             np.full(own.size - 1, np.inf) if drawn is None else block_counts([drawn], [own])
         )

@@ -5,12 +5,16 @@ import itertools
 import numpy as np
 
 from hawkes_infer.inference.bayes.modes import Mode
-from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.inference.bayes.runs import Run
+from hawkes_infer.inference.bayes.survey import Survey
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing
 
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
-_NOTABLE_SHARE = 0.05
+TOLERATED_DIVERGENCES = 0.005
+_LONGEST_STAY = 25  # so many equal draws in a row show a region that a fitted force misjudges
+# Of the posterior's mass, as importance sampling and as normal approximations give it.
+_NOTABLE_MEASURED_SHARE, _NOTABLE_ROUGH_SHARE = 0.01, 0.05
 
 
 def ess_and_r_hat(draws: Array) -> Array:
@@ -24,12 +28,30 @@ def ess_and_r_hat(draws: Array) -> Array:
         return np.array([list(map(arviz.ess, columns)), list(map(arviz.rhat, split))], dtype=float)
 
 
-def divergences(diverging: Array) -> list[str]:
+def divergences(run: Run) -> list[str]:
+    diverging = run.statistics["diverging"]
+    # A fitted force errs by its fit, which smaller steps do not mend.
+    remedy = "Use sampler='nuts'" if run.sampler == "hmc" else "Raise target_accept towards 0.99"
     words = (
         f"{diverging.sum():,} of {diverging.size:,} draws diverged, so part of the posterior may "
-        "be missed. Raise target_accept towards 0.99, or use tighter priors."
+        f"be missed. {remedy}, or use tighter priors."
     )
     return [words] if diverging.any() else []
+
+
+def is_stuck(y: Array) -> bool:
+    """Whether any chain of y (chains, draws, coordinates) stays long at one point."""
+    moves = (np.flatnonzero(np.r_[True, np.diff(chain, axis=0).any(axis=1), True]) for chain in y)
+    return bool(max(np.diff(positions).max() for positions in moves) > _LONGEST_STAY)
+
+
+def sticking(run: Run) -> list[str]:
+    """Only `sampler="hmc"` can give this, since "auto" then turns to NUTS."""
+    words = (
+        f"A chain stayed at one point for over {_LONGEST_STAY} draws, so the fitted force "
+        "misjudges part of the posterior. Use sampler='nuts'."
+    )
+    return [words] if run.sampler == "hmc" and is_stuck(run.y) else []
 
 
 def mixing_faults(names: Array, diagnostics: Array) -> list[str]:
@@ -48,14 +70,15 @@ def mixing_faults(names: Array, diagnostics: Array) -> list[str]:
     return faults
 
 
-def multimodality(modes: list[Mode], y: Array) -> list[str]:
+def multimodality(modes: list[Mode], survey: Survey | None, y: Array) -> list[str]:
     """For draws y (chains, draws, coordinates): modes that they miss, or that part the chains."""
     remedy = "Use a smaller model, or priors that choose between the modes."
-    shares = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
-    shares /= shares.sum()
     pooled = y.reshape(-1, y.shape[-1])
-    missed = shares[[mode.holds(pooled).mean() for mode in modes] < shares / 20].sum()
-    if len(modes) > 1 and missed > _NOTABLE_SHARE:
+    if survey:
+        missed, notable = survey.missed_share(pooled), _NOTABLE_MEASURED_SHARE
+    else:
+        missed, notable = _share_of_missed_modes(modes, pooled), _NOTABLE_ROUGH_SHARE
+    if missed > notable:
         return [
             f"The posterior is multimodal, and the chains hardly visit modes that hold roughly "
             f"{missed:.0%} of it, so the intervals are too narrow. {remedy}"
@@ -66,28 +89,9 @@ def multimodality(modes: list[Mode], y: Array) -> list[str]:
     return []
 
 
-def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
-    """The shape parameters that the data leave nearly as open as a vague prior does."""
-    transform, links, index = problem.transform, problem.links, problem.index
-    working = np.array([problem.working(x)[0][problem.free] for x in y.reshape(-1, y.shape[-1])])
-    low, high = np.quantile(working, [0.025, 0.975], axis=0)
-    # The 95% interval spans two units, a factor of 20, or three quarters of a finite range.
-    is_wide = high - low > 2 * transform.by_group(lambda group: group.kind.unit(problem.scales))
-    is_wide[links.exponential] = ((high - links.origin) > 20 * (low - links.origin))[
-        links.exponential
-    ]
-    is_wide[links.logistic] = (high - low > 0.75 * links.extent)[links.logistic]
-    wide = problem.free[is_wide & ~transform.is_weight]
-    names = [
-        index.names[k] if transform.is_natural(group) else group.name
-        for group in transform.groups
-        for k in np.intersect1d(group.positions, wide)
-    ]
-    if not names:
-        return []
-    remedy = "Fix what you can, or take priors from other data."
-    if index.kernel.family.ordered_by and np.isin(wide, index.kernel.shapes).any():
-        remedy = "The data lack such a term, so use fewer."
-    return [
-        f"The data cannot determine {listing(dict.fromkeys(names))}, so the prior decides. {remedy}"
-    ]
+def _share_of_missed_modes(modes: list[Mode], y: Array) -> float:
+    if len(modes) == 1:
+        return 0.0
+    shares = np.exp([mode.log_mass - modes[0].log_mass for mode in modes])
+    shares /= shares.sum()
+    return float(shares[[mode.holds(y).mean() for mode in modes] < shares / 20].sum())

@@ -1,7 +1,7 @@
 """The posterior's modes, each with its normal approximation."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,11 +12,12 @@ from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.inference.mle.subsampled import subsampled_optima
 from hawkes_infer.inference.multistart import Multistart
 from hawkes_infer.inference.optimise import differences, optimise
-from hawkes_infer.inference.problem import IMPOSSIBLE, Problem
-from hawkes_infer.inference.starts import Starts
+from hawkes_infer.inference.problem import IMPOSSIBLE, Start
+from hawkes_infer.inference.starts import Starts, local_maxima
 from hawkes_infer.support.arrays import Array
 
 _MOST_CANDIDATES, _MOST_ITERATIONS = 6, 300
+_FAR = 25.0  # of log density below the best start, beyond which one is not followed
 _WIDEST = 3.0  # a standard deviation on the unconstrained scale
 
 
@@ -27,30 +28,58 @@ class Mode(NamedTuple):
     root: Array
     log_mass: float
 
-    def holds(self, y: Array) -> Array:
-        """Which rows of y lie within the 99% ellipsoid."""
-        squares = (np.linalg.solve(self.root, (y - self.centre).T) ** 2).sum(axis=0)
-        return squares < special.chdtri(self.centre.size, 0.01)
+    def _squares(self, y: Array) -> Array:
+        return (np.linalg.solve(self.root, (y - self.centre).T) ** 2).sum(axis=0)
+
+    def holds(self, y: Array, tail: float = 0.01) -> Array:
+        """Which rows of y lie within the ellipsoid that leaves out this share of a normal law."""
+        return self._squares(y) < special.chdtri(self.centre.size, tail)
+
+    def log_density(self, y: Array) -> Array:
+        """What the approximation takes minus the loss to be, at the rows of y."""
+        return self.log_mass - np.linalg.slogdet(self.root)[1] - self._squares(y) / 2
 
 
-def posterior_modes(problem: PosteriorProblem) -> list[Mode]:
-    """Distinct modes, the heaviest first, each found from a maximum of the likelihood."""
-    index, search = (
-        problem.index,
-        Multistart(LikelihoodProblem(problem.likelihood), subsampled_optima),
-    )
+def posterior_modes(problem: PosteriorProblem) -> tuple[list[Mode], list[Array]]:
+    """Distinct modes, the heaviest first; and the points of a scan over the kernel's shapes.
+
+    The searches start from the likelihood's maxima, and from the posterior's peaks in the scan.
+    """
+    index = problem.index
+    search = Multistart(LikelihoodProblem(problem.likelihood), subsampled_optima)
     optima, heights = search.optima(index.model), [np.inf]
     starts: list[Array] = []
     for optimum in optima:
         is_new = heights[-1] - optimum.height > 1e-3
-        if is_new and optimum.height > optima[0].height - 25 and len(starts) < _MOST_CANDIDATES:
+        if is_new and optimum.height > optima[0].height - _FAR and len(starts) < _MOST_CANDIDATES:
             heights.append(optimum.height)
             starts.append(optimum.theta[index.standard_order(optimum.theta)])
     # Where the data say little, the likelihood's maximum may lie far out in the prior's tail.
-    scanned, row = Starts(search.problem), index.kernel.family.guesses(problem.scales)[0]
-    starts.append(scanned.scored(scanned.guessed(row[len(row) // 2])).theta)
+    rows = _scan(problem, Starts(search.problem))
+    peaks = local_maxima(rows, _MOST_CANDIDATES)
+    starts += [peak.theta for peak in peaks if peak.height > peaks[0].height - _FAR]
+    scanned = [start for row in rows for start in row if np.isfinite(start.height)]
+    with np.errstate(all="ignore"):
+        points = [problem.point(start.theta) for start in scanned]
+    return modes_from(problem, starts), points
 
-    return modes_from(problem, starts)
+
+def _scan(problem: PosteriorProblem, starts: Starts) -> list[list[Start]]:
+    """The kernel's guesses, with weights near their best and the posterior's height there."""
+    index = problem.index
+
+    def with_height(start: Start) -> Start:
+        with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
+            theta = start.theta[index.standard_order(start.theta)]
+            return Start(theta, -problem(problem.point(theta))[0])
+        return Start(start.theta, -np.inf)
+
+    guesses = [
+        list(map(starts.guessed, row)) for row in index.kernel.family.guesses(problem.scales)
+    ]
+    if not index.free[index.kernel.shapes].any():
+        guesses = [guesses[0][:1]]
+    return [list(map(with_height, row)) for row in starts.scored_rows(guesses)]
 
 
 def modes_from(problem: PosteriorProblem, starts: Sequence[Array]) -> list[Mode]:
@@ -59,7 +88,7 @@ def modes_from(problem: PosteriorProblem, starts: Sequence[Array]) -> list[Mode]
         with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
             _, x, height, _ = optimise(problem, problem.point(theta), _MOST_ITERATIONS)
             if np.isfinite(height) and not any(mode.holds(x[None])[0] for mode in modes):
-                modes.append(_mode(problem, x))
+                modes.append(normal_approximation(problem, x))
     if not modes:
         raise ValueError(
             "no parameters within the priors give every event a positive intensity; widen the "
@@ -68,7 +97,7 @@ def modes_from(problem: PosteriorProblem, starts: Sequence[Array]) -> list[Mode]
     return sorted(modes, key=lambda mode: -mode.log_mass)
 
 
-def _mode(problem: Problem, centre: Array) -> Mode:
+def normal_approximation(problem: Callable[[Array], tuple[float, Array]], centre: Array) -> Mode:
     loss, gradient = problem(centre)
     hessian = differences(problem, centre, gradient, np.arange(centre.size))
     curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)

@@ -9,6 +9,8 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.sequences import Data, describe, sequences_of
+from hawkes_infer.inference.bayes.old_statistics import without_placeholders
+from hawkes_infer.inference.bayes.runs import SAMPLERS
 from hawkes_infer.inference.curves import band_by_draws, checked_lags, links_by_draws
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.mle.surface import window_options
@@ -28,6 +30,7 @@ from hawkes_infer.model.kernels.base import spectral_radius
 from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, probability
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.text import counted
 
 
 class Posterior(Result):
@@ -45,8 +48,11 @@ class Posterior(Result):
         What it was fitted to.
     priors
         Each sampled quantity's prior, in words.
+    sampler
+        "hmc" or "nuts", whichever drew; None if it was saved by a release that did not record it.
     converged
-        Whether R-hat, the effective sample size and the divergences are all in order.
+        Whether R-hat, the effective sample size and the divergences are all in order, with no sign
+        of a missed mode.
     notes
         Sentences on anything that limits the result.
     """
@@ -58,6 +64,22 @@ class Posterior(Result):
     _window_offspring: Array | None = None  # at some evenly spaced draws
     _draws: Array  # (chains, draws, parameters + 1): θ, then the branching ratio
     _diagnostics: Array  # (2, free parameters): bulk ESS and R-hat
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "idata" in state:
+            state = state | {"idata": without_placeholders(state["idata"])}
+        super().__setstate__(state)
+
+    @property
+    def sampler(self) -> str | None:
+        name = self.idata["sample_stats"].attrs.get("sampler")
+        return name if name in SAMPLERS else None
+
+    def _sampler_lines(self) -> list[str]:
+        if self.sampler is None:
+            return []
+        divergences = counted(int(self.idata["sample_stats"]["diverging"].sum()), "divergence")
+        return [f"Drawn by {SAMPLERS[self.sampler]} (sampler={self.sampler!r}); {divergences}"]
 
     def _matches_its_model(self) -> bool:
         own, draws = ParameterIndex(self.model, self.model.types).values, self._draws[..., :-1]
@@ -137,6 +159,7 @@ class Posterior(Result):
         lines = [
             f"{title_of(self.model)}, posterior from {chains} chains of {draws:,} draws",
             describe(self.data),
+            *self._sampler_lines(),
             "",
             table.to_string(
                 header=headings,
@@ -163,7 +186,8 @@ class Posterior(Result):
         title = f"{title_of(self.model)}, posterior from {chains} chains of {draws:,} draws"
         priors = f"<details><summary>Priors</summary>{markup.facts(self.priors)}</details>"
         table = as_html(self, self._index)
-        return markup.card(title, [describe(self.data)], table, priors, notes=self.notes)
+        lines = [describe(self.data), *self._sampler_lines()]
+        return markup.card(title, lines, table, priors, notes=self.notes)
 
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"

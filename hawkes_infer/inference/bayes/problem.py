@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import integrate, special
 
 from hawkes_infer.inference.bayes.priors import users_prior
 from hawkes_infer.inference.problem import IMPOSSIBLE, Loss, Problem
@@ -110,6 +111,28 @@ class PosteriorProblem(Problem):
         for name, log_factor in self._joint.items():
             logs[list(self.priors).index(name)] += log_factor(self.natural(x)[0])[0]
         return logs
+
+    def prior_levels(self, y: Array, place: int) -> Array:
+        """The prior's distribution function for one free parameter, at each row of y.
+
+        Under the prior alone these are uniform, for terms that are kept in order too.
+        """
+        unordered = np.array([self._unordered(x) for x in y])
+        places, prior = next(term for term in self._terms if place in term[0])
+        x = np.median(unordered, axis=0)
+        grid = x[place] + unordered[:, place].std() * np.sinh(np.linspace(-7, 7, 281))
+        logs = np.empty(grid.size)
+        with np.errstate(all="ignore"):
+            for k, x[place] in enumerate(grid):
+                working, slopes = self.links.values(x)
+                logs[k] = prior.density(working[places])[0] + np.log(np.abs(slopes[place]))
+        logs[~np.isfinite(logs)] = -np.inf
+        totals = integrate.cumulative_trapezoid(np.exp(logs - logs.max()), grid, initial=0)
+        levels = np.interp(unordered[:, place], grid, totals / totals[-1])
+        if self._ordered is None or place not in self._ordered:
+            return levels
+        rank = np.argwhere(self._ordered == place)[0, 0]  # an order statistic's level is Beta
+        return special.betainc(rank + 1, len(self._ordered) - rank, levels)
 
     def with_terms(self, blocks: Likelihood, x: Array) -> tuple[float, Array]:
         """The loss from the same likelihood by `blocks`, and θ followed by the blocks' terms."""

@@ -1,33 +1,39 @@
 """The verb `sample`: Hamiltonian Monte Carlo, straight on the compiled likelihood."""
 
-import warnings
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.inference.bayes import smoothness
 from hawkes_infer.inference.bayes.aftershock_priors import aftershock_priors
-from hawkes_infer.inference.bayes.blocks import equal_counts
-from hawkes_infer.inference.bayes.chains import TOLERATED_DIVERGENCES, run_chains
+from hawkes_infer.inference.bayes.blocks import equal_counts, equal_durations
+from hawkes_infer.inference.bayes.chains import run_chains
 from hawkes_infer.inference.bayes.diagnostics import (
+    TOLERATED_DIVERGENCES,
     divergences,
     ess_and_r_hat,
     mixing_faults,
     multimodality,
-    undetermined,
+    sticking,
 )
+from hawkes_infer.inference.bayes.fitted_force import MOST_PARAMETERS
 from hawkes_infer.inference.bayes.mark_law import LawDraws, draw_law
 from hawkes_infer.inference.bayes.modes import posterior_modes
 from hawkes_infer.inference.bayes.posterior import Posterior, window_offspring
 from hawkes_infer.inference.bayes.problem import PosteriorProblem
+from hawkes_infer.inference.bayes.runs import SAMPLERS, Settings
 from hawkes_infer.inference.bayes.stand_ins import (
     modes_from_a_fit,
     stand_in_error,
     stand_in_faults,
     stand_in_notes,
 )
+from hawkes_infer.inference.bayes.survey import survey_of
+from hawkes_infer.inference.bayes.undetermined import undetermined
 from hawkes_infer.inference.estimates import RATIO
 from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.mle.first_bins import first_bin_notes
@@ -46,6 +52,7 @@ from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.versions import inference_data
+from hawkes_infer.support.warn import warn
 
 _MOST_PARAMETERS = 2000
 
@@ -64,11 +71,13 @@ def sample(
     progress: bool = True,
     predictive: bool = False,
     log_prior: bool = False,
+    sampler: str = "auto",
 ) -> Posterior:
     """Draw from the posterior of the parameters that the model leaves out.
 
     It takes `Events` or `Counts`, or a list of independent sequences of either. It warns with
-    `FitWarning` of divergences, a high R-hat, a low effective sample size or several modes.
+    `FitWarning` of divergences, a high R-hat, a low effective sample size or missed modes.
+
     Parameters
     ----------
     priors
@@ -78,16 +87,19 @@ def sample(
         set for the first days of a sequence, and `("aftershocks", {name: prior})` replaces some of
         it.
     draws, tune, chains, target_accept
-        As in PyMC. With the defaults, chains that mix poorly are run once more, with scales from
-        the first run, smaller steps, and twice the draws, of which every second is kept. Any
-        other `target_accept` asks for NUTS, which otherwise runs only where a cheaper kind of
-        Hamiltonian Monte Carlo does poorly.
+        As in PyMC. For either sampler, a `target_accept` nearer 1 gives smaller steps.
     blocks
         The log-likelihood is kept for about this many blocks of equally many events or bins, for
         LOO.
     predictive, log_prior
-        Add to `idata` a simulated count by block for every draw, as ArviZ's predictive plots need;
-        and each prior's log density up to a constant, as its sensitivity checks need.
+        Add to `idata` a simulated count in each of about `blocks` equal times for every draw, as
+        ArviZ's predictive plots need; and each prior's log density up to a constant, as its
+        sensitivity checks need.
+    sampler
+        "hmc" is Hamiltonian Monte Carlo with a fitted force, for up to 20 parameters, which also
+        jumps between modes. "nuts" is nutpie's NUTS. "auto" tries the first, turns to the second
+        where that does poorly, and runs once more, for twice as long, if the chains mix poorly.
+        `Posterior.sampler` says which one drew.
 
     Examples
     --------
@@ -100,14 +112,16 @@ def sample(
     from hawkes_infer.inference.bayes import groups as arviz_data
 
     rng = np.random.default_rng(seed)
-    settings = {
-        "draws": whole_number(draws, "draws", least=10),
-        "tune": whole_number(tune, "tune", least=10),
-        "chains": whole_number(chains, "chains"),
-        "target_accept": probability(target_accept, "target_accept"),
-        "seed": int(rng.integers(1, 2**62)),
-        "progress_bar": bool(progress),
-    }
+    settings = Settings(
+        draws=whole_number(draws, "draws", least=10),
+        tune=whole_number(tune, "tune", least=10),
+        chains=whole_number(chains, "chains"),
+        target_accept=probability(target_accept, "target_accept"),
+        seed=int(rng.integers(1, 2**62)),
+        progress=bool(progress),
+    )
+    if sampler not in ("auto", *SAMPLERS):
+        raise ValueError(f"sampler must be 'auto', 'hmc' or 'nuts', got {sampler!r}")
     model = as_model(model, sequences := sequences_of(events))
     sequences = with_roots(model, sequences)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
@@ -127,16 +141,25 @@ def sample(
     if named_set:
         priors = aftershock_priors(index, sequences, priors, has_b=law is not None)
     law_prior = priors.pop(law_name, None) if law else None
+    scan: list[Array] = []
     if (is_smooth := is_smoothed(index)) or model.space is not None:
         problem, modes = modes_from_a_fit(model, sequences, priors)
         index = problem.index
+        _require_room(sampler, problem)
     else:
-        modes = posterior_modes(problem := PosteriorProblem(likelihood, priors))
+        problem = PosteriorProblem(likelihood, priors)
+        _require_room(sampler, problem)
+        modes, scan = posterior_modes(problem)
     by_block = likelihood_of(index.model, sequences, edges).near(
         problem.natural(modes[0].centre)[0]
     )
-    y, statistics = run_chains(problem, by_block, modes, settings, rng)
-    thetas = statistics["theta"]
+    recorded = partial(problem.with_terms, by_block)
+    is_exact = problem.likelihood.exact is problem.likelihood  # a stand-in holds only near the mode
+    survey = survey_of(problem, recorded, modes, scan, rng) if is_exact else None
+    mixture = survey.mixture if survey else None
+    run = run_chains(problem, recorded, modes[0], mixture, sampler, settings)
+    y, statistics = run.y, run.statistics
+    thetas, terms = np.split(statistics["kept"], [index.size], axis=-1)
     drawn = None if law is None else draw_law(law, law_name, law_prior, y.shape[:2], rng)
     ratios = _ratios(index, thetas, drawn)
     diagnostics = ess_and_r_hat(thetas[..., index.free])
@@ -148,18 +171,19 @@ def sample(
     fitted = index.build(central)
     serious = [
         *hook_faults(fitted, sequences),
-        *multimodality(modes, y),
+        *multimodality(modes, survey, y),
+        *sticking(run),
         *mixing_faults(names, diagnostics),
         *stand_in_faults(error := stand_in_error(problem.likelihood, thetas)),
     ]
-    faults = [*serious, *divergences(diverging)]
+    faults = [*serious, *divergences(run)]
     for fault in faults:
-        warnings.warn(fault, FitWarning, stacklevel=2)
+        warn(fault, FitWarning)
     extra = {RATIO: ratios} | ({} if drawn is None else {law_name: drawn.values})
     groups = {
         "posterior": arviz_data.posterior_group(index, thetas, extra),
-        "sample_stats": arviz_data.statistics_group(statistics),
-        **arviz_data.data_groups(sequences, edges, statistics["terms"]),
+        "sample_stats": arviz_data.statistics_group(run),
+        "log_likelihood": arviz_data.likelihood_group(sequences, edges, terms),
     }
     if log_prior:
         groups["log_prior"] = arviz_data.prior_group(
@@ -188,11 +212,28 @@ def sample(
         _law_draws=None if drawn is None else drawn.values,
         _window_offspring=window_offspring(index, thetas, sequences),
     )
+    # Blocks cut at every so many events suit LOO, but leave nothing in the counts to predict. Those
+    # of equal time are numbered after them, so that ArviZ cannot pair the two kinds.
+    first_block = 0
+    if predictive and not isinstance(sequences[0], Counts):
+        edges, first_block = equal_durations(sequences, blocks), terms.shape[-1]
+    groups |= arviz_data.data_groups(sequences, edges, first_block)
     if predictive:
-        groups["posterior_predictive"] = arviz_data.predictive_group(
-            posterior, edges, y.shape[:2], rng
+        groups["posterior_predictive"], cautions = arviz_data.predictive_group(
+            posterior, edges, first_block, y.shape[:2], rng
         )
+        for caution in cautions:
+            warn(caution, RuntimeWarning)
+        posterior = replaced(posterior, notes=(*posterior.notes, *cautions))
     return replaced(posterior, idata=inference_data(groups))
+
+
+def _require_room(sampler: str, problem: PosteriorProblem) -> None:
+    if sampler == "hmc" and problem.free.size > MOST_PARAMETERS:
+        raise ValueError(
+            f"sampler='hmc' takes up to {MOST_PARAMETERS} parameters, and this model leaves out "
+            f"{problem.free.size:,}; use sampler='nuts'"
+        )
 
 
 def _ratios(index: ParameterIndex, thetas: Array, law: LawDraws | None) -> Array:
