@@ -78,6 +78,8 @@ def test_sequences_that_are_empty_or_uneven():
     assert "share one window" in " ".join(sequences[0].notes)
     with pytest.raises(ValueError, match=r"row 2.*'type'.*an entry for each of 'time'"):
         read(json.dumps([PLAIN[0], {"time": [1, 2], "type": [0]}]))
+    with pytest.raises(ValueError, match="lists within the lists"):
+        read('[{"time": [[1, 2], [3]]}]')
     assert len(read('[{"time": 1, "tags": [1, 2]}, {"time": 2, "tags": [3]}]')) == 2
 
 
@@ -175,6 +177,11 @@ def test_one_number_does_not_set_the_decimal_mark():
 def test_a_first_row_of_missing_values_is_no_header():
     with pytest.raises(ValueError, match=r"row 1.*'onset'"):
         read("onset,size\nNA,NA\n1,2\n2,3\n", time="onset")
+    with pytest.raises(ValueError, match=r"row 1.*'onset' is empty"):
+        read(
+            "id,onset,notes\nA,,no date is given\nB,1,ill for 3 days\nC,2,ill for 2 days",
+            time="onset",
+        )
 
 
 @pytest.mark.parametrize("odd", ["9,", "9,unknown", "9,2.5"])
@@ -187,6 +194,12 @@ def test_labels_that_are_equal_as_numbers_are_named():
     events = read("time,cell\n1,1.1\n2,1.10\n", types="cell")
     assert events.labels == ("1.1", "1.10")
     assert "equal as numbers" in " ".join(events.notes)
+
+
+def test_labels_that_look_alike_can_be_joined():
+    text = "time,cell\n1,\u00e9\n2,e\u0301\n3,\u00e9\n"
+    assert "merge_case=True" in " ".join(read(text, types="cell").notes)
+    assert read(text, types="cell", merge_case=True).labels == ("\u00e9",)
 
 
 def test_one_word_does_not_change_how_numbers_are_kept():

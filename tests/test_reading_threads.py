@@ -88,3 +88,14 @@ def test_faults_that_pandas_only_warns_of(tmp_path):
                 hi.read_events(path, mark="size")
         else:
             np.testing.assert_array_equal(hi.read_events(path, mark="size").marks[-2:], [7, size])
+
+
+def test_a_long_file_gives_the_same_events_from_a_path_and_a_stream(tmp_path):
+    labels = ["NA", " a", '"b, c"', "7"] * 100 + ["7"] * 60_000
+    rows = [f"{1_700_000_000_000_000_001 + 7 * k},{label}," for k, label in enumerate(labels)]
+    path = tmp_path / "long.csv"
+    path.write_text("\n".join(["time,kind,note", *rows]))
+    events = hi.read_events(path, types="kind")
+    streamed = hi.read_events(io.BytesIO(path.read_bytes()), types="kind")
+    assert events.labels == streamed.labels == ("7", "NA", "a", "b, c")
+    np.testing.assert_array_equal(events.times, streamed.times)

@@ -209,6 +209,7 @@ def test_ordinary_columns_raise_no_note(count, step, is_shuffled):
             "nst": random.poisson(40, count),
             "rms": random.gamma(4, 0.05, count).round(2),
             "status": random.choice(["reviewed", "automatic"], count),
+            "ratio": np.inf,
             "type": "earthquake",
             "catalog_id": 0,
         }

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer.io.containers import optional_library
 from hawkes_infer.io.dialect import BLANKS, COMMENT_MARKS, Dialect, sniff
 from hawkes_infer.io.files import require_rows
 from hawkes_infer.io.layouts import recognise
@@ -158,9 +159,14 @@ def _from_path(
         return None  # given the type, it would take a spreadsheet's 1.7E+12 for exact
     # It would also pass whole numbers through floats, so those beyond 2⁵³ are given no type.
     types = head.dtypes.drop(whole.columns[(whole.abs() > 2**53).any()]).to_dict()
+    # Text of a given type takes twice as long, unless that type is Arrow's.
+    texts = {c: kind for c, kind in types.items() if getattr(kind, "storage", None) == "pyarrow"}
+    if texts:
+        arrow = optional_library("pyarrow", "tables", "text")
+        types |= dict.fromkeys(texts, pd.ArrowDtype(arrow.large_string()))
     faults = ValueError, TypeError, ArithmeticError, pd.errors.DtypeWarning
     with suppress(*faults), np.errstate(invalid="raise"):
-        frame = parse(path, dtype=types, skiprows=skipped, compression=None)
+        frame = parse(path, dtype=types, skiprows=skipped, compression=None).astype(texts)
         if all(frame[column].dtype.kind != "O" for column in frame if column not in types):
             return frame
     return None

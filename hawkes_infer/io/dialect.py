@@ -65,7 +65,9 @@ def _takes_a_row_for_header(dialect: Dialect, other: Dialect, lines: list[str]) 
     if dialect.header is None or not other.keys or other.width == 1 or dialect.first <= other.first:
         return False
     fields = _fields(lines[dialect.first - 1], other.separator)
-    return len(fields) == other.width and all(_VALUE.fullmatch(fields[key]) for key in other.keys)
+    return len(fields) == other.width and all(
+        _VALUE.fullmatch(fields[key]) or fields[key].lower() in MISSING for key in other.keys
+    )
 
 
 def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) -> Dialect | None:

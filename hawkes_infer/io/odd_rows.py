@@ -1,6 +1,7 @@
 """Rows that are no events, or that may not be: totals, halts, repeats and stray times."""
 
 import re
+import unicodedata
 from typing import Any
 
 import numpy as np
@@ -119,7 +120,8 @@ def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
     labels = table.labels(column)
     if labels.dtype.kind != "O":
         return labels
-    distinct = pd.Series(labels.unique()).astype("str")
+    counts = labels.value_counts()
+    distinct = pd.Series(counts.index[counts > 0]).astype("str")
     values = pd.to_numeric(distinct, errors="coerce")
     if (is_twin := values.duplicated(keep=False) & values.notna()).any():
         table.notes.append(
@@ -127,16 +129,17 @@ def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
             "numbers; if they are one type, write them alike."
         )
     spellings: dict[str, list[Any]] = {}
-    for label, count in labels.value_counts().items():
+    for label, count in counts.items():
         if count:
-            spellings.setdefault(str(label).strip().casefold(), []).append(label)
+            folded = unicodedata.normalize("NFKC", str(label)).strip().casefold()
+            spellings.setdefault(folded, []).append(label)
     mixed = [own for own in spellings.values() if len(own) > 1]
     if mixed and merge_case:
         return labels.astype(object).replace({label: own[0] for own in mixed for label in own})
     if mixed:
         table.notes.append(
-            f"The types {listing(mixed[0])} differ only in letter case; merge_case=True "
-            "(--merge-case) joins such types."
+            f"The types {listing(mixed[0])} differ only in letter case or Unicode form; "
+            "merge_case=True (--merge-case) joins such types."
         )
     if table.layout == "LOBSTER messages" and column == "side" and labels.eq("unknown").any():
         table.notes.append(

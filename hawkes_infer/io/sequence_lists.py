@@ -38,6 +38,11 @@ def unnested(table: Table, time: str | Sequence[str] | None) -> tuple[Table, str
     is_empty = (sizes[clock[0]] == 0).to_numpy().repeat(sizes[clock[0]].clip(lower=1))
     rows = frame.drop(columns=others).explode(per_event, ignore_index=True)
     events = rows[~is_empty].infer_objects()
+    if _holds_lists(events[clock[0]]):
+        raise ValueError(
+            f"{table.name} has lists within the lists of '{printable(clock[0])}'; give each "
+            "sequence one list of times, and one of their types"
+        )
     if is_empty.any():  # such a row keeps its label alone
         events = events.astype(dict.fromkeys(events.select_dtypes("integer"), "Int64"))
         events = events.reindex(rows.index).assign(**{label: rows[label]})

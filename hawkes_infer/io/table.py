@@ -141,6 +141,8 @@ class Table:
             return entries
         text = self.text(column)
         self.require_known_letters(text, column)
+        if np.isnan(_as_floats(text.head(1).str.replace(",", "."))).any():
+            return text
         codes, words = pd.factorize(text)
         words = words.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)  # 2.0 is the label 2
         numbers = pd.to_numeric(words.str.replace(self.decimal, "."), errors="coerce")

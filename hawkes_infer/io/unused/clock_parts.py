@@ -8,7 +8,7 @@ import pandas as pd
 from hawkes_infer.io import names
 from hawkes_infer.io.dates import TIME_OF_DAY
 from hawkes_infer.io.table import nearly_all
-from hawkes_infer.io.unused.evidence import SAMPLED_ROWS, Evidence
+from hawkes_infer.io.unused.evidence import SAMPLED_ROWS, Evidence, finite_numbers
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text import listing, printable
 
@@ -41,7 +41,7 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
         for column in dict.fromkeys([*after, *order]):
             if candidates or column not in unnamed or column in found:
                 continue
-            values = head.rough_numbers(column)
+            values = finite_numbers(head, column)
             # After a whole date and time, any column may follow.
             is_open = part == "hour" or len(evidence.clock) + len(found) > 1
             is_beside = column in after[:1] and is_open and not are_bins
@@ -64,7 +64,7 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
             return {column: "time of day"}
     for column in unnamed:
         is_beside = order.index(column) == order.index(last) + 1 and not are_bins
-        if form := _whole_rest(head.rough_numbers(column), times, missing[0], is_beside):
+        if form := _whole_rest(finite_numbers(head, column), times, missing[0], is_beside):
             return {column: form}
     return {}
 

@@ -26,11 +26,17 @@ class Evidence(NamedTuple):
     group: Hashable | None
 
 
+def finite_numbers(table: Table, column: Hashable) -> Array:
+    """NaN for any other entry."""
+    values = table.rough_numbers(column)
+    return np.where(np.isfinite(values), values, np.nan)
+
+
 def label_codes(entries: pd.Series) -> Array | None:
     """A code for each label, and −1 for a blank. None for measurements and for nested values."""
     if entries.dtype.kind not in "biufO":
         return None
-    if entries.dtype.kind == "f" and (entries.dropna() % 1).any():
+    if entries.dtype.kind == "f" and (entries.round() != entries)[entries.notna()].any():
         return None
     try:
         return np.asarray(pd.factorize(entries)[0])
