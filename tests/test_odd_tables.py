@@ -214,6 +214,11 @@ def test_one_odd_magnitude_does_not_turn_placeholders_into_marks(heading):
     assert list(events.marks) == marks[:-2]
 
 
+def test_magnitudes_that_run_on_past_ten_are_all_kept():
+    marks = [*np.linspace(4, 9.8, 400).round(1), 9.9, 10.0, 10.2]
+    assert list(hi.read_events(pd.DataFrame({"time": range(403), "mag": marks})).marks) == marks
+
+
 def test_one_odd_place():
     rows = "".join(f"{k},{13 + k % 3},{42 + k % 2}\n" for k in range(9))
     assert len(read(f"time,lon,lat\n{rows}9,NA,42\n", region=True)) == 9

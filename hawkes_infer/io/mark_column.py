@@ -96,7 +96,8 @@ def _placeholders(column: Any, values: Array) -> Array:
     if (distance[odd & ~is_code] < 3).any() or np.unique(values[odd]).size > min(3, usual.size):
         strays = max(1, usual.size // 100)  # so few decide nothing
         if _has_decimals(usual) and np.sum(odd & ~is_code) <= strays:
-            return is_code & ((distance > 3) | bool(is_magnitude))
+            # A simulated catalogue may run on through 9.9.
+            return is_code & (distance > (1 if is_magnitude else 3))
         return is_code & (values <= -99) & (np.sum((values < 0) & ~is_code) <= strays)
     return odd if is_magnitude else is_code & (distance > 3)
 
