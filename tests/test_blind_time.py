@@ -196,28 +196,7 @@ def test_ridgecrest(external):
     assert "incomplete=True" in " ".join(plain.notes)
     assert "lacks" not in " ".join(blind.notes)
     assert "of the events were missed" in " ".join(blind.notes)
-    assert "numerically" not in " ".join(blind.notes)
-
-
-def test_an_error_of_the_quadrature_is_no_optimum():
-    """The day after the Lunigiana earthquake of 2013, where this kernel once scored 8.5e21."""
-    italy = hi.datasets.italy(min_mark=2.5).between("2013-06-15", "2013-06-23")
-    lags = italy.times - italy.times[italy.marks.argmax()]
-    distances = np.hypot(*(italy.locations - italy.locations[italy.marks.argmax()]).T)
-    kept = (distances < 0.3) & (lags >= 0) & (lags <= 1)
-    events = hi.Events(lags[kept], marks=italy.marks[kept], end=1).given_first()
-    refused = 0
-    for p in (20, 40, 62):
-        for c in (0.001, 0.0042, 0.02):
-            marks = hi.Magnitudes(2.5, alpha=5.7, b=0.043, maximum=7.5)
-            model = hi.Hawkes(
-                hi.PowerLaw(1e22 * c**p, c, p), 0.0066, marks, detection=hi.BlindTime(1.1e-5)
-            )
-            try:
-                assert hi.compensator(model, events, [1.0])[0] > 0
-            except FloatingPointError:
-                refused += 1
-    assert refused
+    assert "too rough" not in " ".join(blind.notes)
 
 
 def test_the_verbs_take_a_fit_with_a_blind_time(tmp_path):

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
@@ -127,9 +125,8 @@ class RecordedCompensator(MissedEvents):
     def _logs(self, rates: Array) -> tuple[Array, Array]:
         return np.zeros(rates.size), np.zeros(rates.size)
 
-    def for_model(self, model: Hawkes) -> Likelihood:
-        other: Any = super().for_model(model)
-        return compensator_of(other.intensity)
+    def _without_blind_time(self, intensity: Intensity) -> Likelihood:
+        return Compensator(intensity)
 
 
 def compensator_of(intensity: Intensity) -> Likelihood:

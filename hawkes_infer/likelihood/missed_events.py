@@ -4,6 +4,8 @@ With f the magnitudes' density and x the chance of a larger magnitude, an event 
 probability e^(−TRx). So log L = Σ [log(R f) − T R x] − ∫ (1 − e^(−TR))/T dt.
 """
 
+from __future__ import annotations
+
 from functools import cached_property
 from typing import Any
 
@@ -13,21 +15,24 @@ from scipy import sparse
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity, Sweep
+from hawkes_infer.likelihood.recorded_integral import Sweep, recorded_rate
+from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 
 
 class MissedEvents(Likelihood):
+    """If its intensity has a fixed rule for the integral, it is a stand-in for `exact`."""
+
     intensity: RecordedIntensity
 
-    def __init__(self, intensity: RecordedIntensity) -> None:
+    def __init__(self, intensity: RecordedIntensity, exact: MissedEvents | None = None) -> None:
         super().__init__(intensity)
-        line, self.events, self.nodes, _, self.adder = intensity.quadrature
-        assert line.marks is not None
-        self.marks, self.law = line.marks[self.events], self.index.marks.family
-        self.own = np.r_[self.index.law.shapes, self.index.detection.shapes]  # b and T in θ
+        assert self.timeline.marks is not None
+        self.marks, self.law = self.timeline.marks[self.timeline.scored], self.index.marks.family
+        self.positions = np.r_[self.index.law.shapes, self.index.detection.shapes]  # b and T in θ
+        self._exact = exact
 
     @cached_property
     def mark_scores(self) -> float:  # type: ignore[override]
@@ -38,113 +43,128 @@ class MissedEvents(Likelihood):
         with np.errstate(divide="ignore"):
             return np.log(np.maximum(rates, 0)), 1 / rates
 
-    def _by_point(self, theta: Array, rates: Array) -> Array:
-        """(4, points): all terms but −∫R; then their derivatives in R, in b and in T."""
-        (b, duration), found = theta[self.own], np.zeros((4, rates.size))
+    def _by_column(self, theta: Array, sweep: Sweep, rates: Array | None = None) -> Array:
+        """(4, columns): the terms; then their derivatives in R, in b and in T."""
+        rates = sweep.weights @ sweep.rows if rates is None else rates
+        b, duration = theta[self.positions]
         logs, larger, log_slopes, larger_slopes = self.law.scored(b, self.marks)
-        seen = rates[self.events]
+        seen = rates[sweep.events]
         log_rates, inverses = self._logs(seen)
-        found[:, self.events] = (
+        found = np.zeros((4, rates.size))
+        found[:, sweep.events] = (
             log_rates + logs - duration * seen * larger,
             inverses - duration * larger,
             log_slopes - duration * seen * larger_slopes,
             -seen * larger,
         )
-        missed = self.intensity.missed(rates[self.nodes], duration)
-        found[0, self.nodes], found[1, self.nodes], found[3, self.nodes] = missed
+        recorded = self.intensity.recorded(sweep, rates[sweep.nodes], duration)
+        for row, values in zip((0, 1, 3), recorded, strict=True):
+            np.negative(values, out=found[row, sweep.nodes])
         return found
 
     def terms(self, theta: Array) -> Array:
-        rows, integrals, weights = self.intensity.sweep(theta, False)
-        return self.adder @ self._by_point(theta, weights @ rows)[0] - integrals @ weights
+        sweep = self.intensity.sweep(theta, False)
+        return self.intensity.by_block(sweep.blocks, self._by_column(theta, sweep)[0])
 
     def of_times(self, theta: Array) -> float:
-        rows, _, weights = self.intensity.sweep(theta, False)
-        duration = theta[self.own[1]]
-        recorded = -np.expm1(-duration * weights @ rows[:, self.events]) / duration
-        return float(np.log(recorded).sum() - self.intensity.increments(theta).sum())
+        sweep = self.intensity.sweep(theta, False)
+        recorded = recorded_rate(sweep.weights @ sweep.rows, theta[self.intensity.position])
+        return float(np.log(recorded[sweep.events]).sum() - sweep.widths @ recorded[sweep.nodes])
 
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        rows, integrals, weights = self.intensity.sweep(theta, True)
-        found = self._by_point(theta, weights @ rows)
-        jacobian = self.intensity.chain(theta, self.adder @ (rows * found[1]).T - integrals)
-        jacobian[:, self.own] = self.adder @ found[2:].T
-        return self.adder @ found[0] - integrals @ weights, jacobian
+        sweep, by_block = self.intensity.sweep(theta, True), self.intensity.by_block
+        found = self._by_column(theta, sweep)
+        jacobian = self.intensity.chain(theta, by_block(sweep.blocks, sweep.rows * found[1]))
+        jacobian[:, self.positions] = by_block(sweep.blocks, found[2:])
+        return by_block(sweep.blocks, found[0]), jacobian
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         return self._summed(theta, self.intensity.sweep(theta, True))[:2]
 
     def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
-        value, gradient, found = self._summed(theta, sweep := self.intensity.sweep(theta, True))
-        return (
-            value,
-            gradient,
-            self._scores(theta, sweep, found, self.events[:: 1 + self.events.size // 2000]),
-        )
+        sweep = self.intensity.sweep(theta, True)
+        value, gradient, found = self._summed(theta, sweep)
+        spread = slice(0, self.marks.size, 1 + self.marks.size // 2000)
+        return value, gradient, self._scores(theta, sweep, found, spread)
 
     def every_score(self, theta: Array) -> Array:
         sweep = self.intensity.sweep(theta, True)
-        return self._scores(
-            theta, sweep, self._by_point(theta, sweep.weights @ sweep.rows), self.events
-        )
+        return self._scores(theta, sweep, self._by_column(theta, sweep), sweep.events)
 
     def information(self, theta: Array) -> Any:
         scores = self.every_score(theta)
         return sparse.csr_array(scores.T @ scores)
 
-    def _scores(self, theta: Array, sweep: Sweep, found: Array, events: Array) -> Array:
+    def _scores(self, theta: Array, sweep: Sweep, found: Array, events: slice) -> Array:
         scores = self.intensity.chain(theta, (sweep.rows[:, events] * found[1, events]).T)
-        scores[:, self.own] = found[2:, events].T
+        scores[:, self.positions] = found[2:, events].T
         return scores
 
     def _summed(self, theta: Array, sweep: Sweep) -> tuple[float, Array, Array]:
-        (rows, _, weights), integrals = sweep, sweep.integrals.sum(axis=0)
-        found = self._by_point(theta, weights @ rows)
+        found = self._by_column(theta, sweep)
         totals = found.sum(axis=1)
-        gradient = self.intensity.chain(theta, (rows @ found[1] - integrals)[None])[0]
-        gradient[self.own] = totals[2:]
-        return float(totals[0] - integrals @ weights), gradient, found
+        gradient = self.intensity.chain(theta, (sweep.rows @ found[1])[None])[0]
+        gradient[self.positions] = totals[2:]
+        return float(totals[0]), gradient, found
 
-    def _parts(self, theta: Array) -> tuple[Array, Array]:
-        """The baseline and the excitation, as (2, points), and their integrals."""
-        rows, integrals, weights = self.intensity.sweep(theta, False)
-        is_baseline = np.arange(weights.size) < self.intensity.rows[False].baseline_rows
-        apart = weights * np.array([is_baseline, ~is_baseline])
-        return apart @ rows, apart @ integrals.sum(axis=0)
+    def _parts(self, sweep: Sweep) -> Array:
+        """The baseline and the excitation, as (2, columns)."""
+        is_baseline = np.arange(sweep.weights.size) < self.intensity.rows[False].baseline_rows
+        return sweep.weights * np.array([is_baseline, ~is_baseline]) @ sweep.rows
 
     def split(self, theta: Array) -> Split:
-        parts, totals = self._parts(theta)
+        sweep = self.intensity.sweep(theta, False)
+        parts = self._parts(sweep)
+        totals = parts[:, sweep.nodes] @ sweep.widths
 
         def logs(x: float, y: float) -> float:
-            return float(self._by_point(theta, x * parts[0] + y * parts[1])[0].sum())
+            # The caller takes off the integral of R, for which the terms have the recorded one.
+            terms = self._by_column(theta, sweep, x * parts[0] + y * parts[1])[0]
+            return float(terms.sum() + x * totals[0] + y * totals[1])
 
-        return Split(parts[0, self.events], parts[1, self.events], totals[0], totals[1], logs)
+        return Split(parts[0, sweep.events], parts[1, sweep.events], totals[0], totals[1], logs)
 
     def by_cause(self, theta: Array) -> tuple[Array, Array, Array, tuple[float, float]]:
-        parts, totals = self._parts(theta)
+        sweep = self.intensity.sweep(theta, False)
+        parts = self._parts(sweep)
         rates = parts.sum(axis=0)
-        lost = self.intensity.missed(rates[self.nodes], theta[self.own[1]])[0]
-        totals -= parts[:, self.nodes] @ (lost / np.maximum(rates[self.nodes], 1e-300))
-        points, shares = (
-            np.flatnonzero(self.timeline.scored),
-            parts[0, self.events] / rates[self.events],
-        )
+        recorded = sweep.widths * recorded_rate(rates[sweep.nodes], theta[self.intensity.position])
+        totals = parts[:, sweep.nodes] @ (recorded / np.maximum(rates[sweep.nodes], 1e-300))
+        points = np.flatnonzero(self.timeline.scored)
+        shares = parts[0, sweep.events] / rates[sweep.events]
         return points, np.ones(points.size), shares, (totals[0], totals[1])
 
     def linear_information(self, theta: Array) -> Array:
-        (rows, _, weights), duration = self.intensity.sweep(theta, False), theta[self.own[1]]
-        rates, bends = weights @ rows, np.zeros(rows.shape[1])
-        bends[self.events] = self._logs(rates[self.events])[1] ** 2
-        bends[self.nodes] = (
-            -self.intensity.quadrature.weights * duration * np.exp(-duration * rates[self.nodes])
+        sweep, duration = self.intensity.sweep(theta, False), theta[self.intensity.position]
+        rates = sweep.weights @ sweep.rows
+        bends = np.append(
+            self._logs(rates[sweep.events])[1] ** 2,
+            -sweep.widths * duration * np.exp(-duration * rates[sweep.nodes]),
         )
         design, information = self.intensity.rows[False], np.zeros((theta.size, theta.size))
-        rows = rows[design.active]
+        rows = sweep.rows[design.active]
         information[np.ix_(design.linear[0], design.linear[0])] = rows * bends @ rows.T
         return information
 
     def for_model(self, model: Hawkes) -> Likelihood:
         index = ParameterIndex(model, self.index.labels)
         if model.detection is None:
-            return ExactTimes(Intensity(index, self.timeline))
-        return MissedEvents(RecordedIntensity(index, self.timeline, self.intensity.quadrature))
+            return self._without_blind_time(Intensity(index, self.timeline))
+        return self._for_index(index)
+
+    def _without_blind_time(self, intensity: Intensity) -> Likelihood:
+        return ExactTimes(intensity)
+
+    def _for_index(self, index: ParameterIndex) -> MissedEvents:
+        exact = self._exact and self._exact._for_index(index)
+        return type(self)(self.intensity.for_index(index), exact)
+
+    def rough(self) -> Likelihood:
+        return self if self._exact else type(self)(self.intensity.rough(), self)
+
+    def near(self, theta: Array) -> Likelihood:
+        return type(self)(self.exact.intensity.near(theta), self.exact)
+
+    @property
+    def exact(self) -> MissedEvents:
+        return self._exact or self

@@ -73,7 +73,7 @@ class Likelihood(ABC):
         return self
 
     def near(self, theta: Array) -> Likelihood:
-        """A stand-in that has the same value and gradient at θ, and nearly the same curvature."""
+        """A stand-in that has the same value at θ, and nearly the same gradient and curvature."""
         return self
 
     @property

@@ -1,106 +1,41 @@
-"""The rate that a network with a blind time T records: (1 − e^(−TR))/T, of the model's rate R.
-
-Its integral is that of R, which is exact, less that of the missed rate, by Gauss's rule between
-successive events. The nodes join the timeline as events of size 0, so one pass serves both.
-"""
+"""The rate that a network with a blind time T records: (1 − e^(−TR))/T, of the model's rate R."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.likelihood.intensity import Intensity
+from hawkes_infer.likelihood.recorded_integral import (
+    AdaptiveRule,
+    FixedRule,
+    Refined,
+    Sweep,
+    recorded_rate,
+)
 from hawkes_infer.likelihood.sites import Sites
-from hawkes_infer.likelihood.timeline import Ragged, Timeline
+from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.volterra import gauss
-
-_NODES_AN_E_FOLD = 0.7  # of the lag, which gives the missed events to about 1e-4
-_MOST_EXCESS = 0.25  # of the recorded events
-_LARGE = 1.5  # magnitudes over the median, after which the rate may saturate
-
-
-class Quadrature(NamedTuple):
-    """A timeline with nodes. `adder` (blocks, points) sums over each block's events and nodes."""
-
-    timeline: Timeline
-    events: Array  # the points that are scored events
-    nodes: Array
-    weights: Array
-    adder: Any
-
-    @classmethod
-    def of(
-        cls, line: Timeline, sequences: Sequence[Any], queries: Any, fineness: int = 1
-    ) -> Quadrature:
-        times, weights = _nodes(line, fineness)
-        fine = Timeline.of(sequences, None, True, queries, times, line.sites)
-        assert fine.sizes is not None
-        is_node = (fine.codes >= 0) & (fine.sizes == 0)
-        points = np.flatnonzero(fine.scored)
-        blocks = np.repeat(fine.blocks[fine.runs[:, 2]], fine.runs[:, 1] - fine.runs[:, 0])
-        shape = fine.block_count, fine.times.size
-        return cls(
-            fine,
-            points[~is_node[points]],
-            points[is_node[points]],
-            weights[fine.scored[is_node]],
-            sparse.csr_array((np.ones(points.size), (blocks, points)), shape),
-        )
-
-
-def _nodes(line: Timeline, fineness: int) -> tuple[Ragged, Array]:
-    """Even in log(lag + ε), for the lag from the latest event and a short gap ε."""
-    assert line.marks is not None
-    edges, is_event = np.zeros(line.times.size, int), line.codes >= 0
-    edges[line.queries[line.closing - 1]] += 1
-    edges[line.queries[line.closing]] -= 1
-    firsts = np.flatnonzero((edges.cumsum()[:-1] > 0) & (np.diff(line.times) > 0))
-    is_origin = is_event.copy()
-    is_origin[line.breaks[:-1]] = True
-    latest = np.maximum.accumulate(np.where(is_origin, np.arange(is_event.size), 0))[firsts]
-    gaps = np.diff(line.times[is_event])
-    short = (
-        np.quantile(gaps[gaps > 0], 0.01) / 3 if np.sum(gaps > 0) > 1 else 1e-4 * line.lags.longest
-    )
-
-    starts, offsets = line.times[firsts], line.times[firsts] - line.times[latest] + short
-    spans = np.log1p((line.times[firsts + 1] - starts) / offsets)
-    is_large = line.marks[latest] > np.median(line.marks) + _LARGE
-    # A few events cost little, and say little about how short a lag can matter.
-    fineness *= 1 + 3 * (is_large | (firsts.size < 30))
-    counts = (np.ceil(_NODES_AN_E_FOLD * spans).astype(int) + 1) * fineness
-    places = np.append(0, counts.cumsum())
-    times, weights = np.empty((2, places[-1]))
-    for count in np.unique(counts).tolist():
-        chosen, (nodes, shares) = np.flatnonzero(counts == count), gauss(count)
-        growth = np.expm1(np.outer(spans[chosen], nodes))
-        cells = places[chosen, None] + np.arange(count)
-        times[cells] = starts[chosen, None] + offsets[chosen, None] * growth
-        weights[cells] = np.outer(spans[chosen] * offsets[chosen], shares) * (1 + growth)
-    return Ragged(times, places[firsts.searchsorted(line.breaks)]), weights
-
-
-class Sweep(NamedTuple):
-    """R at every point is weights @ rows, and its integral over each block integrals @ weights."""
-
-    rows: Array
-    integrals: Array
-    weights: Array
+from hawkes_infer.support.warn import warn
 
 
 class RecordedIntensity(Intensity):
-    """Its intensities and increments are the recorded ones; its `split` is that of R."""
+    """Its intensities and increments are the recorded ones; its `split` is that of R.
 
-    def __init__(self, index: ParameterIndex, timeline: Timeline, quadrature: Quadrature) -> None:
+    Its integrals are adaptive, unless it is given a `fixed` rule.
+    """
+
+    def __init__(
+        self, index: ParameterIndex, timeline: Timeline, fixed: FixedRule | None = None
+    ) -> None:
         super().__init__(index, timeline)
-        self.quadrature, self.position = quadrature, int(index.detection.shapes[0])
-        self._fine = Intensity(index, quadrature.timeline)
+        self.position = int(index.detection.shapes[0])  # of T in θ
+        self.adaptive, self.fixed = AdaptiveRule(index, timeline), fixed
+        self._latest: tuple[bytes, Refined] | None = None
 
     @classmethod
     def of(
@@ -113,68 +48,75 @@ class RecordedIntensity(Intensity):
             )
         if index.dimension > 1:
             raise ValueError("a blind time does not support several types; leave out the types")
-        line = Timeline.of(
-            sequences, None, True, queries, sites=Sites(sequences) if index.model.space else None
-        )
-        return cls(index, line, Quadrature.of(line, sequences, queries, fineness))
+        sites = Sites(sequences) if index.model.space else None
+        return cls(index, Timeline.of(sequences, None, True, queries, sites=sites))
+
+    def rough(self) -> RecordedIntensity:
+        return RecordedIntensity(self.index, self.timeline, self.adaptive.rough)
+
+    def near(self, theta: Array) -> RecordedIntensity:
+        rule = self.adaptive.near(theta, self._refined(theta, False))
+        return RecordedIntensity(self.index, self.timeline, rule)
+
+    def for_index(self, index: ParameterIndex) -> RecordedIntensity:
+        return RecordedIntensity(index, self.timeline, self.fixed and self.fixed.for_index(index))
 
     def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
-        return self._fine.window_mass(shape, pair)  # whose exponential terms the sweep then reuses
+        if self.fixed is None:
+            return super().window_mass(shape, pair)
+        return self.fixed.intensity.window_mass(shape, pair)  # whose terms the sweep then reuses
+
+    def _refined(self, theta: Array, derivatives: bool) -> Refined:
+        """A fit asks again at its optimum, so the latest is kept."""
+        key, latest = theta.tobytes() + bytes([derivatives]), self._latest
+        if latest is None or latest[0] != key:
+            latest = self._latest = key, self.adaptive.refined(theta, derivatives)
+        return latest[1]
+
+    def shortfall(self, theta: Array) -> str | None:
+        """What to say if the adaptive rule cannot meet its tolerance."""
+        refined = self._refined(theta, False)
+        return None if refined.is_accurate else _shortfall(refined.error)
 
     def sweep(self, theta: Array, derivatives: bool) -> Sweep:
-        self._fine.timeline.offsets = self.timeline.offsets
-        features = self._fine.features(theta, derivatives)
-        rows = np.empty((features.weights.shape[1], self._fine.timeline.times.size))
-        for chunk, own in features.chunks():
-            rows[:, chunk.points] = own[:, : chunk.points.stop - chunk.points.start]
-        found = Sweep(rows, self.timeline.by_block(features.integrals()[:, 0]), features.weights[0])
-        self._require_accuracy(found, theta[self.position])
-        return found
+        if self.fixed is not None:
+            return self.fixed.sweep(theta, derivatives)
+        refined = self._refined(theta, derivatives)
+        if not refined.is_accurate:
+            warn(_shortfall(refined.error), RuntimeWarning)
+        return refined.sweep
 
-    def _require_accuracy(self, sweep: Sweep, duration: float) -> None:
-        """Where the rule overstates ∫R, it also overstates the missed events. The recorded ones,
-        which are the difference, could then fall without limit, and a search would follow them.
-        """
-        weights, rates = (
-            self.quadrature.weights,
-            (sweep.weights @ sweep.rows)[self.quadrature.nodes],
-        )
-        whole = sweep.integrals.sum(axis=0) @ sweep.weights
-        if (excess := weights @ rates - whole) > 1:
-            lost = self.missed(rates, duration)[0].sum()
-            if min(excess, lost) > 1 + _MOST_EXCESS * max(whole - lost, 0):
-                raise FloatingPointError(
-                    "at these parameters the rate is too high and steep for the missed events to "
-                    "be integrated; use a weaker or slower kernel, or no blind time"
-                )
+    def recorded(self, sweep: Sweep, rates: Array, duration: float) -> tuple[Array, Array, Array]:
+        """From R at the nodes: their terms of the integral, and its derivatives in R and in T."""
+        terms = sweep.widths * recorded_rate(rates, duration)
+        by_rate = sweep.widths * np.exp(-duration * rates)
+        return terms, by_rate, (by_rate * rates - terms) / duration
 
-    def missed(self, rates: Array, duration: float) -> tuple[Array, Array, Array]:
-        """At the nodes: the events missed, and their derivatives in R and in T."""
-        weights, shares = self.quadrature.weights, -np.expm1(-duration * rates)
-        lost = weights * (rates - shares / duration)
-        return lost, weights * shares, (weights * rates * shares - lost) / duration
+    def by_block(self, blocks: Array, values: Array) -> Array:
+        """Add up values (..., columns), whose columns lie in these blocks, as (blocks, ...)."""
+        rows = values.reshape(-1, blocks.size) if blocks.size else np.atleast_2d(values)
+        sums = [np.bincount(blocks, row, self.timeline.block_count) for row in rows]
+        return np.array(sums, float).T.reshape(-1, *values.shape[:-1])
 
     def chain(self, theta: Array, slopes: Array) -> Array:
         """From (n, rows) to (n, θ)."""
-        return self._fine.rows[True].chain(theta, slopes[:, None])
+        return self.rows[True].chain(theta, slopes[:, None])
 
     def increments(self, theta: Array) -> Array:
-        (rows, integrals, weights), own = self.sweep(theta, False), self.quadrature
-        lost = self.missed(weights @ rows[:, own.nodes], theta[self.position])[0]
-        return (integrals @ weights - own.adder[:, own.nodes] @ lost)[:, None]
+        sweep = self.sweep(theta, False)
+        rates = recorded_rate(sweep.weights @ sweep.rows[:, sweep.nodes], theta[self.position])
+        return self.by_block(sweep.blocks[sweep.nodes], sweep.widths * rates)[:, None]
 
     def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
-        (rows, integrals, weights), own = self.sweep(theta, True), self.quadrature
-        rows, pulls = rows[:, own.nodes], cotangent[:, 0] @ own.adder[:, own.nodes]
-        _, by_rate, by_duration = self.missed(weights @ rows, theta[self.position])
-        gradient = self.chain(
-            theta, (cotangent[:, 0] @ integrals - rows @ (pulls * by_rate))[None]
-        )[0]
-        gradient[self.position] = -pulls @ by_duration
+        sweep = self.sweep(theta, True)
+        rows, pulls = sweep.rows[:, sweep.nodes], cotangent[sweep.blocks[sweep.nodes], 0]
+        _, by_rate, by_duration = self.recorded(sweep, sweep.weights @ rows, theta[self.position])
+        gradient = self.chain(theta, (rows @ (pulls * by_rate))[None])[0]
+        gradient[self.position] = pulls @ by_duration
         return gradient
 
     def intensities(self, theta: Array) -> Array:
-        return -np.expm1(-theta[self.position] * super().intensities(theta)) / theta[self.position]
+        return recorded_rate(super().intensities(theta), theta[self.position])
 
     def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
         duration = theta[self.position]
@@ -184,3 +126,11 @@ class RecordedIntensity(Intensity):
             np.sum(cotangent * (loads * np.exp(-loads) + np.expm1(-loads))) / duration**2
         )
         return gradient
+
+
+def _shortfall(error: float) -> str:
+    return (
+        f"The recorded rate is too rough to integrate in full: its integral, and so the "
+        f"log-likelihood, may be off by {error:.2g}. Do not rely on differences of that size; a "
+        "smoother baseline or kernel avoids this."
+    )

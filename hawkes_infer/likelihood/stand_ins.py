@@ -1,4 +1,7 @@
-"""Stand-ins for the likelihood with space, which sum over a weighted sample of the pairs."""
+"""Stand-ins for the likelihood with space, which sum over a weighted sample of the pairs.
+
+With a blind time they also have a fixed rule for the integral of the recorded rate.
+"""
 
 from __future__ import annotations
 
@@ -28,7 +31,7 @@ class AllPairs(SpaceTime):
     def rough(self) -> Likelihood:
         """Its pairs are drawn under heavy tails in time and space, so every scale has some."""
         if self.pairs.count <= _FEW_PAIRS:
-            return self
+            return self if self.index.model.detection is None else Rough(self, self.rest, None)
         model, scales = self.index.model, self.intensity.scales
         gaps = np.diff(self.pairs.times)
         kernel = PowerLaw(
@@ -45,27 +48,28 @@ class AllPairs(SpaceTime):
                 np.isnan(theta[shapes]), index.marks.family.typical(scales).shape, theta[shapes]
             )
         kept = ExactExcitation(index, self.pairs).sampled(theta, False, _ROUGH_PAIRS)[1]
-        return Rough(self, Thinned.of(self.pairs, kept))
+        return Rough(self, self.rest, Thinned.of(self.pairs, kept))
 
     def near(self, theta: Array) -> Likelihood:
+        rest = self.rest.near(theta)
         if self.pairs.count <= _FEW_PAIRS:
-            return self
+            return self if rest is self.rest else Rough(self, rest, None)
         factor = int(max(_FEWEST_KEPT, _ALL_KEPT / self.calendar.size))
         rows, kept = ExactExcitation(self.index, self.pairs).sampled(
             theta, True, factor, self.background(theta)[0]
         )
         thinned = Thinned.of(self.pairs, kept)
         found = ThinnedExcitation(self.index, thinned).rows(theta, False)[0]
-        return Corrected(
-            self, thinned.scaled(rows[0] / np.where(found > 0, found, np.inf)), theta.copy(), rows
-        )
+        thinned = thinned.scaled(rows[0] / np.where(found > 0, found, np.inf))
+        return Corrected(self, rest, thinned, theta.copy(), rows)
 
 
 class Rough(SpaceTime):
-    """A stand-in on a sample of the pairs."""
+    """A stand-in with the rough form of `rest`, on a sample of the pairs or else on them all."""
 
-    def __init__(self, exact: SpaceTime, thinned: Thinned) -> None:
-        super().__init__(exact.rest.rough(), exact.pairs, ThinnedExcitation(exact.index, thinned))
+    def __init__(self, exact: SpaceTime, rest: Likelihood, thinned: Thinned | None) -> None:
+        excitation = None if thinned is None else ThinnedExcitation(exact.index, thinned)
+        super().__init__(rest.rough(), exact.pairs, excitation)
         self._exact, self.thinned = exact, thinned
 
     @property
@@ -74,7 +78,9 @@ class Rough(SpaceTime):
 
     def for_model(self, model: Hawkes) -> Likelihood:
         exact = self._exact.for_model(model)
-        return Rough(exact, self.thinned) if isinstance(exact, SpaceTime) else exact
+        if not isinstance(exact, SpaceTime):
+            return exact
+        return Rough(exact, self.rest.for_model(model), self.thinned)
 
     def rough(self) -> Likelihood:
         return self
@@ -90,8 +96,15 @@ class Corrected(Rough):
     that out. Far from the anchor, where they would mean nothing, the terms level off.
     """
 
-    def __init__(self, exact: SpaceTime, thinned: Thinned, anchor: Array, rows: Array) -> None:
-        super().__init__(exact, thinned)
+    def __init__(
+        self,
+        exact: SpaceTime,
+        rest: Likelihood,
+        thinned: Thinned | None,
+        anchor: Array,
+        rows: Array,
+    ) -> None:
+        super().__init__(exact, rest, thinned)
         self.anchor, self.rows, own = anchor, rows, self.excitation.rows(anchor, True)
         true, found = (
             exact.terms_and_jacobian(anchor, rows),
@@ -155,4 +168,4 @@ class Corrected(Rough):
 
     def _with_map(self, model: Hawkes) -> Likelihood:
         exact: Any = self._exact.for_model(model)
-        return Corrected(exact, self.thinned, self.anchor, self.rows)
+        return Corrected(exact, self.rest.for_model(model), self.thinned, self.anchor, self.rows)
