@@ -10,7 +10,7 @@ from hawkes_infer.support.arrays import Array
 
 
 class NodeTimeline(Timeline):
-    """A node has a query's code, and excites nothing. The `gaps` are exact, though `times` are rounded.
+    """A node has a query's code. The `gaps` are exact, though the `times` are rounded.
 
     If `bracketed`, each panel lies between two queries, and the panels are its stretches.
 

@@ -38,7 +38,9 @@ def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
 
     Nearby arguments give the same rates, so that what depends on those alone can be used again.
     """
-    step = _step(math.ceil(max(exponent, 0.5) / _EXPONENT_GRID) * _EXPONENT_GRID)
+    # The nodes number more than √p, and for a far larger p the step is lost to rounding.
+    bounded = min(max(exponent, 0.5), _MOST_NODES**2)
+    step = _step(math.ceil(bounded / _EXPONENT_GRID) * _EXPONENT_GRID)
     first = math.floor(math.log(_NEGLIGIBLE_DECAY / longest) / step)
     last = math.ceil(math.log(fastest) / step)
     if (
