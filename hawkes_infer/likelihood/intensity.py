@@ -18,6 +18,7 @@ from hawkes_infer.likelihood.scoring import combine_apart, sum_of_mixed_logs
 from hawkes_infer.likelihood.sources import Sources, source_amplitudes
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
 from hawkes_infer.model.exponential_sum import ExponentialSum
+from hawkes_infer.model.hawkes import has_users_code
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
@@ -26,6 +27,7 @@ from hawkes_infer.support.memory import memory_limit
 # With fewer pairs than this for each point, direct sums beat a fitted sum of exponentials.
 _FEW_PAIRS = 10
 _MOST_STORED = 1e9  # bytes
+_MOST_PROBES = 4096  # events, evenly chosen
 _Terms: TypeAlias = tuple[ExponentialSum, ExponentialSum, Array]
 
 
@@ -202,12 +204,25 @@ class Intensity:
         """The baseline's integrals over the stretches. A search asks twice at each point."""
         key, latest = shape.tobytes(), self._latest_areas
         if (areas := latest.get(key)) is None or (derivatives and len(areas) <= shape.size):
-            own = self.index.baseline.family
-            areas = own.integrals(shape, *self.timeline.stretches, derivatives)
+            baseline, count = self.index.baseline.family, self.timeline.stretches[0].size
+            areas = baseline.integrals(shape, *self._intervals, derivatives)[..., :count]
             self._latest_areas = (latest if len(latest) < self.index.dimension else {}) | {
                 key: areas
             }
         return areas
+
+    @cached_property
+    def _intervals(self) -> tuple[Array, Array]:
+        """The stretches' starts and ends; then, for a user's baseline, empty intervals at events.
+
+        Those make its quadrature look there, so that no spike raises log λ without raising ∫ λ.
+        """
+        line = self.timeline
+        if not (self.is_pointwise and has_users_code(self.index.model)):
+            return line.stretches
+        times = line.calendar[line.scored]
+        times = times[:: 1 + times.size // _MOST_PROBES]
+        return np.append(line.stretches[0], times), np.append(line.stretches[1], times)
 
     def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> _Terms | None:
         """With its `remainder`. A search asks twice at each point, so the latest is kept."""

@@ -130,7 +130,7 @@ class RecordedIntensity(Intensity):
 
 def _shortfall(error: float) -> str:
     return (
-        f"The recorded rate is too rough to integrate in full: its integral, and so the "
+        "The recorded rate is too rough to integrate in full: its integral, and so the "
         f"log-likelihood, may be off by {error:.2g}. Do not rely on differences of that size; a "
         "smoother baseline or kernel avoids this."
     )

@@ -34,21 +34,6 @@ class Ragged(NamedTuple):
     def of(cls, parts: Sequence[Array]) -> Ragged:
         return cls(np.concatenate(parts), np.cumsum([0, *map(len, parts)]))
 
-    def joined(self, other: Ragged) -> tuple[Ragged, Array, Array]:
-        """Both, sorted; each value's position here, or −1; and 1 or 0 for which it came from."""
-        owners = [
-            np.repeat(np.arange(own.offsets.size - 1), np.diff(own.offsets))
-            for own in (self, other)
-        ]
-        values = np.append(self.values, other.values)
-        order = np.lexsort((values, np.concatenate(owners)))
-        is_own = order < self.values.size
-        return (
-            Ragged(values[order], self.offsets + other.offsets),
-            np.where(is_own, order, -1),
-            1.0 * is_own,
-        )
-
 
 class Blocks(NamedTuple):
     """For each query: the block of the stretch that it ends, or −1; and its role.
@@ -203,10 +188,9 @@ class Timeline:
         labels: tuple[Any, ...] | None,
         with_marks: bool,
         queries: Sequence[Array] | None = None,
-        nodes: Ragged | None = None,
         sites: Sites | None = None,
     ) -> Timeline:
-        """By default the queries are the ends of each window. `nodes` join as events of size 0."""
+        """By default the queries are the ends of each window."""
         if sites is not None:
             sequences = [with_outside(events) for events in sequences]
         if queries is None:
@@ -230,14 +214,7 @@ class Timeline:
         is_late[asked.offsets[:-1]] = [
             own[0] in events.history[-1:] for own, events in zip(queries, sequences, strict=True)
         ]
-        sizes = None
-        if nodes is not None:
-            times, sources, sizes = times.joined(nodes)
-            codes, marks = (
-                own if own is None else np.append(own, own[:1] if own.size else 0)[sources]
-                for own in (codes, marks)
-            )
-        line = cls(times, asked, ordered, codes, marks, sizes, blocks, is_late)
+        line = cls(times, asked, ordered, codes, marks, None, blocks, is_late)
         line.sites = sites
         return line
 

@@ -10,7 +10,7 @@ from hawkes_infer.support.arrays import Array
 _LEGENDRE = np.polynomial.legendre.Legendre.basis(6)
 _POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots().real, [1.0]])
 _NODES, _WEIGHTS = (_POINTS + 1) / 2, 1 / (42 * _LEGENDRE(_POINTS) ** 2)
-_TOLERANCE = 1e-13
+_TOLERANCE, _STATED_ERROR = 1e-13, 1e-11  # of the whole: for one panel, and for their sum
 _MOST_SPLITS = 30
 
 
@@ -21,11 +21,12 @@ class BadFunctionError(ValueError, ArithmeticError):
 class Antiderivative:
     """∫ f from the first of `edges`, to about 1e-11 of the whole, by halving panels as needed.
 
-    `function` maps a vector of points to an array whose last axis runs over them.
+    `function` maps a vector of points to an array whose last axis runs over them. A spike
+    under an eighth as wide as a panel may be missed, unless the integral is asked for within it.
     """
 
     def __init__(self, function: Callable[[Array], Array], edges: Array) -> None:
-        self.function = function
+        self.function, self.edges = function, edges
         lefts, rights = edges[:-1], edges[1:]
         whole = self._between(lefts, rights)
         allowed = np.zeros_like(whole[..., :1])
@@ -50,9 +51,9 @@ class Antiderivative:
             )
             whole = np.concatenate([first[..., rough], second[..., rough]], axis=-1)
         order = np.argsort(np.concatenate(starts), kind="stable")
-        self.starts = np.concatenate(starts)[order]
-        in_order = np.concatenate(areas, axis=-1)[..., order]
-        self.before = in_order.cumsum(axis=-1) - in_order
+        self.bounds = np.append(np.concatenate(starts)[order], edges[-1])
+        self.areas = np.concatenate(areas, axis=-1)[..., order]
+        self.before = self.areas.cumsum(axis=-1) - self.areas
 
     def _between(self, lefts: Array, rights: Array) -> Array:
         values = self.function((lefts[:, None] + np.outer(rights - lefts, _NODES)).ravel())
@@ -63,5 +64,18 @@ class Antiderivative:
         )
 
     def __call__(self, points: Array) -> Array:
-        panel = np.maximum(self.starts.searchsorted(points, side="right") - 1, 0)
-        return self.before[..., panel] + self._between(self.starts[panel], points)
+        panels, within = self._within(points)
+        # Where a point's two sides do not add up to its panel, it has met what the panel missed.
+        misfits = within + self._between(points, self.bounds[panels + 1]) - self.areas[..., panels]
+        is_off = np.abs(misfits) > _STATED_ERROR * np.abs(self.areas).sum(axis=-1, keepdims=True)
+        if not is_off.any():
+            return self.before[..., panels] + within
+        met = points[is_off.reshape(-1, points.size).any(axis=0)]
+        finer = Antiderivative(self.function, np.union1d(self.edges, met))
+        panels, within = finer._within(points)
+        return finer.before[..., panels] + within
+
+    def _within(self, points: Array) -> tuple[Array, Array]:
+        """Each point's panel, and the integral from that panel's start."""
+        panels = np.clip(self.bounds.searchsorted(points, "right") - 1, 0, self.bounds.size - 2)
+        return panels, self._between(self.bounds[panels], points)

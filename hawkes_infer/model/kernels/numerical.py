@@ -22,6 +22,7 @@ _FAR = 1e25
 # The rates of the fitted exponentials lie on this ray in the complex plane, this far apart in log.
 _ANGLE, _SPACING = 1.1, 0.12
 _TOLERANCE = 1e-8
+_MOST_HALVINGS, _MOST_MOVED = 30, 2e-6  # of a transform's cells; and of the whole mass, in one
 
 
 def running_integral(function: Function, reach: float, title: str) -> Function:
@@ -51,7 +52,7 @@ def mass_beyond(function: Function, lag: float) -> Array:
 def fitted_transform(function: Function, integral: Function, angles: Array) -> Array | None:
     """∫ f(t) e^(−iωt) dt to about 1e-7, from a fitted sum; None if there is no accurate one."""
     lags = 1e3 / np.abs(angles).min() * np.exp(np.linspace(-90, 0, 901))
-    masses = np.cumsum(np.nan_to_num(lags * function(lags)).sum(axis=0))
+    masses = np.maximum.accumulate(integral(lags).sum(axis=0))
     first, last = np.log(lags[masses.searchsorted(masses[-1] * np.array([1e-9, 1 - 1e-10]))])
     span = 8 * min(math.ceil((last - first + 1) / 8), 6)  # few spans, as each has its own solver
     shortest, longest = np.exp(last + 0.5 - span), np.exp(last + 0.5)
@@ -73,11 +74,20 @@ def fitted_transform(function: Function, integral: Function, angles: Array) -> A
 
 
 def fourier_transform(integral: Function, angles: Array) -> Array:
-    """∫ f(t) e^(−iωt) dt to about 1e-5: each of many cells is taken as flat, and then is exact."""
+    """∫ f(t) e^(−iωt) dt to about 2e-4 of ∫ f: each of many cells is taken as flat."""
     lags = 1e3 / np.abs(angles).min() * np.geomspace(1e-25, 1, 51)
     totals = integral(lags).sum(axis=0)
     last = lags[np.argmax(totals >= (1 - 1e-8) * totals[-1])]
     edges = np.append(0.0, np.geomspace(1e-14, 1, 4000) * last)
+    for _ in range(_MOST_HALVINGS):
+        middles = (edges[:-1] + edges[1:]) / 2
+        ends, centres = np.split(integral(np.append(edges, middles)), [edges.size], axis=1)
+        # Flattening a cell moves the excess of one half's mass over the other's.
+        moved = np.abs(ends[:, 1:] + ends[:, :-1] - 2 * centres).sum(axis=0)
+        turns = np.minimum(np.abs(angles).max() * np.diff(edges), 1.0)
+        if not (is_uneven := moved * turns > _MOST_MOVED * totals[-1]).any():
+            break
+        edges = np.union1d(edges, middles[is_uneven])
     masses, halves = np.diff(integral(edges)), np.diff(edges) / 2
     kept = masses.sum(axis=0) > 1e-14 * masses.sum()
     masses, halves, middles = masses[:, kept], halves[kept], (edges[1:] - halves)[kept]

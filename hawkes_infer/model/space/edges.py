@@ -28,8 +28,11 @@ from hawkes_infer.support.jit import compiled, inlined, reduction
 from hawkes_infer.support.vector_math import exp_negative, log_positive
 from hawkes_infer.support.volterra import gauss
 
-_STEP, _STENCIL = 0.4, 12  # in log r², and the points of Lagrange's formula; it errs by about 1e-8
-_NEAREST = 1e-6  # of the region's diameter; an event nearer to the boundary counts as on it
+# In log r², and the points of Lagrange's formula, which errs by 1e-8 at q = 1.5 and 2e-6 at q = 30.
+_STEP, _STENCIL = 0.4, 12
+# Of the region's diameter. Shorter distances to the boundary are raised to this one, which moves
+# such an event's share by up to (q − 1) r²/σ.
+_NEAREST = 1e-6
 _FARTHEST = 110.0  # degrees from the centre, beyond which the boundary could enclose the antipode
 _PANEL, _NODES = 1.5, 8
 _BARYCENTRIC = tuple((-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL))
