@@ -145,6 +145,30 @@ def test_the_origin_of_time_does_not_matter():
     assert far == pytest.approx(near, abs=1e-5)
 
 
+@pytest.mark.parametrize("ties", ["simultaneous", "ordered"])
+def test_awkward_sequences(ties):
+    """With no events, with events at the window's ends and at a gap's, and with ties."""
+    model = hi.Hawkes(hi.Exponential(0.8, 400), 0.7, MARKS, detection=hi.BlindTime(0.02))
+    sequences, total = [], 0.0
+    for times in [], [0, 1, 1, 2, 3, 4], [-1, -1], [4]:
+        times, marks = np.array(times, float), 3 + np.arange(len(times)) / 3
+        sequences.append(hi.Events(times, marks=marks, start=0, end=4, gaps=[(2, 3)], ties=ties))
+        total += integrals(model, lambda t: 0.7, times, marks, np.arange(5.0))[[0, 1, 3]].sum()
+    assert hi.residuals(model, sequences).total == pytest.approx(total, **STATED)
+    apart = sum(hi.log_likelihood(model, events) for events in sequences)
+    assert hi.log_likelihood(model, sequences) == pytest.approx(apart, abs=1e-5)
+
+
+def test_a_variable_in_a_pymc_model(singular_events):
+    import pymc as pm
+
+    with pm.Model() as joint:
+        kernel = hi.Gamma(0.4, pm.Flat("shape"), 1)
+        model = hi.Hawkes(kernel, 0.7, MARKS, detection=hi.BlindTime(0.02))
+        hi.HawkesProcess("events", model, observed=singular_events, blocks=7)
+    assert round(float(joint.compile_logp(mode="FAST_COMPILE")({"shape": 0.3})), 2) == -83.20
+
+
 class Box(hi.Kernel):
     parameters = {"height": "amplitude"}
     cutoff = 0.3

@@ -77,6 +77,6 @@ class NodeTimeline(Timeline):
         self._last_queries = self.queries.searchsorted(self.breaks[1:]) - 1
 
     @property
-    def runs(self) -> Array:  # type: ignore[override]
+    def runs(self) -> Array:
         """None: whoever made the timeline scores its points."""
         return np.empty((0, 3), int)
