@@ -113,6 +113,31 @@ def either_way():
     return table(date=rng().permutation(days))
 
 
+def counts_in_columns():
+    return table(Date=dated(np.arange(60)), North=rng().poisson(5, 60), South=rng().poisson(9, 60))
+
+
+def digits():
+    dates = dated(clustered())
+    return table(Date=dates.strftime("%y%m%d"), Time=dates.strftime("%H%M%S"))
+
+
+def blasts():
+    times = clustered()
+    return table(time=times, event_type=rng().choice(["earthquake", "quarry blast"], times.size))
+
+
+def catalogues():
+    times = np.sort(rng().uniform(0, 100, (3, 60))).ravel()
+    return table(time=times, catalog_id=np.repeat([0, 1, 2], 60))
+
+
+def foreign_clock():
+    dates = dated(clustered())
+    parts = {"year": dates.year, "month": dates.month, "day": dates.day}
+    return table(**parts, ora=dates.hour, minuto=dates.minute)
+
+
 class Case(NamedTuple):
     """`flags` and `arguments` provoke it. A remedy is a pattern, and what to add to its match."""
 
@@ -122,8 +147,8 @@ class Case(NamedTuple):
     argument: str | tuple[str, str] | None
     flags: str = ""
     arguments: str = ""
-    undo_flags: str = ""  # for advice to leave something out
-    undo_arguments: str = ""
+    more_flags: str = ""  # the second step of advice that has two
+    more_arguments: str = ""
 
 
 COUNTS = "--counts --width 1", "counts=True, width=1"
@@ -173,6 +198,33 @@ CASES = {
     "no width": Case(
         binned, "bins' width", ("--width", " 1"), ("width=", "1"), "--counts", "counts=True"
     ),
+    "counts in columns": Case(
+        counts_in_columns,
+        "read as one event",
+        r"--counts --count [\w,]+",
+        (r"count='.*?'", ", counts=True"),
+    ),
+    "digits": Case(
+        digits,
+        "give their form",
+        ("--date-format", " '%y%m%d %H%M%S'"),
+        r"date_format='.*?'",
+        "",
+        "",
+        "--time Date,Time",
+        "time='Date,Time'",
+    ),
+    "kinds of event": Case(blasts, "were read as one", r"--keep [\w=]+", r"keep=\{.*?\}"),
+    "catalogues": Case(catalogues, "merged in time", ("--group", " catalog_id"), r"group='.*?'"),
+    "Excel's dates": Case(
+        lambda: table(date=44256 + clustered()),
+        "plain numbers\\. If",
+        ("--epoch", " excel"),
+        "epoch='excel'",
+    ),
+    "unread clock": Case(
+        foreign_clock, "were not read", ("--time", " year,month,day,ora,minuto"), r"time='.*?'"
+    ),
     "guessed clock": Case(rounded, "stands for its whole tick", *EXACT),
     "ignored clock": Case(
         rounded, "Taking them as exact", r"--resolution [\d.]+", r"resolution=[\d.]+", *EXACT
@@ -208,20 +260,8 @@ CASES = {
         "--mark size",
         "mark='size'",
     ),
-    "cycle": Case(
-        cycling,
-        "has a cycle",
-        r"--baseline periodic:[\d.:]+",
-        r"Periodic\(.*?\)",
-        "--baseline constant",
-    ),
-    "drift": Case(
-        drifting,
-        "The rate (drifts|changes)",
-        r"--baseline trend:\d+",
-        r"Trend\(\d+\)",
-        "--baseline constant",
-    ),
+    "cycle": Case(cycling, "has a cycle", r"--baseline periodic:[\d.:]+", r"Periodic\(.*?\)"),
+    "drift": Case(drifting, "The rate (drifts|changes)", r"--baseline trend:\d+", r"Trend\(\d+\)"),
     "stiff trend": Case(
         humped,
         "Replace the baseline's trend",
@@ -281,6 +321,12 @@ CASES = {
         "sparse=True",
     ),
 }
+SLOW = {
+    "exploding simulations",
+    "stiff trend",
+    "ignored clock and blind time",
+    "ratio of 1 by Whittle",
+}
 
 
 @pytest.fixture
@@ -297,7 +343,7 @@ def run(capsys):
 
 def fit_command(run, path, flags):
     kernel = [] if "--kernel" in flags else ["--kernel", "exponential"]
-    return run("fit", path, *kernel, *shlex.split(flags))
+    return run("fit", path, *kernel, "--baseline", "constant", *shlex.split(flags))
 
 
 def fit_in_python(path, *words):
@@ -334,9 +380,7 @@ def advised(remedy, words):
 
 
 @pytest.fixture(
-    params=[
-        pytest.param(name, marks=[pytest.mark.slow] * ("simulations" in name)) for name in CASES
-    ]
+    params=[pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW)) for name in CASES]
 )
 def case(request, tmp_path):
     path = tmp_path / "data.csv"
@@ -349,7 +393,7 @@ def test_advice_in_the_command(case, run):
     _, before = fit_command(run, path, case.flags)
     assert re.search(case.complaint, before), before
     status, after = fit_command(
-        run, path, f"{case.flags} {case.undo_flags} {advised(case.flag, before)} --seed 1"
+        run, path, f"{case.flags} {case.more_flags} {advised(case.flag, before)} --seed 1"
     )
     assert status == 0, after
     assert not re.search(case.complaint, after), after
@@ -360,7 +404,7 @@ def test_advice_in_python(case):
     _, before = fit_in_python(path, case.arguments)
     assert re.search(case.complaint, before), before
     remedy = advised(case.argument, before).replace("jitter()", "jitter(seed=1)")
-    status, after = fit_in_python(path, case.arguments, case.undo_arguments, remedy)
+    status, after = fit_in_python(path, case.arguments, case.more_arguments, remedy)
     assert status == 0, after
     assert not re.search(case.complaint, after), after
 
@@ -396,7 +440,7 @@ def test_a_refused_simulator_is_replaced_under_the_name_that_it_was_given(run, t
 def test_merged_ties_are_not_sent_back_to_a_resolution_that_merging_removes(run, tmp_path):
     path = tmp_path / "data.csv"
     path.write_text(rounded())
-    _, words = fit_command(run, path, "--merge-ties")
+    _, words = run("fit", path, "--kernel", "exponential", "--merge-ties")
     assert "do not merge them" in words
     assert "--resolution" not in words
     assert not re.search("cycle|periodic", words)  # the clock's tick is none

@@ -39,6 +39,13 @@ class Message(NamedTuple):
     text: str
 
 
+def is_call_of_re(node):
+    match node:
+        case ast.Call(func=ast.Attribute(value=ast.Name(id="re"))):
+            return True
+    return False
+
+
 def literals(node):
     """With {} for each field of an f-string, and without docstrings and regular expressions."""
     if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
@@ -51,7 +58,7 @@ def literals(node):
         for part in node.values:
             if isinstance(part, ast.FormattedValue):
                 yield from literals(part.value)
-    elif not (isinstance(node, ast.Call) and ast.unparse(node.func).startswith("re.")):
+    elif not is_call_of_re(node):
         for child in ast.iter_child_nodes(node):
             yield from literals(child)
 

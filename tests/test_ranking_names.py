@@ -34,7 +34,8 @@ def test_compare_tells_kernels_cycles_and_pieces_apart(times):
     }
 
 
-def test_the_command_and_its_report_give_the_period_that_they_found(times, tmp_path, capsys):
+@pytest.mark.parametrize("has_report", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_the_command_and_its_report_give_the_period_found(has_report, times, tmp_path, capsys):
     path, page = tmp_path / "events.csv", tmp_path / "report.html"
     dates = pd.Timestamp("2021-03-01") + pd.to_timedelta(times, unit="h")
     pd.DataFrame({"time": dates}).to_csv(path, index=False)
@@ -48,11 +49,12 @@ def test_the_command_and_its_report_give_the_period_that_they_found(times, tmp_p
         "--kernel",
         "powerlaw",
     ]
-    assert main([*command, "--report", str(page)]) == 0
-    for text in (capsys.readouterr().out, page.read_text(encoding="utf-8")):
-        assert "periodic baseline (period 24," in text
-        assert "The period 24 is in hours: a cycle of 1 day." in text
-        assert " #2" not in text.split("</style>")[-1]
+    assert main([*command, *["--report", str(page)] * has_report]) == 0
+    printed = capsys.readouterr().out
+    text = page.read_text(encoding="utf-8").split("</style>")[-1] if has_report else printed
+    assert "periodic baseline (period 24," in text
+    assert "The period 24 is in hours: a cycle of 1 day." in text
+    assert " #2" not in text
     assert main([*command, "--baseline", "daily", "--json"]) == 0
     names = [row["model"] for row in json.loads(capsys.readouterr().out)["ranking"]]
     assert sorted(name.split(",")[0] for name in names) == [
