@@ -447,6 +447,18 @@ def test_merged_ties_are_not_sent_back_to_a_resolution_that_merging_removes(run,
     assert "do not merge them" not in fit_command(run, path, "")[1]
 
 
+@pytest.mark.slow
+def test_advice_on_a_short_posterior(run, tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text(plain())
+    _, words = fit_command(run, path, "--bayes --draws 20 --seed 1")
+    assert "draws is --draws" in words
+    status, words = fit_command(run, path, "--bayes --draws 2000 --sampler nuts --seed 1")
+    assert status == 0
+    assert "sampler='nuts'" in words
+    assert "Raise" not in words
+
+
 def test_a_forecast_says_that_the_notes_of_its_fit_need_that_command(run, tmp_path):
     path, saved = tmp_path / "data.csv", tmp_path / "fit.json"
     path.write_text(few_ties())

@@ -237,7 +237,9 @@ def test_a_command_names_only_its_flags_or_says_whose_they_are(command):
         named = set(re.findall(FLAG, f"{message.text} {added}")) - {"--version"}
         assert named - COMMANDS[command].keys() == elsewhere, message
         if not named:  # then each argument is given a flag, or is said to be Python's
-            for keyword, _ in re.findall(KEYWORD, re.sub(rf"{CALL}|'.*?'", "", message.text)):
+            for keyword, _ in re.findall(
+                KEYWORD, re.sub(rf"{CALL}|'.*?'| \(\S+\)", "", message.text)
+            ):
                 assert re.search(keyword.replace("_", "[_-]"), added), message
 
 
@@ -262,6 +264,8 @@ def test_a_command_names_only_its_flags_or_says_whose_they_are(command):
             "Raise max_events, or fit each with fit_many",
             "For max_events and fit_many, use Python.",
         ),
+        ("fit", "Drawn by NUTS (sampler='nuts'); none diverged", ""),
+        ("fit", "Use sampler='nuts'.", "In this command, sampler='nuts' is --sampler nuts."),
         ("fit", "name it with time= (--time)", ""),
         (
             "fit",

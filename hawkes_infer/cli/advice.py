@@ -21,11 +21,12 @@ _REFITS = "fit"  # the command whose flags stand for the arguments that a saved 
 
 _FLAG = r"(?<![\w-])--[a-z]+(?:-[a-z]+)*"
 _KEYWORD = r"(?<![\w/-])(?P<keyword>[a-z][a-z_]+)=(?P<value>'[^']*'|\w+(?:\.\d+)?)?"
-# What the first three match is no advice: a quotation, a flag with its value, a formula.
+# The first four match no advice: a quotation, a flag with its value, an order, a stated setting.
 _MENTION = re.compile(
     r"(?<!\w)'[^']*'"
     rf"|{_FLAG}(?: \S+=\S*)?"
     r"|\w+\([\d,]+\)"
+    r"|(?<= )\(\w+=[^ )]+\)"
     r"|\b(?P<function>[A-Za-z]\w{2,})\((?P<arguments>(?:[^()]|\([^()]*\))*)\)"
     rf"|{_KEYWORD}"
     r"|\b(?:[Rr]aise|[Ll]ower) (?P<raised>[a-z_]+)(?: (?:and|or) (?P<also>[a-z_]+))?"

@@ -178,6 +178,7 @@ def fit(
         str | None, typer.Option(help="With --space: integrate over the region, or the plane.")
     ] = None,
     merge_marks: options.MergeMarks = None,
+    sampler: Annotated[str | None, typer.Option(help="With --bayes: auto, hmc or nuts.")] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
     from hawkes_infer.analysis.comparison import named_results
@@ -189,7 +190,7 @@ def fit(
     require_folder(report)
     options.require_other_files([*files, *filter(None, [covariates])], save, plot, report)
     require_compatible(context.params)
-    sampling = options.given(draws=draws, tune=tune, target_accept=target_accept)
+    sampling = options.given(draws=draws, tune=tune, target_accept=target_accept, sampler=sampler)
     is_binned = counts or bin_width is not None
     reading: dict[str, Any] = {"time": time, "unit": unit, "epoch": epoch, "day_first": day_first}
     reading |= {"keep": options.values_kept(keep), "within": options.ranges(within)}

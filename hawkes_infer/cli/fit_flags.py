@@ -32,6 +32,8 @@ def require_compatible(given: Mapping[str, Any]) -> None:
     method, counts = given["method"], given["counts"]
     if has("draws", "tune", "target_accept") and not has("bayes"):
         raise ValueError("--draws, --tune and --target-accept belong to --bayes")
+    if has("sampler") and not has("bayes"):
+        raise ValueError("--sampler belongs to --bayes")
     if has("merge_ties", "merge_marks") and has("jitter", "jitter_width"):
         raise ValueError("give --merge-ties or --jitter, not both")
     if given["merge_marks"] not in (None, "largest", "sum"):

@@ -18,7 +18,7 @@ _GROUPS = {
         "kernel baseline covariates per_type sizes reference max_mark law incomplete mask sparse "
         "plugin"
     ),
-    "Estimation": "stationary max_iterations bayes draws tune target_accept seed",
+    "Estimation": "stationary max_iterations bayes draws tune target_accept sampler seed",
     "Output": "json save plot report help",
 }
 
