@@ -19,6 +19,7 @@ from scipy import stats
 import hawkes_infer as hi
 from hawkes_infer.cli.advice import Invocation, directions, flags_of
 from hawkes_infer.cli.app import app
+from hawkes_infer.cli.output import say
 
 PACKAGE = Path(hi.__file__).parent
 PROGRAM = typer.main.get_command(app)
@@ -277,3 +278,8 @@ def test_a_command_names_only_its_flags_or_says_whose_they_are(command):
 )
 def test_directions(command, text, added):
     assert directions(text, Invocation(command, flags_of(PROGRAM))) == added
+
+
+def test_a_flag_is_printed_on_one_line(capsys):
+    say("- Keep one event (--merge-\n  ties).")
+    assert capsys.readouterr().out == "- Keep one event\n  (--merge-ties).\n"

@@ -3,6 +3,7 @@
 import io
 import json
 import math
+import re
 import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
@@ -17,6 +18,8 @@ _MESSAGES = "notes", "skipped", "verdict"  # the keys of the JSON that may hold 
 
 def say(text: str = "", style: str = "") -> None:
     """Print the text, and then where any advice in it can be followed."""
+    # A summary may have wrapped a flag at one of its hyphens, where it could not be copied.
+    text = re.sub(r" (\(?--[a-z-]+-)(\n *)", r"\2\1", text)
     _print(text, style)
     if added := directions(text):
         _print(wrapped(added))
