@@ -132,7 +132,7 @@ def test_an_edited_fit_is_refused(fit, tmp_path):
     written = json.dumps(fit.model.kernel.branching)
     assert written in path.read_text()
     path.write_text(path.read_text().replace(written, "0.5"))
-    with pytest.raises(ValueError, match="model and its estimates disagree"):
+    with pytest.raises(ValueError, match="was edited"):
         hi.load(path)
 
 

@@ -37,11 +37,15 @@ def encode(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [encode(entry) for entry in value]
     kind, content = _tagged(value)
-    return {"kind": kind, "value": content}
+    tagged = {"kind": kind, "value": content}
+    if (kind == "mapping" or isinstance(value, Part)) and len(content) > 1:
+        # This order may be that of the parameters, and a JSON tool may sort an object's keys.
+        tagged["order"] = list(content)
+    return tagged
 
 
-def _fields(mapping: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: encode(value) for name, value in mapping.items()}
+def _fields(mapping: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(name): encode(value) for name, value in mapping.items()}
 
 
 def _tagged(value: Any) -> tuple[str, Any]:
@@ -151,7 +155,7 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
                 f"pass it as load(path, functions={{{content!r}: ...}})"
             )
         return functions[content]
-    fields = {name: decode(entry, functions) for name, entry in content.items()}
+    fields = {name: decode(content[name], functions) for name in value.get("order", content)}
     builders: dict[str, Any] = {
         "mapping": dict,
         "groups": lambda names, sequences: dict(zip(names, sequences, strict=True)),
