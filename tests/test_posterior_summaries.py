@@ -60,8 +60,9 @@ def test_the_error_of_a_loo_difference_is_that_of_the_paired_blocks(small, data)
         loo = az.loo(posterior.idata, pointwise=True)
         blocks[name] = (loo.elpd_i if hasattr(loo, "elpd_i") else loo.loo_i).to_numpy()
         assert table.loc[name, "unreliable_blocks"] == sum(loo.pareto_k.to_numpy() > 0.7)
-        # ArviZ 1 divides the blocks' variance by n − 1, and earlier versions by n.
-        assert table.loc[name, "se"] == pytest.approx(float(loo.se))
+        assert table.loc[name, "se"] == pytest.approx(
+            np.sqrt(blocks[name].size * blocks[name].var())
+        )
     best = max(blocks.values(), key=sum)
     for name, own in blocks.items():
         row, differences = table.loc[name], best - own
