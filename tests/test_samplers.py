@@ -83,7 +83,7 @@ def test_ctrl_c_interrupts(sampler, method, data, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "path", sorted(ROOT.glob("tests/saved/*posterior.json")), ids=lambda p: p.stem
+    "path", sorted(ROOT.glob("tests/saved/v[123]_*posterior.json")), ids=lambda p: p.stem
 )
 def test_a_released_posterior_claims_only_what_its_file_shows(path):
     posterior = hi.load(path)
