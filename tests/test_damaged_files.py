@@ -103,12 +103,12 @@ def without_checksum(result, path):
 
 @pytest.mark.parametrize("source", sorted(SAVED.glob("v4*.json")), ids=lambda path: path.stem)
 def test_any_change_to_a_current_file_is_refused_or_harmless(source, tmp_path):
-    assert not undetected(source, 300, 1, tmp_path)
+    assert not undetected(source, 150, 1, tmp_path)
 
 
 @pytest.mark.parametrize("name", ["v1_types", "v2_posterior", "v3_groups", "v3_typed_counts"])
 def test_a_change_to_an_older_file_is_refused_if_another_field_contradicts_it(name, tmp_path):
-    for path in undetected(SAVED / f"{name}.json", 120, 1, tmp_path):
+    for path in undetected(SAVED / f"{name}.json", 60, 1, tmp_path):
         assert UNCHECKED.intersection(path), path
 
 

@@ -141,7 +141,7 @@ def _is_filled_in(fitted: Any, given: Any) -> bool:
     return bool(fitted == given)
 
 
-def _arguments(part: Part) -> dict[str, Any]:
+def _arguments(part: Part[Any]) -> dict[str, Any]:
     arguments: dict[str, Any] = family(part).arguments()
     return arguments
 

@@ -155,7 +155,8 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
                 f"pass it as load(path, functions={{{content!r}: ...}})"
             )
         return functions[content]
-    fields = {name: decode(content[name], functions) for name in value.get("order", content)}
+    names = value.get("order") or list(content)
+    fields = {name: decode(content[name], functions) for name in names}
     builders: dict[str, Any] = {
         "mapping": dict,
         "groups": lambda names, sequences: dict(zip(names, sequences, strict=True)),
