@@ -52,5 +52,5 @@ $(LOWEST)/.ready: pyproject.toml .ci/lowest.py
 	$(PYTHON) -m venv --clear $(LOWEST)
 	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
 	$(LOWEST)/bin/python -m pip install --quiet --no-compile --constraint $(LOWEST)/pins.txt \
-		--editable ".[tables,quakeml]" hypothesis pytest
+		--editable ".[tables]" hypothesis pytest
 	touch $@

@@ -28,6 +28,18 @@ def test_a_spike_in_the_baseline_that_holds_an_event(width):
     assert hi.compensator(model, events, [middle])[0] == pytest.approx(middle + 50, **close)
 
 
+def test_a_product_with_a_function_that_jumps_and_falls_steeply():
+    def cycle(t):
+        return np.exp(0.5 * np.cos(2 * np.pi * t / 500))
+
+    given = hi.Profile(lambda t: 1 + (t > ONSET) * 10 / (np.abs(t - ONSET) + 1e-3), 1)
+    model = hi.Hawkes(SILENT, given * hi.Periodic(500, level=1, cos=[0.5], sin=[0]))
+    logs = np.log([1e-3, 1000 - ONSET + 1e-3])
+    steep = integrate.quad(lambda u: 10 * cycle(ONSET + np.exp(u) - 1e-3), *logs, limit=200)[0]
+    expected = integrate.quad(cycle, 0, 1000)[0] + steep
+    assert -hi.log_likelihood(model, hi.Events([], end=1000)) == pytest.approx(expected, rel=1e-10)
+
+
 def kernel_of(function):
     class Given(hi.Kernel):
         parameters = {"scale": "amplitude"}

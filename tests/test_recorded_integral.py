@@ -235,6 +235,20 @@ def test_a_fit_reaches_the_exact_optimum(singular_events):
     assert hi.held_out_score(fit, later) == pytest.approx(np.log(rates).sum() - total, abs=1e-4)
 
 
+@pytest.mark.parametrize("duration", [0.02, 1e-6])
+def test_a_posterior_has_the_exact_likelihood(singular_events, duration):
+    events = singular_events.between(0, 30)
+
+    def model_of(shape):
+        return hi.Hawkes(hi.Gamma(0.4, shape, 1), 0.7, MARKS, detection=hi.BlindTime(duration))
+
+    idata = hi.sample(model_of(None), events, draws=50, chains=2, seed=1, progress=False).idata
+    shapes = idata.posterior["shape"].to_numpy()[0, ::5]
+    (terms,) = idata.log_likelihood.data_vars.values()
+    exact = [hi.log_likelihood(model_of(shape), events) for shape in shapes]
+    np.testing.assert_allclose(terms.to_numpy()[0, ::5].sum(axis=1), exact, atol=0.05)
+
+
 def test_an_error_that_refinement_leaves_is_stated(monkeypatch, singular_events):
     model = hi.Hawkes(hi.Gamma(0.4, 0.05, 1), 0.7, MARKS, detection=hi.BlindTime(1e-6))
     right = hi.log_likelihood(model, singular_events)

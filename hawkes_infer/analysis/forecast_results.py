@@ -201,7 +201,8 @@ class Forecast(Immutable):
                 "with space the events keep their own locations, which must be in degrees"
             )
         events = self.catalogues()
-        utc = events["date"].dt.tz_convert(None).to_numpy("datetime64[us]")
+        dates = pd.to_datetime(events["date"], utc=True)  # one without a zone is taken as UTC
+        utc = dates.dt.tz_convert(None).to_numpy("datetime64[us]")
         rows = {
             "lon": events.get("longitude", finite_number(longitude, "longitude")),
             "lat": events.get("latitude", finite_number(latitude, "latitude")),

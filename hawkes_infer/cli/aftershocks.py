@@ -84,9 +84,10 @@ def aftershocks(
         "timezone": timezone,
         "drop_duplicates": drop_duplicates,
     }
-    catalogue, largest = _from_the_main_shock(
-        hi.read_events(files, end=issued, resolution=0, **reading), main_shock
-    )
+    whole = hi.read_events(files, end=issued, resolution=0, **reading)
+    if isinstance(whole, dict):
+        raise ValueError("the file holds several sequences; save one of them by itself")
+    catalogue, largest = _from_the_main_shock(whole, main_shock)
     events = _complete_part(catalogue, min_mark)
     top = max(7.5, largest + 0.5) if max_mark is None else max_mark
     model = hi.etas(round(float(events.marks.min()), 6), maximum=top, incomplete=True)

@@ -14,7 +14,6 @@ from hawkes_infer.inference.goodness import faults, time_changed
 from hawkes_infer.inference.magnitude_law import incompleteness_notes
 from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.part import family
@@ -79,20 +78,16 @@ def mark_notes(model: Hawkes, template: Hawkes, data: Any) -> list[str]:
 
 
 def _blind_time_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
-    own = intensity_of(model, sequences)
-    finer = RecordedIntensity.of(own.index, sequences, None, fineness=3)
-    finer.timeline.offsets, theta = own.timeline.offsets, own.index.values
-    recorded, notes = own.increments(theta).sum(), []
-    if (share := 1 - recorded / Intensity.increments(own, theta).sum()) > 0.1:
+    intensity = intensity_of(model, sequences)
+    theta, notes = intensity.index.values, []
+    recorded = intensity.increments(theta).sum()
+    if (share := 1 - recorded / Intensity.increments(intensity, theta).sum()) > 0.1:
         notes.append(
             f"About {share:.0%} of the events were missed. The model credits their offspring to "
             "the recorded events, which raises c and alpha."
         )
-    if (error := abs(recorded - finer.increments(theta).sum())) > 0.1:
-        notes.append(
-            f"The missed events are integrated numerically, and here that errs by {error:.2g} in "
-            "the log-likelihood. Do not rely on differences of that size."
-        )
+    if shortfall := intensity.shortfall(theta):
+        notes.append(shortfall)
     return notes
 
 

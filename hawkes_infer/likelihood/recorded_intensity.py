@@ -38,9 +38,7 @@ class RecordedIntensity(Intensity):
         self._latest: tuple[bytes, Refined] | None = None
 
     @classmethod
-    def of(
-        cls, index: ParameterIndex, sequences: Sequence[Any], queries: Any, fineness: int = 1
-    ) -> RecordedIntensity:
+    def of(cls, index: ParameterIndex, sequences: Sequence[Any], queries: Any) -> RecordedIntensity:
         if bin_width(sequences[0]):
             raise ValueError(
                 "a blind time does not support counts or a coarse clock; read the events with "

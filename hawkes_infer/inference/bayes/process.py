@@ -13,6 +13,7 @@ from hawkes_infer.likelihood.functions import likelihood_of, require_values
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.ops import ModelOp, Terms, parameter_vector
 from hawkes_infer.model.arguments import with_roots
+from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.support.arrays import Array, whole_number
@@ -59,6 +60,7 @@ def HawkesProcess(
     edges = equal_durations(sequences, blocks)
     likelihood = likelihood_of(model, sequences, edges)
     require_values(likelihood.index)
+    warn_of(baseline_cautions(model, sequences))
     counts = block_counts(sequences, edges)
     cap = whole_number(
         replicate_cap(counts.sum()) if max_events is None else max_events, "max_events"

@@ -28,6 +28,8 @@ from hawkes_infer.inference.bayes.problem import PosteriorProblem
 from hawkes_infer.inference.bayes.runs import SAMPLERS, Settings
 from hawkes_infer.inference.bayes.stand_ins import (
     modes_from_a_fit,
+    near_the_modes,
+    samples_pairs,
     stand_in_error,
     stand_in_faults,
     stand_in_notes,
@@ -43,6 +45,7 @@ from hawkes_infer.inference.results import FitWarning
 from hawkes_infer.inference.space_notes import space_notes
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.arguments import with_roots
+from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.base import Kernel, spectral_radius
@@ -147,15 +150,16 @@ def sample(
         index = problem.index
         _require_room(sampler, problem)
     else:
-        problem = PosteriorProblem(likelihood, priors)
+        problem = PosteriorProblem(likelihood.rough(), priors)
         _require_room(sampler, problem)
         modes, scan = posterior_modes(problem)
-    by_block = likelihood_of(index.model, sequences, edges).near(
-        problem.natural(modes[0].centre)[0]
-    )
+        problem, modes = near_the_modes(problem, modes, priors)
+    by_block = likelihood_of(index.model, sequences, edges)
+    if problem.likelihood.exact is not problem.likelihood:
+        by_block = by_block.near(problem.natural(modes[0].centre)[0])
     recorded = partial(problem.with_terms, by_block)
-    is_exact = problem.likelihood.exact is problem.likelihood  # a stand-in holds only near the mode
-    survey = survey_of(problem, recorded, modes, scan, rng) if is_exact else None
+    is_thinned = samples_pairs(problem.likelihood)  # which holds only near the mode
+    survey = None if is_thinned else survey_of(problem, recorded, modes, scan, rng)
     mixture = survey.mixture if survey else None
     run = run_chains(problem, recorded, modes[0], mixture, sampler, settings)
     y, statistics = run.y, run.statistics
@@ -174,9 +178,9 @@ def sample(
         *multimodality(modes, survey, y),
         *sticking(run),
         *mixing_faults(names, diagnostics),
-        *stand_in_faults(error := stand_in_error(problem.likelihood, thetas)),
+        *stand_in_faults(is_thinned, error := stand_in_error(problem.likelihood, thetas)),
     ]
-    faults = [*serious, *divergences(run)]
+    faults = [*serious, *divergences(run), *baseline_cautions(fitted, sequences)]
     for fault in faults:
         warn(fault, FitWarning)
     extra = {RATIO: ratios} | ({} if drawn is None else {law_name: drawn.values})
@@ -193,7 +197,7 @@ def sample(
         *undetermined(problem, y),
         *mark_notes(fitted, model, sequences),
         *space_notes(fitted, sequences),
-        *stand_in_notes(error),
+        *stand_in_notes(is_thinned, error),
         *[smoothness.NOTE] * is_smooth,
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),

@@ -1,7 +1,8 @@
-"""Sample on a stand-in for the sum over all pairs, and measure what that changes."""
+"""Sample on a stand-in for a costly likelihood, and measure what that changes."""
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -13,15 +14,22 @@ from hawkes_infer.inference.bayes.smoothness import smoothness_prior
 from hawkes_infer.inference.mle.estimator import MaximumLikelihood
 from hawkes_infer.inference.mle.problem import MAX_ITERATIONS
 from hawkes_infer.inference.mle.smoothing import SmoothProblem
+from hawkes_infer.inference.problem import IMPOSSIBLE
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.stand_ins import Rough
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.progress import with_progress
 
 _CHECKED_DRAWS = 10
+_NEGLIGIBLE_ERROR = 0.05  # of log-likelihood
 _LARGEST_ERROR = (
     0.5  # of log-likelihood, which would move a mean by up to half a standard deviation
 )
+_STAND_INS = {
+    True: "a weighted sample of the pairs of events",
+    False: "a fixed rule for the integral of the recorded rate",
+}
 
 
 def modes_from_a_fit(
@@ -43,6 +51,31 @@ def modes_from_a_fit(
     return PosteriorProblem(likelihood.near(problem.natural(modes[0].centre)[0]), priors), modes
 
 
+def near_the_modes(
+    problem: PosteriorProblem, modes: list[Mode], priors: Mapping[str, Any]
+) -> tuple[PosteriorProblem, list[Mode]]:
+    """From a rough likelihood to one that is accurate round its modes: a stand-in, if that is."""
+    exact = problem.likelihood.exact
+    if exact is problem.likelihood:
+        return problem, modes
+    centres = [problem.natural(mode.centre)[0] for mode in modes]
+    problem = PosteriorProblem(exact.near(centres[0]), priors)
+    modes = modes_from(problem, centres)
+    errors = [0.0]
+    for mode in modes:
+        # Two standard deviations each way, along each axis.
+        for x in mode.centre + 2 * np.vstack([mode.root, -mode.root]):
+            with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
+                if problem.transform.is_valid(theta := problem.natural(x)[0]):
+                    errors.append(exact.terms(theta).sum() - problem.likelihood.terms(theta).sum())
+    is_accurate = np.nanmax(np.abs(errors)) < _NEGLIGIBLE_ERROR
+    return problem if is_accurate else PosteriorProblem(exact, priors), modes
+
+
+def samples_pairs(likelihood: Likelihood) -> bool:
+    return isinstance(likelihood, Rough) and likelihood.thinned is not None
+
+
 def stand_in_error(likelihood: Likelihood, thetas: Array) -> float | None:
     """The standard deviation, over some draws, of the exact log-likelihood less the one sampled."""
     if likelihood.exact is likelihood:
@@ -56,20 +89,20 @@ def stand_in_error(likelihood: Likelihood, thetas: Array) -> float | None:
     return float(np.std(errors, ddof=1))
 
 
-def stand_in_notes(error: float | None) -> list[str]:
-    if error is None:
+def stand_in_notes(is_thinned: bool, error: float | None) -> list[str]:
+    if error is None or (not is_thinned and error <= _NEGLIGIBLE_ERROR):
         return []
     return [
-        f"The sampler used a weighted sample of the pairs of events. At {_CHECKED_DRAWS} draws, "
-        f"its log-likelihood differs from the exact sum with a standard deviation of {error:.2g}."
+        f"The sampler used {_STAND_INS[is_thinned]}. At {_CHECKED_DRAWS} draws, its "
+        f"log-likelihood differs from the exact one with a standard deviation of {error:.2g}."
     ]
 
 
-def stand_in_faults(error: float | None) -> list[str]:
+def stand_in_faults(is_thinned: bool, error: float | None) -> list[str]:
     if error is None or error <= _LARGEST_ERROR:
         return []
     return [
-        "The posterior is too wide for one sample of the pairs of events, so its draws are only "
+        f"The posterior is too wide for {_STAND_INS[is_thinned]}, so its draws are only "
         "approximate. Fix the parameters that the data do not determine, or give them narrower "
         "priors."
     ]

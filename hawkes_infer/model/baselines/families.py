@@ -299,7 +299,7 @@ class Profile(Baseline):
     ----------
     function
         Maps an array of times to finite rates that are not negative. It is integrated
-        numerically, from 4096 panels a window: a spike much narrower than those may be missed.
+        adaptively: a spike under 1/30,000 of the window may be missed unless it holds an event.
     level
         A factor, or one for each type. Passing a bare function as the baseline fixes it at 1.
 

@@ -9,10 +9,11 @@ import numpy as np
 
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.parameters import Parameter, is_symbolic, numeric
-from hawkes_infer.model.part import Guess, family
+from hawkes_infer.model.part import Guess, family, is_built_in
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.quadrature import Antiderivative
 from hawkes_infer.support.text import listing
 from hawkes_infer.support.volterra import gauss
 
@@ -53,6 +54,24 @@ def _exact_factor(
     return exact
 
 
+def _adaptive_integrals(
+    factors: Sequence[tuple[BaselineFamily, Array]],
+    edges: Array,
+    starts: Array,
+    ends: Array,
+    derivatives: bool,
+) -> Array:
+    """For a product with a user's function, which may jump or spike anywhere."""
+
+    def product(times: Array) -> Array:
+        rows = [factor.profiles(shape, times, derivatives) for factor, shape in factors]
+        return _multiplied(rows if derivatives else [values[:1] for values in rows])
+
+    even = np.linspace(edges[0], edges[-1], _PANELS_AT_ONCE + 1)
+    running = Antiderivative(product, np.union1d(edges, even))
+    return running(ends) - running(starts)
+
+
 def integrals_by_panel(
     factors: Sequence[tuple[BaselineFamily, Array]], starts: Array, ends: Array, derivatives: bool
 ) -> Array:
@@ -65,6 +84,8 @@ def integrals_by_panel(
     if exact and is_smooth:
         edges.append(np.linspace(first, last, _PANELS_AT_ONCE + 1))
     points = np.unique(np.clip(np.concatenate(edges), first, last))
+    if not exact and any(f.functions or not is_built_in(type(f.part)) for f in sampled):
+        return _adaptive_integrals(factors, points, starts, ends, derivatives)
     firsts, lasts = points.searchsorted(starts), points.searchsorted(ends)
     depth = np.bincount(firsts, minlength=points.size) - np.bincount(lasts, minlength=points.size)
     used = np.flatnonzero(depth.cumsum()[:-1] > 0)  # the panels that lie in some interval
