@@ -178,3 +178,12 @@ def test_an_older_file_opens_if_its_likelihood_has_since_been_corrected(is_tied,
     else:
         with pytest.raises(ValueError, match="was edited"):
             hi.load(path)
+
+
+def test_an_older_file_with_two_cycles_opens_though_their_integral_was_corrected(tmp_path):
+    cycles = hi.Periodic(1, cos=[0.5], sin=[0]) * hi.Periodic(7, cos=[0.5], sin=[0])
+    fit = hi.fit(hi.Hawkes(hi.Exponential(0.1, 1), cycles), hi.Events([1, 2, 4], end=5))
+    text = json.dumps(without_checksum(fit, tmp_path / "fit.json"))
+    (tmp_path / "fit.json").write_text(text.replace(repr(fit.llf), repr(fit.llf + 0.5)))
+    with pytest.warns(hi.FitWarning, match="was corrected after"):
+        assert hi.load(tmp_path / "fit.json").params.equals(fit.params)

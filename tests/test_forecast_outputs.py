@@ -24,8 +24,9 @@ def test_the_table_is_infinite_only_from_where_the_paths_explode():
     assert np.isinf(ends.loc[20, 3]).all()
 
 
-def test_the_file_for_pycsep_has_the_given_point(tmp_path):
-    past = hi.Events([], end=1, origin="2020-01-01T00:00Z", unit="day")
+@pytest.mark.parametrize("origin", ["2020-01-01T00:00Z", "2020-01-01"])
+def test_the_file_for_pycsep_has_the_given_point(origin, tmp_path):
+    past = hi.Events([], end=1, origin=origin, unit="day")
     model = hi.Hawkes(hi.Exponential(0, 1), 5, MARKS)
     ahead = hi.forecast(model, past, horizon=1, paths=5, seed=1)
     ahead.to_csep(tmp_path / "forecast.csv", longitude=13, latitude=42)

@@ -16,7 +16,7 @@ from hawkes_infer.data.sequences import Record
 from hawkes_infer.data.units import Span, When, as_duration, as_time, dates_after
 from hawkes_infer.inference.fitting import fit
 from hawkes_infer.inference.results import FitWarning, Result, with_notes
-from hawkes_infer.model.hawkes import Hawkes, as_model, no_excitation, title_of
+from hawkes_infer.model.hawkes import Hawkes, as_model, baseline_of, no_excitation, title_of
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Seed, probability
@@ -140,7 +140,8 @@ def backtest(
         )
     if rival is None:
         rival = no_excitation(data.labels)
-    titles = [title_of(as_model(own, data)) for own in (model, rival)]
+    models = [as_model(given, data) for given in (model, rival)]
+    titles = list(map(title_of, models))
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Any]:
         now = float(issued[batch.start])
@@ -176,6 +177,11 @@ def backtest(
         notes.append(
             f"The fits and forecasts gave {counted(len(distinct), 'warning')}, beginning with "
             f"this one: {distinct[0].removesuffix('.')}."
+        )
+    if any(baseline_of(candidate).measured_at.size for candidate in models):
+        notes.append(
+            "Each forecast is given the covariates over its horizon. Unless they are known in "
+            "advance, as a calendar is, the scores are better than live ones would be."
         )
     if np.any(np.diff(np.sort(issued)) < length * (1 - 1e-9)):
         notes.append("Some horizons overlap, so the standard error of the gain is too small.")

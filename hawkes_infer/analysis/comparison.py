@@ -143,7 +143,10 @@ def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
     elpds, errors, parameters, by_block, shapes = map(np.array, zip(*scores, strict=True))
     for k, (own, marks) in enumerate(zip(named.values(), _mark_scores(named), strict=True)):
         if marks is not None:  # b costs 1, as it would in leaving out each block
-            ends = datasets_of(own.idata)["observed_data"]["events"].to_numpy().cumsum()
+            groups = datasets_of(own.idata)
+            # A predictive group has blocks of its own, which the observed data then follow.
+            counts = groups["log_likelihood"].get("block_events", groups["observed_data"]["events"])
+            ends = counts.to_numpy().cumsum()
             totals = np.append(0.0, np.cumsum(marks - 1 / marks.size))
             by_block[k] += np.diff(totals[ends.astype(int)], prepend=0.0)
             elpds[k], parameters[k] = by_block[k].sum(), parameters[k] + 1

@@ -11,6 +11,7 @@ from hawkes_infer.inference.kernel_check import hook_faults
 from hawkes_infer.inference.notes import mark_notes
 from hawkes_infer.inference.results import Fit, FitWarning
 from hawkes_infer.inference.space_notes import space_notes
+from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -46,7 +47,7 @@ def build_fit(
             f"ones and their errors are unreliable. {remedy}, or fix some parameters.",
             *alarms,
         ]
-    alarms = [*hook_faults(model, data), *alarms]
+    alarms = [*hook_faults(model, data), *baseline_cautions(model, sequences_of(data)), *alarms]
     for alarm in alarms:
         warn(alarm, FitWarning)
     if stderr is None:

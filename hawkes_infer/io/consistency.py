@@ -78,12 +78,14 @@ def changed_log_likelihood(result: Fit | Posterior) -> tuple[float, float] | Non
 def has_corrected_likelihood(result: Fit | Posterior) -> bool:
     """Whether the releases that wrote no checksum computed this likelihood otherwise.
 
-    Their quadrature for a blind time was coarser, and an event saw a row of covariates that was
-    stamped at its own time.
+    Their quadratures for a blind time and for a product of smooth baselines were coarser, and an
+    event saw a row of covariates that was stamped at its own time.
     """
     if result.model.detection is not None:
         return True
     baseline = baseline_of(result.model)
+    if sum(not family(factor).is_stepwise for factor in baseline.parts) > 1:
+        return True
     if not baseline.measured_at.size:
         return False
     for sequence in sequences_of(result.data):

@@ -10,6 +10,7 @@ from hawkes_infer.data.sequences import Record, bin_width, bins_of, observation_
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.simulation.replicates import Replicator, default_method
 from hawkes_infer.support.arrays import Array, finite_vector, whole_number
+from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.warn import warn
 
 
@@ -21,9 +22,11 @@ def equal_durations(sequences: Sequence[Record], blocks: Any) -> list[Array]:
         if len(sequences) > 1 or not spans or np.any(np.diff(edges) <= 0):
             raise ValueError("edges of blocks must increase from one sequence's start to its end")
         return [_between_bins(own, edges)]
-    width = sum(own.duration for own in sequences) / whole_number(blocks, "blocks")
+    duration = sum(own.duration for own in sequences)
+    width = duration / whole_number(blocks, "blocks")
     if isinstance(sequences[0], Counts):
         width = max(width, sequences[0].width)
+    require_memory(200 * duration / width, f"{blocks:,} blocks", "lower blocks")
     return [
         _between_bins(s, np.linspace(s.start, s.end, max(round(s.duration / width), 1) + 1))
         for s in sequences
