@@ -60,6 +60,7 @@ def test_other_requests_are_refused_before_they_allocate(fit, monkeypatch):
     }
     requests |= {
         "lower replicates$": lambda: hi.correct_bias(fit, replicates=10**10),
+        "lower blocks": lambda: hi.HawkesProcess("events", fit.model, observed=fit.data, blocks=10**10),
         "lower calibrate": lambda: hi.residuals(fit, calibrate=10**10),
         "give fewer times": lambda: hi.backtest(fit.model, fit.data, range(10**10), horizon=1),
         "lower trials": lambda: hi.tail_probability(fit.model, 1, 5, trials=10**13),
