@@ -7,7 +7,7 @@ from scipy import linalg
 
 import hawkes_infer as hi
 from benchmarks.timing import race, report
-from tests.conftest import KERNELS
+from tests.shared import KERNELS
 
 BASELINE, SIZE = 0.5, 10_000
 

@@ -10,7 +10,7 @@ from hawkes import multivariate as hawkes_rs
 import hawkes_infer as hi
 from benchmarks.likelihood import OMORI
 from benchmarks.timing import Timed, race, report
-from tests.reference import simulate
+from tests.references.direct import simulate
 
 
 def _require_as_good(timings: dict[str, Timed]) -> None:

@@ -15,7 +15,7 @@ from hawkes_infer.model.setup import Setup
 from hawkes_infer.plotting.style import BAND, panels
 from hawkes_infer.simulation.samplers import Sampler
 from hawkes_infer.simulation.schemes import Scheme
-from tests.experiments import EXPERIMENTS, Experiment
+from tests.references.experiments import EXPERIMENTS, Experiment
 
 PATHS = 100_000
 STEPS = (5, 10, 20, 40, 80, 160, 320, 640)

@@ -12,7 +12,7 @@ from intensify._rust import _ext as intensify
 
 import hawkes_infer as hi
 from benchmarks.timing import Timed, race, report
-from tests.reference import simulate
+from tests.references.direct import simulate
 
 BASELINE, BRANCHING, DECAY = 0.5, 0.7, 2.0
 OMORI = hi.PowerLaw(BRANCHING * 0.5 * 0.1**0.5, c=0.1, p=1.5)

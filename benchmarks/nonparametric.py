@@ -10,8 +10,7 @@ import numpy as np
 
 import hawkes_infer as hi
 from benchmarks.timing import race, within_limit
-from tests.test_flexible import TRUTHS
-from tests.test_sparse import found_and_false, ring
+from tests.shared import TRUTHS, found_and_false, ring
 
 
 def histogram_em(times: np.ndarray, end: float, edges: np.ndarray, steps: int = 100) -> np.ndarray:

@@ -8,7 +8,7 @@ from intensify.core.simulation import branching_simulation
 
 import hawkes_infer as hi
 from benchmarks.timing import race, report
-from tests.experiments import EXPERIMENTS, Experiment
+from tests.references.experiments import EXPERIMENTS, Experiment
 
 PATHS = 200_000
 

@@ -10,7 +10,7 @@ import numpy as np
 import hawkes_infer as hi
 from benchmarks.timing import race, report, within_limit
 from hawkes_infer.likelihood.functions import likelihood_of
-from tests import map_reference
+from tests.references import space as map_reference
 
 TRUTH = hi.Hawkes(
     hi.PowerLaw(0.02, 0.01, 1.25),
