@@ -9,7 +9,7 @@ from scipy import special
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import When
-from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.capabilities import Capabilities, Feature
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
@@ -29,6 +29,7 @@ _MOST_EVENTS = 1e13  # in all the trials together
 _BATCH = 5000
 _FEWEST_EFFECTIVE, _LARGEST_SHARE = 100, 0.5
 _BIASED_STEPS = 64
+_ACCEPTED = Capabilities(Feature.TYPES, Feature.PER_PAIR)
 
 
 @dataclass(frozen=True, repr=False)
@@ -162,20 +163,16 @@ def _require_feasible(setup: Setup, method: str, count: int, trials: int, steps:
 
 
 def _supported_kernel(setup: Setup) -> Any:
-    model, own = setup.model, setup.index.kernel.family
+    remedy = "count the paths of forecast or simulate_counts instead"
+    _ACCEPTED.require(setup.features, "tail_probability", remedy)
+    kernel = setup.index.kernel.family
     unsupported = {
-        "several types": setup.dimension > 1,
-        "marks": model.marks is not None,
-        "a varying baseline": not is_homogeneous(model),
-        "a CustomKernel, or a kernel with a cutoff": not own.may_approximate,
-        "a kernel that is infinite at lag 0": not own.is_bounded(own.flat()[1]),
+        "a CustomKernel, or a kernel with a cutoff": not kernel.may_approximate,
+        "a kernel that is infinite at lag 0": not kernel.is_bounded(kernel.flat()[1]),
     }
-    for feature, present in unsupported.items():
-        if present:
-            raise ValueError(
-                f"tail_probability does not support {feature}; count the paths of forecast or "
-                "simulate_counts instead"
-            )
+    for words, is_present in unsupported.items():
+        if is_present:
+            raise ValueError(f"tail_probability does not support {words}; {remedy}")
     return setup.single_kernel("tail_probability")
 
 

@@ -31,6 +31,7 @@ from hawkes_infer.likelihood.stand_ins import AllPairs
 from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.arguments import known_model, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
+from hawkes_infer.model.capabilities import TYPES_AND_MARKS, Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
@@ -42,6 +43,8 @@ if TYPE_CHECKING:
 
 _ENGINES = ("modes", "expm")
 _MANY_PAIRS = 10**8
+_BY_A_LIKELIHOOD = TYPES_AND_MARKS.plus(Feature.BLIND_TIME, Feature.SPACE)
+_BY_EXPM = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY, Feature.PER_PAIR)
 
 
 def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
@@ -70,8 +73,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     sequences = sequences_of(events)
     model = known_model(model, sequences)
     sequences = with_roots(model, sequences, anywhere=False)
-    for own in sequences:
-        _check_engine(engine, own)
+    _check_engine(engine, model, sequences)
     bound = likelihood_of(model, sequences)
     warn_of(baseline_cautions(model, sequences))
     if engine == "expm":
@@ -124,7 +126,8 @@ def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: st
     array([0.5     , 1.432332])
     """
     times = _within_window(events, t)
-    _check_engine(engine, events)
+    model = known_model(model, [events])
+    _check_engine(engine, model, [events])
     if bin_width(events):
         starts = (bins := bins_of(events)).starts(bins.holding(times))
         bound, ranks = _queried(model, events, np.array([starts, starts + bins.width]))
@@ -154,19 +157,17 @@ def _at_locations(model: Hawkes, events: Record, times: Array, locations: Any) -
     )
 
 
-def _check_engine(engine: str, record: Record) -> None:
+def _check_engine(engine: str, model: Hawkes, sequences: Sequence[Record]) -> None:
     one_of(engine, "engine", _ENGINES)
-    if engine == "expm" and (bin_width(record) or record.gaps.size):
-        raise ValueError(
-            "engine='expm' does not support counts, a resolution or gaps; use the default engine, "
-            "or read the events with resolution=0"
-        )
+    if engine == "expm":
+        _BY_EXPM.require(features_of(model, sequences), "engine='expm'", "use the default engine")
 
 
 def intensity_of(
     model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
 ) -> Any:
     """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
+    _BY_A_LIKELIHOOD.require(features_of(model), "the likelihood", "leave that out")
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
     bound: Intensity
     sites = None if model.space is None else Sites(sequences)

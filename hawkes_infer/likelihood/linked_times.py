@@ -20,6 +20,7 @@ from hawkes_infer.likelihood.intensity import Intensity, Split
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.scoring import sum_of_mixed_logs
 from hawkes_infer.likelihood.timeline import Chunk, Timeline
+from hawkes_infer.model.capabilities import TYPES_AND_MARKS, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -30,7 +31,8 @@ _FEWEST_TYPES, _MOST_LINKED = 13, 0.2  # and the share of the pairs
 
 def has_few_links(index: ParameterIndex) -> bool:
     is_shared = not index.per_pair and index.baseline.shapes.shape[1] == 1
-    return is_shared and index.dimension >= _FEWEST_TYPES and 0 < index.links.mean() < _MOST_LINKED
+    is_sparse = index.dimension >= _FEWEST_TYPES and 0 < index.links.mean() < _MOST_LINKED
+    return is_shared and is_sparse and TYPES_AND_MARKS.cover(features_of(index.model))
 
 
 class _Links(NamedTuple):

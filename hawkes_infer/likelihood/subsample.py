@@ -15,6 +15,7 @@ from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.timeline import Blocks, Ragged, Timeline
+from hawkes_infer.model.capabilities import ONE_KERNEL, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.scales import DataScales
@@ -40,6 +41,9 @@ class _SampledIntensity(Intensity):
         return replace(own, shortest=shortest, longest=longest, sources=np.maximum(own.events, 1))
 
 
+_ACCEPTED = ONE_KERNEL.plus(Feature.SEVERAL_TYPES)
+
+
 class Subsample(ExactTimes):
     def __init__(self, exact: Likelihood, timeline: Timeline, share: float) -> None:
         super().__init__(_SampledIntensity(exact.index, timeline, exact.timeline))
@@ -53,10 +57,9 @@ class Subsample(ExactTimes):
         is_simple = len(index.kernel.weights) == 1 and not (
             own.has_joint_constraint or index.per_pair
         )
-        is_plain = (
-            line.marks is None and line.sizes is None and line.sites is None and not line.lags.zero
-        )
-        if not (isinstance(exact, ExactTimes) and is_simple and is_plain and own.is_exact):
+        is_accepted = _ACCEPTED.cover(features_of(index.model)) and isinstance(exact, ExactTimes)
+        has_single_events = line.sizes is None and not line.lags.zero
+        if not (is_accepted and has_single_events and is_simple and own.is_exact):
             return None
         if count < _FEWEST_EVENTS or index.dimension > _MOST_TYPES:
             return None

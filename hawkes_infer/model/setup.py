@@ -35,6 +35,7 @@ from hawkes_infer.data.sequences import (
 from hawkes_infer.data.units import as_duration, as_time, is_duration, offset_of
 from hawkes_infer.model.arguments import fitted_data, known_model
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
+from hawkes_infer.model.capabilities import ONE_KERNEL, TYPES_AND_MARKS, Feature, features_of
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.hawkes import (
     Hawkes,
@@ -53,6 +54,8 @@ from hawkes_infer.support.arrays import Array, finite_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.volterra import gauss
 
+_SIMULATED = TYPES_AND_MARKS.plus(Feature.GAPS, Feature.BLIND_TIME, Feature.SPACE)
+
 
 class Setup:
     """What every simulator and every formula for N on (start, end] begins from.
@@ -64,6 +67,8 @@ class Setup:
     ages, codes, amplitudes
         For each past event: the time from it to the start, its type and its productivity. A past
         that is known only by the bin has several entries for each cell, which spread it evenly.
+    features
+        Those of the model, and of the window, which a simulator or a formula must accept.
     given_events
         With a blind time: a row with the time and the magnitude of each event that is not drawn.
     locations, marks
@@ -91,6 +96,12 @@ class Setup:
         self.labels = shared_labels(model, [past]) if has_past else labels_of(model)
         self.index = ParameterIndex(model, self.labels)
         self.dimension = self.index.dimension
+        self.features = features_of(model)
+        if self.dimension > 1:
+            self.features |= {Feature.TYPES, Feature.SEVERAL_TYPES}
+        if self.gaps.size:
+            self.features.add(Feature.GAPS)
+        _SIMULATED.require(self.features, "simulation", "leave that out")
         self.codes, self.amplitudes = (
             codes_under(self.labels, sources),
             productivities(model, sources),
@@ -244,18 +255,10 @@ class Setup:
         return self.index.pairs(self.index.values)
 
     def single_kernel(self, user: str) -> Kernel:
-        """The kernel, for a `user` that handles no types, marks, space or gaps."""
-        features = {
-            "space": self.model.space,
-            "several types": self.dimension > 1,
-            "marks": self.model.marks,
-            "gaps": self.gaps.size,
-        }
-        if feature := next((name for name, is_present in features.items() if is_present), None):
-            raise ValueError(
-                f"{user} does not support {feature}; only exact simulation does, as with "
-                "method='cluster'"
-            )
+        """The kernel, for a `user` that needs nothing else but the baseline."""
+        ONE_KERNEL.require(
+            self.features, user, "only exact simulation does, as with method='cluster'"
+        )
         return self.index.kernel.family.with_flat(*self.index.kernel.family.flat())
 
     def by_type(self, function: Callable[[Array], Array]) -> Array:

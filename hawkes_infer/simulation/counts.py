@@ -14,6 +14,7 @@ from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.timeline import Ragged, Timeline, around_gaps
 from hawkes_infer.model.arguments import known_model
 from hawkes_infer.model.baselines.families import Constant
+from hawkes_infer.model.capabilities import ONE_KERNEL, TYPES_AND_MARKS, Feature
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
@@ -34,6 +35,8 @@ if TYPE_CHECKING:
 
 _EXACT_STEPS = 100
 _SCHEME_BATCH = 4096
+_COUNTED = TYPES_AND_MARKS.plus(Feature.GAPS)
+_BY_THE_COUNT_LAW = ONE_KERNEL.plus(Feature.SEVERAL_TYPES, Feature.GAPS)
 
 
 def simulate_counts(
@@ -88,11 +91,9 @@ def simulate_counts(
     if method == METHOD and isinstance(history, Counts):
         history = with_expected_counts(known_model(model, [history]), history)
     setup = setup_with_gaps(model, end, history, gaps)
-    if setup.model.detection or setup.model.space:
-        raise ValueError(
-            "simulate_counts does not support a blind time or space; use simulate, or forecast "
-            "with recorded=True"
-        )
+    _COUNTED.require(
+        setup.features, "simulate_counts", "use simulate, or forecast with recorded=True"
+    )
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")
     if method in EXACT_METHODS:
@@ -149,8 +150,7 @@ def _exact_counts(
 def _by_the_count_law(
     setup: Setup, steps: int, paths: int, totals: bool, cap: int, seed: Seed, executor: Executor
 ) -> dict[str, Array]:
-    if setup.model.marks is not None:
-        raise ValueError(f"method={METHOD!r} does not support marks; use method='cluster'")
+    _BY_THE_COUNT_LAW.require(setup.features, f"method={METHOD!r}", "use method='cluster'")
     edges, empty = (
         np.linspace(setup.start, setup.end, steps + 1),
         np.zeros((steps, setup.dimension)),

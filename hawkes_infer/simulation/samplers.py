@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.model.capabilities import TYPES_AND_MARKS, Feature
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
@@ -22,6 +23,8 @@ EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
 _MOST_CHANNELS = 8
 _POINTS_IN_A_BATCH = 300_000
 _BYTES_AN_EVENT = 60
+_BY_THE_OTHERS = TYPES_AND_MARKS.plus(Feature.BLIND_TIME)
+_BY_CLUSTERS = _BY_THE_OTHERS.plus(Feature.GAPS, Feature.SPACE)
 
 
 class Sampler:
@@ -30,9 +33,8 @@ class Sampler:
     def __init__(self, setup: Setup, method: str, cap: int, tilt: float | None = None) -> None:
         self.setup, self.cap = setup, cap
         self.method = _fastest(setup) if method == "auto" else method
-        if (setup.gaps.size or setup.model.space) and self.method != "cluster":
-            feature = "space" if setup.model.space else "gaps"
-            raise ValueError(f"method={method!r} does not support {feature}; use 'cluster'")
+        accepted = _BY_CLUSTERS if self.method == "cluster" else _BY_THE_OTHERS
+        accepted.require(setup.features, f"method={method!r}", "use method='cluster'")
         growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
         is_perfect = self.method == "perfect"
         self.grow = Perfect(setup, tilt) if is_perfect else growers[self.method](setup)
@@ -74,7 +76,7 @@ def require_path_memory(events: float, remedy: str) -> None:
 def _fastest(setup: Setup) -> str:
     index = setup.index
     channels = index.kernel.weights.size // (1 if index.per_pair else index.dimension)
-    if channels > _MOST_CHANNELS or setup.gaps.size or setup.model.space:
+    if channels > _MOST_CHANNELS or not _BY_THE_OTHERS.cover(setup.features):
         return "cluster"
     method = index.kernel.family.simulator
     return (

@@ -4,8 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
-
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import marks_of
 from hawkes_infer.data.sequences import describe, sequences_of, shared_region
@@ -15,7 +13,8 @@ from hawkes_infer.inference.moments.simulated import simulated_moments
 from hawkes_infer.inference.moments.whittle import whittle
 from hawkes_infer.inference.problem import require_no_variables
 from hawkes_infer.inference.results import Fit
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
+from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.part import family
 from hawkes_infer.simulation.samplers import EXACT_METHODS
@@ -25,23 +24,16 @@ from hawkes_infer.support.memory import require_memory
 
 METHODS = ("moments", "whittle", "simulated")
 _FEWEST_BINS = 30
+_BY_FORMULAS = Capabilities(Feature.COUNTS, Feature.PER_PAIR)  # of a stationary process
+_BY_SIMULATION = _BY_FORMULAS.plus(Feature.VARYING_BASELINE)
 
 
 def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str | None:
     """What only the likelihood can take."""
-    counts = sequences[0]
-    features = {
-        "several sequences": len(sequences) > 1,
-        "types": counts.labels is not None or labels_of(model) is not None,
-        "unobserved bins": np.isnan(counts.values).any(),
-        "Flexible": family(model.kernel).knots is not None,
-        "gaps": counts.gaps.size > 0,
-        "a history": len(counts.history) > 0,
-        "a varying baseline, which has no stationary moments": not (
-            method == "simulated" or is_homogeneous(model)
-        ),
-    }
-    return next((name for name, is_present in features.items() if is_present), None)
+    if family(model.kernel).knots is not None:
+        return "Flexible"
+    accepted = _BY_SIMULATION if method == "simulated" else _BY_FORMULAS
+    return accepted.first_lacking(features_of(model, sequences))
 
 
 def fit_counts(
@@ -66,7 +58,7 @@ def fit_counts(
     if model.space is not None:
         shared_region(sequences)  # which says why no method takes counts with space
     if feature := unsupported(model, sequences, method):
-        other = " or 'simulated'" * feature.startswith("a varying")
+        other = "" if unsupported(model, sequences, "simulated") else " or 'simulated'"
         raise ValueError(
             f"method={method!r} does not support {feature}; use method='likelihood'{other}"
         )

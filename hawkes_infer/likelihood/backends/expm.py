@@ -13,7 +13,6 @@ import pytensor
 import pytensor.tensor as pt
 
 from hawkes_infer.data.events import Events, columns
-from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.carma.kernel import CARMA
 from hawkes_infer.support.arrays import Array
@@ -42,16 +41,10 @@ def compensator(index: ParameterIndex, events: Events, t: Array) -> Any:
 
 class _System:
     def __init__(self, index: ParameterIndex) -> None:
-        if index.model.detection or index.model.space:
-            raise ValueError(
-                "engine='expm' does not support a blind time or space; use the default engine"
-            )
         model, kernel = index.model, index.model.kernel
-        plain = is_homogeneous(model) and not (model.marks or index.labels)
-        if not isinstance(kernel, CARMA) or not plain:
+        if not isinstance(kernel, CARMA):
             raise ValueError(
-                "engine='expm' is for a CARMA kernel with a constant baseline, one type and no "
-                f"marks, not for {model!r}; use the default engine"
+                f"engine='expm' is for a CARMA kernel, not for {kernel!r}; use the default engine"
             )
         self.baseline, self.e = model.baseline, np.eye(kernel.p)[-1]
         self.b = pt.concatenate([pt.as_tensor(kernel.b), np.zeros(kernel.p - kernel.q - 1)])

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.sequences import Record, bin_width
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.likelihood.backends import segments
 from hawkes_infer.likelihood.exact_times import ExactTimes
 from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
+from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
@@ -24,19 +25,14 @@ _TILES_A_JOB = 16
 _EVENTS_A_SEQUENCE = 3000  # with fewer, a call for each costs more than the general route
 # Over so many decay times a segment, looking back is too brief to share among threads.
 _FORGETFUL = 200
+_ACCEPTED = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY)
 
 
 def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
     return (
         type(model.kernel) is Exponential
-        and is_homogeneous(model)
-        and model.marks is None
-        and model.space is None
-        and not model.per_pair
         and (len(sequences) == 1 or sum(map(len, sequences)) >= _EVENTS_A_SEQUENCE * len(sequences))
-        and not any(bin_width(own) or own.gaps.size or own.labels for own in sequences)
-        and sequences[0].labels is None
-        and labels_of(model) is None
+        and _ACCEPTED.cover(features_of(model, sequences))
     )
 
 

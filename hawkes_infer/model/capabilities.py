@@ -1,0 +1,108 @@
+"""What a model and its data have, and what each fast path, simulator or estimator accepts.
+
+Each lists what it accepts, and never what it excludes. So a new field of `Hawkes` is declined or
+refused everywhere until someone adds it to a list, and is never ignored in silence.
+"""
+
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.sequences import Record
+from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
+from hawkes_infer.model.part import Part
+
+
+class Feature(StrEnum):
+    """A departure from exact times of one type under a constant baseline, as refusals word it.
+
+    A refusal names the first that applies, so each comes before any that it implies.
+    """
+
+    SPACE = "space"
+    BLIND_TIME = "a blind time"
+    SEVERAL_SEQUENCES = "several sequences"
+    SEVERAL_TYPES = "several types"
+    TYPES = "types"  # which are labelled, though there may be only one
+    PER_PAIR = "per_pair=True"
+    MARKS = "marks"
+    UNOBSERVED_BINS = "unobserved bins"
+    COUNTS = "counts"
+    COARSE_CLOCK = "a coarse clock"
+    GAPS = "gaps"
+    HISTORY = "a history"
+    VARYING_BASELINE = "a varying baseline"
+
+
+_BY_FIELD = {
+    "marks": Feature.MARKS,
+    "per_pair": Feature.PER_PAIR,
+    "detection": Feature.BLIND_TIME,
+    "space": Feature.SPACE,
+}
+_JUDGED_BY_CONTENT = {"kernel", "_background", "types", "mask"}
+
+
+def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
+    """A field of the model that no `Feature` stands for counts under its own name."""
+    features: set[str] = set()
+    for field, value in vars(model).items():
+        if field in _JUDGED_BY_CONTENT or value is None or value is False:
+            continue
+        if field in Hawkes.__annotations__ or isinstance(value, Part):
+            features.add(_BY_FIELD.get(field, field))
+    if not is_homogeneous(model):
+        features.add(Feature.VARYING_BASELINE)
+    for sequence in sequences:
+        features.update(_features_of_recording(sequence))
+    if len(sequences) > 1:
+        features.add(Feature.SEVERAL_SEQUENCES)
+    labelled = [sequence.labels for sequence in sequences if sequence.labels is not None]
+    labels = labels_of(model) or set().union(*labelled)
+    if labels or labelled:
+        features.add(Feature.TYPES)
+    if len(labels) > 1:
+        features.add(Feature.SEVERAL_TYPES)
+    return features
+
+
+def _features_of_recording(sequence: Record) -> Iterable[Feature]:
+    if isinstance(sequence, Counts):
+        yield Feature.COUNTS
+        if np.isnan(sequence.values).any():
+            yield Feature.UNOBSERVED_BINS
+    elif sequence.resolution:
+        yield Feature.COARSE_CLOCK
+    if sequence.gaps.size:
+        yield Feature.GAPS
+    if len(sequence.history):
+        yield Feature.HISTORY
+
+
+class Capabilities:
+    """The features that something accepts, in any combination."""
+
+    def __init__(self, *accepted: str) -> None:
+        self.accepted = frozenset(accepted)
+
+    def plus(self, *accepted: str) -> "Capabilities":
+        return Capabilities(*self.accepted, *accepted)
+
+    def cover(self, features: set[str]) -> bool:
+        return features <= self.accepted
+
+    def first_lacking(self, features: set[str]) -> str | None:
+        lacking = features - self.accepted
+        in_order = (*sorted(lacking - set(Feature)), *Feature)
+        return next((feature for feature in in_order if feature in lacking), None)
+
+    def require(self, features: set[str], user: str, remedy: str) -> None:
+        if not self.cover(features):
+            raise ValueError(f"{user} does not support {self.first_lacking(features)}; {remedy}")
+
+
+# A model with one type and no marks, whose process its kernel and its baseline describe in full.
+ONE_KERNEL = Capabilities(Feature.TYPES, Feature.PER_PAIR, Feature.VARYING_BASELINE)
+TYPES_AND_MARKS = ONE_KERNEL.plus(Feature.SEVERAL_TYPES, Feature.MARKS)
