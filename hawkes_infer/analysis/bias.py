@@ -18,8 +18,8 @@ from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.paths import replicate_cap
 from hawkes_infer.simulation.replicates import Replicator
 from hawkes_infer.simulation.samplers import EXACT_METHODS
-from hawkes_infer.simulation.schemes import checked_scheme, errors_in_words
-from hawkes_infer.support.arrays import Array, Seed, whole_number
+from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme, errors_in_words
+from hawkes_infer.support.arrays import Array, Seed, one_of, whole_number
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.memory import require_memory
 from hawkes_infer.support.warn import warn
@@ -136,6 +136,7 @@ def correct_bias(
 
 def _simulators(fit: Fit, method: str, steps: int | None) -> tuple[list[Replicator], list[str]]:
     sequences = sequences_of(fit.data)
+    one_of(method, "simulator", (*EXACT_METHODS, *SCHEMES))
     cap = checked_options(method, None, replicate_cap(event_count(sequences)))
     if method in EXACT_METHODS:
         if steps is not None:

@@ -8,6 +8,7 @@ import typer
 
 import hawkes_infer as hi
 from hawkes_infer.cli import options
+from hawkes_infer.cli.advice import advising
 from hawkes_infer.cli.output import print_json, records, say, show_table
 from hawkes_infer.support.paths import require_folder, write_whole
 
@@ -15,7 +16,9 @@ _HISTORY = 365  # days
 _FEWEST = 3
 
 
+@advising
 def aftershocks(
+    context: typer.Context,
     files: options.Files,
     issued: Annotated[
         str | None,

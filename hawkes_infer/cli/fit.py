@@ -227,6 +227,8 @@ def fit(
             **reading,
         )
 
+        if isinstance(events, dict):  # a file may itself be a list of sequences
+            group = group or "sequence"
         if merging == "sum" and not sizes:
             require_sizes(tuple(events.values()) if group else (events,))
 

@@ -8,9 +8,10 @@ from typing import Any
 
 import hawkes_infer as hi
 from hawkes_infer.cli.kernels import DEFAULT, parse_kernel
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text import listing, printable
 
 _LARGEST_MAGNITUDE = 10.5
+_ODD_SHARE = 0.01
 BASELINE_HELP = (
     "constant, a fixed number, piecewise:PIECES, trend:PIECES, daily, weekly or "
     "periodic:PERIOD[:HARMONICS]; or their product, as in trend:8,daily."
@@ -101,13 +102,29 @@ def _all_marks(sequences: tuple[Any, ...]) -> Any:
 
 
 def _have_sizes(sequences: tuple[Any, ...]) -> bool:
-    """Whether the marks are plainly no magnitudes, by their values or their column's name."""
+    """Whether the marks are plainly no magnitudes, by their values or their column's name.
+
+    The bulk of the values decides, and a few that contradict it are refused.
+    """
     marks = _all_marks(sequences)
     if not marks.size:
         return False
     column = sequences[0].reading["columns"]["mark"]
     is_named = re.search("size|vol|qty|quantity|amount|shares|follow", column.lower()) is not None
-    return bool(marks.min() > 0 and (is_named or marks.max() > _LARGEST_MAGNITUDE))
+    too_large, not_positive = marks[marks > _LARGEST_MAGNITUDE], marks[marks <= 0]
+    most_odd = max(_ODD_SHARE * marks.size, 1)
+    if not (is_named or too_large.size) or not_positive.size > most_odd:
+        return False
+    if too_large.size <= most_odd and re.match("mag|m[lwbd]?$", column.lower()):
+        odd, kind = too_large, "magnitude"
+    else:
+        odd, kind = not_positive, "size"
+    if odd.size:
+        raise ValueError(
+            f"the column '{printable(column)}' holds {kind}s, but no {kind} can be {odd[0]:g}; "
+            "correct or drop such rows, or leave the column out with --no-marks"
+        )
+    return True
 
 
 def _links(text: str, labels: tuple[Any, ...] | None) -> dict[str, Any]:

@@ -74,7 +74,9 @@ def fit(
         ):
             method = "likelihood"
         if stationary and method == "simulated":
-            raise ValueError("method='simulated' does not support stationary=True; use 'whittle'")
+            raise ValueError(
+                "method='simulated' does not support stationary=True; use 'likelihood'"
+            )
         if sparse and method != "likelihood":
             raise ValueError("sparse=True needs method='likelihood'")
         if method != "likelihood":

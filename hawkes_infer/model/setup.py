@@ -255,10 +255,7 @@ class Setup:
         return self.index.pairs(self.index.values)
 
     def single_kernel(self, user: str) -> Kernel:
-        """The kernel, for a `user` that needs nothing else but the baseline."""
-        ONE_KERNEL.require(
-            self.features, user, "only exact simulation does, as with method='cluster'"
-        )
+        ONE_KERNEL.require(self.features, user, "only exact simulation does, such as 'cluster'")
         return self.index.kernel.family.with_flat(*self.index.kernel.family.flat())
 
     def by_type(self, function: Callable[[Array], Array]) -> Array:
@@ -316,7 +313,8 @@ def _spread(
     later = bins.starting_at(start) - 1 - places  # the whole bins between a cell and the start
     if np.isnan(amplitudes[later >= 0]).any():
         raise ValueError(
-            "only method='generalised-poisson' supports a past with unobserved bins; use that"
+            "this cannot continue a past with unobserved bins; forecast can, and so can "
+            "simulate_counts(..., method='generalised-poisson')"
         )
     parts = []
     for low, high, points, power in (

@@ -34,7 +34,7 @@ class Sampler:
         self.setup, self.cap = setup, cap
         self.method = _fastest(setup) if method == "auto" else method
         accepted = _BY_CLUSTERS if self.method == "cluster" else _BY_THE_OTHERS
-        accepted.require(setup.features, f"method={method!r}", "use method='cluster'")
+        accepted.require(setup.features, f"method={method!r}", "use 'cluster'")
         growers: dict[str, Any] = {"ogata": Ogata, "cluster": Cluster, "exact": Exact}
         is_perfect = self.method == "perfect"
         self.grow = Perfect(setup, tilt) if is_perfect else growers[self.method](setup)

@@ -144,3 +144,23 @@ def test_counts_from_a_file_or_from_binned_events(capsys, tmp_path):
     assert json.loads(capsys.readouterr().out) | {"reading": read["reading"]} == read
     assert (read["data"]["bins"], len(read["ranking"])) == (4000, 2)
     assert main(["fit", str(tmp_path / "counts.csv"), "--counts", "--bayes", *common]) == 1
+
+
+@pytest.mark.parametrize(
+    ("column", "odd", "words"),
+    [("mag", 45, "no magnitude can be 45"), ("size", 0, "no size can be 0")],
+)
+def test_one_odd_mark_does_not_change_the_kind_of_its_column(column, odd, words, capsys, tmp_path):
+    rows = [f"{k + k % 7 / 9},{3 + k % 9 / 10}" for k in range(200)]
+    (tmp_path / "marked.csv").write_text("\n".join([f"time,{column}", *rows, f"201.5,{odd}"]))
+    command = ["fit", str(tmp_path / "marked.csv"), "--kernel", "exponential"]
+    assert main([*command, "--mark", column]) == 1
+    assert words in " ".join(capsys.readouterr().err.split())
+    assert main([*command, "--no-marks"]) == 0
+
+
+def test_a_file_that_lists_sequences_needs_no_group(capsys, tmp_path):
+    sequences = [{"time": [0, 1.5, 2, 4.25]}, {"time": [0.25, 0.5, 3]}]
+    (tmp_path / "sequences.json").write_text(json.dumps(sequences))
+    assert main(["fit", str(tmp_path / "sequences.json"), "--kernel", "exponential"]) == 0
+    assert "7 events in 2 sequences" in capsys.readouterr().out

@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.cli.app import main
+from hawkes_infer.cli.app import app, main
 
 MODEL = hi.Hawkes(hi.Exponential(0.5, 2), baseline=0.5)
 
@@ -499,3 +499,15 @@ def test_advice_in_simulate(flags, pattern, remedy, run):
     status, words = run(*command, *remedy.format(re.search(pattern, words)[1]).split())
     assert status == 0, words
     assert "warning" not in words
+
+
+def test_aftershocks_says_which_flags_of_a_reader_it_lacks(run, tmp_path):
+    path = tmp_path / "data.csv"
+    path.write_text(table(time=dated(np.arange(4)), mag=["3.1", "3.4", "big", "3.0"]))
+    status, words = run("aftershocks", path)
+    assert status == 1
+    assert words.endswith("For --no-marks, use hawkes-infer fit.")
+
+
+def test_every_command_gives_directions():
+    assert all(hasattr(command.callback, "__wrapped__") for command in app.registered_commands)
