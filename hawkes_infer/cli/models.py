@@ -104,25 +104,21 @@ def _all_marks(sequences: tuple[Any, ...]) -> Any:
 def _have_sizes(sequences: tuple[Any, ...]) -> bool:
     """Whether the marks are plainly no magnitudes, by their values or their column's name.
 
-    The bulk of the values decides, and a few that contradict it are refused.
+    A few sizes that are not positive are refused, and do not turn the rest into magnitudes.
     """
     marks = _all_marks(sequences)
     if not marks.size:
         return False
     column = sequences[0].reading["columns"]["mark"]
     is_named = re.search("size|vol|qty|quantity|amount|shares|follow", column.lower()) is not None
-    too_large, not_positive = marks[marks > _LARGEST_MAGNITUDE], marks[marks <= 0]
-    most_odd = max(_ODD_SHARE * marks.size, 1)
-    if not (is_named or too_large.size) or not_positive.size > most_odd:
+    are_large = marks.max() > _LARGEST_MAGNITUDE
+    not_positive = marks[marks <= 0]
+    if not (is_named or are_large) or not_positive.size > max(_ODD_SHARE * marks.size, 1):
         return False
-    if too_large.size <= most_odd and re.match("mag|m[lwbd]?$", column.lower()):
-        odd, kind = too_large, "magnitude"
-    else:
-        odd, kind = not_positive, "size"
-    if odd.size:
+    if not_positive.size:
         raise ValueError(
-            f"the column '{printable(column)}' holds {kind}s, but no {kind} can be {odd[0]:g}; "
-            "correct or drop such rows, or leave the column out with --no-marks"
+            f"the column '{printable(column)}' holds sizes, but no size can be "
+            f"{not_positive[0]:g}; correct or drop such rows, or ignore the column with --no-marks"
         )
     return True
 

@@ -146,17 +146,13 @@ def test_counts_from_a_file_or_from_binned_events(capsys, tmp_path):
     assert main(["fit", str(tmp_path / "counts.csv"), "--counts", "--bayes", *common]) == 1
 
 
-@pytest.mark.parametrize(
-    ("column", "odd", "words"),
-    [("mag", 45, "no magnitude can be 45"), ("size", 0, "no size can be 0")],
-)
-def test_one_odd_mark_does_not_change_the_kind_of_its_column(column, odd, words, capsys, tmp_path):
-    rows = [f"{k + k % 7 / 9},{3 + k % 9 / 10}" for k in range(200)]
-    (tmp_path / "marked.csv").write_text("\n".join([f"time,{column}", *rows, f"201.5,{odd}"]))
+def test_one_size_of_0_does_not_turn_the_rest_into_magnitudes(capsys, tmp_path):
+    rows = [f"{k + k % 7 / 9},{1 + k}" for k in range(30)]
+    (tmp_path / "marked.csv").write_text("\n".join(["time,size", *rows, "31.5,0"]))
     command = ["fit", str(tmp_path / "marked.csv"), "--kernel", "exponential"]
-    assert main([*command, "--mark", column]) == 1
-    assert words in " ".join(capsys.readouterr().err.split())
-    assert main([*command, "--no-marks"]) == 0
+    assert main([*command, "--mark", "size"]) == 1
+    assert "no size can be 0" in " ".join(capsys.readouterr().err.split())
+    assert main([*command, "--no-marks", "--baseline", "constant"]) == 0
 
 
 def test_a_file_that_lists_sequences_needs_no_group(capsys, tmp_path):
