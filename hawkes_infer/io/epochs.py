@@ -41,27 +41,30 @@ def ticks_per_second(table: Table, column: Any, numbers: Array, epoch: str | Non
             return TICKS_PER_SECOND.get(epoch or "", ticks if unit != "s" or is_named else None)
     if high < _LOW:
         return TICKS_PER_SECOND.get(epoch or "")
-    own = np.zeros(numbers.size, np.int64)
+    row_ticks = np.zeros(numbers.size, np.int64)
     for ticks in TICKS_PER_SECOND.values():
-        own[(numbers > _LOW * ticks) & (numbers < _HIGH * ticks)] = ticks
+        row_ticks[(numbers > _LOW * ticks) & (numbers < _HIGH * ticks)] = ticks
     if epoch is not None:
         given = TICKS_PER_SECOND[epoch]
         # Early dates in the given unit pass through the range of a coarser one, but are few there.
-        is_mixed = np.any(own == given) and np.sum(own == 0) <= np.sum((own > 0) & (own < given))
-        if np.any(own > given) or is_mixed:
+        is_coarser = (row_ticks > 0) & (row_ticks < given)
+        is_mixed = np.any(row_ticks == given) and np.sum(row_ticks == 0) <= np.sum(is_coarser)
+        if np.any(row_ticks > given) or is_mixed:
             remedy = "leave out epoch= (--epoch), and each row is read in its own unit"
-            table.require((own == given) | (own == 0), column, f"a count of {epoch}", remedy)
+            table.require(
+                (row_ticks == given) | (row_ticks == 0), column, f"a count of {epoch}", remedy
+            )
         return given
-    usable = own > (0 if is_named or np.mean(own > 1) >= 0.5 else 1)
+    usable = row_ticks > (0 if is_named or np.mean(row_ticks > 1) >= 0.5 else 1)
     if usable.mean() <= 0.5 or _runs_on(numbers, usable):
         return None
     remedy = (
         "correct or remove that row; if the times are plain numbers, set epoch='none' (--epoch)"
     )
     table.require(usable, column, "a time since 1970 like the other rows'", remedy)
-    units = listing(_UNIT_NAMES[ticks] for ticks in pd.unique(own))
+    units = listing(_UNIT_NAMES[ticks] for ticks in pd.unique(row_ticks))
     table.notes.append(f"The times count {units} since 1970; each row was read in its own unit.")
-    return own
+    return row_ticks
 
 
 def _runs_on(numbers: Array, usable: Array) -> bool:
@@ -75,7 +78,7 @@ def _runs_on(numbers: Array, usable: Array) -> bool:
 
 
 def epoch_form(ticks: Any) -> str:
-    return f"{listing(_UNIT_NAMES[own] for own in pd.unique(np.ravel(ticks)))} since 1970"
+    return f"{listing(_UNIT_NAMES[rate] for rate in pd.unique(np.ravel(ticks)))} since 1970"
 
 
 def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd.DatetimeIndex:

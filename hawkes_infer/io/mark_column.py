@@ -64,7 +64,9 @@ def with_marks(table: Table, column: Any, min_mark: float | None) -> Table:
                 "(--min-mark), or read no marks with mark=False (--no-marks)"
             )
             table.require(~missing, column, "a mark", remedy)
-        shown = listing(["blank" if pd.isna(own) else own for own in entries[missing].unique()], 3)
+        shown = listing(
+            ["blank" if pd.isna(entry) else entry for entry in entries[missing].unique()], 3
+        )
         table.notes.append(
             f"'{printable(column)}' is {shown} in {table.rows(missing)}, which gives no mark; "
             "mark=False (--no-marks) keeps such events."

@@ -9,6 +9,7 @@ import pandas as pd
 from hawkes_infer.data.columns import stacked_by_type
 from hawkes_infer.io import names
 from hawkes_infer.io.containers import optional_library
+from hawkes_infer.io.pandas_lock import unlocked
 
 ARRAYS = "an array for each type"
 
@@ -18,7 +19,8 @@ def as_frame(source: Any) -> tuple[pd.DataFrame, str]:
     if isinstance(source, pd.DataFrame):
         return source, "data frame"
     if hasattr(source, "collect") and hasattr(source, "lazy"):  # a query of Polars'
-        source = source.collect()
+        with unlocked():
+            source = source.collect()
     if hasattr(source, "to_pandas") and not isinstance(source, pd.Series):
         if type(source).__module__.startswith("polars"):
             optional_library("pyarrow", "tables", "a Polars table")

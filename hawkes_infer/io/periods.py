@@ -70,6 +70,8 @@ def period_starts(table: Table, column: Hashable, periods: Periods) -> pd.Dateti
     else:
         starts = (7 * numbers.astype(np.int64) + _FIRST_DAYS[calendar]).astype("datetime64[D]")
     dates = pd.DatetimeIndex(starts.astype("datetime64[us]"), tz="UTC")
+    if calendar == MONTHS and table.starts_like(column, r"\d{4}-\d\d"):
+        return dates  # ISO's spelling of a month leaves no doubt
     table.notes.append(
         f"The times were read as {calendar}, of which the first starts on "
         f"{dates.min().day_name()}, {dates.min().date()}."

@@ -9,6 +9,7 @@ import numpy as np
 
 from hawkes_infer.data.region import Region, box_round
 from hawkes_infer.io import names
+from hawkes_infer.io.pandas_lock import one_at_a_time
 from hawkes_infer.io.sources import open_table
 from hawkes_infer.io.table import Table
 from hawkes_infer.support.arrays import Array
@@ -44,7 +45,7 @@ def place_columns(
             found.reverse()
         return found, "lat" in names.plain(found[1]) if degrees is None else degrees
     for in_degrees in (True, False) if degrees is None else (degrees,):
-        found = [table.find(own, "locations") for own in usual[in_degrees]]
+        found = [table.find(headings, "locations") for headings in usual[in_degrees]]
         if None not in found:
             return found, in_degrees
     wanted = {
@@ -58,12 +59,15 @@ def place_columns(
     )
 
 
+@one_at_a_time
 def read_region(source: Any, degrees: bool) -> Region:
     """From a table of vertices, with columns named as the events' would be."""
     table = open_table(source)
     wanted = Region.box(0, 1, 0, 1, degrees)
     return Region(
-        np.column_stack([table.numbers(own) for own in place_columns(table, None, wanted)[0]]),
+        np.column_stack(
+            [table.numbers(column) for column in place_columns(table, None, wanted)[0]]
+        ),
         degrees,
     )
 

@@ -1,6 +1,5 @@
 """The gaps that a reader is told of: outages, and a market's closed hours and days."""
 
-import datetime
 import string
 from typing import Any, NamedTuple
 
@@ -134,7 +133,7 @@ def _note_fixed_zone(
     zone, noted = origin.tz, len(table.notes)
     # The hours go on in forecasts, so the year after the data counts too.
     note_summer_time(table, zone, pd.date_range(days[0], periods=len(days) + 365, tz="UTC"))
-    is_fixed = isinstance(zone, datetime.timezone) or str(zone) == "UTC"
+    is_fixed = zone is not None and zone.utcoffset(None) is not None
     if is_fixed and len(table.notes) == noted and outside > _STRAY_SHARE * total:
         table.notes.append(
             f"The hours were taken in {zone} all year, and miss {outside / total:.0%} of the "

@@ -67,7 +67,7 @@ def _files(source: Source) -> list[Any] | None:
             not is_dates or Path(source[0]).exists()
         )
         if is_path or hasattr(source[0], "read"):
-            return [file for own in source for file in _files(own) or [own]]
+            return [file for entry in source for file in _files(entry) or [entry]]
     return None
 
 
@@ -122,8 +122,8 @@ def _joined(tables: list[Table]) -> Table:
     starts = np.cumsum([0, *sizes[:-1]]).tolist()
 
     def stacked(pieces: Any) -> Any:
-        moved = [own.set_axis(own.index + at) for own, at in zip(pieces, starts, strict=True)]
-        return pd.concat([own for own in moved if len(own)] or moved)
+        moved = [part.set_axis(part.index + at) for part, at in zip(pieces, starts, strict=True)]
+        return pd.concat([part for part in moved if len(part)] or moved)
 
     reasons = dict.fromkeys(why for table in tables for why in table.left_out)
     return Table(

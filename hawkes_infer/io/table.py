@@ -43,7 +43,7 @@ class Table:
         """The column that the user asked for, in any letter case."""
         if name in self.frame.columns:
             return name
-        synonyms: Sequence[str] = next((own for own in SYNONYMS if plain(name) in own), [])
+        synonyms: Sequence[str] = next((group for group in SYNONYMS if plain(name) in group), [])
         synonyms = ["magnitude"] if name == "M" else synonyms  # as pyCSEP's files call it
         found = self.find([plain(name)], option) or self.find(synonyms, option)
         if found is None:
@@ -143,11 +143,17 @@ class Table:
         self.require_known_letters(text, column)
         if np.isnan(_as_floats(text.head(1).str.replace(",", "."))).any():
             return text
-        codes, words = pd.factorize(text)
-        words = words.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)  # 2.0 is the label 2
+        if entries.dtype.kind == "O":  # words in rows that were left out count, unless they are few
+            written = self.as_written(column).dropna().str.replace(",", ".")
+            if not nearly_all(np.isfinite(_as_floats(written))):
+                return text
+        codes, spellings = pd.factorize(text)
+        words = spellings.str.replace(r"^(-?\d+)[.,]0+$", r"\1", regex=True)  # 2.0 is the label 2
         numbers = pd.to_numeric(words.str.replace(self.decimal, "."), errors="coerce")
         if numbers.hasnans:
             return text
+        if np.mean((words != spellings)[codes]) > 0.5:
+            numbers = numbers.astype(float)
         distinct = numbers if numbers.nunique() == words.nunique() else words
         return pd.Series(distinct.take(codes), entries.index)
 

@@ -172,7 +172,10 @@ def _with_time_parts(table: Table, date: list[Any]) -> list[Any]:
         if column is not None and is_time_of_day(table, column):
             return found
     if len(date) == 3 and found == date and (beside := _after(table, date[-1])) is not None:
-        found += [beside] if names.plain(beside) in names.PARTS["second"] else []
+        is_seconds = names.plain(beside) in names.PARTS["second"]
+        # Those of a minute, without its hour, would crowd a day's events at midnight.
+        if is_seconds and np.mean(table.rough_numbers(beside) > _TOPS["second"]) >= 0.5:
+            found.append(beside)
     for other in table.frame if found == date else ():
         if is_time_of_day(table, other):
             raise _unjoined(table, ",".join(map(str, date)), other)
@@ -186,7 +189,7 @@ def parts_of_day(table: Table, columns: list[Any]) -> dict[Any, str]:
         name = names.plain(column)
         if not remaining:
             raise ValueError("time takes one column, a date and a time, or year, month, day, ...")
-        part = next((own for own in remaining if name in names.PARTS[own]), remaining[0])
+        part = next((later for later in remaining if name in names.PARTS[later]), remaining[0])
         is_open = part == "hour" and name not in (*names.PARTS[part], *names.PACKED)
         if is_open and np.mean(table.rough_numbers(column) > 24) > 0.5:
             raise ValueError(

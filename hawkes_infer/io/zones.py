@@ -115,10 +115,13 @@ def given_zone(timezone: Any) -> datetime.tzinfo | None:
 
 
 def zone_in_heading(table: Table, columns: list[Any]) -> datetime.tzinfo | None:
-    """As in 'Time (JST)', 'time_jst' or 'Date [UTC+9]'."""
+    """As in 'Time (JST)', 'time_jst', 'utc_time' or 'Date [UTC+9]'."""
     for column in columns:
         heading = str(column)
-        for words in (*re.findall(r"[(\[](.*?)[)\]]", heading), *re.split(r"[\W_]+", heading)[1:]):
+        first, *later = re.split(r"[\W_]+", heading)
+        if first.lower() in ("utc", "gmt"):  # any other first word names the column
+            later.append(first)
+        for words in (*re.findall(r"[(\[](.*?)[)\]]", heading), *later):
             if words.lower() in AMBIGUOUS:
                 raise ValueError(
                     f"{table.name}: several zones are called {words}, as in the column "

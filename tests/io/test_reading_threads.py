@@ -1,6 +1,7 @@
 """Reading leaves the process's warning filters alone, on any number of threads."""
 
 import io
+import signal
 import sys
 import threading
 import warnings
@@ -11,6 +12,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
+from hawkes_infer.io.pandas_lock import one_at_a_time
 
 FRAME = pd.DataFrame({"time": pd.date_range("2020", periods=30, freq="7h"), "mag": 3.5})
 
@@ -72,6 +74,53 @@ def test_a_reader_that_waits_for_its_bytes_holds_up_no_other():
         hi.read_events(FRAME)
         other_has_read.set()
         assert len(slow.result()) == 30
+
+
+@pytest.mark.skipif(not hasattr(signal, "pthread_kill"), reason="needs signals for one thread")
+def test_ctrl_c_while_waiting_for_a_turn_leaves_the_other_reader_its_turn(request):
+    def interrupt_once(*_):
+        signal.signal(signal.SIGINT, lambda *_: None)
+        raise KeyboardInterrupt
+
+    handler = signal.signal(signal.SIGINT, interrupt_once)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
+    has_turn, was_interrupted = threading.Event(), threading.Event()
+
+    @one_at_a_time
+    def other_reader():
+        has_turn.set()
+        while sys._current_frames()[waiting].f_code.co_name != "unlocked":
+            was_interrupted.wait(0.01)
+        for _ in range(3000):  # a signal just before the wait begins does not end it
+            signal.pthread_kill(waiting, signal.SIGINT)
+            if was_interrupted.wait(0.01):
+                return len(hi.read_events(io.BytesIO(saved("csv"))))
+        return None
+
+    class Overtaken(io.BytesIO):
+        def read(self, size):
+            if not others:
+                others.append(pool.submit(other_reader))
+                assert has_turn.wait(30)
+            return super().read(size)
+
+    waiting, others = threading.get_ident(), []
+    with ThreadPoolExecutor(1) as pool:
+        with pytest.raises(KeyboardInterrupt):
+            hi.read_events(Overtaken(saved("csv")))
+        was_interrupted.set()
+        assert others[0].result() == 30
+
+
+def test_a_query_may_wait_for_a_reader_on_another_thread():
+    class Query:
+        lazy = None
+
+        def collect(self):
+            return pool.submit(hi.read_events, FRAME).result(30).times
+
+    with ThreadPoolExecutor(1) as pool:
+        assert len(hi.read_events(Query())) == 30
 
 
 @pytest.mark.filterwarnings("error")

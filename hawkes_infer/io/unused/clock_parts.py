@@ -19,6 +19,8 @@ _PARTS = {
     "second": ("min", 60),
     "millisecond": ("s", 1000),
 }
+_HOUR_AND_MINUTE = r"[0-2]?\d ?[^\W\d] ?[0-5]\d(?:\D.{0,9})?"  # as in 10h05, or 10時05分
+_SPELT_TIME = "hour and minute"
 _FEW_ROWS = 10  # fewer cannot show their range
 
 
@@ -42,12 +44,13 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
             if candidates or column not in unnamed or column in found:
                 continue
             values = finite_numbers(head, column)
-            # After a whole date and time, any column may follow.
+            # After a whole date and time any column may follow, so it must give both signs.
             is_open = part == "hour" or len(evidence.clock) + len(found) > 1
             is_beside = column in after[:1] and is_open and not are_bins
+            may_fill = is_open or column in after[:1]
             is_whole = part == "second" or nearly_all(values % 1 == 0)
             # Sizes also run to 1000, so only the order of the rows shows milliseconds.
-            signs = (False, False) if part == "millisecond" else (is_beside, True)
+            signs = (False, False) if part == "millisecond" else (is_beside, may_fill)
             if is_whole and _is_part(values / _PARTS[part][1], times, *signs):
                 candidates.append(column)
         if not candidates:
@@ -62,6 +65,8 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
     for column in columns if missing[0] == "hour" else ():
         if head.starts_like(column, TIME_OF_DAY):
             return {column: "time of day"}
+        if head.starts_like(column, _HOUR_AND_MINUTE):
+            return {column: _SPELT_TIME}
     for column in unnamed:
         is_beside = order.index(column) == order.index(last) + 1 and not are_bins
         if form := _whole_rest(finite_numbers(head, column), times, missing[0], is_beside):
@@ -128,6 +133,8 @@ def clock_notes(evidence: Evidence, parts: dict[Hashable, str]) -> list[str]:
     )
     if first in ("hour", "time of day") or (first in _PARTS and is_in_parts):
         remedy = f"set time={joined!r} (--time)"
+    elif first == _SPELT_TIME:
+        remedy = f"write those as in 13:05, and set time={joined!r} (--time)"
     elif first.endswith(("hhmm", "hhmmss")):
         remedy = f"name the column '{first.split()[-1]}', and add it to time= (--time)"
     else:
