@@ -12,7 +12,13 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.sequences import Record, event_count, observation_count, sequences_of
+from hawkes_infer.data.sequences import (
+    Record,
+    bin_width,
+    event_count,
+    observation_count,
+    sequences_of,
+)
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.estimates import estimate_table
@@ -89,6 +95,8 @@ def has_corrected_likelihood(result: Fit | Posterior) -> bool:
     if not baseline.measured_at.size:
         return False
     for sequence in sequences_of(result.data):
+        if (width := bin_width(sequence)) and baseline.for_ticks(width) is not baseline:
+            return True
         if isinstance(sequence, Events):
             times = sequence.times + offset_of(sequence, baseline.origin)
             rounding = 8 * np.spacing(np.maximum(np.abs(times), abs(baseline.measured_at[0])))

@@ -44,6 +44,7 @@ class BinnedIntensity(Intensity):
         self.unobserved = (
             Unobserved(timeline, index.dimension) if timeline.unobserved.size else None
         )
+        self._baseline_in_bins = index.baseline.family.for_ticks(self.width)
         self._latest_kernels: dict[tuple[int, int], tuple[bytes, BinnedSum | PairTerms]] = {}
         self._kept_profiles: dict[tuple[int, int], Array] = {}
 
@@ -133,9 +134,7 @@ class BinnedIntensity(Intensity):
             return self._kept_profiles[key]
         starts = line.calendar[chunk.points].copy()
         starts[chunk.queries[np.isin(chunk.queries + key[0] + 1, line.breaks)]] -= self.width
-        means = self.index.baseline.family.integrals(
-            shape, starts, starts + self.width, derivatives
-        )
+        means = self._baseline_in_bins.integrals(shape, starts, starts + self.width, derivatives)
         means = means / ((starts + self.width) - starts)
         if not shape.size and means.shape[1] * line.times.size < _MOST_KEPT_PROFILES:
             self._kept_profiles[key] = means

@@ -8,6 +8,7 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Record, bins_of, window_of
 from hawkes_infer.data.units import offset_of, tick_in_words
 from hawkes_infer.model.baselines.base import BaselineFamily
+from hawkes_infer.model.baselines.covariates import is_regular
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
@@ -15,6 +16,8 @@ from hawkes_infer.support.warn import warn
 
 _FEWEST_TRIED, _MOST_TRIED = 10, 1000  # events at which a function is tried for a jump
 _Z = 5.0  # standard errors by which more rows than chance allows must share a tick with an event
+_NOTABLE_SHARE = 0.1  # of the events, which lie on rows or just after them
+_HAIR = 1e-4  # of the time to the rows on either side, within which a row counts as an event's
 
 
 def baseline_cautions(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
@@ -26,6 +29,7 @@ def baseline_cautions(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
     return [
         *baseline.extensions(windows.min(), windows.max()),
         *_rows_in_the_events_ticks(baseline, sequences),
+        *_exact_times_at_the_rows(baseline, sequences),
         *_jumps_at_the_events(baseline, sequences),
     ]
 
@@ -56,9 +60,42 @@ def _jumps_at_the_events(baseline: BaselineFamily, sequences: Sequence[Record]) 
             return [
                 f"The baseline's function jumps at {share:.0%} of the events' own times, so it may "
                 "predict each event from itself. Give its steps as Covariates, where an event sees "
-                "the row that held just before it."
+                "the row that held just before it. If instead the events' times are rounded, give "
+                "their resolution= (--resolution)."
             ]
     return []
+
+
+def _exact_times_at_the_rows(baseline: BaselineFamily, sequences: Sequence[Record]) -> list[str]:
+    """An event sees the row before its time, which misleads if either time was rounded."""
+    rows = baseline.measured_at
+    exact = [events for events in sequences if isinstance(events, Events) and not events.resolution]
+    if rows.size < 3 or not exact:
+        return []
+    times = np.concatenate([events.times + offset_of(events, baseline.origin) for events in exact])
+    rounding = 4 * np.spacing(np.maximum(np.abs(times), abs(rows[0])))
+    latest = np.clip(rows.searchsorted(times + rounding, "right") - 1, 1, rows.size - 2)
+    lags = times - rows[latest]
+    room = np.minimum(rows[latest] - rows[latest - 1], rows[latest + 1] - rows[latest])
+    fewest = max(_FEWEST_TRIED, _NOTABLE_SHARE * times.size)
+    if is_regular(rows):
+        if (count := np.sum(np.abs(lags) <= rounding)) < fewest:
+            return []
+        return [
+            f"Of {times.size:,} events, {count:,} lie exactly on a row of the covariates, and so "
+            "see the row before it. If their times are rounded, as dates are, give their "
+            "resolution= (--resolution), and each sees the row of its own tick. If they are exact, "
+            "make every row but the first a little later."
+        ]
+    is_close = (lags > rounding) & (lags < _HAIR * room)
+    if is_close.sum() < fewest:
+        return []
+    return [
+        f"Of {times.size:,} events, {is_close.sum():,} come a mere {np.median(lags[is_close]):.2g} "
+        "or so after a row of the covariates. If that row records what the event did, and its time "
+        "was only rounded otherwise, it predicts the event from itself. In that case index the "
+        "rows by the events' own times."
+    ]
 
 
 def _rows_in_the_events_ticks(baseline: BaselineFamily, sequences: Sequence[Record]) -> list[str]:
@@ -69,16 +106,21 @@ def _rows_in_the_events_ticks(baseline: BaselineFamily, sequences: Sequence[Reco
     first = sequences[0]
     if not (isinstance(first, Events) and first.resolution and baseline.measured_at.size):
         return []
-    shared = expected = variance = rows = 0.0
+    if is_regular(baseline.measured_at) or baseline.for_ticks(first.resolution) is not baseline:
+        return []
+    shared = expected = variance = rows = ticks_with_events = 0.0
     for events in sequences:
         assert isinstance(events, Events)
         has_event, chance = _ticks_of_rows(baseline, events)
         shared += has_event.sum()
         rows += has_event.size
+        ticks_with_events += chance * bins_of(events).count
         expected += chance * has_event.size
         variance += chance * (1 - chance) * has_event.size
-    # Events follow a row that raises the rate too, but do not come with most of the rows.
-    if shared - expected <= max(_Z * np.sqrt(variance + 1), (rows - expected) / 2):
+    # Events follow a row that raises the rate too, but do not come with most of the rows, nor do
+    # most of them come with a row, as the trades among a book's messages do.
+    most = min(rows, ticks_with_events)
+    if shared - expected <= max(_Z * np.sqrt(variance + 1), (most - expected) / 2):
         return []
     tick = tick_in_words(first.resolution, first.unit)
     return [

@@ -106,3 +106,12 @@ def test_three_odd_values_leave_the_chance_of_a_great_earthquake(external):
     laws = [hi.fit(model, events).model.marks for events in (quakes, odd)]
     assert laws[0].step == 0.1
     assert laws[1] == laws[0]
+
+
+@pytest.mark.parametrize(("slope", "offset"), [(0.85, 0.33), (1.2, -0.33), (0.67, 2.07)])
+def test_converted_magnitudes_keep_their_grid(slope, offset):
+    marks = magnitudes(5000)
+    converted = slope * marks + offset
+    converted[0] += 0.004
+    assert hi.b_value(converted).b == pytest.approx(b_by_hand(marks) / slope, rel=1e-6)
+    assert fitted(converted).model.marks.b == pytest.approx(b_by_hand(marks) / slope, rel=1e-6)

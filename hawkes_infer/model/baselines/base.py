@@ -66,6 +66,10 @@ class BaselineFamily(Family):
         """The sorted times of the measurements that the baseline follows, if there are any."""
         return np.empty(0)
 
+    def for_ticks(self, width: float) -> "BaselineFamily":
+        """The family whose means over ticks or bins of this width the events in them see."""
+        return self
+
     @property
     def known_until(self) -> float:
         """The time after which a forecast needs to be told the covariates' future."""

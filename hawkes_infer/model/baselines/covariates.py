@@ -23,6 +23,17 @@ from hawkes_infer.support.warn import warn
 # In standard deviations. Further out, the level at x = 0 may be beyond floating point.
 _FURTHEST_MEAN = 200
 _FAR_LONGER = 3  # times the longest other row, for which the last row may hold without a warning
+# A log of states has at least so many rows, and its median row lasts at least so many ticks.
+_ROWS_OF_A_LOG, _TICKS_A_ROW = 20, 1000
+_WORKING_WEEK = 5  # rows, so many of which span the same time in a table of business days too
+
+
+def is_regular(times: Array) -> bool:
+    """Whether most of these rows follow a timetable, so that events cannot have made them."""
+    spans = times[_WORKING_WEEK:] - times[:-_WORKING_WEEK]
+    if not spans.size:
+        return False
+    return bool(np.isclose(spans, np.median(spans), rtol=1e-4, atol=0).mean() > 0.5)
 
 
 class Table:
@@ -190,6 +201,16 @@ class CovariatesFamily(BaselineFamily):
     @property
     def measured_at(self) -> Array:
         return self.table.times
+
+    def for_ticks(self, width: float) -> BaselineFamily:
+        """On a fine clock, a log of states counts from one tick later, as its events made it."""
+        times = self.table.times
+        if times.size < _ROWS_OF_A_LOG or is_regular(times):
+            return self
+        if np.median(np.diff(times)) < _TICKS_A_ROW * width:
+            return self
+        later = Table(self.table.frame.set_axis(times + width), self.table)
+        return CovariatesFamily(replaced(self.part, _table=later))
 
     def integrals(
         self, shape: Array, starts: Array, ends: Array, derivatives: bool = False

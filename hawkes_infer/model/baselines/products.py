@@ -195,6 +195,12 @@ class ProductFamily(BaselineFamily):
     def measured_at(self) -> Array:
         return np.unique(np.concatenate([factor.measured_at for factor in self.members]))
 
+    def for_ticks(self, width: float) -> BaselineFamily:
+        factors = [factor.for_ticks(width) for factor in self.members]
+        if factors == self.members:
+            return self
+        return ProductFamily(replaced(self.part, _templates=tuple(f.part for f in factors)))
+
     @property
     def known_until(self) -> float:
         return min(own.known_until for own in self.members)

@@ -13,6 +13,7 @@ from hawkes_infer.support.arrays import Array
 
 _UNITS_PER_MAGNITUDE = 100_000  # coarse enough to absorb the error of single precision
 _USUAL_STEPS = (0.001, 0.01, 0.05, 0.1, 0.2, 0.25, 0.5, 1.0)
+_FEWEST_VALUES = 6  # that differ, which could be evenly spaced by chance
 _SIGNIFICANCE = 1e-4  # for ruling out that odd values are ordinary ones, by chance
 _LARGEST_STRAY_SHARE = 0.01
 TOLERANCE = 1e-6  # of magnitude
@@ -45,12 +46,12 @@ class Grid(NamedTuple):
 
 
 def grid_of(marks: Array) -> Grid:
-    """The coarsest of the usual grids to which most of the magnitudes were rounded."""
+    """The coarsest grid to which most of the magnitudes were rounded."""
     values, counts = np.unique(marks, return_counts=True)
     units = np.rint((values - values[counts.argmax()]) * _UNITS_PER_MAGNITUDE)
     grid = Grid(0.0, 0.0)
     members = {1: np.arange(values.size)}  # by step in units: the values on each grid that holds
-    for step in _USUAL_STEPS:
+    for step in sorted({*_USUAL_STEPS, *_converted_step(units)}):
         size = round(step * _UNITS_PER_MAGNITUDE)
         finer = max(held for held in members if size % held == 0)
         candidates = members[finer]
@@ -61,6 +62,18 @@ def grid_of(marks: Array) -> Grid:
             members[size] = candidates[is_on]
             grid = Grid(step, float(values[members[size][0]]))
     return grid
+
+
+def _converted_step(units: Array) -> list[float]:
+    """The distance between most neighbouring values, if there is one, as after a conversion.
+
+    Magnitudes in steps of 0.1 that become 0.85 m + 0.33 have steps of 0.085.
+    """
+    distances, counts = np.unique(np.diff(units), return_counts=True)
+    if units.size <= _FEWEST_VALUES or 2 * counts.max() < units.size:
+        return []
+    step = float(distances[counts.argmax()] / _UNITS_PER_MAGNITUDE)
+    return [step] if step > _USUAL_STEPS[0] else []
 
 
 def _is_majority(counts: Array, is_on: Array, every: int) -> bool:

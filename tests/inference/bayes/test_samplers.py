@@ -149,3 +149,20 @@ def test_the_aftershock_command_passes_on_the_samplers_flags(monkeypatch):
     assert main(["aftershocks", str(ROOT / "data/central_italy.csv"), *flags]) == 1
     found = [asked[name] for name in ("draws", "tune", "target_accept", "sampler")]
     assert found == [700, 300, 0.9, "nuts"]
+
+
+def test_predictive_counts_do_not_change_a_comparison_with_a_blind_time():
+    law = hi.Magnitudes(3, 1, b=1, minimum=3, maximum=8)
+    truth = hi.Hawkes(hi.Exponential(0.4, 2), 0.7, law, detection=hi.BlindTime(0.05))
+    events = hi.simulate(truth, 100, seed=1)
+
+    def sampled(detection=None, **options):
+        model = hi.Hawkes(truth.kernel, marks=hi.Magnitudes(3, 1), detection=detection)
+        return hi.sample(model, events, blocks=20, **BRIEF | options)
+
+    blind = sampled(truth.detection)
+    plain, predictive = (
+        hi.compare({"blind": blind, "complete": sampled(predictive=flag)}) for flag in (False, True)
+    )
+    assert np.isfinite(plain["delta_se"]).all()
+    assert predictive.equals(plain)
