@@ -1,5 +1,7 @@
 """A few odd magnitudes change neither the grid nor the threshold of the rest."""
 
+import re
+
 import numpy as np
 import pytest
 
@@ -115,3 +117,15 @@ def test_converted_magnitudes_keep_their_grid(slope, offset):
     converted[0] += 0.004
     assert hi.b_value(converted).b == pytest.approx(b_by_hand(marks) / slope, rel=1e-6)
     assert fitted(converted).model.marks.b == pytest.approx(b_by_hand(marks) / slope, rel=1e-6)
+
+
+@pytest.mark.parametrize("digits", [2, 9])
+def test_a_large_minority_in_tenths_states_its_error_too(digits):
+    rng = np.random.default_rng(0)
+    exact = 2.9 + rng.exponential(1 / np.log(10), 20_000)
+    mixed = np.where(rng.random(exact.size) < 0.35, exact.round(1), exact.round(digits))
+    fit = fitted(mixed[mixed >= 3])
+    (stated,) = re.findall(r"may move b by about (\d+)%", " ".join(fit.notes))
+    assert abs(fit.model.marks.b - 1 - int(stated) / 100) < 3 / np.sqrt(fit.nobs)
+    alike = exact.round(digits)
+    assert "rounded to 0.1" not in " ".join(fitted(alike[alike >= 3]).notes)

@@ -86,6 +86,18 @@ def _is_majority(counts: Array, is_on: Array, every: int) -> bool:
     return bool(off == 0 or (off < chance_off * total / 2 and is_significant))
 
 
+def share_in_tenths(marks: Array, step: float) -> float:
+    """Of magnitudes on a finer grid, the share that were rounded to 0.1 instead, if it is clear."""
+    if step >= 0.1:
+        return 0.0
+    on = marks.size - Grid(0.1, 0.0).count_off(marks)
+    chance = step / 0.1
+    # The lowest step of each tenth is its likeliest, by up to a quarter for b = 2.
+    if special.bdtrc(on - 1, marks.size, min(1.25 * chance, 1.0)) > _SIGNIFICANCE:
+        return 0.0
+    return (on / marks.size - chance) / (1 - chance)
+
+
 def threshold_of(marks: Array, step: float) -> float:
     """The lowest of these rounded magnitudes, but for a few strays below a sharp cut."""
     most_strays = max(int(_LARGEST_STRAY_SHARE * marks.size), 1)

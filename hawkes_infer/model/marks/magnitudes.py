@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize, special
 
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks, MarksFamily
-from hawkes_infer.model.marks.grid import TOLERANCE, Grid, grid_of, threshold_of
+from hawkes_infer.model.marks.grid import TOLERANCE, Grid, grid_of, share_in_tenths, threshold_of
 from hawkes_infer.model.parameters import Parameter, is_symbolic
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import (
@@ -299,6 +299,13 @@ def _odd_value_notes(marks: Array, beta: float, grid: Grid) -> list[str]:
                 "the catalogue."
             )
         notes.append(words)
+    share = share_in_tenths(marks, grid.step)
+    if (error := share * beta * (0.1 - grid.step) / 2) >= 0.01:
+        notes.append(
+            f"About {share:.0%} of the magnitudes are rounded to 0.1, and the others are finer. "
+            f"That may move b by about {error:.0%}; round all of them alike before you cut the "
+            "catalogue."
+        )
     if strays := marks.size - _excess(marks, grid.anchor, grid.step).size:
         notes.append(
             f"The catalogue is cut at magnitude {grid.anchor:g}, but for "
