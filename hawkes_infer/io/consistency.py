@@ -21,7 +21,7 @@ from hawkes_infer.data.sequences import (
 )
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.inference.bayes.posterior import Posterior
-from hawkes_infer.inference.estimates import estimate_table
+from hawkes_infer.inference.estimates import Estimates, estimate_table
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.likelihood.functions import log_likelihood
 from hawkes_infer.model.hawkes import Hawkes, arguments_of, baseline_of
@@ -45,18 +45,19 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def require_consistent(result: Fit | Posterior) -> None:
+def require_consistent(result: Fit | Posterior, fields: Mapping[str, Any]) -> None:
+    """`fields` are those of the file, from which the result was built."""
     _require(isinstance(result.converged, bool), "converged is neither true nor false")
     _require(_all_of(result.notes, str), "its notes are not a list of sentences")
     for sequence in sequences_of(result.data):
         _require_recording(sequence)
-    _require(_is_filled_in(result.model, result._template), "its model and its template disagree")
+    _require(_is_filled_in(result.model, fields["template"]), "its model and its template disagree")
     _require(result._matches_its_model(), "its model and its estimates disagree")
     if isinstance(result, Fit):
-        _require_statistics(result)
-        _require_estimates(result)
+        _require_statistics(result, fields)
+        _require_estimates(result, fields)
     else:
-        _require_draws(result)
+        _require_draws(result, fields)
 
 
 def changed_log_likelihood(result: Fit | Posterior) -> tuple[float, float] | None:
@@ -156,8 +157,8 @@ def _arguments(part: Part[Any]) -> dict[str, Any]:
     return arguments
 
 
-def _require_statistics(fit: Fit) -> None:
-    statistics = fit._statistics
+def _require_statistics(fit: Fit, fields: Mapping[str, Any]) -> None:
+    statistics = fields["statistics"]
     _require(fit.method in _REQUIRED, "its method is unknown")
     for name in sorted(_REQUIRED[fit.method] | statistics.keys()):
         _require(
@@ -171,18 +172,19 @@ def _require_statistics(fit: Fit) -> None:
         _require(len(shapes) == 1, "its autocorrelations differ in length")
     test = statistics.get("overidentification", (0, 0, 0))
     _require(_all_of(test, int | float) and len(test) == 3, "its test is not three numbers")
-    for alpha, ends in (fit._ratio_intervals or {}).items():
+    for alpha, ends in (fields["ratio_intervals"] or {}).items():
         is_interval = _all_of(ends, float) and len(ends) == 2 and not ends[0] > ends[1]
         _require(is_interval and 0 < float(alpha) < 1, "its ratio's interval is no interval")
 
 
-def _require_estimates(fit: Fit) -> None:
-    _require(isinstance(fit._stationary, bool), "stationary is neither true nor false")
-    table, index = fit._estimates, ParameterIndex(fit._template, fit.model.types)
+def _require_estimates(fit: Fit, fields: Mapping[str, Any]) -> None:
+    _require(isinstance(fields["stationary"], bool), "stationary is neither true nor false")
+    table = Estimates.of_frame(fields["table"])
+    index = ParameterIndex(fields["template"], fit.model.types)
     numbers = table.estimate, table.stderr, table.headroom
     _require(all(column.dtype == float for column in numbers), "its estimates are not numbers")
-    values = np.append(fit._index.values, table.estimate[-1])
-    expected = estimate_table(index, values, np.full(1, np.nan), np.nan, fit._stationary)
+    values = np.append(ParameterIndex(fit.model, fit.model.types).values, table.estimate[-1])
+    expected = estimate_table(index, values, np.full(1, np.nan), np.nan, fields["stationary"])
     for name in ("names", "scale", "fixed"):
         is_same = np.array_equal(getattr(table, name), getattr(expected, name))
         _require(is_same, f"its template and its table of estimates disagree ({name})")
@@ -191,7 +193,7 @@ def _require_estimates(fit: Fit) -> None:
         "its model and its branching ratio disagree",
     )
     _require(not np.any(table.stderr < 0), "it has a negative standard error")
-    if (covariance := fit._covariance) is not None:
+    if (covariance := fields["covariance"]) is not None:
         errors = fit.bse.to_numpy()
         scale = np.nan_to_num(np.outer(errors, errors))
         _require(
@@ -202,17 +204,18 @@ def _require_estimates(fit: Fit) -> None:
         )
 
 
-def _require_draws(posterior: Posterior) -> None:
-    draws, index = posterior._draws, posterior._index
+def _require_draws(posterior: Posterior, fields: Mapping[str, Any]) -> None:
+    draws = fields["draws"]
+    index = ParameterIndex(fields["template"], posterior.model.types)
     _require(_all_of(tuple(posterior.priors.values()), str), "its priors are not words")
     _require(
-        draws.shape[2] == index.size + 1 and posterior._diagnostics.shape == (2, index.free.sum()),
+        draws.shape[2] == index.size + 1 and fields["diagnostics"].shape == (2, index.free.sum()),
         "its template and its draws disagree",
     )
     # ArviZ's variables hold the same numbers in other shapes.
     variables = datasets_of(posterior.idata)["posterior"].data_vars.values()
     shown = _columns([variable.to_numpy() for variable in variables])
-    law = [] if posterior._law_draws is None else [posterior._law_draws]
+    law = [] if fields["law_draws"] is None else [fields["law_draws"]]
     estimated = _columns([draws[..., np.append(index.free, True)], *law])
     _require(estimated <= shown <= _columns([draws, *law]), "its two copies of the draws disagree")
 

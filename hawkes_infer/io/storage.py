@@ -124,9 +124,10 @@ def load(
     has_checksum = "checksum" in document
     with _as_damage_to(name):
         content = decode(document["content"], functions or {})
-        result = _result_of(content, document["result"], document["version"])
+        content = _migrated(content, document["version"])
+        result = _result_of(content, document["result"])
         if not has_checksum:
-            require_consistent(result)
+            require_consistent(result, content)
         fingerprint = float(content["fingerprint"]) if has_users_code(result.model) else None
     fault = None
     if fingerprint is not None and not np.isclose(_fingerprint(result), fingerprint, 1e-8, 1e-6):
@@ -190,11 +191,15 @@ def _document_at(path: Path, name: str) -> dict[str, Any]:
     return document
 
 
-def _result_of(content: dict[str, Any], kind: str, version: int) -> Fit | Posterior:
+def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
     if version == 1:
         content = content | _NEW_IN_VERSION_2
     if version < 3:
         content = content | _with_own_phases(content)
+    return content
+
+
+def _result_of(content: dict[str, Any], kind: str) -> Fit | Posterior:
     parts = {field: content[field.lstrip("_")] for field in _FIELDS[kind]}
     if kind == "Fit":
         return Fit(**parts)

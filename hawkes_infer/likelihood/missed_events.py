@@ -150,13 +150,13 @@ class MissedEvents(Likelihood):
         index = ParameterIndex(model, self.index.labels)
         if model.detection is None:
             return self._without_blind_time(Intensity(index, self.timeline))
-        return self._for_index(index)
+        return self.for_index(index)
 
     def _without_blind_time(self, intensity: Intensity) -> Likelihood:
         return ExactTimes(intensity)
 
-    def _for_index(self, index: ParameterIndex) -> MissedEvents:
-        exact = self._exact and self._exact._for_index(index)
+    def for_index(self, index: ParameterIndex) -> MissedEvents:
+        exact = self._exact and self._exact.for_index(index)
         return type(self)(self.intensity.for_index(index), exact)
 
     def rough(self) -> Likelihood:

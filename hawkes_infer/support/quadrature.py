@@ -64,7 +64,7 @@ class Antiderivative:
         )
 
     def __call__(self, points: Array) -> Array:
-        panels, within = self._within(points)
+        panels, within = self.within_panels(points)
         # Where a point's two sides do not add up to its panel, it has met what the panel missed.
         misfits = within + self._between(points, self.bounds[panels + 1]) - self.areas[..., panels]
         is_off = np.abs(misfits) > _STATED_ERROR * np.abs(self.areas).sum(axis=-1, keepdims=True)
@@ -72,10 +72,10 @@ class Antiderivative:
             return self.before[..., panels] + within
         met = points[is_off.reshape(-1, points.size).any(axis=0)]
         finer = Antiderivative(self.function, np.union1d(self.edges, met))
-        panels, within = finer._within(points)
+        panels, within = finer.within_panels(points)
         return finer.before[..., panels] + within
 
-    def _within(self, points: Array) -> tuple[Array, Array]:
+    def within_panels(self, points: Array) -> tuple[Array, Array]:
         """Each point's panel, and the integral from that panel's start."""
         panels = np.clip(self.bounds.searchsorted(points, "right") - 1, 0, self.bounds.size - 2)
         return panels, self._between(self.bounds[panels], points)
