@@ -331,8 +331,16 @@ def _fit_each(
                 fits.append(hi.fit(model, events, **settings))
         except ValueError as error:
             if not may_skip:
-                raise
+                raise ValueError(_with_reading_advice(str(error), events)) from error
             skipped[name] = str(error)
     if not fits:
-        raise ValueError(next(iter(skipped.values())))
+        raise ValueError(_with_reading_advice(next(iter(skipped.values())), events))
     return fits, skipped
+
+
+def _with_reading_advice(refusal: str, events: Any) -> str:
+    """A misread file may be why no model fits, and then no summary would show its notes."""
+    from hawkes_infer.data.sequences import sequences_of
+
+    advice = [note for note in sequences_of(events)[0].notes if "(--" in note]
+    return " ".join([refusal.removesuffix(".") + ".", *advice]) if advice else refusal

@@ -160,3 +160,9 @@ def test_a_file_that_lists_sequences_needs_no_group(capsys, tmp_path):
     (tmp_path / "sequences.json").write_text(json.dumps(sequences))
     assert main(["fit", str(tmp_path / "sequences.json"), "--kernel", "exponential"]) == 0
     assert "7 events in 2 sequences" in capsys.readouterr().out
+
+
+def test_a_refusal_to_fit_passes_on_the_readers_advice(capsys, tmp_path):
+    (tmp_path / "serials.csv").write_text("date\n44256\n44257\n44260\n")
+    assert main(["fit", str(tmp_path / "serials.csv")]) == 1
+    assert "epoch='excel' (--epoch)" in capsys.readouterr().err
