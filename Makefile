@@ -5,13 +5,17 @@ BIN := $(VENV)/bin
 # Test workers share the cores, so each keeps its linear algebra to one thread.
 PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test validate lowest lint bench notebooks docs
+.PHONY: demo test test-all validate lowest lint bench notebooks docs
 
 demo: $(VENV)/.with-test
 	$(BIN)/hawkes-infer fit data/central_italy.csv --min-mark 3 --start 2016-01-01 --end 2018-01-01
 
 test: $(VENV)/.with-test
-	$(PYTEST)
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m tests.precompile
+	$(PYTEST) -m "not slow and not long"
+
+test-all: test
+	$(PYTEST) -m "long and not slow"
 
 # ONLY=word runs the checks whose names hold that word.
 validate: $(VENV)/.with-validate
@@ -19,10 +23,10 @@ validate: $(VENV)/.with-validate
 
 # Every dependency at the lowest version that pyproject.toml allows.
 lowest: $(LOWEST)/.ready
-	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/test_smoke.py \
-		tests/test_reading.py tests/test_formats.py tests/test_misreads.py tests/test_sources.py \
-		tests/test_dated_arguments.py \
-		"tests/test_compiled_cache.py::test_an_edit_to_a_called_function_is_seen[NUMBA_CACHE_DIR]"
+	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/contracts/test_smoke.py \
+		tests/io tests/data/test_dated_arguments.py \
+		--ignore tests/io/test_storage.py --ignore tests/io/test_damaged_files.py \
+		"tests/support/test_compiled_cache.py::test_an_edit_to_a_called_function_is_seen[NUMBA_CACHE_DIR]"
 
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .

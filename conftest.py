@@ -18,6 +18,17 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Of a test marked long_after_first, every case but the first is long."""
+    seen = set()
+    for item in items:
+        if item.get_closest_marker("long_after_first"):
+            if (function := item.nodeid.partition("[")[0]) in seen:
+                item.add_marker("long")
+            seen.add(function)
+
+
 @pytest.fixture(autouse=True)
 def _close_figures():
     yield

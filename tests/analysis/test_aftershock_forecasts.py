@@ -143,6 +143,7 @@ def test_pycsep_runs_its_tests_on_the_file(ahead, tmp_path):
     assert 0 < catalog_evaluations.magnitude_test(loaded, seen, verbose=False).quantile[0] <= 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("binned", [False, True])
 def test_a_backtest_sees_only_the_past(binned):
     events = hi.simulate(hi.Hawkes(hi.Exponential(0.8, 0.5), 0.5), 700, seed=1)

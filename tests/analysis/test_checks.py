@@ -73,6 +73,7 @@ def test_compare_ranks_and_refuses_other_data(quakes):
         hi.compare([fits[0], hi.fit(hi.Gamma(), quakes.between(0, 700))])
 
 
+@pytest.mark.long
 def test_order_selection_passes_over_a_failed_test(quakes):
     selection = hi.select_order(quakes)
     assert (selection.order, selection.best.llf) == ((3, 2), pytest.approx(2550.741, abs=0.01))

@@ -187,6 +187,7 @@ def test_residuals_accept_the_truth_and_reject_the_wrong(counts, fit):
     assert hi.residuals(fit).plot().axes[0].get_ylabel() == "quantile residual"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["two types", "a long tail"])
 def test_the_simulator_follows_the_law(name):
     """Its quantile residuals are uniform, and its compensator is the mean count."""
@@ -298,6 +299,7 @@ def test_held_out_counts(counts):
         hi.held_out_score(fit, counts.between(500, 2000))
 
 
+@pytest.mark.long
 def test_a_posterior_of_counts(counts, fit, tmp_path):
     posterior = hi.sample(hi.Exponential(), counts, predictive=True, blocks=20, **BRIEF)
     found = posterior.estimates()[:3]
@@ -398,6 +400,7 @@ def test_the_command_on_counts_by_type(tmp_path, capsys):
     assert main([*common, "--method", "whittle", "--bayes"]) == 1
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "flags", "words"),
     [

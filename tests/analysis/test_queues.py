@@ -24,6 +24,7 @@ def arrivals(ratio):
     return hi.Hawkes(hi.Exponential(ratio, 2), 2 * (1 - ratio))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("ratio", "rate", "mean", "mean_error", "variance", "variance_error"), ROWS
 )
@@ -51,6 +52,7 @@ def test_poisson_arrivals_follow_pollaczek_and_khinchine(service):
     assert_moments(waits, mean, mean**2 + 2 * third / (3 * 0.4))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "service"),
     [

@@ -38,6 +38,7 @@ def estimate(case, count, **options):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("case", "count", "tail", "theta", "cells", "reduction"), ROWS)
 def test_the_papers_tables(case, count, tail, theta, cells, reduction):
     default, on_grid = estimate(case, count), estimate(case, count, steps=cells, trials=400_000)
@@ -51,12 +52,14 @@ def test_the_papers_tables(case, count, tail, theta, cells, reduction):
     assert 1 - exact.sum() == pytest.approx(tail, abs=1e-10)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("case", "count", "tail"), DEEP_TAILS)
 def test_deep_tails(case, count, tail):
     found = estimate(case, count)
     assert abs(found.estimate - tail) < 4 * found.stderr < 4 * 0.05 * tail
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", [name for name, k in KERNELS.items() if k(0) < np.inf])
 def test_every_bounded_kernel_agrees_with_plain_simulation_after_a_history(name):
     model, past = hi.Hawkes(KERNELS[name], 0.5), hi.Events([1, 3.5, 3.9, 4, 4], end=4)
@@ -73,6 +76,7 @@ def test_every_bounded_kernel_agrees_with_plain_simulation_after_a_history(name)
         assert (found.variance_reduction > 5) == (method == "exact")
 
 
+@pytest.mark.long
 def test_a_long_window_with_a_history_against_the_exact_distribution():
     model, past = hi.Hawkes(KERNELS["sum"], 2), hi.Events(np.linspace(0, 1, 30), end=1)
     tail = 1 - hi.theory.count_distribution(model, 41, 499, history=past).sum()
@@ -87,6 +91,7 @@ def test_the_count_distribution_has_the_right_head_and_moments():
     assert head @ np.arange(201) == pytest.approx(0.2748607713, abs=1e-8)
 
 
+@pytest.mark.long
 def test_poisson_arrivals_and_a_count_below_the_mean():
     poisson = hi.Hawkes(hi.Exponential(0, 1), 3)
     for count in (2, 60):
@@ -95,6 +100,7 @@ def test_poisson_arrivals_and_a_count_below_the_mean():
         assert found.theta == pytest.approx(max(np.log(count / 6), 0))
 
 
+@pytest.mark.long
 def test_twisting_on_a_grid_has_the_papers_bias_and_says_so():
     found = estimate(FIRST, 8, method="twisting", steps=8, trials=400_000)
     # The paper's own estimate, from a million trials.

@@ -52,6 +52,7 @@ def test_offspring_spread_by_the_law_and_the_background_evenly():
     assert np.abs(x).max() <= 180
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("frame", FRAMES)
 def test_simulated_counts_match_the_compensator_where_many_fall_outside(frame):
     history, model = catalogue(frame)[0], model_of(hi.PowerLaw(0.15, 0.05, 1.3), baseline=0.1)
@@ -73,6 +74,7 @@ def test_the_background_is_drawn_from_its_map(fitted):
     assert stats.binomtest(inside, len(places), areas @ own.density.at(nodes)).pvalue > 0.01
 
 
+@pytest.mark.long
 def test_replicates_take_the_events_outside_as_given():
     events, model = catalogue()[0], model_of(hi.Exponential(0.4, 1), baseline=0.1)
     from hawkes_infer.simulation.replicates import Replicator
@@ -145,6 +147,7 @@ def test_held_out_scores_split_into_time_and_space(fitted, quakes):
         hi.compare([fitted, hi.fit(hi.Exponential(), fitted.data)])
 
 
+@pytest.mark.long
 def test_a_forecast_has_locations(fitted, quakes, tmp_path):
     ahead = hi.forecast(fitted, horizon=30, paths=200, seed=1)
     table = ahead.catalogues()
@@ -185,6 +188,7 @@ def test_a_fit_is_saved_whole(fitted, tmp_path):
     assert hi.simulate(loaded, 50, seed=1) == hi.simulate(fitted, 50, seed=1)
 
 
+@pytest.mark.long
 def test_the_posterior_agrees_with_the_fit_and_says_what_it_holds(fitted, quakes):
     posterior = hi.sample(
         hi.etas(3.0, maximum=7, space=True),
@@ -220,6 +224,7 @@ def test_the_posterior_agrees_with_the_fit_and_says_what_it_holds(fitted, quakes
     )
 
 
+@pytest.mark.long
 def test_notes_on_the_edge_and_on_rounded_coordinates():
     events = catalogue(count=200)[0]
     assert "use edge='region'" in hi.fit(model_of(edge="plane", baseline=None), events).summary()
@@ -235,6 +240,7 @@ def test_notes_on_the_edge_and_on_rounded_coordinates():
     assert "follow the rounding" not in " ".join(hi.fit(FREE, drawn).notes)
 
 
+@pytest.mark.long
 def test_the_command(tmp_path, capsys):
     saved, page, vertices = tmp_path / "fit.json", tmp_path / "page.html", tmp_path / "region.csv"
     vertices.write_text("lat,lon\n42.2,12.7\n42.2,13.7\n43.3,13.7\n43.3,12.7\n")

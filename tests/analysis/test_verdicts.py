@@ -64,6 +64,7 @@ def test_the_predictive_verdict_leads_with_the_count_whatever_the_seed(etas):
     assert "the 7 events of 5 or more" in given.notes[0]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "law", [{"b": 1, "step": 0.1}, {"b": 1}, {"law": "observed", "values": [3, 3, 3.5, 5]}]
 )
@@ -104,6 +105,7 @@ def test_a_fit_to_counts_gives_both_variances(quakes):
     assert f"{hi.moments(fit.model, 1).variance:.3g}" in " ".join(fit.notes)
 
 
+@pytest.mark.long
 def test_no_unidentified_or_needlessly_large_model_wins_on_counts(capsys, model):
     file = str(ROOT / "data" / "central_italy.csv")
     window = ["--min-mark", "3", "--start", "2016-01-01", "--end", "2018-01-01"]
@@ -119,6 +121,7 @@ def test_no_unidentified_or_needlessly_large_model_wins_on_counts(capsys, model)
     assert wins <= 6  # as with AIC, its chance is about 1/6; more has a chance of 0.1%
 
 
+@pytest.mark.long
 def test_the_penalty_is_what_fitting_takes_off_the_misfit(model):
     """The misfit to other counts exceeds the misfit to one's own by the penalty, on average."""
     excess, penalties = [], []

@@ -7,6 +7,7 @@ from hawkes_infer.cli.app import main
 from tests.shared import CATALOGUE, QUAKES
 
 
+@pytest.mark.long
 def test_the_default_set_is_ranked_and_judged(capsys):
     assert main(["fit", *QUAKES]) == 0
     printed = capsys.readouterr().out
@@ -16,6 +17,7 @@ def test_the_default_set_is_ranked_and_judged(capsys):
     assert "does not fit: the cumulative count drifts" in printed
 
 
+@pytest.mark.long
 def test_json_and_plot(capsys, tmp_path):
     picture = tmp_path / "residuals.png"
     kernels = ["--kernel", "fractional", "--kernel", "CARMA(2, 1)", "--kernel", "sumexp:3"]
@@ -91,6 +93,7 @@ def test_a_bad_simulation_prints_one_line(capsys, settings, cause):
     assert cause in capsys.readouterr().err
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("baseline", "parameters"),
     [("daily", 13), ("piecewise:4", 13), ("0.1", 5), ("periodic:900", 11)],
@@ -105,6 +108,7 @@ def test_types_and_baselines(capsys, baseline, parameters):
     assert {row["type"] for row in document["residuals"]["tests"]} == {"all types", "buy", "sell"}
 
 
+@pytest.mark.long
 def test_labels_stay_text_in_the_terminal(capsys, tmp_path):
     path, labels = tmp_path / "events.csv", ["[red]$a^$", "\x1b[2J"]
     path.write_text("time,kind\n" + "".join(f"{t**1.1},{labels[t % 2]}\n" for t in range(40)))
@@ -116,6 +120,7 @@ def test_labels_stay_text_in_the_terminal(capsys, tmp_path):
     typed.by_type[labels[0]].plot().savefig(tmp_path / "label.png")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "options",
     [["--kernel", "etas", "--max-mark", "7"], ["--kernel", "exp", "--bayes", "--seed", "1"]],

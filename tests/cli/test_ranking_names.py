@@ -34,6 +34,7 @@ def test_compare_tells_kernels_cycles_and_pieces_apart(times):
     }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("has_report", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_the_command_and_its_report_give_the_period_found(has_report, times, tmp_path, capsys):
     path, page = tmp_path / "events.csv", tmp_path / "report.html"

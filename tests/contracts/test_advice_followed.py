@@ -388,6 +388,7 @@ def case(request, tmp_path):
     return CASES[request.param], path
 
 
+@pytest.mark.long_after_first
 def test_advice_in_the_command(case, run):
     case, path = case
     _, before = fit_command(run, path, case.flags)
@@ -399,6 +400,7 @@ def test_advice_in_the_command(case, run):
     assert not re.search(case.complaint, after), after
 
 
+@pytest.mark.long_after_first
 def test_advice_in_python(case):
     case, path = case
     _, before = fit_in_python(path, case.arguments)
@@ -409,6 +411,7 @@ def test_advice_in_python(case):
     assert not re.search(case.complaint, after), after
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("clock", [np.asarray, dated])
 def test_an_empty_stretch_can_be_given_as_it_is_printed(clock, run, tmp_path):
     path = tmp_path / "data.csv"
@@ -475,6 +478,7 @@ def test_a_forecast_that_explodes_names_its_flag(run, tmp_path):
     assert "exploded" not in run(*command, "--max-events", 5000)[1]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("flags", "pattern", "remedy"),
     [

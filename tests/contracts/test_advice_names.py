@@ -197,6 +197,7 @@ def is_foreign(name):
     return any(hasattr(home, name) for home in (pymc, pymc.Normal, pymc.math))
 
 
+@pytest.mark.long
 def test_every_argument_value_function_and_flag_in_a_message_exists():
     assert len(messages()) > 1000
     faults = [

@@ -23,6 +23,7 @@ def commands(page):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if blocks(p, "python") or commands(p)], ids=lambda p: p.name
 )
@@ -62,3 +63,8 @@ def test_few_private_members_are_used_from_outside():
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([\w./-]+)[#)]", page.read_text()):
         assert (page.parent / target).exists(), target
+
+
+def test_no_test_file_imports_another():
+    for path in [*(ROOT / "tests").rglob("*.py"), *(ROOT / "benchmarks").glob("*.py")]:
+        assert not re.search(r"^\s*from tests\S*\.(test_|conftest)", path.read_text(), re.M), path

@@ -14,6 +14,7 @@ NAMES = ["carma", "gamma", "fractional", "etas", "order_flow", "hierarchical"]
 NAMES += ["counts", "covariates", "incomplete"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", NAMES)
 def test_each_has_a_finite_density_and_gradient(name):
     model = importlib.import_module(f"models.{name}").example()

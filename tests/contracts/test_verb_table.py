@@ -5,7 +5,7 @@ import pytest
 import hawkes_infer as hi
 from tests.shared import ROOT
 
-pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore")]
+pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore")]
 PAGE = ROOT / "docs" / "verbs.md"
 
 

@@ -24,6 +24,7 @@ def rounded(events, tick, **options):
     return hi.Events(times, end=events.end, marks=events.marks, types=events.types, **options)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("kernel", "tick"),
     [
@@ -49,6 +50,7 @@ def test_the_clock_is_found_and_the_truth_recovered(kernel, tick):
     assert "recorded several times" not in " ".join(fit.notes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", range(12))
 def test_independent_dates_show_no_excitation(seed):
     days = np.random.default_rng(seed).integers(730, size=730)
@@ -203,6 +205,7 @@ def test_declustering_agrees_with_a_sum_over_family_trees():
     np.testing.assert_allclose(table["parent_probability"], chances[range(4), table["parent"]])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kernel", [hi.Exponential(0.6, 6), hi.PowerLaw(0.03, 0.01, 1.4)])
 def test_a_past_on_a_coarse_clock_is_spread_over_its_ticks(kernel):
     model, ticks = hi.Hawkes(kernel, 0), np.array([0, 30, 95, 99, 99, 99])
@@ -220,6 +223,7 @@ def test_a_past_on_a_coarse_clock_is_spread_over_its_ticks(kernel):
     assert abs(z_score(ahead.counts == 0, np.exp(-masses[100 - ticks].sum()))) < 4
 
 
+@pytest.mark.long
 def test_every_verb_takes_a_marked_coarse_clock(quakes, tmp_path):
     events = rounded(quakes, 1 / 24, resolution=1 / 24)
     fit, exact = (hi.fit(hi.etas(3, maximum=7), own) for own in (events, quakes))

@@ -161,6 +161,7 @@ def test_carma_moments_match_the_reference(parameters, expected, unit):
         )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "name", ["gamma-singular", "gamma-rising", "power-law", "mittag-leffler", "sum"]
 )

@@ -49,6 +49,7 @@ def test_durations(span, fit, quakes):
         quakes.between(0, span)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("date", SEPTEMBER, ids=str)
 def test_dates(date, fit, quakes):
     assert quakes.between(date, "2017-01-01") == quakes.between(244, 366)

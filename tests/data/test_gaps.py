@@ -162,6 +162,7 @@ def test_the_hours_on_counts_and_in_sample(market):
     assert posterior.model.branching_ratio == pytest.approx(0.5, abs=0.06)
 
 
+@pytest.mark.long
 def test_no_child_is_born_in_a_gap():
     model = hi.Hawkes(hi.Exponential(0.8, 0.5), 2)
     drawn = hi.simulate_counts(model, 6, steps=6, paths=20_000, gaps=[(2, 4)], seed=1)
@@ -189,6 +190,7 @@ def test_an_outage_and_a_forgotten_start(model):
     assert "set the window's start" in " ".join(forgotten.notes)
 
 
+@pytest.mark.long
 def test_cascades_with_their_root_at_zero(cascades, tmp_path):
     fit = hi.fit(hi.Hawkes(hi.Exponential(), baseline=0), cascades)
     assert_ratio(fit, 0.8)
@@ -250,6 +252,7 @@ def test_windows_from_the_first_event_to_the_last():
     assert hi.fit(hi.Exponential(), open_ended).params["baseline"] == pytest.approx(0.3, abs=0.03)
 
 
+@pytest.mark.long
 def test_a_table_of_users(tmp_path, capsys):
     model = hi.Hawkes(hi.Exponential(0.5, 2), 0.3)
     parts = [hi.simulate(model, 30, seed=n).to_frame().assign(user=f"u{n}") for n in range(200)]

@@ -39,6 +39,7 @@ def test_there_must_be_marks_and_a_known_rule():
         hi.Events([1, 1], end=3, marks=[1, 2]).merge_ties(marks="mean")
 
 
+@pytest.mark.long
 def test_the_command_keeps_the_volume_and_does_not_add_magnitudes(trades, tmp_path, capsys):
     path, saved = tmp_path / "trades.csv", tmp_path / "fit.json"
     command = ["fit", str(path), "--kernel", "exponential", "--merge-marks", "sum"]

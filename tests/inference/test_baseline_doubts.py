@@ -44,6 +44,7 @@ def doubts(fit):
     return [note for note in fit.notes if "mistakes for" in note or "empty stretch" in note]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("sets", [5, pytest.param(300, marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", VARYING)
 def test_a_varying_rate_is_noted(name, sets):

@@ -85,6 +85,7 @@ def test_the_exponentials_errors_invert_the_curvature_of_the_double_sum(model):
     np.testing.assert_allclose(fit.estimates()["stderr"], [*errors, errors[1]], rtol=1e-3)
 
 
+@pytest.mark.long
 def test_intervals_cover_as_often_as_they_say(model):
     truth, count = [0.5, 0.5, 2], 1000
     fits = [hi.fit(hi.Exponential(), reference.simulate(model, 2000, s)) for s in range(count)]

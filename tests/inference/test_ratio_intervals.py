@@ -82,6 +82,7 @@ def test_the_demos_interval_ends_where_the_joint_likelihood_has_fallen(etas, qua
     assert "not stationary" not in notes(etas)
 
 
+@pytest.mark.long
 def test_the_report_follows_the_interval(etas, tmp_path):
     hi.report(etas, tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text()
@@ -111,6 +112,7 @@ def test_a_profile_that_never_falls_ends_with_the_range():
         fit.profile_interval("rate")
 
 
+@pytest.mark.long
 def test_the_interval_is_open_exactly_when_a_p_of_1_is_plausible():
     truth, seen = hi.Hawkes(hi.PowerLaw(0.8 * 0.08 * 0.01**0.08, 0.01, 1.08), 0.3), set()
     for seed in range(12):
@@ -148,6 +150,7 @@ def twenty_types():
     return hi.Hawkes(hi.Exponential(0.01 + 0.3 * np.eye(20), 2), 0.1)
 
 
+@pytest.mark.long
 def test_draws_agree_with_the_intervals_though_most_links_are_near_0():
     events = hi.simulate(twenty_types(), 500, seed=1)
     fit = hi.fit(hi.Exponential(), events)
@@ -169,6 +172,7 @@ def test_draws_agree_with_the_intervals_though_most_links_are_near_0():
     assert known - 2 <= unknown <= 1.15 * known
 
 
+@pytest.mark.long
 def test_a_ratio_that_many_weak_links_inflate_says_so():
     events = hi.simulate(twenty_types(), 500, seed=2)
     fit = hi.fit(hi.Exponential(), events)

@@ -105,6 +105,7 @@ def test_any_change_to_a_current_file_is_refused_or_harmless(source, tmp_path):
     assert not undetected(source, 150, 1, tmp_path)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", ["v1_types", "v2_posterior", "v3_groups", "v3_typed_counts"])
 def test_a_change_to_an_older_file_is_refused_if_another_field_contradicts_it(name, tmp_path):
     for path in undetected(SAVED / f"{name}.json", 60, 1, tmp_path):

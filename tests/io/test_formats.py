@@ -213,6 +213,7 @@ def test_limits_hold_for_the_unpacked_size(write, monkeypatch, limit, message, p
         hi.read_events(write(pack(b"1\n" * 500_000)))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("row", "message"), [("1,3,5", "do not match"), ("x,3", "row 700001.*'x'")]
 )
@@ -282,6 +283,7 @@ def test_counts_take_the_same_files(write):
     assert (list(counts.values), counts.width, counts.reading["rows"]) == ([4, 7], 7, 2)
 
 
+@pytest.mark.long
 @settings(derandomize=True, deadline=None, max_examples=150)
 @given(
     rows=st.lists(
@@ -315,6 +317,7 @@ def test_tables_round_trip(tmp_path_factory, rows, marks, encoding, order):
     assert tuple(events.types) == kinds
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("name", "count", "first", "last"),
     [

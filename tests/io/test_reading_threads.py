@@ -31,6 +31,7 @@ def frequent_switches():
     sys.setswitchinterval(interval)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("form", ["csv", "parquet", "excel"])
 def test_forty_reads_on_four_threads_leave_the_filters(form, frequent_switches):
     content = saved(form)

@@ -206,6 +206,7 @@ BAD_TIMES = ["", "0", "-1", "?", "NaN", "99999", "1970-01-01", "1.40039E+12", "3
 BAD_MARKS = ["", "NA", "99.9", "-999", "-9.9", "oops", "3.1.4"]
 
 
+@pytest.mark.long
 def test_one_bad_cell_gives_the_right_events_or_names_its_row():
     minutes = np.sort(np.random.default_rng(0).choice(200_000, 30, replace=False))
     dates = DATES[0] + pd.to_timedelta(minutes, "min")

@@ -31,12 +31,14 @@ def round_trip(result, folder, **options):
     return loaded
 
 
+@pytest.mark.long_after_first
 def test_a_fit_of_every_kernel(kernel, tmp_path):
     events = reference.simulate(hi.Hawkes(kernel, 0.5), 300, seed=1)
     fit = hi.fit(reference.left_out(kernel), events)
     pd.testing.assert_frame_equal(round_trip(fit, tmp_path).cov_params(), fit.cov_params())
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("feature", ["marks", "typed-piecewise", "all"])
 def test_a_fit_with_features(feature, tmp_path):
     truth = FEATURES[feature](KERNELS["exponential"])
@@ -60,6 +62,7 @@ def test_a_posterior(posterior, tmp_path):
     assert all(loaded[group].identical(original[group]) for group in original)
 
 
+@pytest.mark.long
 def test_functions_are_supplied_again_and_checked(model, tmp_path):
     kernel = hi.CustomKernel(weibull, k=1, cutoff=3, guess={"tau": 1})
     fit = hi.fit(hi.Hawkes(kernel, hi.Profile(rhythm)), reference.simulate(model, 100, seed=1))
@@ -98,6 +101,7 @@ def test_a_bad_file_is_named(change, message, tmp_path):
         hi.load(tmp_path / "bad.json")
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("path", sorted(SAVED.glob("v*.json")), ids=lambda path: path.stem)
 def test_files_of_every_version_open_whole(path, tmp_path):
     functions = {"rhythm": rhythm, "weibull": weibull}

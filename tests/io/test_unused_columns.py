@@ -180,6 +180,7 @@ def test_blasts_among_earthquakes(heading, labels, is_daytime):
     assert not notes(frame, types=heading)
 
 
+@pytest.mark.long
 def test_the_note_reaches_the_fit_the_command_and_the_report(tmp_path, capsys):
     frame, _ = with_blasts("event_type", ["earthquake", "quarry blast"])
     path, report = tmp_path / "catalogue.csv", tmp_path / "report.html"

@@ -199,6 +199,7 @@ def test_ridgecrest(external):
     assert "too rough" not in " ".join(blind.notes)
 
 
+@pytest.mark.long
 def test_the_verbs_take_a_fit_with_a_blind_time(tmp_path):
     events = thinned(catalogue(2), 1e-3)
     past, later = events.between(0, 2), events.between(2, 10)

@@ -54,6 +54,7 @@ class Weibull(hi.Kernel):
         return k / tau * (t / tau) ** (k - 1) * np.exp(-((t / tau) ** k))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("kernel", "twin", "width", "size"),
     [
@@ -78,6 +79,7 @@ def test_kernels_with_no_exact_sum(kernel, twin, width, size):
     assert_gradient(likelihood_of(model, [counts]))
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("per_pair", [False, True])
 @pytest.mark.parametrize("baseline", BASELINES)
 def test_types_sequences_history_and_unobserved_cells(baseline, per_pair):
@@ -164,6 +166,7 @@ def test_a_coarse_clock_costs_by_events(model):
     assert hi.log_likelihood(model, events) == pytest.approx(tied - 2500 - 2, abs=1e-6)
 
 
+@pytest.mark.long
 def test_the_graph_has_the_value_and_the_gradient():
     counts, theta = hi.Counts(SERIES, 0.5), pt.dvector(shape=(4,))
 

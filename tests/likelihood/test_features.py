@@ -27,6 +27,7 @@ def dimension_of(model):
     return len(model.branching_matrix)
 
 
+@pytest.mark.long_after_first
 @EVERY_KERNEL
 @pytest.mark.parametrize("feature", FEATURES)
 def test_agrees_with_the_double_sum(kernel, feature):
@@ -62,6 +63,7 @@ def test_pullbacks_with_every_feature():
         np.testing.assert_allclose(found, expected, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.long_after_first
 @EVERY_KERNEL
 @pytest.mark.parametrize("feature", ["typed-piecewise", "all"])
 def test_simulated_events_pass_the_residual_tests_of_every_type(kernel, feature):
@@ -105,6 +107,7 @@ def assert_recovered(truth, data, per_pair=False):
     assert table.eval("lower <= truth <= upper").all(), table
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "feature", ["marks", "types", "piecewise", "periodic", "function", "typed-piecewise"]
 )
@@ -114,6 +117,7 @@ def test_each_feature_is_recovered_from_several_sequences(feature):
     assert_recovered(truth, [events.between(1.0, events.end) for events in sequences])
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     "kernel",
     [
@@ -172,6 +176,7 @@ def test_the_matrix_is_labelled_and_not_transposed():
     assert result.model.branching_matrix.loc["buy", "sell"] < 0.05
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("per_pair", [False, True])
 @pytest.mark.parametrize("kernel", [hi.Exponential(), hi.CARMA(2, 1)])
 def test_masked_links_are_exactly_zero_and_not_counted(kernel, per_pair):

@@ -53,6 +53,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("family", FAMILIES)
 @given(data=st.data(), seed=st.integers(0, 10**6), baseline=log_uniform(1e-3, 1))
 def test_every_family_over_its_whole_range(family, data, seed, baseline):
@@ -95,6 +96,7 @@ def test_gamma_of_shape_1_is_exponential_even_at_lag_0():
     assert hi.log_likelihood(gamma, events) == pytest.approx(hi.log_likelihood(plain, events))
 
 
+@pytest.mark.long_after_first
 def test_state_is_carried_across_blocks_and_chunks(kernel):
     rng = np.random.default_rng(3)
     events = hi.Events(np.round(rng.uniform(0, 4e4, 40_000), 1), end=4e4)
@@ -154,6 +156,7 @@ def test_misuse_is_explained(model, events):
         hi.log_likelihood(model, events, engine="expm")
 
 
+@pytest.mark.long_after_first
 def test_a_long_history_acts_through_the_terms_that_remember_it(kernel):
     """Three sequences, so that a batch of points holds one's end and the next one's history."""
     rng, model = np.random.default_rng(1), hi.Hawkes(kernel, 0.4)

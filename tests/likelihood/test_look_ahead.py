@@ -107,6 +107,7 @@ def test_no_kernel_sees_the_future(kernel):
     assert_blind_to_the_future(lambda _: {"kernel": kernel}, ())
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", PARTS)
 def test_no_other_part_sees_the_future(name):
     assert_blind_to_the_future(*PARTS[name])
@@ -215,6 +216,7 @@ def test_a_posterior_beyond_the_covariates_says_so(longer):
     assert SHORT in " ".join(posterior.notes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("baseline", "words"), [(hi.Covariates(DAILY), SHORT), (hi.Trend(2), "Outside its span")]
 )

@@ -31,6 +31,7 @@ def flat(kernel):
     return np.hstack([0.3, *reference.parameters(kernel).values()])
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", ["log_likelihood", "intensity", "compensator"])
 def test_graphs_have_the_numeric_value_and_its_gradient(kernel, name):
     events, theta = awkward_events(5), flat(kernel)
@@ -47,6 +48,7 @@ def test_graphs_have_the_numeric_value_and_its_gradient(kernel, name):
     np.testing.assert_allclose(gradient * theta, expected, rtol=1e-6, atol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("mode", [None, "NUMBA"])
 def test_compiled_back_ends_agree_and_give_minus_infinity_when_impossible(mode, events):
     kernel = KERNELS["carma-real"]
@@ -60,6 +62,7 @@ def test_compiled_back_ends_agree_and_give_minus_infinity_when_impossible(mode, 
         assert (value, gradient.any()) == (-np.inf, False)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("kernel", CARMAS.values(), ids=CARMAS)
 @pytest.mark.parametrize("ties", ["simultaneous", "ordered"])
 def test_the_matrix_exponential_engine_agrees(kernel, ties):
@@ -73,6 +76,7 @@ def test_the_matrix_exponential_engine_agrees(kernel, ties):
     )
 
 
+@pytest.mark.long
 def test_the_matrix_exponential_engine_has_the_same_gradient():
     events = hi.Events([0.2, 1, 1, 2.5, 4], start=0.5, end=6)
     for kernel in (KERNELS["carma-complex"], KERNELS["carma-triple"]):

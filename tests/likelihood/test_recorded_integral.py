@@ -128,6 +128,7 @@ def check_hard_case(name, seed):
     return abs(found - total) / max(total, 1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", HARD_KERNELS)
 @pytest.mark.parametrize("count", [4, pytest.param(100, marks=pytest.mark.slow)])
 def test_hard_parameters(name, count):
@@ -235,6 +236,7 @@ def test_a_fit_reaches_the_exact_optimum(singular_events):
     assert hi.held_out_score(fit, later) == pytest.approx(np.log(rates).sum() - total, abs=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("duration", [0.02, 1e-6])
 def test_a_posterior_has_the_exact_likelihood(singular_events, duration):
     events = singular_events.between(0, 30)

@@ -61,6 +61,7 @@ def test_a_sharp_spread_beside_a_long_edge():
     np.testing.assert_allclose(found, 0.5 + np.arctan(gaps / 0.01) / np.pi, atol=1e-5)
 
 
+@pytest.mark.long
 def test_value_and_gradient_with_every_kernel(kernel):
     events, arguments = catalogue()
     likelihood = likelihood_of(model_of(kernel), [events])
@@ -68,6 +69,7 @@ def test_value_and_gradient_with_every_kernel(kernel):
     assert_gradient(likelihood, direct, likelihood.index.values)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("frame", "edge", "ties"),
     [
@@ -250,6 +252,7 @@ def test_the_fit_is_the_exact_optimum_with_the_exact_curvature(long_catalogue):
     )
 
 
+@pytest.mark.long
 def test_an_executor_does_not_change_the_fit(long_catalogue):
     model = hi.Hawkes(
         hi.PowerLaw(c=0.01, p=1.25), None, hi.Magnitudes(3, 1.2), space=hi.Space(2, 0.8)

@@ -80,6 +80,7 @@ def area(rate, first, last):
     return integrate.quad_vec(rate, first, last, points=points, epsabs=1e-11)[0]
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", BASELINES)
 def test_each_agrees_with_a_direct_sum_on_events_and_counts(name):
     (baseline, rate), rng = BASELINES[name], np.random.default_rng(1)
@@ -114,6 +115,7 @@ def test_each_agrees_with_a_direct_sum_on_events_and_counts(name):
     assert np.abs((drawn["counts"].mean("path") - means) / np.sqrt(means / 4000)).max() < 4
 
 
+@pytest.mark.long
 def test_a_cycle_that_is_very_fast_beside_the_rest():
     baseline = hi.Trend(level=2, trend=[1]) * hi.Periodic(0.001, level=1, cos=[1], sin=[0])
     model, mean = hi.Hawkes(hi.Exponential(0, 1), baseline), 2 * 10 * (np.e - 1) * np.i0(1)
@@ -138,6 +140,7 @@ def days():
     return frame, hi.Events(times, end=730, origin="2020-01-01", unit="day")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "how", ["events", "counts", pytest.param("sample", marks=pytest.mark.slow)]
 )
@@ -176,6 +179,7 @@ def test_all_are_recovered_with_errors_under_their_names(how, days, tmp_path):
     assert next(ahead) / next(ahead) == pytest.approx(np.exp(20 * found.iloc[0, 0]), rel=0.1)
 
 
+@pytest.mark.long
 def test_the_command_takes_covariates_and_products(days, tmp_path, capsys):
     frame, events = days
     events.to_frame()[["date"]].to_csv(path := tmp_path / "events.csv", index=False)
@@ -221,6 +225,7 @@ def test_priors_on_coefficients_in_pymc():
     assert value == pytest.approx(hi.log_likelihood(of([0.01, 0.3], 0.2), events))
 
 
+@pytest.mark.long
 def test_cycles_follow_the_calendar():
     truth = hi.Hawkes(hi.Exponential(0.3, 30), hi.Periodic(1, level=60, cos=[1], sin=[0.5]))
     midnight, files = pd.Timestamp("2024-01-01", tz="UTC"), []

@@ -11,6 +11,7 @@ def omori(t, c, p):
     return (t + c) ** -p
 
 
+@pytest.mark.long
 def test_it_reproduces_a_built_in_kernel_without_guesses(quakes):
     events = quakes.between(0, 270)
     custom, built_in = (
@@ -34,6 +35,7 @@ def test_ties_and_history(ties):
     )
 
 
+@pytest.mark.long
 def test_a_singular_kernel_with_a_cutoff_is_recovered():
     truth = hi.Hawkes(hi.CustomKernel(weibull, scale=0.7, tau=0.5, k=0.6, cutoff=2), 0.5)
     assert truth.branching_ratio == pytest.approx(0.7 * -np.expm1(-(4**0.6)), rel=1e-9)

@@ -91,6 +91,7 @@ LAWS = {
 }
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", LAWS)
 @pytest.mark.parametrize("baseline", [0.3, 0.0])
 def test_the_likelihood_and_its_gradient_agree_with_direct_sums(name, baseline):
@@ -146,6 +147,7 @@ def own_fit():
     return hi.fit(hi.Hawkes(Decay(), Wave(7), Utsu(bend=0)), events)
 
 
+@pytest.mark.long
 def test_a_fit_equals_that_of_the_same_built_in_model(own_fit):
     model = hi.Hawkes(hi.Exponential(), hi.Periodic(7, 1), hi.Magnitudes(3, law="observed"))
     built_in = hi.fit(model, own_fit.data)
@@ -154,6 +156,7 @@ def test_a_fit_equals_that_of_the_same_built_in_model(own_fit):
     np.testing.assert_allclose(found, built_in.estimates().iloc[:, :4], rtol=5e-3, atol=1e-4)
 
 
+@pytest.mark.long
 @brief
 def test_every_verb_takes_them(own_fit, tmp_path):
     events, model = own_fit.data, own_fit.model
@@ -183,6 +186,7 @@ def test_simulated_counts_have_the_exact_mean(method):
     assert abs(z_score(counts, hi.theory.mean(model, 5))) < 4
 
 
+@pytest.mark.long
 def test_a_tail_probability_and_moments_agree_with_the_closed_forms():
     own, built_in = (hi.Hawkes(kind(0.5, 2), 1) for kind in (Decay, hi.Exponential))
     found = hi.tail_probability(own, 1, 15, trials=3000, seed=1)
@@ -191,6 +195,7 @@ def test_a_tail_probability_and_moments_agree_with_the_closed_forms():
     np.testing.assert_allclose(*(hi.moments(m, 1, 3).acf for m in (own, built_in)), atol=1e-6)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("unit", [1, 8.64e7])
 def test_a_fit_needs_no_starting_values_in_any_unit(unit):
     quakes = hi.datasets.central_italy(min_mark=4.0)
@@ -212,6 +217,7 @@ POWER = 2
 """
 
 
+@pytest.mark.long
 def test_a_file_needs_the_class_and_the_command_takes_a_plugin(tmp_path, capsys):
     plugin, data, saved = (str(tmp_path / name) for name in ("own.py", "events.csv", "fit.json"))
     (tmp_path / "own.py").write_text(PLUGIN)
@@ -240,6 +246,7 @@ def test_a_class_named_like_a_built_in_one_stays_apart(model, tmp_path):
         assert type(hi.load(tmp_path / "fit.json").model.kernel) is type(kernel)
 
 
+@pytest.mark.long
 def test_the_hooks_for_limits_and_priors_are_used(model):
     class Slow(Decay):
         def limits(self, scales):
@@ -255,6 +262,7 @@ def test_the_hooks_for_limits_and_priors_are_used(model):
     assert 0.2 < decays.min() < decays.max() < 0.3
 
 
+@pytest.mark.long
 @brief
 def test_counts_are_fitted_as_by_the_built_in_kernel(model):
     counts = reference.simulate(model, 1000, seed=1).bin(0.5)

@@ -127,6 +127,7 @@ def statistics(first, second):
     return len(first), len(second), np.sum((lags > 0) & (lags < 0.5))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PROCESSES)
 @pytest.mark.parametrize("paths", [300, pytest.param(3000, marks=pytest.mark.slow)])
 def test_forward_matches_plain_thinning(name, paths):
@@ -140,6 +141,7 @@ def test_forward_matches_plain_thinning(name, paths):
     assert np.all(np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < 4 * errors)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", PROCESSES)
 def test_a_long_forward_run_spends_its_compensator(name):
     """N − ∫λ is a martingale, so this sees an error of a few percent in the intensity."""
@@ -157,6 +159,7 @@ def test_a_long_forward_run_spends_its_compensator(name):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("paths", [4000, pytest.param(100_000, marks=pytest.mark.slow)])
 def test_forward_has_the_exact_mean(paths):
     network, rng = (
@@ -229,6 +232,7 @@ LATTICES = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("exponent", "end", "cheapest"),
     [(6, 15_000, False), (4, 50_000, True), pytest.param(4, 30_000, False, marks=pytest.mark.slow)],
@@ -249,11 +253,13 @@ def test_perfect_sampling_of_the_reference_lattices(exponent, end, cheapest):
     assert z_score(hits, rate * period) > 4
 
 
+@pytest.mark.long
 def test_a_fresh_clan_has_the_reference_size():
     sizes = networks.perfect(LATTICES[6][0], range(0, 10**8, 1000), 0.01, seed=8).clan_sizes
     assert abs(z_score(sizes, 2.0198)) < 4
 
 
+@pytest.mark.long
 def test_perfect_sampling_of_a_finite_network_matches_a_long_forward_run():
     network = networks.AgeDependentHawkes(hi.Exponential([[0.02, 0.06], [0.03, 0]], 20), 0.03)
     runs = (

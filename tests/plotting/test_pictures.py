@@ -62,6 +62,7 @@ def test_a_family_tree_joins_each_event_to_its_likeliest_parent():
     assert branches[:, :, 0] == pytest.approx(np.array([[0, 0.1], [0, 0.3]]))
 
 
+@pytest.mark.long
 def test_every_picture_goes_on_given_axes_with_its_legend_clear_of_the_data(typed):
     posterior = hi.sample(hi.Exponential(), typed.data, draws=30, tune=60, seed=1, progress=False)
     counts = typed.data.bin(2, by_type=True)

@@ -31,6 +31,7 @@ def simulated():
     return hi.simulate(TRUTH, 300, seed=1)
 
 
+@pytest.mark.long
 def test_the_page_holds_the_best_fit_and_needs_no_other_file(simulated, tmp_path):
     fits = [hi.fit(kernel, simulated) for kernel in (hi.Exponential(decay=50), hi.Exponential())]
     hi.report({"narrow": fits[0], "free": fits[1]}, tmp_path / "page.html")
@@ -42,6 +43,7 @@ def test_the_page_holds_the_best_fit_and_needs_no_other_file(simulated, tmp_path
     assert [source[:14] for source in page.sources] == ["data:image/png"] * 5
 
 
+@pytest.mark.long
 def test_the_users_text_stays_text(simulated, tmp_path, capsys):
     labels = ["<script>alert(1)</script>", "_$\\nonsense$ [red]\x1b[2J"]
     table = pd.DataFrame({"time": simulated.times, "<b>": np.resize(labels, len(simulated))})
@@ -56,6 +58,7 @@ def test_the_users_text_stays_text(simulated, tmp_path, capsys):
     assert re.search(r"columns +time from 'time' and types from '<b>'", printed)
 
 
+@pytest.mark.long
 def test_counts_and_posteriors_have_pages(simulated, tmp_path):
     hi.report(hi.fit(hi.Exponential(), simulated.bin(0.25)), tmp_path / "counts.html")
     assert "Autocorrelation" in Page(tmp_path / "counts.html").text

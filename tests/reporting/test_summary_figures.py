@@ -36,6 +36,7 @@ def page(simulated, tmp_path_factory):
     return path.read_text(encoding="utf-8"), ratio
 
 
+@pytest.mark.long
 def test_a_narrow_lead_is_too_close_to_call(page):
     text, _ = page
     assert "middle ranks first of 3 models" in text

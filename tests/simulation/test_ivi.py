@@ -19,6 +19,7 @@ def totals(case, method, steps, paths, seed=1):
     )
 
 
+@pytest.mark.long
 @CASES
 @pytest.mark.parametrize("method", ["ivi", "resolvent"])
 def test_each_scheme_has_its_own_law_and_reports_its_error(case, method):
@@ -28,6 +29,7 @@ def test_each_scheme_has_its_own_law_and_reports_its_error(case, method):
     np.testing.assert_allclose(errors, np.divide(law, case.exact)[:2] - 1, atol=2e-5)
 
 
+@pytest.mark.long
 @CASES
 def test_the_explicit_scheme_matches_a_plain_loop(case):
     rng, steps, paths = np.random.default_rng(0), 40, 100_000
@@ -45,6 +47,7 @@ def test_the_explicit_scheme_matches_a_plain_loop(case):
     assert_moments(drawn["counts"], *law)
 
 
+@pytest.mark.long_after_first
 @CASES
 @pytest.mark.parametrize("method", ["ivi", "resolvent", "explicit"])
 def test_schemes_converge(case, method):
@@ -65,6 +68,7 @@ def test_the_default_steps_meet_their_aim(case):
     assert abs(halved["mean_error"]) > 0.005 or abs(halved["variance_error"]) > 0.02
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("method", ["ivi", "resolvent"])
 def test_the_multifactor_form_gives_the_plain_convolution(kernel, method):
     scheme = Scheme(Setup.of(hi.Hawkes(kernel, 20), 10), method, 1000)
@@ -85,6 +89,7 @@ def test_the_multifactor_form_gives_the_plain_convolution(kernel, method):
     np.testing.assert_allclose(markovian, compensator(), rtol=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["ivi", "resolvent", "explicit"])
 def test_any_exogenous_intensity_with_history(kernel, method):
     model = hi.Hawkes(kernel, lambda t: np.where(t < 5, 0.0, 4.0))

@@ -36,6 +36,7 @@ def pairs(kernels, without=()):
     ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "method"), pairs({n: c.model.kernel for n, c in EXPERIMENTS.items()}, ["perfect"])
 )
@@ -48,6 +49,7 @@ def test_exact_methods_have_the_exact_law(name, method):
     assert_law(totals, case, case.exact)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(("name", "method"), pairs(KERNELS))
 def test_residuals_are_unit_exponential_and_reject_a_wrong_parameter(name, method):
     kernel = KERNELS[name]
@@ -68,6 +70,7 @@ def test_residuals_reject_a_wrong_decay_with_the_right_rate(method):
     assert hi.residuals(hi.Hawkes(hi.Exponential(0.5, 3), 1), events).tests["p_value"].min() < 1e-6
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "method"), pairs(KERNELS, ["perfect"]))
 def test_history_and_a_varying_baseline(name, method):
     model = hi.Hawkes(KERNELS[name], lambda t: 0.3 + 0.3 * np.sin(t))
@@ -79,6 +82,7 @@ def test_history_and_a_varying_baseline(name, method):
         assert abs(z_score(drawn["compensator"][:, :steps].sum("step"), exact[0])) < 4
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("method", ["auto", "ogata", "cluster", "resolvent"])
 def test_a_continuation_remembers_the_past(model, method):
     past = hi.Events([1, 2, 4], end=4)
@@ -124,6 +128,7 @@ def test_lags_below_the_resolution_of_time_still_follow_their_parents():
     assert np.all(events.times[born] > events.times[events.parents[born]])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tilt", [None, 0.05, 0.1, 0.15, 0.2, 0.35])
 def test_perfect_sampling_has_the_stationary_moments_at_every_tilt(tilt):
     drawn = hi.simulate_counts(
@@ -140,6 +145,7 @@ def test_the_tilt_minimises_the_cost():
     assert perfect.Tilt.at(kernel, 0.35).cost == pytest.approx(121.1245402)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("name", [n for n, k in KERNELS.items() if not isinstance(k, HEAVY)])
 def test_perfect_samples_start_at_the_stationary_rate(name):
     model = hi.Hawkes(KERNELS[name], 0.5)
@@ -148,12 +154,14 @@ def test_perfect_samples_start_at_the_stationary_rate(name):
         assert abs(z_score(drawn["counts"][:, step], 0.5 / (1 - model.branching_ratio))) < 4
 
 
+@pytest.mark.long
 def test_perfect_carma_counts_have_the_stationary_variance():
     model = hi.Hawkes(KERNELS["carma-complex"], 0.5)
     drawn = hi.simulate_counts(model, 1, paths=200_000, method="perfect", totals=True, seed=10)
     assert_moments(drawn["counts"], 1.194444444, 1.263069826)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", ["auto", "ogata", "cluster", "ivi", "resolvent", "explicit"])
 def test_a_runaway_stops_at_a_cap_that_can_be_raised(method):
     model = hi.Hawkes(hi.Exponential(1.2, 1), 1)
@@ -214,6 +222,7 @@ def test_the_threads_do_not_change_the_result(method, monkeypatch):
     assert draw(1).identical(draw(3))
 
 
+@pytest.mark.long
 def test_a_seed_repeats_in_another_process_and_leaves_the_global_state_alone(model):
     before = np.random.get_state()[1].copy()  # noqa: NPY002
     events = hi.simulate(model, 50, seed=42)

@@ -76,6 +76,7 @@ def block_writing(package: Path) -> None:
         (module.parent / "__pycache__").touch()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("place", ["in the package", "NUMBA_CACHE_DIR", "XDG_CACHE_HOME"])
 def test_an_edit_to_a_called_function_is_seen(place: str, package: Path, tmp_path: Path) -> None:
     folder, settings = package, {}
@@ -102,6 +103,7 @@ def test_with_nowhere_to_write_each_process_compiles(package: Path) -> None:
     assert run(package, XDG_CACHE_HOME=package / "__pycache__") == [1001, 0, 0]
 
 
+@pytest.mark.long
 def test_a_process_that_outlives_its_sources_saves_nothing(package: Path) -> None:
     upgrade = f"open({str(package / 'caller.py')!r}, 'a').write('# Newer.')"
     assert run(package, upgrade) == [1001, 0, 0]
@@ -162,6 +164,7 @@ def trace(module: str, dotted: str, seen: set[tuple[str, str]]) -> None:
                 trace(module, used, seen)
 
 
+@pytest.mark.long
 def test_every_file_that_compiled_code_draws_on_is_watched() -> None:
     """If this fails, move what the compiled code needs into a file that `jit` watches."""
     seen: set[tuple[str, str]] = set()
@@ -194,6 +197,7 @@ def test_a_constant_is_watched_only_where_it_is_imported_from(package: Path) -> 
     assert package / "namesake.py" not in watched
 
 
+@pytest.mark.long
 def test_without_the_compiler_the_command_says_why_it_cannot_run(tmp_path: Path) -> None:
     (table := tmp_path / "events.csv").write_text("time\n1\n2\n4\n")
     program = "import sys, hawkes_infer.cli.app as app; sys.exit(app.main())"

@@ -26,6 +26,7 @@ def fit():
     return hi.fit(hi.Exponential(), hi.datasets.central_italy(min_mark=3.0))
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces the cap")
 @pytest.mark.parametrize("option", ["--types", "--horizon", "--bin"])
 def test_oversize_requests_end_in_one_line_under_a_cap(option, fit, tmp_path):
@@ -116,6 +117,7 @@ def test_too_many_located_events_are_refused_before_they_are_mapped(monkeypatch)
         hi.fit(hi.etas(3, space=True), events)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("option", ["--save", "--plot", "--report", "-o"])
 def test_a_failed_write_keeps_the_old_file(option, tmp_path, monkeypatch, capsys):
     def fill_the_disk(_):
@@ -159,6 +161,7 @@ def test_output_survives_a_plain_console(encoding, model, monkeypatch):
     assert b" dAIC " in console.buffer.getvalue()
 
 
+@pytest.mark.long
 def test_the_command_has_a_flag_for_what_notes_recommend(tmp_path, capsys):
     times = np.repeat(pd.date_range("2020-01-01", periods=30), [1, 2, 1] * 10)
     pd.DataFrame({"Time": times.strftime("%y%m%d"), "side": ["a", "A"] * 20}).to_csv(

@@ -67,6 +67,7 @@ def process_state():
     }
 
 
+@pytest.mark.long
 def test_no_verb_changes_the_process_or_swallows_an_interrupt(events, tmp_path):
     is_interrupted = False
 

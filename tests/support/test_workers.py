@@ -66,6 +66,7 @@ def serially(processes, job):
     return next(in_order([partial(on_one_thread, job)], processes))
 
 
+@pytest.mark.long
 def test_processes_give_the_serial_result(days, processes):
     fit = hi.fit(hi.Exponential(), days["day 0"])
     for name, job in JOBS.items():
@@ -100,6 +101,7 @@ class Fatal(hi.Events):
         super().__setstate__(state)
 
 
+@pytest.mark.long
 def test_a_dask_cluster_survives_the_death_of_a_worker(days, tmp_path, processes):
     from distributed import Client, LocalCluster
 
@@ -130,6 +132,7 @@ def test_an_interrupt_drops_the_waiting_jobs():
     assert len(ran) < 200
 
 
+@pytest.mark.long
 def test_long_work_shows_progress_only_to_a_watcher(days, monkeypatch, capsys):
     monkeypatch.setattr(progress, "_QUIET_SECONDS", 0)
     hi.fit_many(hi.Exponential(), days)
@@ -179,6 +182,7 @@ def test_a_thread_reuses_a_state_only_for_the_same_rates(monkeypatch):
     np.testing.assert_array_equal(found[2], found[1])
 
 
+@pytest.mark.long
 def test_a_search_on_threads_changes_no_digit(monkeypatch):
     events = hi.simulate(hi.Hawkes(KERNELS["power-law"], 0.5), 1e4, seed=1)
     assert starts.scan_threads(len(events)) > 1

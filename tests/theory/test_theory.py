@@ -31,12 +31,14 @@ def test_a_varying_baseline_and_a_long_history():
     assert hi.theory.mean(model, 20, history=past) == pytest.approx(expected, rel=1e-6)
 
 
+@pytest.mark.long
 def test_a_window_of_a_million_decay_times():
     model = hi.Hawkes(hi.Exponential(0.9, 1), 1)
     assert hi.theory.mean(model, 1e6) == pytest.approx(1e7 - 90, rel=1e-7)
     assert hi.theory.variance(model, 1e6) == pytest.approx(1e9, rel=1e-4)
 
 
+@pytest.mark.long
 def test_poisson_counts_and_transforms_that_blow_up(model):
     poisson = hi.Hawkes(hi.Gamma(0, 2, 1), 3)
     assert hi.theory.laplace_count(poisson, 2, 0.5) == pytest.approx(np.exp(6 * np.expm1(0.5)))
@@ -54,6 +56,7 @@ def convolution(first, second, t):
     return integrate.quad(product, 0, np.pi / 2, epsabs=1e-11, epsrel=1e-8)[0]
 
 
+@pytest.mark.long_after_first
 def test_the_resolvent_solves_its_equation(kernel):
     resolvent = kernel.resolvent()
     lags = np.geomspace(1e-3, 3, 40)

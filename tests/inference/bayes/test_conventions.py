@@ -57,6 +57,7 @@ def test_the_extra_groups_hold_what_they_say(whole):
     assert np.corrcoef(totals, means)[0, 1] > 0.3
 
 
+@pytest.mark.long
 def test_it_is_written_to_netcdf_and_saved(whole, tmp_path):
     whole.idata.to_netcdf(tmp_path / "draws.nc")
     again = az.from_netcdf(tmp_path / "draws.nc")
@@ -68,6 +69,7 @@ def test_it_is_written_to_netcdf_and_saved(whole, tmp_path):
     assert loaded.idata.sample_stats["tree_depth"].isnull().all()
 
 
+@pytest.mark.long
 def test_find_hessian_gives_the_fits_covariance(model):
     events = reference.simulate(model, 300, seed=1)
     fit = hi.fit(hi.Exponential(), events)
@@ -83,6 +85,7 @@ def test_find_hessian_gives_the_fits_covariance(model):
     np.testing.assert_allclose(np.linalg.inv(-hessian), fit.cov_params(), rtol=1e-4)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("prior", [None, stats.uniform(0.9, 0.2)])
 def test_sample_draws_b_from_its_own_posterior(prior, quakes, tmp_path):
     events, model = (
@@ -109,6 +112,7 @@ def test_a_given_b_is_not_drawn(quakes):
     assert "b" not in hi.sample(model, quakes.between(0, 238), **BRIEF).idata.posterior
 
 
+@pytest.mark.long
 def test_a_posterior_names_the_terms_that_the_data_lack(whole):
     posterior = hi.sample(hi.SumExponential(3), whole.data, **{**BRIEF, "chains": 1, "draws": 100})
     assert any(

@@ -104,6 +104,7 @@ CASES = [
 ]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("prior", "template", "extra"), CASES, ids=[c[0].__name__ for c in CASES])
 def test_the_sampled_density_is_the_likelihood_times_the_documented_prior(prior, template, extra):
     events = hi.Events(TIMES, end=WINDOW, **extra)

@@ -39,6 +39,7 @@ def require_the_grids_share(events, seed, draws):
     return posterior, expected
 
 
+@pytest.mark.long
 def test_a_shoulder_without_a_peak_is_drawn_and_the_data_are_said_to_decide():
     posterior, expected = require_the_grids_share(hi.simulate(TWO_SCALES, 150, seed=8), 2, 1000)
     assert expected == pytest.approx(0.04, abs=0.005)
@@ -47,6 +48,7 @@ def test_a_shoulder_without_a_peak_is_drawn_and_the_data_are_said_to_decide():
     assert "prior decides" not in " ".join(posterior.notes)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("truth", "end", "seed"), [(TWO_SCALES, 150, 2), (TWO_SCALES, 150, 4), (OTHER_SCALES, 80, 1)]
 )

@@ -21,6 +21,7 @@ def run(loss, size, width=1.0):
     return fitted_force_chains(loss, loss, Mode(np.zeros(size), width * np.eye(size), 0), SETTINGS)
 
 
+@pytest.mark.long
 def test_a_skewed_and_bent_density_is_drawn_exactly_into_its_tails():
     def loss(y):  # exp(y₀) is Gamma(3), and y₁ − 0.3 y₀² is standard normal
         rest = y[1] - 0.3 * y[0] ** 2
@@ -41,6 +42,7 @@ def test_a_skewed_and_bent_density_is_drawn_exactly_into_its_tails():
     assert np.array_equal(statistics["kept"][2, 77], kept)
 
 
+@pytest.mark.long
 def test_with_a_rough_force_each_draw_takes_two_trajectories_and_is_still_exact():
     _, y, statistics = run(lambda y: (np.sum(3 * np.exp(y) - 3 * y), 3 * np.exp(y) - 3), 19, 0.6)
     assert np.all(statistics["n_steps"] == 16)
@@ -51,6 +53,7 @@ def test_with_a_rough_force_each_draw_takes_two_trajectories_and_is_still_exact(
         assert abs(np.mean(levels < share) - share) < 4 * np.sqrt(share * (1 - share) / 19 / 6000)
 
 
+@pytest.mark.long
 def test_a_funnel_is_left_to_nuts():
     def funnel(y):
         squares = y[1:] @ y[1:] * np.exp(-y[0])
@@ -89,6 +92,7 @@ def test_jumps_give_each_mode_its_share_though_the_mixture_is_wrong():
         assert abs(is_below.mean() - expected) < 4 * stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "model",
     [

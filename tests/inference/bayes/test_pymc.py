@@ -21,6 +21,7 @@ def users_model():
     return model
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("sampler", ["pymc", "nutpie"])
 def test_the_whole_workflow(sampler):
     fit = hi.fit(hi.Exponential(), EVENTS)
@@ -44,6 +45,7 @@ def test_the_whole_workflow(sampler):
     assert abs(z_score(counts.sum(axis=-1).ravel(), len(EVENTS))) < 6  # the draws are correlated
 
 
+@pytest.mark.long
 def test_the_mode_and_the_prior_predictive():
     fit = hi.fit(hi.Exponential(), EVENTS)
     with users_model():
@@ -57,6 +59,7 @@ def test_the_mode_and_the_prior_predictive():
     assert np.median(totals * (1 - n) / (1000 * mu)) == pytest.approx(1, abs=0.03)
 
 
+@pytest.mark.long
 def test_a_hierarchy_over_sequences():
     decays = [1.0, 3.0, 9.0]
     sequences = [reference.simulate(hi.Hawkes(hi.Exponential(0.6, d), 0.5), 600, 2) for d in decays]

@@ -2,6 +2,7 @@
 
 import _thread
 import itertools
+import signal
 
 import arviz as az
 import numpy as np
@@ -24,6 +25,7 @@ def data():
     return reference.simulate(hi.Hawkes(hi.Exponential(0.5, 2), 0.5), 300, seed=1)
 
 
+@pytest.mark.long
 def test_only_sampler_chooses_the_sampler(data):
     def sampled(**options):
         return hi.sample(hi.Exponential(), data, **BRIEF | options)
@@ -66,8 +68,12 @@ def test_a_second_run_keeps_the_number_of_draws_and_only_auto_has_one(data, monk
     assert hi.sample(hi.Exponential(), data, sampler="hmc", **BRIEF).sampler == "hmc"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("sampler", "method"), [("nuts", "loss"), ("hmc", "with_terms")])
-def test_ctrl_c_interrupts(sampler, method, data, monkeypatch):
+def test_ctrl_c_interrupts(sampler, method, data, monkeypatch, request):
+    # A process that was started in the background ignores the signal.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     original, calls = getattr(PosteriorProblem, method), itertools.count()
 
     def interrupting(*arguments):

@@ -20,6 +20,7 @@ def draws_of(posterior, name):
     return posterior.idata.posterior[name].to_numpy()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("library", ["scipy", "pymc"])
 def test_the_posterior_matches_integration_on_a_grid(library, model):
     events = reference.simulate(model, 30, seed=1)
@@ -49,6 +50,7 @@ def test_the_posterior_matches_integration_on_a_grid(library, model):
             assert abs(values.mean() - (weights * np.log(grid) ** power).sum()) < 4 * error
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("feature", [None, "all"])
 def test_the_density_has_an_exact_gradient_and_an_inverse(kernel, feature):
     truth = FEATURES[feature](kernel) if feature else hi.Hawkes(kernel, 0.3)
@@ -94,6 +96,7 @@ def test_idata_is_ordinary_arviz_data(posterior, quakes):
     np.testing.assert_allclose(posterior.estimates()["sd"][:3], fit.bse, rtol=0.15)
 
 
+@pytest.mark.long
 @brief
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_posteriors_are_ranked(posterior, quakes):
@@ -125,6 +128,7 @@ def test_the_held_out_score_averages_the_likelihood(quakes):
         hi.held_out_score(posterior, quakes)
 
 
+@pytest.mark.long
 @brief
 @pytest.mark.parametrize("name", ["masked", "custom", "carma"])
 def test_other_models_sample_and_keep_their_labels(name):
@@ -173,6 +177,7 @@ def test_divergences_warn_in_words(quakes):
     assert any("diverged" in str(warning.message) for warning in caught)
 
 
+@pytest.mark.long
 def test_two_separate_modes_are_both_drawn_or_else_called_multimodal():
     # Pairs at two very different lags, in numbers that make either time scale as good as the other.
     starts = np.arange(120) * 1000.0

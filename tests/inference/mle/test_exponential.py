@@ -77,6 +77,7 @@ def varied_events(seed):
     return hi.Events(times, start=end / 10 * (seed % 2), end=end)
 
 
+@pytest.mark.long
 def test_it_finds_what_the_general_search_finds(general_fit):
     answered = 0
     for seed in range(150):

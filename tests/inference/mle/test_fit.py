@@ -38,6 +38,7 @@ def simulated():
     return reference.simulate(hi.Hawkes(hi.Exponential(0.5, 2), 0.5), 20_000, seed=0)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize(
     ("kernel", "llf", "params"),
     BEST_KNOWN,
@@ -63,6 +64,7 @@ def test_a_change_of_unit_divides_the_rates(quakes):
     np.testing.assert_allclose(scaled.bse * [1000, 1, 1000], days.bse, rtol=1e-4)
 
 
+@pytest.mark.long_after_first
 def test_every_kernel_is_recovered(kernel):
     truth = hi.Hawkes(kernel, 0.5)
     events = reference.simulate(truth, 2000, seed=1)
@@ -85,6 +87,7 @@ def test_the_search_has_exact_gradients(kernel):
     np.testing.assert_allclose(problem(x)[1] * x, expected, rtol=1e-5, atol=1e-5)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("source", ["exponential", "gamma-rising", "carma-complex", "quakes"])
 def test_carma_is_never_worse_than_a_model_nested_in_it(source, quakes):
     events = quakes
@@ -117,6 +120,7 @@ def test_nothing_needs_guessing_and_a_given_decay_stays(simulated):
     assert "fixed" in fixed.summary()
 
 
+@pytest.mark.long_after_first
 def test_fixing_any_one_parameter_at_its_estimate_changes_nothing(kernel):
     events = reference.simulate(hi.Hawkes(kernel, 0.5), 300, seed=5)
     full = hi.fit(reference.left_out(kernel), events)
@@ -145,6 +149,7 @@ def test_a_fit_cut_short_says_so(quakes):
     assert "did not converge" in result.summary()
 
 
+@pytest.mark.long
 def test_standard_errors_invert_the_curvature_of_the_double_sum():
     events = reference.simulate(hi.Hawkes(KERNELS["power-law"], 0.5), 250, seed=6)
     result = hi.fit(hi.PowerLaw(), events)
@@ -237,6 +242,7 @@ def test_fitting_imports_no_pytensor():
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("baseline", [None, hi.Piecewise([200])])
 def test_poisson_events_are_not_called_self_exciting(baseline, simulated):
     model, rng = hi.Hawkes(hi.Exponential(), baseline), np.random.default_rng(0)

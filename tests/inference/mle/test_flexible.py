@@ -61,6 +61,7 @@ def test_two_humps_are_found_and_beat_the_parametric_kernels(fitted, events):
     assert list(fitted.estimates().index) == ["baseline", "branching_ratio"]
 
 
+@pytest.mark.long
 def test_the_maximum_errors_and_effective_parameters_against_dense_algebra(fitted, events):
     kernel, strengths = fitted.model.kernel, fitted._statistics["strengths"][0]
     own, lags = Roughness(family(kernel).knots), events.times[:, None] - events.times

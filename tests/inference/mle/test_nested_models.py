@@ -44,6 +44,7 @@ def test_a_slow_term_is_found(terms):
     assert_no_lower(hi.SumExponential(terms), slow, orders(32400))
 
 
+@pytest.mark.long
 @settings(max_examples=10)
 @given(KERNELS, STARTS, st.floats(0.5, 3))
 def test_without_marks(kernel, start, skew):
@@ -58,6 +59,7 @@ def test_with_a_constant_baseline(kernel, start, period):
     assert_no_lower(hi.Hawkes(kernel, baseline), kernel, orders(start, 900))
 
 
+@pytest.mark.long
 @settings(max_examples=15)
 @given(st.integers(1, 3), STARTS, st.integers(-11, 7))
 def test_with_one_decay_fixed(terms, start, power):

@@ -33,6 +33,7 @@ def assert_recovered(fit, truth):
     assert np.all(np.abs(fit.params - truth) < 4 * fit.bse), fit.summary()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("method", METHODS)
 def test_each_method_recovers_and_gives_an_ordinary_fit(method, counts, tmp_path):
     fit = hi.fit(hi.Exponential(), counts, **METHODS[method])
@@ -69,6 +70,7 @@ def test_moment_matching_is_the_papers_two_steps(counts):
     assert baseline == pytest.approx(counts.values.mean() * (1 - n) / 0.5)
 
 
+@pytest.mark.long_after_first
 @quiet
 @pytest.mark.parametrize("method", ["moments", "whittle"])
 @pytest.mark.parametrize(
@@ -103,6 +105,7 @@ def test_fixed_parameters_and_units(method, counts):
     )
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("simulator", ["auto", "ivi"])
 def test_simulated_moments_fit_the_fractional_kernel(simulator):
     counts = reference.simulate(hi.Hawkes(hi.Fractional(0.08, 0.4), 3), 200, seed=4).bin(0.5)
@@ -111,6 +114,7 @@ def test_simulated_moments_fit_the_fractional_kernel(simulator):
     assert ("the scheme errs" in fit.summary()) == (simulator == "ivi")
 
 
+@pytest.mark.long
 def test_a_cycle_is_pointed_out_and_can_be_fitted():
     truth = hi.Hawkes(TRUTH.kernel, hi.Periodic(50, level=0.5, cos=[0.8], sin=[-0.3]))
     counts = hi.simulate(truth, 2000, seed=5).bin(1)

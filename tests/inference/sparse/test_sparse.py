@@ -25,6 +25,7 @@ def random_graph(d, seed):
     )
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("d", [10, 30, 100])
 def test_a_ring_has_its_ratio(d):
     fit = hi.fit(hi.Exponential(), hi.simulate(ring(d), 1200, seed=1), sparse=True)
@@ -137,6 +138,7 @@ def test_errors_by_blocks_agree_with_the_curvature(events, monkeypatch, tmp_path
     assert np.std(ratios) == pytest.approx(fit.estimates()["stderr"].iloc[-1], rel=0.2)
 
 
+@pytest.mark.long_after_first
 @pytest.mark.parametrize("kernel", [hi.PowerLaw(), hi.Flexible(), hi.SumExponential(2)], ids=repr)
 def test_other_kernels(kernel, events):
     found, false = found_and_false(hi.fit(kernel, events, sparse=True), ring(14))
