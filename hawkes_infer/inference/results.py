@@ -168,7 +168,7 @@ class Fit(Result):
         found = ratio_notes(self.model, ratio, *self._ratio_interval(0.05))
         if self.method == "likelihood" and self.df_model:
             found += misfit_notes(self.model, self._template, self.data)
-        return (*self._remarks, *found, *data_notes(self.data))
+        return tuple(dict.fromkeys([*self._remarks, *found, *data_notes(self.data)]))
 
     @cached_property
     def _surface(self) -> Any:

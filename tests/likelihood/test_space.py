@@ -372,7 +372,7 @@ def located(**options):
         (lambda: hi.simulate(UNIFORM, 5), "needs a region"),
         (lambda: hi.simulate(UNIFORM, 5, region=BOX, method="ogata"), "does not support space"),
         (lambda: hi.simulate(UNIFORM, 5, region=BOX, method="ivi"), "does not support space"),
-        (lambda: hi.simulate_counts(UNIFORM, 5, paths=1), "or space"),
+        (lambda: hi.simulate_counts(UNIFORM, 5, paths=1), "does not support space"),
         (lambda: hi.moments(UNIFORM, 1), "does not support space"),
         (lambda: hi.forecast(UNIFORM, hi.Events([1], end=2), horizon=1), "their region"),
     ],
