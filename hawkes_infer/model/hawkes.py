@@ -265,18 +265,18 @@ def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
     return tuple(range(size)) if isinstance(size, int) else size
 
 
-def title_of(model: Hawkes) -> str:
-    """The model's name in a ranking, with what tells it from its usual rivals."""
+def title_of(model: Hawkes, in_full: bool = False) -> str:
+    """The model's name in a ranking; `in_full`, also with what tells it from a namesake."""
     kernel = family(model.kernel)
     title = kernel.title
     if np.all(numeric(getattr(model.kernel, kernel.weight)) == 0):
         # Several kernels of one ranking may each be fitted with a weight of 0.
         is_plain = model.kernel in (no_excitation(None), no_excitation(labels_of(model)))
-        title = "No excitation" if is_plain else f"No excitation ({title})"
+        title = f"No excitation ({title})" if in_full and not is_plain else "No excitation"
     if model.marks is not None:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
-    baseline = [] if is_homogeneous(model) else [_baseline_title(model)]
+    baseline = [] if is_homogeneous(model) else [_baseline_title(model, in_full)]
     blind = [] if model.detection is None else ["blind time"]
     space = [] if model.space is None else ["space"]
     return ", ".join([title, *space, *blind, *baseline, *["per pair"] * model.per_pair])
@@ -287,13 +287,13 @@ def cycles_of(model: Hawkes) -> list[Periodic]:
     return [part for part in baseline_of(model).parts if isinstance(part, Periodic)]
 
 
-def _baseline_title(model: Hawkes) -> str:
+def _baseline_title(model: Hawkes, in_full: bool) -> str:
     baseline, settings = baseline_of(model), []
     for part in baseline.parts:
         if isinstance(part, Periodic):
             period = part.period if is_duration(part.period) else f"{part.period:.6g}"
             settings.append(f"period {period}, {counted(part.harmonics, 'harmonic')}")
-        elif isinstance(part, Piecewise):
+        elif in_full and isinstance(part, Piecewise):
             settings.append(counted(len(part.breaks) + 1, "piece"))
     return f"{baseline.title} ({'; '.join(settings)})" if settings else baseline.title
 

@@ -30,7 +30,18 @@ def test_compare_tells_kernels_cycles_and_pieces_apart(times):
         "No excitation (Gamma), periodic baseline (period 24, 2 harmonics)",
         "No excitation, periodic baseline (period 24, 1 harmonic)",
         "No excitation, periodic × Trend(1) baseline (period 12, 1 harmonic)",
-        "No excitation, piecewise baseline (2 pieces)",
+        "No excitation, piecewise baseline",
+    }
+
+
+def test_a_name_grows_only_where_it_is_shared(times):
+    events = hi.Events(times, end=480)
+    baselines = hi.Piecewise([240]), hi.Piecewise([100, 200]), None
+    fits = [hi.fit(hi.Hawkes(hi.Gamma(0, 2, 1), baseline), events) for baseline in baselines]
+    assert set(hi.compare(fits).index) == {
+        "No excitation (Gamma), piecewise baseline (2 pieces)",
+        "No excitation (Gamma), piecewise baseline (3 pieces)",
+        "No excitation",
     }
 
 

@@ -209,7 +209,7 @@ def sample(
         priors={name: prior.words for name, prior in problem.priors.items()}
         | ({} if drawn is None else {law_name: drawn.words}),
         converged=bool(not serious and diverging.mean() < TOLERATED_DIVERGENCES),
-        notes=(*faults, *notes, *data_notes(sequences)),
+        notes=tuple(dict.fromkeys([*faults, *notes, *data_notes(sequences)])),
         _template=index.model,
         _draws=np.concatenate([thetas, ratios[..., None]], axis=-1),
         _diagnostics=diagnostics,
