@@ -9,29 +9,56 @@ from hawkes_infer.support.text import listing
 
 # For a normal posterior of this share of its prior's width, the prior gives half the precision.
 _DECISIVE_WIDTH = 0.5**0.5
+_USE_FEWER = "The data lack such a term, so use fewer."
 
 
 def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
-    """The shape parameters whose posterior is wide, and nearly as wide as their prior."""
-    transform, index = problem.transform, problem.index
+    """Of the shape parameters whose posterior is wide: those that are nearly as wide as their
+    prior, and the terms of a sum that cannot be told apart.
+    """
     pooled = y.reshape(-1, y.shape[-1])
-    wide = np.flatnonzero(_is_wide(problem, pooled) & ~transform.is_weight).tolist()
-    left_open = problem.free[
-        [place for place in wide if _relative_width(problem, pooled, place) > _DECISIVE_WIDTH]
-    ]
+    wide = np.flatnonzero(_is_wide(problem, pooled) & ~problem.transform.is_weight).tolist()
+    if not wide:
+        return []
+    confounded = np.intersect1d(problem.free[wide], _overlapping_terms(problem, pooled))
+    decided = [place for place in wide if _relative_width(problem, pooled, place) > _DECISIVE_WIDTH]
+    left_open = np.setdiff1d(problem.free[decided], confounded)
+    notes, kernel = [], problem.index.kernel
+    if confounded.size:
+        notes.append(
+            f"The data cannot determine {_named(problem, confounded)}: the intervals are wide, and "
+            f"overlap those of other terms. {_USE_FEWER}"
+        )
+    if left_open.size:
+        is_term = kernel.family.ordered_by and np.isin(left_open, kernel.shapes).any()
+        remedy = _USE_FEWER if is_term else "Fix what you can, or take priors from other data."
+        notes.append(
+            f"The data cannot determine {_named(problem, left_open)}, so the prior decides. "
+            f"{remedy}"
+        )
+    return notes
+
+
+def _named(problem: PosteriorProblem, positions: Array) -> str:
+    transform, index = problem.transform, problem.index
     names = [
         index.names[k] if transform.is_natural(group) else group.name
         for group in transform.groups
-        for k in np.intersect1d(group.positions, left_open)
+        for k in np.intersect1d(group.positions, positions)
     ]
-    if not names:
-        return []
-    remedy = "Fix what you can, or take priors from other data."
-    if index.kernel.family.ordered_by and np.isin(left_open, index.kernel.shapes).any():
-        remedy = "The data lack such a term, so use fewer."
-    return [
-        f"The data cannot determine {listing(dict.fromkeys(names))}, so the prior decides. {remedy}"
-    ]
+    return listing(dict.fromkeys(names))
+
+
+def _overlapping_terms(problem: PosteriorProblem, y: Array) -> Array:
+    """The positions in θ of a sum's terms whose 95% intervals overlap a neighbour's."""
+    name = problem.index.kernel.family.ordered_by
+    if not name:
+        return np.empty(0, int)
+    positions = problem.index.entries[name].positions  # (terms, ...)
+    thetas = np.array([problem.natural(x)[0] for x in y])
+    low, high = np.quantile(thetas[:, positions], [0.025, 0.975], axis=0)
+    overlaps_next = np.maximum(low[:-1], low[1:]) < np.minimum(high[:-1], high[1:])
+    return np.union1d(positions[:-1][overlaps_next], positions[1:][overlaps_next])
 
 
 def _is_wide(problem: PosteriorProblem, y: Array) -> Array:
