@@ -13,7 +13,7 @@ from hawkes_infer.data.events import codes_under
 from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import bin_width, sequences_of
 from hawkes_infer.inference.results import Result, Score
-from hawkes_infer.model.hawkes import title_of
+from hawkes_infer.model.hawkes import cycles_of, title_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.versions import datasets_of
@@ -34,6 +34,8 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     distance from the best with the standard error `delta_se`, and `unreliable_blocks` counts the
     Pareto k above 0.7.
 
+    If a baseline has a cycle, a last column gives its `period`; a second cycle has `period_2`.
+
     A model with a blind time scores the magnitudes. Beside one, every other model is given their
     Gutenberg–Richter log-likelihood, and b as one more parameter.
 
@@ -53,7 +55,7 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
             "common; refit them alike, or use held_out_score or predictive_check on each"
         )
     if criteria == ("objective",):
-        return _by_misfit(named, by, scores)
+        return _with_periods(_by_misfit(named, by, scores), named)
     if len({fit.model.space is None for fit in named.values()}) > 1:
         raise ValueError(
             "only some of these models have space, and only those score the locations; compare "
@@ -67,7 +69,15 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
                 "same data"
             )
     one_of(by := by or criteria[0], "for these results, by", criteria)
-    return _by_loo(named) if by == "loo" else _by_information(named, by)
+    return _with_periods(_by_loo(named) if by == "loo" else _by_information(named, by), named)
+
+
+def _with_periods(table: pd.DataFrame, named: Mapping[Any, Any]) -> pd.DataFrame:
+    periods = [[cycle.period for cycle in cycles_of(named[name].model)] for name in table.index]
+    for k in range(max(map(len, periods))):
+        column = f"period_{k + 1}" if k else "period"
+        table[column] = [row[k] if k < len(row) else np.nan for row in periods]
+    return table
 
 
 def _mark_scores(named: dict[Any, Any]) -> list[Array | None]:

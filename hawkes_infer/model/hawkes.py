@@ -276,7 +276,8 @@ def title_of(model: Hawkes, in_full: bool = False) -> str:
     if model.marks is not None:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
-    baseline = [] if is_homogeneous(model) else [_baseline_title(model, in_full)]
+    baseline_title = _full_baseline_title(model) if in_full else baseline_of(model).title
+    baseline = [] if is_homogeneous(model) else [baseline_title]
     blind = [] if model.detection is None else ["blind time"]
     space = [] if model.space is None else ["space"]
     return ", ".join([title, *space, *blind, *baseline, *["per pair"] * model.per_pair])
@@ -287,13 +288,13 @@ def cycles_of(model: Hawkes) -> list[Periodic]:
     return [part for part in baseline_of(model).parts if isinstance(part, Periodic)]
 
 
-def _baseline_title(model: Hawkes, in_full: bool) -> str:
+def _full_baseline_title(model: Hawkes) -> str:
     baseline, settings = baseline_of(model), []
     for part in baseline.parts:
         if isinstance(part, Periodic):
             period = part.period if is_duration(part.period) else f"{part.period:.6g}"
             settings.append(f"period {period}, {counted(part.harmonics, 'harmonic')}")
-        elif in_full and isinstance(part, Piecewise):
+        elif isinstance(part, Piecewise):
             settings.append(counted(len(part.breaks) + 1, "piece"))
     return f"{baseline.title} ({'; '.join(settings)})" if settings else baseline.title
 

@@ -27,7 +27,7 @@ def formulas(model: Hawkes) -> Iterator[str]:
 
 
 def cycles_in_words(models: Iterable[Hawkes], unit: str | None) -> list[str]:
-    """The periods of the fitted models' baselines, which their names give without a unit."""
+    """The periods of the fitted models' baselines."""
     periods = dict.fromkeys(cycle.period for model in models for cycle in cycles_of(model))
     if unit not in UNITS:
         return [f"The cycle's period is {period:.6g} units of time." for period in periods]

@@ -1,4 +1,4 @@
-"""Each row of a ranking has a name of its own, which gives the period of any cycle."""
+"""Each row of a ranking has a name of its own, and the ranking gives the period of any cycle."""
 
 import json
 
@@ -24,13 +24,14 @@ def test_compare_tells_kernels_cycles_and_pieces_apart(times):
     models = [hi.Hawkes(k, hi.Periodic(24, 2)) for k in (none, hi.Exponential(), hi.Gamma(0, 2, 1))]
     baselines = hi.Periodic(24, 1), hi.Periodic(12, 1) * hi.Trend(1), hi.Piecewise([240])
     models += [hi.Hawkes(none, baseline) for baseline in baselines]
-    assert set(hi.compare([hi.fit(model, events) for model in models]).index) == {
-        "No excitation, periodic baseline (period 24, 2 harmonics)",
-        "No excitation (Exponential), periodic baseline (period 24, 2 harmonics)",
-        "No excitation (Gamma), periodic baseline (period 24, 2 harmonics)",
-        "No excitation, periodic baseline (period 24, 1 harmonic)",
-        "No excitation, periodic × Trend(1) baseline (period 12, 1 harmonic)",
-        "No excitation, piecewise baseline",
+    ranking = hi.compare([hi.fit(model, events) for model in models])
+    assert ranking["period"].fillna(0).to_dict() == {
+        "No excitation, periodic baseline (period 24, 2 harmonics)": 24,
+        "No excitation (Exponential), periodic baseline (period 24, 2 harmonics)": 24,
+        "No excitation (Gamma), periodic baseline (period 24, 2 harmonics)": 24,
+        "No excitation, periodic baseline (period 24, 1 harmonic)": 24,
+        "No excitation, periodic × Trend(1) baseline": 12,
+        "No excitation, piecewise baseline": 0,
     }
 
 
@@ -64,11 +65,13 @@ def test_the_command_and_its_report_give_the_period_found(has_report, times, tmp
     assert main([*command, *["--report", str(page)] * has_report]) == 0
     printed = capsys.readouterr().out
     text = page.read_text(encoding="utf-8").split("</style>")[-1] if has_report else printed
-    assert "periodic baseline (period 24," in text
+    assert "periodic baseline" in text
     assert "The period 24 is in hours: a cycle of 1 day." in text
     assert " #2" not in text
     assert main([*command, "--baseline", "daily", "--json"]) == 0
-    names = [row["model"] for row in json.loads(capsys.readouterr().out)["ranking"]]
+    rows = json.loads(capsys.readouterr().out)["ranking"]
+    names = [row["model"] for row in rows]
+    assert [row["period"] for row in rows] == [24, 24]
     assert sorted(name.split(",")[0] for name in names) == [
         "No excitation (Exponential)",
         "No excitation (PowerLaw)",
