@@ -209,3 +209,11 @@ def ring(d):
 def found_and_false(fit, truth):
     ours, true = fit.to_sparse().toarray() > 0, truth.branching_matrix.to_numpy() > 0
     return ours[true].mean(), ours[~true].mean()
+
+
+def notes(result):
+    return " ".join(result.notes)
+
+
+def dates(events):
+    return [date.isoformat()[:-6] for date in events.to_frame()["date"].dt.tz_convert("UTC")]

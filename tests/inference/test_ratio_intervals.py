@@ -6,12 +6,9 @@ from scipy import optimize, stats
 
 import hawkes_infer as hi
 from tests.references import direct as reference
+from tests.shared import notes
 
 Z = stats.norm.ppf(0.975)
-
-
-def notes(result):
-    return " ".join(result.notes)
 
 
 def ratio_row(result, alpha=0.05):

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
+from tests.shared import dates, notes
 
 MS = 1_704_067_200_000  # 1 January 2024
 
@@ -21,14 +22,6 @@ def file(text, name="events.csv"):
 
 def read(text, **options):
     return hi.read_events(file(text), **options)
-
-
-def dates(events):
-    return [date.isoformat()[:-6] for date in events.to_frame()["date"].dt.tz_convert("UTC")]
-
-
-def notes(data):
-    return " ".join(data.notes)
 
 
 def advice(message):

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
+from tests.shared import notes
 
 HOURS = "09:30-16:00"
 WEEKS = pd.bdate_range("2024-07-01", periods=15)
@@ -17,10 +18,6 @@ def trades(days, each=100, zone="UTC"):
     offsets = pd.to_timedelta(np.linspace(34_210, 57_590, each), "s")
     times = pd.DatetimeIndex([day + offset for day in pd.DatetimeIndex(days) for offset in offsets])
     return pd.DataFrame({"time": times.tz_localize(zone).tz_convert("UTC")})
-
-
-def notes(data):
-    return " ".join(data.notes)
 
 
 def advised(data, option):

@@ -8,6 +8,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.io.covariate_reader import read_covariates
+from tests.shared import notes
 
 TIMES = pd.date_range("2021-07-05 00:07", periods=60, freq="1013min")
 SIXTY = np.random.default_rng(0).permutation(60)
@@ -15,10 +16,6 @@ SIXTY = np.random.default_rng(0).permutation(60)
 
 def read(columns, **options):
     return hi.read_events(io.StringIO(pd.DataFrame(columns).to_csv(index=False)), **options)
-
-
-def notes(events):
-    return " ".join(events.notes)
 
 
 @pytest.mark.parametrize("heading", ["utc_time", "GMT time", "UTC", "time_utc"])

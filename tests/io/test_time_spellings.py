@@ -11,6 +11,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.io.covariate_reader import read_covariates
+from tests.shared import dates, notes
 
 MS = 1_704_067_200_000  # 1 January 2024
 
@@ -21,14 +22,6 @@ def file(*lines):
 
 def read(*lines, **options):
     return hi.read_events(file(*lines), **options)
-
-
-def dates(events):
-    return [date.isoformat()[:-6] for date in events.to_frame()["date"].dt.tz_convert("UTC")]
-
-
-def notes(data):
-    return " ".join(data.notes)
 
 
 def advice(message):

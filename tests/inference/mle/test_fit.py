@@ -10,7 +10,7 @@ from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.part import family
 from tests.references import direct as reference
-from tests.shared import KERNELS
+from tests.shared import KERNELS, notes
 
 # The best fits known on Central Italy at M ≥ 3, in days, from direct double sums.
 BEST_KNOWN = [
@@ -27,10 +27,6 @@ BEST_KNOWN = [
     (hi.Fractional(), 2139.918, [0.0046893, 0.41456, 0.13573]),
     (hi.PowerLaw(), 2561.175, [0.010231, 0.075210, 0.0032487, 1.15907]),
 ]
-
-
-def notes(result):
-    return " ".join(result.notes)
 
 
 @pytest.fixture(scope="module")
