@@ -213,11 +213,12 @@ def named_results(fits: Any) -> dict[Any, Any]:
     if isinstance(fits, Mapping):
         return dict(fits)
     # Programs look rows up by name, so a name grows only where it is shared.
-    namesakes = Counter(title_of(result.model) for result in results)
+    titles = [title_of(result.model) for result in results]
     seen: Counter[str] = Counter()
     named = {}
-    for result in results:
-        title = title_of(result.model, in_full=namesakes[title_of(result.model)] > 1)
+    for result, title in zip(results, titles, strict=True):
+        if titles.count(title) > 1:
+            title = title_of(result.model, in_full=True)
         seen[title] += 1
         named[title if seen[title] == 1 else f"{title} #{seen[title]}"] = result
     return named

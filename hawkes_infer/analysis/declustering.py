@@ -11,6 +11,7 @@ from hawkes_infer.data.events import (
 from hawkes_infer.inference.origins import origins
 from hawkes_infer.inference.results import Result
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.support.arrays import ranks_within
 
 
 def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.DataFrame:
@@ -35,7 +36,7 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     table = origins(subject.model, subject.averaged(200), sequences := subject.sequences)
     if len(sequences) > 1:
         sizes = np.array(list(map(len, sequences)))
-        rows = np.arange(len(table)) - np.repeat(sizes.cumsum() - sizes, sizes)
+        rows = ranks_within(sizes)
         names = pd.Index(subject.names, tupleize_cols=False).repeat(sizes)
         table.index = pd.MultiIndex.from_arrays([names, rows], names=["sequence", None])
     return table

@@ -9,7 +9,7 @@ from hawkes_infer.data.sequences import like, sequences_of
 from hawkes_infer.inference.notes import data_notes
 from hawkes_infer.inference.results import FitWarning, Result
 from hawkes_infer.model.arguments import fitted_data, require_same_clock, with_roots
-from hawkes_infer.model.baseline_cautions import baseline_cautions
+from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.hawkes import (
     Hawkes,
     as_model,
@@ -19,7 +19,6 @@ from hawkes_infer.model.hawkes import (
 from hawkes_infer.model.index import shared_labels
 from hawkes_infer.model.part import family
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.warn import warn
 
 
 class Share(NamedTuple):
@@ -50,8 +49,7 @@ class Subject:
         self.names = list(data) if isinstance(data, Mapping) else list(range(len(self.sequences)))
         require_same_clock(self.model, fitted_data(result), self.sequences)
         if events is not None and is_scored:  # a result has already warned of its own data
-            for words in baseline_cautions(self.model, self.sequences):
-                warn(words, FitWarning)
+            warn_of(baseline_cautions(self.model, self.sequences), FitWarning)
 
     def averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:
         """A posterior's draws, evenly spaced unless there is an `rng`; otherwise the one model."""

@@ -24,6 +24,7 @@ from hawkes_infer.inference.bayes.posterior import Posterior
 from hawkes_infer.inference.estimates import Estimates, estimate_table
 from hawkes_infer.inference.results import Fit
 from hawkes_infer.likelihood.functions import log_likelihood
+from hawkes_infer.model.baselines.covariates import tie_margin
 from hawkes_infer.model.hawkes import Hawkes, arguments_of, baseline_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.part import Part, family
@@ -100,7 +101,7 @@ def has_corrected_likelihood(result: Fit | Posterior) -> bool:
             return True
         if isinstance(sequence, Events):
             times = sequence.times + offset_of(sequence, baseline.origin)
-            rounding = 8 * np.spacing(np.maximum(np.abs(times), abs(baseline.measured_at[0])))
+            rounding = 2 * tie_margin(times, baseline.measured_at)
             firsts, lasts = baseline.measured_at.searchsorted([times - rounding, times + rounding])
             if np.any(lasts > firsts):
                 return True

@@ -12,12 +12,12 @@ from hawkes_infer.io.files import require_size
 from hawkes_infer.support.text import listing, printable
 
 
-def optional_library(module: str, extra: str, name: str) -> Any:
+def optional_library(module: str, name: str) -> Any:
     try:
         return importlib.import_module(module)
     except ImportError:
         raise ValueError(
-            f"reading {name} needs {module}: pip install 'hawkes-infer[{extra}]'"
+            f"reading {name} needs {module}: pip install 'hawkes-infer[tables]'"
         ) from None
 
 
@@ -34,7 +34,7 @@ def _reading(name: str, form: str) -> Iterator[None]:
 
 
 def read_parquet(content: bytes, name: str) -> pd.DataFrame:
-    parquet = optional_library("pyarrow.parquet", "tables", name)
+    parquet = optional_library("pyarrow.parquet", name)
     with _reading(name, "Parquet"):
         about = parquet.read_metadata(io.BytesIO(content))
     size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
@@ -46,8 +46,8 @@ def read_parquet(content: bytes, name: str) -> pd.DataFrame:
 
 def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
     """As CSV, so that titles and headers are found as in any other file."""
-    optional_library("defusedxml", "tables", name)  # with it, openpyxl refuses XML entities
-    optional_library("openpyxl", "tables", name)
+    optional_library("defusedxml", name)  # with it, openpyxl refuses XML entities
+    optional_library("openpyxl", name)
     with _reading(name, "xlsx"):
         sheets = pd.read_excel(
             io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="openpyxl"

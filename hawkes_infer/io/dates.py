@@ -44,7 +44,7 @@ class Spelling(NamedTuple):
 def _iso(text: pd.Series) -> pd.Series:
     if getattr(text.dtype, "storage", None) == "pyarrow":
         # Arrow is ten times as fast, if every row is strict ISO and all or none have a zone.
-        arrow = optional_library("pyarrow", "tables", "dates")
+        arrow = optional_library("pyarrow", "dates")
         for zone in ("UTC", None):
             with contextlib.suppress(ValueError):
                 kind = arrow.timestamp("us", zone)

@@ -162,7 +162,7 @@ def _from_path(
     # Text of a given type takes twice as long, unless that type is Arrow's.
     texts = {c: kind for c, kind in types.items() if getattr(kind, "storage", None) == "pyarrow"}
     if texts:
-        arrow = optional_library("pyarrow", "tables", "text")
+        arrow = optional_library("pyarrow", "text")
         types |= dict.fromkeys(texts, pd.ArrowDtype(arrow.large_string()))
     faults = ValueError, TypeError, ArithmeticError, pd.errors.DtypeWarning
     with suppress(*faults), np.errstate(invalid="raise"):

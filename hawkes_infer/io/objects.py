@@ -23,7 +23,7 @@ def as_frame(source: Any) -> tuple[pd.DataFrame, str]:
             source = source.collect()
     if hasattr(source, "to_pandas") and not isinstance(source, pd.Series):
         if type(source).__module__.startswith("polars"):
-            optional_library("pyarrow", "tables", "a Polars table")
+            optional_library("pyarrow", "a Polars table")
         return as_frame(source.to_pandas())
     if isinstance(source, Mapping) and not names.HEADINGS.isdisjoint(map(names.plain, source)):
         return pd.DataFrame(source), "data frame"

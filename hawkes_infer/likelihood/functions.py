@@ -105,8 +105,9 @@ def intensity(
     array([0.875529, 0.5     , 0.635335])
     """
     times = _within_window(events, t)
+    model = known_model(model, [events])
     if locations is not None:
-        return _at_locations(known_model(model, [events]), events, times, locations)
+        return _at_locations(model, events, times, locations)
     if bin_width(events):
         times = (bins := bins_of(events)).starts(bins.holding(times))
     bound, ranks = _queried(model, events, times)
@@ -245,11 +246,10 @@ def _within_window(events: Record, t: ArrayLike) -> Array:
     return times.reshape(np.shape(t))
 
 
-def _queried(model: Any, events: Record, times: Array) -> tuple[Intensity, Array]:
+def _queried(model: Hawkes, events: Record, times: Array) -> tuple[Intensity, Array]:
     """The intensity with a query time at the start and at each time, and each time's rank."""
     distinct, ranks = np.unique(times, return_inverse=True)
     queries = np.insert(window_of(events), 1, distinct)
-    model = known_model(model, [events])
     bound = intensity_of(model, [events], [queries])
     warn_of(baseline_cautions(model, [events]))
     return bound, ranks.reshape(times.shape)

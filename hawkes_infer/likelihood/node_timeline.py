@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from hawkes_infer.likelihood.panels import Panels, ranks_within
+from hawkes_infer.likelihood.panels import Panels
 from hawkes_infer.likelihood.timeline import Timeline
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.arrays import Array, ranks_within
 
 
 class NodeTimeline(Timeline):

@@ -13,7 +13,7 @@ import numpy as np
 
 from hawkes_infer.likelihood.timeline import Timeline
 from hawkes_infer.model.baselines.base import BaselineFamily
-from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.arrays import Array, ranks_within
 from hawkes_infer.support.volterra import gauss
 
 MOST_PANELS = 200_000  # beyond those that the events themselves call for
@@ -99,11 +99,6 @@ class Panels(NamedTuple):
             widths = self.highs[alike] - self.lows[alike]
             weights[cells] = density * (widths / density.sum(axis=1))[:, None]
         return lags, weights
-
-
-def ranks_within(counts: Array) -> Array:
-    """0, 1, … up to each count in turn."""
-    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)
 
 
 def latest_events(line: Timeline) -> Array:

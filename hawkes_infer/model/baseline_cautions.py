@@ -8,7 +8,7 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Record, bins_of, window_of
 from hawkes_infer.data.units import offset_of, tick_in_words
 from hawkes_infer.model.baselines.base import BaselineFamily
-from hawkes_infer.model.baselines.covariates import is_regular
+from hawkes_infer.model.baselines.covariates import is_regular, tie_margin
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
@@ -34,9 +34,9 @@ def baseline_cautions(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
     ]
 
 
-def warn_of(cautions: Sequence[str]) -> None:
+def warn_of(cautions: Sequence[str], category: type[Warning] = RuntimeWarning) -> None:
     for words in cautions:
-        warn(words, RuntimeWarning)
+        warn(words, category)
 
 
 def _jumps_at_the_events(baseline: BaselineFamily, sequences: Sequence[Record]) -> list[str]:
@@ -73,7 +73,7 @@ def _exact_times_at_the_rows(baseline: BaselineFamily, sequences: Sequence[Recor
     if rows.size < 3 or not exact:
         return []
     times = np.concatenate([events.times + offset_of(events, baseline.origin) for events in exact])
-    rounding = 4 * np.spacing(np.maximum(np.abs(times), abs(rows[0])))
+    rounding = tie_margin(times, rows)
     latest = np.clip(rows.searchsorted(times + rounding, "right") - 1, 1, rows.size - 2)
     lags = times - rows[latest]
     room = np.minimum(rows[latest] - rows[latest - 1], rows[latest + 1] - rows[latest])

@@ -10,7 +10,6 @@ import pandas as pd
 
 from hawkes_infer.data.events import Events, columns, listed, marks_of
 from hawkes_infer.data.sequences import Record
-from hawkes_infer.data.units import is_duration
 from hawkes_infer.model.baselines import Constant, Profile
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.baselines.families import Periodic, Piecewise
@@ -29,7 +28,7 @@ from hawkes_infer.model.parameters import (
     shown,
     type_orders,
 )
-from hawkes_infer.model.part import Part, family, is_built_in
+from hawkes_infer.model.part import Part, family
 from hawkes_infer.model.space.background import BackgroundMap
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
@@ -256,7 +255,7 @@ def is_homogeneous(model: Hawkes) -> bool:
 def has_users_code(model: Hawkes) -> bool:
     """Such code is not in a saved file, and may not be safe to call from other threads."""
     parts = [part for whole in parts_of(model).values() for part in family(whole).parts]
-    return any(not is_built_in(type(part)) or family(part).functions for part in parts)
+    return any(family(part).has_users_code for part in parts)
 
 
 def labels_of(model: Hawkes) -> tuple[Any, ...] | None:
@@ -270,9 +269,10 @@ def title_of(model: Hawkes, in_full: bool = False) -> str:
     kernel = family(model.kernel)
     title = kernel.title
     if np.all(numeric(getattr(model.kernel, kernel.weight)) == 0):
+        title = "No excitation"
         # Several kernels of one ranking may each be fitted with a weight of 0.
-        is_plain = model.kernel in (no_excitation(None), no_excitation(labels_of(model)))
-        title = f"No excitation ({title})" if in_full and not is_plain else "No excitation"
+        if in_full and model.kernel not in (no_excitation(None), no_excitation(labels_of(model))):
+            title += f" ({kernel.title})"
     if model.marks is not None:
         title = f"{title} with {family(model.marks).title}"
         title = "ETAS" if title == "PowerLaw with magnitudes" else title
@@ -292,8 +292,7 @@ def _full_baseline_title(model: Hawkes) -> str:
     baseline, settings = baseline_of(model), []
     for part in baseline.parts:
         if isinstance(part, Periodic):
-            period = part.period if is_duration(part.period) else f"{part.period:.6g}"
-            settings.append(f"period {period}, {counted(part.harmonics, 'harmonic')}")
+            settings.append(f"period {part.period:.6g}, {counted(part.harmonics, 'harmonic')}")
         elif isinstance(part, Piecewise):
             settings.append(counted(len(part.breaks) + 1, "piece"))
     return f"{baseline.title} ({'; '.join(settings)})" if settings else baseline.title

@@ -179,6 +179,11 @@ class Family:
         return [self.part]
 
     @property
+    def has_users_code(self) -> bool:
+        """Whether the part is of the user's own class, or holds a function of theirs."""
+        return not is_built_in(type(self.part)) or bool(self.functions)
+
+    @property
     def functions(self) -> list[Any]:
         """The user's functions among the settings. No file can hold them."""
         return [v for part in self.parts for v in family(part).arguments().values() if callable(v)]

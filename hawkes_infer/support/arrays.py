@@ -93,3 +93,8 @@ def distinct_floats(given: Any, floats: Array) -> Array:
             "the first time from all, or read them with read_events(..., epoch='ns')"
         )
     return floats
+
+
+def ranks_within(counts: Array) -> Array:
+    """0, 1, … up to each count in turn."""
+    return np.arange(counts.sum()) - np.repeat(counts.cumsum() - counts, counts)

@@ -21,8 +21,10 @@ def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
     if not wide:
         return []
     confounded = np.intersect1d(problem.free[wide], _overlapping_terms(problem, pooled))
-    decided = [place for place in wide if _relative_width(problem, pooled, place) > _DECISIVE_WIDTH]
-    left_open = np.setdiff1d(problem.free[decided], confounded)
+    others = [place for place in wide if problem.free[place] not in confounded]
+    left_open = problem.free[
+        [place for place in others if _relative_width(problem, pooled, place) > _DECISIVE_WIDTH]
+    ]
     notes, kernel = [], problem.index.kernel
     if confounded.size:
         notes.append(

@@ -28,6 +28,11 @@ _ROWS_OF_A_LOG, _TICKS_A_ROW = 20, 1000
 _WORKING_WEEK = 5  # rows, so many of which span the same time in a table of business days too
 
 
+def tie_margin(times: Array, rows: Array) -> Array:
+    """How far a shift between two clocks may round each time from a row that it ties with."""
+    return 4 * np.spacing(np.maximum(np.abs(times), abs(rows[0])))
+
+
 def is_regular(times: Array) -> bool:
     """Whether most of these rows follow a timetable, so that events cannot have made them."""
     spans = times[_WORKING_WEEK:] - times[:-_WORKING_WEEK]
@@ -58,9 +63,7 @@ class Table:
 
     def rows_before(self, times: Array) -> Array:
         """The row that held just before each time; or the first, if none did."""
-        # A shift between two clocks may round a time to just after the row that it ties with.
-        rounding = 4 * np.spacing(np.maximum(np.abs(times), abs(self.times[0])))
-        return np.maximum(self.times.searchsorted(times - rounding) - 1, 0)
+        return np.maximum(self.times.searchsorted(times - tie_margin(times, self.times)) - 1, 0)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "kinds"}

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.parameters import Parameter, is_symbolic, numeric
-from hawkes_infer.model.part import Guess, family, is_built_in
+from hawkes_infer.model.part import Guess, family
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -33,6 +33,13 @@ def _multiplied(factors: Sequence[Array]) -> Array:
             math.prod([own[1:], *(other[:1] for other in [*factors[:k], *factors[k + 1 :]])])
         )
     return np.concatenate(rows)
+
+
+def _profiles_of_product(
+    factors: Sequence[tuple[BaselineFamily, Array]], times: Array, derivatives: bool
+) -> Array:
+    rows = [factor.profiles(shape, times, derivatives) for factor, shape in factors]
+    return _multiplied(rows if derivatives else [values[:1] for values in rows])
 
 
 def _exact_factor(
@@ -62,11 +69,7 @@ def _adaptive_integrals(
     derivatives: bool,
 ) -> Array:
     """For a product with a user's function, which may jump or spike anywhere."""
-
-    def product(times: Array) -> Array:
-        rows = [factor.profiles(shape, times, derivatives) for factor, shape in factors]
-        return _multiplied(rows if derivatives else [values[:1] for values in rows])
-
+    product = partial(_profiles_of_product, factors, derivatives=derivatives)
     even = np.linspace(edges[0], edges[-1], _PANELS_AT_ONCE + 1)
     running = Antiderivative(product, np.union1d(edges, even))
     return running(ends) - running(starts)
@@ -84,7 +87,7 @@ def integrals_by_panel(
     if exact and is_smooth:
         edges.append(np.linspace(first, last, _PANELS_AT_ONCE + 1))
     points = np.unique(np.clip(np.concatenate(edges), first, last))
-    if not exact and any(f.functions or not is_built_in(type(f.part)) for f in sampled):
+    if not exact and any(factor.has_users_code for factor in sampled):
         return _adaptive_integrals(factors, points, starts, ends, derivatives)
     firsts, lasts = points.searchsorted(starts), points.searchsorted(ends)
     depth = np.bincount(firsts, minlength=points.size) - np.bincount(lasts, minlength=points.size)
@@ -242,8 +245,7 @@ class ProductFamily(BaselineFamily):
         return np.asarray(math.prod(m.ceiling(own, first, last) for m, own in self._shapes(shape)))
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
-        rows = [own.profiles(part, times, derivatives) for own, part in self._shapes(shape)]
-        return _multiplied(rows if derivatives else [own[:1] for own in rows])
+        return _profiles_of_product(self._shapes(shape), times, derivatives)
 
     def integrals(
         self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
