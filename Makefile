@@ -25,7 +25,7 @@ validate: $(VENV)/.with-validate
 lowest: $(LOWEST)/.ready
 	OPENBLAS_NUM_THREADS=1 $(LOWEST)/bin/python -m pytest -q tests/contracts/test_smoke.py \
 		tests/io tests/data/test_dated_arguments.py \
-		--ignore tests/io/test_storage.py --ignore tests/io/test_damaged_files.py \
+		--ignore tests/io/storage \
 		"tests/support/test_compiled_cache.py::test_an_edit_to_a_called_function_is_seen[NUMBA_CACHE_DIR]"
 
 lint: $(VENV)/.with-lint

@@ -13,8 +13,8 @@ import hawkes_infer as hi
 from benchmarks.timing import race
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.plotting.style import BAND, panels
-from hawkes_infer.simulation.samplers import Sampler
-from hawkes_infer.simulation.schemes import Scheme
+from hawkes_infer.simulation.exact.samplers import Sampler
+from hawkes_infer.simulation.grid.schemes import Scheme
 from tests.references.experiments import EXPERIMENTS, Experiment
 
 PATHS = 100_000

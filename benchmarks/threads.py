@@ -9,7 +9,7 @@ import numba
 import numpy as np
 
 import hawkes_infer as hi
-from hawkes_infer.support.workers import shared_out
+from hawkes_infer.support.runtime.workers import shared_out
 
 
 def _seconds(job, threads: int) -> float:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.region import Region
-from hawkes_infer.io.readers import read_events
+from hawkes_infer.io.event_reader import read_events
 
 __all__ = ["btcusdt_orders", "central_italy", "italy"]
 

@@ -8,7 +8,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import hawkes_infer as hi
-from hawkes_infer.support.warn import collecting_warnings
+from hawkes_infer.support.runtime.warn import collecting_warnings
 
 TIMES = np.random.default_rng(0).uniform(0, 50, 100)
 EVENTS = hi.Events(TIMES, end=50)

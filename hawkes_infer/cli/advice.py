@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from typing import Any, NamedTuple, ParamSpec
 
 import hawkes_infer as hi
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text.plain import listing
 
 _Arguments = ParamSpec("_Arguments")
 _REFITS = "fit"  # the command whose flags stand for the arguments that a saved result names

@@ -10,7 +10,7 @@ import hawkes_infer as hi
 from hawkes_infer.cli import options
 from hawkes_infer.cli.advice import advising
 from hawkes_infer.cli.output import print_json, records, say, show_table
-from hawkes_infer.support.paths import require_folder, write_whole
+from hawkes_infer.support.runtime.paths import require_folder, write_whole
 
 _HISTORY = 365  # days
 _FEWEST = 3
@@ -66,7 +66,6 @@ def aftershocks(
 ) -> None:
     """Forecast the aftershocks of the largest earthquake in a regional catalogue."""
     from hawkes_infer.data.units import as_duration
-    from hawkes_infer.inference.results import with_notes
     from hawkes_infer.reporting.aftershocks import (
         NO_WARNING,
         aftershock_page,
@@ -74,6 +73,7 @@ def aftershocks(
         dated,
         readable,
     )
+    from hawkes_infer.results.fit import with_notes
 
     for output in (report, csep, save):
         require_folder(output)
@@ -182,7 +182,7 @@ def _complete_part(catalogue: Any, threshold: float | None) -> Any:
 
     from hawkes_infer.data.columns import Rows
     from hawkes_infer.data.events import columns, derived
-    from hawkes_infer.inference.magnitude_law import calm
+    from hawkes_infer.diagnostics.magnitude_law import calm
 
     notes, (later, spans) = catalogue.notes, calm([catalogue])
     if threshold is None:

@@ -13,7 +13,7 @@ from hawkes_infer.cli.fit import fit
 from hawkes_infer.cli.forecast import forecast
 from hawkes_infer.cli.help import GroupedFlags
 from hawkes_infer.cli.simulate import simulate
-from hawkes_infer.support.text import PLAIN_SIGNS, printable
+from hawkes_infer.support.text.plain import PLAIN_SIGNS, printable
 
 app = typer.Typer(
     add_completion=False,

@@ -26,8 +26,8 @@ from hawkes_infer.cli.output import (
     say,
 )
 from hawkes_infer.cli.rivals import with_other_baselines
-from hawkes_infer.support.paths import require_folder
-from hawkes_infer.support.progress import working_on
+from hawkes_infer.support.runtime.paths import require_folder
+from hawkes_infer.support.runtime.progress import working_on
 
 _reading = working_on("reading", at_once=True)
 
@@ -181,8 +181,8 @@ def fit(
     sampler: Annotated[str | None, typer.Option(help="With --bayes: auto, hmc or nuts.")] = None,
 ) -> None:
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
-    from hawkes_infer.analysis.comparison import named_results
-    from hawkes_infer.inference.results import template_of
+    from hawkes_infer.checks.comparison import named_results
+    from hawkes_infer.results.fit import template_of
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)

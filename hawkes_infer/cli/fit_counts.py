@@ -36,7 +36,7 @@ def on_window(counts: Any, start: str | None, end: str | None) -> Any:
 def report_counts(
     fits: list[Any], skipped: dict[str, str], json: bool, save: Path | None, plot: Path | None
 ) -> None:
-    from hawkes_infer.analysis.comparison import named_results
+    from hawkes_infer.checks.comparison import named_results
 
     named = named_results(fits)
     ranking = hi.compare(named)

@@ -37,7 +37,7 @@ def show(ranking: Any, best: Any, checks: Any, skipped: dict[str, str], fits: li
 
 
 def _spread(ranking: Any) -> list[str]:
-    from hawkes_infer.analysis.comparison import ratio_spread
+    from hawkes_infer.checks.comparison import ratio_spread
 
     return ratio_spread(ranking)
 

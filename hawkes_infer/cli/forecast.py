@@ -10,7 +10,7 @@ from hawkes_infer.cli import kernels, options
 from hawkes_infer.cli.advice import advising
 from hawkes_infer.cli.models import covariate_table
 from hawkes_infer.cli.output import first_of, print_json, save_picture, say
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text.plain import listing
 
 
 @advising
@@ -51,7 +51,7 @@ def forecast(
     ] = None,
 ) -> None:
     """Forecast what follows the data of a saved fit or posterior."""
-    from hawkes_infer.analysis.forecast_results import LEVELS, whole_quantile
+    from hawkes_infer.forecasting.forecast_results import LEVELS, whole_quantile
 
     kernels.load_plugins(plugin)
     options.require_picture(plot)

@@ -20,7 +20,7 @@ def load_plugins(paths: list[Path] | None) -> None:
 
 def parse_kernel(text: str) -> Any:
     """'gamma', 'carma(2,1)' or, to spare a shell's quotes, 'carma:2,1'."""
-    from hawkes_infer.io.registry import known_parts
+    from hawkes_infer.io.storage.registry import known_parts
 
     kinds = known_parts(False, hi.Kernel) | known_parts(True, hi.Kernel)
     kinds = {name.lower(): kind for name, kind in kinds.items() if kind.parameters}

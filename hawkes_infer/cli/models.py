@@ -8,7 +8,7 @@ from typing import Any
 
 import hawkes_infer as hi
 from hawkes_infer.cli.kernels import DEFAULT, parse_kernel
-from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.text.plain import listing, printable
 
 _LARGEST_MAGNITUDE = 10.5
 _ODD_SHARE = 0.01
@@ -70,7 +70,7 @@ def read_places(
     text: str | None, locations: str | None, planar: bool, space: bool
 ) -> dict[str, Any]:
     """The arguments of `read_events` for --region, which is a box or a file of vertices."""
-    from hawkes_infer.io.place_columns import read_region
+    from hawkes_infer.io.columns.place_columns import read_region
 
     if text is None:
         if planar and locations is None:

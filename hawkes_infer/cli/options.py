@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from hawkes_infer.support.paths import require_folder
+from hawkes_infer.support.runtime.paths import require_folder
 
 Files = Annotated[
     list[Path],

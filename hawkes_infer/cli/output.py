@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from hawkes_infer.cli.advice import directions, with_directions
-from hawkes_infer.support.paths import write_whole
-from hawkes_infer.support.text import printable
+from hawkes_infer.support.runtime.paths import write_whole
+from hawkes_infer.support.text.plain import printable
 
 _MESSAGES = "notes", "skipped", "verdict"  # the keys of the JSON that may hold advice
 
@@ -131,8 +131,8 @@ def described(data: Any) -> dict[str, Any]:
 
 
 def best_model(best: Any) -> dict[str, Any]:
-    from hawkes_infer.inference.results import has_likelihood
     from hawkes_infer.model.hawkes import title_of
+    from hawkes_infer.results.fit import has_likelihood
 
     estimates = records(best.estimates().rename_axis("name"))
     found = {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}

@@ -13,12 +13,12 @@ def with_other_baselines(
     fits: list[Any], settings: dict[str, Any]
 ) -> tuple[list[Any], dict[str, str]]:
     """The fits to add, and those left out with the reason."""
-    from hawkes_infer.analysis.comparison import named_results
+    from hawkes_infer.checks.comparison import named_results
     from hawkes_infer.data.sequences import sequences_of
-    from hawkes_infer.inference.baseline_doubts import baseline_doubts
-    from hawkes_infer.inference.mle.estimator import NO_EVIDENCE
-    from hawkes_infer.inference.results import template_of
+    from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
+    from hawkes_infer.estimators.mle.estimator import NO_EVIDENCE
     from hawkes_infer.model.hawkes import is_homogeneous, no_excitation, title_of, with_parts
+    from hawkes_infer.results.fit import template_of
 
     named = named_results(fits)
     best, *_ = ranked = [named[name] for name in hi.compare(fits).index]

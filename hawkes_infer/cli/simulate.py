@@ -9,7 +9,7 @@ import typer
 import hawkes_infer as hi
 from hawkes_infer.cli import kernels, options
 from hawkes_infer.cli.advice import advising
-from hawkes_infer.support.paths import require_folder, write_whole
+from hawkes_infer.support.runtime.paths import require_folder, write_whole
 
 
 @advising

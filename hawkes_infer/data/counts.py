@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer import plotting
 from hawkes_infer.data.gaps import NO_GAPS, Hours, closed_bins
 from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
-from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import Array, finite_vector, one_of, read_only
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.text import counted, for_console, listing
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.text import markup
+from hawkes_infer.support.text.plain import counted, for_console, listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -131,9 +132,7 @@ class Counts(Immutable):
 
     def plot(self, *, ax: Any = None) -> Any:
         """Draw the rate over time, on the Matplotlib axes `ax` if given, and return the figure."""
-        from hawkes_infer.data.pictures import plot_counts
-
-        return plot_counts(self, ax)
+        return plotting.plot_counts(self, ax)
 
     def _repr_html_(self) -> str:
         first = self.values[:5].reshape(min(len(self), 5), -1)

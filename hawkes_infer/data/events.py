@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from hawkes_infer import plotting
 from hawkes_infer.data.columns import Columns, Rows, encoded_types, stacked_by_type, take
 from hawkes_infer.data.counts import Counts, bin_counts, with_gaps
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
@@ -25,7 +26,6 @@ from hawkes_infer.data.units import (
     is_duration,
     tick_in_words,
 )
-from hawkes_infer.support import markup
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
@@ -36,8 +36,9 @@ from hawkes_infer.support.arrays import (
     read_only,
 )
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.text import counted, for_console, listing
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.text import markup
+from hawkes_infer.support.text.plain import counted, for_console, listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -357,9 +358,7 @@ class Events(Immutable):
         It returns the Matplotlib figure. Given axes `ax` get the rate, unless `kind` says
         otherwise.
         """
-        from hawkes_infer.data.pictures import plot_events
-
-        return plot_events(self, kind, ax)
+        return plotting.plot_events(self, kind, ax)
 
     def _repr_html_(self) -> str:
         rows = pd.DataFrame({name: own[:5] for name, own in _table_columns(self).items()})

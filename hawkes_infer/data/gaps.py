@@ -11,7 +11,7 @@ import pandas as pd
 
 from hawkes_infer.data.units import as_time, dates_after, times_since
 from hawkes_infer.support.arrays import Array, read_only
-from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.runtime.memory import require_memory
 
 NO_GAPS = read_only(np.empty((0, 2)))
 _DAY = 86_400

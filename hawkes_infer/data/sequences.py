@@ -18,7 +18,7 @@ from hawkes_infer.data.gaps import closed_bins, gaps_within, merged
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import slack
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text import counted, listing
+from hawkes_infer.support.text.plain import counted, listing
 
 Record: TypeAlias = Events | Counts
 Data: TypeAlias = Record | Sequence[Events] | Sequence[Counts] | Mapping[Any, Record]

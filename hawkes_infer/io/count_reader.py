@@ -9,25 +9,25 @@ import pandas as pd
 
 from hawkes_infer.data.counts import Counts, is_count, table_of, with_gaps
 from hawkes_infer.data.units import UNITS, as_duration, dates_after
-from hawkes_infer.io import names
-from hawkes_infer.io.bin_places import SAY_WHAT_ABSENT_MEANS, bin_places, bin_starts
-from hawkes_infer.io.clock import note_unused_unit, read_times
-from hawkes_infer.io.dates import Spelling
-from hawkes_infer.io.epochs import note_likely_dates
-from hawkes_infer.io.filters import filtered
-from hawkes_infer.io.odd_rows import repeated_rows, without_repeats, without_totals
-from hawkes_infer.io.pandas_lock import one_at_a_time
-from hawkes_infer.io.periods import period_columns
+from hawkes_infer.io.columns.bin_places import SAY_WHAT_ABSENT_MEANS, bin_places, bin_starts
+from hawkes_infer.io.columns.filters import filtered
+from hawkes_infer.io.columns.odd_rows import repeated_rows, without_repeats, without_totals
 from hawkes_infer.io.reading import record, table_notes
-from hawkes_infer.io.sessions import Window, read_gaps
-from hawkes_infer.io.sources import Source, open_table
-from hawkes_infer.io.table import Table
-from hawkes_infer.io.time_columns import time_columns
-from hawkes_infer.io.zones import given_zone
+from hawkes_infer.io.tables import names
+from hawkes_infer.io.tables.pandas_lock import one_at_a_time
+from hawkes_infer.io.tables.sources import Source, open_table
+from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.times.clock import note_unused_unit, read_times
+from hawkes_infer.io.times.dates import Spelling
+from hawkes_infer.io.times.epochs import note_likely_dates
+from hawkes_infer.io.times.periods import period_columns
+from hawkes_infer.io.times.sessions import Window, read_gaps
+from hawkes_infer.io.times.time_columns import time_columns
+from hawkes_infer.io.times.zones import given_zone
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.text import counted, listing
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.text.plain import counted, listing
 
 _ABSENT = {"zero": 0.0, "unobserved": np.nan}
 

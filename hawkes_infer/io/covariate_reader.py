@@ -5,14 +5,14 @@ from typing import Any
 
 import pandas as pd
 
-from hawkes_infer.io.clock import read_times
-from hawkes_infer.io.dates import Spelling
-from hawkes_infer.io.pandas_lock import one_at_a_time
-from hawkes_infer.io.periods import period_columns
-from hawkes_infer.io.sources import Source, open_table
-from hawkes_infer.io.time_columns import time_columns
-from hawkes_infer.io.zones import given_zone
-from hawkes_infer.support.warn import warn
+from hawkes_infer.io.tables.pandas_lock import one_at_a_time
+from hawkes_infer.io.tables.sources import Source, open_table
+from hawkes_infer.io.times.clock import read_times
+from hawkes_infer.io.times.dates import Spelling
+from hawkes_infer.io.times.periods import period_columns
+from hawkes_infer.io.times.time_columns import time_columns
+from hawkes_infer.io.times.zones import given_zone
+from hawkes_infer.support.runtime.warn import warn
 
 _REMEDY = (
     "write the covariates' times in one column named time, as plain numbers or as ISO dates such "

@@ -5,8 +5,8 @@ from pathlib import Path
 from typing import Any
 
 from hawkes_infer.data.units import tick_in_words
-from hawkes_infer.io.table import Table
-from hawkes_infer.support.text import counted, listing, printable
+from hawkes_infer.io.tables.table import Table
+from hawkes_infer.support.text.plain import counted, listing, printable
 
 
 def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, Any]:

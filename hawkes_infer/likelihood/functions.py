@@ -12,31 +12,31 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.region import as_locations
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
 from hawkes_infer.data.units import as_times, offset_of
-from hawkes_infer.likelihood.backends.plain_exponential import (
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
+from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.recorded_intensity import RecordedIntensity
+from hawkes_infer.likelihood.surrogates.sampled_pairs import AllPairs
+from hawkes_infer.likelihood.terms.exact_times import ExactTimes
+from hawkes_infer.likelihood.terms.generalised_poisson import GeneralisedPoisson
+from hawkes_infer.likelihood.terms.linked_times import LinkedTimes, has_few_links
+from hawkes_infer.likelihood.terms.missed_events import MissedEvents
+from hawkes_infer.likelihood.terms.plain_exponential import (
     PlainExponential,
     is_plain_exponential,
 )
-from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
-from hawkes_infer.likelihood.binned_timeline import BinnedTimeline
-from hawkes_infer.likelihood.exact_times import ExactTimes
-from hawkes_infer.likelihood.generalised_poisson import GeneralisedPoisson
-from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.likelihood.linked_times import LinkedTimes, has_few_links
-from hawkes_infer.likelihood.missed_events import MissedEvents
-from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.recorded_intensity import RecordedIntensity
-from hawkes_infer.likelihood.sites import Sites
-from hawkes_infer.likelihood.space_time import SpaceTime
-from hawkes_infer.likelihood.stand_ins import AllPairs
-from hawkes_infer.likelihood.timeline import Timeline
+from hawkes_infer.likelihood.terms.space_time import SpaceTime
+from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
+from hawkes_infer.likelihood.timeline.points import Timeline
+from hawkes_infer.likelihood.timeline.sites import Sites
 from hawkes_infer.model.arguments import known_model, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.capabilities import TYPES_AND_MARKS, Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
-from hawkes_infer.support.text import listing
-from hawkes_infer.support.warn import warn
+from hawkes_infer.support.runtime.warn import warn
+from hawkes_infer.support.text.plain import listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
@@ -77,7 +77,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
     bound = likelihood_of(model, sequences)
     warn_of(baseline_cautions(model, sequences))
     if engine == "expm":
-        from hawkes_infer.likelihood.backends import expm
+        from hawkes_infer.likelihood import expm
 
         require_values(bound.index)
         return expm.log_likelihood(bound.index, sequences)
@@ -137,7 +137,7 @@ def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: st
         return before + (after - before) * np.clip((times - starts) / bins.width, 0, 1)
     bound, ranks = _queried(model, events, times)
     if engine == "expm" and isinstance(events, Events):
-        from hawkes_infer.likelihood.backends import expm
+        from hawkes_infer.likelihood import expm
 
         require_values(bound.index)
         return expm.compensator(bound.index, events, times)

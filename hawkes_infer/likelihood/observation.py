@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any
 
-from hawkes_infer.likelihood.intensity import Intensity, Split
+from hawkes_infer.likelihood.predictors.intensity import Intensity, Split
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 

@@ -14,11 +14,11 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
-from hawkes_infer.likelihood.intensity import Intensity
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.versions import with_gradient
+from hawkes_infer.support.runtime.versions import with_gradient
 
 
 class ModelOp(Op):  # type: ignore[misc]

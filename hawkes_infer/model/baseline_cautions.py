@@ -12,7 +12,7 @@ from hawkes_infer.model.baselines.covariates import is_regular, tie_margin
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.warn import warn
+from hawkes_infer.support.runtime.warn import warn
 
 _FEWEST_TRIED, _MOST_TRIED = 10, 1000  # events at which a function is tried for a jump
 _Z = 5.0  # standard errors by which more rows than chance allows must share a tick with an event

@@ -13,8 +13,8 @@ import numpy as np
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels.family import PairTerms
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
-from hawkes_infer.support.quadrature import Antiderivative
+from hawkes_infer.support.numerics.quadrature import Antiderivative
+from hawkes_infer.support.runtime.jit import compiled
 
 _FADED = 40.0  # e^(−40) is below the rounding of a double
 _MOST_CANCELLATION = 1e5

@@ -33,7 +33,7 @@ from hawkes_infer.model.space.background import BackgroundMap
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.text import counted, for_console, listing
+from hawkes_infer.support.text.plain import counted, for_console, listing
 
 
 class Hawkes(Immutable):

@@ -26,8 +26,8 @@ from hawkes_infer.model.parameters import is_symbolic, numeric
 from hawkes_infer.model.part import Family, family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.text import listing, printable
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.text.plain import listing, printable
 
 _MOST_LISTED = 300  # types
 _BYTES_A_PAIR = 400  # for the names, the search's vectors and the table of estimates

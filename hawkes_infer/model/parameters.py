@@ -8,7 +8,7 @@ import pandas as pd
 
 from hawkes_infer.model.kinds import REAL, Kind
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text.plain import listing
 
 # A float, None or a PyTensor variable; or a nested list of them.
 Parameter: TypeAlias = Any

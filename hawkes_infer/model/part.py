@@ -29,7 +29,7 @@ from hawkes_infer.model.parameters import (
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import Immutable
-from hawkes_infer.support.text import for_console, listing
+from hawkes_infer.support.text.plain import for_console, listing
 
 AnyFamily = TypeVar("AnyFamily", bound="Family")
 _STEP = 1e-5  # of central differences, relative; they then err by about 1e-10

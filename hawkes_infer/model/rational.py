@@ -13,7 +13,7 @@ import numpy as np
 
 from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.runtime.jit import compiled
 
 # Roots within this share of their decay rate are grouped; the later values part long chains.
 _CLOSENESS = (0.25, 0.1, 0.03)

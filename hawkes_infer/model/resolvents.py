@@ -12,7 +12,7 @@ from scipy import interpolate, special
 
 from hawkes_infer.model.rational import rational_terms, roots_of, shifted
 from hawkes_infer.support.arrays import Array, finite_vector
-from hawkes_infer.support.volterra import meshes
+from hawkes_infer.support.numerics.volterra import meshes
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike

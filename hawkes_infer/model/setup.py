@@ -52,7 +52,7 @@ from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_number
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.volterra import gauss
+from hawkes_infer.support.numerics.volterra import gauss
 
 _SIMULATED = TYPES_AND_MARKS.plus(Feature.GAPS, Feature.BLIND_TIME, Feature.SPACE)
 

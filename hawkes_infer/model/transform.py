@@ -2,8 +2,8 @@
 
 It has two steps. `Transform` gives working parameters, which have the layout of θ. There a free
 weight is replaced by the offspring that it produces, which hardly moves with the kernel's shape or
-the marks' parameters, and a family may put in stand-ins of its own. `Links` then maps the free
-working parameters, each on its own, to the real line.
+the marks' parameters, and a family may put in stand-ins of its own. `RangeTransforms` then maps the
+free working parameters, each on its own, to the real line.
 """
 
 from collections.abc import Callable

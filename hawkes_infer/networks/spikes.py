@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from hawkes_infer import plotting
 from hawkes_infer.data.events import Events, codes_under
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import printable
+from hawkes_infer.support.text.plain import printable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,10 +37,10 @@ class Spikes(Events):
         """A raster, with a row for each node; or another `kind`, as for `Events`."""
         if kind is not None:
             return super().plot(kind, ax=ax)
-        from hawkes_infer.plotting.raster import raster_figure
-
         labels = [printable(label) for label in self.labels or ()]
-        return raster_figure(self.times, codes_under(self.labels, self), labels, self.end, ax)
+        return plotting.raster_figure(
+            self.times, codes_under(self.labels, self), labels, self.end, ax
+        )
 
 
 def as_spikes(

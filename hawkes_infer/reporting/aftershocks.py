@@ -10,8 +10,9 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import dates_after
 from hawkes_infer.likelihood.functions import intensity
 from hawkes_infer.model.hawkes import with_parts
+from hawkes_infer.plotting.aftershocks import catalogue_figure
 from hawkes_infer.reporting import page
-from hawkes_infer.support import markup
+from hawkes_infer.support.text import markup
 
 NO_WARNING = (
     "This is a statistical forecast, and no official warning. For advice, follow your "
@@ -66,8 +67,6 @@ def aftershock_page(
     title: str, catalogue: Events, posterior: Any, ahead: Any, table: pd.DataFrame
 ) -> str:
     """`catalogue` is the fitted window with its smaller events too, and `table` is readable."""
-    from hawkes_infer.plotting.aftershocks import catalogue_figure
-
     model, events = posterior.model, posterior.data
     lags = np.geomspace(catalogue.times[0] - events.start, events.duration, 600)
     rates = intensity(

@@ -1,25 +1,29 @@
 """The report's pictures of several models at once."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.figure import Figure
 
 from hawkes_infer.data.sequences import event_count, sequences_of
-from hawkes_infer.inference.curves import checked_lags
-from hawkes_infer.inference.fitting import fit
-from hawkes_infer.inference.pictures import kernel_bands
-from hawkes_infer.inference.results import FitWarning, has_likelihood, template_of
+from hawkes_infer.estimators.fitting import fit
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.kernels.flexible import Flexible
 from hawkes_infer.model.part import family
 from hawkes_infer.plotting.kernels import MOST_CURVES, kernel_figure
 from hawkes_infer.plotting.ratios import ratio_figure
+from hawkes_infer.plotting.results import kernel_bands
+from hawkes_infer.results.curves import checked_lags
+from hawkes_infer.results.fit import FitWarning, has_likelihood, template_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.progress import working_on
-from hawkes_infer.support.text import listing, printable
-from hawkes_infer.support.warn import collecting_warnings
+from hawkes_infer.support.runtime.progress import working_on
+from hawkes_infer.support.runtime.warn import collecting_warnings
+from hawkes_infer.support.text.plain import listing, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 # Events for each link, below which a free curve says little and above which it takes long.
 _FEWEST_EVENTS, _MOST_EVENTS, _MOST_LINKS = 500, 100_000, 4

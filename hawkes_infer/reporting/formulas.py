@@ -8,7 +8,7 @@ from hawkes_infer.model.hawkes import Hawkes, baseline_of, cycles_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kinds import KINDS, Kind
 from hawkes_infer.model.part import family
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text.plain import listing
 
 _UNITS = {KINDS["time"]: "{unit}s", KINDS["rate"]: "per {unit}", KINDS["fraction"]: "no unit"}
 

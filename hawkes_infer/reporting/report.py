@@ -9,25 +9,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.analysis.comparison import compare, good_models, named_results, ratio_spread
-from hawkes_infer.analysis.maps import plot_map
-from hawkes_infer.analysis.predictive import PredictiveCheck, predictive_check
-from hawkes_infer.analysis.residuals import residuals
+from hawkes_infer.checks.comparison import compare, good_models, named_results, ratio_spread
+from hawkes_infer.checks.predictive import PredictiveCheck, predictive_check
+from hawkes_infer.checks.residuals import residuals
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import describe, sequences_of
-from hawkes_infer.inference.baseline_doubts import baseline_doubts
-from hawkes_infer.inference.notes import MISFIT
-from hawkes_infer.inference.results import Result, as_html, has_likelihood, template_of
+from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
+from hawkes_infer.diagnostics.notes.common import MISFIT
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.marks.magnitudes import Magnitudes
+from hawkes_infer.plotting.maps import plot_map
 from hawkes_infer.reporting import figures, page
 from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
-from hawkes_infer.support import markup
+from hawkes_infer.results.fit import Result, as_html, has_likelihood, template_of
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.paths import require_folder, write_whole
+from hawkes_infer.support.runtime.paths import require_folder, write_whole
+from hawkes_infer.support.text import markup
 
 _MOST_REPLICATED, _MOST_SEQUENCES, _MOST_RATIOS = 20_000, 20, 8
 _RANKING = {

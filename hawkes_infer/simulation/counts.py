@@ -10,8 +10,8 @@ import numpy as np
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import Span, When
-from hawkes_infer.likelihood.intensity import Intensity
-from hawkes_infer.likelihood.timeline import Ragged, Timeline, around_gaps
+from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.timeline.points import Ragged, Timeline, around_gaps
 from hawkes_infer.model.arguments import known_model
 from hawkes_infer.model.baselines.families import Constant
 from hawkes_infer.model.capabilities import ONE_KERNEL, TYPES_AND_MARKS, Feature
@@ -19,16 +19,16 @@ from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options, setup_with_gaps
-from hawkes_infer.simulation.generalised_poisson import METHOD, CountSampler, Window
+from hawkes_infer.simulation.exact.samplers import EXACT_METHODS, Sampler
+from hawkes_infer.simulation.grid.generalised_poisson import METHOD, CountSampler, Window
+from hawkes_infer.simulation.grid.schemes import checked_scheme
 from hawkes_infer.simulation.missing_counts import with_expected_counts
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
-from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
-from hawkes_infer.simulation.schemes import checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.memory import require_memory
-from hawkes_infer.support.streams import in_batches
-from hawkes_infer.support.workers import Executor
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.runtime.streams import in_batches
+from hawkes_infer.support.runtime.workers import Executor
 
 if TYPE_CHECKING:
     import xarray as xr

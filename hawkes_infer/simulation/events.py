@@ -12,9 +12,9 @@ from hawkes_infer.data.region import Region
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.model.arguments import fitted_data
 from hawkes_infer.model.setup import Setup
+from hawkes_infer.simulation.exact.samplers import EXACT_METHODS, Sampler
+from hawkes_infer.simulation.grid.schemes import SCHEMES, checked_scheme
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
-from hawkes_infer.simulation.samplers import EXACT_METHODS, Sampler
-from hawkes_infer.simulation.schemes import SCHEMES, checked_scheme
 from hawkes_infer.support.arrays import Array, Seed, one_of, whole_number
 from hawkes_infer.support.immutable import replaced
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, table_of
-from hawkes_infer.likelihood.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
 from hawkes_infer.model.hawkes import Hawkes, require_numbers
 from hawkes_infer.support.immutable import replaced
 

@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_infer.data.gaps import in_gaps
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import inlined
+from hawkes_infer.support.runtime.jit import inlined
 
 MAX_EVENTS = 10_000_000
 BACKGROUND, EARLIER = -1, -2

@@ -11,10 +11,10 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.events import as_events
-from hawkes_infer.simulation.generalised_poisson import METHOD, Window
+from hawkes_infer.simulation.exact.samplers import Sampler
+from hawkes_infer.simulation.grid.generalised_poisson import METHOD, Window
+from hawkes_infer.simulation.grid.schemes import Scheme
 from hawkes_infer.simulation.paths import Paths
-from hawkes_infer.simulation.samplers import Sampler
-from hawkes_infer.simulation.schemes import Scheme
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 

@@ -8,7 +8,7 @@ from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
-from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.runtime.memory import require_memory
 
 _ALIASING = 1e-14
 

@@ -13,8 +13,8 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, finite_number
-from hawkes_infer.support.volterra import Mesh, extrapolated
-from hawkes_infer.support.warn import warn
+from hawkes_infer.support.numerics.volterra import Mesh, extrapolated
+from hawkes_infer.support.runtime.warn import warn
 
 _TOLERANCE = 1e-7
 _WARN_ABOVE = 1e-5

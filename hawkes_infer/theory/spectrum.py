@@ -12,7 +12,7 @@ from scipy import fft
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.volterra import gauss
+from hawkes_infer.support.numerics.volterra import gauss
 
 _ALIASES = 32
 _EDGE = 2 * np.pi * (_ALIASES + 0.5)

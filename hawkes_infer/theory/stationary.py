@@ -8,7 +8,7 @@ from hawkes_infer.model.hawkes import is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
-from hawkes_infer.support.memory import require_memory
+from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.theory.carma import rational_covariances, state_space
 from hawkes_infer.theory.spectrum import spectral_covariances
 

@@ -12,7 +12,7 @@ from scipy import optimize
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.volterra import Mesh, meshes
+from hawkes_infer.support.numerics.volterra import Mesh, meshes
 
 
 class Twist:

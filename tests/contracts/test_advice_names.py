@@ -223,7 +223,7 @@ def test_every_argument_value_function_and_flag_in_a_message_exists():
     ],
 )
 def test_wrong_advice_would_be_found(text, fault):
-    assert fault in faults_of(Message("hawkes_infer.io.readers", 1, text))
+    assert fault in faults_of(Message("hawkes_infer.io.event_reader", 1, text))
 
 
 @pytest.mark.parametrize("command", COMMANDS)

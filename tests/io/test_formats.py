@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import hawkes_infer as hi
-from hawkes_infer.io import files
+from hawkes_infer.io.tables import files
 
 DATES = pd.to_datetime(
     ["2016-08-04 00:36:32.25", "2016-08-24 12:00:00", "2016-10-30 18:40:17.5"], format="ISO8601"

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.io.pandas_lock import one_at_a_time
+from hawkes_infer.io.tables.pandas_lock import one_at_a_time
 
 FRAME = pd.DataFrame({"time": pd.date_range("2020", periods=30, freq="7h"), "mag": 3.5})
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference.mle.problem import LikelihoodProblem
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from tests.references import direct as reference
 from tests.references.general import LABELS, MARKS, MATRIX, Sample, background, typed, weibull
 from tests.shared import (
@@ -145,7 +145,7 @@ def test_the_exact_curvature_among_the_masses(name):
         likelihood_of(truth, sequences).index.values,
     )
     problem = LikelihoodProblem(likelihood).anchored(theta)
-    x, masses = problem.point(theta), problem.links.squared
+    x, masses = problem.point(theta), problem.ranges.squared
     expected = reference.central_differences(lambda at: problem(at)[1][masses], x)[masses]
     np.testing.assert_allclose(
         problem.weight_hessian(x, problem(x)[1]) * x[masses, None], expected, 1e-6, 1e-7

@@ -7,8 +7,8 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood import recorded_integral
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.predictors import recorded_integral
 from tests.references import direct as reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")

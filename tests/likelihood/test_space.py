@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood import sites
 from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.timeline import sites
 from hawkes_infer.model.space.edges import Edges
 from tests.references import space as reference
 from tests.shared import FRAMES, catalogue, model_of, pentagon

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference.mle.plain_exponential import clear_exponential_fit
-from hawkes_infer.likelihood.backends.plain_exponential import is_plain_exponential
+from hawkes_infer.estimators.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.likelihood.linked_times import has_few_links
-from hawkes_infer.likelihood.subsample import Subsample
+from hawkes_infer.likelihood.surrogates.subsample import Subsample
+from hawkes_infer.likelihood.terms.linked_times import has_few_links
+from hawkes_infer.likelihood.terms.plain_exponential import is_plain_exponential
 from hawkes_infer.model.capabilities import features_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.immutable import replaced

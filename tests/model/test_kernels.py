@@ -9,7 +9,7 @@ from scipy import integrate, special
 
 import hawkes_infer as hi
 from hawkes_infer.model.kernels.carma import coordinates
-from hawkes_infer.support import vector_math
+from hawkes_infer.support.numerics import vector_math
 from tests.references import direct as reference
 
 LAGS = np.geomspace(1e-3, 20, 30)

@@ -5,7 +5,8 @@ import pytest
 from scipy import integrate, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood import sites, space_time
+from hawkes_infer.likelihood.terms import space_time
+from hawkes_infer.likelihood.timeline import sites
 from hawkes_infer.model.part import family
 from hawkes_infer.model.space.edges import Edges
 

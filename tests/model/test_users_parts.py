@@ -115,7 +115,7 @@ def test_the_likelihood_and_its_gradient_agree_with_direct_sums(name, baseline):
 
 
 def test_a_smooth_kernel_sums_over_no_pairs(quakes, monkeypatch):
-    monkeypatch.delattr("hawkes_infer.likelihood.intensity.DirectSums")
+    monkeypatch.delattr("hawkes_infer.likelihood.predictors.intensity.DirectSums")
     assert np.isfinite(hi.log_likelihood(hi.Hawkes(LAWS["singular"][0], 0.1), quakes))
 
 

@@ -11,7 +11,7 @@ import hawkes_infer as hi
 from hawkes_infer.cli.app import main
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.reporting import figures, formulas
-from hawkes_infer.support import progress
+from hawkes_infer.support.runtime import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
 LABELS = ["<img src=x>", "_$\\nonsense$"]

@@ -4,8 +4,8 @@ from scipy import stats
 
 import hawkes_infer as hi
 from hawkes_infer.model.setup import Setup
-from hawkes_infer.simulation import ivi
-from hawkes_infer.simulation.schemes import Scheme
+from hawkes_infer.simulation.grid import ivi
+from hawkes_infer.simulation.grid.schemes import Scheme
 from tests.references import direct as reference
 from tests.references.experiments import EXPERIMENTS
 from tests.shared import assert_law, assert_moments, z_score

@@ -7,8 +7,8 @@ import pytest
 from scipy import stats
 
 import hawkes_infer as hi
-from hawkes_infer.simulation import perfect, quantiles
-from hawkes_infer.support.sorting import time_order
+from hawkes_infer.simulation.exact import perfect, quantiles
+from hawkes_infer.support.numerics.sorting import time_order
 from tests.references import direct as reference
 from tests.references.experiments import EXPERIMENTS
 from tests.shared import KERNELS, assert_law, assert_moments, z_score

@@ -17,12 +17,12 @@ import numba
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.support import jit
+from hawkes_infer.support.runtime import jit
 
 PACKAGE = Path(hi.__file__).parent
 CALLER = """
-from hawkes_infer.support.jit import compiled
-from hawkes_infer.support.vector_math import planted
+from hawkes_infer.support.runtime.jit import compiled
+from hawkes_infer.support.numerics.vector_math import planted
 
 @compiled
 def caller():
@@ -47,7 +47,7 @@ def package(tmp_path: Path) -> Path:
     copy = tmp_path / "hawkes_infer"
     shutil.copytree(PACKAGE, copy, ignore=shutil.ignore_patterns("__pycache__"))
     (copy / "caller.py").write_text(CALLER)
-    with (copy / "support" / "vector_math.py").open("a") as file:
+    with (copy / "support" / "numerics" / "vector_math.py").open("a") as file:
         file.write("@inlined\ndef planted():\n    return 1001\n")
     return copy
 
@@ -64,7 +64,7 @@ def run(package: Path, meanwhile: str = "", **settings: Path) -> list[int]:
 
 
 def edit_unseen(package: Path) -> None:
-    path = package / "support" / "vector_math.py"
+    path = package / "support" / "numerics" / "vector_math.py"
     before = path.stat()
     path.write_bytes(path.read_bytes().replace(b"return 1001", b"return 2002"))
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
@@ -181,11 +181,11 @@ def test_every_file_that_compiled_code_draws_on_is_watched() -> None:
                         if hasattr(kind, "_fields"):
                             seen.add((kind.__module__, kind.__name__))
     files = {file_of(module).relative_to(PACKAGE) for module, _ in seen}
-    assert Path("support/lanes.py") in files
+    assert Path("support/numerics/lanes.py") in files
     watched = {path.relative_to(PACKAGE) for path in jit._compiled_sources()}
     assert files <= watched
     assert not [file for file in watched if file.parts[0] in ("plotting", "cli", "io", "reporting")]
-    assert Path("support/workers.py") not in watched
+    assert Path("support/runtime/workers.py") not in watched
 
 
 def test_a_constant_is_watched_only_where_it_is_imported_from(package: Path) -> None:

@@ -13,8 +13,8 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood import space_time
-from hawkes_infer.support import memory
+from hawkes_infer.likelihood.terms import space_time
+from hawkes_infer.support.runtime import memory
 from tests.shared import ROOT
 
 QUAKES = ROOT / "data" / "central_italy.csv"

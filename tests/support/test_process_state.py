@@ -20,9 +20,9 @@ import pytest
 from matplotlib import pyplot as plt
 
 import hawkes_infer as hi
-from hawkes_infer.analysis.leave_one_out import leave_one_out
-from hawkes_infer.support.warn import collecting_warnings, warn
-from hawkes_infer.support.workers import in_order, shared_out, thread_count
+from hawkes_infer.checks.leave_one_out import leave_one_out
+from hawkes_infer.support.runtime.warn import collecting_warnings, warn
+from hawkes_infer.support.runtime.workers import in_order, shared_out, thread_count
 from tests.shared import SAVED
 
 MODEL = hi.Hawkes(hi.Exponential(0.5, 2), baseline=0.5)
@@ -173,7 +173,7 @@ def test_set_num_threads_is_obeyed_and_numbas_threads_are_not_launched():
     program = """
 import numba
 from numba.np.ufunc import parallel
-from hawkes_infer.support.workers import thread_count
+from hawkes_infer.support.runtime.workers import thread_count
 
 print(thread_count(), parallel._is_initialized)
 for count in (1, 2):

@@ -17,13 +17,14 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.inference import starts
-from hawkes_infer.likelihood import feature_index, features
+from hawkes_infer.likelihood.features import design as features
+from hawkes_infer.likelihood.features import feature_index
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.support import jit, progress, workers
+from hawkes_infer.optimise import starts
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.workers import in_order, shared_out, thread_count
+from hawkes_infer.support.runtime import jit, progress, workers
+from hawkes_infer.support.runtime.workers import in_order, shared_out, thread_count
 from tests.shared import KERNELS
 
 MODEL = hi.Hawkes(hi.Exponential(0.5, 2), baseline=1)
@@ -270,7 +271,7 @@ def test_compiling_is_announced_once(monkeypatch, capsys):
     def double(x):
         return 2 * x
 
-    double.__module__ = "hawkes_infer.support.jit"
+    double.__module__ = "hawkes_infer.support.runtime.jit"
     with numba.core.event.install_listener("numba:compile", notice := jit._Notice()):
         monkeypatch.setattr(jit._Notice, "is_due", False)  # silences the registered one
         notice.is_due = True

@@ -11,7 +11,7 @@ import pandas as pd
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.part import Family, Part, family, is_built_in
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.quadrature import Antiderivative, BadFunctionError
+from hawkes_infer.support.numerics.quadrature import Antiderivative, BadFunctionError
 
 _PANELS = 4096
 

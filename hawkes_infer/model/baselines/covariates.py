@@ -17,8 +17,8 @@ from hawkes_infer.model.kinds import KINDS, WEIGHT, Kind
 from hawkes_infer.model.parameters import Parameter, shape_of
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import listing, printable
-from hawkes_infer.support.warn import warn
+from hawkes_infer.support.runtime.warn import warn
+from hawkes_infer.support.text.plain import listing, printable
 
 # In standard deviations. Further out, the level at x = 0 may be beyond floating point.
 _FURTHEST_MEAN = 200

@@ -18,8 +18,8 @@ from hawkes_infer.model.parameters import Parameter, length_of
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.jit import compiled
-from hawkes_infer.support.vector_math import cos_sin
+from hawkes_infer.support.numerics.vector_math import cos_sin
+from hawkes_infer.support.runtime.jit import compiled
 
 
 class ConstantFamily(BaselineFamily):

@@ -13,9 +13,9 @@ from hawkes_infer.model.part import Guess, family
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.quadrature import Antiderivative
-from hawkes_infer.support.text import listing
-from hawkes_infer.support.volterra import gauss
+from hawkes_infer.support.numerics.quadrature import Antiderivative
+from hawkes_infer.support.numerics.volterra import gauss
+from hawkes_infer.support.text.plain import listing
 
 _POINTS, _PANELS_AT_ONCE = 8, 4096
 # A cycle that needs more panels, and `_SEPARATION` times those of any other factor, is integrated

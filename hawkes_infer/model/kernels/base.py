@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from hawkes_infer import plotting
 from hawkes_infer.model.kernels import numerical
 from hawkes_infer.model.kernels.family import KernelFamily, weighted
 from hawkes_infer.model.part import Part, family
@@ -86,9 +87,7 @@ class Kernel(Part[KernelFamily]):
         The axes are logarithmic unless the `lags` start at 0. By default they cover the lags at
         which most offspring come.
         """
-        from hawkes_infer.model.kernels.pictures import plot_kernel
-
-        return plot_kernel(self, lags, ax)
+        return plotting.plot_kernel(self, lags, ax)
 
     def resolvent(self) -> Any:
         """R = K + K ∗ R, the mean rate of an event's descendants of all generations.

@@ -18,7 +18,7 @@ from hawkes_infer.model.part import Guess
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, one_of, positive_number
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import listing
+from hawkes_infer.support.text.plain import listing
 
 _RANGES = {
     "positive": replace(POSITIVE, limits=lambda _: (1e-30, 1e30)),

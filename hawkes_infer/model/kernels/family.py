@@ -18,7 +18,7 @@ from hawkes_infer.model.roughness import Knots
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.quadrature import BadFunctionError
+from hawkes_infer.support.numerics.quadrature import BadFunctionError
 
 
 class PairTerms(NamedTuple):

@@ -15,7 +15,7 @@ from hawkes_infer.model.resolvents import TemperedMittagLeffler
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.vector_math import UNDERFLOW
+from hawkes_infer.support.numerics.vector_math import UNDERFLOW
 
 # e^(−rate t) underflows at rate t = 708, so the peak at rate t = shape must come well before.
 _LARGEST_SHAPE = 400.0

@@ -12,7 +12,7 @@ import numpy as np
 
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.quadrature import Antiderivative, BadFunctionError
+from hawkes_infer.support.numerics.quadrature import Antiderivative, BadFunctionError
 
 Function: TypeAlias = Callable[[Array], Array]
 

@@ -13,8 +13,8 @@ from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.quadrature import Antiderivative
-from hawkes_infer.support.vector_math import UNDERFLOW
+from hawkes_infer.support.numerics.quadrature import Antiderivative
+from hawkes_infer.support.numerics.vector_math import UNDERFLOW
 
 
 class TaperedFamily(ExactFamily):

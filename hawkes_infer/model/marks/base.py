@@ -9,7 +9,7 @@ from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.part import Family, Part, family
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.quadrature import BadFunctionError
+from hawkes_infer.support.numerics.quadrature import BadFunctionError
 
 
 class EstimatedLaw:

@@ -17,7 +17,7 @@ from hawkes_infer.support.arrays import (
     positive_number,
 )
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text import counted
+from hawkes_infer.support.text.plain import counted
 
 
 class EstimatedB(EstimatedLaw):

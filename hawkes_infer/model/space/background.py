@@ -22,8 +22,8 @@ from hawkes_infer.model.space.distances import bend_of, neighbour_distances, squ
 from hawkes_infer.model.space.edges import Edges
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.jit import reduction
-from hawkes_infer.support.workers import job_count, run_all
+from hawkes_infer.support.runtime.jit import reduction
+from hawkes_infer.support.runtime.workers import job_count, run_all
 
 TAIL = 1.5  # each kernel is the offspring's density with this q, and σ = bandwidth²
 _NEIGHBOUR = 10

@@ -7,7 +7,7 @@ import math
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import inlined
+from hawkes_infer.support.runtime.jit import inlined
 
 # asin²(s)/s² as a series in s², for s = chord/diameter. Up to _SERIES_REACH it errs by 5e-12.
 _SERIES = tuple(2 ** (2 * n - 1) / (n * n * math.comb(2 * n, n)) for n in range(1, 9))

@@ -24,9 +24,9 @@ from hawkes_infer.data.region import (
     unwrapped,
 )
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled, inlined, reduction
-from hawkes_infer.support.vector_math import exp_negative, log_positive
-from hawkes_infer.support.volterra import gauss
+from hawkes_infer.support.numerics.vector_math import exp_negative, log_positive
+from hawkes_infer.support.numerics.volterra import gauss
+from hawkes_infer.support.runtime.jit import compiled, inlined, reduction
 
 # In log r², and the points of Lagrange's formula, which errs by 1e-8 at q = 1.5 and 2e-6 at q = 30.
 _STEP, _STENCIL = 0.4, 12

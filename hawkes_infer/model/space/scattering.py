@@ -13,7 +13,7 @@ from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.model.space.background import TAIL
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled, inlined
+from hawkes_infer.support.runtime.jit import compiled, inlined
 
 
 class Scatter(NamedTuple):

@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.jit import compiled
+from hawkes_infer.support.runtime.jit import compiled
 
 _LIFETIMES = 40.0
 _PERIODS = 200

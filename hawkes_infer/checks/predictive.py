@@ -1,0 +1,270 @@
+"""Predictive checks: does the model produce data like those it was fitted to?"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer import plotting
+from hawkes_infer.checks.replicated import ReplicatedCounts, ReplicatedEvents
+from hawkes_infer.checks.summaries import GAP_LEVELS, Curves, Summariser
+from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import are_counts, event_count
+from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.model.part import family
+from hawkes_infer.model.setup import Setup, are_given
+from hawkes_infer.results.fit import Result, with_notes
+from hawkes_infer.results.subjects import Subject
+from hawkes_infer.simulation.events import checked_options
+from hawkes_infer.simulation.grid.generalised_poisson import METHOD
+from hawkes_infer.simulation.grid.schemes import SCHEMES, checked_scheme, errors_in_words
+from hawkes_infer.simulation.paths import replicate_cap
+from hawkes_infer.simulation.replicates import Replicator
+from hawkes_infer.support.arrays import Array, Seed, finite_number, whole_number
+from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.runtime.memory import require_memory
+from hawkes_infer.support.runtime.streams import in_batches
+from hawkes_infer.support.runtime.workers import Executor
+from hawkes_infer.support.text import markup
+from hawkes_infer.support.text.plain import counted, listing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LEVEL = 0.05
+
+
+class PredictiveCheck(Immutable):
+    """What `predictive_check` returns.
+
+    Attributes
+    ----------
+    table
+        For each statistic: its observed value, the replicates' median and central 95%, and
+        `p_value`, twice the share of replicates in the observed value's nearer tail.
+    replicates
+        The statistics of every replicate.
+    exploded
+        How many replicates passed `max_events`. Their counts and bursts are inf, the rest NaN.
+    """
+
+    table: pd.DataFrame
+    replicates: pd.DataFrame
+    exploded: int
+    method: str
+    notes: tuple[str, ...]
+    _observed: Curves
+    _simulated: Curves
+    _summariser: Summariser
+    _title: str
+
+    def __init__(self, **parts: Any) -> None:
+        self._set(**parts)
+
+    @property
+    def verdict(self) -> str:
+        """In plain words, with the largest failure first. It quotes nothing that varies by seed.
+
+        A model fails if a p-value is under 5% over the number of statistics, or most are under 5%.
+        """
+        p_values = self.table["p_value"].dropna()
+        if 2 / (len(self.replicates) - self.exploded + 1) >= _LEVEL / p_values.size:
+            needed = int(2 * p_values.size / _LEVEL)
+            return f"There are too few whole replicates for a verdict; it takes {needed:,}."
+        failed = self.table.loc[p_values.index[p_values < _LEVEL]]
+        if p_values.min() >= _LEVEL / p_values.size and len(failed) <= p_values.size / 2:
+            return "The replicates look like the data."
+        kinds = [
+            re.sub(r"^\S+ point of the | (in|at) .*", "", name) if "count" not in name else name
+            for name in failed.index
+        ]
+        worst = _largest(failed)
+        side = "small" if failed["observed"].iloc[worst] > failed["median"].iloc[worst] else "large"
+        words = f"Its largest failure is the {kinds[worst]}, which it makes too {side}."
+        if len(set(kinds)) > 1:
+            words += f" It gets wrong the {listing(dict.fromkeys(kinds), 5)}."
+        return f"The model does not reproduce the data. {words}"
+
+    def plot(self) -> Figure:
+        """The data's statistics over the replicates' 50% and 95% bands."""
+        ours, theirs, bins = self._observed, self._simulated, self._summariser
+        curves = {
+            "dispersion": (bins.widths, ours.dispersion, theirs.dispersion),
+            "burst": (bins.widths, ours.burst, theirs.burst),
+            "acf": (bins.acf_width * np.arange(1, ours.acf.size + 1), ours.acf, theirs.acf),
+            "gaps": (GAP_LEVELS, ours.gaps, theirs.gaps),
+        }
+        return plotting.predictive_figure(
+            ours.counts[0], theirs.counts[:, 0], curves, self.table["p_value"], self._title
+        )
+
+    def _repr_html_(self) -> str:
+        return markup.card(self._title, [self.verdict], markup.table(self.table), notes=self.notes)
+
+    def __repr__(self) -> str:
+        table = self.table.to_string(float_format="{:.4g}".format)
+        return str(with_notes([self._title, table], [self.verdict, *self.notes]))
+
+
+def predictive_check(
+    result: Result | Hawkes,
+    events: Any = None,
+    *,
+    replicates: int = 1000,
+    method: str = "auto",
+    steps: int | None = None,
+    seed: Seed = None,
+    max_events: int | None = None,
+    executor: Executor = None,
+    given_above: float | None = None,
+) -> PredictiveCheck:
+    """Simulate the data's window again, after its history, and compare what comes out.
+
+    A posterior spreads its replicates over 250 draws; a fit uses its estimates. The statistics are
+    the total count, the dispersion at several bin widths, the autocorrelation, the gaps and the
+    largest burst. Counts have no gaps. Replicates have the data's own clock and unobserved bins.
+
+    Parameters
+    ----------
+    method
+        Any method of `simulate`. "perfect" replaces the history by a stationary past, and is the
+        default for a fit by stationary moments. For other counts the default is the likelihood's
+        own law, "generalised-poisson".
+    steps
+        For a scheme such as "ivi": by default four for each event, from 1024 to 16,384. Statistics
+        of scales shorter than three steps are left out.
+    max_events
+        A replicate with more has exploded. By default 100 times the events, and at least 100,000.
+    executor
+        A `concurrent.futures` executor or a Dask client. It does not change the result.
+    given_above
+        For a model with marks: take the observed events of this mark or more as given, and draw
+        only smaller ones. No replicate should be expected to draw the main shock.
+
+    Examples
+    --------
+    >>> import hawkes_infer as hi
+    >>> fit = hi.fit(hi.Exponential(), hi.datasets.central_italy(min_mark=3.0))
+    >>> hi.predictive_check(fit, seed=1).verdict[:28]
+    'The model does not reproduce'
+    """
+    subject = Subject(result, events)
+    notes: list[str] = []
+    model, sequences = subject.model, subject.sequences
+    if method == "auto" and are_counts(sequences):
+        method = _method_for_counts(subject, notes)
+    count, rng = event_count(sequences), np.random.default_rng(seed)
+    cap = replicate_cap(count) if max_events is None else max_events
+    cap = checked_options(method, None, cap, METHOD)
+    replicates, finest = whole_number(replicates, "replicates"), 0.0
+    if not count:
+        raise ValueError("there are no events to check against")
+    require_memory(4000 * replicates, f"{replicates:,} replicates", "lower replicates")
+    kept: list[Array] | None = None
+    if given_above is not None:
+        kept, method = _given(model, sequences, given_above, method), "cluster"
+        large = counted(sum(map(np.sum, kept)), "event")
+        notes.append(f"The replicates take as given the {large} of {given_above:g} or more.")
+    elif model.marks is not None:
+        notes.append("The replicates draw their own large events; given_above= keeps the observed.")
+    parts = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
+    if method in SCHEMES:
+        steps = whole_number(np.clip(4 * count, 1024, 2**14) if steps is None else steps, "steps")
+        longest = max(sequences, key=lambda events: events.duration)
+        errors = checked_scheme(Setup.replicating(model, longest), method, steps, cap)[1]
+        finest = 3 * longest.duration / steps
+        notes.append(errors_in_words(steps, errors))
+    elif steps is not None:
+        raise ValueError(f"method={method!r} takes no steps; 'ivi' does")
+
+    summarise = Summariser(sequences, model.types or (), finest)
+    replicated = (
+        ReplicatedCounts(summarise, sequences)
+        if are_counts(sequences)
+        else ReplicatedEvents(summarise, sequences, kept)
+    )
+    observed = replicated.observed
+
+    def simulators_of(own: Hawkes) -> list[Replicator]:
+        return [Replicator(own, s, method, cap, steps, given_above) for s in replicated.records]
+
+    is_shared = len(sequences) > 1 and parts[0].model is parts[-1].model and executor is None
+    shared = simulators_of(parts[0].model) if is_shared else None
+
+    def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
+        own, size = parts[batch.start]
+        return list(replicated.replicates(shared or simulators_of(own), size, stream))
+
+    drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
+    simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
+    statistics = pd.DataFrame(summarise.statistics(simulated, observed))
+    if exploded := int(np.isinf(simulated.counts[:, 0]).sum()):
+        notes.append(
+            f"{exploded:,} of {replicates:,} replicates exploded, passing max_events = {cap:,}. "
+            "Their counts and bursts are taken as infinite, and the other statistics leave them "
+            "out."
+        )
+    actual = summarise.statistics(observed, observed)
+    table = pd.DataFrame(
+        {
+            name: _against(float(actual[name]), column.dropna().to_numpy())
+            for name, column in statistics.items()
+        },
+        index=["observed", "lower", "median", "upper", "p_value"],
+    ).T.rename_axis("statistic")
+    return PredictiveCheck(
+        table=table,
+        replicates=statistics,
+        exploded=exploded,
+        method=method,
+        notes=tuple(notes),
+        _observed=observed,
+        _simulated=simulated,
+        _summariser=summarise,
+        _title=f"Predictive check of {title_of(model)}, {replicates:,} replicates",
+    )
+
+
+def _method_for_counts(subject: Subject, notes: list[str]) -> str:
+    if subject.result.method not in ("moments", "whittle"):
+        return "auto" if subject.result.method == "simulated" else METHOD
+    if family(subject.model.kernel).tail_rate():
+        return "perfect"
+    notes.append("The replicates start from an empty past, so they may run low at first.")
+    return "auto"
+
+
+def _largest(failed: pd.DataFrame) -> int:
+    """The row that lies furthest from the replicates, in widths of their central 95%.
+
+    A total count that is off by a factor of 2 comes first, as all else then follows from it.
+    """
+    values = failed[["observed", "lower", "median", "upper"]].to_numpy()
+    if failed.index[0] == "total count" and not 0.5 < values[0, 0] / (values[0, 2] or 1e-9) < 2:
+        return 0
+    with np.errstate(all="ignore"):
+        observed, lower, median, upper = np.where(
+            (values > 0).all(axis=1)[:, None], np.log(values), values
+        ).T
+        return int(np.nan_to_num(np.abs(observed - median) / (upper - lower)).argmax())
+
+
+def _given(model: Hawkes, sequences: Sequence[Events], mark: float, method: str) -> list[Array]:
+    if model.marks is None or method not in ("auto", "cluster"):
+        raise ValueError("given_above needs a model with marks, and method='auto' or 'cluster'")
+    kept = [are_given(events, finite_number(mark, "given_above")) for events in sequences]
+    if np.concatenate(kept).all():
+        raise ValueError(f"every event has a mark of {mark:g} or more, so none is left to draw")
+    return kept
+
+
+def _against(observed: float, values: Array) -> list[float]:
+    if np.isnan(observed) or not values.size:
+        return [observed, *[np.nan] * 4]
+    nearer = min(np.sum(values <= observed), np.sum(values >= observed))
+    points = np.quantile(values, [0.025, 0.5, 0.975], method="inverted_cdf")
+    return [observed, *points, min(2 * (nearer + 1) / (values.size + 1), 1.0)]

@@ -1,0 +1,196 @@
+"""The statistics by which a predictive check compares replicates with the data."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.counts import Counts, table_of
+from hawkes_infer.data.gaps import NO_GAPS, gaps_within, without_gaps
+from hawkes_infer.data.sequences import bin_width, event_count, window_of
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.numerics.order_statistics import quantiles
+from hawkes_infer.support.numerics.series import autocorrelation
+from hawkes_infer.support.runtime.jit import compiled
+from hawkes_infer.support.text.plain import printable
+
+LAGS = 20
+GAP_LEVELS = np.linspace(0.02, 0.98, 49)
+_REPORTED_GAPS = (4, 24, 44)  # the 10%, 50% and 90% points
+_FEWEST_BINS = 8
+_CROWDED = 25  # events a bin
+
+
+class Curves(NamedTuple):
+    """Of one data set. `dispersion` and `burst` have an entry for each bin width."""
+
+    counts: Array  # the total, then each type's
+    dispersion: Array
+    burst: Array
+    acf: Array
+    gaps: Array
+
+
+class Summariser:
+    """Bins of about 0.3, 1, 3, … observed events, the same for the data and every replicate."""
+
+    def __init__(self, sequences: Sequence[Any], labels: tuple[Any, ...], finest: float) -> None:
+        self.labels, self.finest = labels, finest
+        # Events are binned on a clock that stands still in the gaps.
+        self._gaps = [
+            NO_GAPS if isinstance(s, Counts) else gaps_within(s, *window_of(s)) for s in sequences
+        ]
+        pairs = zip(sequences, self._gaps, strict=True)
+        self.windows = [without_gaps(window_of(own), gaps) for own, gaps in pairs]
+        durations, count = np.array([b - a for a, b in self.windows]), event_count(sequences)
+        widths = durations.sum() / count * np.sqrt(10.0) ** np.arange(-1, 8)
+        self.has_gaps, self.tick = not isinstance(sequences[0], Counts), bin_width(sequences[0])
+        if not self.has_gaps:  # only whole numbers of the data's own bins are known
+            widths = self.tick * np.array([1, 2, 3, 5, 10, 20, 50, 100, 300])
+        elif self.tick:
+            widths = self.tick * np.unique(np.maximum(np.rint(widths / self.tick), 1))
+        bins = (durations[:, None] * (1 + 1e-12) // widths).sum(axis=0)
+        if not self.has_gaps:
+            series = [table_of(own).sum(axis=1) for own in sequences]
+            bins = np.array([np.isfinite(self._added(series, width)).sum() for width in widths])
+        self.widths = widths[(bins >= _FEWEST_BINS) & (widths >= finest)]
+        if not self.widths.size:
+            raise ValueError(f"{count} events, or so few steps, are too few for a predictive check")
+        self._shown = np.unique(
+            np.minimum([1, 3, 5] if self.has_gaps else [0, 3, 5], self.widths.size - 1)
+        )
+        self._acf = min(2 * self.has_gaps, self.widths.size - 1)
+        self._bins = (durations * (1 + 1e-12) // self.widths[:, None]).astype(np.int64)
+        # An event is binned by its tick's centre.
+        self._starts = np.array([start for start, _ in self.windows]) - self.tick / 2
+
+    @property
+    def acf_width(self) -> float:
+        return float(self.widths[self._acf])
+
+    def on_its_clock(self, sequence: int, times: Array) -> Array:
+        return without_gaps(times, self._gaps[sequence])
+
+    def of_times(self, times: Array, spans: Array, by_type: Array) -> Curves:
+        """Sequence k has the entries spans[k, 0] to spans[k, 1] of `times`, each `on_its_clock`."""
+        sums, series = np.zeros((3, self.widths.size)), np.zeros(self._bins[self._acf].sum())
+        gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf, sums, series)
+        gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
+        totals, squares, bursts = sums
+        points = quantiles(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan)
+        with np.errstate(all="ignore"):
+            dispersion = squares / totals - totals / self._bins.sum(axis=1)
+        counts = np.append(np.diff(spans).sum(), by_type)
+        return Curves(counts, dispersion, bursts, _autocorrelation(series), points)
+
+    def of_tables(self, tables: Sequence[Array]) -> Curves:
+        """From each sequence's counts, as (bins, types)."""
+        by_type = np.sum([np.nansum(table, axis=0) for table in tables], axis=0)
+        series = [table.sum(axis=1) for table in tables]
+        binned = [self._added(series, width) for width in self.widths]
+        observed = [own[~np.isnan(own)] for own in binned]
+        with np.errstate(all="ignore"):
+            return Curves(
+                np.append(by_type.sum(), by_type[: len(self.labels)]),
+                np.array([own.var() / own.mean() for own in observed]),
+                np.array([own.max() for own in observed], dtype=float),
+                _autocorrelation(np.nan_to_num(binned[self._acf], nan=observed[self._acf].mean())),
+                np.full(GAP_LEVELS.size, np.nan),
+            )
+
+    def _added(self, series: Sequence[Array], width: float) -> Array:
+        """The counts in wider bins; NaN where a part of one was not observed."""
+        n = round(width / self.tick)
+        return np.concatenate([s[: s.size - s.size % n].reshape(-1, n).sum(axis=1) for s in series])
+
+    def exploded(self) -> Curves:
+        """More events and a larger burst than anything observed; the rest is unknown."""
+        sizes = 1 + len(self.labels), self.widths.size, self.widths.size, LAGS, GAP_LEVELS.size
+        return Curves(*map(np.full, sizes, (np.inf, np.nan, np.inf, np.nan, np.nan)))
+
+    def statistics(self, curves: Curves, observed: Curves) -> dict[str, Any]:
+        """The entries that the table reports; the curves may have a first axis of replicates."""
+        names = ["total count", *(f"count of {printable(label)}" for label in self.labels)]
+        rows = {name: curves.counts[..., k] for k, name in enumerate(names)}
+        for k in self._shown:
+            rows[f"dispersion in bins of {self.widths[k]:.3g}"] = curves.dispersion[..., k]
+        for lag in (1, 5):
+            rows[f"autocorrelation at {lag} × {self.acf_width:.3g}"] = curves.acf[..., lag - 1]
+        for k in _REPORTED_GAPS:
+            if observed.gaps[k] >= self.finest:
+                rows[f"{GAP_LEVELS[k]:.0%} point of the gaps"] = curves.gaps[..., k]
+        k = self._shown[0]
+        return rows | {f"largest burst in {self.widths[k]:.3g}": curves.burst[..., k]}
+
+
+def _autocorrelation(series: Array) -> Array:
+    acf, lags = np.full(LAGS, np.nan), min(LAGS, series.size // 4)
+    with np.errstate(all="ignore"):
+        acf[:lags] = autocorrelation(series, lags)
+    return acf
+
+
+@compiled
+def _binned(
+    times: Array,
+    spans: Array,
+    starts: Array,
+    widths: Array,
+    bins: Array,
+    kept: int,
+    sums: Array,
+    series: Array,
+) -> Array:
+    """Returns the gaps between events. `bins` is (widths, sequences).
+
+    `sums` gets each width's total, sum of squares and maximum, and `series` the `kept` one's
+    counts.
+    """
+    gaps, filled, offset = np.empty((spans[:, 1] - spans[:, 0]).sum()), 0, 0
+    for s in range(len(spans)):
+        own, start = times[spans[s, 0] : spans[s, 1]], starts[s]
+        later = gaps[filled:]
+        for i in range(own.size - 1):
+            later[i] = own[i + 1] - own[i]
+        filled += max(own.size - 1, 0)
+        for k in range(widths.size):
+            scale, stop = 1 / widths[k], own.size if bins[k, s] else 0
+            while stop and int((own[stop - 1] - start) * scale) >= bins[k, s]:
+                stop -= 1
+            if k != kept and stop > _CROWDED * bins[k, s]:
+                squares, longest = _by_search(own[:stop], start, scale)
+            else:
+                counts = series[offset:] if k == kept else series[:0]
+                squares, longest = _by_event(own[:stop], start, scale, counts)
+            sums[0, k] += stop
+            sums[1, k] += squares
+            sums[2, k] = max(sums[2, k], longest)
+        offset += bins[kept, s]
+    return gaps[:filled]
+
+
+@compiled
+def _by_event(times: Array, start: float, scale: float, counts: Array) -> tuple[int, int]:
+    """The counts' sum of squares, to which a bin's n-th event adds 2n − 1, and their maximum."""
+    latest, run, runs, longest = -1, 0, 0, 0
+    for i in range(times.size):
+        place = int((times[i] - start) * scale)
+        run, latest = (run & -int(place == latest)) + 1, place
+        runs, longest = runs + run, max(longest, run)
+        if counts.size:
+            counts[place] = run
+    return 2 * runs - times.size, longest
+
+
+@compiled
+def _by_search(times: Array, start: float, scale: float) -> tuple[int, int]:
+    """The same, with each bin's end found in steps of 16 events and then of one."""
+    first, squares, longest = 0, 0, 0
+    while first < times.size:
+        edge, last = int((times[first] - start) * scale) + 1.0, first
+        for step in (16, 1):
+            while last + step < times.size and (times[last + step] - start) * scale < edge:
+                last += step
+        count = last + 1 - first
+        first, squares, longest = last + 1, squares + count * count, max(longest, count)
+    return squares, longest

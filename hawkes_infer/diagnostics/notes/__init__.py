@@ -1,0 +1,1 @@
+"""The sentences that tell a reader what limits a result."""

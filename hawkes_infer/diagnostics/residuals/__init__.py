@@ -1,0 +1,1 @@
+"""Residuals in time, in bins and on a map, with their tests."""

@@ -1,0 +1,185 @@
+"""Residuals as the user gets them: their tests, a verdict and a plot."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer import plotting
+from hawkes_infer.data.sequences import Record
+from hawkes_infer.diagnostics.residuals.goodness import (
+    AD,
+    KS,
+    LB,
+    PACE,
+    SUCCESSIVE,
+    Fault,
+    Rescaled,
+    all_tests,
+    faults,
+    lag_count,
+    threshold,
+    time_changed,
+)
+from hawkes_infer.diagnostics.residuals.map_residuals import MapResiduals
+from hawkes_infer.model.hawkes import Hawkes, title_of
+from hawkes_infer.support.arrays import Array, Seed, read_only
+from hawkes_infer.support.immutable import Immutable
+from hawkes_infer.support.numerics.series import autocorrelation
+from hawkes_infer.support.text import markup
+from hawkes_infer.support.text.plain import counted, for_console, listing, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FEWEST_FOR_A_VERDICT = 10
+
+
+class Residuals(Immutable):
+    """What `residuals` returns.
+
+    Attributes
+    ----------
+    gaps
+        The growth of the compensator from each event to the next, the first from the window's
+        start. Several sequences are laid end to end.
+    total
+        The compensator over the whole window: the number of events that the model expects.
+    by_type
+        With typed events, the same for each type alone.
+    bands
+        For a posterior: the `lower` and `upper` 95% limits of each sorted gap over the draws.
+        Otherwise None.
+    levels
+        For counts: each bin's randomised quantile u, which is uniform under the true model, or NaN
+        if the bin is not scored. The `gaps` are then −log(1 − u), and `total` is their sum. With
+        types, those of all types take one type from each bin in turn. For events it is None.
+    cells
+        With space: a table of cells of the map, each with its ends, the `observed` and `expected`
+        counts, and a `residual` that is about standard normal. Otherwise None.
+    """
+
+    gaps: Array
+    total: float
+    by_type: dict[Any, Residuals]
+    bands: pd.DataFrame | None = None
+    levels: Array | None = None
+    _title: str
+    _extra_columns: pd.DataFrame | None = None
+    _remark: str = ""
+    _map: MapResiduals | None = None
+
+    def __init__(self, **parts: Any) -> None:
+        self._set(**parts)
+
+    @property
+    def times(self) -> Array:
+        """The rescaled times Λ(tᵢ)."""
+        return read_only(np.cumsum(self.gaps))
+
+    @property
+    def cells(self) -> pd.DataFrame | None:
+        return None if self._map is None else self._map.table()
+
+    @cached_property
+    def _own_tests(self) -> pd.DataFrame:
+        return all_tests(self)
+
+    @property
+    def tests(self) -> pd.DataFrame:
+        """The statistic and p-value of each test; with types, for all events and for each type.
+
+        `p_value` takes the parameters as known, so it is too kind to a fitted model. Calibration
+        adds `calibrated_p_value`; a posterior adds `p_lower` and `p_upper`, its 95% range.
+        """
+        return self._in_time if self._map is None else pd.concat([self._in_time, self._map.tests])
+
+    @property
+    def _in_time(self) -> pd.DataFrame:
+        table = self._own_tests.copy()
+        if self.by_type:
+            parts = [part._own_tests for part in (self, *self.by_type.values())]
+            table = pd.concat(parts, keys=["all types", *self.by_type], names=["type"])
+        return table if self._extra_columns is None else table.join(self._extra_columns)
+
+    @cached_property
+    def _faults(self) -> list[Fault]:
+        p_values = self._in_time.filter(like="p_value").min(axis=1)
+        parts = np.split(p_values.to_numpy(), 1 + len(self.by_type))
+        names = self._own_tests.index
+        return faults(
+            self,
+            {k: pd.Series(v, names) for k, v in zip([None, *self.by_type], parts, strict=True)},
+        )
+
+    @property
+    def verdict(self) -> str:
+        """The tests, and the number of events against `total`, in words; at 5% over them all."""
+        found, tested = self._faults, int(np.count_nonzero(self.gaps))
+        level = threshold(PACE, len(self.by_type))
+        rule = f"Each test's threshold is {100 * level:.2g}%, or half of it for the two of the Q-Q "
+        rule += "plot, so that a true model fails at most 5% of the time."
+        if found:
+            p_value = found[0].p_value
+            evidence = f" (p-value {p_value:.2g})" if p_value > 1e-99 else ""
+            first, *others = dict.fromkeys(fault.words for fault in found)
+            words = f"The model does not fit: {listing([first + evidence, *others])}."
+            if labels := dict.fromkeys(fault.label for fault in found if fault.label is not None):
+                words += f" It fails for {listing(labels)}."
+        elif tested < _FEWEST_FOR_A_VERDICT:
+            name = "gap" if self.levels is None else "bin"
+            return f"{counted(tested, name)} cannot show whether the model fits."
+        else:
+            smallest = self._in_time["p_value"].min()
+            words = f"The residuals show no misfit (smallest p-value {smallest:.2g})."
+        if zeros := self.gaps.size - tested:
+            rule += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
+        if self._map is None:
+            return f"{words} {rule}{self._remark}"
+        return f"In time, t{words[1:]} {rule}{self._remark} {self._map.verdict}"
+
+    def plot(self) -> Figure:
+        """Q–Q plot, cumulative count, autocorrelation and successive gaps, each with its test."""
+        gaps = self.gaps[self.gaps > 0]
+        if not gaps.size:
+            raise ValueError("there are no events, so there are no residuals to plot")
+        correlations = autocorrelation(gaps, lag_count(gaps)) if lag_count(gaps) else np.empty(0)
+        bands = None if self.bands is None else self.bands.to_numpy().T
+        failed, outcomes = {fault.test for fault in self._faults if fault.label is None}, []
+        for names in ([KS, AD], [PACE], [LB], [SUCCESSIVE]):
+            p_value = self._own_tests["p_value"][names].min()
+            shown = f"p = {p_value:.2g}" if p_value > 1e-99 else "p < 1e-99"
+            outcome = f"{'fails' if failed.intersection(names) else 'passes'}, {shown}"
+            outcomes.append("too few gaps to test" if np.isnan(p_value) else outcome)
+        level = threshold(PACE, len(self.by_type))
+        if self.levels is not None:
+            return plotting.quantile_figure(gaps, correlations, bands, self._title, outcomes, level)
+        return plotting.residual_figure(
+            gaps, self.total, correlations, bands, self._title, outcomes, level
+        )
+
+    def _repr_html_(self) -> str:
+        return markup.card(self._title, [self.verdict], markup.table(self.tests))
+
+    def __repr__(self) -> str:
+        return for_console(
+            f"{self._title}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
+        )
+
+
+def map_of(checks: Residuals) -> MapResiduals | None:
+    return checks._map
+
+
+def rescaled(model: Hawkes, sequences: Sequence[Record], seed: Seed = None) -> Residuals:
+    def of(own: Rescaled, title: str) -> Residuals:
+        parts = {k: of(part, f"{title}: {printable(k)}") for k, part in own.by_type.items()}
+        return Residuals(
+            gaps=own.gaps, total=own.total, by_type=parts, levels=own.levels, _title=title
+        )
+
+    return of(time_changed(model, sequences, seed), f"Residuals of {title_of(model)}")

@@ -1,0 +1,1 @@
+"""What the other columns of a table mean, and which rows to keep."""

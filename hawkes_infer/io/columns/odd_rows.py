@@ -1,0 +1,149 @@
+"""Rows that are no events, or that may not be: totals, halts, repeats and stray times."""
+
+import re
+import unicodedata
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from hawkes_infer.io.tables import names
+from hawkes_infer.io.tables.layouts import HALT
+from hawkes_infer.io.tables.table import Table
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.text.plain import counted, listing
+
+_TOTAL = re.compile(r"(?i)\s*(grand |sub)?(total[es]?|totaal|sum(me)?|gesamt)\b[\w :.]{0,20}")
+# What programs write for a missing date.
+_PLACEHOLDER_DAYS = {
+    *((1970, 1, 1), (1969, 12, 31), (1900, 1, 1), (1899, 12, 30), (1899, 12, 31)),
+    *((1904, 1, 1), (1, 1, 1), (9999, 12, 31)),
+}
+
+
+def without_totals(table: Table, clock_columns: list[Any]) -> Table:
+    """A first or last row that says "Total", where it has no time."""
+    kept = np.ones(len(table.frame), bool)
+    for position in {0, kept.size - 1, max(kept.size - 2, 0)} if kept.size > 1 else ():
+        row = table.frame.iloc[position]
+        labelled = [
+            c for c, cell in row.items() if isinstance(cell, str) and _TOTAL.fullmatch(cell)
+        ]
+        if clock_columns:
+            is_timeless = all(c in labelled or pd.isna(row[c]) for c in clock_columns)
+        else:
+            is_timeless = all((table.frame[c] == row[c]).sum() == 1 for c in labelled)
+        kept[position] = not (labelled and is_timeless)
+    return table.where(kept, "of totals")
+
+
+def without_withdrawn(table: Table, filtered_by: list[Any]) -> Table:
+    """Agencies keep a false detection in the catalogue, under the type "not existing"."""
+    for column in table.matching(names.EVENT_TYPES):
+        if table.frame[column].dtype.kind == "O" and column not in filtered_by:
+            codes, words = pd.factorize(table.frame[column].astype("str"))
+            withdrawn = [i for i, own in enumerate(words) if names.plain(own) == "not_existing"]
+            table = table.where(~np.isin(codes, withdrawn), "of the type 'not existing'")
+    return table
+
+
+def without_halts(table: Table, labels: list[Any]) -> Table:
+    """LOBSTER's message of a halt has no side, so it cannot be labelled by one."""
+    if table.layout != "LOBSTER messages" or "side" not in labels:
+        return table
+    return table.where(table.rough_numbers("type") != HALT, "of trading halts, which have no side")
+
+
+def repeated_rows(table: Table, times: Array) -> Array:
+    """The rows that equal an earlier one in every column."""
+    repeats, frame = np.zeros(times.size, bool), table.frame
+    has_serial = any(
+        frame[c].dtype.kind in "iu" and (np.diff(frame[c].to_numpy()) > 0).all() for c in frame
+    )
+    if not has_serial:
+        tied = pd.Index(times).duplicated(keep=False)
+        rows = frame[tied]
+        repeats[tied] = rows.astype({c: str for c in rows if rows[c].dtype == object}).duplicated()
+    return repeats
+
+
+def without_repeats(table: Table, times: Array) -> tuple[Table, Array]:
+    is_new = ~repeated_rows(table, times)
+    return table.where(is_new, "identical to an earlier one"), times[is_new]
+
+
+def note_repeats(table: Table, times: Array) -> None:
+    if table.frame.shape[1] > 1 and (repeats := repeated_rows(table, times)).any():
+        table.notes.append(
+            f"{counted(int(repeats.sum()), 'row')} ({table.rows(repeats)}) identical to an earlier "
+            "one, as from downloads that overlap; drop_duplicates=True (--drop-duplicates) leaves "
+            "them out."
+        )
+
+
+def check_strays(
+    table: Table,
+    column: Any,
+    clock: Any,
+    times: Array,
+    ordered: Array,
+    open_ends: tuple[bool, bool],
+) -> None:
+    """A few times far from all the rest stretch a window that is taken from the events."""
+    few = max(ordered.size // 50, 1)
+    for is_first, is_open in zip((True, False), open_ends, strict=True):
+        if not is_open or ordered.size < 3:
+            continue
+        line = ordered if is_first else ordered[::-1]
+        last = int(np.abs(np.diff(line[: few + 1])).argmax())
+        gap, span = abs(line[last + 1] - line[last]), abs(line[-1] - line[last + 1])
+        if not gap > span > 0:
+            continue
+        stray = times <= line[last] if is_first else times >= line[last]
+        option = "start= (--start)" if is_first else "end= (--end)"
+        dates = clock[stray] if isinstance(clock, pd.DatetimeIndex) else ()
+        is_missing = len(dates) and all(
+            (d.year, d.month, d.day) in _PLACEHOLDER_DAYS for d in dates
+        )
+        if is_missing and clock.max().year - clock.min().year > 1:
+            remedy = f"it stands for a missing date, so correct that row, or set {option}"
+            table.require(~stray, column, "a date near the others", remedy)
+        if ordered.size >= 8 or gap > 20 * span:
+            table.notes.append(
+                f"The time in {table.rows(stray)} is far from all others, and makes the window "
+                f"{1 + gap / span:.3g} times as long; if it is wrong, correct it or set {option}."
+            )
+
+
+def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
+    """With `merge_case`, labels that differ only in case take their commonest spelling."""
+    labels = table.labels(column)
+    if labels.dtype.kind != "O":
+        return labels
+    counts = labels.value_counts()
+    distinct = pd.Series(counts.index[counts > 0]).astype("str")
+    values = pd.to_numeric(distinct, errors="coerce")
+    if (is_twin := values.duplicated(keep=False) & values.notna()).any():
+        table.notes.append(
+            f"The types {listing(distinct[is_twin], 4)} were kept apart, though some are equal as "
+            "numbers; if they are one type, write them alike."
+        )
+    spellings: dict[str, list[Any]] = {}
+    for label, count in counts.items():
+        if count:
+            folded = unicodedata.normalize("NFKC", str(label)).strip().casefold()
+            spellings.setdefault(folded, []).append(label)
+    mixed = [own for own in spellings.values() if len(own) > 1]
+    if mixed and merge_case:
+        return labels.astype(object).replace({label: own[0] for own in mixed for label in own})
+    if mixed:
+        table.notes.append(
+            f"The types {listing(mixed[0])} differ only in letter case or Unicode form; "
+            "merge_case=True (--merge-case) joins such types."
+        )
+    if table.layout == "LOBSTER messages" and column == "side" and labels.eq("unknown").any():
+        table.notes.append(
+            "Since 14 July 2014 LOBSTER gives no side for hidden executions, so theirs is "
+            "'unknown'; keep={'side': ['buy', 'sell']} (--keep side=buy,sell) leaves them out."
+        )
+    return labels

@@ -1,0 +1,1 @@
+"""Find the columns that tell the time, and read them."""

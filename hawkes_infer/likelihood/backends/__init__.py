@@ -1,1 +1,0 @@
-"""Ways to compute the sums over the past."""

@@ -1,0 +1,1 @@
+"""Cheaper likelihoods that stand in for a costly one in a search or a chain."""

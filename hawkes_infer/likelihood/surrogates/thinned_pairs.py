@@ -1,0 +1,159 @@
+"""The excitation on a map from a weighted sample of the pairs, which costs by events.
+
+Each pair's lag is rounded to a node, and its distance and its source's mark to a cell. Its value is
+then a weight times one entry of each of two short tables.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from hawkes_infer.data.region import arc_of
+from hawkes_infer.likelihood.features.map_pairs import (
+    Kept,
+    MapPairs,
+    kernel_rows,
+    productivity_rows,
+)
+from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.space.part import by_shape, magnitude_excess, spreads
+from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.runtime.jit import compiled
+
+_LAG_STEP, _RING_STEP, _MOST_CLASSES = 0.04, 0.2, 64  # in log(lag), in log r², and of marks
+
+
+class Thinned(NamedTuple):
+    """Target i has the pairs from starts[i] up to starts[i + 1]."""
+
+    starts: Array
+    nodes: Array
+    cells: Array
+    weights: Array
+    lags: Array  # of each node
+    squares: Array  # of each cell
+    marks: Array
+
+    @classmethod
+    def of(cls, pairs: MapPairs, kept: Kept) -> Thinned:
+        targets, sites = pairs.targets, pairs.sites
+        lags = targets.times[kept.targets] - pairs.times[kept.sources]
+        chords = np.linalg.norm(targets.points[kept.targets] - sites.points.T[kept.sources], axis=1)
+        squares, classes = arc_of(pairs.region, chords) ** 2, _classes(sites.marks)[kept.sources]
+        nodes = _numbered(_steps(lags, _LAG_STEP))
+        cells = _numbered(_steps(squares, _RING_STEP) * 2 * _MOST_CLASSES + classes)
+        return cls(
+            kept.targets.searchsorted(np.arange(targets.times.size + 1)),
+            nodes,
+            cells,
+            1 / np.minimum(kept.sizes, 1.0),
+            *(
+                np.bincount(groups, own) / np.bincount(groups)
+                for groups, own in (
+                    (nodes, lags),
+                    (cells, squares),
+                    (cells, sites.marks[kept.sources]),
+                )
+            ),
+        )
+
+    def scaled(self, factors: Array) -> Thinned:
+        """With a factor on each target's pairs."""
+        return self._replace(weights=self.weights * np.repeat(factors, np.diff(self.starts)))
+
+
+def _steps(values: Array, step: float) -> Array:
+    return np.floor(np.log(np.maximum(values, 1e-100)) / step).astype(np.int64)
+
+
+def _numbered(keys: Array) -> Array:
+    keys = keys - keys.min(initial=0)
+    return (np.cumsum(np.bincount(keys) > 0) - 1)[keys].astype(np.uint32)
+
+
+def _classes(marks: Array) -> Array:
+    """Narrow both in value and in rank, as the few largest marks may matter most."""
+    edges = np.unique(marks)
+    if edges.size > _MOST_CLASSES:
+        levels = np.append(np.linspace(0, 0.8, 8), 1 - 0.2 * 0.6 ** np.arange(1, 25))
+        edges = np.union1d(np.linspace(edges[0], edges[-1], 32), np.quantile(marks, levels))
+    return edges.searchsorted(marks)
+
+
+class ThinnedExcitation:
+    def __init__(self, index: ParameterIndex, thinned: Thinned) -> None:
+        self.index, self.thinned = index, thinned
+        self.excess = magnitude_excess(index.model.marks, thinned.marks, thinned.marks.size)
+
+    def _tables(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
+        """By node and by cell, each with its derivatives in further rows."""
+        index, own, shape = self.index, self.thinned, theta[self.index.space.shapes]
+        basis = index.kernel.family.basis_rows(
+            index.shape_of_pair(theta, 0, 0), derivatives, own.lags
+        )
+        by_node = kernel_rows(index, theta, basis)
+        q, widths = shape[2], spreads(shape, self.excess)
+        logs = np.log1p(z := own.squares / widths)
+        by_cell = productivity_rows(index, theta, own.marks, derivatives) * (
+            (q - 1) / math.pi * np.exp(-q * logs) / widths
+        )
+        if not derivatives:
+            return by_node[:1], by_cell
+        slopes = by_shape(
+            shape,
+            self.excess,
+            by_cell[0] * (q * z / (1 + z) - 1),
+            by_cell[0] * (1 / (q - 1) - logs),
+        )
+        return by_node, np.vstack([by_cell, *slopes])
+
+    def rows(self, theta: Array, derivatives: bool) -> Array:
+        by_node, by_cell = self._tables(theta, derivatives)
+        tables = [(row, by_cell[0]) for row in by_node] + [(by_node[0], row) for row in by_cell[1:]]
+        return np.array([_sums(*self.thinned[:4], *pair) for pair in tables])
+
+    def with_pullback(self, theta: Array) -> tuple[Array, Callable[[Array], Array]]:
+        by_node, by_cell = self._tables(theta, True)
+
+        def pullback(factors: Array) -> Array:
+            on_nodes, on_cells = np.zeros(by_node.shape[1]), np.zeros(by_cell.shape[1])
+            _pull(*self.thinned[:4], by_node[0], by_cell[0], factors, on_nodes, on_cells)
+            return np.append(by_node[1:] @ on_nodes, by_cell[1:] @ on_cells)
+
+        return _sums(*self.thinned[:4], by_node[0], by_cell[0]), pullback
+
+
+@compiled
+def _sums(
+    starts: Array, nodes: Array, cells: Array, weights: Array, by_node: Array, by_cell: Array
+) -> Array:
+    sums = np.empty(starts.size - 1)
+    for i in range(sums.size):
+        total = 0.0
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            total += weights[k] * by_node[nodes[k]] * by_cell[cells[k]]
+        sums[i] = total
+    return sums
+
+
+@compiled
+def _pull(
+    starts: Array,
+    nodes: Array,
+    cells: Array,
+    weights: Array,
+    by_node: Array,
+    by_cell: Array,
+    factors: Array,
+    on_nodes: Array,
+    on_cells: Array,
+) -> None:
+    for i in range(factors.size):
+        for k in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            weight, node, cell = weights[k] * factors[i], nodes[k], cells[k]
+            on_nodes[node] += weight * by_cell[cell]
+            on_cells[cell] += weight * by_node[node]

@@ -1,0 +1,1 @@
+"""The events and evaluation times of all sequences, merged in time order."""

@@ -1,0 +1,1 @@
+"""What estimators return: fits, posteriors and their uncertainty."""

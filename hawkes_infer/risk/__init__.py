@@ -1,0 +1,1 @@
+"""Rare bursts, and the queues that Hawkes arrivals cause."""

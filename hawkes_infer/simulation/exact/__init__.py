@@ -1,0 +1,1 @@
+"""Simulators that draw each event, with no error."""

@@ -1,0 +1,1 @@
+"""Simulators that draw counts on a grid of times, at a cost by steps."""

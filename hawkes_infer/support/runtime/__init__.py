@@ -1,0 +1,1 @@
+"""Compiling, threads, memory, warnings and files."""

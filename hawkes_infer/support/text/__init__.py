@@ -1,0 +1,1 @@
+"""Plain text and HTML for people to read."""
