@@ -1,4 +1,4 @@
-"""Some hundreds of fits, real and simulated, beside those of the first release."""
+"""Some hundreds of fits, real and simulated, beside those of an earlier release."""
 
 import json
 import sys

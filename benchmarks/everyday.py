@@ -105,7 +105,7 @@ def figures(word: str = "") -> dict[str, tuple[float, float]]:
 
 
 def main() -> None:
-    released, ours = json.loads(run_in_release("benchmarks.everyday")), figures()
+    released, ours = json.loads(run_in_release("benchmarks.everyday", "0.1.0")), figures()
     for name, (_, target, aim) in jobs().items():
         ratio, gain = released[name][0] / ours[name][0], ours[name][1] - released[name][1]
         faults = ", MISSED" * (ratio < target) + f", LOWER by {-gain:.3f}" * (gain < -_TOLERANCE)

@@ -1,4 +1,4 @@
-"""The other benchmarks' jobs, with no peers, as a ratio to the first release's CPU time."""
+"""The other benchmarks' jobs, with no peers, as a ratio to an earlier release's CPU time."""
 
 import json
 import sys

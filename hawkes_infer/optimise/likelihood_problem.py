@@ -53,7 +53,7 @@ class LikelihoodProblem(Problem):
             transform.support(), transform.is_closed, transform.is_weight, units, scale
         )
         super().__init__(transform, ranges, transform.limits())
-        self.has_information = (
+        self.estimates_hessian = self.has_long_data = (
             index.size <= _MOST_PARAMETERS and scales.events.sum() >= _FEWEST_EVENTS
         )
 
@@ -82,7 +82,7 @@ class LikelihoodProblem(Problem):
         return balanced(self.likelihood, theta, self.stationary)
 
     def screened(self, theta: Array) -> Start:
-        if not self.has_information or np.isnan(theta).any():
+        if not self.has_long_data or np.isnan(theta).any():
             return self.scored(theta)
         return balanced(self.likelihood, theta, self.stationary)
 

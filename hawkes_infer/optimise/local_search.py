@@ -47,7 +47,7 @@ def optimise(
     stationary = problem.stationary
     best, taken = Optimum(problem, x, -np.inf), 0
     heights: list[float] = []
-    rivals = [s.log_likelihood for s in known if problem.has_information]
+    rivals = [s.log_likelihood for s in known if problem.has_long_data]
     # Under a joint constraint the units of x depend on the start, so no two compare.
     known = [s for s in known if np.array_equal(s.problem.ranges.extent, problem.ranges.extent)]
 
@@ -60,7 +60,7 @@ def optimise(
         ]
 
     def has_stalled() -> bool:
-        steps = _PATIENCE[bool(problem.has_information and not is_final)]
+        steps = _PATIENCE[bool(problem.has_long_data and not is_final)]
         return len(heights) > steps and heights[-1] - heights[-steps] < _TOLERANCE
 
     def is_hopeless(steps: int) -> bool:

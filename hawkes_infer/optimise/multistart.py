@@ -58,7 +58,7 @@ class Multistart:
         if not optima:
             return False
         if (
-            starts.problem.has_information
+            starts.problem.has_long_data
             and optima[0].log_likelihood - optima[-1].log_likelihood < 0.01
         ):
             return True
@@ -67,7 +67,7 @@ class Multistart:
         flat[part.weights] = flat[part.weights].mean(axis=0) if part.weights.size else 0.0
         height, margin = (
             starts.scored(flat).log_likelihood,
-            _BEYOND_DOUBT[bool(self.problem.has_information)],
+            _BEYOND_DOUBT[bool(self.problem.has_long_data)],
         )
         return bool(np.isfinite(height) and optima[0].log_likelihood - height > margin)
 
@@ -105,7 +105,7 @@ class Multistart:
 
     def _is_far_below(self, height: float, best: float) -> bool:
         margin = max(1000.0, _GROSS_MISFIT * self.scales.events.sum())
-        return self.problem.has_information and height < best - margin
+        return self.problem.has_long_data and height < best - margin
 
     def _scan(self, starts: Starts) -> list[Start]:
         own = starts.index.kernel.family

@@ -26,7 +26,7 @@ class Iterate(NamedTuple):
 
 def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
     """x and then ever better points. It may give up early, and leave the rest to L-BFGS-B."""
-    if not problem.has_information:
+    if not problem.estimates_hessian:
         yield Iterate(x, problem(x)[0], False)
         return
     (low, high), scale = problem.bounds, problem.ranges.scale

@@ -55,13 +55,15 @@ class Problem:
         (2, free): where a search stops.
     stationary
         Whether the branching ratio must stay below 1.
-    has_information
+    estimates_hessian
         Whether `evaluated` can estimate the Hessian, and that is worth its cost.
+    has_long_data
+        Whether the log-likelihood is so sharp that a search may give up on a poor start.
     level_slope
         The slope at which a local search has arrived.
     """
 
-    stationary = has_information = False
+    stationary = estimates_hessian = has_long_data = False
     level_slope = 1e-4
     _latest: tuple[Array, float, Array] | None = None  # a search ends where a check begins
 

@@ -106,7 +106,7 @@ class Starts:
         """The best local maxima of the rows. Under a joint constraint it is costly to move a guess
         off the edges, so only the promising ones are moved.
         """
-        if not (self.index.kernel.family.has_joint_constraint and self.problem.has_information):
+        if not (self.index.kernel.family.has_joint_constraint and self.problem.has_long_data):
             return local_maxima(self.scored_rows(rows), count)
         found = local_maxima(self.scored_rows(rows, roughly=True), count + 1)
         return local_maxima([[self.scored(start.theta)] for start in found], count)

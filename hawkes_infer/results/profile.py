@@ -36,10 +36,10 @@ class Penalised(Problem):
     def __init__(self, inner: Any, quantity: Quantity, centre: float, spread: float) -> None:
         self.inner, self.quantity, self.centre = inner, quantity, centre
         self.stiffness = _STIFFNESS / spread**2
-        self.bounds, self.ranges, self.has_information = (
+        self.bounds, self.ranges, self.estimates_hessian = (
             inner.bounds,
             inner.ranges,
-            inner.has_information,
+            inner.estimates_hessian,
         )
 
     def evaluated(self, x: Array, informed: bool) -> tuple[float, Array, Array]:

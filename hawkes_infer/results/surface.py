@@ -48,10 +48,10 @@ class Surface:
         )
         likelihood = fitted_likelihood(template, fitted, self.sequences)
         self.problem = problem = LikelihoodProblem(likelihood).anchored(theta)
-        self.index, self.ranges, self.has_information = (
+        self.index, self.ranges, self.estimates_hessian = (
             problem.index,
             problem.ranges,
-            problem.has_information,
+            problem.estimates_hessian,
         )
         self.best, self.bounds = (
             np.append(problem.point(theta), 0.0),

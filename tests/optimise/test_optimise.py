@@ -60,7 +60,8 @@ def test_a_few_steps_reach_the_optimum_that_the_fallback_reaches(problem_and_tru
     path = list(newton.iterates(problem, start))
     steps = next(n for n, iterate in enumerate(path) if iterate.is_optimal)
     assert steps <= 15
-    monkeypatch.setattr(problem, "has_information", False)
+    monkeypatch.setattr(problem, "estimates_hessian", False)
+    monkeypatch.setattr(problem, "has_long_data", False)
     assert -path[steps].value == pytest.approx(
         optimise(problem, start, 1000).log_likelihood, abs=1e-6
     )
