@@ -7,17 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import (
-    Events,
-    codes_under,
-    columns,
-    joint_frame,
-)
+from hawkes_infer.data.events import Events, codes_under, columns, joint_frame
 from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.diagnostics.residuals.within_ticks import cause_divisors, occupied_ticks
-from hawkes_infer.likelihood.features.map_pairs import ExactExcitation
-from hawkes_infer.likelihood.functions import intensity_of
-from hawkes_infer.likelihood.surrogates.sampled_pairs import AllPairs
+from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
+from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.model.hawkes import Hawkes, no_excitation, productivities
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
@@ -29,38 +23,35 @@ from hawkes_infer.support.runtime.jit import compiled
 def origins(model: Hawkes, draws: list[Hawkes], sequences: Sequence[Events]) -> pd.DataFrame:
     """The table of `decluster`, with the sequences in turn. `background` averages the `draws`."""
     if model.space is not None:
-        return pd.concat([_on_the_map(model, draws, own) for own in sequences], ignore_index=True)
+        tables = [_on_the_map(model, draws, events) for events in sequences]
+        return pd.concat(tables, ignore_index=True)
     table = _origins(model, sequences)
     if len(draws) > 1:
-        table["background"] = sum(_background(own, sequences) for own in draws) / len(draws)
+        table["background"] = sum(_background(draw, sequences) for draw in draws) / len(draws)
     return table
 
 
 def _on_the_map(model: Hawkes, draws: list[Hawkes], events: Events) -> pd.DataFrame:
-    likelihood = AllPairs.of(intensity_of(model, [events]))
-    pairs, theta = likelihood.pairs, likelihood.index.values
-    background = likelihood.background(theta)[0]
-    (excitation,), kept = ExactExcitation(likelihood.index, pairs).sampled(
-        theta, False, -1, background
-    )
+    likelihood = likelihood_of(model, [events])
+    on_map = MapRates(likelihood.intensity)
+    pairs, theta = on_map.pairs, on_map.index.values
+    background = on_map.background(theta)
+    (excitation,), kept = on_map.all_pairs.sampled(theta, False, -1, background)
     _require_intensity(events.times, background + excitation)
     shares = [background / (background + excitation)]
     if len(draws) > 1:
         nearby = likelihood.near(theta)
-        shares = [nearby.by_cause(ParameterIndex(own, model.types).values)[2] for own in draws]
+        shares = [nearby.by_cause(ParameterIndex(draw, model.types).values)[2] for draw in draws]
     rows = np.full(pairs.times.size, EARLIER)
     rows[pairs.scored] = np.arange(len(events))
-    parents = pd.DataFrame(
-        {
-            "parent": rows[kept.sources],
-            "parent_time": pairs.times[kept.sources],
-            "parent_probability": kept.sizes,
-        },
-        kept.targets,
-    ).reindex(range(len(events)))
-    parents = parents.fillna({"parent": BACKGROUND, "parent_probability": 0.0}).astype(
-        {"parent": np.int64}
-    )
+    strongest = {
+        "parent": rows[kept.sources],
+        "parent_time": pairs.times[kept.sources],
+        "parent_probability": kept.sizes,
+    }
+    parents = pd.DataFrame(strongest, kept.targets).reindex(range(len(events)))
+    parents = parents.fillna({"parent": BACKGROUND, "parent_probability": 0.0})
+    parents = parents.astype({"parent": np.int64})
     return events.to_frame().assign(background=np.mean(shares, axis=0), **parents)
 
 
@@ -100,10 +91,10 @@ def _rows(model: Hawkes, labels: Any, events: Events) -> tuple[Array, ...]:
 def _origins(model: Hawkes, sequences: Sequence[Events]) -> pd.DataFrame:
     intensity = intensity_of(model, sequences)
     index, (background, divisors) = intensity.index, _rates(model, sequences, intensity)
-    parts = [_rows(model, index.labels, own) for own in sequences]
+    parts = [_rows(model, index.labels, events) for events in sequences]
     times, codes, amplitudes, places, earlier = map(np.concatenate, zip(*parts, strict=True))
     # For each row, those at which its sequence's history and its window begin.
-    sizes, before = np.array([own[0].size for own in parts]), np.arange(times.size)
+    sizes, before = np.array([part[0].size for part in parts]), np.arange(times.size)
     opening = np.repeat(sizes.cumsum() - sizes, sizes)
     first = np.repeat(sizes.cumsum() - list(map(len, sequences)), sizes)
     is_scored, earlier, rates = before >= first, earlier + opening, divisors[:, 0]
@@ -115,18 +106,20 @@ def _origins(model: Hawkes, sequences: Sequence[Events]) -> pd.DataFrame:
         candidates = np.flatnonzero(codes == source)
         searches: list[Any] = [(kernel, earlier, rates)]
         if sequences[0].resolution:
-            later, within = (
-                partial(_binned, intensity, target, source, own) for own in (False, True)
-            )
+            later = partial(_binned, intensity, target, source, False)
+            within = partial(_binned, intensity, target, source, True)
             searches = [(later, earlier, rates), (within, before, divisors[:, 1 + source])]
-        for function, limits, own in searches if children.size and candidates.size else ():
+        for function, limits, divisor in searches if children.size and candidates.size else ():
             reach = candidates.searchsorted([opening[children], limits[children]])
-            pulls, found = _strongest(
+            rates_added, strongest = _strongest(
                 function, places[children], reach, places[candidates], amplitudes[candidates]
             )
-            chances = pulls / own[scored_row[children]]
+            chances = rates_added / divisor[scored_row[children]]
             wins = chances > best[children]
-            best[children[wins]], parents[children[wins]] = chances[wins], candidates[found[wins]]
+            best[children[wins]], parents[children[wins]] = (
+                chances[wins],
+                candidates[strongest[wins]],
+            )
     best, parents, first = best[is_scored], parents[is_scored], first[is_scored]
     return joint_frame(sequences).assign(
         background=background / rates,
@@ -158,27 +151,23 @@ def _strongest(
     rising = np.flatnonzero(np.diff(values) > 1e-12 * values.max())
     falls_from = grid[min(rising[-1] + 2, grid.size - 1)] if rising.size else 0.0
     ceiling = 1.05 * np.maximum.accumulate(values[::-1])[::-1]
-    largest_so_far, previous_larger = (
-        np.maximum.accumulate(amplitudes),
-        _previous_larger(amplitudes),
-    )
+    largest_so_far = np.maximum.accumulate(amplitudes)
+    previous_larger = _previous_larger(amplitudes)
 
-    best, found, active = (
-        np.zeros(at.size),
-        np.full(at.size, -1),
-        np.flatnonzero(latest >= earliest),
-    )
+    best = np.zeros(at.size)
+    strongest = np.full(at.size, -1)
+    active = np.flatnonzero(latest >= earliest)
     source = latest[active]
     while active.size:
         lags = at[active] - times[source]
-        pulls = amplitudes[source] * kernel(lags)
-        wins = pulls > best[active]
-        best[active[wins]], found[active[wins]] = pulls[wins], source[wins]
+        rates_added = amplitudes[source] * kernel(lags)
+        wins = rates_added > best[active]
+        best[active[wins]], strongest[active[wins]] = rates_added[wins], source[wins]
         source = np.where(lags >= falls_from, previous_larger[source], source - 1)
         bound = np.append(np.inf, ceiling)[grid.searchsorted(lags)] * largest_so_far[source]
         going = (source >= earliest[active]) & (bound > best[active])
         active, source = active[going], source[going]
-    return best, found
+    return best, strongest
 
 
 @compiled

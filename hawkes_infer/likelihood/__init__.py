@@ -1,1 +1,1 @@
-"""Three steps: features (sums over the past), the intensity, and the law of what is observed."""
+"""From a timeline to features, to predictors, to the terms whose sum is a log-likelihood."""

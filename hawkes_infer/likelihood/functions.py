@@ -13,19 +13,21 @@ from hawkes_infer.data.region import as_locations
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
 from hawkes_infer.data.units import as_times, offset_of
 from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
-from hawkes_infer.likelihood.predictors.intensity import Intensity
-from hawkes_infer.likelihood.predictors.recorded_intensity import RecordedIntensity
-from hawkes_infer.likelihood.surrogates.sampled_pairs import AllPairs
-from hawkes_infer.likelihood.terms.exact_times import ExactTimes
-from hawkes_infer.likelihood.terms.generalised_poisson import GeneralisedPoisson
-from hawkes_infer.likelihood.terms.linked_times import LinkedTimes, has_few_links
-from hawkes_infer.likelihood.terms.missed_events import MissedEvents
-from hawkes_infer.likelihood.terms.plain_exponential import (
+from hawkes_infer.likelihood.observations.exact_times import ExactTimes
+from hawkes_infer.likelihood.observations.generalised_poisson import GeneralisedPoisson
+from hawkes_infer.likelihood.observations.linked_times import LinkedTimes, has_few_links
+from hawkes_infer.likelihood.observations.missed_events import BLIND_TIME_TERMS, MissedEvents
+from hawkes_infer.likelihood.observations.plain_exponential import (
     PlainExponential,
     is_plain_exponential,
 )
-from hawkes_infer.likelihood.terms.space_time import SpaceTime
+from hawkes_infer.likelihood.observations.space_time import SpaceTime
+from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
+from hawkes_infer.likelihood.predictors.exact_rates import Integrals
+from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.map_rates import MapRates
+from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates, RecordedIntensity
+from hawkes_infer.likelihood.terms import pointwise
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.likelihood.timeline.sites import Sites
@@ -133,7 +135,7 @@ def compensator(model: Any, events: Events | Counts, t: ArrayLike, *, engine: st
         starts = (bins := bins_of(events)).starts(bins.holding(times))
         bound, ranks = _queried(model, events, np.array([starts, starts + bins.width]))
         totals = _evaluate(bound, "increments").cumsum(axis=0)
-        before, after = (_arranged(totals, bound.index, own) for own in ranks)
+        before, after = (_arranged(totals, bound.index, edge) for edge in ranks)
         return before + (after - before) * np.clip((times - starts) / bins.width, 0, 1)
     bound, ranks = _queried(model, events, times)
     if engine == "expm" and isinstance(events, Events):
@@ -148,14 +150,12 @@ def _at_locations(model: Hawkes, events: Record, times: Array, locations: Any) -
     if model.space is None:
         raise ValueError("locations belongs to a model with space")
     require_numbers(model)
-    likelihood = SpaceTime.of(intensity_of(model, [events]))
+    on_map = MapRates(intensity_of(model, [events]))
     warn_of(baseline_cautions(model, [events]))
-    places = as_locations(locations, "locations", likelihood.pairs.region.degrees)
+    places = as_locations(locations, "locations", on_map.pairs.region.degrees)
     if times.size not in (1, len(places)):
         raise ValueError(f"there are {times.size:,} times but {len(places):,} locations")
-    return likelihood.at(
-        likelihood.index.values, np.broadcast_to(times.ravel(), len(places)), places
-    )
+    return on_map.at(on_map.index.values, np.broadcast_to(times.ravel(), len(places)), places)
 
 
 def _check_engine(engine: str, model: Hawkes, sequences: Sequence[Record]) -> None:
@@ -182,9 +182,10 @@ def intensity_of(
         index = ParameterIndex(model, labels)
         bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries, sites=sites))
     if not is_homogeneous(model):
-        offsets = np.array([offset_of(own, index.baseline.family.origin) for own in sequences])
+        origin = index.baseline.family.origin
+        offsets = np.array([offset_of(sequence, origin) for sequence in sequences])
         bound.timeline.offsets = offsets if offsets.any() else None
-        starts, ends = bound.timeline.stretches
+        starts, ends = bound.timeline.intervals
         index.baseline.family.require_window(starts.min(), ends.max())
     if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
         warn(
@@ -200,10 +201,12 @@ def likelihood_of(
 ) -> Likelihood:
     """The observation model that suits the data. `queries` cut each window into blocks of time."""
     bound = intensity_of(model, sequences, queries)
-    if model.space is not None:
-        return AllPairs.of(bound)
-    if isinstance(bound, RecordedIntensity):
+    if model.detection is not None and model.space is not None:
+        return SpaceTime(MissedEvents, NodeRates(bound), BLIND_TIME_TERMS)
+    if model.detection is not None:
         return MissedEvents(bound)
+    if model.space is not None:
+        return SpaceTime(ExactTimes, Integrals(bound), [pointwise.compensator])
     if isinstance(sequences[0], Counts):
         return GeneralisedPoisson.of_counts(bound)
     if sequences[0].resolution:

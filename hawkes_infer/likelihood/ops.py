@@ -86,11 +86,9 @@ class Curvature(ModelOp):
         (theta, cotangent), index = inputs, self.bound.index
         slopes, steps = np.zeros(theta.size), np.diag(1e-5 * np.where(theta == 0, 1e-2, theta))
         for k in np.flatnonzero(index.symbolic):
-            ends = [
-                own if index.is_valid(own) else theta
-                for own in (theta + steps[k], theta - steps[k])
-            ]
-            ahead, behind = (self.bound.terms_and_jacobian(own)[1] for own in ends)
+            moved = theta + steps[k], theta - steps[k]
+            ends = [end if index.is_valid(end) else theta for end in moved]
+            ahead, behind = (self.bound.terms_and_jacobian(end)[1] for end in ends)
             slopes[k] = np.sum(cotangent * (ahead - behind)) / (ends[0][k] - ends[1][k])
         return (slopes,)
 

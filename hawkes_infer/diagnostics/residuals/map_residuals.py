@@ -14,9 +14,8 @@ import pandas as pd
 from scipy import special
 
 from hawkes_infer.data.region import Region, arc_of, embedded, grid_counts, map_grid
-from hawkes_infer.likelihood.features.map_pairs import ExactExcitation
 from hawkes_infer.likelihood.functions import intensity_of
-from hawkes_infer.likelihood.terms.space_time import SpaceTime
+from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.space.part import spreads
 from hawkes_infer.model.space.scattering import Scatter, background_locations, scattered
@@ -69,40 +68,33 @@ class MapResiduals(NamedTuple):
 
 
 def map_residuals(model: Hawkes, sequences: Sequence[Any], seed: Seed) -> MapResiduals:
-    likelihood, rng = SpaceTime.of(intensity_of(model, sequences)), np.random.default_rng(seed or 0)
-    pairs, theta, region = likelihood.pairs, likelihood.index.values, likelihood.pairs.region
-    excitation, sites = ExactExcitation(likelihood.index, pairs), pairs.sites
-    count, shape, background = (
-        pairs.scored.size,
-        theta[likelihood.index.space.shapes],
-        likelihood.background(theta)[0],
-    )
+    rng = np.random.default_rng(seed or 0)
+    on_map = MapRates(intensity_of(model, sequences))
+    pairs, excitation, theta = on_map.pairs, on_map.all_pairs, on_map.index.values
+    region, sites, count = pairs.region, pairs.sites, pairs.scored.size
+    shape = theta[on_map.index.space.shapes]
+    background = on_map.background(theta)
     draws = int(np.clip(_ALL_DRAWS / max(count, 1), _DRAWS, 1000))
 
     def classes(sources: Array, locations: Array) -> Array:
         """By the share of the source's offspring that would be nearer."""
         chords = np.linalg.norm(sites.points[:, sources] - embedded(region, locations), axis=0)
-        nearer = 1 - (
-            1 + arc_of(region, chords) ** 2 / spreads(shape, excitation.excess[sources])
-        ) ** (1 - shape[2])
+        z = arc_of(region, chords) ** 2 / spreads(shape, excitation.excess[sources])
+        nearer = 1 - (1 + z) ** (1 - shape[2])
         return np.minimum(_CLASSES * nearer, _CLASSES - 1).astype(int)
 
     # A kept pair stands for a part of the rate at its target's time, which its draws share.
-    baseline = background / likelihood.density
+    baseline = background / on_map.density
     (rates,), kept = excitation.sampled(theta, False, draws, baseline, in_time=True)
     repeats = np.ceil(np.maximum(kept.sizes, 1.0)).astype(int)
     targets, sources = np.repeat(kept.targets, repeats), np.repeat(kept.sources, repeats)
-    weights = (
-        np.repeat(np.maximum(kept.sizes, 1.0) / repeats, repeats)
-        * (rates + baseline)[targets]
-        / draws
-    )
-    drawn = scattered(
-        rng, Scatter.of(model, region), sites.locations[sources], sites.marks[sources]
-    )
-    targets, sources, weights, drawn = (
-        own[~np.isnan(drawn[:, 0])] for own in (targets, sources, weights, drawn)
-    )
+    shares = np.repeat(np.maximum(kept.sizes, 1.0) / repeats, repeats)
+    weights = shares * (rates + baseline)[targets] / draws
+    scatter = Scatter.of(model, region)
+    drawn = scattered(rng, scatter, sites.locations[sources], sites.marks[sources])
+    is_inside = ~np.isnan(drawn[:, 0])
+    targets, sources = targets[is_inside], sources[is_inside]
+    weights, drawn = weights[is_inside], drawn[is_inside]
     totals = baseline + np.bincount(targets, weights, count)
     weights, spontaneous = weights / totals[targets], float(np.sum(baseline / totals))
 
@@ -110,16 +102,13 @@ def map_residuals(model: Hawkes, sequences: Sequence[Any], seed: Seed) -> MapRes
     assert space is not None
     places = background_locations(space, region, int(draws * spontaneous) + 1, rng)
     seen = grid_counts(region, edges, sites.locations[pairs.scored])
-    expected = grid_counts(region, edges, drawn, weights) + grid_counts(
-        region, edges, places
-    ) * spontaneous / len(places)
+    expected = grid_counts(region, edges, drawn, weights)
+    expected = expected + grid_counts(region, edges, places) * spontaneous / len(places)
 
-    parents = excitation.sampled(theta, False, 1, background)[
-        1
-    ]  # one, unless the background is drawn
-    by_class = np.bincount(
-        classes(parents.sources, sites.locations[pairs.scored[parents.targets]]), None, _CLASSES
-    )
+    # Each event draws one parent, unless it draws the background.
+    parents = excitation.sampled(theta, False, 1, background)[1]
+    children = sites.locations[pairs.scored[parents.targets]]
+    by_class = np.bincount(classes(parents.sources, children), None, _CLASSES)
     rows = [
         _pearson(seen.ravel(), expected.ravel()),
         _pearson(by_class, np.bincount(classes(sources, drawn), weights, _CLASSES)),
@@ -137,6 +126,7 @@ def _pearson(seen: Array, expected: Array) -> tuple[float, float]:
             group, filled = group + 1, 0.0
     if group < 2:
         return np.nan, np.nan
-    seen, expected = (np.bincount(np.minimum(groups, group - 1), own) for own in (seen, expected))
+    groups = np.minimum(groups, group - 1)
+    seen, expected = np.bincount(groups, seen), np.bincount(groups, expected)
     statistic = float(np.sum((seen - expected) ** 2 / expected))
     return statistic, float(special.chdtrc(group, statistic))

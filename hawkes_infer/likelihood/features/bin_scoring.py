@@ -122,13 +122,13 @@ def score_bins(
             n += 1
         run += first + n == last
         points = slice(offset + first, offset + first + n)
-        codes, sizes, own = all_codes[points], all_sizes[points], amplitudes[0, points]
+        codes, sizes, amplitude = all_codes[points], all_sizes[points], amplitudes[0, points]
         outside, rates, slopes = buffers[0, :n], buffers[1, :n], rate_slopes[points]
         for i in range(0, n, BATCH):
             combine(rows, active, weights, all_codes[offset:], first + i, outside[i : i + BATCH])
         for i in range(n):
             kind = np.uint32(codes[i]) if d > 1 else np.uint32(0)
-            rates[i], slopes[i] = outside[i] + within[kind, kind] * own[i], 1.0 / outside[i]
+            rates[i], slopes[i] = outside[i] + within[kind, kind] * amplitude[i], 1.0 / outside[i]
         if d > 1:
             shared = amplitudes[:, points], within, outside, sizes, rates, slopes
             _shared_bins(codes, joined[points], *shared, within_totals[block])
@@ -140,18 +140,11 @@ def score_bins(
         if not totals.shape[2]:
             continue
         for i in range(0, n, BATCH):
-            add_totals(
-                rows,
-                every_row,
-                all_codes[offset:],
-                first + i,
-                slopes[i : i + BATCH],
-                masked,
-                totals[block],
-            )
+            batch = slopes[i : i + BATCH]
+            add_totals(rows, every_row, all_codes[offset:], first + i, batch, masked, totals[block])
         for copy in range(len(amplitudes)):
-            own = amplitudes[copy, points]
+            amplitude = amplitudes[copy, points]
             if d == 1:
-                within_totals[block, 0, copy, 0] += _dot(rates, own)
+                within_totals[block, 0, copy, 0] += _dot(rates, amplitude)
             for i in range(n if d > 1 else 0):
-                within_totals[block, codes[i], copy, codes[i]] += rates[i] * own[i]
+                within_totals[block, codes[i], copy, codes[i]] += rates[i] * amplitude[i]

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from hawkes_infer.likelihood.features.baseline_rows import BaselineRows
+from hawkes_infer.likelihood.features.baseline_rows import BaselineFunctions, BaselineRows
 from hawkes_infer.likelihood.features.exponential_sums import PairwiseSums, RecursiveSums, Sums
 from hawkes_infer.likelihood.features.feature_index import FeatureIndex
 from hawkes_infer.likelihood.features.sources import Sources
@@ -32,29 +32,28 @@ class Features:
         theta: Array,
         sources: Sources,
         make: Callable[[int, int, slice], Sums],
-        profiles: Callable[[Array, Chunk], Array],
-        areas: Callable[[Array, bool], Array],
+        baseline: BaselineFunctions,
         targets: Array | None,
-        is_pointwise: bool = True,
     ) -> None:
-        """`make` gives the sums of a target and a source, for some of the channels.
-
-        `areas` gives the integrals of a baseline's shape, and if asked their derivatives.
-        """
-        self.rows, index, self.sources, self.timeline = rows, rows.index, sources, sources.timeline
-        self.profiles, self.areas, self.is_pointwise = profiles, areas, is_pointwise
-        self.weights = np.zeros((index.dimension, rows.baseline_rows + rows.kernel_rows))
-        self.weights[:, rows.active] = theta[rows.linear]
-        self.baseline, self.shapes = index.baseline.family, theta[index.baseline.shapes].T
-        self.targets = targets = self.timeline.codes if targets is None else targets
+        """`make` gives the sums of a target and a source, for some of the channels."""
+        index = rows.index
+        self.rows = rows
+        self.sources = sources
+        self.timeline = sources.timeline
+        self.weights = rows.weights(theta)
+        self.baseline = baseline
+        self.baseline_shapes = theta[index.baseline.shapes].T
+        self.targets = self.timeline.codes if targets is None else targets
         self.sums: Sums
         if index.per_pair:
-            self.sums = PairwiseSums(make, index.links, self.timeline, rows.kernel_rows, targets)
+            self.sums = PairwiseSums(
+                make, index.links, self.timeline, rows.kernel_rows, self.targets
+            )
         else:
             self.sums = make(0, 0, slice(None))
 
     def shared(self, work: Callable[[Iterator[tuple[Chunk, Array]]], Total]) -> list[Total]:
-        """What `work` makes of each stretch's chunks. A long timeline is split among threads."""
+        """What `work` makes of each section's chunks. A long timeline is split among threads."""
 
         def over(first: int, last: int) -> list[Total]:
             firsts = self.rows.firsts[first : last + 1]
@@ -64,8 +63,18 @@ class Features:
         jobs = [partial(over, *pair) for pair in pairwise(self._cuts())]
         return [part for parts in shared_out(jobs) for part in parts]
 
+    def summed(
+        self, work: Callable[[Iterator[tuple[Chunk, Array]]], tuple[Array, ...]]
+    ) -> tuple[Array, ...]:
+        """The totals, over the sections, of the arrays that `work` makes."""
+        totals, *others = self.shared(work)
+        for arrays in others:
+            for total, array in zip(totals, arrays, strict=True):
+                total += array
+        return totals
+
     def _cuts(self) -> list[int]:
-        """The stretch at which each thread begins, and then the number of stretches."""
+        """The section at which each thread begins, and then the number of sections."""
         firsts, sums = self.rows.firsts, self.sums
         whole = [0, len(firsts) - 1]
         if len(firsts) == 2 or not isinstance(sums, RecursiveSums):
@@ -82,9 +91,9 @@ class Features:
         cut, chunks = self.rows.baseline_rows, self.rows.chunks[first:last]
         sums: Any = self.sums
         sums = sums.resumed_after(self.rows.chunks[:first]) if first else sums
-        rows, write = (
-            np.zeros((self.weights.shape[1], self.rows.width)),
-            BaselineRows(self, self.profiles, self.is_pointwise),
+        rows = np.zeros((self.rows.size, self.rows.width))
+        write = BaselineRows(
+            self.rows, self.timeline, self.baseline, self.baseline_shapes, self.targets
         )
         kernel, levels = self.filled[cut:], len(self.rows.index.baseline.weights)
         for chunk in chunks:
@@ -92,14 +101,21 @@ class Features:
             if baseline.size < cut:
                 filled, active = np.append(baseline, kernel), np.append(baseline, active[levels:])
             sums.fill(chunk, rows[cut:])
-            yield Chunk(*chunk[:6], filled, active), rows
+            yield chunk._replace(filled=filled, active=active), rows
+
+    def at_events(self) -> Iterator[tuple[Array, Array]]:
+        """Chunk by chunk, the scored points and the rows there."""
+        for chunk, rows in self.chunks():
+            scored = np.flatnonzero(self.timeline.scored[chunk.points])
+            yield chunk.points.start + scored, rows.take(scored, axis=1)
 
     @cached_property
     def filled(self) -> Array:
         """The rows that are ever written."""
         if not isinstance(self.sums, RecursiveSums):
-            return np.arange(self.weights.shape[1])
-        return self.rows.filled(self.sums.wanted)
+            return np.arange(self.rows.size)
+        cut = self.rows.baseline_rows
+        return np.concatenate([np.arange(cut), cut + self.sums.filled])
 
     def finished(self) -> Features:
         for _ in self.chunks():
@@ -107,16 +123,15 @@ class Features:
         return self
 
     def integrals(self) -> Array:
-        """(stretches, 1 or types, rows), once all the chunks have passed."""
+        """(intervals, 1 or types, rows), once all the chunks have passed."""
         cut = self.rows.baseline_rows
         kernel = self.sums.integrals()
-        targets = max(kernel.shape[1], len(self.shapes))
-        integrals = np.empty((len(kernel), targets, self.weights.shape[1]))
-        baseline = [_flat(self.areas(shape, self.rows.derivatives))[:cut] for shape in self.shapes]
-        integrals[:, :, :cut] = np.transpose(baseline, (2, 0, 1))
+        targets = max(kernel.shape[1], len(self.baseline_shapes))
+        integrals = np.empty((len(kernel), targets, self.rows.size))
+        areas = [
+            self.baseline.areas(shape, self.rows.derivatives).reshape(-1, len(kernel))[:cut]
+            for shape in self.baseline_shapes
+        ]
+        integrals[:, :, :cut] = np.transpose(areas, (2, 0, 1))
         integrals[:, :, cut:] = kernel
         return integrals
-
-
-def _flat(functions: Array) -> Array:
-    return functions.reshape(-1, functions.shape[-1])

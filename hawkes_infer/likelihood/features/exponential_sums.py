@@ -3,7 +3,7 @@
 `fill` writes function f of channel q to row f × channels + q, and is called on each chunk in turn.
 The rows must start as zeros, since one that no derivative needs may be left as it is.
 So may the columns of a history.
-`integrals` then gives the same sums integrated over each stretch, as (stretches, targets, rows),
+`integrals` then gives the same sums integrated over each interval, as (intervals, targets, rows),
 where one target stands for all unless the shape differs by pair.
 """
 
@@ -48,11 +48,9 @@ class RecursiveSums:
         self.rates, self.scales = terms.rates.copy(), terms.scales.copy()
         self.coefficients = terms.coefficients.reshape(-1, *grid).copy()
         self.tails = np.ascontiguousarray(remainder.coefficients.reshape(-1, *grid))
-        is_used, numbers = (
-            (self.coefficients != 0) | (self.tails != 0),
-            range(sources.channels)[chosen],
-        )
-        self.wanted, self.orders = _what_is_carried(
+        is_used = (self.coefficients != 0) | (self.tails != 0)
+        numbers = range(sources.channels)[chosen]
+        self.wanted, self.orders, self.filled = _what_is_carried(
             is_used.tobytes(), grid, terms.instant.shape[-1], numbers, sources.dimension
         )
         self.total = total.reshape(-1, 1)
@@ -73,7 +71,7 @@ class RecursiveSums:
         """A power law's rates stay fixed while its shape moves a little, and so do these."""
         channels = np.arange(self.sources.channels)[self.chosen]
         terms = self.rates, self.scales, self.orders, channels, np.array(self.state.shape)
-        return self.sources.known_states(b"".join(own.tobytes() for own in terms))
+        return self.sources.known_states(b"".join(array.tobytes() for array in terms))
 
     @property
     def catching_up(self) -> float:
@@ -95,10 +93,8 @@ class RecursiveSums:
             return twin
         twin.state = np.zeros_like(self.state)
         ends = np.array([chunk.points.stop - 1 for chunk in chunks])
-        same_sequence = line.breaks.searchsorted(ends, "right") == line.breaks.searchsorted(
-            ends[-1], "right"
-        )
-        ages = np.where(same_sequence, line.times[ends[-1]] - line.times[ends], np.inf)
+        sequences = line.breaks.searchsorted(ends, "right")
+        ages = np.where(sequences == sequences[-1], line.times[ends[-1]] - line.times[ends], np.inf)
         alive = ages[:, None] * self.rates.real <= UNDERFLOW + 2 * self.state.shape[1]
         for n in np.flatnonzero(alive.any(axis=1)).tolist():
             twin._sweep(chunks[n], self.orders * alive[n], np.empty((0, 0)))
@@ -109,9 +105,9 @@ class RecursiveSums:
         """With no rows, nothing is read off."""
         functions = slice(None if len(rows) else 0)
         sweep(
-            self.sources.timeline.gaps[chunk.points],
+            self.sources.timeline.waits[chunk.points],
             np.ascontiguousarray(self.sources.arrivals(chunk)[self.chosen]),
-            chunk.waits,
+            chunk.leads,
             self.rates,
             self.scales,
             orders,
@@ -125,9 +121,9 @@ class RecursiveSums:
         )
 
     def integrals(self) -> Array:
-        # What a stretch spends is what arrives in it, less the growth of what is still to come.
+        # What an interval spends is what arrives in it, less the growth of what is still to come.
         closing = self.sources.timeline.closing
-        arrived = self.total * self.sources.by_stretch[:, None, self.chosen]
+        arrived = self.total * self.sources.by_interval[:, None, self.chosen]
         spent: Array = arrived - (self.unspent[closing] - self.unspent[closing - 1])
         return spent.reshape(closing.size, 1, -1)
 
@@ -135,14 +131,17 @@ class RecursiveSums:
 @lru_cache(maxsize=256)
 def _what_is_carried(
     used: bytes, grid: tuple[int, ...], bases: int, channels: range, dimension: int
-) -> tuple[Array, Array]:
-    """`wanted` and `orders` for the sweep, from which coefficients (F, L, K) are not 0."""
+) -> tuple[Array, Array, Array]:
+    """`wanted` and `orders` for the sweep, and the rows that it fills.
+
+    `used` says which of the coefficients (F, L, K) are not 0.
+    """
     is_used = np.frombuffer(used, bool).reshape(-1, *grid)
     # A later copy of the channels carries a derivative already, so it needs only the basis.
     is_first, is_basis = np.array(channels) < dimension, np.arange(len(is_used)) < bases
     orders = (is_used * np.arange(1, grid[0] + 1)[:, None]).max(axis=1)
     wanted = (is_first[:, None] | is_basis) & orders.any(axis=1)
-    return wanted, (wanted[:, :, None] * orders).max(axis=1)
+    return wanted, (wanted[:, :, None] * orders).max(axis=1), np.flatnonzero(wanted.T)
 
 
 class StoredSums:
@@ -151,10 +150,9 @@ class StoredSums:
     def __init__(self, sums: Sums, chunks: Sequence[Chunk], row_count: int) -> None:
         self.rows = np.empty((row_count, chunks[-1].points.stop))
         for chunk in chunks:
-            sums.fill(
-                chunk, own := np.zeros((row_count, chunk.points.stop - chunk.points.start + 8))
-            )
-            self.rows[:, chunk.points] = own[:, :-8]
+            padded = np.zeros((row_count, chunk.points.stop - chunk.points.start + 8))
+            sums.fill(chunk, padded)
+            self.rows[:, chunk.points] = padded[:, :-8]
         self._integrals = sums.integrals()
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
@@ -176,7 +174,7 @@ class PairwiseSums:
         targets: Array,
     ) -> None:
         self.d = d = len(links)
-        self.blocks, self.row_count, self.targets = timeline.closing.size, row_count, targets
+        self.intervals, self.row_count, self.targets = timeline.closing.size, row_count, targets
         self.pairs = {(i, j): make(i, j, slice(j, None, d)) for i, j in np.argwhere(links).tolist()}
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
@@ -187,7 +185,7 @@ class PairwiseSums:
             np.copyto(rows[source :: self.d, : targets.size], scratch, where=targets == target)
 
     def integrals(self) -> Array:
-        integrals = np.zeros((self.blocks, self.d, self.row_count))
+        integrals = np.zeros((self.intervals, self.d, self.row_count))
         for (target, source), sums in self.pairs.items():
             integrals[:, target, source :: self.d] = sums.integrals()[:, 0]
         return integrals

@@ -1,15 +1,19 @@
-"""Which feature each row of the design matrix holds, and how the timeline is cut for those rows."""
+"""Which feature each row of the design matrix holds, and the chain rule from its weights to θ."""
 
 import math
+from collections.abc import Iterable
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
-from hawkes_infer.likelihood.timeline.points import Timeline
+from hawkes_infer.likelihood.timeline.points import BATCH, Timeline
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.runtime.memory import require_memory
 
 _CHUNK_BYTES = 2**20
-_MOST_STRETCHES = 32
+_MOST_SECTIONS = 32
 
 
 class FeatureIndex:
@@ -23,9 +27,12 @@ class FeatureIndex:
     def __init__(self, index: ParameterIndex, timeline: Timeline, derivatives: bool) -> None:
         d, levels, bases = index.dimension, len(index.baseline.weights), len(index.kernel.weights)
         copies = 1 + derivatives * index.source_shapes.size
-        self.index, self.derivatives, self.kernel_axes = index, derivatives, (bases, copies, d)
+        self.index = index
+        self.derivatives = derivatives
+        self.kernel_axes = bases, copies, d
         self.baseline_rows = levels * (1 + derivatives * len(index.baseline.shapes))
         self.kernel_rows = (1 + derivatives * len(index.kernel.shapes)) * bases * copies * d
+        self.size = self.baseline_rows + self.kernel_rows
         kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
         # The rows that make up the intensity, and where in θ each type's weights for them are.
         self.active = np.concatenate([np.arange(levels), kernel.ravel()])
@@ -36,29 +43,25 @@ class FeatureIndex:
         filled = 2 if index.baseline.family.is_stepwise else self.baseline_rows
         moved = 1 if index.kernel.family.ordered_by else bases  # a term's shape moves only itself
         filled += (derivatives * len(index.kernel.shapes) * moved + copies * bases) * d
-        most = max(1, _CHUNK_BYTES // (8 * 512 * filled))
-        # Enough chunks to share out evenly, but none so short that calling Python shows.
-        even = timeline.times.size // (512 * _MOST_STRETCHES) + 1
-        batches = min(most, max(even, min(most // 2, 20)))
-        if batches < most and timeline.times.size > 512 * batches:  # an even number, all alike
-            count = 2 * math.ceil(timeline.times.size / (2 * 512 * batches))
-            batches = math.ceil(timeline.times.size / (512 * count))
-        self.chunks = timeline.chunks(512 * batches)
-        # Sums are kept by stretch, so that their rounding does not depend on the threads.
-        totals = timeline.closing.size * d * (self.baseline_rows + self.kernel_rows)
-        affordable = max(2 * timeline.times.size // totals, 2)
-        stretches = min(len(self.chunks), affordable, _MOST_STRETCHES)
-        self.firsts = [n * len(self.chunks) // stretches for n in range(stretches + 1)]
+        points = BATCH * _batches_a_chunk(timeline.times.size, filled)
+        self.chunks = timeline.chunks(points)
+        # Sums are kept by sections of chunks, so their rounding does not depend on the threads.
+        affordable = max(2 * timeline.times.size // (timeline.closing.size * d * self.size), 2)
+        sections = min(len(self.chunks), affordable, _MOST_SECTIONS)
+        self.firsts = [n * len(self.chunks) // sections for n in range(sections + 1)]
         # The padding keeps the rows from competing for the same cache sets.
-        self.width = min(512 * batches, timeline.times.size) + 8
-        self._filled: dict[bytes, Array] = {}
+        self.width = min(points, timeline.times.size) + 8
 
-    def filled(self, wanted: Array) -> Array:
-        """The rows of the baseline, and the kernel's `wanted` ones (channels, functions)."""
-        if (key := wanted.tobytes()) not in self._filled:
-            kernel = self.baseline_rows + np.flatnonzero(wanted.T)
-            self._filled[key] = np.append(np.arange(self.baseline_rows), kernel)
-        return self._filled[key]
+    def weights(self, theta: Array) -> Array:
+        """(types, rows), which turn the rows into intensities."""
+        weights = np.zeros((self.index.dimension, self.size))
+        weights[:, self.active] = theta[self.linear]
+        return weights
+
+    @cached_property
+    def by_part(self) -> Array:
+        """(2, rows): which rows are the baseline's, and which the kernel's."""
+        return np.repeat(np.eye(2), [self.baseline_rows, self.kernel_rows], axis=1)
 
     def chain(self, theta: Array, slopes: Array) -> Array:
         """From ∂/∂(weight of each row), as (blocks, types, rows), to ∂/∂θ; with derivatives."""
@@ -83,9 +86,59 @@ class FeatureIndex:
             baseline = slopes[:, :, : self.baseline_rows].reshape(
                 blocks, d, 1 + len(index.baseline.shapes), len(index.baseline.weights)
             )
-            levels = theta[index.baseline.weights]
-            by_type = np.einsum("bipm,mi->pib", baseline[:, :, 1:], levels)
-            np.add.at(
-                jacobian.T, np.broadcast_to(index.baseline.shapes, by_type.shape[:2]), by_type
-            )
+            by_type = np.einsum("bipm,mi->pib", baseline[:, :, 1:], theta[index.baseline.weights])
+            positions = np.broadcast_to(index.baseline.shapes, by_type.shape[:2])
+            np.add.at(jacobian.T, positions, by_type)
         return jacobian
+
+    def _chain_of_type(self, theta: Array, code: int) -> Array:
+        """(rows, θ): the chain rule is linear, so one matrix applies it to all rows of a type."""
+        units = np.zeros((self.size, self.index.dimension, self.size))
+        units[:, code] = np.eye(self.size)
+        return self.chain(theta, units)
+
+    def gradients(self, theta: Array, rows: Array, codes: Array, of_logs: bool = False) -> Array:
+        """(points, θ): those of λ or of log λ, from the rows (points, rows) and the types."""
+        gradients = np.empty((codes.size, theta.size))
+        for code, weights in enumerate(self.weights(theta)):
+            chosen = np.flatnonzero(codes == code) if self.index.dimension > 1 else slice(None)
+            of_type = rows.T[:, chosen]
+            if of_logs:
+                of_type = of_type / (weights @ of_type)
+            gradients[chosen] = of_type.T @ self._chain_of_type(theta, code)
+        return gradients
+
+    def information(
+        self, theta: Array, events: Iterable[tuple[Array, Array, Array]]
+    ) -> sparse.csr_array:
+        """Σ ∇log λ ∇log λᵀ, from batches of (rows, events), the events' types and their counts."""
+        weights, d = self.weights(theta), self.index.dimension
+        purpose = f"the errors of a model of {d:,} types"
+        require_memory(8 * d * self.size**2, purpose, "use fewer types")
+        grams = np.zeros((d, self.size, self.size))
+        for rows, codes, counts in events:
+            for code in np.unique(codes).tolist():
+                chosen = codes == code if d > 1 else slice(None)
+                of_type = rows[:, chosen]
+                scaled = of_type * (np.sqrt(counts[chosen]) / (weights[code] @ of_type))
+                scaled[np.abs(scaled) < 1e-140] = 0.0  # their products would be slow subnormals
+                grams[code] += scaled @ scaled.T
+        total = sparse.csr_array((theta.size, theta.size))
+        for code, gram in enumerate(grams):
+            chain = self._chain_of_type(theta, code)
+            used = np.flatnonzero(chain.any(axis=0) & self.index.free)
+            block = chain[:, used].T @ gram @ chain[:, used]
+            places = np.repeat(used, used.size), np.tile(used, used.size)
+            total += sparse.csr_array((block.ravel(), places), total.shape)
+        return total
+
+
+def _batches_a_chunk(points: int, filled_rows: int) -> int:
+    """Enough chunks to share out evenly, but none so short that calling Python shows."""
+    most = max(1, _CHUNK_BYTES // (8 * BATCH * filled_rows))
+    even = points // (BATCH * _MOST_SECTIONS) + 1
+    batches = min(most, max(even, min(most // 2, 20)))
+    if batches < most and points > BATCH * batches:  # an even number of chunks, all alike
+        chunks = 2 * math.ceil(points / (2 * BATCH * batches))
+        return math.ceil(points / (BATCH * chunks))
+    return batches

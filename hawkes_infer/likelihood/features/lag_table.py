@@ -50,9 +50,8 @@ def lag_table(
             )
         floor = _NEGLIGIBLE * (sizes * ends).max(axis=1, keepdims=True) if floor is None else floor
         errors = np.abs(values[:checked] @ _TO_LAST_TERMS).max(axis=2)
-        is_done = (errors <= _TOLERANCE * sizes + floor / ends + 1e-290).all(axis=0) | (
-            not halvings_left
-        )
+        is_accurate = (errors <= _TOLERANCE * sizes + floor / ends + 1e-290).all(axis=0)
+        is_done = is_accurate | (not halvings_left)
         kept_starts.append(starts[is_done])
         kept_values.append(values[:, is_done])
         if is_done.all():

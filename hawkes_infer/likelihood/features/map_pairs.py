@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -25,23 +25,22 @@ from hawkes_infer.support.runtime.workers import job_count, run_all
 _GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples, modulo 1, are as even as phases can be
 
 
-class Excitation(Protocol):
-    """Derivatives are in the entries `excitation_positions` of θ."""
+# From θ, and whether derivatives are wanted, to the value at each event and its pull-back. That
+# takes (n, events) to the gradients of n weighted sums, in the `excitation_positions` of θ.
+Excitation: TypeAlias = Callable[[Array, bool], tuple[Array, Callable[[Any], Array]]]
 
-    def rows(self, theta: Array, derivatives: bool) -> Array:
-        """(1, events), or with a further row for each derivative."""
 
-    def with_pullback(self, theta: Array) -> tuple[Array, Callable[[Array], Array]]:
-        """The values, and the function from a factor on each to the gradient of their sum."""
+def with_pullback(rows: Array) -> tuple[Array, Callable[[Any], Array]]:
+    """An excitation's result, from a row of values and a row for each derivative."""
+    return rows[0], lambda factors: factors @ rows[1:].T
 
 
 class Kept(NamedTuple):
-    """A sample of the pairs. `sizes` are as in `Sample`, for this `factor`."""
+    """A sample of the pairs. `sizes` are as in `Sample`."""
 
     targets: Array
     sources: Array
     sizes: Array
-    factor: int
 
 
 def excitation_positions(index: ParameterIndex) -> Array:
@@ -60,12 +59,10 @@ def kernel_rows(index: ParameterIndex, theta: Array, basis: Array) -> Array:
 def productivity_rows(
     index: ParameterIndex, theta: Array, marks: Array, derivatives: bool
 ) -> Array:
-    own, _, positions = index.marks
-    return (
-        np.ones((1, marks.size))
-        if own is None
-        else own.productivities(theta[positions], marks, derivatives)
-    )
+    family, _, positions = index.marks
+    if family is None:
+        return np.ones((1, marks.size))
+    return family.productivities(theta[positions], marks, derivatives)
 
 
 class MapPairs:
@@ -76,13 +73,10 @@ class MapPairs:
         self.sites, self.region, self.lags = line.sites, line.sites.region, line.lags
         near, self.times = Neighbours(line, np.inf), line.times[line.events]
         self.scored = np.flatnonzero(line.scored[line.events])
-        first, last = (
-            line.events.searchsorted(own[line.events[self.scored]])
-            for own in (near.first, near.last)
-        )
-        self.targets = Targets(
-            self.times[self.scored], self.sites.points.T[self.scored].copy(), first, last
-        )
+        points = line.events[self.scored]
+        first, last = line.events.searchsorted([near.first[points], near.last[points]])
+        places = self.sites.points.T[self.scored].copy()
+        self.targets = Targets(self.times[self.scored], places, first, last)
 
     @property
     def count(self) -> int:
@@ -105,12 +99,8 @@ class ExactExcitation:
         self.excess = magnitude_excess(index.model.marks, sites.marks, sites.marks.size)
         self.bend = bend_of(radius_of(pairs.region), sites.points, pairs.targets.points.T)
 
-    def rows(self, theta: Array, derivatives: bool) -> Array:
-        return self.sampled(theta, derivatives)[0]
-
-    def with_pullback(self, theta: Array) -> tuple[Array, Callable[[Array], Array]]:
-        rows = self.rows(theta, True)
-        return rows[0], rows[1:].__matmul__
+    def __call__(self, theta: Array, derivatives: bool) -> tuple[Array, Callable[[Any], Array]]:
+        return with_pullback(self.sampled(theta, derivatives)[0])
 
     def sampled(
         self,
@@ -120,10 +110,10 @@ class ExactExcitation:
         background: Array | float = 0.0,
         in_time: bool = False,
     ) -> tuple[Array, Kept]:
-        """The `rows`, and up to about `factor` pairs of each target; the strongest one if that is
-        −1.
+        """A row of values and one for each derivative, and about `factor` pairs of each target.
 
-        If `in_time`, each source counts with all its offspring, wherever they fall.
+        A `factor` of −1 keeps the strongest pair. If `in_time`, each source counts with all its
+        offspring, wherever they fall.
         """
         index, pairs, shape = self.index, self.pairs, theta[self.index.space.shapes]
         (d, _, q), targets = shape, pairs.targets
@@ -132,55 +122,38 @@ class ExactExcitation:
         )
         # A weight of 0 needs its own term to be accurate, but many terms always overlap.
         checked = 1 + index.kernel.weights.size * (derivatives and index.kernel.weights.size < 9)
-        table = lag_table(
-            lambda lags: kernel_rows(index, theta, terms.values(lags))[
-                : None if derivatives else 1
-            ],
-            checked,
-            pairs.lags,
-            terms.reach,
-        )
+        wanted = slice(None if derivatives else 1)
+
+        def kernel(lags: Array) -> Array:
+            return kernel_rows(index, theta, terms.values(lags))[wanted]
+
+        table = lag_table(kernel, checked, pairs.lags, terms.reach)
         amplitudes = productivity_rows(index, theta, pairs.sites.marks, derivatives)
         slopes = amplitudes[1:] / np.where(amplitudes[0] > 0, amplitudes[0], np.inf)
         inverses = (not in_time) / spreads(shape, self.excess)
-        heights = amplitudes[0] * (1.0 if in_time else (q - 1) / math.pi * inverses)
+        peaks = amplitudes[0] * (1.0 if in_time else (q - 1) / math.pi * inverses)
         sources = MapSources(
-            pairs.times, pairs.sites.points, heights, inverses, self.excess, slopes, q, self.bend
+            pairs.times, pairs.sites.points, peaks, inverses, self.excess, slopes, q, self.bend
         )
-        functions = table.coefficients.shape[1]
-        work = partial(
-            _part,
-            targets,
-            sources,
-            table,
-            functions + derivatives * (len(slopes) + 4),
-            factor,
-            background + 0 * targets.times,
-        )
+        width = table.coefficients.shape[1] + derivatives * (len(slopes) + 4)
+        backgrounds = background + np.zeros(targets.times.size)
+        work = partial(_summed, targets, sources, table, width, factor, backgrounds)
         totals = np.append(0, np.cumsum(targets.last - targets.first))
         cuts = totals.searchsorted(np.linspace(0, totals[-1], job_count(totals[-1]) + 1)[1:-1])
-        parts = run_all(
-            [
-                partial(work, slice(*ends))
-                for ends in pairwise([0, *cuts.tolist(), targets.times.size])
-            ]
-        )
+        shares = pairwise([0, *cuts.tolist(), targets.times.size])
+        parts = run_all([partial(work, slice(*ends)) for ends in shares])
         sums, *kept = map(np.concatenate, zip(*parts, strict=True))
         rows = sums.T
         if derivatives:
             values, (near, near_by_excess, by_excess, logs) = rows[0], rows[-4:]
-            rows = np.vstack(
-                [
-                    rows[:-4],
-                    (q * near - values) / d,
-                    q * near_by_excess - by_excess,
-                    values / (q - 1) - math.log(2) * logs,
-                ]
-            )
-        return rows, Kept(kept[0], kept[1], kept[2], factor)
+            by_d = (q * near - values) / d
+            by_gamma = q * near_by_excess - by_excess
+            by_q = values / (q - 1) - math.log(2) * logs
+            rows = np.vstack([rows[:-4], by_d, by_gamma, by_q])
+        return rows, Kept(kept[0], kept[1], kept[2])
 
 
-def _part(
+def _summed(
     targets: Targets,
     sources: MapSources,
     table: LagTable,
@@ -189,15 +162,13 @@ def _part(
     background: Array,
     chosen: slice,
 ) -> tuple[Array, Array, Array, Array]:
+    """For the `chosen` targets: their sums, and the columns of `Kept`."""
     count = chosen.stop - chosen.start
-    room, sums = (count, 1 if factor < 0 else factor + (factor > 0)), np.zeros((count, width))
+    sums = np.zeros((count, width))
+    room = count, 1 if factor < 0 else factor + (factor > 0)
     phases = np.arange(chosen.start + 1, chosen.stop + 1) * _GOLDEN % 1
     sample = Sample(background[chosen], phases, np.full(room, -1, np.int32), np.empty(room))
     sum_pairs(targets.take(chosen), sources, table, sums, sample)
     is_kept = sample.sources >= 0
-    return (
-        sums,
-        chosen.start + np.nonzero(is_kept)[0],
-        sample.sources[is_kept],
-        sample.sizes[is_kept],
-    )
+    kept_targets = chosen.start + np.nonzero(is_kept)[0]
+    return sums, kept_targets, sample.sources[is_kept], sample.sizes[is_kept]

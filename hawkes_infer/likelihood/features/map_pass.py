@@ -32,14 +32,14 @@ class Targets(NamedTuple):
 
 
 class MapSources(NamedTuple):
-    """A source adds K(lag) × height × (1 + r² × inverse)^(−q)."""
+    """A source adds K(lag) × peak × (1 + r² × inverse)^(−q)."""
 
     times: Array
     points: Array  # (3, n)
-    heights: Array
+    peaks: Array
     inverses: Array
     excess: Array
-    slopes: Array  # (shapes of the marks, n): the derivatives of log(height)
+    slopes: Array  # (shapes of the marks, n): the derivatives of log(peak)
     q: float
     bend: tuple[float, float]
 
@@ -64,12 +64,12 @@ def _spatial(
 ) -> None:
     """Write g, log₂(1 + z) and z/(1 + z), where z = r²/σ."""
     squared_distances(point, sources.points, first, sources.bend, logs)
-    heights, inverses, power = sources.heights[first:], sources.inverses[first:], sources.q
+    peaks, inverses, power = sources.peaks[first:], sources.inverses[first:], sources.q
     for j in range(logs.size):
         logs[j], inverse = short_log2(min(1.0 + logs[j] * inverses[j], 1e290))
         fractions[j] = 1.0 - inverse
     for j in range(logs.size):
-        factors[j] = heights[j] * short_halved(power * logs[j])
+        factors[j] = peaks[j] * short_halved(power * logs[j])
 
 
 @reduction
@@ -77,16 +77,8 @@ def _run(
     t: float, centre: float, scale: float, times: Array, c: Array, values: Array, sums: Array
 ) -> None:
     """Add one cell's part of each function to `sums`, and turn g into the pairs' values."""
-    c0, c1, c2, c3, c4, c5, c6, c7 = (
-        c[0, 0],
-        c[0, 1],
-        c[0, 2],
-        c[0, 3],
-        c[0, 4],
-        c[0, 5],
-        c[0, 6],
-        c[0, 7],
-    )
+    c0, c1, c2, c3 = c[0, 0], c[0, 1], c[0, 2], c[0, 3]
+    c4, c5, c6, c7 = c[0, 4], c[0, 5], c[0, 6], c[0, 7]
     m0 = m1 = m2 = m3 = m4 = m5 = m6 = m7 = 0.0
     for j in range(values.size):
         u, g = _place(t, times[j], centre, scale), values[j]
@@ -122,12 +114,10 @@ def _derivatives(
     excess = sources.excess[first:]
     for j in range(values.size):
         part = values[j] * fractions[j]
-        a, b, c, d = (
-            a + part,
-            b + part * excess[j],
-            c + values[j] * excess[j],
-            d + values[j] * logs[j],
-        )
+        a += part
+        b += part * excess[j]
+        c += values[j] * excess[j]
+        d += values[j] * logs[j]
     for k, total in enumerate((a, b, c, d)):
         sums[len(sources.slopes) + k] += total
 
@@ -178,40 +168,22 @@ def sum_pairs(
             while end > first:
                 while t - times[end - 1] >= edges[cell + 1]:
                     cell += 1
-                start, half = (
-                    _first_within(times, first, end, t, edges[cell + 1]),
-                    (edges[cell + 1] - edges[cell]) / 2,
-                )
-                _run(
-                    t,
-                    edges[cell] + half,
-                    1 / half,
-                    times[start:end],
-                    coefficients[cell],
-                    values[start:end],
-                    sums[i],
-                )
+                start = _first_within(times, first, end, t, edges[cell + 1])
+                half = (edges[cell + 1] - edges[cell]) / 2
+                centre, run = edges[cell] + half, slice(start, end)
+                _run(t, centre, 1 / half, times[run], coefficients[cell], values[run], sums[i])
                 end = start
             if sums.shape[1] > functions:
-                _derivatives(
-                    values[first:stop], logs, fractions, sources, first, sums[i, functions:]
-                )
+                slopes = sums[i, functions:]
+                _derivatives(values[first:stop], logs, fractions, sources, first, slopes)
         if columns == 1 and sums[i, 0] > 0:
             best = oldest + values[oldest:last].argmax()
-            sample.sources[i, 0], sample.sizes[i, 0] = (
-                best,
-                values[best] / (sums[i, 0] + sample.background[i]),
-            )
+            sample.sources[i, 0] = best
+            sample.sizes[i, 0] = values[best] / (sums[i, 0] + sample.background[i])
         elif columns and sums[i, 0] > 0:
             factor = (columns - 1) / (sums[i, 0] + sample.background[i])
-            _choose(
-                values[oldest:last],
-                oldest,
-                factor,
-                sample.phases[i],
-                sample.sources[i],
-                sample.sizes[i],
-            )
+            kept, sizes = sample.sources[i], sample.sizes[i]
+            _choose(values[oldest:last], oldest, factor, sample.phases[i], kept, sizes)
 
 
 @inlined

@@ -1,7 +1,7 @@
 """The one recursion behind every likelihood: sums over the past, carried term by term.
 
 For a term of rate r and scale s, let Sₗ(t) = Σⱼ aⱼ (s (t − tⱼ))ˡ / l! · e^(−r (t − tⱼ)). Across a
-gap Δ, after the amplitude a has arrived,
+wait Δ, after the amplitude a has arrived,
 
     Sₗ ← Σᵢ≤ₗ (Sᵢ + a·[i = 0]) · (sΔ)ˡ⁻ⁱ / (l − i)! · e^(−rΔ).
 
@@ -80,17 +80,17 @@ def _measure(lags: Array, size: int, spans: Array) -> float:
 
 
 @compiled
-def _shortest_wait(gaps: Array, arrivals: Array, first: int, n: int) -> float:
+def _shortest_wait(waits: Array, arrivals: Array, first: int, n: int) -> float:
     """The least time that any excitation has to decay before a point of this batch sees it."""
-    shortest = gaps[first]
+    shortest = waits[first]
     for i in range(first, first + n):
-        if gaps[i] < shortest and (gaps[i] > 0 or arrivals[:, i].any()):
-            shortest = gaps[i]
+        if waits[i] < shortest and (waits[i] > 0 or arrivals[:, i].any()):
+            shortest = waits[i]
     return shortest
 
 
 @inlined
-def _force(
+def _add_forcing(
     lags: Array,
     arriving: Array,
     factors: Array,
@@ -101,7 +101,7 @@ def _force(
     order: int,
     size: int,
 ) -> None:
-    """Write to paths[row] where each segment would end from 0, and then what each gap adds to it.
+    """Write to paths[row] where each segment would end from 0, and then what each wait adds to it.
 
     The lower orders are in the rows before.
     """
@@ -134,7 +134,7 @@ def _carry(start: Any, across: Array, slot: int, paths: Array, row: int) -> Any:
 
 @inlined
 def _scan(factors: Array, slot: int, paths: Array, row: int, size: int) -> None:
-    """Turn what each gap adds into the sum after it."""
+    """Turn what each wait adds into the sum after it."""
     value = load(paths, row * _PATH)
     for i in range(0, size, WIDTH):
         after = row * _PATH + WIDTH + i
@@ -178,9 +178,9 @@ def _read(
 
 @compiled
 def sweep(
-    gaps: Array,
-    arrivals: Array,
     waits: Array,
+    arrivals: Array,
+    leads: Array,
     rates: Array,
     scales: Array,
     orders: Array,
@@ -192,15 +192,16 @@ def sweep(
     query_coefficients: Array,
     query_sums: Array,
 ) -> None:
-    """Carry `state` (channels, L, K) across `gaps`, reading functions off it on the way.
+    """Carry `state` (channels, L, K) across `waits`, reading functions off it on the way.
 
     Term k has its first orders[q, k] orders carried in channel q. arrivals[q, i] joins channel q
-    just before gap i. Function f of channel q at point i is written to sums[f × channels + q, i].
+    just before wait i. Function f of channel q at point i is written to sums[f × channels + q, i].
     At the points `queries`, a second set of functions is added to query_sums (queries, F,
     channels). Both sets of coefficients are (F, L, K). Only the functions that are `wanted`
     (channels, F) are read.
 
-    A batch with a wait is not read, and a term that would not outlast the wait is not carried.
+    A batch with a lead is history that ends so long before its window. It is not read, and a term
+    that would not outlast the lead is not carried.
     """
     (asked, most_orders, terms), channels = coefficients.shape, arrivals.shape[0]
     lags, arriving, spans = np.empty(BATCH), np.empty(BATCH), np.empty(WIDTH)
@@ -210,23 +211,23 @@ def sweep(
     weights, functions = np.empty((len(paths), asked), rates.dtype), np.empty((asked, BATCH))
 
     last_query, places = 0, np.empty(queries.size, np.int64)
-    for first in range(0, gaps.size, BATCH):
-        n = min(BATCH, gaps.size - first)
+    for first in range(0, waits.size, BATCH):
+        n = min(BATCH, waits.size - first)
         size = (n + _SQUARE - 1) // _SQUARE * _SQUARE
         length, first_query = size // WIDTH, last_query
         while last_query < queries.size and queries[last_query] < first + n:
             places[last_query] = WIDTH + _place(queries[last_query] - first, length)
             last_query += 1
-        _interleave(gaps, first, n, length, lags)
+        _interleave(waits, first, n, length, lags)
         longest = _measure(lags, size, spans)
-        shortest = _shortest_wait(gaps, arrivals, first, n) if terms > _FEW_TERMS else 0.0
-        wait = waits[first // BATCH]
-        count = 0 if wait > 0 else asked
+        shortest = _shortest_wait(waits, arrivals, first, n) if terms > _FEW_TERMS else 0.0
+        lead = leads[first // BATCH]
+        count = 0 if lead > 0 else asked
         for q in range(channels):
-            _interleave(arrivals, q * gaps.size + first, n, length, arriving)
+            _interleave(arrivals, q * waits.size + first, n, length, arriving)
             row, is_first = 0, True
             for k in range(terms):
-                is_forgotten = rates[k].real * wait > UNDERFLOW + 2 * most_orders
+                is_forgotten = rates[k].real * lead > UNDERFLOW + 2 * most_orders
                 if orders[q, k] == 0 or is_forgotten or rates[k].real * shortest > UNDERFLOW:
                     state[q, :, k] = 0.0
                     continue
@@ -238,26 +239,20 @@ def sweep(
                     _read(weights, paths, row, size, is_first, wanted[q], functions[:count])
                     row, is_first = 0, False
                 for order in range(orders[q, k]):
-                    _force(lags, arriving, factors, slot, scales[k], paths, row, order, size)
+                    _add_forcing(lags, arriving, factors, slot, scales[k], paths, row, order, size)
                     state[q, order, k] = _carry(state[q, order, k], across, slot, paths, row)
                     if count or order + 1 < orders[q, k]:
                         _scan(factors, slot, paths, row, size)
                     for f in range(count):
-                        weights[row, f], weight = (
-                            coefficients[f, order, k],
-                            query_coefficients[f, order, k],
-                        )
+                        weights[row, f] = coefficients[f, order, k]
+                        weight = query_coefficients[f, order, k]
                         for query in range(first_query, last_query if weight != 0 else 0):
                             segment = places[query] & (WIDTH - 1)
-                            value = lane(
-                                load(paths, row * _PATH + places[query] - segment), segment
-                            )
-                            query_sums[query, f, q] += (weight * value).real
+                            step = load(paths, row * _PATH + places[query] - segment)
+                            query_sums[query, f, q] += (weight * lane(step, segment)).real
                     row += 1
             _read(weights, paths, row, size, is_first, wanted[q], functions[:count])
             for f in range(count):
-                if not wanted[q, f]:
-                    continue
-                _deinterleave(
-                    functions, f, n, length, sums, (f * channels + q) * sums.shape[1] + first
-                )
+                if wanted[q, f]:
+                    start = (f * channels + q) * sums.shape[1] + first
+                    _deinterleave(functions, f, n, length, sums, start)

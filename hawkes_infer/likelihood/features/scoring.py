@@ -135,15 +135,8 @@ def inform(
                 row = rows[active[k], first:]
                 for i in range(rates.size):
                     factors[i] = row[i] * rates[i] * rates[i]
-                add_totals(
-                    rows,
-                    active[: k + 1],
-                    codes,
-                    first,
-                    factors[: rates.size],
-                    masked,
-                    information[k],
-                )
+                lower = active[: k + 1]
+                add_totals(rows, lower, codes, first, factors[: rates.size], masked, information[k])
 
 
 @reduction

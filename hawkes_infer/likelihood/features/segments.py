@@ -1,8 +1,8 @@
-"""The recursion for one exponential and one type, from the gaps to the totals.
+"""The recursion for one exponential and one type, from the waits to the totals.
 
 The points are the window's events and then its end. They are cut into segments, and eight segments
 of one length make a tile, with a row for each step. With x = rate × age, a segment carries
-Sₗ = Σⱼ xⱼˡ e^(−xⱼ) for l ≤ 2. Across a gap, in which x grows by g, after a events have arrived,
+Sₗ = Σⱼ xⱼˡ e^(−xⱼ) for l ≤ 2. Across a wait, in which x grows by g, after a events have arrived,
 
     S₀' = (S₀ + a) e^(−g),   S₁' = S₁ e^(−g) + g S₀',   S₂' = S₂ e^(−g) + g (S₁ e^(−g) + S₁').
 """
@@ -30,8 +30,8 @@ _MOST_STEPS = 512
 
 
 # A plain tuple, which Numba takes in much faster than a named one, of
-#   gaps (rows, 8): before each point, and 0 beyond the last;
-#   arrivals (rows, 8): how many events begin to excite across each gap;
+#   waits (rows, 8): before each point, and 0 beyond the last;
+#   arrivals (rows, 8): how many events begin to excite across each wait;
 #   bounds (tiles + 1,): each tile's first row;
 #   spans (tiles, 8): how long each segment lasts;
 #   counts (tiles, 8): how many of its points are events.
@@ -47,16 +47,16 @@ def empty_tiles(events: int) -> Tiles:
         ends = np.random.default_rng(0).integers(least, _MOST_STEPS + 1, rows // least).cumsum()
         bounds = np.insert(bounds, 1, ends[ends < rows])
     points, segments = (rows, WIDTH), (bounds.size - 1, WIDTH)
-    gaps, spans = np.empty(points), np.empty(segments)
-    return gaps, np.empty(points, np.int32), bounds, spans, np.empty(segments, np.int32)
+    waits, spans = np.empty(points), np.empty(segments)
+    return waits, np.empty(points, np.int32), bounds, spans, np.empty(segments, np.int32)
 
 
 @compiled
 def interleave(
     times: Array, start: float, end: float, ordered: bool, tiles: Tiles, first: int, last: int
 ) -> float:
-    """Fill these tiles, and return their shortest positive gap after an event."""
-    gaps, arrivals, bounds, spans, counts = tiles
+    """Fill these tiles, and return their shortest positive wait after an event."""
+    waits, arrivals, bounds, spans, counts = tiles
     shortest = np.inf
     for tile in range(first, last):
         row, steps = bounds[tile], bounds[tile + 1] - bounds[tile]
@@ -71,13 +71,13 @@ def interleave(
             before = began
             for step in range(steps):
                 t = times[np.uint64(opening + step)] if step < count else end
-                gap, before = t - before, t
-                arrived = waiting if gap > 0 or ordered else 0
+                wait, before = t - before, t
+                arrived = waiting if wait > 0 or ordered else 0
                 waiting += (step < count) - arrived
                 at = np.uint64(row + step)
-                gaps[at, lane], arrivals[at, lane] = gap, arrived
-                if gap < shortest and gap > 0 and arrived:
-                    shortest = gap
+                waits[at, lane], arrivals[at, lane] = wait, arrived
+                if wait < shortest and wait > 0 and arrived:
+                    shortest = wait
             spans[tile, lane] = before - began
     return shortest
 
@@ -95,12 +95,12 @@ def _first_at(times: Array, t: float) -> int:
 @compiled
 def look_back(tiles: Tiles, rate: float, states: Array, first: int, last: int) -> None:
     """states (tiles, 3, 8) = the sums at each segment's end, over its own arrivals."""
-    gaps, arrivals, bounds, _, _ = tiles
+    waits, arrivals, bounds, _, _ = tiles
     for tile in range(first, last):
         age = s0 = s1 = s2 = filled(0.0)
         for row in range(bounds[tile + 1] - 1, bounds[tile] - 1, -1):
             at = row * WIDTH
-            age += load(gaps, at)
+            age += load(waits, at)
             factor, x = halved(age * (rate * LOG2_E)), age * rate
             term = load(arrivals, at) * factor
             s0, s1, s2 = s0 + term, s1 + term * x, s2 + term * x * x
@@ -126,11 +126,11 @@ def carry(tiles: Tiles, ages: Array, rate: float, states: Array) -> tuple[float,
     opening = s0, s1, s2
     for tile in range(len(states)):
         for lane in range(WIDTH):
-            own = states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane]
+            added = states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane]
             states[tile, 0, lane], states[tile, 1, lane], states[tile, 2, lane] = s0, s1, s2
             x = rate * spans[tile, lane]
             s0, s1, s2 = _carried(s0, s1, s2, x, exp_negative(x))
-            s0, s1, s2 = s0 + own[0], s1 + own[1], s2 + own[2]
+            s0, s1, s2 = s0 + added[0], s1 + added[1], s2 + added[2]
     return s0 - opening[0], s1 - opening[1], s2 - opening[2]
 
 
@@ -158,7 +158,7 @@ def add_up(
     totals[tile] holds those of log λ, u, p and q; with `curvature`, also of S₂/λ, uu, up, uq, pp,
     pq and qq.
     """
-    gaps, arrivals, bounds, _, counts = tiles
+    waits, arrivals, bounds, _, counts = tiles
     factors, intensities = np.empty(_BATCH * WIDTH), np.empty(_BATCH * WIDTH)
     for tile in range(first, last):
         at, steps = 3 * tile * WIDTH, bounds[tile + 1] - bounds[tile]
@@ -168,11 +168,11 @@ def add_up(
         for opening in range(0, steps, _BATCH):
             length, at = min(_BATCH, steps - opening), (bounds[tile] + opening) * WIDTH
             for i in range(0, length * WIDTH, WIDTH):
-                store(factors, i, halved(load(gaps, at + i) * (rate * LOG2_E)))
+                store(factors, i, halved(load(waits, at + i) * (rate * LOG2_E)))
             for step in range(opening, opening + length):
                 i = (step - opening) * WIDTH
                 s0 += load(arrivals, at + i)
-                s0, s1, s2 = _carried(s0, s1, s2, load(gaps, at + i) * rate, load(factors, i))
+                s0, s1, s2 = _carried(s0, s1, s2, load(waits, at + i) * rate, load(factors, i))
                 intensity = if_less(float(step), events, level + weight * s0, 1.0)
                 store(intensities, i, intensity)
                 u = if_less(float(step), events, 1.0 / intensity, 0.0)
@@ -190,13 +190,13 @@ def add_up(
 @compiled
 def read_off(tiles: Tiles, states: Array, rate: float, parts: int) -> Array:
     """After one spare entry: S₀ at the events in the first of so many parts of each segment."""
-    gaps, arrivals, bounds, _, counts = tiles
-    sums, count = np.empty((len(gaps) // parts + len(states)) * WIDTH + 1), 1
+    waits, arrivals, bounds, _, counts = tiles
+    sums, count = np.empty((len(waits) // parts + len(states)) * WIDTH + 1), 1
     for tile in range(len(states)):
         s0 = load(states, 3 * tile * WIDTH)
         for step in range((bounds[tile + 1] - bounds[tile] + parts - 1) // parts):
             at = (bounds[tile] + step) * WIDTH
-            s0 = (s0 + load(arrivals, at)) * halved(load(gaps, at) * (rate * LOG2_E))
+            s0 = (s0 + load(arrivals, at)) * halved(load(waits, at) * (rate * LOG2_E))
             store(sums, count, s0)
             count += WIDTH
             lane = WIDTH - 1  # only the last segments can have run out of events

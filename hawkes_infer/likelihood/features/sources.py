@@ -38,34 +38,28 @@ class Sources:
         return latest[1]
 
     def arrivals(self, chunk: Chunk) -> Array:
-        """(channels, points): what joins the sums just before each point's gap."""
+        """(channels, points): what joins the sums just before each point's wait."""
         first, last = chunk.points.start, chunk.points.stop
         arrivals = self._cache.get((first, last))
         if arrivals is None:
             arrivals = np.zeros((self.channels, last - first))
-            line, sources = self.timeline, chunk.sources
-            _scatter(
-                line.releases,
-                first,
-                line.codes,
-                self.weights,
-                sources.start,
-                sources.stop,
-                arrivals,
-            )
+            line, start, stop = self.timeline, chunk.sources.start, chunk.sources.stop
+            _scatter(line.releases, first, line.codes, self.weights, start, stop, arrivals)
             if self._is_fixed and self.channels <= _MOST_CHANNELS_CACHED:
                 self._cache[first, last] = arrivals
         return arrivals
 
     def by_point(self) -> Array:
         """(channels, points): each event's amplitude, in its own channels."""
-        own = self.timeline.codes == np.arange(self.dimension)[:, None]
-        amplitudes = np.ones((1, own.shape[1])) if self.amplitudes is None else self.amplitudes
-        return (amplitudes[:, None] * own).reshape(self.channels, -1)
+        is_of_type = self.timeline.codes == np.arange(self.dimension)[:, None]
+        amplitudes = (
+            np.ones((1, is_of_type.shape[1])) if self.amplitudes is None else self.amplitudes
+        )
+        return (amplitudes[:, None] * is_of_type).reshape(self.channels, -1)
 
     @cached_property
-    def by_stretch(self) -> Array:
-        """(stretches, channels): all that arrives within each stretch."""
+    def by_interval(self) -> Array:
+        """(intervals, channels): all that arrives within each interval."""
         line = self.timeline
         totals = np.zeros((self.channels, line.queries.size + 1))
         _scatter(line.next_queries, 0, line.codes, self.weights, 0, line.codes.size, totals)

@@ -61,10 +61,10 @@ class BinnedIntensity(Intensity):
         key, latest = shape.tobytes(), self._latest_kernels.get(pair)
         if latest is None or latest[0] != key:
             terms, *_ = self._exponential_sum(shape, pair) or [None]
-            found = (terms and binned_sum(terms, self.width)) or binned_pairs(
+            kernel = (terms and binned_sum(terms, self.width)) or binned_pairs(
                 self.kernel.pair_terms(shape, self.lags.longest, True), self.width
             )
-            self._latest_kernels[pair] = latest = key, found
+            self._latest_kernels[pair] = latest = key, kernel
         return latest[1]
 
     def _by_pair(self, theta: Array) -> dict[tuple[int, int], BinnedSum | PairTerms]:
@@ -76,12 +76,11 @@ class BinnedIntensity(Intensity):
     def within(self, theta: Array) -> Array:
         """(1 + P, M, d, d), or (…, 1, 1) if the pairs share a shape: k₀ and its derivatives."""
         _, weights, shapes = self.index.kernel
+        width = np.array([self.width])
         masses = np.zeros((1 + len(shapes), len(weights), *shapes.shape[1:]))
-        for (i, j), own in self._by_pair(theta).items():
-            found = (
-                own.within if isinstance(own, BinnedSum) else own.integral(np.array([self.width]))
-            )
-            masses[..., i, j] = found.reshape(masses.shape[:2])
+        for (i, j), kernel in self._by_pair(theta).items():
+            mass = kernel.within if isinstance(kernel, BinnedSum) else kernel.integral(width)
+            masses[..., i, j] = mass.reshape(masses.shape[:2])
         return masses
 
     def masses(self, theta: Array, bins: Array) -> Array:
@@ -93,9 +92,9 @@ class BinnedIntensity(Intensity):
             "use wider bins, or fewer types",
         )
         masses = np.zeros((bins.size, *weights.shape[1:]))
-        for (i, j), own in self._by_pair(theta).items():
+        for (i, j), kernel in self._by_pair(theta).items():
             pair = (i, j) if self.index.per_pair else (slice(None), slice(None))
-            basis = masses_at(own, bins, self.width)[: len(weights)]
+            basis = masses_at(kernel, bins, self.width)[: len(weights)]
             masses[:, *pair] = np.tensordot(basis.T, weights[:, *pair], axes=1)
         return np.maximum(masses, 0.0)
 
@@ -114,20 +113,18 @@ class BinnedIntensity(Intensity):
         sources: Sources,
         chosen: slice,
     ) -> Sums:
-        own = self.binned(shape, pair)
-        if isinstance(own, BinnedSum):
+        kernel = self.binned(shape, pair)
+        if isinstance(kernel, BinnedSum):
             if derivatives:
-                return RecursiveSums(own.terms, own.tails, own.total, sources, chosen)
-            terms, tails = own.terms.values_only(), own.tails.values_only()
-            return RecursiveSums(terms, tails, own.total[:1], sources, chosen)
-        rows, (values, integral, reach) = (
-            None if derivatives else len(self.index.kernel.weights),
-            own,
-        )
+                return RecursiveSums(kernel.terms, kernel.tails, kernel.total, sources, chosen)
+            terms, tails = kernel.terms.values_only(), kernel.tails.values_only()
+            return RecursiveSums(terms, tails, kernel.total[:1], sources, chosen)
+        rows = None if derivatives else len(self.index.kernel.weights)
+        values, integral, reach = kernel
         kept = PairTerms(lambda t: values(t)[:rows], lambda t: integral(t)[:rows], reach)
         return DirectSums(kept, sources, chosen)
 
-    def _profiles(self, derivatives: bool, shape: Array, chunk: Chunk) -> Array:
+    def _profiles(self, shape: Array, chunk: Chunk, derivatives: bool) -> Array:
         """Their means over each bin."""
         line, key = self.timeline, (chunk.points.start, chunk.points.stop)
         if key in self._kept_profiles:

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from hawkes_infer.data.region import diameter_of
+from hawkes_infer.likelihood.features.baseline_rows import BaselineFunctions
 from hawkes_infer.likelihood.features.design import Features
 from hawkes_infer.likelihood.features.exponential_sums import RecursiveSums, StoredSums, Sums
 from hawkes_infer.likelihood.features.feature_index import FeatureIndex
@@ -48,7 +49,9 @@ class Intensity:
     is_pointwise = True  # whether the baseline's rows are its values at the points
 
     def __init__(self, index: ParameterIndex, timeline: Timeline) -> None:
-        self.index, self.timeline, self.kernel = index, timeline, index.kernel.family
+        self.index = index
+        self.timeline = timeline
+        self.kernel = index.kernel.family
         self.lags = timeline.lags  # where a sum of exponentials must be accurate
         self.rows = {flag: FeatureIndex(index, timeline, flag) for flag in (False, True)}
         self._unmarked = Sources(timeline, index.dimension, None)
@@ -61,6 +64,10 @@ class Intensity:
                 "ties='ordered' needs a kernel that is finite at lag 0, and "
                 f"{index.model.kernel!r} may not be; use ties='simultaneous' or events.jitter()"
             )
+
+    def for_index(self, index: ParameterIndex) -> Intensity:
+        """That of another model, on the same timeline."""
+        return type(self)(index, self.timeline)
 
     def _direct_pairs(self) -> int | None:
         """How many pairs each evaluation sums over; None if it tries a fitted sum instead."""
@@ -85,7 +92,7 @@ class Intensity:
             scales = replace(
                 scales, nearest=line.sites.nearest, farthest=diameter_of(line.sites.region)
             )
-        areas = baseline.integrals(baseline.typical(scales).shape, *line.stretches)[0].sum(-1)
+        areas = baseline.integrals(baseline.typical(scales).shape, *line.intervals)[0].sum(-1)
         return replace(
             scales, durations=np.where(areas > 0, areas, (line.ends - line.starts).sum())
         )
@@ -102,17 +109,8 @@ class Intensity:
                 return self._stored
             return self._sums(shape, (target, source), derivatives, sources, chosen)
 
-        profiles = partial(self._profiles, derivatives)
-        return Features(
-            self.rows[derivatives],
-            theta,
-            sources,
-            make,
-            profiles,
-            self._areas,
-            targets,
-            self.is_pointwise,
-        )
+        baseline = BaselineFunctions(self._profiles, self._areas, self.is_pointwise)
+        return Features(self.rows[derivatives], theta, sources, make, baseline, targets)
 
     @cached_property
     def _stored(self) -> StoredSums | None:
@@ -132,15 +130,15 @@ class Intensity:
         sources: Sources,
         chosen: slice,
     ) -> Sums:
-        if found := self._exponential_sum(shape, pair):
-            terms, remainder, total = found
+        if exponentials := self._exponential_sum(shape, pair):
+            terms, remainder, total = exponentials
             if not derivatives:
                 terms, remainder, total = terms.values_only(), remainder.values_only(), total[:1]
             return RecursiveSums(terms, remainder, total, sources, chosen)
         pairs = self.kernel.pair_terms(shape, self.lags.longest, derivatives)
         return DirectSums(pairs, sources, chosen)
 
-    def _profiles(self, derivatives: bool, shape: Array, chunk: Chunk) -> Array:
+    def _profiles(self, shape: Array, chunk: Chunk, derivatives: bool) -> Array:
         times = self.timeline.calendar[chunk.points]
         return self.index.baseline.family.profiles(shape, times, derivatives)
 
@@ -164,8 +162,9 @@ class Intensity:
         parts, totals = self.parts(self.features(theta, derivatives=False))
         runs = self.timeline.runs
         scored = slice(*runs[0, :2]) if len(runs) == 1 else self.timeline.scored
-        first, second = parts[0][scored], parts[1][scored]
-        return Split(first, second, *totals, partial(sum_of_mixed_logs, first, second))
+        background, excitation = parts[0][scored], parts[1][scored]
+        logs = partial(sum_of_mixed_logs, background, excitation)
+        return Split(background, excitation, *totals, logs)
 
     def parts(self, features: Features) -> tuple[Array, tuple[float, float]]:
         """What the baseline and the kernel add to λ, as (2, points), and to its integral."""
@@ -187,10 +186,10 @@ class Intensity:
     def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
         """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
         longest = np.array([self.timeline.lags.longest])
-        if (found := self._exponential_sum(shape, pair)) is None:
+        if (exponentials := self._exponential_sum(shape, pair)) is None:
             integral = self.kernel.pair_terms(shape, longest[0], True).integral
             return integral(longest).reshape(1 + shape.size, -1)
-        _, remainder, total = found
+        _, remainder, total = exponentials
         mass: Array = total - remainder(longest)[..., 0]
         if not np.all(mass[0] > 1e-7 * total[0]):
             raise FloatingPointError("the kernel's mass within the window is lost to rounding")
@@ -201,28 +200,27 @@ class Intensity:
         return self._areas(shape, True).sum(axis=-1) / self.scales.durations
 
     def _areas(self, shape: Array, derivatives: bool) -> Array:
-        """The baseline's integrals over the stretches. A search asks twice at each point."""
+        """The baseline's integrals over the intervals. A search asks twice at each point."""
         key, latest = shape.tobytes(), self._latest_areas
         if (areas := latest.get(key)) is None or (derivatives and len(areas) <= shape.size):
-            baseline, count = self.index.baseline.family, self.timeline.stretches[0].size
-            areas = baseline.integrals(shape, *self._intervals, derivatives)[..., :count]
-            self._latest_areas = (latest if len(latest) < self.index.dimension else {}) | {
-                key: areas
-            }
+            baseline, count = self.index.baseline.family, self.timeline.intervals[0].size
+            areas = baseline.integrals(shape, *self._probed_intervals, derivatives)[..., :count]
+            kept = latest if len(latest) < self.index.dimension else {}
+            self._latest_areas = kept | {key: areas}
         return areas
 
     @cached_property
-    def _intervals(self) -> tuple[Array, Array]:
-        """The stretches' starts and ends; then, for a user's baseline, empty intervals at events.
+    def _probed_intervals(self) -> tuple[Array, Array]:
+        """The intervals' starts and ends; then, for a user's baseline, empty intervals at events.
 
         Those make its quadrature look there, so that no spike raises log λ without raising ∫ λ.
         """
         line = self.timeline
         if not (self.is_pointwise and has_users_code(self.index.model)):
-            return line.stretches
+            return line.intervals
         times = line.calendar[line.scored]
         times = times[:: 1 + times.size // _MOST_PROBES]
-        return np.append(line.stretches[0], times), np.append(line.stretches[1], times)
+        return np.append(line.intervals[0], times), np.append(line.intervals[1], times)
 
     def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> _Terms | None:
         """With its `remainder`. A search asks twice at each point, so the latest is kept."""
@@ -239,21 +237,18 @@ class Intensity:
         amplitudes = source_amplitudes(self.index, self.timeline, theta, derivatives)
         if amplitudes is None:
             return self._unmarked
-        sizes = self.timeline.sizes
-        return Sources(
-            self.timeline, self.index.dimension, amplitudes if sizes is None else amplitudes * sizes
-        )
+        if self.timeline.sizes is not None:
+            amplitudes = amplitudes * self.timeline.sizes
+        return Sources(self.timeline, self.index.dimension, amplitudes)
 
     def _rows_at_queries(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
         """The rows as (queries, 1 or types, rows), and their weights."""
         by_target = []
-        for target in range(
-            max(self.index.kernel.shapes.shape[1], self.index.baseline.shapes.shape[1])
-        ):
+        distinct = max(self.index.kernel.shapes.shape[1], self.index.baseline.shapes.shape[1])
+        for target in range(distinct):
             features = self.features(theta, derivatives, np.full_like(self.timeline.codes, target))
-            by_target.append(
-                np.vstack([rows[:, chunk.queries].T for chunk, rows in features.chunks()])
-            )
+            at_queries = [rows[:, chunk.queries].T for chunk, rows in features.chunks()]
+            by_target.append(np.vstack(at_queries))
         return np.stack(by_target, axis=1)[self.timeline.asked], features.weights
 
     def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:

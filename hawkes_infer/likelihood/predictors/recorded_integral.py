@@ -38,6 +38,12 @@ def recorded_rate(rates: Array, duration: float) -> Array:
     return -np.expm1(-duration * np.maximum(rates, 0.0)) / duration
 
 
+def recorded_slopes(rates: Array, recorded: Array, duration: float) -> tuple[Array, Array]:
+    """The derivatives of the `recorded` rate in R and in T."""
+    by_rate = np.exp(-duration * rates)
+    return by_rate, (by_rate * rates - recorded) / duration
+
+
 class Sweep(NamedTuple):
     """R is weights @ rows. The columns are the scored events, and then the nodes."""
 
@@ -57,7 +63,8 @@ class Sweep(NamedTuple):
 
 class FixedRule:
     def __init__(self, index: ParameterIndex, nodes: NodeTimeline, blocks: Array) -> None:
-        self.nodes, self.blocks = nodes, blocks
+        self.nodes = nodes
+        self.blocks = blocks
         self.intensity = Intensity(index, nodes)
         self._columns = np.append(nodes.scored_events, nodes.nodes)
         self._targets = np.zeros_like(nodes.codes)
@@ -72,9 +79,9 @@ class FixedRule:
         bracketed: bool = False,
     ) -> FixedRule:
         points = np.append(np.flatnonzero(line.scored), panels.points.repeat(counts))
-        # Events at a window's very end follow its last query, and belong to its last stretch.
-        stretches = line.queries[line.closing - 1].searchsorted(points, side="right") - 1
-        return cls(index, NodeTimeline(line, panels, counts, bracketed), line.blocks[stretches])
+        # Events at a window's very end follow its last query, and belong to its last interval.
+        intervals = line.queries[line.closing - 1].searchsorted(points, side="right") - 1
+        return cls(index, NodeTimeline(line, panels, counts, bracketed), line.blocks[intervals])
 
     def for_index(self, index: ParameterIndex) -> FixedRule:
         return FixedRule(index, self.nodes, self.blocks)
@@ -144,10 +151,11 @@ class AdaptiveRule:
             if is_kept.size + 2 * worst.size > most:
                 break
             panels = Panels.joined([all_panels.chosen(worst)]).halved()
-            sweep, *found = self._integrated(self._checked_rule(panels), panels, theta, derivatives)
+            rule = self._checked_rule(panels)
+            sweep, of_halves, their_errors = self._integrated(rule, panels, theta, derivatives)
             sweeps.append(sweep)
             all_panels = Panels(*map(np.append, all_panels, panels))
-            integrals, errors = np.append(integrals, found[0]), np.append(errors, found[1])
+            integrals, errors = np.append(integrals, of_halves), np.append(errors, their_errors)
             is_kept[worst] = False
             is_kept = np.append(is_kept, np.ones(panels.size, bool))
         if len(sweeps) > 1:
@@ -176,7 +184,7 @@ class AdaptiveRule:
         # It adds to ∫g at no more than the slope dg/dR = e^(−TR) of the lowest rate.
         lowest = np.maximum(rates.min(axis=1), 0.0)
         excess = np.abs(features.integrals()[:, 0] @ sweep.weights - np.sum(widths * rates, axis=1))
-        rounding = _rounding(features) + 2 * lowest * np.spacing(np.abs(rule.nodes.stretches[1]))
+        rounding = _rounding(features) + 2 * lowest * np.spacing(np.abs(rule.nodes.intervals[1]))
         unseen = np.maximum(excess - rounding, 0.0) * np.exp(-duration * lowest)
         return sweep, integrals, np.fmin(seen + unseen, (panels.highs - panels.lows) / duration)
 
@@ -203,8 +211,8 @@ class AdaptiveRule:
         counts = np.where(is_poor[panels.origins], _NODES // 2 + 1, counts[panels.origins])
         rule = FixedRule.of(self.index, self.line, panels, counts)
         origins = panels.origins.repeat(counts)
-        found = self._by_origin(rule, origins, theta)
-        factors = np.divide(exact, found, out=np.ones(found.size), where=found > 0)
+        unscaled = self._by_origin(rule, origins, theta)
+        factors = np.divide(exact, unscaled, out=np.ones(exact.size), where=unscaled > 0)
         # Where next to nothing is recorded at θ, the ratio says nothing about any other θ.
         rule.nodes.weights *= np.where(np.abs(factors - 1) < 0.1, factors, 1.0)[origins]
         return rule
@@ -230,7 +238,7 @@ def _few_nodes(panels: Panels) -> Array:
 
 
 def _rounding(features: Features) -> Array | float:
-    """That of each stretch's ∫R, which the recursion finds from the offspring still to come."""
+    """That of each interval's ∫R, which the recursion finds from the offspring still to come."""
     if not isinstance(features.sums, RecursiveSums):
         return 0.0
     unspent = features.sums.unspent[features.timeline.closing]

@@ -9,12 +9,13 @@ import numpy as np
 
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
 from hawkes_infer.likelihood.predictors.recorded_integral import (
     AdaptiveRule,
     FixedRule,
     Refined,
-    Sweep,
     recorded_rate,
+    recorded_slopes,
 )
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.likelihood.timeline.sites import Sites
@@ -34,11 +35,14 @@ class RecordedIntensity(Intensity):
     ) -> None:
         super().__init__(index, timeline)
         self.position = int(index.detection.shapes[0])  # of T in θ
-        self.adaptive, self.fixed = AdaptiveRule(index, timeline), fixed
+        self.adaptive = AdaptiveRule(index, timeline)
+        self.fixed = fixed
         self._latest: tuple[bytes, Refined] | None = None
 
     @classmethod
-    def of(cls, index: ParameterIndex, sequences: Sequence[Any], queries: Any) -> RecordedIntensity:
+    def of(
+        cls, index: ParameterIndex, sequences: Sequence[Any], queries: Sequence[Array] | None
+    ) -> RecordedIntensity:
         if bin_width(sequences[0]):
             raise ValueError(
                 "a blind time does not support counts or a coarse clock; read the events with "
@@ -49,13 +53,6 @@ class RecordedIntensity(Intensity):
         sites = Sites(sequences) if index.model.space else None
         return cls(index, Timeline.of(sequences, None, True, queries, sites=sites))
 
-    def rough(self) -> RecordedIntensity:
-        return RecordedIntensity(self.index, self.timeline, self.adaptive.rough)
-
-    def near(self, theta: Array) -> RecordedIntensity:
-        rule = self.adaptive.near(theta, self._refined(theta, False))
-        return RecordedIntensity(self.index, self.timeline, rule)
-
     def for_index(self, index: ParameterIndex) -> RecordedIntensity:
         return RecordedIntensity(index, self.timeline, self.fixed and self.fixed.for_index(index))
 
@@ -64,66 +61,80 @@ class RecordedIntensity(Intensity):
             return super().window_mass(shape, pair)
         return self.fixed.intensity.window_mass(shape, pair)  # whose terms the sweep then reuses
 
-    def _refined(self, theta: Array, derivatives: bool) -> Refined:
+    def refined(self, theta: Array, derivatives: bool) -> Refined:
         """A fit asks again at its optimum, so the latest is kept."""
-        key, latest = theta.tobytes() + bytes([derivatives]), self._latest
-        if latest is None or latest[0] != key:
+        key = theta.tobytes() + bytes([derivatives])
+        if (latest := self._latest) is None or latest[0] != key:
             latest = self._latest = key, self.adaptive.refined(theta, derivatives)
         return latest[1]
 
     def shortfall(self, theta: Array) -> str | None:
         """What to say if the adaptive rule cannot meet its tolerance."""
-        refined = self._refined(theta, False)
+        refined = self.refined(theta, False)
         return None if refined.is_accurate else _shortfall(refined.error)
 
-    def sweep(self, theta: Array, derivatives: bool) -> Sweep:
+    def predict(self, theta: Array, derivatives: bool) -> Prediction:
+        """R at the events and at the nodes of the rule."""
         if self.fixed is not None:
-            return self.fixed.sweep(theta, derivatives)
-        refined = self._refined(theta, derivatives)
-        if not refined.is_accurate:
-            warn(_shortfall(refined.error), RuntimeWarning)
-        return refined.sweep
+            sweep = self.fixed.sweep(theta, derivatives)
+        else:
+            refined = self.refined(theta, derivatives)
+            if not refined.is_accurate:
+                warn(_shortfall(refined.error), RuntimeWarning)
+            sweep = refined.sweep
+        design = self.rows[derivatives]
 
-    def recorded(self, sweep: Sweep, rates: Array, duration: float) -> tuple[Array, Array, Array]:
-        """From R at the nodes: their terms of the integral, and its derivatives in R and in T."""
-        terms = sweep.widths * recorded_rate(rates, duration)
-        by_rate = sweep.widths * np.exp(-duration * rates)
-        return terms, by_rate, (by_rate * rates - terms) / duration
+        def pullback(factors: Matrix) -> Array:
+            return design.chain(theta, (factors @ sweep.rows.T)[:, None])
 
-    def by_block(self, blocks: Array, values: Array) -> Array:
-        """Add up values (..., columns), whose columns lie in these blocks, as (blocks, ...)."""
-        rows = values.reshape(-1, blocks.size) if blocks.size else np.atleast_2d(values)
-        sums = [np.bincount(blocks, row, self.timeline.block_count) for row in rows]
-        return np.array(sums, float).T.reshape(-1, *values.shape[:-1])
-
-    def chain(self, theta: Array, slopes: Array) -> Array:
-        """From (n, rows) to (n, θ)."""
-        return self.rows[True].chain(theta, slopes[:, None])
+        parts = design.by_part * sweep.weights @ sweep.rows
+        return Prediction(parts, sweep.widths, sweep.blocks, pullback)
 
     def increments(self, theta: Array) -> Array:
-        sweep = self.sweep(theta, False)
-        rates = recorded_rate(sweep.weights @ sweep.rows[:, sweep.nodes], theta[self.position])
-        return self.by_block(sweep.blocks[sweep.nodes], sweep.widths * rates)[:, None]
+        at = self.predict(theta, False)
+        recorded = recorded_rate(at.parts[:, at.nodes].sum(axis=0), theta[self.position])
+        totals = np.bincount(at.blocks[at.nodes], at.widths * recorded, self.timeline.block_count)
+        return totals.astype(float)[:, None]
 
     def increments_pullback(self, theta: Array, cotangent: Array) -> Array:
-        sweep = self.sweep(theta, True)
-        rows, pulls = sweep.rows[:, sweep.nodes], cotangent[sweep.blocks[sweep.nodes], 0]
-        _, by_rate, by_duration = self.recorded(sweep, sweep.weights @ rows, theta[self.position])
-        gradient = self.chain(theta, (rows @ (pulls * by_rate))[None])[0]
-        gradient[self.position] = pulls @ by_duration
+        at = self.predict(theta, True)
+        by_rate, by_duration = self._slopes(theta, at.parts.sum(axis=0))
+        factors = np.append(np.zeros(at.events.stop), at.widths) * cotangent[at.blocks, 0]
+        gradient = at.pullback((factors * by_rate)[None])[0]
+        gradient[self.position] = factors @ by_duration
         return gradient
 
     def intensities(self, theta: Array) -> Array:
         return recorded_rate(super().intensities(theta), theta[self.position])
 
     def intensities_pullback(self, theta: Array, cotangent: Array) -> Array:
-        duration = theta[self.position]
-        loads = duration * super().intensities(theta)
-        gradient = super().intensities_pullback(theta, cotangent * np.exp(-loads))
-        gradient[self.position] = (
-            np.sum(cotangent * (loads * np.exp(-loads) + np.expm1(-loads))) / duration**2
-        )
+        by_rate, by_duration = self._slopes(theta, super().intensities(theta))
+        gradient = super().intensities_pullback(theta, cotangent * by_rate)
+        gradient[self.position] = np.sum(cotangent * by_duration)
         return gradient
+
+    def _slopes(self, theta: Array, rates: Array) -> tuple[Array, Array]:
+        duration = theta[self.position]
+        return recorded_slopes(rates, recorded_rate(rates, duration), duration)
+
+
+class NodeRates(Predictor):
+    """Its stand-ins have a fixed rule."""
+
+    intensity: RecordedIntensity
+
+    def predict(self, theta: Array, derivatives: bool) -> Prediction:
+        return self.intensity.predict(theta, derivatives)
+
+    def rough(self) -> Predictor:
+        return self._with_rule(self.intensity.adaptive.rough)
+
+    def near(self, theta: Array) -> Predictor:
+        refined = self.intensity.refined(theta, False)
+        return self._with_rule(self.intensity.adaptive.near(theta, refined))
+
+    def _with_rule(self, rule: FixedRule) -> Predictor:
+        return NodeRates(RecordedIntensity(self.index, self.timeline, rule))
 
 
 def _shortfall(error: float) -> str:

@@ -22,7 +22,7 @@ class Unobserved:
         ends = np.cumsum(lasts - firsts + 1)
         sequences = np.repeat(np.arange(ends.size), np.diff(line.breaks))
         self.places = line.bins + (ends - lasts - 1)[sequences]
-        self.own_places, self.ends = self.places[points], ends[sequences[points]]
+        self.missing_places, self.ends = self.places[points], ends[sequences[points]]
         self.codes, self.timeline, self.dimension = line.codes[points], line, dimension
         self.beside = line.in_bins_of(points, line.sizes[None], dimension)[:, 0]
         steps = np.zeros(ends[-1], np.int64)
@@ -48,14 +48,13 @@ class Unobserved:
         )
         jacobian, moves = np.zeros((line.block_count, direct.shape[1])), self._solved(direct, table)
         by_source = np.ascontiguousarray(table.transpose(2, 0, 1))
-        _add_effects(
-            by_source, self.own_places, self.ends, self.codes, moves, slopes, self.blocks, jacobian
-        )
+        cells = self.missing_places, self.ends, self.codes
+        _add_effects(by_source, *cells, moves, slopes, self.blocks, jacobian)
         return jacobian
 
     def _solved(self, known: Array, table: Array) -> Array:
         solution = np.array(known, order="C")
-        if not _solve(table, self.own_places, self.ends, self.codes, solution):
+        if not _solve(table, self.missing_places, self.ends, self.codes, solution):
             raise FloatingPointError(
                 "an event has 1 or more children within its own bin, so an unobserved bin has no "
                 "finite expected count"

@@ -1,1 +1,1 @@
-"""Cheaper likelihoods that stand in for a costly one in a search or a chain."""
+"""Cheaper forms of a costly sum, for a search or a chain."""

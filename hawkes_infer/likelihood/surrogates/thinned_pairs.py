@@ -8,23 +8,32 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from hawkes_infer.data.region import arc_of
 from hawkes_infer.likelihood.features.map_pairs import (
+    ExactExcitation,
     Kept,
     MapPairs,
     kernel_rows,
     productivity_rows,
 )
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.space.part import by_shape, magnitude_excess, spreads
+from hawkes_infer.model.kernels.power_law import PowerLaw
+from hawkes_infer.model.scales import DataScales
+from hawkes_infer.model.space.part import Space, by_shape, magnitude_excess, spreads
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.jit import compiled
 
-_LAG_STEP, _RING_STEP, _MOST_CLASSES = 0.04, 0.2, 64  # in log(lag), in log r², and of marks
+_LAG_STEP = 0.04  # in log(lag)
+_RING_STEP = 0.2  # in log r²
+_MOST_CLASSES = 64  # of marks
+_ROUGH_PAIRS = 25  # for each event
+_NEAR_PAIRS = 50  # for each event, unless that makes fewer than these in all
+_NEAR_PAIRS_IN_ALL = 2e5
 
 
 class Thinned(NamedTuple):
@@ -46,24 +55,50 @@ class Thinned(NamedTuple):
         squares, classes = arc_of(pairs.region, chords) ** 2, _classes(sites.marks)[kept.sources]
         nodes = _numbered(_steps(lags, _LAG_STEP))
         cells = _numbered(_steps(squares, _RING_STEP) * 2 * _MOST_CLASSES + classes)
-        return cls(
-            kept.targets.searchsorted(np.arange(targets.times.size + 1)),
-            nodes,
-            cells,
-            1 / np.minimum(kept.sizes, 1.0),
-            *(
-                np.bincount(groups, own) / np.bincount(groups)
-                for groups, own in (
-                    (nodes, lags),
-                    (cells, squares),
-                    (cells, sites.marks[kept.sources]),
-                )
-            ),
+        starts = kept.targets.searchsorted(np.arange(targets.times.size + 1))
+        weights = 1 / np.minimum(kept.sizes, 1.0)
+        means = (
+            _means(nodes, lags),
+            _means(cells, squares),
+            _means(cells, sites.marks[kept.sources]),
         )
+        return cls(starts, nodes, cells, weights, *means)
 
     def scaled(self, factors: Array) -> Thinned:
         """With a factor on each target's pairs."""
         return self._replace(weights=self.weights * np.repeat(factors, np.diff(self.starts)))
+
+
+def sample_for_any(excitation: ExactExcitation, scales: DataScales) -> Thinned:
+    """The pairs are drawn under heavy tails in time and in space, so that every scale has some."""
+    pairs = excitation.pairs
+    waits = np.diff(pairs.times)
+    short_lag = np.quantile(waits[waits > 0], 0.01) if np.any(waits > 0) else scales.shortest
+    kernel = PowerLaw(1.0, short_lag, 1.0)
+    space = Space(scales.nearest**2, 0.0, 1.25, "uniform")
+    index = ParameterIndex(replaced(excitation.index.model, kernel=kernel, space=space), None)
+    theta = index.values.copy()
+    marks, _, shapes = index.marks
+    if marks is not None:
+        theta[shapes] = np.where(
+            np.isnan(theta[shapes]), marks.typical(scales).shape, theta[shapes]
+        )
+    return Thinned.of(pairs, ExactExcitation(index, pairs).sampled(theta, False, _ROUGH_PAIRS)[1])
+
+
+def sample_near(
+    excitation: ExactExcitation, theta: Array, background: Array
+) -> tuple[Array, Thinned]:
+    """The exact rows at θ, and a sample that is weighted to give their values."""
+    factor = int(max(_NEAR_PAIRS, _NEAR_PAIRS_IN_ALL / background.size))
+    rows, kept = excitation.sampled(theta, True, factor, background)
+    thinned = Thinned.of(excitation.pairs, kept)
+    values = ThinnedExcitation(excitation.index, thinned)(theta, False)[0]
+    return rows, thinned.scaled(rows[0] / np.where(values > 0, values, np.inf))
+
+
+def _means(groups: Array, values: Array) -> Array:
+    return np.bincount(groups, values) / np.bincount(groups)
 
 
 def _steps(values: Array, step: float) -> Array:
@@ -91,40 +126,36 @@ class ThinnedExcitation:
 
     def _tables(self, theta: Array, derivatives: bool) -> tuple[Array, Array]:
         """By node and by cell, each with its derivatives in further rows."""
-        index, own, shape = self.index, self.thinned, theta[self.index.space.shapes]
-        basis = index.kernel.family.basis_rows(
-            index.shape_of_pair(theta, 0, 0), derivatives, own.lags
-        )
+        index, thinned = self.index, self.thinned
+        kernel_shape = index.shape_of_pair(theta, 0, 0)
+        basis = index.kernel.family.basis_rows(kernel_shape, derivatives, thinned.lags)
         by_node = kernel_rows(index, theta, basis)
+        shape = theta[index.space.shapes]
         q, widths = shape[2], spreads(shape, self.excess)
-        logs = np.log1p(z := own.squares / widths)
-        by_cell = productivity_rows(index, theta, own.marks, derivatives) * (
-            (q - 1) / math.pi * np.exp(-q * logs) / widths
-        )
+        z = thinned.squares / widths
+        logs = np.log1p(z)
+        densities = (q - 1) / math.pi * np.exp(-q * logs) / widths
+        by_cell = productivity_rows(index, theta, thinned.marks, derivatives) * densities
         if not derivatives:
             return by_node[:1], by_cell
-        slopes = by_shape(
-            shape,
-            self.excess,
-            by_cell[0] * (q * z / (1 + z) - 1),
-            by_cell[0] * (1 / (q - 1) - logs),
-        )
-        return by_node, np.vstack([by_cell, *slopes])
+        by_log_width = by_cell[0] * (q * z / (1 + z) - 1)
+        by_q = by_cell[0] * (1 / (q - 1) - logs)
+        return by_node, np.vstack([by_cell, *by_shape(shape, self.excess, by_log_width, by_q)])
 
-    def rows(self, theta: Array, derivatives: bool) -> Array:
+    def __call__(self, theta: Array, derivatives: bool) -> tuple[Array, Callable[[Any], Array]]:
         by_node, by_cell = self._tables(theta, derivatives)
-        tables = [(row, by_cell[0]) for row in by_node] + [(by_node[0], row) for row in by_cell[1:]]
-        return np.array([_sums(*self.thinned[:4], *pair) for pair in tables])
+        pairs = self.thinned[:4]
 
-    def with_pullback(self, theta: Array) -> tuple[Array, Callable[[Array], Array]]:
-        by_node, by_cell = self._tables(theta, True)
+        def pullback(factors: Any) -> Array:
+            if isinstance(factors, np.ndarray) and len(factors) == 1:  # one pass backwards will do
+                on_nodes, on_cells = np.zeros(by_node.shape[1]), np.zeros(by_cell.shape[1])
+                _pull(*pairs, by_node[0], by_cell[0], factors.ravel(), on_nodes, on_cells)
+                return np.append(by_node[1:] @ on_nodes, by_cell[1:] @ on_cells)[None]
+            rows = [_sums(*pairs, row, by_cell[0]) for row in by_node[1:]]
+            rows += [_sums(*pairs, by_node[0], row) for row in by_cell[1:]]
+            return factors @ np.transpose(rows)
 
-        def pullback(factors: Array) -> Array:
-            on_nodes, on_cells = np.zeros(by_node.shape[1]), np.zeros(by_cell.shape[1])
-            _pull(*self.thinned[:4], by_node[0], by_cell[0], factors, on_nodes, on_cells)
-            return np.append(by_node[1:] @ on_nodes, by_cell[1:] @ on_cells)
-
-        return _sums(*self.thinned[:4], by_node[0], by_cell[0]), pullback
+        return _sums(*pairs, by_node[0], by_cell[0]), pullback
 
 
 @compiled

@@ -11,7 +11,7 @@ import numpy as np
 
 from hawkes_infer.data.events import marks_of
 from hawkes_infer.data.sequences import Record, bins_of, cells_of, unscored_bins
-from hawkes_infer.likelihood.timeline.points import FOREVER, Ragged, Timeline, around_gaps
+from hawkes_infer.likelihood.timeline.points import BATCH, FOREVER, Ragged, Timeline, around_gaps
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 
@@ -43,41 +43,41 @@ class BinnedTimeline(Timeline):
         queries: Sequence[Array] | None = None,
     ) -> None:
         self.event_marks = np.empty(0)
-        self.grids, cells = list(map(bins_of, sequences)), [cells_of(s, labels) for s in sequences]
+        self.grids = list(map(bins_of, sequences))
+        by_sequence = [cells_of(sequence, labels) for sequence in sequences]
         if with_marks:
-            marks = [marks_of(s)[own.order] for s, own in zip(sequences, cells, strict=True)]
-            self.event_marks = np.concatenate(marks)
+            in_order = zip(map(marks_of, sequences), by_sequence, strict=True)
+            self.event_marks = np.concatenate([marks[cells.order] for marks, cells in in_order])
         edges = [np.array([0, grid.count]) for grid in self.grids]
         if queries is not None:
-            edges = [grid.starting_at(own) for grid, own in zip(self.grids, queries, strict=True)]
-        merged, blocks = around_gaps(
-            [own.astype(float) for own in edges], list(map(unscored_bins, sequences))
-        )
+            edges = [grid.starting_at(t) for grid, t in zip(self.grids, queries, strict=True)]
+        unscored = list(map(unscored_bins, sequences))
+        merged, blocks = around_gaps([numbers.astype(float) for numbers in edges], unscored)
         super().__init__(
-            Ragged.of([own.bins.astype(float) for own in cells]),
+            Ragged.of([cells.bins.astype(float) for cells in by_sequence]),
             merged,
-            np.zeros(len(cells), dtype=bool),
-            np.concatenate([own.codes for own in cells]),
-            sizes=np.concatenate([own.counts for own in cells]),
+            np.zeros(len(sequences), dtype=bool),
+            np.concatenate([cells.codes for cells in by_sequence]),
+            sizes=np.concatenate([cells.counts for cells in by_sequence]),
             blocks=blocks,
         )
         if queries is None and not (self.ends > self.starts).any():
             raise ValueError("no bin was observed in full, so there is nothing to score")
         self.unobserved = np.flatnonzero(np.isnan(self.sizes))
         self.sizes[self.unobserved] = 0.0
-        self.joined = (self.gaps == 0) & (self.codes >= 0) & (np.roll(self.codes, 1) >= 0)
+        self.joined = (self.waits == 0) & (self.codes >= 0) & (np.roll(self.codes, 1) >= 0)
 
         # So far times were whole numbers of bins, whose differences are exact.
         self.width = width = self.grids[0].width
         origins = np.repeat([grid.origin for grid in self.grids], np.diff(self.breaks))
         self.bins, self.times = self.times.astype(np.int64), origins + width * self.times
-        self.gaps = np.where(self.gaps == FOREVER, FOREVER, width * self.gaps)
+        self.waits = np.where(self.waits == FOREVER, FOREVER, width * self.waits)
         self.starts, self.ends = (self.times[self.queries[self.closing - k]] for k in (1, 0))
         self.lags = Lags(width * self.lags.shortest, width * self.lags.longest)
 
-    def _waits(self, first: int, last: int) -> Array:
+    def _leads(self, first: int, last: int) -> Array:
         """An unobserved bin of the history needs its intensity too."""
-        return 0.0 * super()._waits(first, last)
+        return np.zeros(len(range(first, last, BATCH)))
 
     def _chunk_end(self, first: int, last: int) -> int:
         """The law of a bin needs all its cells at once."""
@@ -93,12 +93,12 @@ class BinnedTimeline(Timeline):
 
     def in_bins_of(self, points: Array, amplitudes: Array, dimension: int) -> Array:
         """(points, copies, types): the `amplitudes` (copies, all points) in each point's bin."""
-        found = np.zeros((points.size, len(amplitudes), dimension))
+        in_bins = np.zeros((points.size, len(amplitudes), dimension))
         places, others = np.arange(points.size), points.copy()
         while (is_later := self.joined[others]).any():
             others -= is_later
         while places.size:
-            found[places, :, self.codes[others]] = amplitudes[:, others].T
+            in_bins[places, :, self.codes[others]] = amplitudes[:, others].T
             is_going = self.joined[others + 1]  # the last point is a query
             places, others = places[is_going], others[is_going] + 1
-        return found
+        return in_bins

@@ -10,9 +10,9 @@ from hawkes_infer.support.arrays import Array, ranks_within
 
 
 class NodeTimeline(Timeline):
-    """A node has a query's code. The `gaps` are exact, though the `times` are rounded.
+    """A node has a query's code. The `waits` are exact, though the `times` are rounded.
 
-    If `bracketed`, each panel lies between two queries, and the panels are its stretches.
+    If `bracketed`, each panel lies between two queries, and the panels are its intervals.
 
     Attributes
     ----------
@@ -49,9 +49,9 @@ class NodeTimeline(Timeline):
         closings = lasts if bracketed else kept[line.queries[line.closing]]
         self.closing = self.queries.searchsorted(closings)
 
-        self.gaps = np.diff(since, prepend=0.0)
-        self.gaps[kept] += line.gaps
-        np.maximum(self.gaps, 0.0, out=self.gaps)
+        self.waits = np.diff(since, prepend=0.0)
+        self.waits[kept] += line.waits
+        np.maximum(self.waits, 0.0, out=self.waits)
         self.times = line.times[sources]
         # Direct sums take their lags from the times, where none may round to 0.
         later = np.maximum(self.times + since, np.nextafter(self.times, np.inf))

@@ -115,7 +115,7 @@ def _short_lag(line: Timeline) -> float:
 
 
 def _edges(line: Timeline, baseline: BaselineFamily) -> Array:
-    starts, ends = line.stretches
+    starts, ends = line.intervals
     first, last = float(starts.min()), float(ends.max())
     if baseline.is_constant or baseline.panels(first, last) > MOST_PANELS:
         return np.empty(0)

@@ -21,7 +21,7 @@ from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
-FOREVER = 1e200  # the gap before each sequence, across which every term has decayed to 0
+FOREVER = 1e200  # the wait before each sequence, across which every term has decayed to 0
 
 
 class Ragged(NamedTuple):
@@ -36,7 +36,7 @@ class Ragged(NamedTuple):
 
 
 class Blocks(NamedTuple):
-    """For each query: the block of the stretch that it ends, or −1; and its role.
+    """For each query: the block of the interval that it ends, or −1; and its role.
 
     The role is 0 if it was asked for, 1 where a gap starts and −1 where one ends.
     """
@@ -48,13 +48,13 @@ class Blocks(NamedTuple):
 
 def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged, Blocks | None]:
     """Add queries at the ends of each sequence's gaps, which are sorted rows of (start, end)."""
-    if not any(own.size for own in gaps):
+    if not any(ends.size for ends in gaps):
         return Ragged.of(queries), None
     all_times, blocks, all_roles, count = [], [], [], 0
-    for own, ends in zip(queries, gaps, strict=True):
-        ends = merged(np.clip(ends, own[0], own[-1]))
-        times = np.append(own, ends)
-        roles = np.append(np.zeros(own.size, int), np.tile([1, -1], len(ends)))
+    for asked, ends in zip(queries, gaps, strict=True):
+        ends = merged(np.clip(ends, asked[0], asked[-1]))
+        times = np.append(asked, ends)
+        roles = np.append(np.zeros(asked.size, int), np.tile([1, -1], len(ends)))
         order = np.lexsort((roles, times))
         times, roles = times[order], roles[order]
         is_scored = roles.cumsum()[:-1] == 0
@@ -63,7 +63,7 @@ def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged
         )
         all_times.append(times)
         all_roles.append(roles)
-        count += own.size - 1
+        count += asked.size - 1
     return Ragged.of(all_times), Blocks(np.concatenate(blocks), np.concatenate(all_roles), count)
 
 
@@ -71,14 +71,14 @@ BATCH = 512  # points that the recursion takes at once
 
 
 class Chunk(NamedTuple):
-    """A stretch of points small enough for the cache. Indices inside count from its start."""
+    """A range of points small enough for the cache. Indices inside count from its start."""
 
     points: slice
     sources: slice  # the points whose excitation arrives within it
     query_range: slice
     queries: Array
-    runs: Array  # rows of (first, last, stretch): the scored events
-    waits: Array  # for each batch that is all history, how long before its window it ends; else 0
+    runs: Array  # rows of (first, last, interval): the scored events
+    leads: Array  # for each batch that is all history, how long before its window it ends; else 0
     # Once its features are made: the rows that may not be 0, and those of them that make up λ.
     filled: Array = np.empty(0, int)
     active: Array = np.empty(0, int)
@@ -97,20 +97,21 @@ def _copy_columns(rows: Array, filled: Array, places: Array, out: Array) -> None
 
 
 class Timeline:
-    """A stretch lies between two successive queries of a sequence, and its events are scored.
+    """The events and evaluation times (queries) of all sequences, merged in time order.
 
-    A block lies between two queries that were asked for. It is one stretch, unless gaps cut it.
+    The log-likelihood is found for each block, which is the time between two queries that were
+    asked for. A block is one scored interval, unless gaps in the record cut it into several.
 
     Attributes
     ----------
-    times, gaps, codes, marks
-        For each point. A query has the code −1.
+    times, waits, codes, marks
+        For each point. Its wait is the time since the point before. A query has the code −1.
     releases
         For each point, the first later point that it excites.
     queries
         The queries' positions among the points.
     closing, blocks
-        For each stretch, the number of the query that ends it, and its block.
+        For each interval, the number of the query that ends it, and its block.
     offsets
         For each sequence, what turns its times into the baseline's; or None if all are 0.
     asked
@@ -139,22 +140,12 @@ class Timeline:
     ) -> None:
         size = events.values.size + queries.values.size
         self.kept: dict[Any, Any] = {}
-        self.times, self.gaps = np.empty(size), np.empty(size)
+        self.times, self.waits = np.empty(size), np.empty(size)
         self.releases = np.empty(size, np.int32)
         self.queries = np.empty(queries.values.size, np.int64)
         is_late = np.zeros(self.queries.size, dtype=bool) if is_late is None else is_late
-        self.lags = Lags(
-            *_merge(
-                *events,
-                *queries,
-                is_late,
-                ordered,
-                self.times,
-                self.gaps,
-                self.releases,
-                self.queries,
-            )
-        )
+        filled = self.times, self.waits, self.releases, self.queries
+        self.lags = Lags(*_merge(*events, *queries, is_late, ordered, *filled))
         self.codes = np.zeros(size, np.int32)
         self.codes[self.queries] = -1
         if codes is not None:
@@ -204,17 +195,20 @@ class Timeline:
         ordered = np.array([events.ties == "ordered" for events in sequences])
         # A simulated window opens one rounding step after its past, and that step is no lag.
         queries = [
-            np.append(past[-1], own[1:])
-            if (past := events.history).size and own[0] == np.nextafter(past[-1], np.inf)
-            else own
-            for own, events in zip(queries, sequences, strict=True)
+            np.append(past[-1], asked[1:])
+            if (past := events.history).size and asked[0] == np.nextafter(past[-1], np.inf)
+            else asked
+            for asked, events in zip(queries, sequences, strict=True)
         ]
-        asked, blocks = around_gaps(queries, [events.gaps for events in sequences])
-        is_late = np.zeros(asked.values.size, dtype=bool) if blocks is None else blocks.roles == 1
-        is_late[asked.offsets[:-1]] = [
-            own[0] in events.history[-1:] for own, events in zip(queries, sequences, strict=True)
+        with_gaps, blocks = around_gaps(queries, [events.gaps for events in sequences])
+        is_late = (
+            np.zeros(with_gaps.values.size, dtype=bool) if blocks is None else blocks.roles == 1
+        )
+        is_late[with_gaps.offsets[:-1]] = [
+            asked[0] in events.history[-1:]
+            for asked, events in zip(queries, sequences, strict=True)
         ]
-        line = cls(times, asked, ordered, codes, marks, None, blocks, is_late)
+        line = cls(times, with_gaps, ordered, codes, marks, None, blocks, is_late)
         line.sites = sites
         return line
 
@@ -231,14 +225,13 @@ class Timeline:
         return self.times + np.repeat(self.offsets, np.diff(self.breaks))
 
     @cached_property
-    def stretches(self) -> tuple[Array, Array]:
+    def intervals(self) -> tuple[Array, Array]:
         """Their starts and ends, on the baseline's clock."""
-        return self.calendar[self.queries[self.closing - 1]], self.calendar[
-            self.queries[self.closing]
-        ]
+        starts, ends = self.queries[self.closing - 1], self.queries[self.closing]
+        return self.calendar[starts], self.calendar[ends]
 
     def by_block(self, values: Array) -> Array:
-        """Add up an array whose first axis runs over the stretches."""
+        """Add up an array whose first axis runs over the intervals."""
         if not self._has_gaps:
             return values
         totals = np.zeros((self.block_count, *values.shape[1:]))
@@ -248,7 +241,7 @@ class Timeline:
 
     @cached_property
     def runs(self) -> Array:
-        """Rows of (first, last, stretch). Events at a window's very end follow its last query."""
+        """Rows of (first, last, interval). Events at a window's very end follow its last query."""
         blocks = np.arange(self.closing.size)
         inner = [self.queries[self.closing - 1] + 1, self.queries[self.closing], blocks]
         last_blocks = self.closing.searchsorted(self._last_queries)
@@ -265,6 +258,11 @@ class Timeline:
         edges[self.runs[:, 0]] += 1
         edges[self.runs[:, 1]] -= 1
         return np.cumsum(edges[:-1], dtype=np.int8).astype(bool)
+
+    @cached_property
+    def event_blocks(self) -> Array:
+        """Each scored event's block."""
+        return np.repeat(self.blocks[self.runs[:, 2]], self.runs[:, 1] - self.runs[:, 0])
 
     @cached_property
     def next_queries(self) -> Array:
@@ -287,20 +285,12 @@ class Timeline:
             runs[:, :2] = np.clip(runs[:, :2], first, last) - first
             sources = slice(*self.releases.searchsorted(bounds))
             queries = self.queries[query_range] - first
-            chunks.append(
-                Chunk(
-                    slice(first, last),
-                    sources,
-                    query_range,
-                    queries,
-                    runs,
-                    self._waits(first, last),
-                )
-            )
+            leads = self._leads(first, last)
+            chunks.append(Chunk(slice(first, last), sources, query_range, queries, runs, leads))
         self.kept[width] = chunks
         return chunks
 
-    def _waits(self, first: int, last: int) -> Array:
+    def _leads(self, first: int, last: int) -> Array:
         firsts = np.arange(first, last, BATCH)
         ends = np.minimum(firsts + BATCH, last) - 1
         sequences = self.breaks.searchsorted(firsts, "right") - 1
@@ -314,10 +304,8 @@ class Timeline:
 def _cut_at(runs: Array, points: Array) -> Array:
     """The runs without these sorted points."""
     points = points[runs[:, :2].ravel().searchsorted(points, "right") % 2 == 1]
-    firsts, lasts = (
-        np.sort(np.append(runs[:, 0], points + 1)),
-        np.sort(np.append(runs[:, 1], points)),
-    )
+    firsts = np.sort(np.append(runs[:, 0], points + 1))
+    lasts = np.sort(np.append(runs[:, 1], points))
     firsts, lasts = firsts[lasts > firsts], lasts[lasts > firsts]
     return np.column_stack([firsts, lasts, runs[runs[:, 0].searchsorted(firsts, "right") - 1, 2]])
 
@@ -331,7 +319,7 @@ def _merge(
     is_late: Array,
     ordered: Array,
     times: Array,
-    gaps: Array,
+    waits: Array,
     releases: Array,
     positions: Array,
 ) -> tuple[float, float, bool]:
@@ -349,9 +337,9 @@ def _merge(
                 and not (is_late[query] and queries[query] == events[event])
             )
             t = queries[query] if is_query else events[event]
-            gap = t - times[point - 1] if point > opening else FOREVER
-            times[point], gaps[point] = t, gap
-            if gap > 0 or ordered[s]:
+            wait = t - times[point - 1] if point > opening else FOREVER
+            times[point], waits[point] = t, wait
+            if wait > 0 or ordered[s]:
                 while waiting < point:
                     releases[waiting] = point
                     waiting += 1

@@ -24,12 +24,12 @@ class Sites:
     def __init__(self, sequences: Sequence[Any]) -> None:
         self.region = shared_region(sequences)
         rows: list[Any] = [rows_of(events) for events in sequences]
-        self.locations = np.vstack([own.locations for own in rows])
-        self.inside = np.concatenate([own.inside for own in rows])
+        self.locations = np.vstack([table.locations for table in rows])
+        self.inside = np.concatenate([table.inside for table in rows])
         self.marks = np.concatenate(
-            [0 * own.times if own.marks is None else own.marks for own in rows]
+            [0 * table.times if table.marks is None else table.marks for table in rows]
         )
-        if (largest := max(own.times.size for own in rows)) > MOST_LOCATED:
+        if (largest := max(table.times.size for table in rows)) > MOST_LOCATED:
             raise ValueError(
                 "a model with space sums over all pairs of events, and takes at most "
                 f"{MOST_LOCATED:,} in a sequence; this has {largest:,}. Raise min_mark "

@@ -11,8 +11,8 @@ import numpy as np
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Record
 from hawkes_infer.likelihood.features import segments
+from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.intensity import Intensity
-from hawkes_infer.likelihood.terms.exact_times import ExactTimes
 from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.kernels.exponential import Exponential
@@ -51,7 +51,9 @@ class PlainExponential(ExactTimes):
         return summed_derivatives(self._fused, theta)[:2]
 
     def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        values, gradients, _ = zip(*(own.derivatives(theta) for own in self._fused), strict=True)
+        values, gradients, _ = zip(
+            *(fused.derivatives(theta) for fused in self._fused), strict=True
+        )
         return np.array(values), np.array(gradients)
 
 
@@ -59,7 +61,7 @@ def summed_derivatives(
     parts: Sequence[ExponentialLikelihood], theta: Array, curvature: bool = False
 ) -> tuple[float, Array, Array]:
     value, gradient, hessian = parts[0].derivatives(theta, curvature)
-    for more in (own.derivatives(theta, curvature) for own in parts[1:]):
+    for more in (part.derivatives(theta, curvature) for part in parts[1:]):
         value, gradient, hessian = value + more[0], gradient + more[1], hessian + more[2]
     return value, gradient, hessian
 
@@ -74,11 +76,11 @@ class ExponentialLikelihood:
         self.tiles = segments.empty_tiles(times.size)
         self.tile_count = len(self.tiles[-1])
         window = events.start, events.end, events.ties == "ordered"
-        gaps = self._over_tiles(segments.interleave, times, *window, self.tiles)
+        waits = self._over_tiles(segments.interleave, times, *window, self.tiles)
         if history.size and times.size:
-            gaps.append(times[0] - history[-1])
+            waits.append(times[0] - history[-1])
         longest = self.duration + (self.ages[-1] if history.size else 0.0)
-        self.scales = DataScales(min(*gaps, longest), longest)
+        self.scales = DataScales(min(*waits, longest), longest)
         self.arrived = times.size
         if events.ties != "ordered":  # those at the very end have no time to excite anything
             self.arrived = int(times.searchsorted(events.end))

@@ -1,4 +1,4 @@
-"""The observation model for counts and coarse clocks: the generalised Poisson law of each bin.
+"""Counts and coarse clocks: the generalised Poisson law of each bin.
 
 Let a be the mean number of events that the baseline and the earlier bins cause in a bin, and K₀ an
 event's mean number of children within its own. With λ = a + K₀n, the cascade in the bin gives
@@ -10,18 +10,18 @@ For events on a clock, Σ log n! − N log h is added, so that the value tends t
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, reduce
-from typing import Any, NamedTuple
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from hawkes_infer.likelihood.features.bin_scoring import score_bins
 from hawkes_infer.likelihood.features.design import Features
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.observation import Derivatives, Likelihood
 from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.predictors.intensity import Split
-from hawkes_infer.likelihood.terms.information import outer_products
+from hawkes_infer.likelihood.predictors.prediction import Matrix
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Chunk
 from hawkes_infer.model.hawkes import Hawkes
@@ -29,12 +29,13 @@ from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 
 _CELLS_FOR_A_START = 8000
+_CELLS_FOR_SCORES = 1000
 
 
 class Scored(NamedTuple):
-    """One pass. `slopes` (stretches, types, rows) are the derivatives in each row's weight."""
+    """One pass. `slopes` (intervals, types, rows) are the derivatives in each row's weight."""
 
-    terms: Array
+    values: Array
     slopes: Array
     rate_slopes: Array
     features: Features
@@ -55,9 +56,9 @@ class GeneralisedPoisson(Likelihood):
     def of_counts(cls, intensity: BinnedIntensity) -> "GeneralisedPoisson":
         line = intensity.timeline
         terms = line.sizes * math.log(line.width) - special.gammaln(line.sizes + 1)
-        first, last, stretches = line.runs.T
+        first, last, intervals = line.runs.T
         constants = np.zeros(line.closing.size)
-        constants[stretches] = np.add.reduceat(terms, np.column_stack([first, last]).ravel())[::2]
+        constants[intervals] = np.add.reduceat(terms, np.column_stack([first, last]).ravel())[::2]
         return cls(intensity, line.by_block(constants))
 
     def for_model(self, model: Hawkes) -> Likelihood:
@@ -65,47 +66,54 @@ class GeneralisedPoisson(Likelihood):
         return GeneralisedPoisson(BinnedIntensity(index, self.timeline), self.constants)
 
     def terms(self, theta: Array) -> Array:
-        return self._scored(theta, derivatives=False).terms
+        return self._scored(theta, derivatives=False).values
 
-    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        return self._with_jacobian(theta, self.timeline.unobserved[:0])[:2]
-
-    def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
-        terms, jacobian = self.terms_and_jacobian(theta)
-        return float(terms.sum()), jacobian.sum(axis=0)
-
-    def value_gradient_and_scores(self, theta: Array) -> tuple[float, Array, Array]:
-        points = self._spread(max(1000, 30 * self.index.size))
-        terms, jacobian, rows, features = self._with_jacobian(theta, points)
-        rows, codes, counts = self._as_events(theta, features, points, rows)
+    def derivatives(
+        self, theta: Array, by_block: bool = False, with_scores: bool = False
+    ) -> Derivatives:
+        line, design, unobserved = (
+            self.timeline,
+            self.intensity.rows[True],
+            self.intensity.unobserved,
+        )
+        sample = self._spread(with_scores * max(_CELLS_FOR_SCORES, 30 * self.index.size))
+        wanted = np.union1d(sample, line.unobserved) if unobserved else sample
+        rows = np.zeros((wanted.size, design.size))
+        kept = (wanted, rows) if wanted.size else None
+        values, slopes, rate_slopes, features = self._scored(theta, True, kept)
+        jacobian = design.chain(theta, line.by_block(slopes))
+        if unobserved:
+            missing = rows[wanted.searchsorted(line.unobserved)]
+            missing[:, design.baseline_rows :] += self._in_bin(theta, features, line.unobserved)
+            direct = line.width * design.gradients(theta, missing, unobserved.codes)
+            jacobian += unobserved.jacobian(direct, rate_slopes, self.intensity.table(theta))
+        if not with_scores:
+            return Derivatives(values, jacobian, np.empty(0))
+        rows, codes, counts = self._as_events(
+            theta, features, sample, rows[wanted.searchsorted(sample)]
+        )
         # The search multiplies the scores' squares by the number of events over their own number.
         shares = counts * (counts.size / counts.sum()) if counts.size else counts
-        factors = np.sqrt(shares) / np.vecdot(rows, features.weights[codes])
-        return float(terms.sum()), jacobian.sum(axis=0), self._chained(theta, rows, codes, factors)
+        scores = design.gradients(theta, rows, codes, of_logs=True) * np.sqrt(shares)[:, None]
+        return Derivatives(values, jacobian, scores)
 
     def split(self, theta: Array) -> Split:
         features = self.intensity.features(theta, derivatives=False)
-        (parts, totals), line, d = (
-            self.intensity.parts(features),
-            self.timeline,
-            self.index.dimension,
-        )
+        parts, totals = self.intensity.parts(features)
+        line, d = self.timeline, self.index.dimension
         matrix, amplitudes = self._within(theta)[1], features.sources.weights
-        cells, stretches = (line.codes, line.joined, line.sizes, amplitudes), line.closing.size
+        cells, intervals = (line.codes, line.joined, line.sizes, amplitudes), line.closing.size
 
         def logs(background: float, excitation: float) -> float:
-            found = np.zeros(stretches), np.zeros((stretches, d, 0)), np.zeros((stretches, d, 0, d))
+            sums = np.zeros(intervals), np.zeros((intervals, d, 0)), np.zeros((intervals, d, 0, d))
             model = np.arange(2), np.tile([background, excitation], (d, 1)), excitation * matrix
-            score_bins(parts, *model, 0, line.runs, cells, *found, np.empty(line.times.size))
-            return float(found[0].sum()) + self.constant
+            score_bins(parts, *model, 0, line.runs, cells, *sums, np.empty(line.times.size))
+            return float(sums[0].sum()) + self.constant
 
         # As in `_as_events`, for a sample of the cells.
         points = self._spread(_CELLS_FOR_A_START)
-        (background, excitation), codes, sizes = (
-            parts[:, points],
-            line.codes[points],
-            line.sizes[points],
-        )
+        background, excitation = parts[:, points]
+        codes, sizes = line.codes[points], line.sizes[points]
         whole = np.vecdot(matrix[codes], line.in_bins_of(points, amplitudes, d)[:, 0])
         others = whole - matrix[codes, codes] * amplitudes[0, points]
         counts = np.append(np.ones(points.size), sizes - 1)
@@ -141,18 +149,14 @@ class GeneralisedPoisson(Likelihood):
             information[k, linear] = change[linear] / (moved[k] - theta[k])
         return information
 
-    def information(self, theta: Array) -> Any:
-        features, line = self.intensity.features(theta, derivatives=True), self.timeline
-
-        def events() -> Iterator[tuple[Array, Array, Array]]:
-            for chunk, rows in features.chunks():
-                scored = np.flatnonzero(line.scored[chunk.points])
-                own, codes, counts = self._as_events(
-                    theta, features, chunk.points.start + scored, rows.T[scored]
-                )
-                yield own.T, codes, counts
-
-        return outer_products(features.rows, theta, features.weights, events())
+    def information(self, theta: Array) -> Matrix:
+        features = self.intensity.features(theta, derivatives=True)
+        as_events = (
+            self._as_events(theta, features, points, rows.T)
+            for points, rows in features.at_events()
+        )
+        batches = ((rows.T, codes, counts) for rows, codes, counts in as_events)
+        return features.rows.information(theta, batches)
 
     def _within(self, theta: Array) -> tuple[Array, Array]:
         """k₀/h for the basis and its derivatives, and K₀/h."""
@@ -167,24 +171,22 @@ class GeneralisedPoisson(Likelihood):
         amplitudes, (d, row_count) = features.sources.weights, features.weights.shape
         within, matrix = self._within(theta)
         cells = line.codes, line.joined, line.sizes, amplitudes
-        stretches, rate_slopes = line.closing.size, np.zeros(line.times.size)
+        intervals, rate_slopes = line.closing.size, np.zeros(line.times.size)
 
         def add_up(chunks: Iterator[tuple[Chunk, Array]]) -> tuple[Array, Array, Array]:
-            part = (
-                np.zeros(stretches),
-                np.zeros((stretches, d, row_count * derivatives)),
-                np.zeros((stretches, d, len(amplitudes) * derivatives, d)),
+            sums = (
+                np.zeros(intervals),
+                np.zeros((intervals, d, row_count * derivatives)),
+                np.zeros((intervals, d, len(amplitudes) * derivatives, d)),
             )
             for chunk, rows in chunks:
                 model = features.rows.active, features.weights, matrix
-                score_bins(rows, *model, chunk.points.start, chunk.runs, cells, *part, rate_slopes)
+                score_bins(rows, *model, chunk.points.start, chunk.runs, cells, *sums, rate_slopes)
                 if kept is not None:
                     chunk.copy_rows(rows, *kept)
-            return part
+            return sums
 
-        logs, slopes, in_bins = (
-            reduce(np.add, own) for own in zip(*features.shared(add_up), strict=True)
-        )
+        logs, slopes, in_bins = features.summed(add_up)
         integrals = features.integrals()
         terms = line.by_block(logs - (integrals * features.weights).sum(axis=(1, 2)))
         if derivatives:
@@ -193,32 +195,13 @@ class GeneralisedPoisson(Likelihood):
             slopes[:, :, features.rows.baseline_rows :] += added
         return Scored(terms + self.constants, slopes, rate_slopes, features)
 
-    def _with_jacobian(self, theta: Array, points: Array) -> tuple[Array, Array, Array, Features]:
-        """The blocks' terms and their Jacobian; and the rows at these points, with their pass."""
-        line, design, unobserved = (
-            self.timeline,
-            self.intensity.rows[True],
-            self.intensity.unobserved,
-        )
-        wanted = np.union1d(points, line.unobserved) if unobserved else points
-        rows = np.zeros((wanted.size, design.baseline_rows + design.kernel_rows))
-        terms, slopes, rate_slopes, features = self._scored(
-            theta, True, (wanted, rows) if wanted.size else None
-        )
-        jacobian = design.chain(theta, line.by_block(slopes))
-        if unobserved is None:
-            return terms, jacobian, rows, features
-        own = rows[wanted.searchsorted(line.unobserved)]
-        own[:, design.baseline_rows :] += self._own_bin(theta, features, line.unobserved)
-        direct = self._chained(theta, own, unobserved.codes, np.full(len(own), line.width))
-        jacobian += unobserved.jacobian(direct, rate_slopes, self.intensity.table(theta))
-        return terms, jacobian, rows[wanted.searchsorted(points)], features
-
-    def _own_bin(self, theta: Array, features: Features, points: Array, own: bool = True) -> Array:
-        """What each cell's bin adds to the kernel's rows; without the cell itself unless `own`."""
+    def _in_bin(
+        self, theta: Array, features: Features, points: Array, with_itself: bool = True
+    ) -> Array:
+        """What each cell's bin adds to the kernel's rows."""
         line, within = self.timeline, self.intensity.within(theta) / self.timeline.width
         amplitudes = line.in_bins_of(points, features.sources.weights, self.index.dimension)
-        if not own:
+        if not with_itself:
             amplitudes[np.arange(points.size), :, line.codes[points]] = 0.0
         return _within_rows(within, line.codes[points], amplitudes)
 
@@ -227,24 +210,17 @@ class GeneralisedPoisson(Likelihood):
     ) -> tuple[Array, Array, Array]:
         """Rows, types and counts of events whose Σ log λ is that of these cells.
 
-        That is exact for a cell alone in its bin, whose first event has the rate a and the others
-        λ.
+        That is exact for a cell alone in its bin: its first event has the rate a, the others λ.
         """
         line, cut = self.timeline, features.rows.baseline_rows
         several = line.sizes[points] > 1
         first, later = rows.copy(), rows[several]
         if self._has_shared_bins:
-            first[:, cut:] += self._own_bin(theta, features, points, own=False) / 2
-        later[:, cut:] += self._own_bin(theta, features, points[several])
+            first[:, cut:] += self._in_bin(theta, features, points, with_itself=False) / 2
+        later[:, cut:] += self._in_bin(theta, features, points[several])
         codes = line.codes[np.append(points, points[several])]
         counts = np.append(np.ones(points.size), line.sizes[points[several]] - 1)
         return np.vstack([first, later]), codes, counts
-
-    def _chained(self, theta: Array, rows: Array, codes: Array, factors: Array) -> Array:
-        """(cells, θ): the gradients of factor × each cell's weighted rows."""
-        slopes = np.zeros((codes.size, self.index.dimension, rows.shape[1]))
-        slopes[np.arange(codes.size), codes] = rows * factors[:, None]
-        return self.intensity.rows[True].chain(theta, slopes)
 
     @cached_property
     def _has_shared_bins(self) -> bool:
@@ -256,7 +232,7 @@ class GeneralisedPoisson(Likelihood):
 
     def _spread(self, most: int) -> Array:
         """Scored cells at an uneven stride, out of step with the types and any cycle."""
-        cells = self._scored_cells
+        cells = self._scored_cells if most else np.empty(0, int)
         if cells.size <= most:
             return cells
         steps = np.arange(most)
@@ -267,7 +243,6 @@ class GeneralisedPoisson(Likelihood):
 def _within_rows(within: Array, targets: Array, amplitudes: Array) -> Array:
     """The kernel's rows from `within` (1 + P, M, t, s) and `amplitudes` (…, t, copies, s)."""
     by_target = within.reshape(-1, *within.shape[2:]).swapaxes(0, 1)
-    rows = (by_target[targets] if len(by_target) > 1 else by_target)[:, :, None] * amplitudes[
-        ..., None, :, :
-    ]
+    by_target = by_target[targets] if len(by_target) > 1 else by_target
+    rows = by_target[:, :, None] * amplitudes[..., None, :, :]
     return rows.reshape(*rows.shape[:-3], math.prod(rows.shape[-3:]))

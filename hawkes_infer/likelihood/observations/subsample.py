@@ -12,8 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.intensity import Intensity
-from hawkes_infer.likelihood.terms.exact_times import ExactTimes
 from hawkes_infer.likelihood.timeline.points import Blocks, Ragged, Timeline
 from hawkes_infer.model.capabilities import ONE_KERNEL, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes
@@ -37,8 +37,10 @@ class _SampledIntensity(Intensity):
 
     @cached_property
     def scales(self) -> DataScales:
-        own, (shortest, longest, _) = super().scales, self.whole.lags
-        return replace(own, shortest=shortest, longest=longest, sources=np.maximum(own.events, 1))
+        scales = super().scales
+        shortest, longest, _ = self.whole.lags
+        sources = np.maximum(scales.events, 1)
+        return replace(scales, shortest=shortest, longest=longest, sources=sources)
 
 
 _ACCEPTED = ONE_KERNEL.plus(Feature.SEVERAL_TYPES)
@@ -47,103 +49,82 @@ _ACCEPTED = ONE_KERNEL.plus(Feature.SEVERAL_TYPES)
 class Subsample(ExactTimes):
     def __init__(self, exact: Likelihood, timeline: Timeline, share: float) -> None:
         super().__init__(_SampledIntensity(exact.index, timeline, exact.timeline))
-        self._exact, self.share = exact, share
+        self._exact = exact
+        self.share = share
 
     @classmethod
     def of(cls, exact: Likelihood) -> Subsample | None:
         """None unless the data are long, and the model has one time scale to scan and no marks."""
         index, line = exact.index, exact.timeline
-        own, count = index.kernel.family, int(np.sum(line.runs[:, 1] - line.runs[:, 0]))
-        is_simple = len(index.kernel.weights) == 1 and not (
-            own.has_joint_constraint or index.per_pair
-        )
+        kernel = index.kernel.family
+        count = int(np.sum(line.runs[:, 1] - line.runs[:, 0]))
+        is_simple = len(index.kernel.weights) == 1 and not kernel.has_joint_constraint
         is_accepted = _ACCEPTED.cover(features_of(index.model)) and isinstance(exact, ExactTimes)
         has_single_events = line.sizes is None and not line.lags.zero
-        if not (is_accepted and has_single_events and is_simple and own.is_exact):
+        if not (is_accepted and has_single_events and is_simple and kernel.is_exact):
             return None
-        if count < _FEWEST_EVENTS or index.dimension > _MOST_TYPES:
+        if index.per_pair or count < _FEWEST_EVENTS or index.dimension > _MOST_TYPES:
             return None
         starts = _windows(line, int(WINDOW / np.clip(_SAMPLED / count, *_SHARES)))
         if (share := starts.size * WINDOW / count) < _SHARES[0] / 2:
             return None
         # A long silence that falls between the windows could decide the fit.
         spanned = np.sum(line.times[starts + WINDOW] - line.times[starts])
-        first, last = line.stretches
+        first, last = line.intervals
         if abs(np.log(spanned / (share * np.sum(last - first)))) > _UNEVEN:
             return None
         return cls(exact, _timeline(line, starts, index.dimension), share)
 
-    @property
-    def exact(self) -> Likelihood:
-        return self._exact
-
     def for_model(self, model: Hawkes) -> Likelihood:
-        return Subsample(self._exact.for_model(model), self.timeline, self.share)
+        return Subsample(self.exact.for_model(model), self.timeline, self.share)
 
 
 def _windows(line: Timeline, period: int) -> Array:
     """Their first points: one at an irregular place in each period, if it lies within one run."""
     count = line.times.size // period
-    starts = period * np.arange(count) + np.random.default_rng(0).integers(
-        1, period - WINDOW, count
-    )
+    shifts = np.random.default_rng(0).integers(1, period - WINDOW, count)
+    starts = period * np.arange(count) + shifts
     runs = line.runs[np.maximum(line.runs[:, 0].searchsorted(starts, "right") - 1, 0)]
     starts = starts[(runs[:, 0] <= starts) & (starts + WINDOW < runs[:, 1])]
-    return starts[(line.gaps[starts] > 0) & (line.gaps[starts + WINDOW] > 0)]
+    return starts[(line.waits[starts] > 0) & (line.waits[starts + WINDOW] > 0)]
 
 
 def _timeline(line: Timeline, starts: Array, dimension: int) -> Timeline:
+    # Each group's first point: ever further apart before a window, and every point within it.
     reach = np.diff(starts, prepend=0) - WINDOW * (np.arange(starts.size) > 0)
-    back = np.unique(np.ceil(_GROWTH ** np.arange(np.log(reach.max()) / np.log(_GROWTH)))).astype(
-        int
-    )
+    powers = np.arange(np.log(reach.max()) / np.log(_GROWTH))
+    back = np.unique(np.ceil(_GROWTH**powers)).astype(int)
     before = (starts[:, None] - back)[back < reach[:, None]]
-    firsts = np.sort(
-        np.r_[line.breaks[:-1], before, np.add.outer(starts, np.arange(WINDOW + 1)).ravel()]
-    )
+    within = np.add.outer(starts, np.arange(WINDOW + 1)).ravel()
+    firsts = np.sort(np.r_[line.breaks[:-1], before, within])
     firsts = firsts[np.diff(firsts, prepend=-1) > 0]
+    lasts = np.append(firsts[1:], line.times.size) - 1
     sizes, sums = np.zeros((2, firsts.size, dimension))
     _add_up(line.times, line.codes, firsts, sizes, sums)
     groups, codes = np.nonzero(sizes)
-    times, sequences = (
-        sums[groups, codes] / sizes[groups, codes],
-        line.breaks.searchsorted(firsts[groups], "right") - 1,
-    )
+    sizes = sizes[groups, codes]
     # A mean must not round its way out of its group, and so into a window.
     times = np.clip(
-        times,
-        line.times[firsts[groups]],
-        line.times[np.append(firsts[1:], line.times.size)[groups] - 1],
+        sums[groups, codes] / sizes, line.times[firsts[groups]], line.times[lasts[groups]]
     )
-    owners, used = (
-        line.breaks.searchsorted(starts, "right") - 1,
-        np.unique(line.breaks.searchsorted(starts, "right") - 1),
-    )
-    ends = starts[owners.searchsorted(used, "right") - 1] + WINDOW
+    sequences = line.breaks.searchsorted(firsts[groups], "right") - 1
+
+    # Only the sequences with a window stay, each up to the end of its last one.
+    windowed = line.breaks.searchsorted(starts, "right") - 1
+    used = np.unique(windowed)
+    ends = starts[windowed.searchsorted(used, "right") - 1] + WINDOW
     order = np.lexsort((times, sequences))
     order = order[np.isin(sequences[order], used)]
     order = order[firsts[groups[order]] < ends[used.searchsorted(sequences[order])]]
     events = Ragged(times[order], np.append(sequences[order].searchsorted(used), order.size))
-    queries = Ragged(
-        line.times[np.c_[starts, starts + WINDOW].ravel()],
-        2 * np.append(owners.searchsorted(used), starts.size),
-    )
-    blocks = Blocks(
-        np.c_[-np.ones_like(starts), np.arange(starts.size)].ravel(),
-        np.zeros(2 * starts.size, int),
-        starts.size,
-    )
-    found = Timeline(
-        events,
-        queries,
-        np.zeros(used.size, bool),
-        codes[order],
-        None,
-        sizes[groups, codes][order],
-        blocks,
-    )
-    found.offsets = None if line.offsets is None else line.offsets[used]
-    return found
+    edges = line.times[np.c_[starts, starts + WINDOW].ravel()]
+    queries = Ragged(edges, 2 * np.append(windowed.searchsorted(used), starts.size))
+    closed = np.c_[-np.ones_like(starts), np.arange(starts.size)].ravel()
+    blocks = Blocks(closed, np.zeros(closed.size, int), starts.size)
+    ordered = np.zeros(used.size, bool)
+    sampled = Timeline(events, queries, ordered, codes[order], None, sizes[order], blocks)
+    sampled.offsets = None if line.offsets is None else line.offsets[used]
+    return sampled
 
 
 @compiled

@@ -1,0 +1,33 @@
+"""Exact times of many types with few links."""
+
+from collections.abc import Sequence
+
+from hawkes_infer.data.events import Events
+from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.observations.exact_times import ExactTimes
+from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.linked_rates import LinkedRates
+from hawkes_infer.likelihood.terms.pointwise import compensator, events
+from hawkes_infer.likelihood.terms.sum_of_terms import SumOfTerms
+from hawkes_infer.model.capabilities import TYPES_AND_MARKS, features_of
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.index import ParameterIndex
+
+_FEWEST_TYPES = 13
+_LARGEST_SHARE_LINKED = 0.2
+
+
+def has_few_links(index: ParameterIndex) -> bool:
+    is_shared = not index.per_pair and index.baseline.shapes.shape[1] == 1
+    is_sparse = index.dimension >= _FEWEST_TYPES and 0 < index.links.mean() < _LARGEST_SHARE_LINKED
+    return is_shared and is_sparse and TYPES_AND_MARKS.cover(features_of(index.model))
+
+
+class LinkedTimes(SumOfTerms):
+    def __init__(self, intensity: Intensity, sequences: Sequence[Events]) -> None:
+        super().__init__((LinkedRates(intensity, sequences), (events, compensator)))
+
+    def for_model(self, model: Hawkes) -> Likelihood:
+        if has_few_links(ParameterIndex(model, self.index.labels)):
+            return super().for_model(model)
+        return ExactTimes(self.intensity).for_model(model)

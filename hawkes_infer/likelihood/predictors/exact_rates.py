@@ -1,0 +1,56 @@
+"""Predictors with the exact integral of the intensity over each scored interval."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
+from hawkes_infer.support.arrays import Array
+
+
+class Integrals(Predictor):
+    """The integrals alone, of all types together."""
+
+    @property
+    def blocks(self) -> Array:
+        return self.timeline.blocks
+
+    def of_rows(self, theta: Array, derivatives: bool) -> Array:
+        """(intervals, 1 or types, rows)"""
+        return self.intensity.features(theta, derivatives).finished().integrals()
+
+    def predict(self, theta: Array, derivatives: bool) -> Prediction:
+        design = self.intensity.rows[derivatives]
+        weights = design.weights(theta)
+        integrals = np.broadcast_to(
+            self.of_rows(theta, derivatives), (self.blocks.size, *weights.shape)
+        )
+        parts = design.by_part @ (integrals * weights).sum(axis=1).T
+
+        def pullback(factors: Matrix) -> Array:
+            return factors @ design.chain(theta, integrals)
+
+        return Prediction(parts, np.ones(self.blocks.size), self.blocks, pullback)
+
+
+class ExactRates(Integrals):
+    """With λ at each event, of the event's own type."""
+
+    def predict(self, theta: Array, derivatives: bool) -> Prediction:
+        timeline = self.timeline
+        integrals = super().predict(theta, derivatives)
+        at_points = self.intensity.parts(self.intensity.features(theta, False))[0]
+        count = timeline.event_blocks.size
+
+        def pullback(factors: Matrix) -> Array:
+            features = self.intensity.features(theta, True)
+            rows = np.hstack([rows for _, rows in features.at_events()])
+            gradients = features.rows.gradients(theta, rows.T, timeline.codes[timeline.scored])
+            return factors[:, :count] @ gradients + integrals.pullback(factors[:, count:])
+
+        return Prediction(
+            np.hstack([at_points[:, timeline.scored], integrals.parts]),
+            integrals.widths,
+            np.append(timeline.event_blocks, integrals.blocks),
+            pullback,
+        )
