@@ -28,7 +28,7 @@ def _simulated(count: int) -> hi.Events:
 
 def _one_pass() -> None:
     likelihood = likelihood_of(TRUTH, [_simulated(10_000)])
-    pairs, small = likelihood.pairs.count, _simulated(1500)
+    pairs, small = likelihood.on_map.pairs.count, _simulated(1500)
     timed = race({"pass": lambda: likelihood.value_and_gradient(likelihood.index.values)})["pass"]
     within_limit("an exact pass with its gradient, in ns a pair", timed.seconds / pairs * 1e9, 5)
     plane = hi.Hawkes(

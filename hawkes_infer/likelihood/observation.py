@@ -23,7 +23,7 @@ class Likelihood(ABC):
     constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
     share = 1.0  # of the events, which it scores
     samples_pairs = False  # whether it is a stand-in that sums over only some pairs of events
-    _exact: Likelihood | None = None
+    stands_for: Likelihood | None = None  # if this is a stand-in
 
     def __init__(self, intensity: Intensity) -> None:
         self.intensity = intensity
@@ -100,7 +100,7 @@ class Likelihood(ABC):
     @property
     def exact(self) -> Likelihood:
         """The likelihood that this stands in for."""
-        return self._exact or self
+        return self.stands_for or self
 
     def resmoothed(self, theta: Array) -> tuple[Likelihood, float]:
         """With the model's smoothed background estimated afresh, from the causes that θ implies.

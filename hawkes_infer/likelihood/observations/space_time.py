@@ -88,24 +88,24 @@ class SpaceTime(SumOfTerms):
         twin = self.for_model(with_map(self.index.model, smoothed))
         assert isinstance(twin, SpaceTime)
         if self.correction:
-            twin._correct(self.correction.anchor, self._exact_rows)
+            twin.correct_at(self.correction.anchor, self._exact_rows)
         changes = np.abs(np.log(twin.on_map.density / self.on_map.density))
         return twin, float(np.average(changes, weights=smoothed.weights))
 
     # The stand-ins sum over a weighted sample of the pairs, if those are many.
 
     def rough(self) -> Likelihood:
-        if self._exact or self.on_map.pairs.count <= _FEW_PAIRS:
+        if self.stands_for or self.on_map.pairs.count <= _FEW_PAIRS:
             return super().rough()
         thinned = sample_for_any(self.on_map.all_pairs, self.intensity.scales)
         return self._on_sample(self.predictors[0].rough(), thinned)
 
     def near(self, theta: Array) -> Likelihood:
-        if self._exact or self.on_map.pairs.count <= _FEW_PAIRS:
+        if self.stands_for or self.on_map.pairs.count <= _FEW_PAIRS:
             return super().near(theta)
         rows, thinned = sample_near(self.on_map.all_pairs, theta, self.on_map.background(theta))
         twin = self._on_sample(self.predictors[0].near(theta), thinned)
-        twin._correct(theta.copy(), rows)
+        twin.correct_at(theta.copy(), rows)
         return twin
 
     def _on_sample(self, in_region: Predictor, thinned: Thinned) -> Self:
@@ -114,7 +114,7 @@ class SpaceTime(SumOfTerms):
         twin.samples_pairs = True
         return twin
 
-    def _correct(self, anchor: Array, rows: Array) -> None:
+    def correct_at(self, anchor: Array, rows: Array) -> None:
         """Make this stand-in exact at the anchor, where the exact excitation has these rows."""
         exact = self.exact
         assert isinstance(exact, SpaceTime)

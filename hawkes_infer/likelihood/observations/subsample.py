@@ -49,7 +49,7 @@ _ACCEPTED = ONE_KERNEL.plus(Feature.SEVERAL_TYPES)
 class Subsample(ExactTimes):
     def __init__(self, exact: Likelihood, timeline: Timeline, share: float) -> None:
         super().__init__(_SampledIntensity(exact.index, timeline, exact.timeline))
-        self._exact = exact
+        self.stands_for = exact
         self.share = share
 
     @classmethod

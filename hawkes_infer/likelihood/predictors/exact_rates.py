@@ -20,11 +20,12 @@ class Integrals(Predictor):
         return self.intensity.features(theta, derivatives).finished().integrals()
 
     def predict(self, theta: Array, derivatives: bool) -> Prediction:
+        return self._weighted(theta, derivatives, self.of_rows(theta, derivatives))
+
+    def _weighted(self, theta: Array, derivatives: bool, integrals: Array) -> Prediction:
         design = self.intensity.rows[derivatives]
         weights = design.weights(theta)
-        integrals = np.broadcast_to(
-            self.of_rows(theta, derivatives), (self.blocks.size, *weights.shape)
-        )
+        integrals = np.broadcast_to(integrals, (self.blocks.size, *weights.shape))
         parts = design.by_part @ (integrals * weights).sum(axis=1).T
 
         def pullback(factors: Matrix) -> Array:
@@ -38,8 +39,9 @@ class ExactRates(Integrals):
 
     def predict(self, theta: Array, derivatives: bool) -> Prediction:
         timeline = self.timeline
-        integrals = super().predict(theta, derivatives)
-        at_points = self.intensity.parts(self.intensity.features(theta, False))[0]
+        features = self.intensity.features(theta, derivatives)
+        at_events = self.intensity.parts(features)[0].compress(timeline.scored, axis=1)
+        integrals = self._weighted(theta, derivatives, features.integrals())
         count = timeline.event_blocks.size
 
         def pullback(factors: Matrix) -> Array:
@@ -49,7 +51,7 @@ class ExactRates(Integrals):
             return factors[:, :count] @ gradients + integrals.pullback(factors[:, count:])
 
         return Prediction(
-            np.hstack([at_points[:, timeline.scored], integrals.parts]),
+            np.hstack([at_events, integrals.parts]),
             integrals.widths,
             np.append(timeline.event_blocks, integrals.blocks),
             pullback,

@@ -61,20 +61,33 @@ def _stacked(sequences: Sequence[Events], index: ParameterIndex) -> _Links:
     return _Links(timeline, reads, added_to, in_stack // len(sequences))
 
 
-class _Addends(NamedTuple):
-    """Entry n adds Σₘ θ[weights[m, n]] × functions[0, m, n] to the column columns[n]."""
+class _Addends:
+    """Entry n adds Σₘ θ[weights[m, n]] × functions[0, m, n] to the column columns[n].
 
-    columns: Array
-    weights: Array
-    functions: Array  # (1 + P, M, n), with the derivatives in θ[shapes]
-    shapes: Array
+    The later `functions` are the derivatives in θ[shapes].
+    """
 
-    def jacobian(self, theta: Array, size: int) -> Matrix:
-        by_shape = np.einsum("mn,pmn->pn", theta[self.weights], self.functions[1:])
-        slopes = np.vstack([self.functions[0], by_shape])
-        positions = np.vstack([self.weights, np.broadcast_to(self.shapes[:, None], by_shape.shape)])
-        places = np.tile(self.columns, len(slopes)), positions.ravel()
-        return sparse.coo_array((slopes.ravel(), places), (size, theta.size))
+    def __init__(
+        self, theta: Array, columns: Array, weights: Array, shapes: Array, functions: Array
+    ) -> None:
+        self.size = theta.size
+        self.columns = columns
+        self.weights = weights
+        self.shapes = shapes
+        self.by_weight = functions[0]
+        self.values, *self.by_shape = np.einsum("mn,pmn->pn", theta.take(weights), functions)
+
+    def pullback(self, factors: Matrix) -> Matrix:
+        if factors.shape[0] == 1 and not sparse.issparse(factors):  # one sum needs no Jacobian
+            factors = factors[0].take(self.columns)
+            slopes = (self.by_weight * factors).ravel()
+            gradient = np.bincount(self.weights.ravel(), slopes, self.size)
+            gradient[self.shapes] = [row @ factors for row in self.by_shape]
+            return gradient[None]
+        slopes = np.concatenate([*self.by_weight, *self.by_shape])
+        positions = np.append(self.weights, self.shapes.repeat(self.columns.size))
+        places = np.resize(self.columns, slopes.size), positions
+        return factors @ sparse.csr_array((slopes, places), (factors.shape[1], self.size))
 
 
 class LinkedRates(Predictor):
@@ -125,36 +138,33 @@ class LinkedRates(Predictor):
         sums[:, links.reads.size :] = links.timeline.by_block(features.integrals()[:, 0, 1:]).T
         by_copy = sums.reshape(-1, *features.rows.kernel_axes[:2], links.columns.size)
         functions = np.concatenate([by_copy[:, :, 0], by_copy[0, :, 1:].swapaxes(0, 1)])
-        return _Addends(links.columns, self._weights, functions, shapes)
+        return _Addends(theta, links.columns, self._weights, shapes, functions)
+
+    @cached_property
+    def _background_places(self) -> tuple[Array, Array]:
+        """The baseline's columns and levels: at each event, then in each interval by type."""
+        timeline, types = self.timeline, np.arange(self.index.dimension)
+        count = timeline.event_blocks.size
+        codes = np.append(timeline.codes[timeline.scored], np.tile(types, timeline.blocks.size))
+        added_to = np.append(np.arange(count), count + timeline.blocks.repeat(types.size))
+        return added_to, self.index.baseline.weights.take(codes, axis=1)
 
     def _background(self, theta: Array, derivatives: bool) -> _Addends:
-        """At each event, and then for each interval and type."""
-        baseline, levels, shapes = self.index.baseline
-        timeline, types = self.timeline, np.arange(self.index.dimension)
-        shape = theta[shapes[:, 0]]
+        baseline, _, shapes = self.index.baseline
+        shape, timeline = theta[shapes[:, 0]], self.timeline
         profiles = baseline.profiles(shape, timeline.calendar[timeline.scored], derivatives)
         areas = baseline.integrals(shape, *timeline.intervals, derivatives)
-        count = timeline.event_blocks.size
-        codes: Array = np.append(
-            timeline.codes[timeline.scored], np.tile(types, timeline.blocks.size)
-        )
-        return _Addends(
-            np.append(np.arange(count), count + timeline.blocks.repeat(types.size)),
-            levels[:, codes],
-            np.concatenate([profiles, areas.repeat(types.size, axis=2)], axis=2),
-            shapes[:, 0],
-        )
+        wanted = slice(None if derivatives else 1)  # some baselines give derivatives unasked
+        by_type = areas[wanted].repeat(self.index.dimension, axis=2)
+        functions = np.concatenate([profiles[wanted], by_type], axis=2)
+        return _Addends(theta, *self._background_places, shapes[:, 0], functions)
 
     def predict(self, theta: Array, derivatives: bool) -> Prediction:
-        timeline = self.timeline
-        blocks = np.append(timeline.event_blocks, np.arange(timeline.block_count))
+        blocks = np.append(self.timeline.event_blocks, np.arange(self.timeline.block_count))
         both = self._background(theta, derivatives), self._excitation(theta, derivatives)
-        parts = [
-            np.bincount(columns, np.einsum("mn,mn->n", theta[weights], functions[0]), blocks.size)
-            for columns, weights, functions, _ in both
-        ]
+        parts = np.array([np.bincount(part.columns, part.values, blocks.size) for part in both])
 
         def pullback(factors: Matrix) -> Matrix:
-            return sum(factors @ addends.jacobian(theta, blocks.size) for addends in both)
+            return both[0].pullback(factors) + both[1].pullback(factors)
 
-        return Prediction(np.array(parts), np.ones(timeline.block_count), blocks, pullback)
+        return Prediction(parts, np.ones(self.timeline.block_count), blocks, pullback)

@@ -89,9 +89,15 @@ class SumOfTerms(Likelihood):
         return scored
 
     def _values(self, scored: list[_Columns], block_count: int) -> Array:
-        return np.sum(
-            [columns.by_block(block_count) @ columns.total("values") for columns in scored], axis=0
-        )
+        values = np.zeros(block_count)
+        for columns in scored:
+            for term in columns.summands:
+                if block_count == 1:
+                    values += term.values.sum()
+                else:
+                    blocks = columns.prediction.blocks[term.columns]
+                    values += np.bincount(blocks, term.values, block_count)
+        return values
 
     def _scores(self, scored: list[_Columns], stride: int) -> Matrix:
         count = self.timeline.event_blocks.size
@@ -159,25 +165,27 @@ class SumOfTerms(Likelihood):
         twin = copy.copy(self)
         Likelihood.__init__(twin, predictors[0].intensity)
         twin.predictors = predictors
-        twin._exact = exact
+        twin.stands_for = exact
         return twin
 
     def for_model(self, model: Hawkes) -> Likelihood:
         intensity = self.intensity.for_index(ParameterIndex(model, self.index.labels))
         predictors = [predictor.on(intensity) for predictor in self.predictors]
-        return self.with_predictors(predictors, self._exact and self._exact.for_model(model))
+        return self.with_predictors(
+            predictors, self.stands_for and self.stands_for.for_model(model)
+        )
 
     def _stand_in(self, predictors: list[Predictor]) -> Likelihood:
         return self if predictors == self.predictors else self.with_predictors(predictors, self)
 
     def rough(self) -> Likelihood:
-        if self._exact:
+        if self.stands_for:
             return self
         return self._stand_in([predictor.rough() for predictor in self.predictors])
 
     def near(self, theta: Array) -> Likelihood:
-        if self._exact:
-            return self._exact.near(theta)
+        if self.stands_for:
+            return self.stands_for.near(theta)
         return self._stand_in([predictor.near(theta) for predictor in self.predictors])
 
 
