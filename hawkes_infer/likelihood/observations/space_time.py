@@ -19,7 +19,6 @@ from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Predictor
 from hawkes_infer.likelihood.surrogates.correction import Correction
-from hawkes_infer.likelihood.surrogates.tabulated_integrals import tabulated
 from hawkes_infer.likelihood.surrogates.thinned_pairs import (
     Thinned,
     ThinnedExcitation,
@@ -110,7 +109,7 @@ class SpaceTime(SumOfTerms):
 
     def _on_sample(self, in_region: Predictor, thinned: Thinned) -> Self:
         on_map = self.on_map.with_excitation(partial(ThinnedExcitation, thinned=thinned))
-        twin = self.with_predictors([tabulated(in_region), on_map], self)
+        twin = self.with_predictors([in_region, on_map], self)
         twin.samples_pairs = True
         return twin
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from hawkes_infer.likelihood.features.design import Features
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
 from hawkes_infer.support.arrays import Array
 
@@ -11,27 +12,18 @@ from hawkes_infer.support.arrays import Array
 class Integrals(Predictor):
     """The integrals alone, of all types together."""
 
-    @property
-    def blocks(self) -> Array:
-        return self.timeline.blocks
-
-    def of_rows(self, theta: Array, derivatives: bool) -> Array:
-        """(intervals, 1 or types, rows)"""
-        return self.intensity.features(theta, derivatives).finished().integrals()
-
     def predict(self, theta: Array, derivatives: bool) -> Prediction:
-        return self._weighted(theta, derivatives, self.of_rows(theta, derivatives))
+        return self._of_pass(theta, self.intensity.features(theta, derivatives).finished())
 
-    def _weighted(self, theta: Array, derivatives: bool, integrals: Array) -> Prediction:
-        design = self.intensity.rows[derivatives]
-        weights = design.weights(theta)
-        integrals = np.broadcast_to(integrals, (self.blocks.size, *weights.shape))
+    def _of_pass(self, theta: Array, features: Features) -> Prediction:
+        design, weights, blocks = features.rows, features.weights, self.timeline.blocks
+        integrals = np.broadcast_to(features.integrals(), (blocks.size, *weights.shape))
         parts = design.by_part @ (integrals * weights).sum(axis=1).T
 
         def pullback(factors: Matrix) -> Array:
             return factors @ design.chain(theta, integrals)
 
-        return Prediction(parts, np.ones(self.blocks.size), self.blocks, pullback)
+        return Prediction(parts, np.ones(blocks.size), blocks, pullback)
 
 
 class ExactRates(Integrals):
@@ -41,7 +33,7 @@ class ExactRates(Integrals):
         timeline = self.timeline
         features = self.intensity.features(theta, derivatives)
         at_events = self.intensity.parts(features)[0].compress(timeline.scored, axis=1)
-        integrals = self._weighted(theta, derivatives, features.integrals())
+        integrals = self._of_pass(theta, features)
         count = timeline.event_blocks.size
 
         def pullback(factors: Matrix) -> Array:
