@@ -13,7 +13,9 @@ from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.results.estimates import RATIO
-from hawkes_infer.results.fit import Fit, FitWarning, with_notes
+from hawkes_infer.results.fit import Fit
+from hawkes_infer.results.result import FitWarning, has_likelihood, template_of
+from hawkes_infer.results.text import with_notes
 from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.exact.samplers import EXACT_METHODS
 from hawkes_infer.simulation.grid.schemes import SCHEMES, checked_scheme, errors_in_words
@@ -91,46 +93,47 @@ def correct_bias(
     >>> list(correct_bias(fit, replicates=10, seed=1).table)
     ['estimate', 'corrected', 'error', 'lower', 'upper']
     """
-    if not isinstance(fit, Fit) or fit.method != "likelihood":
+    if not isinstance(fit, Fit) or not has_likelihood(fit):
         raise ValueError("correct_bias takes a fit by method='likelihood'")
     replicates = whole_number(replicates, "replicates", least=10)
     size = replicates * (1000 + 16 * len(fit.params))
     require_memory(size, f"{replicates:,} replicates", "lower replicates")
     simulators, notes = _simulators(fit, simulator, steps)
-    index = ParameterIndex(fit._request[0], fit.model.types)
+    index = ParameterIndex(template_of(fit), fit.model.types)
 
     def values_of(model: Hawkes, *_: Any) -> Array:
         theta = ParameterIndex(model, index.labels).values
         return np.append(theta[index.standard_order(theta)][index.free], model.branching_ratio)
 
-    found = np.array(refitted(fit, replicates, seed, values_of, executor, simulators))
-    if len(found) < replicates / 2:
+    refits = np.array(refitted(fit, replicates, seed, values_of, executor, simulators))
+    if len(refits) < replicates / 2:
         raise ValueError(
-            f"only {len(found)} of {replicates} simulations could be fitted, as the others "
+            f"only {len(refits)} of {replicates} simulations could be fitted, as the others "
             "exploded or were too short; so there is no correction"
         )
-    if lost := replicates - len(found):
+    if lost := replicates - len(refits):
         notes.append(f"{lost} of {replicates} simulations exploded or were too short to refit.")
     names = [*fit.params.index, RATIO]
     estimate, lower, upper = fit.estimates().loc[names, ["estimate", "lower", "upper"]].to_numpy().T
-    low, middle, high = np.quantile(found, [0.25, 0.5, 0.75], axis=0, method="nearest")
+    low, middle, high = np.quantile(refits, [0.25, 0.5, 0.75], axis=0, method="nearest")
     with np.errstate(all="ignore"):
         is_factor = np.append(index.interval_scales[index.free] != "linear", True)
         factor = np.where(is_factor & (middle > 0), estimate / middle, 1.0)
         shift = np.where(is_factor, 0.0, estimate - middle)
         # A median's standard error is 0.93 interquartile ranges over the root of the sample's size.
-        error = 0.93 * (high - low) / np.sqrt(len(found)) * factor**2 * np.isfinite(factor)
+        error = 0.93 * (high - low) / np.sqrt(len(refits)) * factor**2 * np.isfinite(factor)
         corrected, lower, upper = factor * np.array([estimate, lower, upper]) + shift
-    theta = ParameterIndex(fit.model, index.labels).values
+    fitted = ParameterIndex(fit.model, index.labels)
+    theta = fitted.values.copy()
     theta[index.free] = corrected[:-1]
     is_valid = index.is_valid(np.nan_to_num(theta, nan=0.5))
     columns = {"estimate": estimate, "corrected": corrected, "error": error}
     return BiasCorrection(
         table=pd.DataFrame(columns | {"lower": lower, "upper": upper}, names),
-        model=ParameterIndex(fit.model, index.labels).build(theta) if is_valid else None,
-        replicates=pd.DataFrame(found, columns=names),
+        model=fitted.build(theta) if is_valid else None,
+        replicates=pd.DataFrame(refits, columns=names),
         notes=(*notes, "A parameter that the data do not determine stays undetermined."),
-        _title=f"Bias correction of {title_of(fit.model)}, from {len(found):,} simulations",
+        _title=f"Bias correction of {title_of(fit.model)}, from {len(refits):,} simulations",
     )
 
 
@@ -141,26 +144,23 @@ def _simulators(fit: Fit, method: str, steps: int | None) -> tuple[list[Replicat
     if method in EXACT_METHODS:
         if steps is not None:
             raise ValueError(f"simulator={method!r} is exact and takes no steps; 'ivi' does")
-        return [Replicator(fit.model, own, method, cap) for own in sequences], []
-    longest = max(sequences, key=lambda own: own.duration)
-    shares = np.geomspace(1e-12, 1, 241)
+        return [Replicator(fit.model, sequence, method, cap) for sequence in sequences], []
+    longest = max(sequences, key=lambda sequence: sequence.duration)
+    shares = np.geomspace(1e-12, 1, 241)  # of the window
     masses = np.reshape(fit.model.kernel.integral(shares * longest.duration), (-1, 241)).sum(axis=0)
-    share = (
-        min(_TRIAL_LENGTH * shares[np.argmax(masses >= masses[-1] / 2)], 1.0) if masses[-1] else 1.0
-    )
-    trial = Setup(
-        fit.model, Events([], start=longest.start, end=longest.start + share * longest.duration)
-    )
+    median = shares[np.argmax(masses >= masses[-1] / 2)]
+    share = min(_TRIAL_LENGTH * median, 1.0) if masses[-1] else 1.0
+    window = Events([], start=longest.start, end=longest.start + share * longest.duration)
     given = None
     if steps is not None:
         steps = whole_number(steps, "steps")
         require_memory(100 * steps * len(sequences), f"{steps:,} steps", "lower steps")
         given = math.ceil(share * steps)
-    scheme, errors = checked_scheme(trial, method, given, cap)
+    scheme, errors = checked_scheme(Setup(fit.model, window), method, given, cap)
     steps = steps or math.ceil(scheme.steps / share)
     require_memory(100 * steps * len(sequences), f"{steps:,} steps", "use an exact simulator")
     notes = [errors_in_words(steps, errors)]
     if not abs(errors[1]) < 0.03:
         notes.append("That is likely more than the bias; use more steps, or an exact simulator.")
         warn(" ".join(notes), FitWarning)
-    return [Replicator(fit.model, own, method, cap, steps) for own in sequences], notes
+    return [Replicator(fit.model, sequence, method, cap, steps) for sequence in sequences], notes

@@ -12,9 +12,11 @@ from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import codes_under
 from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import bin_width, sequences_of
-from hawkes_infer.model.hawkes import cycles_of, title_of
+from hawkes_infer.model.hawkes import Hawkes, cycles_of, title_of
 from hawkes_infer.model.part import family
-from hawkes_infer.results.fit import Result, Score
+from hawkes_infer.results.fit import Fit
+from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import Inference, Result, Score
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.runtime.versions import datasets_of
 
@@ -47,7 +49,8 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
     ['PowerLaw', 'Exponential']
     """
     named = named_results(fits)
-    first, scores = next(iter(named.values())), [result._score() for result in named.values()]
+    first_name, first = next(iter(named.items()))
+    scores = [result._score() for result in named.values()]
     criteria, basis = scores[0][:2]
     if any(score[:2] != (criteria, basis) for score in scores):
         raise ValueError(
@@ -62,17 +65,17 @@ def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -
             "them on later events by the time part of held_out_score(..., split=True)"
         )
     for name, fit in named.items():
-        if not same_events(first, fit):
+        if not _same_events(first, fit):
             raise ValueError(
                 f"{name} was fitted to other events, types, clocks, gaps, regions or windows than "
-                f"{next(iter(named))}, so their likelihoods cannot be compared; refit both to the "
+                f"{first_name}, so their likelihoods cannot be compared; refit both to the "
                 "same data"
             )
     one_of(by := by or criteria[0], "for these results, by", criteria)
     return _with_periods(_by_loo(named) if by == "loo" else _by_information(named, by), named)
 
 
-def _with_periods(table: pd.DataFrame, named: Mapping[Any, Any]) -> pd.DataFrame:
+def _with_periods(table: pd.DataFrame, named: Mapping[Any, Result]) -> pd.DataFrame:
     periods = [[cycle.period for cycle in cycles_of(named[name].model)] for name in table.index]
     for k in range(max(map(len, periods))):
         column = f"period_{k + 1}" if k else "period"
@@ -80,49 +83,44 @@ def _with_periods(table: pd.DataFrame, named: Mapping[Any, Any]) -> pd.DataFrame
     return table
 
 
-def _mark_scores(named: dict[Any, Any]) -> list[Array | None]:
+def _mark_scores(named: Mapping[Any, Any]) -> list[Array | None]:
     """Beside a model with a blind time, the others are given the magnitudes' log densities too."""
-    scoring = [own for own in named.values() if own.model.detection is not None]
+    scoring = [result for result in named.values() if result.model.detection is not None]
     if not scoring:
         return [None] * len(named)
-    laws = [family(own.model.marks) for own in scoring]
-    marks = [np.concatenate([s.marks for s in sequences_of(own.data)]) for own in scoring]
+    laws = [family(result.model.marks) for result in scoring]
+    marks = [np.concatenate([s.marks for s in sequences_of(result.data)]) for result in scoring]
     if any(law.support[::2] != laws[0].support[::2] for law in laws) or np.ptp(marks, axis=0).any():
         raise ValueError(
             "the models with a blind time score different magnitudes; give them the same data, "
             "minimum and step"
         )
     scores = laws[0].best_scores(marks[0])
-    return [None if own.model.detection else scores for own in named.values()]
+    return [None if result.model.detection else scores for result in named.values()]
 
 
-def _by_information(named: dict[Any, Any], by: str) -> pd.DataFrame:
+def _by_information(named: Mapping[Any, Fit], by: str) -> pd.DataFrame:
     rows = []
     for fit, scores in zip(named.values(), _mark_scores(named), strict=True):
         gain, extra = (0.0, 0) if scores is None else (scores.sum(), 1)
-        aic, bic = (
-            fit.aic + 2 * (extra - gain),
-            fit.bic + extra * np.log(max(fit.nobs, 1)) - 2 * gain,
-        )
         rows.append(
-            (
-                fit.llf + gain,
-                fit.df_model + extra,
-                aic,
-                bic,
-                fit.model.branching_ratio,
-                fit.converged,
-            )
+            {
+                "llf": fit.llf + gain,
+                "parameters": fit.df_model + extra,
+                "aic": fit.aic + 2 * (extra - gain),
+                "bic": fit.bic + extra * np.log(max(fit.nobs, 1)) - 2 * gain,
+                "branching_ratio": fit.model.branching_ratio,
+                "converged": fit.converged,
+            }
         )
-    columns = ["llf", "parameters", "aic", "bic", "branching_ratio", "converged"]
-    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
+    table = pd.DataFrame(rows, pd.Index(list(named), name="model"))
     table.insert(4, "delta", table[by] - table[by].min())
     odds = np.exp(-table["delta"] / 2)
     table.insert(5, "weight", odds / odds.sum())
     return table.sort_values(by, kind="stable")
 
 
-def _by_misfit(named: dict[Any, Any], by: str | None, scores: list[Score]) -> pd.DataFrame:
+def _by_misfit(named: Mapping[Any, Fit], by: str | None, scores: list[Score]) -> pd.DataFrame:
     if len(named) > 1 and hasattr(next(iter(named.values())), "overidentification"):
         raise ValueError(
             "fits by optimally weighted or simulated moments are not ranked; judge each by its "
@@ -130,30 +128,26 @@ def _by_misfit(named: dict[Any, Any], by: str | None, scores: list[Score]) -> pd
         )
     if by is not None:
         raise ValueError(f"fits by moments have no {by}; they are ranked by their own objective")
-    rows = [
-        (
-            s.objective,
-            len(fit.params),
-            fit.model.branching_ratio,
-            fit.converged,
-            s.penalised,
-            fit.bse.notna().all(),
-        )
-        for s, fit in zip(scores, named.values(), strict=True)
-    ]
-    columns = ["objective", "parameters", "branching_ratio", "converged", "penalised", "identified"]
-    table = pd.DataFrame(rows, pd.Index(list(named), name="model"), columns)
+    columns = {
+        "objective": [score.objective for score in scores],
+        "parameters": [len(fit.params) for fit in named.values()],
+        "branching_ratio": [fit.model.branching_ratio for fit in named.values()],
+        "converged": [fit.converged for fit in named.values()],
+        "penalised": [score.penalised for score in scores],
+        "identified": [fit.bse.notna().all() for fit in named.values()],
+    }
+    table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values(["identified", "penalised"], ascending=[False, True], kind="stable")
 
 
-def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
+def _by_loo(named: Mapping[Any, Posterior]) -> pd.DataFrame:
     scores = [leave_one_out(posterior.idata) for posterior in named.values()]
     if len({score.by_block.size for score in scores}) > 1:
         raise ValueError("the posteriors have different blocks; sample them with the same blocks=")
     elpds, errors, parameters, by_block, shapes = map(np.array, zip(*scores, strict=True))
-    for k, (own, marks) in enumerate(zip(named.values(), _mark_scores(named), strict=True)):
+    for k, (posterior, marks) in enumerate(zip(named.values(), _mark_scores(named), strict=True)):
         if marks is not None:  # b costs 1, as it would in leaving out each block
-            groups = datasets_of(own.idata)
+            groups = datasets_of(posterior.idata)
             # A predictive group has blocks of its own, which the observed data then follow.
             counts = groups["log_likelihood"].get("block_events", groups["observed_data"]["events"])
             ends = counts.to_numpy().cumsum()
@@ -168,8 +162,8 @@ def _by_loo(named: dict[Any, Any]) -> pd.DataFrame:
         "delta": elpds.max() - elpds,
         "delta_se": (by_block[elpds.argmax()] - by_block).std(axis=1) * np.sqrt(by_block.shape[1]),
         "unreliable_blocks": np.sum(shapes > 0.7, axis=1),
-        "branching_ratio": [own.estimates()["median"].iloc[-1] for own in named.values()],
-        "converged": [own.converged for own in named.values()],
+        "branching_ratio": [result.estimates()["median"].iloc[-1] for result in named.values()],
+        "converged": [result.converged for result in named.values()],
     }
     table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values("delta", kind="stable")
@@ -188,12 +182,12 @@ def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
     if ranking is None or len(ranking) < 2:
         return []
     ratios = good_models(ranking)["branching_ratio"]
-    ends = [
-        f"{ratios[n]:.3g} ({n})".replace("inf ", "infinite ", 1)
-        for n in (ratios.idxmin(), ratios.idxmax())
-    ]
     if ratios.min() == ratios.max():
         return []
+    ends = [
+        f"{ratios[name]:.3g} ({name})".replace("inf ", "infinite ", 1)
+        for name in (ratios.idxmin(), ratios.idxmax())
+    ]
     return [
         f"Over the best {len(ratios)} models the branching ratio runs from {ends[0]} to {ends[1]}. "
         "Each interval takes its own model as true."
@@ -201,14 +195,14 @@ def ratio_spread(ranking: pd.DataFrame | None) -> list[str]:
 
 
 def named_results(fits: Any) -> dict[Any, Any]:
-    """Results under their own names, or their models' with a number for each repeat."""
+    """Results under the names given, or under their models' with a number for each repeat."""
     if isinstance(fits, Result):
         raise TypeError("compare takes a list of fits, or a dictionary that names them")
     results = list(fits.values() if isinstance(fits, Mapping) else fits)
     if not results:
         raise ValueError("there are no fits to compare")
     for result in results:
-        if not isinstance(result, Result):
+        if not isinstance(result, Inference):
             raise TypeError(f"compare takes fits or posteriors, got {type(result).__name__}")
     if isinstance(fits, Mapping):
         return dict(fits)
@@ -224,29 +218,25 @@ def named_results(fits: Any) -> dict[Any, Any]:
     return named
 
 
-def same_events(first: Any, second: Any) -> bool:
+def _same_events(first: Result, second: Result) -> bool:
     """Whether two results score the same points. Marks and history only explain them."""
-    ours, theirs = sequences_of(first.data), sequences_of(second.data)
-    labels = first.model.types or ()
-    if len(ours) != len(theirs) or set(labels) != set(second.model.types or ()):
+    firsts, seconds = sequences_of(first.data), sequences_of(second.data)
+    if len(firsts) != len(seconds) or set(first.model.types or ()) != set(second.model.types or ()):
         return False
-    if first.model.space and not all(
-        a.region == b.region and np.array_equal(a.locations, b.locations)
-        for a, b in zip(ours, theirs, strict=True)
-    ):
-        return False
-    return all(_same_sequence(a, b, labels) for a, b in zip(ours, theirs, strict=True))
+    return all(_same_sequence(a, b, first.model) for a, b in zip(firsts, seconds, strict=True))
 
 
-def _same_sequence(a: Any, b: Any, labels: tuple[Any, ...]) -> bool:
+def _same_sequence(a: Any, b: Any, model: Hawkes) -> bool:
     frames = [(isinstance(s, Counts), s.start, s.end, bin_width(s)) for s in (a, b)]
-    ours, theirs = (gaps_within(own, own.start, own.end) for own in (a, b))
-    if frames[0] != frames[1] or not np.array_equal(ours, theirs):
+    gaps = [gaps_within(s, s.start, s.end) for s in (a, b)]
+    if frames[0] != frames[1] or not np.array_equal(gaps[0], gaps[1]):
         return False
+    labels = model.types or ()
     if isinstance(a, Counts):
         return np.array_equal(table_of(a, labels or None), table_of(b, labels or None), True)
     return (
         (a.ties == b.ties or not a.tie_count)
         and np.array_equal(a.times, b.times)
         and np.array_equal(codes_under(labels, a, False), codes_under(labels, b, False))
+        and (not model.space or (a.region == b.region and np.array_equal(a.locations, b.locations)))
     )

@@ -1,15 +1,12 @@
-"""Which events came of their own accord, and what triggered the others."""
+"""Which events are in the background, and what triggered the others."""
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import (
-    EventData,
-    as_sequences,
-)
+from hawkes_infer.data.events import EventData, as_sequences
 from hawkes_infer.diagnostics.origins import origins
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject
 from hawkes_infer.support.arrays import ranks_within
 
@@ -32,11 +29,12 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     [1.0, 0.786986, 0.960072]
     """
     subject = Subject(result, events)
-    as_sequences(subject.sequences)  # counts have no events to list
-    table = origins(subject.model, subject.averaged(200), sequences := subject.sequences)
+    sequences = subject.sequences
+    as_sequences(sequences)  # which refuses counts, as they have no events to list
+    table = origins(subject.model, subject.averaged(200), sequences)
     if len(sequences) > 1:
         sizes = np.array(list(map(len, sequences)))
-        rows = ranks_within(sizes)
         names = pd.Index(subject.names, tupleize_cols=False).repeat(sizes)
+        rows = ranks_within(sizes)
         table.index = pd.MultiIndex.from_arrays([names, rows], names=["sequence", None])
     return table

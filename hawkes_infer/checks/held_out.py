@@ -1,5 +1,6 @@
 """Score a result on events that it has not seen."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ from scipy import special
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.sequences import Data, bin_width, bins_of, cells_of, sequences_of
+from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, cells_of, sequences_of
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject
 
 _DRAWS = 1000
@@ -42,43 +43,38 @@ def held_out_score(result: Result, events: Data, *, split: bool = False) -> Any:
         )
     subject = Subject(result, sequences_of(events))
     model, fitted = subject.model, sequences_of(result.data)
-    if any(_overlaps(own, fitted) for own in subject.sequences):
+    if any(_overlaps(sequence, fitted) for sequence in subject.sequences):
         raise ValueError(
             "these data overlap those that the model was fitted to; score a later window, such as "
             "events.between(split, events.end)"
         )
     # An event on the edge between the two windows has been scored already.
-    ends = {own.end for own in fitted if isinstance(own, Events) and own.end in own.times[-1:]}
+    ends = {s.end for s in fitted if isinstance(s, Events) and s.end in s.times[-1:]}
     sequences = tuple(
-        own.between(np.nextafter(own.start, np.inf) + bin_width(own) / 2, own.end)
-        if own.start in ends
-        else own
-        for own in subject.sequences
+        s.between(np.nextafter(s.start, np.inf) + bin_width(s) / 2, s.end) if s.start in ends else s
+        for s in subject.sequences
     )
-    likelihood, models = likelihood_of(model, sequences), subject.averaged(_DRAWS)
-    thetas = [ParameterIndex(own, model.types).values for own in models]
+    likelihood = likelihood_of(model, sequences)
+    thetas = [ParameterIndex(drawn, model.types).values for drawn in subject.averaged(_DRAWS)]
     nearby = likelihood.near(likelihood.index.values) if len(thetas) > 1 else likelihood
-    scores = np.cumsum(
-        [(likelihood.of_times(own), nearby.of_locations(own)) for own in thetas], axis=1
-    )
+    parts = [(likelihood.of_times(theta), nearby.of_locations(theta)) for theta in thetas]
+    scores = np.cumsum(parts, axis=1)
     time, total = (special.logsumexp(scores, axis=0) - np.log(len(scores))).tolist()
     return pd.Series({"time": time, "space": total - time, "total": total}) if split else total
 
 
-def _overlaps(record: Any, fitted: tuple[Any, ...]) -> bool:
+def _overlaps(record: Record, fitted: Sequence[Record]) -> bool:
     """Whether it opens with a run of the fitted data that is too long for chance."""
     if isinstance(record, Counts) != isinstance(fitted[0], Counts):
         return False
-    if not bin_width(record):
-        seen = np.concatenate([own.times for own in fitted])
+    if isinstance(record, Events) and not bin_width(record):
+        seen = np.concatenate([s.times for s in fitted if isinstance(s, Events)])
         return len(record) > 1 and bool(np.isin(record.times[:10], seen).all())
-    ours = _occupied(record)[:30]
-    return len(ours) > 9 and any(
-        set(ours) <= set(_occupied(own)) for own in fitted if bin_width(own)
-    )
+    opening = set(_occupied(record)[:30])
+    return len(opening) > 9 and any(opening <= set(_occupied(s)) for s in fitted if bin_width(s))
 
 
-def _occupied(record: Any) -> list[tuple[int, int, float]]:
+def _occupied(record: Record) -> list[tuple[int, int, float]]:
     """The window's cells, with their bins numbered from time 0."""
     grid, (bins, codes, counts, _) = bins_of(record), cells_of(record, record.labels)
     kept = (bins >= 0) & ~np.isnan(counts)

@@ -13,12 +13,13 @@ from hawkes_infer import plotting
 from hawkes_infer.checks.replicated import ReplicatedCounts, ReplicatedEvents
 from hawkes_infer.checks.summaries import GAP_LEVELS, Curves, Summariser
 from hawkes_infer.data.events import Events
-from hawkes_infer.data.sequences import are_counts, event_count
+from hawkes_infer.data.sequences import Data, are_counts, event_count
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup, are_given
-from hawkes_infer.results.fit import Result, with_notes
+from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject
+from hawkes_infer.results.text import with_notes
 from hawkes_infer.simulation.events import checked_options
 from hawkes_infer.simulation.grid.generalised_poisson import METHOD
 from hawkes_infer.simulation.grid.schemes import SCHEMES, checked_scheme, errors_in_words
@@ -91,15 +92,15 @@ class PredictiveCheck(Immutable):
 
     def plot(self) -> Figure:
         """The data's statistics over the replicates' 50% and 95% bands."""
-        ours, theirs, bins = self._observed, self._simulated, self._summariser
+        data, drawn, bins = self._observed, self._simulated, self._summariser
         curves = {
-            "dispersion": (bins.widths, ours.dispersion, theirs.dispersion),
-            "burst": (bins.widths, ours.burst, theirs.burst),
-            "acf": (bins.acf_width * np.arange(1, ours.acf.size + 1), ours.acf, theirs.acf),
-            "gaps": (GAP_LEVELS, ours.gaps, theirs.gaps),
+            "dispersion": (bins.widths, data.dispersion, drawn.dispersion),
+            "burst": (bins.widths, data.burst, drawn.burst),
+            "acf": (bins.acf_width * np.arange(1, data.acf.size + 1), data.acf, drawn.acf),
+            "gaps": (GAP_LEVELS, data.gaps, drawn.gaps),
         }
         return plotting.predictive_figure(
-            ours.counts[0], theirs.counts[:, 0], curves, self.table["p_value"], self._title
+            data.counts[0], drawn.counts[:, 0], curves, self.table["p_value"], self._title
         )
 
     def _repr_html_(self) -> str:
@@ -112,7 +113,7 @@ class PredictiveCheck(Immutable):
 
 def predictive_check(
     result: Result | Hawkes,
-    events: Any = None,
+    events: Data | None = None,
     *,
     replicates: int = 1000,
     method: str = "auto",
@@ -160,7 +161,7 @@ def predictive_check(
     count, rng = event_count(sequences), np.random.default_rng(seed)
     cap = replicate_cap(count) if max_events is None else max_events
     cap = checked_options(method, None, cap, METHOD)
-    replicates, finest = whole_number(replicates, "replicates"), 0.0
+    replicates = whole_number(replicates, "replicates")
     if not count:
         raise ValueError("there are no events to check against")
     require_memory(4000 * replicates, f"{replicates:,} replicates", "lower replicates")
@@ -171,7 +172,8 @@ def predictive_check(
         notes.append(f"The replicates take as given the {large} of {given_above:g} or more.")
     elif model.marks is not None:
         notes.append("The replicates draw their own large events; given_above= keeps the observed.")
-    parts = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
+    shares = subject.shares(subject.averaged(min(replicates, 250), rng), replicates)
+    finest = 0.0  # of the time scales that the replicates resolve
     if method in SCHEMES:
         steps = whole_number(np.clip(4 * count, 1024, 2**14) if steps is None else steps, "steps")
         longest = max(sequences, key=lambda events: events.duration)
@@ -189,18 +191,19 @@ def predictive_check(
     )
     observed = replicated.observed
 
-    def simulators_of(own: Hawkes) -> list[Replicator]:
-        return [Replicator(own, s, method, cap, steps, given_above) for s in replicated.records]
+    def simulators_of(drawn: Hawkes) -> list[Replicator]:
+        return [Replicator(drawn, s, method, cap, steps, given_above) for s in replicated.records]
 
-    is_shared = len(sequences) > 1 and parts[0].model is parts[-1].model and executor is None
-    shared = simulators_of(parts[0].model) if is_shared else None
+    is_shared = len(sequences) > 1 and shares[0].model is shares[-1].model and executor is None
+    shared = simulators_of(shares[0].model) if is_shared else None
 
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
-        own, size = parts[batch.start]
-        return list(replicated.replicates(shared or simulators_of(own), size, stream))
+        drawn, size = shares[batch.start]
+        return list(replicated.replicates(shared or simulators_of(drawn), size, stream))
 
-    drawn = [own for _, batch in in_batches(work, len(parts), 1, rng, executor) for own in batch]
-    simulated = Curves(*map(np.array, zip(*drawn, strict=True)))
+    batches = in_batches(work, len(shares), 1, rng, executor)
+    each = [curves for _, batch in batches for curves in batch]
+    simulated = Curves(*map(np.array, zip(*each, strict=True)))
     statistics = pd.DataFrame(summarise.statistics(simulated, observed))
     if exploded := int(np.isinf(simulated.counts[:, 0]).sum()):
         notes.append(
@@ -209,13 +212,9 @@ def predictive_check(
             "out."
         )
     actual = summarise.statistics(observed, observed)
-    table = pd.DataFrame(
-        {
-            name: _against(float(actual[name]), column.dropna().to_numpy())
-            for name, column in statistics.items()
-        },
-        index=["observed", "lower", "median", "upper", "p_value"],
-    ).T.rename_axis("statistic")
+    rows = [_against(float(actual[name]), statistics[name].dropna().to_numpy()) for name in actual]
+    names = pd.Index(list(actual), name="statistic")
+    table = pd.DataFrame(rows, names, ["observed", "lower", "median", "upper", "p_value"])
     return PredictiveCheck(
         table=table,
         replicates=statistics,
@@ -247,9 +246,8 @@ def _largest(failed: pd.DataFrame) -> int:
     if failed.index[0] == "total count" and not 0.5 < values[0, 0] / (values[0, 2] or 1e-9) < 2:
         return 0
     with np.errstate(all="ignore"):
-        observed, lower, median, upper = np.where(
-            (values > 0).all(axis=1)[:, None], np.log(values), values
-        ).T
+        is_positive = (values > 0).all(axis=1, keepdims=True)
+        observed, lower, median, upper = np.where(is_positive, np.log(values), values).T
         return int(np.nan_to_num(np.abs(observed - median) / (upper - lower)).argmax())
 
 

@@ -1,12 +1,12 @@
 """The statistics of the data, and of replicates as they are simulated."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.checks.summaries import Curves, Summariser
-from hawkes_infer.data.counts import table_of
+from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import Events, codes_under
 from hawkes_infer.data.sequences import event_count
 from hawkes_infer.simulation.replicates import Replicator
@@ -18,15 +18,17 @@ _EVENTS_AT_ONCE = 1_000_000
 class ReplicatedCounts:
     """`records` are those for which `replicates` needs a simulator."""
 
-    def __init__(self, summarise: Summariser, sequences: Sequence[Any]) -> None:
-        self.summarise, self.records, labels = summarise, sequences, summarise.labels or None
-        self.observed = summarise.of_tables([table_of(own, labels) for own in sequences])
+    def __init__(self, summarise: Summariser, sequences: Sequence[Counts]) -> None:
+        self.summarise, self.records = summarise, sequences
+        tables = [table_of(counts, summarise.labels or None) for counts in sequences]
+        self.observed = summarise.of_tables(tables)
 
     def replicates(
         self, simulators: list[Replicator], count: int, rng: np.random.Generator
     ) -> Iterator[Curves]:
         for _ in range(count):
-            tables = [table for own in simulators if (table := own.table(rng)) is not None]
+            drawn = [simulator.table(rng) for simulator in simulators]
+            tables = [table for table in drawn if table is not None]
             is_whole = len(tables) == len(simulators)
             yield self.summarise.of_tables(tables) if is_whole else self.summarise.exploded()
 
@@ -40,23 +42,24 @@ class ReplicatedEvents:
     def __init__(
         self, summarise: Summariser, sequences: Sequence[Events], kept: list[Array] | None
     ) -> None:
-        self.summarise, self.sequences, labels = summarise, sequences, summarise.labels
-        codes = np.concatenate([codes_under(labels, own, history=False) for own in sequences])
-        self._by_type: Callable[[Array], Array] = lambda own: np.bincount(
-            own if labels else own[:0], minlength=len(labels)
-        )
-        self._given = kept and [own.times[rows] for own, rows in zip(sequences, kept, strict=True)]
+        self.summarise, self.sequences = summarise, sequences
+        codes = np.concatenate([codes_under(summarise.labels, s, history=False) for s in sequences])
+        self._given = kept and [s.times[rows] for s, rows in zip(sequences, kept, strict=True)]
         self._given_by_type = self._by_type(codes[np.concatenate(kept) if kept else slice(0)])
         groups: dict[Any, list[int]] = {}
-        for k, own in enumerate(sequences):
-            groups.setdefault(k if kept else _window(own) or k, []).append(k)
+        for k, events in enumerate(sequences):
+            groups.setdefault(k if kept else _window(events) or k, []).append(k)
         self._groups = list(groups.values())
         self.records = [sequences[group[0]] for group in self._groups]
-        times = [summarise.on_its_clock(k, own.times) for k, own in enumerate(sequences)]
+        times = [summarise.on_its_clock(k, events.times) for k, events in enumerate(sequences)]
         ends = np.cumsum([0, *map(len, times)])
-        self.observed = summarise.of_times(
-            np.concatenate(times), np.column_stack([ends[:-1], ends[1:]]), self._by_type(codes)
-        )
+        spans = np.column_stack([ends[:-1], ends[1:]])
+        self.observed = summarise.of_times(np.concatenate(times), spans, self._by_type(codes))
+
+    def _by_type(self, codes: Array) -> Array:
+        """The count of each type; empty if there are no types."""
+        types = len(self.summarise.labels)
+        return np.bincount(codes if types else codes[:0], minlength=types)
 
     def replicates(
         self, simulators: list[Replicator], count: int, rng: np.random.Generator
@@ -86,9 +89,9 @@ class ReplicatedEvents:
             spans[:, group, 1] = filled + ends[1:].reshape(count, -1)
             pieces.append(self.summarise.on_its_clock(group[0], times))
             filled += times.size
-        times, summarise = np.concatenate(pieces) if pieces[1:] else pieces[0], self.summarise
-        for own, counts, has_exploded in zip(spans, by_type, exploded, strict=True):
-            yield summarise.exploded() if has_exploded else summarise.of_times(times, own, counts)
+        times, summarise = np.concatenate(pieces), self.summarise
+        for span, counts, has_exploded in zip(spans, by_type, exploded, strict=True):
+            yield summarise.exploded() if has_exploded else summarise.of_times(times, span, counts)
 
 
 def _window(events: Events) -> tuple[Any, ...] | None:

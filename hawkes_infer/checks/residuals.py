@@ -1,23 +1,24 @@
 """Time-change residuals: under the true model, Λ(tᵢ) is a Poisson process of rate 1."""
 
-from __future__ import annotations
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.sequences import Data
+from hawkes_infer.data.sequences import Data, Record
 from hawkes_infer.diagnostics.residuals.map_residuals import map_residuals
 from hawkes_infer.diagnostics.residuals.residual_results import Residuals, rescaled
 from hawkes_infer.estimators.mle.bootstrap import refitted
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject
 from hawkes_infer.support.arrays import Seed, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.runtime.workers import Executor
 
-_REFITS, _BAND_DRAWS = 199, 200
+_REFITS = 199
+_BAND, _BAND_DRAWS = (0.025, 0.975), 200
 
 
 def residuals(
@@ -61,29 +62,23 @@ def residuals(
         return _calibrated(checks, subject.result, count, seed, executor)
     if len(models := subject.averaged(_BAND_DRAWS)) == 1:
         return checks
-    drawn = [rescaled(own, subject.sequences, seed) for own in models]
-    gaps = np.quantile([np.sort(own.gaps[own.gaps > 0]) for own in drawn], [0.025, 0.975], axis=0)
-    p_values = np.quantile([own.tests["p_value"] for own in drawn], [0.025, 0.975], axis=0)
-    return replaced(
-        checks,
-        bands=pd.DataFrame(gaps.T, columns=["lower", "upper"]),
-        _extra_columns=pd.DataFrame(
-            p_values.T, checks.tests.index[: p_values.shape[1]], ["p_lower", "p_upper"]
-        ),
-    )
+    draws = [rescaled(model, subject.sequences, seed) for model in models]
+    waits = np.quantile([np.sort(draw.gaps[draw.gaps > 0]) for draw in draws], _BAND, axis=0).T
+    p_values = np.quantile([draw.tests["p_value"] for draw in draws], _BAND, axis=0).T
+    columns = pd.DataFrame(p_values, checks.tests.index[: len(p_values)], ["p_lower", "p_upper"])
+    bands = pd.DataFrame(waits, columns=["lower", "upper"])
+    return replaced(checks, bands=bands, _extra_columns=columns)
 
 
 def _calibrated(
     checks: Residuals, fit: Result, count: int, seed: Seed, executor: Executor
 ) -> Residuals:
-    """The share of refits to simulated data whose own p-value is as small."""
-    tables = refitted(
-        fit,
-        count,
-        seed,
-        lambda model, data, rng: rescaled(model, data, rng).tests["p_value"],
-        executor,
-    )
+    """The share of refits to simulated data whose p-value is as small."""
+
+    def p_values(model: Hawkes, data: Sequence[Record], rng: np.random.Generator) -> pd.Series:
+        return rescaled(model, data, rng).tests["p_value"]
+
+    tables = refitted(fit, count, seed, p_values, executor)
     if not tables:
         raise ValueError(
             "there is no calibration: every simulation exploded or could not be fitted"

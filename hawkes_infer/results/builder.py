@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.sequences import sequences_of
+from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.diagnostics.kernel_check import hook_faults
 from hawkes_infer.diagnostics.notes.common import mark_notes
 from hawkes_infer.diagnostics.notes.space import space_notes
@@ -13,7 +13,8 @@ from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.results.estimates import estimate_table
-from hawkes_infer.results.fit import Fit, FitWarning
+from hawkes_infer.results.fit import Fit
+from hawkes_infer.results.result import FitWarning
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.warn import warn
 
@@ -22,7 +23,7 @@ def build_fit(
     index: ParameterIndex,
     values: Array,
     covariance: Array | None,
-    data: Any,
+    data: Data,
     *,
     method: str,
     stationary: bool,

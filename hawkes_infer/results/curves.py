@@ -1,157 +1,117 @@
-"""The kernel with its band, and the links between types, from errors or from draws."""
+"""The kernel with its band, and the links between types, under any uncertainty."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from hawkes_infer.data.sequences import bin_width, sequences_of
+from hawkes_infer.data.sequences import Data, bin_width, sequences_of
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.results.estimates import normal_quantile
+from hawkes_infer.results.uncertainty.base import Quantity, Tangent, Uncertainty
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.text.plain import printable
 
-# The covariance of these positions in θ, which belong to this target or to all.
-Among = Callable[[Array, int], Array]
+
+@dataclass
+class KernelCurve(Quantity):
+    """One link's kernel at some lags."""
+
+    index: ParameterIndex
+    target: int
+    source: int
+    lags: Array
+
+    is_curve = True
+
+    def at(self, thetas: Array) -> Array:
+        weights, shapes = _positions(self.index, self.target, self.source)
+        basis = self.index.kernel.family.basis
+        if not shapes.size:
+            return thetas[:, weights] @ basis(np.empty(0), self.lags)
+        return np.array([theta[weights] @ basis(theta[shapes], self.lags) for theta in thetas])
+
+    def tangents(self, theta: Array) -> Iterator[Tangent]:
+        weights, shapes = _positions(self.index, self.target, self.source)
+        rows = self.index.kernel.family.basis_rows(theta[shapes], True, self.lags)
+        rows = rows.reshape(-1, weights.size, self.lags.size)  # the basis, then its derivatives
+        values = np.maximum(theta[weights] @ rows[0], 0.0)
+        slopes = np.vstack([rows[0], theta[weights] @ rows[1:]])
+        yield Tangent(values, slopes.T, np.append(weights, shapes), [self.target])
 
 
-def band_by_errors(index: ParameterIndex, among: Among, lags: Array, alpha: float) -> pd.DataFrame:
-    own, theta, rows = index.kernel.family, index.values, []
-    for target, source, weights, shapes in _links(index):
-        basis = own.basis_rows(theta[shapes], True, lags).reshape(-1, weights.size, lags.size)
-        slopes = np.vstack([basis[0], theta[weights] @ basis[1:]])
-        variances = np.vecdot(slopes.T @ among(np.append(weights, shapes), target), slopes.T)
-        rows.append(
-            (
-                target,
-                source,
-                _with_ends(np.maximum(theta[weights] @ basis[0], 0.0), variances, alpha),
+@dataclass
+class LinkOffspring(Quantity):
+    """Each link's mean offspring: the kernel's mass times the marks' mean productivity."""
+
+    index: ParameterIndex
+
+    def at(self, thetas: Array) -> Array:
+        return np.array([self.index.offspring(theta)[self.index.links] for theta in thetas])
+
+    def tangents(self, theta: Array) -> Iterator[Tangent]:
+        kernel, (marks, _, mark_shapes) = self.index.kernel.family, self.index.marks
+        productivity = np.ones(1)  # and then its derivatives
+        if marks is not None:
+            productivity = marks.differentiated(
+                lambda shape: np.array(marks.mean_productivity(shape)), theta[mark_shapes]
             )
-        )
-    return _band(index, rows, lags)
-
-
-def band_by_draws(index: ParameterIndex, thetas: Array, lags: Array, alpha: float) -> pd.DataFrame:
-    own, rows = index.kernel.family, []
-    for target, source, weights, shapes in _links(index):
-        if shapes.size:
-            curves = np.array([theta[weights] @ own.basis(theta[shapes], lags) for theta in thetas])
-        else:
-            curves = thetas[:, weights] @ own.basis(np.empty(0), lags)
-        rows.append(
-            (target, source, np.quantile(curves, [0.5, alpha / 2, 1 - alpha / 2], axis=0).T)
-        )
-    return _band(index, rows, lags)
-
-
-def links_by_errors(index: ParameterIndex, among: Among, alpha: float) -> pd.DataFrame:
-    own, marks, theta, rows = index.kernel.family, index.marks, index.values, []
-    productivity = np.ones(1)
-    if marks.family is not None:
-        productivity = marks.family.differentiated(
-            lambda at: np.array(marks.family.mean_productivity(at)), theta[marks.shapes]
-        )
-    masses: dict[bytes, Array] = {}
-    for target, source, weights, shapes in _links(index):
-        if (key := shapes.tobytes()) not in masses:
-            with np.errstate(invalid="ignore"):
-                masses[key] = own.differentiated(own.mass, theta[shapes])
-        with np.errstate(invalid="ignore"):
+        masses: dict[bytes, Array] = {}  # for weights of 1, by the positions of the shape
+        for target, source in np.argwhere(self.index.links).tolist():
+            weights, shapes = _positions(self.index, target, source)
+            if (key := shapes.tobytes()) not in masses:
+                masses[key] = kernel.differentiated(kernel.mass, theta[shapes])
             mass, *by_shape = masses[key] @ theta[weights]
-            slopes = np.r_[
-                productivity[0] * np.append(masses[key][0], by_shape), mass * productivity[1:]
-            ]
-            variance = slopes @ among(np.r_[weights, shapes, marks.shapes], target) @ slopes
-            rows.append(
-                (target, source, mass * productivity[0] if theta[weights].any() else 0.0, variance)
-            )
-    targets, sources, values, variances = np.array(rows).reshape(-1, 4).T
-    with np.errstate(invalid="ignore"):
-        errors = np.sqrt(np.where(variances > 0, variances, np.nan))
-    return _edges(
-        index, targets, sources, values, errors, _with_ends(values, errors**2, alpha)[:, 1:].T
-    )
+            by_kernel = productivity[0] * np.append(masses[key][0], by_shape)
+            slopes = np.append(by_kernel, mass * productivity[1:])
+            positions = np.concatenate([weights, shapes, mark_shapes])
+            yield Tangent(mass * productivity[:1], slopes[None], positions, [target])
 
 
-def links_by_draws(index: ParameterIndex, thetas: Array, alpha: float) -> pd.DataFrame:
-    offspring = np.array([index.offspring(theta)[index.links] for theta in thetas])
-    median, *ends = np.quantile(
-        offspring, [0.5, alpha / 2, 1 - alpha / 2], axis=0, method="nearest"
-    )
-    with np.errstate(invalid="ignore"):
-        targets, sources = np.nonzero(index.links)
-        return _edges(index, targets, sources, median, offspring.std(axis=0), ends)
-
-
-def _links(index: ParameterIndex) -> Iterator[tuple[int, int, Array, Array]]:
+def _positions(index: ParameterIndex, target: int, source: int) -> tuple[Array, Array]:
+    """Those in θ of a link's weights, and of its shape."""
     _, weights, shapes = index.kernel
-    for i, j in np.argwhere(index.links).tolist():
-        yield i, j, weights[:, i, j], shapes[:, i * index.per_pair, j * index.per_pair]
+    return weights[:, target, source], shapes[:, target * index.per_pair, source * index.per_pair]
 
 
-def _with_ends(values: Array, variances: Array, alpha: float) -> Array:
-    """(n, 3): with ends that are symmetric in the square root, and stay finite near 0."""
-    with np.errstate(all="ignore"):
-        reach = normal_quantile(alpha) * np.sqrt(np.maximum(variances, 0.0))
-        skew = np.minimum(np.nan_to_num(reach / (4 * values), posinf=0.5), 0.5)
-        return np.column_stack(
-            [
-                values,
-                np.where(skew < 0.5, values - reach * (1 - skew), 0.0),
-                values + reach * (1 + skew),
-            ]
-        )
-
-
-def _band(index: ParameterIndex, rows: list[tuple[int, int, Array]], lags: Array) -> pd.DataFrame:
-    tables = [
-        pd.DataFrame(own, pd.Index(lags, name="lag"), ["estimate", "lower", "upper"])
-        for *_, own in rows
-    ]
-    if not rows:
+def band_table(
+    index: ParameterIndex, uncertainty: Uncertainty, lags: Array, alpha: float
+) -> pd.DataFrame:
+    links, tables = np.argwhere(index.links).tolist(), []
+    if not links:
         raise ValueError("the model has no excitation, so there is no kernel to show")
+    for target, source in links:
+        columns = uncertainty.intervals(KernelCurve(index, target, source, lags), alpha)._asdict()
+        del columns["stderr"]
+        tables.append(pd.DataFrame(columns, pd.Index(lags, name="lag")))
     if index.labels is None:
         return tables[0]
-    keys = [(index.labels[j], index.labels[i]) for i, j, _ in rows]
-    return pd.concat(tables, keys=keys, names=["source", "target"]).sort_index(
-        level=[0, 1], sort_remaining=False
-    )
+    keys = [(index.labels[source], index.labels[target]) for target, source in links]
+    table = pd.concat(tables, keys=keys, names=["source", "target"])
+    return table.sort_index(level=[0, 1], sort_remaining=False)
 
 
-def _edges(
-    index: ParameterIndex, targets: Array, sources: Array, values: Array, errors: Array, ends: Any
-) -> pd.DataFrame:
+def link_table(index: ParameterIndex, uncertainty: Uncertainty, alpha: float) -> pd.DataFrame:
     labels = index.labels or ("all",)
-    source, target = ([labels[int(k)] for k in own] for own in (sources, targets))
-    names = pd.Index(
-        [f"{printable(a)} → {printable(b)}" for a, b in zip(source, target, strict=True)],
-        name="link",
-        dtype="str",
-    )
-    columns = {
-        "source": source,
-        "target": target,
-        "offspring": values,
-        "stderr": errors,
-        "lower": ends[0],
-        "upper": ends[1],
-    }
-    table = pd.DataFrame(columns, names)
-    return table[values > 0].sort_values("offspring", ascending=False, kind="stable")
+    targets, sources = ([labels[k] for k in types] for types in np.nonzero(index.links))
+    names = [f"{printable(a)} → {printable(b)}" for a, b in zip(sources, targets, strict=True)]
+    offspring = uncertainty.intervals(LinkOffspring(index), alpha)
+    columns = {"source": sources, "target": targets, **offspring._asdict()}
+    table = pd.DataFrame(columns, pd.Index(names, name="link", dtype="str"))
+    table = table[offspring.estimate > 0].rename(columns={"estimate": "offspring"})
+    return table.sort_values("offspring", ascending=False, kind="stable")
 
 
-def checked_lags(lags: Any, data: Any) -> Array:
-    """By default 200, evenly in their logarithm from the shortest gaps to the window."""
+def checked_lags(lags: ArrayLike | None, data: Data) -> Array:
+    """By default 200, evenly in their logarithm from the shortest waiting times to the window."""
     if lags is not None:
         if (lags := finite_vector(np.atleast_1d(lags), "lags")).min(initial=1) < 0:
             raise ValueError("lags must not be negative")
         return lags
     sequences = sequences_of(data)
-    span, shortest = max(own.duration for own in sequences), bin_width(sequences[0]) / 10
+    span, shortest = max(sequence.duration for sequence in sequences), bin_width(sequences[0]) / 10
     if not shortest:
-        gaps = np.concatenate([np.diff(own.times) for own in sequences])
-        shortest = np.quantile(gaps[gaps > 0], 0.002) if gaps.any() else span / 1e4
+        waits = np.concatenate([np.diff(sequence.times) for sequence in sequences])
+        shortest = np.quantile(waits[waits > 0], 0.002) if waits.any() else span / 1e4
     return np.geomspace(min(shortest, span / 100), span, 200)

@@ -14,10 +14,11 @@ _PLACEHOLDER_STEP = 1.75 / 8  # the fitted force gave it as every draw's `step_s
 def without_placeholders(idata: Any) -> Any:
     """Constants become NaN, and divergences come from the energy errors that were stored."""
     groups = datasets_of(idata)
-    found = groups["sample_stats"]
-    if "step_size_bar" not in found or not (found["step_size_bar"] == _PLACEHOLDER_STEP).all():
+    statistics = groups["sample_stats"]
+    steps = statistics.get("step_size_bar")
+    if steps is None or not (steps == _PLACEHOLDER_STEP).all():
         return idata
-    errors = found["energy_error"]
+    errors = statistics["energy_error"]
     blanks = dict.fromkeys(_PLACEHOLDERS, errors.copy(data=np.full(errors.shape, np.nan)))
-    mended = found.assign(blanks | {"diverging": errors > DIVERGENT_ENERGY_ERROR})
+    mended = statistics.assign(blanks | {"diverging": errors > DIVERGENT_ENERGY_ERROR})
     return inference_data(groups | {"sample_stats": mended})

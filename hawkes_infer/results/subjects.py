@@ -9,15 +9,10 @@ from hawkes_infer.data.sequences import like, sequences_of
 from hawkes_infer.diagnostics.notes.common import data_notes
 from hawkes_infer.model.arguments import fitted_data, require_same_clock, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
-from hawkes_infer.model.hawkes import (
-    Hawkes,
-    as_model,
-    require_numbers,
-    with_mark_law,
-)
+from hawkes_infer.model.hawkes import Hawkes, as_model, require_numbers, with_mark_law
 from hawkes_infer.model.index import shared_labels
 from hawkes_infer.model.part import family
-from hawkes_infer.results.fit import FitWarning, Result
+from hawkes_infer.results.result import FitWarning, Result
 from hawkes_infer.support.immutable import replaced
 
 
@@ -29,7 +24,7 @@ class Share(NamedTuple):
 
 
 class Subject:
-    """A result with its own data, unless other events are given. A model counts as a result."""
+    """A result with its data, unless other events are given. A model counts as a result."""
 
     def __init__(self, result: Result | Hawkes, events: Any, is_scored: bool = True) -> None:
         """The events are scored, unless they are only the past of a forecast."""
@@ -48,7 +43,7 @@ class Subject:
         self.sequences = with_roots(self.model, sequences_of(data))
         self.names = list(data) if isinstance(data, Mapping) else list(range(len(self.sequences)))
         require_same_clock(self.model, fitted_data(result), self.sequences)
-        if events is not None and is_scored:  # a result has already warned of its own data
+        if events is not None and is_scored:  # a result has already warned of its data
             warn_of(baseline_cautions(self.model, self.sequences), FitWarning)
 
     def averaged(self, count: int, rng: np.random.Generator | None = None) -> list[Hawkes]:

@@ -21,7 +21,7 @@ MOVED_CLASSES = {
     "NumberTest": "forecasting.scores",
     "Estimates": "results.estimates",
     "OveridentificationTest": "results.fit",
-    "WindowOffspring": "results.fit",
+    "WindowOffspring": "results.uncertainty.base",
     "Share": "results.subjects",
 }
 _UNUSED = "Layout", "Slot"  # which a posterior of the first release holds, and no longer needs

@@ -28,6 +28,7 @@ from hawkes_infer.model.part import Part, family
 from hawkes_infer.results.estimates import Estimates, estimate_table
 from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import has_likelihood
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.versions import datasets_of
 from hawkes_infer.support.runtime.warn import collecting_warnings
@@ -53,7 +54,7 @@ def require_consistent(result: Fit | Posterior, fields: Mapping[str, Any]) -> No
     for sequence in sequences_of(result.data):
         _require_recording(sequence)
     _require(_is_filled_in(result.model, fields["template"]), "its model and its template disagree")
-    _require(result._matches_its_model(), "its model and its estimates disagree")
+    _require(_matches_its_model(result, fields), "its model and its estimates disagree")
     if isinstance(result, Fit):
         _require_statistics(result, fields)
         _require_estimates(result, fields)
@@ -69,7 +70,7 @@ def changed_log_likelihood(result: Fit | Posterior) -> tuple[float, float] | Non
     sequences = sequences_of(result.data)
     if isinstance(result, Fit):
         is_slow = result.model.space is not None and event_count(sequences) > _MOST_LOCATED
-        if result.method != "likelihood" or is_slow:
+        if not has_likelihood(result) or is_slow:
             return None
         model, saved = result.model, result.llf
     else:
@@ -78,9 +79,9 @@ def changed_log_likelihood(result: Fit | Posterior) -> tuple[float, float] | Non
         (by_block,) = datasets_of(result.idata)["log_likelihood"].data_vars.values()
         model, saved = result._averaged(1)[0], float(by_block[0, 0].sum())
     with collecting_warnings(RuntimeWarning):  # on the data, which loading does not judge
-        found = log_likelihood(model, result.data)
+        computed = log_likelihood(model, result.data)
     tolerance = 1e-4 + 1e-6 * observation_count(sequences)
-    return None if abs(found - saved) <= tolerance else (saved, found)
+    return None if abs(computed - saved) <= tolerance else (saved, computed)
 
 
 def has_corrected_likelihood(result: Fit | Posterior) -> bool:
@@ -134,6 +135,19 @@ def _require_recording(sequence: Record) -> None:
         )
 
 
+def _matches_its_model(result: Fit | Posterior, fields: Mapping[str, Any]) -> bool:
+    """A fit's model has its estimates, and a posterior's has the medians or one of the draws."""
+    index = ParameterIndex(result.model, result.model.types)
+    if isinstance(result, Fit):
+        estimates = fields["table"]["estimate"].iloc[:-1]
+        by_name = dict(zip(index.names, index.values, strict=True))
+        values = [by_name.get(name, np.nan) for name in estimates.index]
+        return np.allclose(values, estimates.to_numpy(), rtol=1e-9, atol=0)
+    draws = fields["draws"][..., :-1]
+    candidates = np.vstack([np.median(draws, axis=(0, 1)), *draws])
+    return bool(np.isclose(candidates, index.values, rtol=1e-9, atol=0).all(axis=1).any())
+
+
 def _is_filled_in(fitted: Any, given: Any) -> bool:
     """Whether `fitted` has all that `given` has, which leaves a value out by None or NaN."""
     if given is None:
@@ -141,7 +155,8 @@ def _is_filled_in(fitted: Any, given: Any) -> bool:
     if isinstance(given, Hawkes):
         return _is_filled_in(arguments_of(fitted), arguments_of(given))
     if isinstance(given, Part):
-        return type(fitted) is type(given) and _is_filled_in(*map(_arguments, (fitted, given)))
+        is_alike = type(fitted) is type(given)
+        return is_alike and _is_filled_in(family(fitted).arguments(), family(given).arguments())
     if isinstance(given, Mapping):
         return all(_is_filled_in(fitted.get(name), value) for name, value in given.items())
     if isinstance(given, pd.DataFrame):
@@ -151,11 +166,6 @@ def _is_filled_in(fitted: Any, given: Any) -> bool:
     if isinstance(given, np.ndarray | float):
         return bool(np.all((fitted == given) | pd.isna(given)))
     return bool(fitted == given)
-
-
-def _arguments(part: Part[Any]) -> dict[str, Any]:
-    arguments: dict[str, Any] = family(part).arguments()
-    return arguments
 
 
 def _require_statistics(fit: Fit, fields: Mapping[str, Any]) -> None:

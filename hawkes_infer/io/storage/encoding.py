@@ -20,7 +20,11 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text.plain import printable
 
-_USERS = "user's "  # opens the kind of a part whose class is not ours
+_USERS = "user's "  # opens the kind of a part whose class is not built in
+# The attributes that are stored as they are.
+_OF_ALL_DATA = ("start", "labels", "origin", "unit", "notes", "reading", "gaps")
+_OF_EVENTS = (*_OF_ALL_DATA, "end", "ties", "resolution", "region")
+_OF_COUNTS = (*_OF_ALL_DATA, "values", "history", "width")
 
 
 class MissingCodeError(ValueError):
@@ -51,13 +55,9 @@ def _fields(mapping: Mapping[Any, Any]) -> dict[str, Any]:
 def _tagged(value: Any) -> tuple[str, Any]:
     if isinstance(value, float):
         return "float", str(value)
-    if (
-        isinstance(value, dict)
-        and value
-        and all(isinstance(v, Events | Counts) for v in value.values())
-    ):
-        return "groups", _fields({"names": list(value), "sequences": list(value.values())})
     if isinstance(value, dict):
+        if value and all(isinstance(entry, Events | Counts) for entry in value.values()):
+            return "groups", _fields({"names": list(value), "sequences": list(value.values())})
         return "mapping", _fields(value)
     if isinstance(value, np.ndarray):
         return "array", _array_fields(value)
@@ -68,40 +68,11 @@ def _tagged(value: Any) -> tuple[str, Any]:
         cells = {name: value[name].to_numpy() for name in value}
         return "table", _fields({"index": value.index.tolist(), "columns": cells})
     if isinstance(value, Events):
-        names = (
-            "start",
-            "end",
-            "ties",
-            "labels",
-            "origin",
-            "unit",
-            "notes",
-            "reading",
-            "resolution",
-            "region",
-        )
         arrays = dict(zip(("times", "marks", "codes", "locations"), rows_of(value), strict=False))
-        return "Events", _fields(
-            {name: getattr(value, name) for name in names}
-            | arrays
-            | _recording(value)
-            | {"opens_after": value._opens_after}
-        )
+        window = {"opens_after": value._opens_after}
+        return "Events", _fields(_attributes(value, _OF_EVENTS) | arrays | window)
     if isinstance(value, Counts):
-        members = (
-            "values",
-            "labels",
-            "history",
-            "width",
-            "start",
-            "origin",
-            "unit",
-            "notes",
-            "reading",
-        )
-        return "Counts", _fields(
-            {name: getattr(value, name) for name in members} | _recording(value)
-        )
+        return "Counts", _fields(_attributes(value, _OF_COUNTS))
     if isinstance(value, Region):
         return "Region", _fields({"vertices": value.vertices, "degrees": value.degrees})
     if isinstance(value, BackgroundMap):
@@ -124,8 +95,8 @@ def _tagged(value: Any) -> tuple[str, Any]:
     raise TypeError(f"a {type(value).__name__} cannot be saved; use strings or numbers as labels")
 
 
-def _recording(data: Events | Counts) -> dict[str, Any]:
-    return {"gaps": data.gaps, "hours": data._hours}
+def _attributes(data: Events | Counts, names: tuple[str, ...]) -> dict[str, Any]:
+    return {name: getattr(data, name) for name in names} | {"hours": data._hours}
 
 
 def _array_fields(array: Array) -> dict[str, Any]:
@@ -161,7 +132,7 @@ def decode(value: Any, functions: Mapping[str, Callable[..., Any]]) -> Any:
         "mapping": dict,
         "groups": lambda names, sequences: dict(zip(names, sequences, strict=True)),
         "array": _array,
-        "table": _table,
+        "table": lambda index, columns: pd.DataFrame(columns, index=list(index)),
         "Events": _events,
         "Counts": _counts,
         "dataset": _dataset,
@@ -184,10 +155,6 @@ def _array(shape: Any, entries: Any = None, dtype: str = "", **content: str) -> 
     if entries is not None:
         return np.array(entries, dtype=object).reshape(shape)
     return np.frombuffer(base64.b64decode(content["base64"]), np.dtype(dtype)).reshape(shape).copy()
-
-
-def _table(index: Any, columns: Any) -> pd.DataFrame:
-    return pd.DataFrame(columns, index=list(index))
 
 
 def _events(codes: Any, labels: Any, notes: Any, reading: Any, **arguments: Any) -> Events:

@@ -1,6 +1,6 @@
 """Every kernel, baseline and kind of marks that is known by name, for saved files and the command.
 
-A class is known once it has been defined, so the user's own need only be imported.
+A class is known once it has been defined, so a user's need only be imported.
 """
 
 import importlib
@@ -19,13 +19,13 @@ for _module in pkgutil.walk_packages(model.__path__, f"{model.__name__}."):
 
 def known_parts(built_in: bool, base: type = Part) -> dict[str, Any]:
     """The built-in subclasses of `base`, or the user's, by name. A later definition wins."""
-    found: dict[str, Any] = {}
+    classes: dict[str, Any] = {}
     kind: type
     for kind in base.__subclasses__():
         is_complete = Part not in kind.__bases__
-        found |= {kind.__name__: kind} if is_complete and is_built_in(kind) == built_in else {}
-        found |= known_parts(built_in, kind)
-    return found
+        classes |= {kind.__name__: kind} if is_complete and is_built_in(kind) == built_in else {}
+        classes |= known_parts(built_in, kind)
+    return classes
 
 
 def rebuilt(kind: Any, arguments: dict[str, Any]) -> Any:

@@ -19,11 +19,11 @@ from hawkes_infer.io.storage.consistency import (
 )
 from hawkes_infer.io.storage.encoding import MissingCodeError, decode, encode
 from hawkes_infer.likelihood.functions import log_likelihood
-from hawkes_infer.model.baselines.families import Periodic
-from hawkes_infer.model.hawkes import has_users_code, parts_of, with_parts
+from hawkes_infer.model.hawkes import cycles_of, has_users_code, parts_of, with_parts
 from hawkes_infer.model.part import family
-from hawkes_infer.results.fit import Fit, FitWarning, has_likelihood
+from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import FitWarning, has_likelihood
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.paths import write_whole
 from hawkes_infer.support.runtime.versions import datasets_of, inference_data
@@ -33,17 +33,10 @@ from hawkes_infer.support.text.plain import printable
 _FORMAT, _VERSION = "hawkes_infer", 4
 _FIRST_WITH_CHECKSUM = 4
 _SHARED = ("model", "data", "converged", "notes", "_template")
+_ESTIMATES = ("_table", "_covariance", "_ratio_intervals")
 # What a file holds. A change here needs a new version, and a migration from this one.
 _FIELDS = {
-    "Fit": (
-        *_SHARED,
-        "method",
-        "_statistics",
-        "_stationary",
-        "_table",
-        "_covariance",
-        "_ratio_intervals",
-    ),
+    "Fit": (*_SHARED, "method", "_statistics", "_stationary", *_ESTIMATES),
     "Posterior": (*_SHARED, "priors", "_draws", "_diagnostics", "_law_draws", "_window_offspring"),
 }
 # Version 1 lacks these. With None, a result keeps the intervals and the law that it was saved with.
@@ -100,16 +93,6 @@ def _fingerprint(result: Fit | Posterior) -> float:
         return log_likelihood(result.model, data)
 
 
-def _with_own_phases(content: dict[str, Any]) -> dict[str, Any]:
-    """Before version 3, a cycle's phase counted from each sequence's own origin."""
-    origins = {own.origin for own in sequences_of(content["data"])}
-    return {
-        name: with_parts(content[name], baseline=replaced(content[name].baseline, origin=False))
-        for name in ("model", "template")
-        if len(origins) > 1 and isinstance(content[name].baseline, Periodic)
-    }
-
-
 def load(
     path: str | os.PathLike[str], *, functions: Mapping[str, Callable[..., Any]] | None = None
 ) -> Any:
@@ -162,10 +145,10 @@ def _as_damage_to(name: str) -> Iterator[None]:
 def _fault_of_likelihood(result: Fit | Posterior, name: str) -> str | None:
     if (changed := changed_log_likelihood(result)) is None:
         return None
-    saved, found = changed
+    saved, computed = changed
     return (
         f"{name} was edited: it holds the log-likelihood {saved:.4f}, and its model gives "
-        f"{found:.4f} on its data. {_REMEDY}"
+        f"{computed:.4f} on its data. {_REMEDY}"
     )
 
 
@@ -193,9 +176,12 @@ def _document_at(path: Path, name: str) -> dict[str, Any]:
 
 def _migrated(content: dict[str, Any], version: int) -> dict[str, Any]:
     if version == 1:
-        content = content | _NEW_IN_VERSION_2
-    if version < 3:
-        content = content | _with_own_phases(content)
+        content |= _NEW_IN_VERSION_2
+    # Before version 3, a cycle's phase counted from the origin of each sequence.
+    if version < 3 and len({sequence.origin for sequence in sequences_of(content["data"])}) > 1:
+        for name in ("model", "template"):
+            for cycle in cycles_of(content[name]):  # the whole baseline, as there were no products
+                content[name] = with_parts(content[name], baseline=replaced(cycle, origin=False))
     return content
 
 

@@ -9,12 +9,12 @@ from hawkes_infer.optimise.problem import Optimum
 from hawkes_infer.support.arrays import Array
 
 # A standard error above this, on the log scale, means that the data do not fix a parameter.
-_FLAT = 4.0
+_FLAT_STDERR = 4.0
 # A parameter that changes by less than this share along a flat direction is not affected by it.
-_NOTICEABLE = 0.05
+_NOTICEABLE_SHARE = 0.05
 
 
-class Uncertainty(NamedTuple):
+class CurvatureErrors(NamedTuple):
     """Each array covers the free parameters and then the branching ratio.
 
     For a parameter estimated as exactly 0, `headroom` × z² is the upper end of its interval.
@@ -25,10 +25,10 @@ class Uncertainty(NamedTuple):
     unidentified: Array
     at_limit: Array
     on_edge: bool
-    search_covariance: Array  # in the problem's own coordinates
+    search_covariance: Array  # in the search's coordinates
 
 
-def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
+def curvature_errors(optimum: Optimum, curvature: Curvature) -> CurvatureErrors:
     problem, x = optimum.problem, optimum.x
     theta, pullback = problem.natural(x)
     ratio = problem.branching_ratio(x)
@@ -37,11 +37,12 @@ def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
     sizes = np.abs(np.append(theta[problem.free], ratio)) + 1e-300
 
     def moved_by(direction: Array) -> Array:
-        return np.abs(jacobian @ direction) * problem.ranges.scale > _NOTICEABLE * sizes
+        return np.abs(jacobian @ direction) * problem.ranges.scale > _NOTICEABLE_SHARE * sizes
 
-    # A natural shape is as unknown as its coordinate even if it barely moves, as α does near 1.
+    # A shape that is itself a coordinate is as undetermined as that coordinate, even where it
+    # barely moves with it, as α does near 1.
     transform = problem.transform
-    is_own = transform.by_group(transform.is_natural).astype(bool) & ~transform.is_weight
+    is_shape = transform.by_group(transform.is_natural).astype(bool) & ~transform.is_weight
     held = np.setdiff1d(np.arange(x.size), curvature.inner)
     structural = transform.is_closed[held]
     on_edge = bool(structural.any())
@@ -52,7 +53,7 @@ def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
         is_idle = slopes[k] == 0 and not theta[problem.index.kernel.weights].all()
         affected = unidentified if is_idle else at_limit
         affected |= moved_by(np.eye(x.size)[k])
-        affected[k] |= is_own[k]
+        affected[k] |= is_shape[k]
 
     # Hold the flattest coordinate fixed, one at a time, until the rest are determined.
     zeros = problem.ranges.squared[x[problem.ranges.squared] == 0]
@@ -60,11 +61,11 @@ def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
     while True:
         covariance = _inverse(curvature, kept, x.size, problem.ranges.scale)
         spreads = np.sqrt(np.diag(covariance)) / problem.ranges.scale
-        if not spreads.size or spreads.max() < _FLAT:
+        if not spreads.size or spreads.max() < _FLAT_STDERR:
             break
         flattest = spreads.argmax()
         unidentified |= moved_by(covariance[flattest] / covariance[flattest, flattest])
-        unidentified[flattest] |= is_own[flattest]
+        unidentified[flattest] |= is_shape[flattest]
         on_edge |= transform.own.is_edge(problem.free[flattest], problem.working(x)[0])
         kept &= curvature.inner != flattest
 
@@ -76,13 +77,13 @@ def uncertainty(optimum: Optimum, curvature: Curvature) -> Uncertainty:
         per_event = problem.natural(moved)[0][problem.free[k]]
         headroom[k] = per_event / diagonal[k] if diagonal[k] > 1e-12 else np.inf
     natural = jacobian @ covariance @ jacobian.T
-    return Uncertainty(natural, headroom, unidentified, at_limit, on_edge, covariance)
+    return CurvatureErrors(natural, headroom, unidentified, at_limit, on_edge, covariance)
 
 
 def _inverse(curvature: Curvature, kept: Array, size: int, scale: float) -> Array:
     normal = None if curvature.normal is None else curvature.normal[kept]
     curvatures, directions = eigen(curvature.hessian[np.ix_(kept, kept)], normal)
-    floor = (1e3 * _FLAT * scale) ** -2
+    floor = (1e3 * _FLAT_STDERR * scale) ** -2
     covariance = np.zeros((size, size))
     index = curvature.inner[kept]
     covariance[np.ix_(index, index)] = directions / np.maximum(curvatures, floor) @ directions.T
