@@ -11,7 +11,7 @@ import pandas as pd
 
 from hawkes_infer import plotting
 from hawkes_infer.checks.replicated import ReplicatedCounts, ReplicatedEvents
-from hawkes_infer.checks.summaries import GAP_LEVELS, Curves, Summariser
+from hawkes_infer.checks.summaries import WAIT_LEVELS, Curves, Summariser
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Data, are_counts, event_count
 from hawkes_infer.model.hawkes import Hawkes, title_of
@@ -97,7 +97,7 @@ class PredictiveCheck(Immutable):
             "dispersion": (bins.widths, data.dispersion, drawn.dispersion),
             "burst": (bins.widths, data.burst, drawn.burst),
             "acf": (bins.acf_width * np.arange(1, data.acf.size + 1), data.acf, drawn.acf),
-            "gaps": (GAP_LEVELS, data.gaps, drawn.gaps),
+            "gaps": (WAIT_LEVELS, data.waits, drawn.waits),
         }
         return plotting.predictive_figure(
             data.counts[0], drawn.counts[:, 0], curves, self.table["p_value"], self._title
@@ -191,15 +191,11 @@ def predictive_check(
     )
     observed = replicated.observed
 
-    def simulators_of(drawn: Hawkes) -> list[Replicator]:
-        return [Replicator(drawn, s, method, cap, steps, given_above) for s in replicated.records]
-
-    is_shared = len(sequences) > 1 and shares[0].model is shares[-1].model and executor is None
-    shared = simulators_of(shares[0].model) if is_shared else None
-
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         drawn, size = shares[batch.start]
-        return list(replicated.replicates(shared or simulators_of(drawn), size, stream))
+        options = method, cap, steps, given_above
+        simulators = [Replicator(drawn, record, *options) for record in replicated.records]
+        return list(replicated.replicates(simulators, size, stream))
 
     batches = in_batches(work, len(shares), 1, rng, executor)
     each = [curves for _, batch in batches for curves in batch]

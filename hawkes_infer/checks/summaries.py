@@ -15,10 +15,10 @@ from hawkes_infer.support.runtime.jit import compiled
 from hawkes_infer.support.text.plain import printable
 
 LAGS = 20
-GAP_LEVELS = np.linspace(0.02, 0.98, 49)
-_REPORTED_GAPS = (4, 24, 44)  # the 10%, 50% and 90% points
+WAIT_LEVELS = np.linspace(0.02, 0.98, 49)  # of the quantiles of the waiting times
+_REPORTED_WAITS = (4, 24, 44)  # the 10%, 50% and 90% points
 _FEWEST_BINS = 8
-_CROWDED = 25  # events a bin
+_CROWDED = 25  # events a bin, from which a search for each bin's end beats a pass over them
 
 
 class Curves(NamedTuple):
@@ -28,7 +28,7 @@ class Curves(NamedTuple):
     dispersion: Array
     burst: Array
     acf: Array
-    gaps: Array
+    waits: Array  # the quantiles of the waiting times between events
 
 
 class Summariser:
@@ -41,25 +41,26 @@ class Summariser:
             NO_GAPS if isinstance(s, Counts) else gaps_within(s, *window_of(s)) for s in sequences
         ]
         pairs = zip(sequences, self._gaps, strict=True)
-        self.windows = [without_gaps(window_of(own), gaps) for own, gaps in pairs]
-        durations, count = np.array([b - a for a, b in self.windows]), event_count(sequences)
+        self.windows = [without_gaps(window_of(sequence), gaps) for sequence, gaps in pairs]
+        durations = np.array([end - start for start, end in self.windows])
+        count, are_counts = event_count(sequences), isinstance(sequences[0], Counts)
         widths = durations.sum() / count * np.sqrt(10.0) ** np.arange(-1, 8)
-        self.has_gaps, self.tick = not isinstance(sequences[0], Counts), bin_width(sequences[0])
-        if not self.has_gaps:  # only whole numbers of the data's own bins are known
+        self.tick = bin_width(sequences[0])
+        if are_counts:  # which can be added only over whole numbers of their bins
             widths = self.tick * np.array([1, 2, 3, 5, 10, 20, 50, 100, 300])
         elif self.tick:
             widths = self.tick * np.unique(np.maximum(np.rint(widths / self.tick), 1))
         bins = (durations[:, None] * (1 + 1e-12) // widths).sum(axis=0)
-        if not self.has_gaps:
-            series = [table_of(own).sum(axis=1) for own in sequences]
+        if are_counts:
+            series = [table_of(counts).sum(axis=1) for counts in sequences]
             bins = np.array([np.isfinite(self._added(series, width)).sum() for width in widths])
         self.widths = widths[(bins >= _FEWEST_BINS) & (widths >= finest)]
         if not self.widths.size:
             raise ValueError(f"{count} events, or so few steps, are too few for a predictive check")
-        self._shown = np.unique(
-            np.minimum([1, 3, 5] if self.has_gaps else [0, 3, 5], self.widths.size - 1)
-        )
-        self._acf = min(2 * self.has_gaps, self.widths.size - 1)
+        # The positions among the widths of those in the table, and of the autocorrelation's.
+        last = self.widths.size - 1
+        self._shown = np.unique(np.minimum([0 if are_counts else 1, 3, 5], last))
+        self._acf = min(0 if are_counts else 2, last)
         self._bins = (durations * (1 + 1e-12) // self.widths[:, None]).astype(np.int64)
         # An event is binned by its tick's centre.
         self._starts = np.array([start for start, _ in self.windows]) - self.tick / 2
@@ -73,13 +74,14 @@ class Summariser:
 
     def of_times(self, times: Array, spans: Array, by_type: Array) -> Curves:
         """Sequence k has the entries spans[k, 0] to spans[k, 1] of `times`, each `on_its_clock`."""
-        sums, series = np.zeros((3, self.widths.size)), np.zeros(self._bins[self._acf].sum())
-        gaps = _binned(times, spans, self._starts, self.widths, self._bins, self._acf, sums, series)
-        gaps = self.tick * np.rint(gaps / self.tick) if self.tick else gaps
+        bins = self._bins
+        sums, series = np.zeros((3, self.widths.size)), np.zeros(bins[self._acf].sum())
+        waits = _binned(times, spans, self._starts, self.widths, bins, self._acf, sums, series)
+        waits = self.tick * np.rint(waits / self.tick) if self.tick else waits
         totals, squares, bursts = sums
-        points = quantiles(gaps, GAP_LEVELS) if gaps.size else np.full(GAP_LEVELS.size, np.nan)
+        points = quantiles(waits, WAIT_LEVELS) if waits.size else np.full(WAIT_LEVELS.size, np.nan)
         with np.errstate(all="ignore"):
-            dispersion = squares / totals - totals / self._bins.sum(axis=1)
+            dispersion = squares / totals - totals / bins.sum(axis=1)
         counts = np.append(np.diff(spans).sum(), by_type)
         return Curves(counts, dispersion, bursts, _autocorrelation(series), points)
 
@@ -88,14 +90,14 @@ class Summariser:
         by_type = np.sum([np.nansum(table, axis=0) for table in tables], axis=0)
         series = [table.sum(axis=1) for table in tables]
         binned = [self._added(series, width) for width in self.widths]
-        observed = [own[~np.isnan(own)] for own in binned]
+        observed = [counts[~np.isnan(counts)] for counts in binned]
         with np.errstate(all="ignore"):
             return Curves(
                 np.append(by_type.sum(), by_type[: len(self.labels)]),
-                np.array([own.var() / own.mean() for own in observed]),
-                np.array([own.max() for own in observed], dtype=float),
+                np.array([counts.var() / counts.mean() for counts in observed]),
+                np.array([counts.max() for counts in observed], dtype=float),
                 _autocorrelation(np.nan_to_num(binned[self._acf], nan=observed[self._acf].mean())),
-                np.full(GAP_LEVELS.size, np.nan),
+                np.full(WAIT_LEVELS.size, np.nan),
             )
 
     def _added(self, series: Sequence[Array], width: float) -> Array:
@@ -105,7 +107,7 @@ class Summariser:
 
     def exploded(self) -> Curves:
         """More events and a larger burst than anything observed; the rest is unknown."""
-        sizes = 1 + len(self.labels), self.widths.size, self.widths.size, LAGS, GAP_LEVELS.size
+        sizes = 1 + len(self.labels), self.widths.size, self.widths.size, LAGS, WAIT_LEVELS.size
         return Curves(*map(np.full, sizes, (np.inf, np.nan, np.inf, np.nan, np.nan)))
 
     def statistics(self, curves: Curves, observed: Curves) -> dict[str, Any]:
@@ -116,9 +118,9 @@ class Summariser:
             rows[f"dispersion in bins of {self.widths[k]:.3g}"] = curves.dispersion[..., k]
         for lag in (1, 5):
             rows[f"autocorrelation at {lag} × {self.acf_width:.3g}"] = curves.acf[..., lag - 1]
-        for k in _REPORTED_GAPS:
-            if observed.gaps[k] >= self.finest:
-                rows[f"{GAP_LEVELS[k]:.0%} point of the gaps"] = curves.gaps[..., k]
+        for k in _REPORTED_WAITS:
+            if observed.waits[k] >= self.finest:
+                rows[f"{WAIT_LEVELS[k]:.0%} point of the gaps"] = curves.waits[..., k]
         k = self._shown[0]
         return rows | {f"largest burst in {self.widths[k]:.3g}": curves.burst[..., k]}
 
@@ -141,32 +143,34 @@ def _binned(
     sums: Array,
     series: Array,
 ) -> Array:
-    """Returns the gaps between events. `bins` is (widths, sequences).
+    """Returns the waiting times between events. `bins` is (widths, sequences).
 
     `sums` gets each width's total, sum of squares and maximum, and `series` the `kept` one's
     counts.
     """
-    gaps, filled, offset = np.empty((spans[:, 1] - spans[:, 0]).sum()), 0, 0
+    waits = np.empty((spans[:, 1] - spans[:, 0]).sum())
+    filled = offset = 0
     for s in range(len(spans)):
-        own, start = times[spans[s, 0] : spans[s, 1]], starts[s]
-        later = gaps[filled:]
-        for i in range(own.size - 1):
-            later[i] = own[i + 1] - own[i]
-        filled += max(own.size - 1, 0)
+        events, start = times[spans[s, 0] : spans[s, 1]], starts[s]
+        later = waits[filled:]
+        for i in range(events.size - 1):
+            later[i] = events[i + 1] - events[i]
+        filled += max(events.size - 1, 0)
         for k in range(widths.size):
-            scale, stop = 1 / widths[k], own.size if bins[k, s] else 0
-            while stop and int((own[stop - 1] - start) * scale) >= bins[k, s]:
+            scale = 1 / widths[k]
+            stop = events.size if bins[k, s] else 0  # after the last event in a whole bin
+            while stop and int((events[stop - 1] - start) * scale) >= bins[k, s]:
                 stop -= 1
             if k != kept and stop > _CROWDED * bins[k, s]:
-                squares, longest = _by_search(own[:stop], start, scale)
+                squares, longest = _by_search(events[:stop], start, scale)
             else:
                 counts = series[offset:] if k == kept else series[:0]
-                squares, longest = _by_event(own[:stop], start, scale, counts)
+                squares, longest = _by_event(events[:stop], start, scale, counts)
             sums[0, k] += stop
             sums[1, k] += squares
             sums[2, k] = max(sums[2, k], longest)
         offset += bins[kept, s]
-    return gaps[:filled]
+    return waits[:filled]
 
 
 @compiled
@@ -175,8 +179,10 @@ def _by_event(times: Array, start: float, scale: float, counts: Array) -> tuple[
     latest, run, runs, longest = -1, 0, 0, 0
     for i in range(times.size):
         place = int((times[i] - start) * scale)
-        run, latest = (run & -int(place == latest)) + 1, place
-        runs, longest = runs + run, max(longest, run)
+        run = (run & -int(place == latest)) + 1  # it starts again in a new bin, with no branch
+        latest = place
+        runs += run
+        longest = max(longest, run)
         if counts.size:
             counts[place] = run
     return 2 * runs - times.size, longest
@@ -192,5 +198,7 @@ def _by_search(times: Array, start: float, scale: float) -> tuple[int, int]:
             while last + step < times.size and (times[last + step] - start) * scale < edge:
                 last += step
         count = last + 1 - first
-        first, squares, longest = last + 1, squares + count * count, max(longest, count)
+        first += count
+        squares += count * count
+        longest = max(longest, count)
     return squares, longest

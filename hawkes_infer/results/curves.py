@@ -28,7 +28,7 @@ class KernelCurve(Quantity):
     def at(self, thetas: Array) -> Array:
         weights, shapes = _positions(self.index, self.target, self.source)
         basis = self.index.kernel.family.basis
-        if not shapes.size:
+        if not shapes.size:  # so one basis serves every draw
             return thetas[:, weights] @ basis(np.empty(0), self.lags)
         return np.array([theta[weights] @ basis(theta[shapes], self.lags) for theta in thetas])
 
@@ -57,13 +57,11 @@ class LinkOffspring(Quantity):
             productivity = marks.differentiated(
                 lambda shape: np.array(marks.mean_productivity(shape)), theta[mark_shapes]
             )
-        masses: dict[bytes, Array] = {}  # for weights of 1, by the positions of the shape
         for target, source in np.argwhere(self.index.links).tolist():
             weights, shapes = _positions(self.index, target, source)
-            if (key := shapes.tobytes()) not in masses:
-                masses[key] = kernel.differentiated(kernel.mass, theta[shapes])
-            mass, *by_shape = masses[key] @ theta[weights]
-            by_kernel = productivity[0] * np.append(masses[key][0], by_shape)
+            masses = kernel.differentiated(kernel.mass, theta[shapes])  # for weights of 1
+            mass, *by_shape = masses @ theta[weights]
+            by_kernel = productivity[0] * np.append(masses[0], by_shape)
             slopes = np.append(by_kernel, mass * productivity[1:])
             positions = np.concatenate([weights, shapes, mark_shapes])
             yield Tangent(mass * productivity[:1], slopes[None], positions, [target])

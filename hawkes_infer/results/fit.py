@@ -72,7 +72,7 @@ class Fit(Inference):
     _estimates: Estimates
     _covariance: Array | None
     _remarks: tuple[str, ...] = ()  # the notes that were known when the search ended
-    # By alpha, once computed. A fit from the first release has None, and keeps its own intervals.
+    # By alpha, once computed. A fit from the first release has None, and keeps Wald intervals.
     _ratio_intervals: dict[str, tuple[float, float]] | None = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -10,16 +10,19 @@ from hawkes_infer.data.sequences import describe
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.results.estimates import RATIO
-from hawkes_infer.results.old_statistics import without_placeholders
 from hawkes_infer.results.result import Inference, Score
-from hawkes_infer.results.runs import SAMPLERS
+from hawkes_infer.results.runs import DIVERGENT_ENERGY_ERROR, SAMPLERS
 from hawkes_infer.results.text import as_html, in_brief, posterior_table, with_notes
 from hawkes_infer.results.uncertainty.sampled import Sampled, intervals_of_draws, window_offspring
 from hawkes_infer.support.arrays import Array
+from hawkes_infer.support.runtime.versions import datasets_of, inference_data
 from hawkes_infer.support.text import markup
 from hawkes_infer.support.text.plain import counted
 
 __all__ = ["Posterior", "window_offspring"]
+
+_PLACEHOLDERS = ("depth", "tree_depth", "reached_max_treedepth", "step_size_bar")
+_PLACEHOLDER_STEP = 1.75 / 8  # the fitted force gave it as every draw's `step_size_bar`
 
 
 class Posterior(Inference):
@@ -56,7 +59,7 @@ class Posterior(Inference):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "idata" in state:
-            state = state | {"idata": without_placeholders(state["idata"])}
+            state = state | {"idata": _without_placeholders(state["idata"])}
         super().__setstate__(state)
 
     @property
@@ -115,3 +118,19 @@ class Posterior(Inference):
     def __repr__(self) -> str:
         state = "" if self.converged else ", not converged"
         return f"<Posterior: about {self.model!r}{state}>"
+
+
+def _without_placeholders(idata: Any) -> Any:
+    """Mend the statistics from a release that did not measure them all.
+
+    Its constants become NaN, and divergences come from the energy errors that were stored.
+    """
+    groups = datasets_of(idata)
+    statistics = groups["sample_stats"]
+    steps = statistics.get("step_size_bar")
+    if steps is None or not (steps == _PLACEHOLDER_STEP).all():
+        return idata
+    errors = statistics["energy_error"]
+    blanks = dict.fromkeys(_PLACEHOLDERS, errors.copy(data=np.full(errors.shape, np.nan)))
+    mended = statistics.assign(blanks | {"diverging": errors > DIVERGENT_ENERGY_ERROR})
+    return inference_data(groups | {"sample_stats": mended})

@@ -3,7 +3,7 @@
 import math
 import textwrap
 from collections.abc import Iterable
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,16 +13,11 @@ from hawkes_infer.results.estimates import RATIO
 from hawkes_infer.support.text import markup
 from hawkes_infer.support.text.plain import Text, counted, for_console
 
+if TYPE_CHECKING:
+    from hawkes_infer.results.result import Inference
+
 _MOST_TYPES = 6  # up to which a summary has a row for each parameter
 _MOST_LINKS_IN_TEXT, _MOST_LINKS_IN_HTML = 12, 18
-
-
-class Tabulated(Protocol):
-    """A fit or a posterior."""
-
-    def estimates(self, alpha: float = 0.05) -> pd.DataFrame: ...
-
-    def links(self, alpha: float = 0.05) -> pd.DataFrame: ...
 
 
 def with_notes(lines: list[str], notes: Iterable[str]) -> Text:
@@ -43,7 +38,7 @@ def in_brief(estimates: pd.DataFrame, index: ParameterIndex) -> pd.DataFrame:
     return estimates.rename(index={RATIO: "branching ratio"})
 
 
-def as_html(result: Tabulated, index: ParameterIndex) -> str:
+def as_html(result: "Inference", index: ParameterIndex) -> str:
     """The estimates, and with types the strongest links."""
     table = in_brief(result.estimates(), index)
     if "fixed" in table:
@@ -57,7 +52,7 @@ def as_html(result: Tabulated, index: ParameterIndex) -> str:
     return pieces
 
 
-def link_lines(result: Tabulated, index: ParameterIndex, alpha: float) -> list[str]:
+def link_lines(result: "Inference", index: ParameterIndex, alpha: float) -> list[str]:
     """For a summary whose table does not show each link's offspring."""
     has_rows = index.dimension <= _MOST_TYPES and index.kernel.family.knots is None
     if index.labels is None or has_rows:

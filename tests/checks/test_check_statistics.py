@@ -93,6 +93,16 @@ def test_the_observed_correlations_and_gaps_are_at_the_lags_and_levels_named(mod
         assert observed[f"{percent}% point of the gaps"] == pytest.approx(expected)
 
 
+def test_crowded_bins_have_the_dispersion_and_burst_of_a_histogram(model):
+    events = reference.simulate(model, 3000, seed=2)
+    check = hi.predictive_check(model, events, replicates=2, seed=2)
+    assert check._summariser.widths[-1] * len(events) / 3000 > 300
+    for k, width in enumerate(check._summariser.widths):
+        counts = np.histogram(events.times, np.arange(0, 3000 + 1e-6, width))[0]
+        assert check._observed.dispersion[k] == pytest.approx(counts.var() / counts.mean())
+        assert check._observed.burst[k] == counts.max()
+
+
 def test_forecast_quantiles_invert_the_paths_distribution(model, events):
     ahead = hi.forecast(model, events, horizon=100, paths=32, seed=3)
     for share in np.arange(1, 64) / 64:  # on every step of the distribution, and between
@@ -138,5 +148,5 @@ def test_importance_sampling_has_the_error_of_its_exact_weights():
 def test_quantiles_are_those_of_numpy(size, spread):
     rng, levels = np.random.default_rng(size), np.linspace(0, 1, 51)
     values = rng.lognormal(0, spread, size)
-    for own in (values, values.round(1), values * (rng.random(size) < 0.5), np.zeros(size)):
-        np.testing.assert_allclose(quantiles(own, levels), np.quantile(own, levels), rtol=1e-10)
+    for sample in (values, values.round(1), values * (rng.random(size) < 0.5), np.zeros(size)):
+        np.testing.assert_allclose(quantiles(sample, levels), np.quantile(sample, levels), 1e-10)

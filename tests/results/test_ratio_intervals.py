@@ -58,7 +58,7 @@ def test_resampled_marks_add_the_error_of_their_mean(quakes):
 
 @np.errstate(over="ignore", invalid="ignore")
 def test_the_demos_interval_ends_where_the_joint_likelihood_has_fallen(etas, quakes):
-    def height(logs, ratio):
+    def joint_llf(logs, ratio):
         baseline, c, excess, alpha, b = np.exp(logs)
         scale = ratio * excess * c**excess / mean_productivity(alpha, b)
         if not scale > 0:
@@ -69,8 +69,8 @@ def test_the_demos_interval_ends_where_the_joint_likelihood_has_fallen(etas, qua
     baseline, _, c, p, alpha = etas.params
     start, row = np.log([baseline, c, p - 1, alpha, etas.model.marks.b]), ratio_row(etas)
     for end in row[["lower", "upper"]]:
-        found = optimize.minimize(lambda logs, end=end: -height(logs, end), start, method="SLSQP")
-        assert np.sqrt(2 * (height(start, row["estimate"]) + found.fun)) == pytest.approx(
+        best = optimize.minimize(lambda x, end=end: -joint_llf(x, end), start, method="SLSQP")
+        assert np.sqrt(2 * (joint_llf(start, row["estimate"]) + best.fun)) == pytest.approx(
             Z, abs=0.02
         )
     assert row["lower"] < 0.9

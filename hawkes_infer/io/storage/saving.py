@@ -117,7 +117,11 @@ def load(
         fault = f"the functions or classes given are not those that {name} was saved with"
     elif not has_checksum:
         with _as_damage_to(name):
-            fault = _fault_of_likelihood(result, name)
+            if changed := changed_log_likelihood(result):
+                fault = (
+                    f"{name} was edited: it holds the log-likelihood {changed[0]:.4f}, and its "
+                    f"model gives {changed[1]:.4f} on its data. {_REMEDY}"
+                )
     if fault:
         if has_checksum or not has_corrected_likelihood(result):
             raise ValueError(fault)
@@ -140,16 +144,6 @@ def _as_damage_to(name: str) -> Iterator[None]:
     except Exception as error:
         words = str(error) if type(error) is ValueError else repr(error)
         raise ValueError(f"{name} is damaged: {printable(words)}. {_REMEDY}") from error
-
-
-def _fault_of_likelihood(result: Fit | Posterior, name: str) -> str | None:
-    if (changed := changed_log_likelihood(result)) is None:
-        return None
-    saved, computed = changed
-    return (
-        f"{name} was edited: it holds the log-likelihood {saved:.4f}, and its model gives "
-        f"{computed:.4f} on its data. {_REMEDY}"
-    )
 
 
 def _document_at(path: Path, name: str) -> dict[str, Any]:

@@ -73,7 +73,7 @@ def results_of(result):
 
 def undetected(source, count, seed, folder):
     """The paths of the changes that load in silence, and give other results."""
-    expected, found = results_of(hi.load(source)), []
+    expected, silent = results_of(hi.load(source)), []
     for text, path in changed_files(source, count, seed):
         (folder / "changed.json").write_text(text)
         try:
@@ -81,8 +81,8 @@ def undetected(source, count, seed, folder):
         except ValueError:
             continue
         if results_of(loaded) != expected:
-            found.append(path)
-    return found
+            silent.append(path)
+    return silent
 
 
 def edited(name, folder, change):

@@ -110,8 +110,8 @@ def test_files_of_every_version_open_whole(path, tmp_path):
     assert re.sub(" at 0x[0-9a-f]+", "", repr(result.model)) == expected["model"]
     assert repr(result.data) == expected["data"]
     assert result.summary() == expected["summary"]
-    found = result.estimates().select_dtypes(float).to_numpy()
-    np.testing.assert_allclose(found, np.array(expected["estimates"], dtype=float), rtol=1e-12)
+    numbers = result.estimates().select_dtypes(float).to_numpy()
+    np.testing.assert_allclose(numbers, np.array(expected["estimates"], dtype=float), rtol=1e-12)
     assert hi.predictive_check(result, replicates=5, seed=1).exploded == 0
     hi.save(result, tmp_path / "again.json")
     assert hi.load(tmp_path / "again.json", functions=functions).summary() == expected["summary"]
