@@ -79,10 +79,11 @@ def band_table(
     links, tables = np.argwhere(index.links).tolist(), []
     if not links:
         raise ValueError("the model has no excitation, so there is no kernel to show")
+    rows = pd.Index(lags, name="lag")
     for target, source in links:
-        columns = uncertainty.intervals(KernelCurve(index, target, source, lags), alpha)._asdict()
-        del columns["stderr"]
-        tables.append(pd.DataFrame(columns, pd.Index(lags, name="lag")))
+        band = uncertainty.intervals(KernelCurve(index, target, source, lags), alpha)
+        cells = np.column_stack([band.estimate, band.lower, band.upper])
+        tables.append(pd.DataFrame(cells, rows, ["estimate", "lower", "upper"]))
     if index.labels is None:
         return tables[0]
     keys = [(index.labels[source], index.labels[target]) for target, source in links]

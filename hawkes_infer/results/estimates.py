@@ -74,9 +74,8 @@ def estimate_table(
             scales[weights] = "sqrt below 1"  # the kernel's one weight is the ratio itself
     shown = index.listed & (index.free | ~np.isnan(index.values))
     labels = index.names if shown.all() else index.names_of(shown)
-    columns = values, errors, headrooms, scales, ~free
-    names = np.array([*labels, RATIO], dtype=object)
-    return Estimates(names, *(column[np.append(shown, True)] for column in columns))
+    names, shown = np.array([*labels, RATIO], dtype=object), np.append(shown, True)
+    return Estimates(names, *(row[shown] for row in (values, errors, headrooms, scales, ~free)))
 
 
 def normal_quantile(alpha: float) -> float:
