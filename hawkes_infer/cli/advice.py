@@ -6,17 +6,18 @@ meant, which belong to another command, and what only Python can do. The message
 changed, as it may hold the user's text.
 """
 
-import functools
 import re
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from contextvars import ContextVar
-from typing import Any, NamedTuple, ParamSpec
+from typing import Any, NamedTuple
+
+import typer
 
 import hawkes_infer as hi
 from hawkes_infer.support.text.plain import listing
 
-_Arguments = ParamSpec("_Arguments")
 _REFITS = "fit"  # the command whose flags stand for the arguments that a saved result names
 
 _FLAG = r"(?<![\w-])--[a-z]+(?:-[a-z]+)*"
@@ -61,30 +62,25 @@ class Mention(NamedTuple):
 _invocation: ContextVar[Invocation | None] = ContextVar("invocation", default=None)
 
 
-def advising(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    """For a command that takes a `context`: its errors, warnings and notes get their directions."""
+@contextmanager
+def advising(context: typer.Context) -> Iterator[None]:
+    """Meanwhile the command's errors, warnings and notes get their directions."""
+    given = frozenset(value for value in context.params.values() if isinstance(value, str))
+    flags = flags_of(context.find_root().command)
+    token = _invocation.set(Invocation(str(context.command.name), flags, given))
+    show = warnings.showwarning
 
-    @functools.wraps(command)
-    def run(*arguments: _Arguments.args, **settings: _Arguments.kwargs) -> None:
-        context: Any = settings["context"]
-        given = frozenset(own for own in context.params.values() if isinstance(own, str))
-        flags = flags_of(context.find_root().command)
-        token = _invocation.set(Invocation(context.command.name, flags, given))
-        show = warnings.showwarning
+    def show_with_directions(message: Warning | str, *details: Any, **more: Any) -> None:
+        show(with_directions(str(message)), *details, **more)
 
-        def show_with_directions(message: Warning | str, *details: Any, **more: Any) -> None:
-            show(with_directions(str(message)), *details, **more)
-
-        warnings.showwarning = show_with_directions
-        try:
-            command(*arguments, **settings)
-        except (ValueError, OverflowError) as error:
-            raise ValueError(with_directions(str(error))) from error
-        finally:
-            warnings.showwarning = show
-            _invocation.reset(token)
-
-    return run
+    warnings.showwarning = show_with_directions
+    try:
+        yield
+    except (ValueError, OverflowError) as error:
+        raise ValueError(with_directions(str(error))) from error
+    finally:
+        warnings.showwarning = show
+        _invocation.reset(token)
 
 
 def flags_of(program: Any) -> dict[str, dict[str, Flag]]:
@@ -111,7 +107,8 @@ def directions(message: str, invocation: Invocation | None = None) -> str:
         return ""
     text = " ".join(re.sub(r"(?<=[a-z]-)\n\s*", "", message).split())  # it may have been wrapped
     flags, named = invocation.flags[invocation.command], re.findall(_FLAG, text)
-    here, in_python, foreign = {}, [], [flag for flag in named if flag not in flags]
+    foreign = [flag for flag in named if flag not in flags]
+    here, in_python = {}, []
     for mention in _mentions(text, invocation.given):
         spellings = ["--" + name.replace("_", "-") for name in mention.names]
         if set(spellings) & set(named):
@@ -127,8 +124,8 @@ def directions(message: str, invocation: Invocation | None = None) -> str:
         pairs = [f"{words} is {flag}" for words, flag in here.items()]
         sentences.append(f"In this command, {_all_of(pairs)}.")
     for command, offered in invocation.flags.items():
-        if found := [flag for flag in foreign if flag in offered]:
-            sentences.append(f"For {_all_of(found)}, use hawkes-infer {command}.")
+        if covered := [flag for flag in foreign if flag in offered]:
+            sentences.append(f"For {_all_of(covered)}, use hawkes-infer {command}.")
             foreign = [flag for flag in foreign if flag not in offered]
     if in_python:
         sentences.append(f"For {_all_of(in_python)}, use Python.")
@@ -149,7 +146,8 @@ def _mentions(text: str, given: frozenset[str]) -> Iterator[Mention]:
             yield from _call(match["function"], match["arguments"], is_method)
         elif match["keyword"]:
             # A value that the user chose is the cause of the complaint, and not its remedy.
-            if (match["value"] or "").strip("'") not in given:
+            # A complaint that opens with a flag shows what that flag takes, as in --keep A=B.
+            if (match["value"] or "").strip("'") not in given and not text.startswith("--"):
                 words = f"{match['keyword']}={match['value'] or ''}"
                 yield Mention(words, (match["keyword"],), match["value"])
         elif match["raised"]:

@@ -1,30 +1,47 @@
-"""The entry point. The library is imported inside each command, so that --help is quick."""
+"""The entry point. A command's module, and the library with it, is imported only to run it."""
 
+import importlib
 import io
 import os
 import sys
 import warnings
+from typing import Any
 
 import typer
+from typer.core import TyperCommand
 
 from hawkes_infer import __version__
-from hawkes_infer.cli.aftershocks import aftershocks
-from hawkes_infer.cli.fit import fit
-from hawkes_infer.cli.forecast import forecast
-from hawkes_infer.cli.help import GroupedFlags
-from hawkes_infer.cli.simulate import simulate
+from hawkes_infer.cli import options
+from hawkes_infer.cli.advice import advising
 from hawkes_infer.support.text.plain import PLAIN_SIGNS, printable
+
+
+class _FitCommand(TyperCommand):
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        records = {option.name: option.get_help_record(ctx) for option in self.get_params(ctx)}
+        for title, names in options.FIT_SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([records[name] for name in names])
+
+
+def _run(parsed: options.Options | None, **_: object) -> None:
+    """Typer calls this with the command's options, once it has filled them in."""
+    if parsed is not None:
+        with advising(parsed.context):
+            importlib.import_module(f"hawkes_infer.cli.{parsed.context.command.name}").run(parsed)
+
 
 app = typer.Typer(
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
+    result_callback=_run,
 )
-app.command(cls=GroupedFlags)(fit)
-app.command()(forecast)
-app.command()(aftershocks)
-app.command()(simulate)
+app.command("fit", cls=_FitCommand)(options.FitOptions)
+app.command("forecast")(options.ForecastOptions)
+app.command("aftershocks")(options.AftershockOptions)
+app.command("simulate")(options.SimulateOptions)
 
 
 @app.callback(invoke_without_command=True)

@@ -1,17 +1,26 @@
-"""Tables for people and JSON for scripts."""
+"""Tables for people, JSON for scripts, and pictures."""
 
+import glob
 import io
 import json
 import math
 import re
 import textwrap
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
 
 from hawkes_infer.cli.advice import directions, with_directions
-from hawkes_infer.support.runtime.paths import write_whole
+from hawkes_infer.support.runtime.paths import require_folder, write_whole
 from hawkes_infer.support.text.plain import printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _MESSAGES = "notes", "skipped", "verdict"  # the keys of the JSON that may hold advice
 
@@ -20,15 +29,13 @@ def say(text: str = "", style: str = "") -> None:
     """Print the text, and then where any advice in it can be followed."""
     # A summary may have wrapped a flag at one of its hyphens, where it could not be copied.
     text = re.sub(r" (\(?--[a-z-]+-)(\n *)", r"\2\1", text)
-    _print(text, style)
+    print_text(text, style)
     if added := directions(text):
-        _print(wrapped(added))
+        print_text(wrapped(added))
 
 
-def _print(text: str, style: str = "") -> None:
+def print_text(text: str, style: str = "") -> None:
     """The text may hold the user's own, so it has no markup."""
-    from rich.console import Console
-
     Console(markup=False, emoji=False, highlight=False, soft_wrap=True).print(text, style=style)
 
 
@@ -37,12 +44,8 @@ def wrapped(text: str) -> str:
     return textwrap.fill(text, 96, break_on_hyphens=False)
 
 
-def show_table(frame: Any, formats: Mapping[str, tuple[str, str]]) -> None:
+def show_table(frame: pd.DataFrame, formats: Mapping[str, tuple[str, str]]) -> None:
     """`formats` gives each shown column a heading and a format."""
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     table.add_column(" / ".join(str(name or "") for name in frame.index.names))
     for heading, _ in formats.values():
@@ -54,9 +57,8 @@ def show_table(frame: Any, formats: Mapping[str, tuple[str, str]]) -> None:
     Console(markup=False, emoji=False, highlight=False, width=200).print(table)
 
 
-def records(frame: Any) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = frame.reset_index().to_dict("records")
-    return rows
+def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+    return frame.reset_index().to_dict("records")
 
 
 def print_json(document: Mapping[str, Any]) -> None:
@@ -76,89 +78,33 @@ def _strict(value: Any, is_message: bool = False) -> Any:
     return value
 
 
-def save_picture(draw: Callable[[], Any], path: Path) -> None:
+def require_picture(path: Path | None) -> None:
+    require_folder(path)
+    if path is not None and path.suffix.lower() not in (".png", ".pdf", ".svg", ".jpg"):
+        raise ValueError(f"cannot draw {path}: end the name with .png, .pdf, .svg or .jpg")
+
+
+def require_other_files(files: list[Path], *outputs: Path | None, what: str = "data") -> None:
+    """No output may replace the data, which `files` may give by a pattern."""
+    matches = [Path(name) for file in files for name in glob.glob(str(file))]  # noqa: PTH207
+    data = {path.resolve() for path in (*files, *matches)}
+    for path in filter(None, outputs):
+        if path.resolve() in data:
+            raise ValueError(f"that would overwrite the {what} in {path}; choose another name")
+
+
+def draw_off_screen() -> None:
+    """Matplotlib is slow to import, so only a command that draws does so."""
     import matplotlib
 
     matplotlib.use("Agg")
+
+
+def save_picture(draw: Callable[[], "Figure"], path: Path) -> None:
+    draw_off_screen()
     import matplotlib.pyplot as plt
 
     figure, picture = draw(), io.BytesIO()
     figure.savefig(picture, format=path.suffix[1:].lower(), dpi=130)
     plt.close(figure)
     write_whole(path, picture.getvalue())
-
-
-def show_ranking(
-    ranking: Any,
-    formats: Mapping[str, tuple[str, str]],
-    skipped: Mapping[str, str],
-    best: Any,
-    cycles: Sequence[str] = (),
-) -> None:
-    _show_reading(first_of(best.data).reading)
-    say("Ranking", "bold")
-    unsettled = {name: f"{name} (not converged)" for name in ranking.index[~ranking["converged"]]}
-    if "identified" in ranking:
-        unsettled = {
-            n: f"{n} (not identified)" for n in ranking.index[~ranking["identified"]]
-        } | unsettled
-    show_table(ranking.rename(index=unsettled), formats)
-    for sentence in cycles:
-        say(wrapped(sentence))
-    for name, reason in skipped.items():
-        say(wrapped(f"Skipped {name}: {reason}."))
-    say("\nBest model", "bold")
-    say(best.summary())
-
-
-def first_of(data: Any) -> Any:
-    """The one sequence, or the first of the groups."""
-    from hawkes_infer.data.sequences import sequences_of
-
-    return sequences_of(data)[0]
-
-
-def described(data: Any) -> dict[str, Any]:
-    from hawkes_infer.data.sequences import are_counts, event_count, sequences_of
-
-    first, *_ = sequences = sequences_of(data)
-    found = {"events": event_count(sequences), "sequences": len(sequences)}
-    found |= {"start": min(s.start for s in sequences), "end": max(s.end for s in sequences)}
-    found |= {"origin": first.origin, "unit": first.unit, "gaps": first.gaps.tolist()}
-    if are_counts(data):
-        return found | {"bins": sum(map(len, sequences)), "width": first.width}
-    return found | {"ties": sum(s.tie_count for s in sequences), "resolution": first.resolution}
-
-
-def best_model(best: Any) -> dict[str, Any]:
-    from hawkes_infer.model.hawkes import title_of
-    from hawkes_infer.results.fit import has_likelihood
-
-    estimates = records(best.estimates().rename_axis("name"))
-    found = {"model": title_of(best.model), "estimates": estimates, "notes": best.notes}
-    if best.model.types:
-        found["links"] = records(best.links())
-    if has_likelihood(best):
-        found["offspring_in_window"] = dict(
-            zip(("estimate", "lower", "upper"), best.offspring_in_window(), strict=True)
-        )
-    return found
-
-
-def _show_reading(reading: Mapping[str, Any]) -> None:
-    from hawkes_infer.io.reading import in_words
-
-    say("Read", "bold")
-    for name, words in in_words(reading).items():
-        _print(f"{name:<11}{words}")
-    say()
-
-
-def save_report(fits: list[Any], best: Any, path: Path, seed: int | None) -> None:
-    """`best` may be the posterior of the first in the ranking."""
-    import matplotlib
-
-    matplotlib.use("Agg")
-    from hawkes_infer.reporting.report import write_report
-
-    write_report(fits, best, path, seed or 0)

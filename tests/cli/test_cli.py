@@ -1,4 +1,6 @@
 import json
+import subprocess
+import sys
 
 import pytest
 
@@ -171,3 +173,11 @@ def test_a_refusal_to_fit_passes_on_the_readers_advice(capsys, tmp_path):
     (tmp_path / "serials.csv").write_text("date\n44256\n44257\n44260\n")
     assert main(["fit", str(tmp_path / "serials.csv")]) == 1
     assert "epoch='excel' (--epoch)" in capsys.readouterr().err
+
+
+def test_the_help_does_not_wait_for_the_library():
+    program = (
+        "import sys; from hawkes_infer.cli.app import main; main(['fit', '--help']);"
+        "assert 'numpy' not in sys.modules"
+    )
+    assert "--kernel" in subprocess.check_output([sys.executable, "-c", program], text=True)

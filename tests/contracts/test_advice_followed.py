@@ -374,9 +374,9 @@ def fit_in_python(path, *words):
 
 def advised(remedy, words):
     pattern, rest = (remedy, "") if isinstance(remedy, str) else remedy
-    found = re.search(pattern, words)
-    assert found, words
-    return found[0] + rest
+    match = re.search(pattern, words)
+    assert match, words
+    return match[0] + rest
 
 
 @pytest.fixture(
@@ -513,5 +513,16 @@ def test_aftershocks_says_which_flags_of_a_reader_it_lacks(run, tmp_path):
     assert words.endswith("For --no-marks, use hawkes-infer fit.")
 
 
-def test_every_command_gives_directions():
-    assert all(hasattr(command.callback, "__wrapped__") for command in app.registered_commands)
+@pytest.mark.parametrize("command", [command.name for command in app.registered_commands])
+def test_every_command_gives_directions(run, monkeypatch, command):
+    def refuse(options):
+        raise ValueError("try fit_many")
+
+    monkeypatch.setattr(f"hawkes_infer.cli.{command}.run", refuse)
+    required = {
+        "forecast": ["saved.json", "--horizon=1"],
+        "simulate": ["--kernel=exp", "--baseline=1", "--end=1"],
+    }
+    status, words = run(command, *required.get(command, ["data.csv"]))
+    assert status == 1
+    assert words.endswith("try fit_many. For fit_many, use Python.")

@@ -88,13 +88,13 @@ def messages():
 @functools.cache
 def imported_by(module):
     """The modules whose code a call into this one may run."""
-    found, waiting = set(), [module]
+    reached, waiting = set(), [module]
     while waiting:
         name = waiting.pop()
-        if name in trees() and name not in found:
-            found.add(name)
+        if name in trees() and name not in reached:
+            reached.add(name)
             waiting += direct_imports(name)
-    return found
+    return reached
 
 
 @functools.cache
@@ -108,15 +108,15 @@ def direct_imports(module):
 @functools.cache
 def public():
     """Pairs of a name and what a user can call by it: functions, classes and their methods."""
-    found = [(name, getattr(hi, name)) for name in hi.__all__]
-    for _, module in [pair for pair in found if inspect.ismodule(pair[1])]:
+    pairs = [(name, getattr(hi, name)) for name in hi.__all__]
+    for _, module in [pair for pair in pairs if inspect.ismodule(pair[1])]:
         names = getattr(module, "__all__", vars(module))
-        found += [(name, getattr(module, name)) for name in names if not name.startswith("_")]
-    for _, kind in [pair for pair in found if inspect.isclass(pair[1])]:
-        found += [pair for pair in inspect.getmembers(kind) if not pair[0].startswith("_")]
+        pairs += [(name, getattr(module, name)) for name in names if not name.startswith("_")]
+    for _, kind in [pair for pair in pairs if inspect.isclass(pair[1])]:
+        pairs += [pair for pair in inspect.getmembers(kind) if not pair[0].startswith("_")]
     return [
         (name, target)
-        for name, target in found
+        for name, target in pairs
         if callable(target) and getattr(target, "__module__", "").startswith("hawkes_infer")
     ]
 
@@ -170,8 +170,8 @@ def faults_of(message):
         elif value and not any(takes(target, value) for target in targets):
             yield f"{keyword}= takes no '{value}'"
     for name in re.findall(r"\b(?:[Rr]aise|[Ll]ower|[Uu]se|with|[Ss]et) ([a-z]+_[a-z_]+)\b", text):
-        is_ours = any(name == known or name in arguments(target) for known, target in public())
-        if not (is_ours or is_foreign(name)):
+        is_public = any(name == known or name in arguments(target) for known, target in public())
+        if not (is_public or is_foreign(name)):
             yield f"there is no {name}"
     for flag in re.findall(FLAG, message.text):
         if flag != "--version" and not any(flag in flags for flags in COMMANDS.values()):
@@ -269,6 +269,8 @@ def test_a_command_names_only_its_flags_or_says_whose_they_are(command):
         ("fit", "Drawn by NUTS (sampler='nuts'); none diverged", ""),
         ("fit", "Use sampler='nuts'.", "In this command, sampler='nuts' is --sampler nuts."),
         ("fit", "name it with time= (--time)", ""),
+        ("fit", "--keep takes COLUMN=VALUE, as in type=earthquake; got 'a'", ""),
+        ("simulate", "--param decay=a: expected decay=NUMBER, or a list as decay=6,9", ""),
         (
             "fit",
             "in/year=2020/a.csv has depth(km), 'kind=x' and event_id; it may raise the ratio",
