@@ -1,8 +1,8 @@
+from .activity import plot_counts as plot_counts
+from .activity import plot_events as plot_events
 from .correlogram import correlogram_figure as correlogram_figure
-from .data import plot_counts as plot_counts
-from .data import plot_events as plot_events
 from .forecasts import forecast_figure as forecast_figure
-from .known_kernels import plot_kernel as plot_kernel
+from .kernels import plot_kernel as plot_kernel
 from .predictive import predictive_figure as predictive_figure
 from .raster import raster_figure as raster_figure
 from .residuals import quantile_figure as quantile_figure

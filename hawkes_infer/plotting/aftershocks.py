@@ -20,17 +20,16 @@ def catalogue_figure(
     # The law is drawn through the larger events, which are seldom missed.
     anchor = np.flatnonzero(at_least >= 0.1 * np.sum(marks >= threshold - 1e-6))[-1]
     ends = np.array([threshold, marks.max()])
-    heights = at_least[anchor] * 10 ** (-b * (ends - values[anchor]))
-    left.semilogy(ends, heights, color=MODEL, label=f"b = {b:.2f}")
+    law = at_least[anchor] * 10 ** (-b * (ends - values[anchor]))
+    left.semilogy(ends, law, color=MODEL, label=f"b = {b:.2f}")
     left.axvline(threshold, color=BAND, zorder=0)
-    left.set(xlabel="magnitude", ylabel="events", ylim=(0.7, 6 * max(heights[0], at_least[0])))
+    left.set(xlabel="magnitude", ylabel="events", ylim=(0.7, 6 * max(law[0], at_least[0])))
     left.legend(frameon=False, loc="upper right")
 
     is_used = marks >= threshold - 1e-6
     for chosen, colour in (is_used, DATA), (~is_used, "0.75"):
-        right.semilogx(
-            lags[chosen], marks[chosen], ".", color=colour, markersize=3, rasterized=True
-        )
+        points = lags[chosen], marks[chosen]
+        right.semilogx(*points, ".", color=colour, markersize=3, rasterized=True)
     right.semilogx(*half_seen, color=MODEL, linewidth=1, label="half of these are missed")
     right.set(xlabel="days since the main shock", ylabel="magnitude")
     right.set_ylim(top=np.nanmax(np.append(marks, half_seen[1])) + 0.7)

@@ -1,14 +1,16 @@
 """A fitted autocorrelation over the counts' own."""
 
-from typing import Any
-
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from hawkes_infer.plotting.style import BAND, DATA, MODEL, legend_below, one_panel
 from hawkes_infer.support.arrays import Array
 
 
-def correlogram_figure(observed: Array, fitted: Array, stderr: Array, title: str, ax: Any) -> Any:
+def correlogram_figure(
+    observed: Array, fitted: Array, stderr: Array, title: str, ax: Axes | None
+) -> Figure:
     axes = one_panel(ax, title)
     lags = np.arange(1, observed.size + 1)
     axes.fill_between(

@@ -26,25 +26,21 @@ def forecast_figure(
     """
     figure, (left, right) = panels(1, 2, title)
     shown = thinned(recent.size)
-    times, heights = (
-        [since, *recent[shown], 0],
-        np.r_[0, sizes.cumsum()[shown], sizes.sum()] - sizes.sum(),
-    )
-    left.step(times, heights, where="post", color=DATA, label="observed")
+    running = np.r_[0, sizes.cumsum()[shown], sizes.sum()] - sizes.sum()
+    left.step([since, *recent[shown], 0], running, where="post", color=DATA, label="observed")
     lags = np.linspace(0, horizon, fan.shape[1])
     total = None if later is None else float(later[1].sum())
     top = 1.1 * max(fan[np.isfinite(fan)].max(), total or 1)
     if later is not None and np.isfinite(later[0]).all():
         shown = thinned(later[0].size)
-        heights = np.r_[0, later[1].cumsum()[shown], total]
-        left.step([0, *later[0][shown], horizon], heights, where="post", color=DATA, zorder=3)
+        running = np.r_[0, later[1].cumsum()[shown], total]
+        left.step([0, *later[0][shown], horizon], running, where="post", color=DATA, zorder=3)
     fan = np.minimum(fan, 2 * top)  # an infinite quantile runs off the top
     left.fill_between(lags, fan[0], fan[4], color=MODEL, alpha=0.2, linewidth=0, label="90%")
     left.fill_between(lags, fan[1], fan[3], color=MODEL, alpha=0.35, linewidth=0, label="50%")
     left.plot(lags, fan[2], color=MODEL, label="median")
-    left.set(
-        xlabel=f"{unit} from the end of the data", ylabel="events since then", ylim=(None, top)
-    )
+    left.set(xlabel=f"{unit} from the end of the data", ylabel="events since then")
+    left.set_ylim(top=top)
     left.legend(frameon=False, loc="upper left" if -since > horizon / 2 else "best")
     count_histogram(right, counts, total)
     right.set(xlabel="events within the horizon")
@@ -59,13 +55,8 @@ def count_histogram(axes: Axes, counts: Array, observed: float | None = None) ->
     first, last = ends.min(), ends[np.isfinite(ends)].max()
     width = np.ceil((last - first + 1) / 40)
     edges = np.arange(first, last + width + 1, width) - 0.5
-    axes.hist(
-        finite,
-        edges.tolist(),
-        weights=np.full(finite.size, 1 / counts.size),
-        color=MODEL,
-        alpha=0.5,
-    )
+    shares = np.full(finite.size, 1 / counts.size)
+    axes.hist(finite, edges.tolist(), weights=shares, color=MODEL, alpha=0.5)
     if observed is not None:
         axes.axvline(observed, color=DATA, linewidth=2)
     if beyond := np.mean(counts > edges[-1]):

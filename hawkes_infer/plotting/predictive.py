@@ -12,28 +12,12 @@ from hawkes_infer.plotting.forecasts import count_histogram
 from hawkes_infer.plotting.style import BAND, DATA, MODEL, panels
 from hawkes_infer.support.arrays import Array
 
-_PANELS: dict[str, dict[str, Any]] = {
-    "dispersion": {
-        "title": "Dispersion",
-        "xlabel": "bin width",
-        "ylabel": "variance / mean",
-        "xscale": "log",
-        "yscale": "log",
-    },
-    "acf": {"title": "Autocorrelation of the counts", "xlabel": "lag", "ylabel": "correlation"},
-    "gaps": {
-        "title": "Gaps",
-        "xlabel": "share of gaps that are shorter",
-        "ylabel": "gap",
-        "yscale": "log",
-    },
-    "burst": {
-        "title": "Largest burst",
-        "xlabel": "bin width",
-        "ylabel": "most events in a bin",
-        "xscale": "log",
-        "yscale": "log",
-    },
+# Each panel's title, the labels of its x and y axes, and which of those are logarithmic.
+_PANELS = {
+    "dispersion": ("Dispersion", "bin width", "variance / mean", "xy"),
+    "acf": ("Autocorrelation of the counts", "lag", "correlation", ""),
+    "gaps": ("Gaps", "share of gaps that are shorter", "gap", "y"),
+    "burst": ("Largest burst", "bin width", "most events in a bin", "xy"),
 }
 
 
@@ -41,22 +25,23 @@ def predictive_figure(
     count: float,
     counts: Array,
     curves: Mapping[str, tuple[Array, Array, Array]],
-    p_values: Any,
+    p_values: pd.Series,
     title: str,
 ) -> Figure:
     """`curves` holds, for each panel, its x, the observed values and the replicates' rows."""
     figure, axes = panels(2, 3, title)
     count_histogram(axes[0], counts, count)
     axes[0].set(title="Total count", xlabel="events")
-    for panel, (name, labels) in zip(axes[1:], _PANELS.items(), strict=False):
-        if np.isnan(curves[name][1]).all():  # counts have no gaps
+    for panel, name in zip(axes[1:], _PANELS, strict=False):
+        x, observed, replicates = curves[name]
+        if np.isnan(observed).all():  # counts have no waiting times
             panel.set_axis_off()
             continue
-        banded(panel, *curves[name])
-        panel.set(**labels)
-        if (x := curves[name][0])[-1] < 10 * x[
-            0
-        ] and "xscale" in labels:  # minor labels would collide
+        _draw_bands(panel, x, observed, replicates)
+        heading, xlabel, ylabel, logarithmic = _PANELS[name]
+        panel.set(title=heading, xlabel=xlabel, ylabel=ylabel)
+        panel.set(**{f"{axis}scale": "log" for axis in logarithmic})
+        if "x" in logarithmic and x[-1] < 10 * x[0]:  # minor labels would collide
             panel.set_xticks(x, [f"{width:.3g}" for width in x])
             panel.tick_params(axis="x", which="minor", labelbottom=False)
     axes[1].legend(frameon=False)
@@ -69,7 +54,7 @@ def predictive_figure(
     return figure
 
 
-def banded(axes: Axes, x: Array, observed: Array, replicates: Array) -> None:
+def _draw_bands(axes: Axes, x: Array, observed: Array, replicates: Array) -> None:
     levels = [0.025, 0.25, 0.5, 0.75, 0.975]
     bands = pd.DataFrame(replicates).replace(np.inf, np.nan).quantile(levels).to_numpy()
     shade: dict[str, Any] = {"color": MODEL, "linewidth": 0}

@@ -1,7 +1,6 @@
 """Four views of time-change residuals, or of the quantile residuals of counts."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,12 +21,15 @@ def residual_figure(
     outcomes: list[str],
     level: float,
 ) -> Figure:
-    """`outcomes` are those of each panel's test, and `level` is the size of those tests."""
+    """`gaps` are the rescaled waiting times.
+
+    `outcomes` are those of each panel's test, and `level` is the size of those tests.
+    """
     figure, axes = panels(2, 2, title)
-    quantiles(axes[0], gaps, bands, level)
-    cumulative_count(axes[1], gaps.cumsum(), total, level)
-    autocorrelation(axes[2], correlations, gaps.size, level)
-    successive_gaps(axes[3], gaps)
+    _draw_quantiles(axes[0], gaps, bands, level)
+    _draw_count(axes[1], gaps.cumsum(), total, level)
+    _draw_autocorrelation(axes[2], correlations, gaps.size, level)
+    _draw_pairs(axes[3], gaps)
     _add_outcomes(axes, outcomes)
     return figure
 
@@ -40,15 +42,15 @@ def quantile_figure(
     outcomes: list[str],
     level: float,
 ) -> Figure:
-    """The same four tests for counts, whose gaps are −log(1 − u) for each bin's quantile u."""
+    """The same four tests for counts, whose `gaps` are −log(1 − u) for a bin's quantile u."""
     figure, axes = panels(2, 2, title)
-    quantiles(axes[0], gaps, bands, level, _normal_scores)
+    _draw_quantiles(axes[0], gaps, bands, level, _normal_scores)
     axes[0].set(xlabel="normal quantile", ylabel="quantile residual")
-    cumulative_count(axes[1], gaps.cumsum(), gaps.sum(), level, by_bin=True)
+    _draw_count(axes[1], gaps.cumsum(), gaps.sum(), level, by_bin=True)
     axes[1].set(title="Drift", xlabel="bin", ylabel="running excess of high counts")
-    autocorrelation(axes[2], correlations, gaps.size, level)
+    _draw_autocorrelation(axes[2], correlations, gaps.size, level)
     axes[2].set(title="Autocorrelation of the residuals", xlabel="lag, in bins")
-    successive_gaps(axes[3], gaps)
+    _draw_pairs(axes[3], gaps)
     axes[3].set(
         title="Successive bins: should fill the square", xlabel="quantile", ylabel="next quantile"
     )
@@ -56,11 +58,11 @@ def quantile_figure(
     return figure
 
 
-def _normal_scores(gaps: Array) -> Array:
-    return stats.norm.isf(np.exp(-gaps))
+def _normal_scores(waits: Array) -> Array:
+    return stats.norm.isf(np.exp(-waits))
 
 
-def _add_outcomes(axes: Any, outcomes: list[str]) -> None:
+def _add_outcomes(axes: Array, outcomes: list[str]) -> None:
     for panel, outcome in zip(axes, outcomes, strict=True):
         colour = MODEL if "fails" in outcome else "black"
         panel.set_title(f"{panel.get_title()}\n{outcome}", color=colour)
@@ -70,42 +72,33 @@ def _percent(level: float) -> str:
     return f"{100 * (1 - level):.4g}%"
 
 
-def quantiles(
+def _draw_quantiles(
     axes: Axes,
-    gaps: Array,
+    waits: Array,
     bands: Array | None,
     level: float,
     scale: Callable[[Array], Array] = np.asarray,
 ) -> None:
-    n, shown = gaps.size, thinned(gaps.size)
+    n, shown = waits.size, thinned(waits.size)
     # The k-th of n uniform values has a beta law.
     levels = [[level / 2], [0.5], [1 - level / 2]]
     low, middle, high = scale(-np.log1p(-stats.beta.ppf(levels, shown + 1, n - shown)))
     axes.fill_between(middle, low, high, color=BAND, label=f"{_percent(level)} for each point")
     axes.plot(middle, middle, color=MODEL, linewidth=1, label="model")
-    axes.plot(middle, scale(np.sort(gaps)[shown]), ".", color=DATA, markersize=4, label="data")
+    axes.plot(middle, scale(np.sort(waits)[shown]), ".", color=DATA, markersize=4, label="data")
     if bands is not None:
-        axes.fill_between(
-            middle,
-            *scale(bands[:, shown]),
-            linewidth=0,
-            color=DATA,
-            alpha=0.3,
-            label="95% of the posterior",
-        )
+        ends, label = scale(bands[:, shown]), "95% of the posterior"
+        axes.fill_between(middle, *ends, linewidth=0, color=DATA, alpha=0.3, label=label)
     axes.set(title="Q–Q plot", xlabel="unit exponential quantile", ylabel="rescaled gap")
     axes.legend(frameon=False, loc="upper left")
 
 
-def cumulative_count(
-    axes: Axes, times: Array, total: float, level: float, by_bin: bool = False
-) -> None:
+def _draw_count(axes: Axes, times: Array, total: float, level: float, by_bin: bool = False) -> None:
     n, shown = times.size, thinned(times.size)
     # Given their number, the rescaled times are uniform: the band is Kolmogorov's.
     half_width = n * stats.kstwo.isf(level, n)
-    axes.axhspan(
-        -half_width, half_width, color=BAND, label=f"{_percent(level)} for the whole curve"
-    )
+    label = f"{_percent(level)} for the whole curve"
+    axes.axhspan(-half_width, half_width, color=BAND, label=label)
     axes.axhline(0, color=MODEL, linewidth=1)
     ahead = shown + 1 - times[shown] * n / total
     axes.plot(*((shown, -ahead) if by_bin else (times[shown], ahead)), color=DATA, linewidth=1)
@@ -119,7 +112,7 @@ def cumulative_count(
     axes.legend(frameon=False, loc="upper left")
 
 
-def autocorrelation(axes: Axes, correlations: Array, size: int, level: float) -> None:
+def _draw_autocorrelation(axes: Axes, correlations: Array, size: int, level: float) -> None:
     half_width = stats.norm.isf(level / 2) / np.sqrt(size)
     axes.axhspan(-half_width, half_width, color=BAND, label=f"{_percent(level)} for each lag")
     axes.legend(frameon=False, loc="upper right")
@@ -130,8 +123,8 @@ def autocorrelation(axes: Axes, correlations: Array, size: int, level: float) ->
     axes.set(title="Autocorrelation of the gaps", xlabel="lag, in events", ylabel="correlation")
 
 
-def successive_gaps(axes: Axes, gaps: Array) -> None:
-    uniform, shown = -np.expm1(-gaps), thinned(gaps.size - 1)
+def _draw_pairs(axes: Axes, waits: Array) -> None:
+    uniform, shown = -np.expm1(-waits), thinned(waits.size - 1)
     axes.plot(uniform[shown], uniform[shown + 1], ".", color=DATA, markersize=3, alpha=0.5)
     axes.set(
         title="Successive gaps: should fill the square",

@@ -1,12 +1,14 @@
 """Colours and layout that all the figures share."""
 
+import io
 import textwrap
 from collections.abc import Sequence
 from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
-from matplotlib import dates
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
@@ -20,13 +22,8 @@ _MOST_POINTS = 3000
 
 
 def panels(rows: int, columns: int, title: str) -> tuple[Figure, Any]:
-    figure, axes = plt.subplots(
-        rows,
-        columns,
-        figsize=(4.6 * columns, 3.4 * rows + 0.3),
-        layout="constrained",
-        squeeze=False,
-    )
+    size = 4.6 * columns, 3.4 * rows + 0.3
+    figure, axes = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)
     # A title may hold the user's labels, which must not be read as mathematics.
     figure.suptitle(title, parse_math=False)
     for panel in axes.flat:
@@ -40,13 +37,12 @@ def one_panel(ax: Any, title: str, size: tuple[float, float] = (7.0, 4.0)) -> An
         _, ax = plt.subplots(figsize=size, layout="constrained")
         ax.spines[["top", "right"]].set_visible(False)
     inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    ax.set_title(
-        textwrap.fill(title, max(int(12 * inches), 30)), parse_math=False, fontsize="medium"
-    )
+    title = textwrap.fill(title, max(int(12 * inches), 30))
+    ax.set_title(title, parse_math=False, fontsize="medium")
     return ax
 
 
-def legend_below(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None:
+def legend_below(ax: Axes, handles: Sequence[Artist], labels: Sequence[str]) -> None:
     """Under the axis's label, where it covers no data."""
     offset = ScaledTranslation(0, -0.55, ax.figure.dpi_scale_trans)
     # Labels may be the user's: passed this way a leading _ is kept, and $ is no mathematics.
@@ -64,30 +60,31 @@ def legend_below(ax: Any, handles: Sequence[Any], labels: Sequence[str]) -> None
         text.set_parse_math(False)
 
 
-def time_axis(ax: Any, times: Array, unit: str | None) -> None:
-    """`times` may be dates."""
-    if times.dtype.kind == "M":
-        calendar: Any = dates
-        ax.xaxis.set_major_locator(locator := calendar.AutoDateLocator(minticks=3, maxticks=7))
-        ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
-    ax.set_xlabel("date, UTC" if times.dtype.kind == "M" else in_units("time", unit))
-
-
 def in_units(name: str, unit: str | None) -> str:
     return f"{name}, in {unit}s" if unit else name
 
 
-def in_one_column(figure: Any) -> None:
-    """Lay the panels out again for a phone."""
-    axes = [own for own in figure.axes if own.get_subplotspec() is not None]
-    for own in axes:
-        own.set_visible(own.axison)
-    axes, (width, height) = [own for own in axes if own.axison], figure.get_size_inches()
+def wide_and_narrow(figure: Figure) -> tuple[bytes, bytes]:
+    """PNG files of the figure as it is, and in one column for a phone. It is then closed."""
+    wide, narrow = io.BytesIO(), io.BytesIO()
+    figure.savefig(wide, format="png", dpi=120, metadata={"Software": None})
+    _in_one_column(figure)
+    figure.savefig(narrow, format="png", dpi=150, metadata={"Software": None})
+    plt.close(figure)
+    return wide.getvalue(), narrow.getvalue()
+
+
+def _in_one_column(figure: Any) -> None:
+    axes = [panel for panel in figure.axes if panel.get_subplotspec() is not None]
+    for panel in axes:
+        panel.set_visible(panel.axison)
+    axes = [panel for panel in axes if panel.axison]
+    width, height = figure.get_size_inches()
     if axes[0].get_subplotspec().get_geometry()[1] > 1:
-        grid, height = figure.add_gridspec(len(axes), 1), 2.9 * len(axes) + 0.4
-        for own, place in zip(axes, grid, strict=True):
-            own.set_subplotspec(place)
-    for text in [*figure.texts, *(own.title for own in axes)]:
+        height = 2.9 * len(axes) + 0.4
+        for panel, place in zip(axes, figure.add_gridspec(len(axes), 1), strict=True):
+            panel.set_subplotspec(place)
+    for text in [*figure.texts, *(panel.title for panel in axes)]:
         text.set_text(textwrap.fill(text.get_text(), 40))
     figure.set_size_inches(min(width, 4.4), height)
 

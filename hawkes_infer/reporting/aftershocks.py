@@ -8,16 +8,20 @@ import pandas as pd
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import dates_after
+from hawkes_infer.forecasting.forecast_results import Forecast
 from hawkes_infer.likelihood.functions import intensity
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.plotting.aftershocks import catalogue_figure
 from hawkes_infer.reporting import page
+from hawkes_infer.results.posterior import Posterior
 from hawkes_infer.support.text import markup
 
 NO_WARNING = (
     "This is a statistical forecast, and no official warning. For advice, follow your "
     "seismological agency and your civil protection authority."
 )
+_FORECAST = "The forecast's running count, and the distribution of its total"
+_CATALOGUE = "The frequency of each magnitude, and the magnitudes against log time"
 
 
 def dated(events: Events, time: float) -> str:
@@ -64,14 +68,14 @@ def readable(table: pd.DataFrame, events: Events, paths: int) -> pd.DataFrame:
 
 
 def aftershock_page(
-    title: str, catalogue: Events, posterior: Any, ahead: Any, table: pd.DataFrame
+    title: str, catalogue: Events, posterior: Posterior, ahead: Forecast, table: pd.DataFrame
 ) -> str:
     """`catalogue` is the fitted window with its smaller events too, and `table` is readable."""
-    model, events = posterior.model, posterior.data
+    model: Any = posterior.model
+    events = posterior.data
     lags = np.geomspace(catalogue.times[0] - events.start, events.duration, 600)
-    rates = intensity(
-        with_parts(model, detection=None), events, np.minimum(events.start + lags, events.end)
-    )
+    times = np.minimum(events.start + lags, events.end)
+    rates = intensity(with_parts(model, detection=None), events, times)
     # An event is recorded with the chance exp(−T R 10^(−b (m − minimum))).
     half = np.log10(np.maximum(model.detection.duration * rates / math.log(2), 1)) / model.marks.b
     assert catalogue.marks is not None
@@ -82,23 +86,17 @@ def aftershock_page(
         model.marks.b,
         (lags, np.where(half > 0, model.marks.minimum + half, np.nan)),
     )
-    headings = {"median": "median", "lower": "2.5%", "upper": "97.5%"}
+    estimates = posterior.estimates().rename(index={"branching_ratio": "branching ratio"})
     pieces = [
         markup.verdict([NO_WARNING]),
         markup.table(table, {name: name for name in table}),
-        page.picture(
-            ahead.plot(), "The forecast's running count, and the distribution of its total"
-        ),
-        page.picture(
-            figure, "The frequency of each magnitude, and the magnitudes against log time"
-        ),
+        page.picture(ahead.plot(), _FORECAST),
+        page.picture(figure, _CATALOGUE),
         markup.element("h2", "What it assumes"),
         markup.bullets(assumptions(events, model)),
         markup.element("h2", "The fit"),
         markup.element("p", "Times are in days. The duration is the blind time after an event."),
-        markup.table(
-            posterior.estimates().rename(index={"branching_ratio": "branching ratio"}), headings
-        ),
+        markup.table(estimates, {"median": "median", **markup.INTERVAL}),
         markup.bullets(ahead.notes),
     ]
     return page.document(title, pieces)

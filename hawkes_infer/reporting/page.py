@@ -1,10 +1,10 @@
 """A self-contained page, and its pictures."""
 
 import base64
-import io
 from collections.abc import Iterable
 from typing import Any
 
+from hawkes_infer.plotting.style import wide_and_narrow
 from hawkes_infer.support.text.markup import element, escaped
 
 _STYLE = """
@@ -27,30 +27,19 @@ thead th { white-space: normal; overflow-wrap: normal; vertical-align: bottom }
   tbody th { white-space: normal; overflow-wrap: normal } }
 @media print { img, .wide { break-inside: avoid } }
 """
+_PNG = "data:image/png;base64,"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 
 
 def picture(figure: Any, description: str) -> str:
     """Drawn twice: as it is, and in one narrow column for a phone."""
-    import matplotlib.pyplot as plt
-
-    from hawkes_infer.plotting.style import in_one_column
-
-    wide, width = _encoded(figure, 120), figure.get_size_inches()[0]
-    in_one_column(figure)
-    narrow = _encoded(figure, 150)
-    plt.close(figure)
+    width = figure.get_size_inches()[0]
+    wide, narrow = (_PNG + base64.b64encode(png).decode() for png in wide_and_narrow(figure))
     return (
         f'<picture><source media="screen and (max-width: 36rem)" srcset="{narrow}">'
         f'<img alt="{escaped(description)}" style="max-width: {6.5 * width:.0f}rem" src="{wide}">'
         "</picture>"
     )
-
-
-def _encoded(figure: Any, dpi: int) -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=dpi, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(png.getvalue()).decode()
 
 
 def document(title: str, pieces: Iterable[str]) -> str:

@@ -13,7 +13,7 @@ from hawkes_infer.checks.comparison import compare, good_models, named_results, 
 from hawkes_infer.checks.predictive import PredictiveCheck, predictive_check
 from hawkes_infer.checks.residuals import residuals
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.sequences import describe, sequences_of
+from hawkes_infer.data.sequences import Record, describe, sequences_of
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.diagnostics.notes.common import MISFIT
 from hawkes_infer.io.reading import in_words
@@ -21,9 +21,12 @@ from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.marks.magnitudes import Magnitudes
 from hawkes_infer.plotting.maps import plot_map
-from hawkes_infer.reporting import figures, page
+from hawkes_infer.plotting.ratios import ratio_figure
+from hawkes_infer.reporting import page
 from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
-from hawkes_infer.results.fit import Result, as_html, has_likelihood, template_of
+from hawkes_infer.reporting.kernels import compared_kernels
+from hawkes_infer.results.fit import Fit, Result, as_html, has_likelihood, template_of
+from hawkes_infer.results.posterior import Posterior
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.paths import require_folder, write_whole
@@ -49,13 +52,7 @@ _MAPS = (
     "or fewer (blue) than the model expects."
 )
 _TESTS = {"statistic": "statistic", "p_value": "p-value"}
-_REPLICATES = {
-    "observed": "data",
-    "median": "replicates",
-    "lower": "2.5%",
-    "upper": "97.5%",
-    "p_value": "p-value",
-}
+_REPLICATES = {"observed": "data", "median": "replicates", **markup.INTERVAL, "p_value": "p-value"}
 
 
 def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None:
@@ -71,19 +68,20 @@ def report(result: Any, path: str | os.PathLike[str], *, seed: Seed = 0) -> None
     write_report([result] if isinstance(result, Result) else result, None, path, seed)
 
 
-def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
+def write_report(results: Any, examined: Fit | Posterior | None, path: Path, seed: Seed) -> None:
     """`examined` stands in for the first of the ranking, such as its posterior."""
     named = named_results(results)
     ranking = compare(named) if len(named) > 1 else None
     if ranking is not None:
         named = {name: named[name] for name in ranking.index}
     best = examined or next(iter(named.values()))
-    by_moments, sequences = not has_likelihood(best), sequences_of(best.data)
-    data: Any = max(sequences, key=len)
+    by_moments = not has_likelihood(best)
+    sequences = sequences_of(best.data)
+    data = max(sequences, key=len)
     sentences = [
         *_standing(next(iter(named)), ranking),
         *cycles_in_words([result.model for result in named.values()], data.unit),
-        *_meaning(best),
+        *_ratio_in_words(best),
         *([] if by_moments else ratio_spread(ranking)),
     ]
     pieces = [markup.element("h2", "Data"), *_data(best, data, len(sequences))]
@@ -95,9 +93,9 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
             "The branching ratio and its 95% interval, under the models that fit best: "
             f"{len(good)} of the {len(named)}."
         )
-        pieces += [markup.element("p", caption), page.picture(figures.ratios(good), caption)]
+        pieces += [markup.element("p", caption), page.picture(ratio_figure(good), caption)]
     pieces += [markup.element("h2", f"The model: {title_of(best.model)}"), *_model(best, data)]
-    figure, caption = figures.kernels(named, best)
+    figure, caption = compared_kernels(named, best)
     pieces += [
         markup.element("h2", "Kernels"),
         markup.element("p", caption),
@@ -109,12 +107,12 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
             page.picture(best.plot(), "The fitted autocorrelation over the sample's"),
         ]
     else:
-        checks, each = residuals(best), "bin" if isinstance(data, Counts) else "event"
+        checks = residuals(best)
+        each = "bin" if isinstance(data, Counts) else "event"
         sentences.append(f"We checked each {each} against its own past. {checks.verdict}")
         sentences += [note for note in best.notes if note == MISFIT]
-        sentences += [
-            own.words for own in baseline_doubts(best.model, template_of(best), sequences)
-        ]
+        doubts = baseline_doubts(best.model, template_of(best), sequences)
+        sentences += [doubt.words for doubt in doubts]
         pieces += [markup.element("h2", "Residuals"), markup.element("p", checks.verdict)]
         pieces.append(markup.table(checks.tests, _TESTS))
         if checks.gaps.any():
@@ -122,7 +120,7 @@ def write_report(results: Any, examined: Any, path: Path, seed: Seed) -> None:
         if best.model.space is not None:
             pieces += [markup.element("h2", "Maps"), markup.element("p", _MAPS)]
             shown = {"The events": data, "The background rate": best, "The residuals": checks}
-            pieces += [page.picture(plot_map(own), words) for words, own in shown.items()]
+            pieces += [page.picture(plot_map(subject), words) for words, subject in shown.items()]
     pieces.append(markup.element("h2", "Predictive check"))
     try:
         replicated, scope = _replicated(best, data, seed)
@@ -149,18 +147,17 @@ def _standing(name: Any, ranking: pd.DataFrame | None) -> Iterator[str]:
     words = f"{name} ranks first of {len(ranking)} models"
     if "delta" in ranking:
         second = ranking.iloc[1]
-        score, clear = ("AIC", 4) if "aic" in ranking else ("LOO", max(4, 2 * second["delta_se"]))
+        score, margin = ("AIC", 4) if "aic" in ranking else ("LOO", max(4, 2 * second["delta_se"]))
         words += f", {second['delta']:,.1f} ahead of {second.name} by {score}"
-        words += "" if second["delta"] > clear else ", which is too close to call"
+        words += "" if second["delta"] > margin else ", which is too close to call"
     yield f"{words}."
 
 
-def _meaning(best: Any) -> Iterator[str]:
+def _ratio_in_words(best: Fit | Posterior) -> Iterator[str]:
     if not best.converged:
         yield "The estimation did not converge, so do not rely on the figures below."
     row = best.estimates().iloc[-1]
-    ratio = row.iloc[0]
-    lower, upper = row["lower"], row["upper"]
+    ratio, lower, upper = row.iloc[0], row["lower"], row["upper"]
     if math.isinf(lower) or (math.isinf(ratio) and math.isnan(lower)):
         yield "Its excitation fades too slowly for a long-run rate, so it suits this window only."
     else:
@@ -179,7 +176,7 @@ def _meaning(best: Any) -> Iterator[str]:
         yield best.offspring_in_window().in_words()
 
 
-def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
+def _data(best: Result, data: Record, sequences: int) -> Iterator[str]:
     yield markup.element("p", describe(best.data))
     if sequences > 1:
         yield markup.element("p", "The record and the picture are those of the longest sequence.")
@@ -189,11 +186,11 @@ def _data(best: Any, data: Any, sequences: int) -> Iterator[str]:
     yield page.picture(figure, "The data over time, with any fitted intensity")
 
 
-def _model(best: Any, data: Any) -> Iterator[str]:
+def _model(best: Any, data: Record) -> Iterator[str]:
     model = best.model
     yield from (f'<p class="formula">{markup.escaped(line)}</p>' for line in formulas(model))
     if isinstance(model.marks, Magnitudes):
-        lowest = min(own.marks.min(initial=np.inf) for own in sequences_of(best.data))
+        lowest = min(events.marks.min(initial=np.inf) for events in sequences_of(best.data))
         yield markup.element(
             "p",
             f"The magnitude threshold is {lowest:g}. Every rate and count here is of events of "

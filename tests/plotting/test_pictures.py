@@ -10,7 +10,8 @@ import pytest
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.reporting import figures, formulas
+from hawkes_infer.reporting import formulas
+from hawkes_infer.reporting.kernels import compared_kernels
 from hawkes_infer.support.runtime import progress
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
@@ -45,7 +46,7 @@ def test_rates_allow_for_gaps_and_marks_are_named():
 
 def test_links_and_curves_run_from_source_to_target(typed):
     ax = typed.plot("links").axes[0]
-    assert [own.get_text() for own in ax.get_xticklabels()] == LABELS
+    assert [label.get_text() for label in ax.get_xticklabels()] == LABELS
     assert ax.images[0].get_array()[0, 1] == pytest.approx(0.5, abs=0.1)
     for ax in (typed.plot("kernel").axes[0], hi.Exponential([[0, 0.5], [0, 0]], 2).plot().axes[0]):
         x, y = ax.lines[0].get_data()
@@ -66,8 +67,8 @@ def test_a_family_tree_joins_each_event_to_its_likeliest_parent():
 def test_every_picture_goes_on_given_axes_with_its_legend_clear_of_the_data(typed):
     posterior = hi.sample(hi.Exponential(), typed.data, draws=30, tune=60, seed=1, progress=False)
     counts = typed.data.bin(2, by_type=True)
-    binned = [hi.fit(hi.Exponential(), own) for own in (counts, typed.data.bin(0.5))]
-    draws = [own.plot for own in (typed.data, counts, TRUTH.kernel, *binned)]
+    binned = [hi.fit(hi.Exponential(), data) for data in (counts, typed.data.bin(0.5))]
+    draws = [subject.plot for subject in (typed.data, counts, TRUTH.kernel, *binned)]
     for result in (typed, posterior):
         for kind in ("intensity", "kernel", "links", "family"):
             draws.append(lambda ax, result=result, kind=kind: result.plot(kind, ax=ax))
@@ -89,9 +90,9 @@ def test_every_picture_goes_on_given_axes_with_its_legend_clear_of_the_data(type
 def test_notebooks_show_labels_as_text(typed):
     shown = [typed, typed.data, typed.data.bin(2, by_type=True), hi.residuals(typed)]
     shown += [hi.forecast(typed, horizon=3, paths=20), hi.predictive_check(typed, replicates=5)]
-    for own in shown:
-        assert html.escape(LABELS[0]) in own._repr_html_()
-        assert "<img" not in own._repr_html_()
+    for subject in shown:
+        assert html.escape(LABELS[0]) in subject._repr_html_()
+        assert "<img" not in subject._repr_html_()
     assert f"<td>{typed.params['decay']:.4g}</td>" in typed._repr_html_()
     assert hi.Events([], end=1)._repr_html_().count("<tr>") == 1
 
@@ -99,7 +100,7 @@ def test_notebooks_show_labels_as_text(typed):
 def test_the_report_names_the_models_that_it_has_no_room_for_and_draws_a_free_kernel():
     events = hi.simulate(hi.Hawkes(hi.Gamma(0.6, 5, 5), 0.2), 4000, seed=1)
     fit = hi.fit(hi.Exponential(), events)
-    figure, caption = figures.kernels({f"m{n}": fit for n in range(14)}, fit)
+    figure, caption = compared_kernels({f"m{n}": fit for n in range(14)}, fit)
     assert "no room for m12 and m13" in caption
     x, y = np.vstack([path.vertices for path in figure.axes[0].collections[0].get_paths()]).T
     assert 0.6 < x[np.argmax(np.where(x > 0.1, y, 0))] < 1.1  # the true hump, at 0.8
@@ -109,16 +110,16 @@ def test_every_built_in_parameter_has_its_meaning():
     rain = hi.Covariates(pd.DataFrame({"rain": [0, 1]}, index=[0, 3]))
     baselines = hi.Periodic(1) * hi.Periodic(7) * rain, hi.Piecewise([1])
     kernels = hi.SumExponential(2), hi.CARMA(2, 1), hi.Gamma(), hi.Fractional()
-    models = [hi.Hawkes(own) for own in (*kernels, hi.TaperedPowerLaw(), hi.MittagLeffler())]
-    models += [hi.Hawkes(hi.Exponential(), own, hi.Sizes()) for own in baselines]
+    models = [hi.Hawkes(kernel) for kernel in (*kernels, hi.TaperedPowerLaw(), hi.MittagLeffler())]
+    models += [hi.Hawkes(hi.Exponential(), baseline, hi.Sizes()) for baseline in baselines]
     for model in [*models, hi.etas(3, incomplete=True), hi.etas(3, space=True)]:
-        found = formulas.meanings(model, "day")
-        assert found.keys() > ParameterIndex(model, None).entries.keys()
-        assert not [words for words in found.values() if "a parameter of" in words]
+        meanings = formulas.meanings(model, "day")
+        assert meanings.keys() > ParameterIndex(model, None).entries.keys()
+        assert not [words for words in meanings.values() if "a parameter of" in words]
         assert not [line for line in formulas.formulas(model) if "your own" in line]
     assert formulas.meanings(hi.etas(3), "day")["c"].endswith("(days)")
-    found = formulas.meanings(models[-2], "day")
-    assert [name for name in found if "covariate" in found[name]] == ["baseline_beta[rain]"]
+    meanings = formulas.meanings(models[-2], "day")
+    assert [name for name in meanings if "covariate" in meanings[name]] == ["baseline_beta[rain]"]
 
 
 def test_the_command_says_what_it_is_working_on(tmp_path, monkeypatch, capsys):

@@ -1,4 +1,4 @@
-"""The report's pictures of several models at once."""
+"""The report's picture of every model's kernel, over one of no set shape."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from hawkes_infer.estimators.fitting import fit
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.kernels.flexible import Flexible
 from hawkes_infer.model.part import family
-from hawkes_infer.plotting.kernels import MOST_CURVES, kernel_figure
-from hawkes_infer.plotting.ratios import ratio_figure
-from hawkes_infer.plotting.results import kernel_bands
+from hawkes_infer.plotting.kernels import MOST_CURVES, kernel_bands, kernel_figure
 from hawkes_infer.results.curves import checked_lags
-from hawkes_infer.results.fit import FitWarning, has_likelihood, template_of
+from hawkes_infer.results.fit import Fit, FitWarning, has_likelihood, template_of
+from hawkes_infer.results.posterior import Posterior
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.progress import working_on
@@ -29,18 +28,14 @@ if TYPE_CHECKING:
 _FEWEST_EVENTS, _MOST_EVENTS, _MOST_LINKS = 500, 100_000, 4
 
 
-def ratios(results: dict[Any, Any]) -> Figure:
-    rows = [own.estimates().iloc[-1] for own in results.values()]
-    values = np.array([[row.iloc[0], row["lower"], row["upper"]] for row in rows], dtype=float)
-    return ratio_figure(list(map(printable, results)), *values.T)
-
-
-def kernels(named: dict[Any, Any], best: Any) -> tuple[Figure, str]:
+def compared_kernels(
+    named: dict[Any, Fit | Posterior], best: Fit | Posterior
+) -> tuple[Figure, str]:
     """A curve for each model, or with types for the best one's links; and the caption."""
     lags, model = checked_lags(None, best.data), best.model
     words = ["Each curve is what one event adds to the rate, by the time since it happened."]
     if not model.types:
-        curves = {printable(n): own.model.kernel(lags) for n, own in named.items()}
+        curves = {printable(name): result.model.kernel(lags) for name, result in named.items()}
         if left_out := list(curves)[MOST_CURVES:]:
             words.append(f"There is no room for {listing(left_out, 100)}.")
         curves = dict(list(curves.items())[:MOST_CURVES])
@@ -49,7 +44,7 @@ def kernels(named: dict[Any, Any], best: Any) -> tuple[Figure, str]:
         words.append(f"The curves are those of {title_of(model)} alone{which}, with 95% bands.")
     else:
         curves = {"no links": np.zeros(lags.size)}
-    if marked := [own.model.marks for own in named.values() if own.model.marks is not None]:
+    if marked := [m for result in named.values() if (m := result.model.marks) is not None]:
         words.append(f"With marks, a curve is that of {family(marked[0]).unit_event}.")
     with working_on("drawing the kernel that the data suggest"):
         backdrop, remark = _free_bands(best, lags)
@@ -57,10 +52,11 @@ def kernels(named: dict[Any, Any], best: Any) -> tuple[Figure, str]:
     return figure, " ".join([*words, remark])
 
 
-def _free_bands(best: Any, lags: Array) -> tuple[list[Array], str]:
+def _free_bands(best: Fit | Posterior, lags: Array) -> tuple[list[Array], str]:
     """Those of `Flexible` in the best model's place, and words on them or on why there are none."""
     model, links = best.model, max(len(best.model.types or ()), 1) ** 2
-    count, lack = event_count(sequences_of(best.data)), "A kernel of no set shape is not drawn, as"
+    count = event_count(sequences_of(best.data))
+    lack = "A kernel of no set shape is not drawn, as"
     if family(model.kernel).knots is not None or not has_likelihood(best):
         return [], ""
     if count < _FEWEST_EVENTS * links:
@@ -69,11 +65,8 @@ def _free_bands(best: Any, lags: Array) -> tuple[list[Array], str]:
         return [], f"{lack} that would take long; add Flexible (--kernel flexible) to see it."
     try:
         with collecting_warnings(FitWarning) as alarms:
-            free = fit(
-                replaced(template_of(best), kernel=Flexible(), per_pair=False),
-                best.data,
-                method="likelihood",
-            )
+            flexible = replaced(template_of(best), kernel=Flexible(), per_pair=False)
+            free = fit(flexible, best.data, method="likelihood")
         bands = [] if alarms else list(kernel_bands(free, lags)[1].values())
     except ValueError:
         bands = []
