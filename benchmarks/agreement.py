@@ -69,29 +69,29 @@ def cases() -> Iterator[tuple[str, Any, Any, dict[str, Any]]]:
 
 
 def scores() -> dict[str, tuple[float, float]]:
-    """Each fit's height and CPU time. A fit to counts gets the nearest thing to a likelihood."""
+    """Each fit's log-likelihood and CPU time. A fit to counts gets the nearest thing to one."""
     warnings.simplefilter("ignore")
-    found = {}
+    by_case = {}
     for name, model, data, options in cases():
         start = time.process_time()
         result = hi.fit(model, data, **options)
         seconds = time.process_time() - start
         if isinstance(data, hi.Counts):
             scale = len(data) if result.method == "moments" else 1  # an acf's variance is 1/bins
-            height = -scale * hi.compare([result])["objective"].item() / 2
+            llf = -scale * hi.compare([result])["objective"].item() / 2
         else:
-            height = result.llf
-        found[f"{name}, {model!r}, {options}"] = height, seconds
-    return found
+            llf = result.llf
+        by_case[f"{name}, {model!r}, {options}"] = llf, seconds
+    return by_case
 
 
-def compare(ours: dict[str, Any], released: dict[str, Any]) -> None:
-    gains = {name: ours[name][0] - released[name][0] for name in released}
+def compare(current: dict[str, Any], released: dict[str, Any]) -> None:
+    gains = {name: current[name][0] - released[name][0] for name in released}
     for name, gain in sorted(gains.items(), key=lambda item: item[1]):
         if gain < -_TOLERANCE:
             print(f"    LOWER by {-gain:.3f}: {name}")
     lower, higher = (sum(sign * gain > _TOLERANCE for gain in gains.values()) for sign in (-1, 1))
-    ratios = [ours[name][1] / released[name][1] for name in released]
+    ratios = [current[name][1] / released[name][1] for name in released]
     print(f"  {len(gains)} fits: {lower} lower and {higher} higher by over {_TOLERANCE}")
     print(f"  the median fit takes {np.median(ratios):.2f} times the release's CPU time")
 

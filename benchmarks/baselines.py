@@ -44,9 +44,8 @@ def main() -> None:
     }
     for name, kernel in KERNELS.items():
         if slow := slow_ways.get(type(kernel)):
-            ours = partial(hi.log_likelihood, hi.Hawkes(kernel, BASELINE), events)
-            timings = race({"hawkes_infer": ours}) | race(
-                {slow.__name__: partial(slow, kernel, events)}, 1
-            )
+            fast = partial(hi.log_likelihood, hi.Hawkes(kernel, BASELINE), events)
+            timings = race({"hawkes_infer": fast})
+            timings |= race({slow.__name__: partial(slow, kernel, events)}, 1)
             assert np.ptp([timed.result for timed in timings.values()]) < 1e-8 * SIZE
             report(f"{name}, {SIZE:,} events", timings, SIZE, "event", target=1)

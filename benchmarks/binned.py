@@ -31,10 +31,10 @@ def speed() -> None:
         "likelihood": lambda: hi.fit(hi.Exponential(), counts, method="likelihood"),
         "whittle": lambda: hi.fit(hi.Exponential(), counts, method="whittle"),
     }
-    ours, whittle = (found.seconds for found in race(jobs, rounds=2).values())
+    likelihood, whittle = (timed.seconds for timed in race(jobs, rounds=2).values())
     print(
-        f"  one exponential by the likelihood on {len(counts):,} bins: {ours:.2f} s, "
-        f"{ours / whittle:.2f} times Whittle's; target about 1 s"
+        f"  one exponential by the likelihood on {len(counts):,} bins: {likelihood:.2f} s, "
+        f"{likelihood / whittle:.2f} times Whittle's; target about 1 s"
     )
 
 

@@ -27,14 +27,10 @@ class Job(NamedTuple):
 
 def jobs() -> dict[str, Job]:
     model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
-    large, halves = (
-        hi.simulate(model, 6e5, seed=1),
-        [hi.simulate(model, 3e5, seed=s) for s in (1, 2)],
-    )
-    medium, short = (
-        hi.simulate(model, 6e4, seed=1),
-        [hi.simulate(model, 12, seed=s) for s in range(1000)],
-    )
+    large = hi.simulate(model, 6e5, seed=1)
+    halves = [hi.simulate(model, 3e5, seed=s) for s in (1, 2)]
+    medium = hi.simulate(model, 6e4, seed=1)
+    short = [hi.simulate(model, 12, seed=s) for s in range(1000)]
     orders, sides = hi.datasets.btcusdt_orders(), hi.datasets.btcusdt_orders(types=True)
     table = hi.read_events(
         hi.datasets._path("btcusdt_orders.csv.gz"),
@@ -72,10 +68,8 @@ def jobs() -> dict[str, Job]:
 
 
 def _warm_up() -> None:
-    quakes, sides = (
-        hi.datasets.central_italy(min_mark=3.0),
-        hi.datasets.btcusdt_orders(types=True).between(0, 6000),
-    )
+    quakes = hi.datasets.central_italy(min_mark=3.0)
+    sides = hi.datasets.btcusdt_orders(types=True).between(0, 6000)
     for model, events in [
         (hi.CARMA(3, 1), sides),
         (hi.Exponential(), quakes),
@@ -91,7 +85,7 @@ def figures(word: str = "") -> dict[str, tuple[float, float]]:
     """Seconds, or those for 1000 effective draws; and any log-likelihood."""
     warnings.simplefilter("ignore")
     _warm_up()
-    found = {}
+    by_job = {}
     for name, job in jobs().items():
         times: list[float] = []
         while word in name and sum(times) < 2.5 and len(times) < 5:
@@ -100,17 +94,18 @@ def figures(word: str = "") -> dict[str, tuple[float, float]]:
             draws = (
                 result.estimates()["ess_bulk"].min() if isinstance(result, hi.Posterior) else 1000
             )
-            found[name] = float(min(times) * 1000 / draws), getattr(result, "llf", 0.0)
-    return found
+            by_job[name] = float(min(times) * 1000 / draws), getattr(result, "llf", 0.0)
+    return by_job
 
 
 def main() -> None:
-    released, ours = json.loads(run_in_release("benchmarks.everyday", "0.1.0")), figures()
+    released, current = json.loads(run_in_release("benchmarks.everyday", "0.1.0")), figures()
     for name, (_, target, aim) in jobs().items():
-        ratio, gain = released[name][0] / ours[name][0], ours[name][1] - released[name][1]
+        ratio = released[name][0] / current[name][0]
+        gain = current[name][1] - released[name][1]
         faults = ", MISSED" * (ratio < target) + f", LOWER by {-gain:.3f}" * (gain < -_TOLERANCE)
         print(
-            f"  {name:<34}{ours[name][0]:>8.3f} s{ratio:>7.1f}x; target {target:g}x, aim "
+            f"  {name:<34}{current[name][0]:>8.3f} s{ratio:>7.1f}x; target {target:g}x, aim "
             f"{aim:g}x{faults}"
         )
 

@@ -26,12 +26,12 @@ def exponential(end: float, target: float) -> None:
         start = intensify.Hawkes(1.0, intensify.ExponentialKernel(0.5, 1.0))
         return start.fit(times, T=end).log_likelihood
 
-    def ours() -> float:
+    def with_errors() -> float:
         fit = hi.fit(hi.Exponential(), events)
         assert fit.bse.size == 3
         return fit.llf
 
-    timings = race({"hawkes_infer": ours, "intensify": rival}, rounds=5 if end > 1e4 else 50)
+    timings = race({"hawkes_infer": with_errors, "intensify": rival}, rounds=5 if end > 1e4 else 50)
     _require_as_good(timings)
     report(f"exponential, {len(events):,} events", timings, len(events), "event", target)
 

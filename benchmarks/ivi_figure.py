@@ -72,13 +72,13 @@ def main() -> None:
             times = [seconds(case, method, steps) for steps in STEPS]
             panel.loglog(errors, times, "o-", color=colour, markersize=4, label=method)
             enough = [(n, t) for n, t, e in zip(STEPS, times, errors, strict=True) if e < noise]
-            found = f"not within the noise at {STEPS[-1]} steps"
+            outcome = f"not within the noise at {STEPS[-1]} steps"
             if enough:
                 steps, time = enough[0]
-                found = f"{steps} steps, {min(exact.values()) / time:.1f}x the best exact method"
+                outcome = f"{steps} steps, {min(exact.values()) / time:.1f}x the best exact method"
                 scheme = Scheme(Setup.of(case.model, case.end), method, steps)
-                found += f"; variance {scheme.errors(np.array(case.exact[:2]))[1]:+.0%}"
-            print(f"    {method:<10}{found}")
+                outcome += f"; variance {scheme.errors(np.array(case.exact[:2]))[1]:+.0%}"
+            print(f"    {method:<10}{outcome}")
         panel.set(
             title=f"{name}: {case.exact[0]:.0f} events a path", xlim=(1e-5, 1), ylim=(1e-2, 10)
         )

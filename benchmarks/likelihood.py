@@ -18,7 +18,7 @@ BASELINE, BRANCHING, DECAY = 0.5, 0.7, 2.0
 OMORI = hi.PowerLaw(BRANCHING * 0.5 * 0.1**0.5, c=0.1, p=1.5)
 
 
-def ours(family: type, values: list[float], events: hi.Events) -> Callable[[], float]:
+def with_gradient(family: type, values: list[float], events: hi.Events) -> Callable[[], float]:
     theta = pt.dvector()
     kernel = family(*(theta[i] for i in range(1, len(values))))
     value = hi.log_likelihood(hi.Hawkes(kernel, theta[0]), events)
@@ -40,13 +40,11 @@ def main() -> None:
     warnings.filterwarnings("ignore", module="Hawkes")
     events = simulate(hi.Hawkes(hi.Exponential(BRANCHING, DECAY), BASELINE), 6e5, seed=1)
     times, end = np.array(events.times), events.end
-    truth, estimator = (
-        hawkes_rs.Parameters(BASELINE, BRANCHING, DECAY),
-        omi_estimator("exp", events),
-    )
+    truth = hawkes_rs.Parameters(BASELINE, BRANCHING, DECAY)
+    estimator = omi_estimator("exp", events)
     timings = race(
         {
-            "hawkes_infer": ours(hi.Exponential, [BASELINE, BRANCHING, DECAY], events),
+            "hawkes_infer": with_gradient(hi.Exponential, [BASELINE, BRANCHING, DECAY], events),
             "hawkes-rs": lambda: (
                 -hawkes_rs.negative_log_likelihood_and_gradient(truth, times, end)[0]
             ),
@@ -69,7 +67,7 @@ def main() -> None:
     given = {"mu": BASELINE, "k": OMORI.scale, "c": OMORI.c, "p": OMORI.p}
     timings = race(
         {
-            "hawkes_infer": ours(hi.PowerLaw, list(given.values()), events),
+            "hawkes_infer": with_gradient(hi.PowerLaw, list(given.values()), events),
             "Hawkes (Omi)": lambda: estimator.LG(given)[0],
         }
     )

@@ -17,11 +17,11 @@ def histogram_em(times: np.ndarray, end: float, edges: np.ndarray, steps: int = 
     """A kernel that is constant between the edges, which is the model of tick's HawkesEM."""
     counts = -np.diff(times.searchsorted(times[:, None] - edges), axis=1).astype(float)
     exposure = np.clip(end - times[:, None] - edges[:-1], 0, np.diff(edges)).sum(axis=0)
-    level, heights = times.size / (2 * end), np.full(edges.size - 1, 0.5 / edges[-1])
+    level, values = times.size / (2 * end), np.full(edges.size - 1, 0.5 / edges[-1])
     for _ in range(steps):
-        inverses = 1 / (level + counts @ heights)
-        level, heights = level * inverses.sum() / end, heights * (inverses @ counts) / exposure
-    return heights
+        inverses = 1 / (level + counts @ values)
+        level, values = level * inverses.sum() / end, values * (inverses @ counts) / exposure
+    return values
 
 
 def network_em(events: hi.Events, decay: float, steps: int = 100) -> np.ndarray:
@@ -32,19 +32,15 @@ def network_em(events: hi.Events, decay: float, steps: int = 100) -> np.ndarray:
         state *= fading
         features[i] = state
         state[codes[i]] += decay
-    spent, matrix = (
-        np.bincount(codes, -np.expm1(-decay * (events.end - events.times))),
-        np.empty((d, d)),
-    )
+    spent = np.bincount(codes, -np.expm1(-decay * (events.end - events.times)))
+    matrix = np.empty((d, d))
     for target in range(d):
-        own, level, row = (
-            features[codes == target],
-            np.mean(codes == target) * len(events) / (2 * events.end),
-            np.full(d, 0.5 / d),
-        )
+        design = features[codes == target]
+        level = np.mean(codes == target) * len(events) / (2 * events.end)
+        row = np.full(d, 0.5 / d)
         for _ in range(steps):
-            inverses = 1 / (level + own @ row)
-            level, row = level * inverses.sum() / events.end, row * (inverses @ own) / spent
+            inverses = 1 / (level + design @ row)
+            level, row = level * inverses.sum() / events.end, row * (inverses @ design) / spent
         matrix[target] = row
     return matrix
 
@@ -58,21 +54,21 @@ def _kernels() -> None:
         edges = np.append(0, np.geomspace(*lags[shares.searchsorted([0.01, 0.995])], 40))
         timed = race(
             {
-                "ours": lambda e=events: hi.fit(hi.Flexible(), e),
+                "hawkes_infer": lambda e=events: hi.fit(hi.Flexible(), e),
                 "EM": lambda e=events, b=edges: histogram_em(e.times, e.end, b),
             },
             2,
         )
         curves = (
-            timed["ours"].result.model.kernel(lags),
+            timed["hawkes_infer"].result.model.kernel(lags),
             np.append(timed["EM"].result, 0)[edges.searchsorted(lags) - 1],
         )
-        ours, theirs = (
-            np.trapezoid(np.abs(own - truth(lags)), lags) / truth.integral(lags[-1])
-            for own in curves
+        error, em_error = (
+            np.trapezoid(np.abs(curve - truth(lags)), lags) / truth.integral(lags[-1])
+            for curve in curves
         )
-        print(f"  {name}: L1 error {ours:.1%}; EM {theirs:.1%} in {timed['EM'].seconds:.2f} s")
-        within_limit("  its time at 1e5 events, in s", timed["ours"].seconds, 10)
+        print(f"  {name}: L1 error {error:.1%}; EM {em_error:.1%} in {timed['EM'].seconds:.2f} s")
+        within_limit("  its time at 1e5 events, in s", timed["hawkes_infer"].seconds, 10)
 
 
 def main() -> None:
@@ -85,25 +81,25 @@ def main() -> None:
         resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
         2,
     )
-    found, false = found_and_false(fit, ring(1000))
+    recall, false = found_and_false(fit, ring(1000))
     print(
-        f"  ratio {fit.model.branching_ratio:.3f} for 0.6; {found:.1%} of the links found, and "
+        f"  ratio {fit.model.branching_ratio:.3f} for 0.6; {recall:.1%} of the links found, and "
         f"{false:.3%} of the absent"
     )
     events = hi.simulate(ring(100), 1200, seed=1)
     timed = race(
         {
-            "ours": lambda: hi.fit(hi.Exponential(), events, sparse=True),
+            "hawkes_infer": lambda: hi.fit(hi.Exponential(), events, sparse=True),
             "EM": lambda: network_em(events, 1.0),
         },
         2,
     )
     ratios = (
-        timed["ours"].result.model.branching_ratio,
+        timed["hawkes_infer"].result.model.branching_ratio,
         np.abs(np.linalg.eigvals(timed["EM"].result)).max(),
     )
     print(
-        f"  100 types: ratio {ratios[0]:.3f} in {timed['ours'].seconds:.2f} s; EM, given the "
-        f"decay, {ratios[1]:.3f} in {timed['EM'].seconds:.2f} s"
+        f"  100 types: ratio {ratios[0]:.3f} in {timed['hawkes_infer'].seconds:.2f} s; EM, given "
+        f"the decay, {ratios[1]:.3f} in {timed['EM'].seconds:.2f} s"
     )
     _kernels()

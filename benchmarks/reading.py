@@ -39,8 +39,8 @@ def main():
         for name, (times, parse) in cases.items():
             others = {column: rng.random(ROWS).round(3) for column in ("lat", "lon", "mag")}
             pd.DataFrame({"time": times, **others}).to_csv(path, index=False)
-            ours, theirs = (
+            seconds, by_pandas = (
                 min(_seconds(job, path) for _ in range(3))
                 for job in (hi.read_events, partial(_with_pandas, parse))
             )
-            print(f"{name}: {ours:.2f} s, {ours / theirs:.2f} times pandas")
+            print(f"{name}: {seconds:.2f} s, {seconds / by_pandas:.2f} times pandas")

@@ -36,12 +36,12 @@ def numpy_ivi(case: Experiment, seed: int) -> np.ndarray:
 def main() -> None:
     end, count = 6e5, 1_000_000
     model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
-    theirs = intensify.Hawkes(0.5, intensify.ExponentialKernel(0.7, 2.0))
+    rival = intensify.Hawkes(0.5, intensify.ExponentialKernel(0.7, 2.0))
     timings = race(
         {
             "hawkes_infer": lambda: hi.simulate(model, end, seed=1),
             "hawkes-rs": lambda: hawkes_rs.simulate(hawkes_rs.Parameters(0.5, 0.7, 2.0), end, 1),
-            "intensify": lambda: branching_simulation(theirs, end, seed=1),
+            "intensify": lambda: branching_simulation(rival, end, seed=1),
             "hawkesbook": lambda: hawkesbook.exp_simulate_by_composition(
                 np.array([0.5, 1.4, 2.0]), count
             ),

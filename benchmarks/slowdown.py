@@ -18,10 +18,8 @@ _ALLOWED = 1.1
 
 
 def jobs() -> dict[str, Callable[[], Any]]:
-    model, omori = (
-        hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5),
-        hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5),
-    )
+    model = hi.Hawkes(hi.Exponential(0.7, 2.0), 0.5)
+    omori = hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5)
     small, medium, large = (hi.simulate(model, end, seed=1) for end in (600, 6e4, 6e5))
     matrix = 0.05 + 0.3 * np.eye(5) + 0.15 * np.roll(np.eye(5), 1, axis=1)
     typed = hi.simulate(hi.Hawkes(hi.Exponential(matrix, 2.0), 0.1), 6e4, seed=1)
@@ -68,9 +66,9 @@ def main() -> None:
     # A shared machine's speed drifts, so the two take turns and each keeps its best time.
     turns = [(json.loads(run_in_release("benchmarks.slowdown")), seconds()) for _ in range(3)]
     for name in turns[0][0]:
-        released, ours = np.min([[own[name] for own in turn] for turn in turns], axis=0)
-        ratio = float(ours / released)
-        print(f"  {name:<32}{ours:>9.4f} s{ratio:>7.2f}x{', MISSED' * (ratio > _ALLOWED)}")
+        released, current = np.min([[times[name] for times in turn] for turn in turns], axis=0)
+        ratio = float(current / released)
+        print(f"  {name:<32}{current:>9.4f} s{ratio:>7.2f}x{', MISSED' * (ratio > _ALLOWED)}")
 
 
 if __name__ == "__main__":
