@@ -1,6 +1,7 @@
 """Array types, and checks that name the position of a bad entry."""
 
 import numbers
+from collections.abc import Collection
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -51,14 +52,14 @@ def float_or_nan(entry: Any) -> float:
         return np.nan
 
 
-def finite_number(value: Any, name: str) -> float:
+def finite_number(value: object, name: str) -> float:
     number = float_or_nan(value)
     if not np.isfinite(number):
         raise ValueError(f"{name} must be a finite number, got {value!r}")
     return number
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     number = finite_number(value, name)
     if number <= 0:
         raise ValueError(f"{name} must be positive, got {value!r}")
@@ -73,14 +74,14 @@ def whole_number(value: Any, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def probability(value: Any, name: str) -> float:
+def probability(value: object, name: str) -> float:
     number = finite_number(value, name)
     if not 0 < number < 1:
         raise ValueError(f"{name} must lie between 0 and 1, got {value!r}")
     return number
 
 
-def one_of(value: Any, name: str, options: Any) -> None:
+def one_of(value: object, name: str, options: Collection[object]) -> None:
     if value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}; got {value!r}")
 

@@ -33,12 +33,12 @@ import numba
 from hawkes_infer.caller import caller
 
 @numba.njit(cache=True)
-def own():
+def users_function():
     return 0
 
 {meanwhile}
-own()
-print([caller(), len(caller.stats.cache_hits), len(own.stats.cache_hits)])
+users_function()
+print([caller(), len(caller.stats.cache_hits), len(users_function.stats.cache_hits)])
 """
 
 
@@ -117,7 +117,7 @@ def file_of(module: str) -> Path:
 @cache
 def statements(module: str) -> dict[str, list[ast.stmt]]:
     """The statements that give each of a module's names its value."""
-    found: dict[str, list[ast.stmt]] = {}
+    by_name: dict[str, list[ast.stmt]] = {}
     for statement in ast.parse(file_of(module).read_bytes()).body:
         if isinstance(statement, ast.FunctionDef | ast.ClassDef):
             names = [statement.name]
@@ -127,8 +127,8 @@ def statements(module: str) -> dict[str, list[ast.stmt]]:
             nodes = (node for node in ast.walk(statement) if isinstance(node, ast.Name))
             names = [node.id for node in nodes if isinstance(node.ctx, ast.Store)]
         for name in names:
-            found.setdefault(name, []).append(statement)
-    return found
+            by_name.setdefault(name, []).append(statement)
+    return by_name
 
 
 def names_in(node: ast.AST) -> Iterator[str]:

@@ -179,9 +179,9 @@ def test_the_command_has_a_flag_for_what_notes_recommend(tmp_path, capsys):
             "Asia/Tokyo",
         ]
         assert main(["fit", str(tmp_path / "a"), *common, *flags]) == 0
-        found = json.loads(capsys.readouterr().out)["data"]
-        assert found["origin"] == "2020-01-01 00:00:00+09:00"
-        return found["events"], found["ties"]
+        data = json.loads(capsys.readouterr().out)["data"]
+        assert data["origin"] == "2020-01-01 00:00:00+09:00"
+        return data["events"], data["ties"]
 
     assert data() == (40, 10)
     assert (

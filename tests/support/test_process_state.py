@@ -192,14 +192,14 @@ def test_compare_gives_the_score_of_arviz_without_its_warnings(posterior):
     for result in (posterior, saved):
         with warnings.catch_warnings(record=True) as shown:
             warnings.simplefilter("always")
-            ours = leave_one_out(result.idata)
+            score = leave_one_out(result.idata)
             assert not shown
             loo = arviz.loo(result.idata, pointwise=True)
         names = "elpd p elpd_i" if hasattr(loo, "elpd_i") else "elpd_loo p_loo loo_i"
-        found = ours.elpd, ours.effective_parameters, ours.by_block, ours.pareto_k
-        for value, name in zip(found, [*names.split(), "pareto_k"], strict=True):
+        figures = score.elpd, score.effective_parameters, score.by_block, score.pareto_k
+        for value, name in zip(figures, [*names.split(), "pareto_k"], strict=True):
             np.testing.assert_allclose(value, getattr(loo, name), rtol=1e-9, err_msg=name)
         # The variance over the n blocks is divided by n in ArviZ 0, and by n − 1 in ArviZ 1.
-        size = ours.by_block.size
-        assert np.isclose(loo.se, ours.stderr * np.sqrt([1, size / (size - 1)]), rtol=1e-9).any()
+        size = score.by_block.size
+        assert np.isclose(loo.se, score.stderr * np.sqrt([1, size / (size - 1)]), rtol=1e-9).any()
     assert "Pareto" in str(shown[0].message)

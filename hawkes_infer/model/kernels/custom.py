@@ -34,15 +34,14 @@ class CustomFamily(KernelFamily):
 
     may_approximate = False
 
-    def __init__(self, part: Any) -> None:
+    def __init__(self, part: "CustomKernel") -> None:
         super().__init__(part)
         names = _names(part.function)
         self.kinds = {"scale": KINDS["amplitude"]}
         self.kinds |= {name: _RANGES[part.ranges.get(name, "positive")] for name in names}
         # A parameter may have a hook's name, so the hooks are called on a copy without the values.
-        self.hooks = replaced(
-            object.__new__(type(part)), **{n: getattr(part, n) for n in _SETTINGS}
-        )
+        settings = {name: getattr(part, name) for name in _SETTINGS}
+        self.hooks = replaced(object.__new__(type(part)), **settings)
 
     @property
     def title(self) -> str:
@@ -51,9 +50,8 @@ class CustomFamily(KernelFamily):
 
     def arguments(self) -> dict[str, Any]:
         given = vars(self.hooks) | {name: getattr(self.part, name) for name in self.kinds}
-        return {
-            n: v for n, v in given.items() if v is not None and not (isinstance(v, dict) and not v)
-        }
+        empty = [name for name in ("guess", "ranges") if not given[name]]
+        return {name: v for name, v in given.items() if v is not None and name not in empty}
 
     def pair_terms(self, shape: Array, longest: float, derivatives: bool) -> PairTerms:
         def values(lags: Array) -> Array:

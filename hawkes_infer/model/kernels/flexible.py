@@ -22,7 +22,7 @@ from hawkes_infer.support.immutable import replaced
 _ORDERS = {30_000: 48, 1_500: 32, 400: 16, 0: 8}  # from so many events for each pair of types
 _LARGEST_ORDER = 64
 _WIDEST_RANGE = 1e20  # of longest over shortest; a time itself has only 16 digits
-_SHORTER_GAPS = 10  # so many gaps of each pair of types lie below the shortest lag
+_SHORTER_WAITS = 10  # so many waiting times of each pair of types lie below the shortest lag
 _SHARE_OF_WINDOW = 0.2
 
 
@@ -54,21 +54,21 @@ def _terms(*settings: Any) -> ExponentialSum:
 
 @lru_cache(maxsize=16)
 def _knots(*settings: Any) -> Knots:
-    """Bumps that share a rate differ in width, so shares by their spacing would leave a ripple.
+    """The bumps' places, and the logarithms of the weights that make their sum smooth.
 
-    The shares are moved, by least squares, to give that curve's mean over each doubling of the lag.
+    Bumps that share a rate differ in width, so weights in proportion to their spacing leave a
+    ripple. Least squares moves them to match that sum's running mean over a doubling of the lag.
     """
     shapes, rates = _bumps(*settings)
-    places, steps = special.digamma(shapes) - np.log(rates), 16
-    scaled = np.outer(
-        np.exp(grid := np.arange(places[0] - 1, places[-1], math.log(2) / steps)), rates
-    )
+    places = special.digamma(shapes) - np.log(rates)  # each bump's mean logarithm of the lag
+    steps = 16  # of the grid, in each doubling
+    grid = np.arange(places[0] - 1, places[-1], math.log(2) / steps)
+    scaled = np.outer(np.exp(grid), rates)
     terms = np.exp(shapes * np.log(scaled) - scaled - special.gammaln(shapes)) * np.gradient(places)
     target = ndimage.uniform_filter1d(terms.sum(axis=1), steps + 1)
     terms = (terms / target[:, None])[(grid > places[0]) & (grid < places[-1] - 1)]
-    moves = np.linalg.solve(
-        terms.T @ terms + 1e-3 * np.eye(shapes.size), (1 - terms.sum(axis=1)) @ terms
-    )
+    gram = terms.T @ terms + 1e-3 * np.eye(shapes.size)
+    moves = np.linalg.solve(gram, (1 - terms.sum(axis=1)) @ terms)
     return Knots(places, np.log(np.gradient(places) * np.clip(1 + moves, 0.5, 2)))
 
 
@@ -101,24 +101,20 @@ class FlexibleFamily(ExactFamily):
         return Knots(np.zeros(1), np.zeros(1)) if self.needs_data else _knots(*self.settings)
 
     def for_data(self, sequences: Sequence[Any]) -> Any:
-        pairs, width = (
-            max(len(own.labels or "1") for own in sequences) ** 2,
-            bin_width(sequences[0]),
-        )
+        pairs = max(len(sequence.labels or "1") for sequence in sequences) ** 2
         shortest, longest, order = self.settings
-        longest = longest or _SHARE_OF_WINDOW * max(own.duration for own in sequences) or 1.0
-        if width:
+        longest = longest or _SHARE_OF_WINDOW * max(s.duration for s in sequences) or 1.0
+        if width := bin_width(sequences[0]):
             shortest = shortest or width / 4
         elif shortest is None:
-            gaps = np.concatenate([np.diff(own.times) for own in sequences])
-            gaps = np.sort(np.append(gaps[gaps > 0], longest))
-            shortest = float(f"{gaps[min(_SHORTER_GAPS * pairs, gaps.size // 10)]:.2g}")
+            waits = np.concatenate([np.diff(sequence.times) for sequence in sequences])
+            waits = np.sort(np.append(waits[waits > 0], longest))
+            shortest = float(f"{waits[min(_SHORTER_WAITS * pairs, waits.size // 10)]:.2g}")
         count = event_count(sequences) / pairs
-        order = order or next(own for least, own in _ORDERS.items() if count >= least)
+        order = order or next(n for least, n in _ORDERS.items() if count >= least)
         _require_range(shortest, longest)
-        return replaced(
-            self.part, shortest=min(shortest, longest / 8), longest=longest, order=order
-        )
+        shortest = min(shortest, longest / 8)
+        return replaced(self.part, shortest=shortest, longest=longest, order=order)
 
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         return _terms(*self.settings)
@@ -195,17 +191,13 @@ class Flexible(Kernel):
         return FlexibleFamily(self).bumps
 
     def basis(self, t: Array) -> Array:
-        shapes, rates = (own[:, None] for own in self._bumps)
-        return rates * np.exp(
-            special.xlogy(shapes - 1, rates * t) - rates * t - special.gammaln(shapes)
-        )
+        shapes, rates = (values[:, None] for values in self._bumps)
+        scaled = rates * t
+        return rates * np.exp(special.xlogy(shapes - 1, scaled) - scaled - special.gammaln(shapes))
 
     def basis_integral(self, t: Array) -> Array:
-        shapes, scaled = np.broadcast_arrays(self._bumps[0][:, None], np.outer(self._bumps[1], t))
-        is_open = scaled < 3 * shapes + 40  # beyond that, the integral is 1 to the last digit
-        integrals = np.ones(scaled.shape)
-        integrals[is_open] = special.gammainc(shapes[is_open], scaled[is_open])
-        return integrals
+        shapes, rates = self._bumps
+        return special.gammainc(shapes[:, None], np.outer(rates, t))
 
     def basis_mass(self) -> Array:
         return np.ones(self._bumps[0].size)

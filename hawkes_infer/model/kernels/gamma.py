@@ -64,14 +64,12 @@ class GammaFamily(ExactFamily):
         return ExponentialSum(rate * (1 + nodes), np.full(nodes.size, rate), coefficients, instant)
 
     def own_sum(self, lags: Lags) -> ExponentialSum | None:
-        own = self.part
-        if not (own.shape.is_integer() and own.shape <= _LARGEST_SHAPE):
+        shape, rate = self.part.shape, self.part.rate
+        if not (shape.is_integer() and shape <= _LARGEST_SHAPE):
             return super().own_sum(lags)
-        coefficients = np.zeros((int(own.shape), 1))  # Erlang's kernel is a single term
-        coefficients[-1] = own.branching * own.rate
-        return ExponentialSum(
-            np.array([own.rate]), np.array([own.rate]), coefficients, np.zeros(())
-        )
+        coefficients = np.zeros((int(shape), 1))  # Erlang's kernel is a single term
+        coefficients[-1] = self.part.branching * rate
+        return ExponentialSum(np.array([rate]), np.array([rate]), coefficients, np.zeros(()))
 
     def resolvent(self) -> Any:
         n, alpha, rate = self.part.branching, self.part.shape, self.part.rate
@@ -83,7 +81,7 @@ class GammaFamily(ExactFamily):
     def laplace(self, z: Any) -> Any:
         return self.part.branching * np.power(1 + z / self.part.rate, -self.part.shape)
 
-    def tilted(self, eta: float) -> Any:
+    def tilted(self, eta: float) -> Kernel:
         return replaced(self.part, branching=float(self.laplace(-eta)), rate=self.part.rate - eta)
 
 

@@ -36,15 +36,15 @@ class MittagLefflerFamily(ExactFamily):
         highest = max(math.log(fastest / rate) + 1, min(26.0 / alpha, 600.0))
         margin = -math.log(width)
         v = step * np.arange(math.floor((lowest - margin) / step), (highest + margin) / step)
-        stretched = width * np.sinh(v)
-        u = np.arcsinh(stretched)
-        du = step * width * np.cosh(v) / np.hypot(1.0, stretched)
+        sinh_u = width * np.sinh(v)
+        u = np.arcsinh(sinh_u)
+        du = step * width * np.cosh(v) / np.hypot(1.0, sinh_u)
 
-        gap = math.pi * (1 - alpha)
-        denominator = 2 * (np.sinh(alpha * u / 2) ** 2 + math.sin(gap / 2) ** 2)
-        masses = du * math.sin(gap) / (2 * math.pi * denominator)
+        angle = math.pi * (1 - alpha)
+        denominator = 2 * (np.sinh(alpha * u / 2) ** 2 + math.sin(angle / 2) ** 2)
+        masses = du * math.sin(angle) / (2 * math.pi * denominator)
         growth = np.sinh(alpha * u) / denominator
-        by_alpha = math.pi * (math.sin(gap) / denominator - 1 / math.tan(gap)) - u * growth
+        by_alpha = math.pi * (math.sin(angle) / denominator - 1 / math.tan(angle)) - u * growth
         functions = np.array([masses, masses * by_alpha, masses * growth * (alpha / rate)])
 
         kept = int(u.searchsorted(math.log(fastest / rate)))
@@ -113,7 +113,8 @@ class MittagLeffler(Kernel):
         return {"alpha": (0.01, 1 - 1e-4), "rate": (1e-6 * slowest, fastest)}
 
     def _by_series_or_sum(self, t: Array, alpha: float, rate: float, integrate: bool) -> Array:
-        x, values = rate * t, np.empty(t.size)
+        x = rate * t
+        values = np.empty(t.size)
         near = x**alpha < 0.5
         series = special.rgamma(alpha * np.arange(1, 60) + integrate)
         lead = x[near] ** alpha if integrate else rate * x[near] ** (alpha - 1)

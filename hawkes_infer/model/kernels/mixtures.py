@@ -43,9 +43,8 @@ def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
     step = _step(math.ceil(bounded / _EXPONENT_GRID) * _EXPONENT_GRID)
     first = math.floor(math.log(_NEGLIGIBLE_DECAY / longest) / step)
     last = math.ceil(math.log(fastest) / step)
-    if (
-        last - first > _MOST_NODES
-    ):  # a sampler may try an exponent whose nodes would fill the memory
+    # A sampler may try an exponent whose nodes would fill the memory.
+    if last - first > _MOST_NODES:
         raise OverflowError(f"an exponent of {exponent:g} is too large for the recursion")
     log_rates = step * np.arange(first - 1, last + 1)
     log_weights = exponent * log_rates + (math.log(step) - math.lgamma(exponent))

@@ -18,11 +18,12 @@ Function: TypeAlias = Callable[[Array], Array]
 
 # Panels of the integral, as shares of the longest lag: coarse near 0, where only powers matter.
 _EDGES = np.concatenate([np.geomspace(1e-60, 1e-12, 81)[:-1], np.geomspace(1e-12, 1, 300)])
-_FAR = 1e25
+_FARTHEST_LAG = 1e25
 # The rates of the fitted exponentials lie on this ray in the complex plane, this far apart in log.
 _ANGLE, _SPACING = 1.1, 0.12
 _TOLERANCE = 1e-8
-_MOST_HALVINGS, _MOST_MOVED = 30, 2e-6  # of a transform's cells; and of the whole mass, in one
+_MOST_HALVINGS = 30  # of a cell in `fourier_transform`
+_MOST_MOVED = 2e-6  # the share of the whole mass that taking one cell as flat may move
 
 
 def running_integral(function: Function, reach: float, title: str) -> Function:
@@ -34,9 +35,9 @@ def running_integral(function: Function, reach: float, title: str) -> Function:
     return lambda lags: running(np.clip(lags, edges[0], reach))
 
 
-def extent(function: Function, longest: float = _FAR) -> float:
+def extent(function: Function, longest: float = _FARTHEST_LAG) -> float:
     """A lag up to `longest` beyond which the function has underflowed to 0, if there is one."""
-    lags = longest * np.geomspace(_FAR**-2, 1, 4001)
+    lags = longest * np.geomspace(_FARTHEST_LAG**-2, 1, 4001)
     present = np.flatnonzero((np.abs(function(lags)) > 0).any(axis=0))
     return float(lags[min(present[-1] + 1, lags.size - 1)]) if present.size else longest
 
@@ -56,17 +57,14 @@ def fitted_transform(function: Function, integral: Function, angles: Array) -> A
     first, last = np.log(lags[masses.searchsorted(masses[-1] * np.array([1e-9, 1 - 1e-10]))])
     span = 8 * min(math.ceil((last - first + 1) / 8), 6)  # few spans, as each has its own solver
     shortest, longest = np.exp(last + 0.5 - span), np.exp(last + 0.5)
-    terms = fitted_sum(
-        lambda t: np.nan_to_num(function(t))[None],
-        integral(np.array([shortest])).T,
-        Lags(shortest, longest / 1.5),
-        0,
-    )
+    covered = Lags(shortest, longest / 1.5)
+    instant = integral(np.array([shortest])).T
+    terms = fitted_sum(lambda t: np.nan_to_num(function(t))[None], instant, covered, 0)
     if terms is None:
         return None
-    rates, weights = (
-        np.append(v, v.conj(), axis=-1) for v in (terms.rates, terms.coefficients[0, :, 0] / 2)
-    )
+    # The function is the sum's real part, so each term comes with its conjugate.
+    halves = terms.coefficients[0, :, 0] / 2
+    rates, weights = np.append(terms.rates, terms.rates.conj()), np.hstack([halves, halves.conj()])
     # Each term's integral up to the longest lag is (1 − e^(−rT) e^(−iωT))/(r + iω).
     inverses = 1 / np.add.outer(rates, 1j * angles)
     beyond = (weights * np.exp(-rates * longest)) @ inverses * np.exp(-1j * angles * longest)
@@ -107,11 +105,11 @@ def fitted_sum(
     span = math.ceil(math.log(lags.longest / lags.shortest) + 0.1)
     grid = _grid(span)
     values = function(lags.shortest * grid)
-    heights = values[0].max(axis=0)
-    if not heights.any():
+    peaks = values[0].max(axis=0)
+    if not peaks.any():
         return None
     if level is None:
-        level = max(int(math.log((heights * grid).max() / heights.max()) // 3), 0)
+        level = max(int(math.log((peaks * grid).max() / peaks.max()) // 3), 0)
     rates, weights, basis, solver = _least_squares(span, level)
     weighted = values * weights
     projected = weighted @ basis
@@ -119,8 +117,9 @@ def fitted_sum(
         return None
     rates = rates / lags.shortest
     coefficients = projected @ solver
-    own = (coefficients @ (-np.expm1(-rates * lags.shortest) / rates)).real
-    return ExponentialSum(rates, rates.real.copy(), coefficients[:, :, None], integrals - own)
+    before_shortest = (coefficients @ (-np.expm1(-rates * lags.shortest) / rates)).real
+    instant = integrals - before_shortest
+    return ExponentialSum(rates, rates.real.copy(), coefficients[:, :, None], instant)
 
 
 def _grid(span: int) -> Array:
@@ -132,7 +131,8 @@ def _least_squares(span: int, level: int) -> tuple[Array, Array, Array, Array]:
     """For lags from 1 to e^span and t₀ = e^(3 × level): rates, weights and the pseudo-inverse."""
     lags = _grid(span)
     logs = np.append(np.arange(-4, -1.2, 0.4), np.arange(-1.2, span + 3.4, _SPACING)) - span
-    rates, weights = np.exp(logs + 1j * _ANGLE), lags + math.exp(3 * level)
+    rates = np.exp(logs + 1j * _ANGLE)
+    weights = lags + math.exp(3 * level)
     waves = np.exp(-np.outer(lags, rates)) * weights[:, None]
     sizes = np.linalg.norm(waves, axis=0)
     left, values, right = np.linalg.svd(np.hstack([waves.real / sizes, -waves.imag / sizes]), False)

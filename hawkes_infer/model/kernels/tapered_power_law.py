@@ -30,29 +30,24 @@ class TaperedFamily(ExactFamily):
         # The taper adds 1/τ to each of Omori's rates, and ∂K/∂τ = (t/τ) K/τ is a term of order 1.
         c, p, tau = shape.tolist()
         longest = max(min(lags.longest, UNDERFLOW * tau), lags.shortest)
-        rates, weights, instant = omori_terms(
-            c, p, 1 / tau, Lags(lags.shortest, longest, lags.zero)
-        )
+        rates, weights, instant = omori_terms(c, p, 1 / tau, lags._replace(longest=longest))
         coefficients = np.zeros((4, 1, 2, rates.size))
         coefficients[:3, 0, 0], coefficients[3, 0, 1] = weights, weights[0] / tau
         instant[3] /= -(tau**2)
-        return ExponentialSum(
-            rates + 1 / tau, np.full(rates.size, 1 / tau), coefficients, instant[:, None]
-        )
+        scales = np.full(rates.size, 1 / tau)
+        return ExponentialSum(rates + 1 / tau, scales, coefficients, instant[:, None])
 
     def laplace(self, z: Any) -> Any:
         # Below the taper's rate a real z makes the tail longer, and the sum must reach further.
         rate = 1 / self.part.tau
-        longest = 50 / (rate + min(np.min(np.real(z)), 0.0))
-        rates, weights, instant = omori_terms(
-            self.part.c, self.part.p, 0.0, Lags(0.0, longest, True)
-        )
+        lags = Lags(0.0, 50 / (rate + min(np.min(np.real(z)), 0.0)), True)
+        rates, weights, instant = omori_terms(self.part.c, self.part.p, 0.0, lags)
         return self.part.scale * (1 / np.add.outer(z, rates + rate) @ weights[0] + instant[0])
 
     def tail_rate(self) -> float:
         return 1 / self.part.tau
 
-    def tilted(self, eta: float) -> Any:
+    def tilted(self, eta: float) -> Kernel:
         return replaced(self.part, tau=1 / (1 / self.part.tau - eta))
 
 
@@ -90,9 +85,8 @@ class TaperedPowerLaw(Kernel):
         # In u = log(1 + t/c) the integrand is smooth, so a few panels reach rounding error.
         u = np.log1p(np.minimum(t, 100 * tau) / c)
         edges = np.linspace(0, u.max() or 1.0, 65)
-        return c ** (1 - p) * Antiderivative(
-            lambda v: np.exp((1 - p) * v - c / tau * np.expm1(v)), edges
-        )(u)
+        running = Antiderivative(lambda v: np.exp((1 - p) * v - c / tau * np.expm1(v)), edges)
+        return c ** (1 - p) * running(u)
 
     def basis_mass(self, c: float, p: float, tau: float) -> Array:
         return self.basis_integral(np.array([np.inf]), c, p, tau)

@@ -10,8 +10,8 @@ from hawkes_infer.support.arrays import Array
 _LEGENDRE = np.polynomial.legendre.Legendre.basis(6)
 _POINTS = np.concatenate([[-1.0], _LEGENDRE.deriv().roots().real, [1.0]])
 _NODES, _WEIGHTS = (_POINTS + 1) / 2, 1 / (42 * _LEGENDRE(_POINTS) ** 2)
-_TOLERANCE, _STATED_ERROR = 1e-13, 1e-11  # of the whole: for one panel, and for their sum
-_MOST_SPLITS = 30
+_PANEL_ERROR, _TOTAL_ERROR = 1e-13, 1e-11  # relative to the whole integral
+_MOST_SPLITS = 30  # at one depth, for each panel that was given
 
 
 class BadFunctionError(ValueError, ArithmeticError):
@@ -34,10 +34,8 @@ class Antiderivative:
         for depth in range(48, -1, -1):
             middles = (lefts + rights) / 2
             first, second = self._between(lefts, middles), self._between(middles, rights)
-            found = np.abs(first).sum(axis=-1, keepdims=True) + np.abs(second).sum(
-                axis=-1, keepdims=True
-            )
-            allowed = np.maximum(allowed, _TOLERANCE * found)  # a spike may only now come to light
+            total = np.abs(first).sum(-1, keepdims=True) + np.abs(second).sum(-1, keepdims=True)
+            allowed = np.maximum(allowed, _PANEL_ERROR * total)  # a spike may only now be seen
             rough = (np.abs(first + second - whole) > allowed).reshape(-1, lefts.size).any(axis=0)
             rough &= depth > 0
             starts += [lefts[~rough], middles[~rough]]
@@ -46,9 +44,8 @@ class Antiderivative:
                 break
             if rough.sum() > _MOST_SPLITS * edges.size:
                 raise BadFunctionError("the function is too rough to integrate; smooth it")
-            lefts, rights = (
-                np.append(a[rough], b[rough]) for a, b in ((lefts, middles), (middles, rights))
-            )
+            lefts = np.append(lefts[rough], middles[rough])
+            rights = np.append(middles[rough], rights[rough])
             whole = np.concatenate([first[..., rough], second[..., rough]], axis=-1)
         order = np.argsort(np.concatenate(starts), kind="stable")
         self.bounds = np.append(np.concatenate(starts)[order], edges[-1])
@@ -57,21 +54,18 @@ class Antiderivative:
 
     def _between(self, lefts: Array, rights: Array) -> Array:
         values = self.function((lefts[:, None] + np.outer(rights - lefts, _NODES)).ravel())
-        return (
-            values.reshape(*values.shape[:-1], lefts.size, _NODES.size)
-            @ _WEIGHTS
-            * (rights - lefts)
-        )
+        by_panel = values.reshape(*values.shape[:-1], lefts.size, _NODES.size)
+        return by_panel @ _WEIGHTS * (rights - lefts)
 
     def __call__(self, points: Array) -> Array:
         panels, within = self.within_panels(points)
-        # Where a point's two sides do not add up to its panel, it has met what the panel missed.
+        # A panel has missed a spike if the integrals on a point's two sides do not add up to it.
         misfits = within + self._between(points, self.bounds[panels + 1]) - self.areas[..., panels]
-        is_off = np.abs(misfits) > _STATED_ERROR * np.abs(self.areas).sum(axis=-1, keepdims=True)
+        is_off = np.abs(misfits) > _TOTAL_ERROR * np.abs(self.areas).sum(axis=-1, keepdims=True)
         if not is_off.any():
             return self.before[..., panels] + within
-        met = points[is_off.reshape(-1, points.size).any(axis=0)]
-        finer = Antiderivative(self.function, np.union1d(self.edges, met))
+        near_spikes = points[is_off.reshape(-1, points.size).any(axis=0)]
+        finer = Antiderivative(self.function, np.union1d(self.edges, near_spikes))
         panels, within = finer.within_panels(points)
         return finer.before[..., panels] + within
 

@@ -1,7 +1,5 @@
 """Tell someone who is watching what long work is doing, on one line of standard error."""
 
-from __future__ import annotations
-
 import shutil
 import sys
 import threading
@@ -26,23 +24,19 @@ class _Line:
 
     def __init__(self) -> None:
         self.words: list[str] = []
-        self.shown, self.due = "", 0.0
+        self.shown = ""
+        self.due = 0.0  # the time before which the line is not written again
 
     def show(self, at_once: bool) -> None:
         if (at_once or time.monotonic() >= self.due) and any(self.words) and is_watched():
             self.due = time.monotonic() + 0.2
-            self.write(
-                ", ".join(filter(None, self.words))[: shutil.get_terminal_size().columns - 1]
-            )
+            text = ", ".join(filter(None, self.words))
+            self.write(text[: shutil.get_terminal_size().columns - 1])
 
     def write(self, text: str) -> None:
         if text or self.shown:
-            print(
-                f"\r{text.ljust(len(self.shown))}",
-                end="" if text else "\r",
-                file=sys.stderr,
-                flush=True,
-            )
+            padded = text.ljust(len(self.shown))
+            print(f"\r{padded}", end="" if text else "\r", file=sys.stderr, flush=True)
         self.shown = text
 
 

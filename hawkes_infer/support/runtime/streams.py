@@ -11,7 +11,7 @@ from hawkes_infer.support.runtime.progress import with_progress
 from hawkes_infer.support.runtime.workers import Executor, in_order
 
 Result = TypeVar("Result")
-_MOST_PARCELS = 200
+_MOST_JOBS = 200
 
 
 def streams(seed: Seed) -> Callable[[int], np.random.Generator]:
@@ -35,8 +35,8 @@ def in_batches(
         return [(batch, work(batch, stream(batch.start))) for batch in batches]
 
     firsts = range(0, count, size)
-    # An executor is sent `work` with every job, so it gets the batches in parcels.
-    step = 1 if executor is None else max(-(-len(firsts) // _MOST_PARCELS), 1)
+    # An executor is sent `work` with every job, so each job has several batches.
+    step = 1 if executor is None else max(-(-len(firsts) // _MOST_JOBS), 1)
     jobs = [partial(run, firsts[n : n + step]) for n in range(0, len(firsts), step)]
-    for parcel in with_progress(in_order(jobs, executor), len(jobs)):
-        yield from parcel
+    for results in with_progress(in_order(jobs, executor), len(jobs)):
+        yield from results

@@ -24,7 +24,7 @@ from hawkes_infer.support.runtime.warn import collecting_warnings, warn
 Result = TypeVar("Result")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
 Executor: TypeAlias = Any
-_MOST_IN_FLIGHT = 512
+_MOST_PENDING = 512
 _MOST_HELPERS = 256
 _is_sharing = ContextVar("is_sharing", default=False)
 _executor: ContextVar[Executor] = ContextVar("executor", default=None)
@@ -52,7 +52,8 @@ def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) 
     helpers = int(min(thread_count(), len(jobs), most_threads)) - 1
     if helpers < 1:
         return [job() for job in jobs]
-    waiting, results = deque(enumerate(jobs)), {}
+    waiting = deque(enumerate(jobs))
+    results = {}
 
     def work() -> None:
         _is_sharing.set(True)
@@ -143,25 +144,24 @@ def in_order(
         return
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    flying: deque[Future[tuple[Result, list[Warning]]]] = deque()
+    pending: deque[Future[tuple[Result, list[Warning]]]] = deque()
     try:
         for position in range(len(jobs)):
-            ahead = 1 if executor is None else _MOST_IN_FLIGHT
-            flying += (
-                _started(job, executor) for job in jobs[position + len(flying) : position + ahead]
-            )
+            ahead = 1 if executor is None else _MOST_PENDING
+            unsent = jobs[position + len(pending) : position + ahead]
+            pending += (_started(job, executor) for job in unsent)
             try:
-                result, issued = flying[0].result()
+                result, issued = pending[0].result()
                 for warning in issued:
                     warn(str(warning), type(warning))
             except Exception as error:
                 if on_failure is None:
                     raise
                 result = on_failure(error)
-            flying.popleft()
+            pending.popleft()
             yield result
     finally:
-        for future in flying:
+        for future in pending:
             future.cancel()
 
 

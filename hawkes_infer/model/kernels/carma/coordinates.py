@@ -19,8 +19,8 @@ from hawkes_infer.model.kernels.carma.positivity import deepest_dip
 from hawkes_infer.model.rational import rational_terms, roots_of
 from hawkes_infer.support.arrays import Array
 
-_FLOOR = 1e-13
-_STEP = 1e-30  # of complex-step derivatives, which suffer no cancellation
+_ROUNDING_NOISE = 1e-13  # relative; a shallower dip below 0 does not count
+_COMPLEX_STEP = 1e-30  # relative; derivatives by such steps suffer no cancellation
 
 
 class Poles(NamedTuple):
@@ -33,13 +33,16 @@ class Poles(NamedTuple):
 def poles_from_coordinates(coordinates: Sequence[Any]) -> Poles:
     """From r and the p − 1 gaps."""
     # Polynomials in z/r, highest power first.
-    (rate, *gaps), root = coordinates, 0.0
+    rate, *gaps = coordinates
+    root = 0.0
     older = newer = [1.0, 1.0]
     for gap in gaps:
-        beta, padded = gap * (1 + root) * (1 + root), [0.0] * (len(newer) + 1 - len(older)) + older
+        beta = gap * (1 + root) * (1 + root)
+        padded = [0.0] * (len(newer) + 1 - len(older)) + older
         terms = zip([*newer, 0.0], [0.0, *newer], padded, strict=True)
-        older, newer, root = newer, [x + y + beta * z for x, y, z in terms], beta / (1 + root)
-    return Poles([own * rate**k for k, own in enumerate(newer) if k], rate)
+        older, newer = newer, [x + y + beta * z for x, y, z in terms]
+        root = beta / (1 + root)
+    return Poles([entry * rate**k for k, entry in enumerate(newer) if k], rate)
 
 
 def poles_from_coefficients(a: Sequence[Any]) -> Poles:
@@ -76,7 +79,8 @@ def zeros_from_coordinates(
     poles: Poles, coordinates: Sequence[Any], dip: Array | None
 ) -> list[Any]:
     """b from (branching, reach, angles). `dip` is the `basis_at_edge` of their real parts."""
-    (a, rate), (branching, *rest) = poles, coordinates
+    a, rate = poles
+    branching, *rest = coordinates
     if not rest:
         return [branching * a[-1]]
     towards = _direction(a, rest[1:])
@@ -84,20 +88,21 @@ def zeros_from_coordinates(
         basis = [(-rate) ** m for m in range(len(coordinates))]
     else:
         basis = list(dip[0] + np.subtract(a, np.real(a)) @ dip[1:])
-    edge = -basis[0] / sum(t * own for t, own in zip(towards, basis[1:], strict=True))
-    return [branching * a[-1] * own for own in [1.0, *(rest[0] * edge * t for t in towards)]]
+    edge = -basis[0] / sum(t * value for t, value in zip(towards, basis[1:], strict=True))
+    return [branching * a[-1] * ratio for ratio in [1.0, *(rest[0] * edge * t for t in towards)]]
 
 
 def complex_steps(values: Array) -> tuple[Array, Array]:
     """Row k is the values with a tiny imaginary part in entry k; and those parts."""
-    steps = _STEP * np.where(np.abs(values) > 1e-200, np.abs(values), 1.0)
+    steps = _COMPLEX_STEP * np.where(np.abs(values) > 1e-200, np.abs(values), 1.0)
     return values + 1j * np.diag(steps), steps
 
 
 def zero_coordinates(poles: Poles, b: Array) -> Array:
     """The inverse of `zeros_from_coordinates`; a negative kernel is pulled back to the edge."""
     q = b.size - 1
-    branching, units = b[0] / poles.a[-1], np.array(poles.a[-2 : -2 - q : -1])
+    branching = b[0] / poles.a[-1]
+    units = np.array(poles.a[-2 : -2 - q : -1])
     offset = b[1:] / units
     if branching <= 0 or not offset.any():
         return np.array([max(branching, 0.0), 0.0, *[0.1] * (q - 1)])[: q + 1]
@@ -122,10 +127,11 @@ def basis_at_edge(poles: Poles, coordinates: Sequence[Any]) -> Array | None:
     q, a = len(coordinates) - 1, np.array(poles.a)
     if q == 0 or (q == 1 and (a.size == 2 or not any(root.imag for root in roots_of(a)))):
         return None  # with real roots the centre is log-concave, so its tail is steepest
-    modes, towards = rational_terms(a, q + 1), np.array(_direction(poles.a, coordinates[2:]))
-    depth, lag = deepest_dip(modes, np.append(0.0, towards), np.eye(q + 1)[0], _FLOOR)
+    modes = rational_terms(a, q + 1)
+    towards = np.array(_direction(poles.a, coordinates[2:]))
+    depth, lag = deepest_dip(modes, np.append(0.0, towards), np.eye(q + 1)[0], _ROUNDING_NOISE)
     if depth <= -towards @ (-poles.rate) ** np.arange(1, q + 1):
         return None
     values = modes(np.array([lag]))[..., 0]
-    values[0, 0] = -towards @ values[0, 1:] / depth  # keeps the floor that `depth` was found with
+    values[0, 0] = -towards @ values[0, 1:] / depth  # so it has the noise that `depth` has
     return values

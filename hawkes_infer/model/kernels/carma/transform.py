@@ -13,13 +13,13 @@ from hawkes_infer.model.kinds import KINDS, POSITIVE, REAL, WEIGHT, Kind
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 
-# The largest of the later gaps: about 20 radians in a decay time. Kernels that ring for longer are
-# combs, which fit the noise in single lags and give the likelihood maxima without end.
+# The largest of the later gaps: about 20 radians in a decay time. A kernel that oscillates for
+# longer has so many narrow peaks that it fits single lags, and the likelihood has endless maxima.
 _MOST_RINGING = 100.0
 
 
 def _span(scales: DataScales) -> float:
-    """A σ for log time: ±2σ span the time scales from the window to the shortest gap."""
+    """A σ for log time: ±2σ span the time scales from the window to the shortest wait."""
     return max(np.log(scales.longest / scales.shortest) / 4, 1.0)
 
 
@@ -59,7 +59,8 @@ class CarmaCoordinates(Coordinates):
         self.zeros = list(zip(map(tuple, shapes[whole].tolist()), weights[whole], strict=True))
         a, b = shapes[movable[shapes].all(axis=1)], weights[whole]
         self.always_valid = shapes.shape[1] <= 4 and len(a) == len(b) == len(weights)
-        self.tied, self.first_gaps, self.reaches = list(b), a[:, 1:2], b[:, 1:2]
+        self.tied = list(b)
+        self.first_gaps, self.reaches = a[:, 1:2], b[:, 1:2]
         self.partly_fixed = ~whole
         self.groups = [
             ("slowest_rate", a[:, 0], _SLOWEST_RATE),
@@ -76,9 +77,10 @@ class CarmaCoordinates(Coordinates):
         return coordinates.poles_from_coefficients(list(values))
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
-        theta, poles = working.copy(), {a: self._poles(a, working[list(a)]) for a in self.poles}
-        for a, own in poles.items():
-            theta[list(a)] = own.a
+        theta = working.copy()
+        poles = {a: self._poles(a, working[list(a)]) for a in self.poles}
+        for a in poles:
+            theta[list(a)] = poles[a].a
         dips = [coordinates.basis_at_edge(poles[a], list(working[b])) for a, b in self.zeros]
         for (a, b), dip in zip(self.zeros, dips, strict=True):
             theta[b] = coordinates.zeros_from_coordinates(poles[a], list(working[b]), dip)
@@ -97,19 +99,24 @@ class CarmaCoordinates(Coordinates):
         return theta, pullback
 
     def _jacobians(
-        self, working: Array, poles: dict[Any, coordinates.Poles], dips: list[Array | None]
+        self,
+        working: Array,
+        poles: dict[tuple[int, ...], coordinates.Poles],
+        dips: list[Array | None],
     ) -> Iterator[tuple[Any, Any, Array]]:
         """For each a and each b: its positions, those that it depends on, and its Jacobian."""
         stepped = {}
         for a in poles:
             rows, steps = coordinates.complex_steps(working[list(a)])
-            stepped[a] = found, _ = [self._poles(a, row) for row in rows], steps
-            yield list(a), list(a), np.imag([own.a for own in found]).T / steps
+            moved = [self._poles(a, row) for row in rows]
+            stepped[a] = moved, steps
+            yield list(a), list(a), np.imag([coefficients for coefficients, _ in moved]).T / steps
         for (a, b), dip in zip(self.zeros, dips, strict=True):
-            (moved, inherited), (rows, steps) = stepped[a], coordinates.complex_steps(working[b])
-            inputs = [(own, working[b]) for own in moved] + [(poles[a], row) for row in rows]
-            zeros = [coordinates.zeros_from_coordinates(own, list(row), dip) for own, row in inputs]
-            yield b, [*a, *b], np.imag(zeros).T / np.append(inherited, steps)
+            moved, pole_steps = stepped[a]
+            rows, steps = coordinates.complex_steps(working[b])
+            inputs = [(p, working[b]) for p in moved] + [(poles[a], row) for row in rows]
+            zeros = [coordinates.zeros_from_coordinates(p, list(row), dip) for p, row in inputs]
+            yield b, [*a, *b], np.imag(zeros).T / np.append(pole_steps, steps)
 
     def working(self, theta: Array) -> Array:
         working = theta.copy()
