@@ -44,6 +44,14 @@ class Options:
 
 
 @dataclass
+class _Files(Options):
+    files: list[Path] = typer.Argument(
+        metavar="FILE...",
+        help="Tables as text, JSON, xlsx or Parquet, or QuakeML; - is standard input.",
+    )
+
+
+@dataclass
 class _Reading:
     time: str | None = option("The column of times, or several as in date,time.", "COLUMN")
     mark: str | None = option("The column of magnitudes.", "COLUMN")
@@ -165,14 +173,9 @@ class _Output:
 
 @dataclass
 class FitOptions(
-    _Reading, _Window, _Space, _Clocks, _Counts, _Models, _Estimation, _Output, Options
+    _Reading, _Window, _Space, _Clocks, _Counts, _Models, _Estimation, _Output, _Files
 ):
     """Fit Hawkes models to a file of events or counts, rank them, and check the best."""
-
-    files: list[Path] = typer.Argument(
-        metavar="FILE...",
-        help="Tables as text, JSON, xlsx or Parquet, or QuakeML; - is standard input.",
-    )
 
 
 # The headings in the help of `fit`, and the parameters under each.
