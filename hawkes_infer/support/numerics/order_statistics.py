@@ -21,8 +21,7 @@ def quantiles(values: Array, levels: Array) -> Array:
 
 @compiled
 def _near_ranks(bits: Array, ranks: Array) -> Array:
-    """The values in the buckets that hold the sorted `ranks`, which become ranks among those
-    values.
+    """The values in the buckets that hold the sorted `ranks`, which are renumbered among them.
 
     Floats that are not negative have the order of their bits.
     """
@@ -36,7 +35,9 @@ def _near_ranks(bits: Array, ranks: Array) -> Array:
     k = passed = left_out = 0
     for bucket in range(_BUCKETS):
         while k < ranks.size and ranks[k] < passed + counts[bucket]:
-            ranks[k], is_wanted[bucket], k = ranks[k] - left_out, 1, k + 1
+            ranks[k] -= left_out
+            is_wanted[bucket] = 1
+            k += 1
         passed += counts[bucket]
         left_out += counts[bucket] * (1 - is_wanted[bucket])
     kept, size = np.empty(passed - left_out + 1, np.int64), 0

@@ -5,12 +5,12 @@ import numpy as np
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
-_RUN = 16
+_MOST_INSERTED = 16  # times in a bucket that is left to the insertion sort
 
 
 @compiled
 def time_order(times: Array) -> Array:
-    """Deal the times into as many buckets, and then sort each bucket."""
+    """Spread n times over n buckets of equal width, and then sort each bucket."""
     n = times.size
     first, last = np.inf, -np.inf
     for t in times:
@@ -27,7 +27,7 @@ def time_order(times: Array) -> Array:
         ends[bucket] += 1
     start = 0
     for bucket in range(n):
-        if ends[bucket] - start > _RUN:
+        if ends[bucket] - start > _MOST_INSERTED:
             _merge_sort(times, order[start : ends[bucket]])
         start = ends[bucket]
     for k in range(1, n):  # only the small buckets are left, so no time moves far

@@ -75,7 +75,7 @@ def exp_negative(x: float) -> float:
 
 @inlined
 def halved(times: Any) -> Any:
-    """2^(−times), for a float or lanes ≥ 0. Cheaper than `exp_negative`, and 0 as soon."""
+    """2^(−times), for a float or lanes ≥ 0. Cheaper than `exp_negative`; underflows alike."""
     rounded = _ROUNDER - times
     power = _near_one(_EXP2, (_ROUNDER - rounded) - times) * low_bits_as_exponent(rounded)
     return if_less(times, UNDERFLOW * LOG2_E, power, 0.0)
@@ -112,10 +112,8 @@ def short_halved(times: float) -> float:
     rounded = _ROUNDER - times
     x = (_ROUNDER - rounded) - times
     x2 = x * x
-    low, high = (
-        (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2,
-        (c[5] + c[6] * x) + (c[7] + c[8] * x) * x2,
-    )
+    low = (c[1] + c[2] * x) + (c[3] + c[4] * x) * x2
+    high = (c[5] + c[6] * x) + (c[7] + c[8] * x) * x2
     return (1.0 + x * (low + high * (x2 * x2))) * low_bits_as_exponent(rounded)
 
 
@@ -139,14 +137,14 @@ def _compile_decay(rate: Any, lag: Any) -> Any:
     def real(rate: Any, lag: Any) -> Any:
         return halved(rate * LOG2_E * lag)
 
-    def turning(rate: Any, lag: Any) -> Any:
+    def oscillating(rate: Any, lag: Any) -> Any:
         size = halved(rate.real * LOG2_E * lag)
         if rate.imag == 0:
             return complex(size, 0.0 * size)
         cosine, sine = cos_sin(-rate.imag * lag)
         return complex(size * cosine, size * sine)
 
-    return turning if isinstance(rate, numba.types.Complex) else real
+    return oscillating if isinstance(rate, numba.types.Complex) else real
 
 
 numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)(_compile_decay)
@@ -155,7 +153,8 @@ numba.extending.overload(decay, jit_options={"forceinline": True}, strict=False)
 @inlined
 def decays(rate: Any, lags: Array, count: int, longest: float, out: Array, row: int) -> None:
     """Store the lanes e^(−rate × lags[:count]) in out[row], by a short series if all are near 1."""
-    first, reach = row * out.shape[1], (abs(rate.real) + abs(rate.imag)) * longest
+    first = row * out.shape[1]
+    reach = (abs(rate.real) + abs(rate.imag)) * longest
     # In either series, the first term left out is below 5e-18.
     if reach < 1e-4:
         for i in range(0, count, WIDTH):
@@ -198,6 +197,6 @@ def add_products(rows: Array, chosen: Array, first: int, factors: Array, totals:
             point, factor = np.uint64(first + i), factors[i]
             t0, t1 = t0 + rows[r0, point] * factor, t1 + rows[r1, point] * factor
             t2, t3 = t2 + rows[r2, point] * factor, t3 + rows[r3, point] * factor
-        for offset, found in enumerate((t0, t1, t2, t3)):
+        for offset, total in enumerate((t0, t1, t2, t3)):
             if k + offset <= last:
-                totals[chosen[k + offset]] += found
+                totals[chosen[k + offset]] += total

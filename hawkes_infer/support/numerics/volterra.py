@@ -17,12 +17,11 @@ from hawkes_infer.support.runtime.jit import compiled
 Function: TypeAlias = Callable[[Array], Array]
 
 _CELL_COUNTS = (64, 128, 256, 512, 1024, 2048)
-_LEGENDRE = np.polynomial.legendre.leggauss
 
 
 def gauss(order: int) -> tuple[Array, Array]:
     """Nodes and weights that average over [0, 1]."""
-    nodes, weights = _LEGENDRE(order)
+    nodes, weights = np.polynomial.legendre.leggauss(order)
     return (nodes + 1) / 2, weights / 2
 
 
@@ -50,9 +49,8 @@ class Mesh:
         if matrix.diagonal().max() >= 1:
             return np.full(size, np.nan)
         system = np.eye(size) - matrix
-        return linalg.solve_triangular(
-            system, forcing * np.ones(size), lower=True, check_finite=False
-        )
+        right_side = forcing * np.ones(size)
+        return linalg.solve_triangular(system, right_side, lower=True, check_finite=False)
 
     def solve_exponential(self, inside: float, outside: float) -> Array:
         """F = e^(inside + K ∗ F) − 1 + outside; infinite from where that has no solution."""
@@ -89,7 +87,8 @@ def extrapolated(
             values.append(np.asarray(quantity(mesh)))
             if len(values) < 2:
                 continue
-            previous, best = best, values[-1] + (values[-1] - values[-2]) / 3
+            previous = best
+            best = values[-1] + (values[-1] - values[-2]) / 3
             error = float(np.max(np.abs(best - previous) / (np.abs(best) + 1e-300)))
             if error < tolerance:
                 break
@@ -100,14 +99,14 @@ def extrapolated(
 def _solve_exponential(matrix: Array, inside: float, outside: float) -> Array:
     values = np.full(matrix.shape[0], np.inf)
     for i in range(values.size):
-        known, own = inside, matrix[i, i]
+        known, diagonal = inside, matrix[i, i]
         for j in range(i):
             known += matrix[i, j] * values[j]
         # From below the smaller root, Newton's method on this convex equation cannot overshoot.
         value = outside - 1.0
         for _ in range(100):
-            excess = math.expm1(known + own * value)
-            slope = 1 - own * (excess + 1)
+            excess = math.expm1(known + diagonal * value)
+            slope = 1 - diagonal * (excess + 1)
             if not slope > 0:
                 return values
             step = (excess + outside - value) / slope

@@ -8,8 +8,7 @@ from hawkes_infer.model.exponential_sum import ExponentialSum
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
-_LIFETIMES = 40.0
-_PERIODS = 200
+_LIFETIMES, _PERIODS = 40.0, 200  # of a mode, beyond which no dip is sought
 
 
 def deepest_dip(
@@ -23,17 +22,16 @@ def deepest_dip(
     grids = [np.exp(np.arange(math.log(first), math.log(last), 0.15))]
     for rate in modes.rates[modes.rates.imag != 0]:
         period = 2 * math.pi / abs(rate.imag)
-        grids.append(
-            np.arange(period / 16, min(_LIFETIMES / rate.real, _PERIODS * period), period / 16)
-        )
+        end = min(_LIFETIMES / rate.real, _PERIODS * period)
+        grids.append(np.arange(period / 16, end, period / 16))
     basis = modes.coefficients[0]
     flat = basis.reshape(len(basis), -1)
     magnitudes = np.abs(basis)
     magnitudes[:, 0] = magnitudes.sum(axis=1)  # a mode's orders share their rounding errors
     sizes = (np.abs(weights) + np.abs(against)) @ magnitudes.reshape(flat.shape)
     terms = np.array([weights @ flat, against @ flat, floor * sizes], dtype=complex)
-    rates, grid = modes.rates.astype(complex), np.sort(np.concatenate(grids))
-    return _search(rates, terms.reshape(3, *basis.shape[1:]), grid)
+    grid = np.sort(np.concatenate(grids))
+    return _search(modes.rates.astype(complex), terms.reshape(3, *basis.shape[1:]), grid)
 
 
 @compiled
