@@ -51,19 +51,18 @@ class AgeDependentHawkes(Decomposition):
         if rate is not None and lipschitz is None:
             raise ValueError("give the rate function's Lipschitz constant, as lipschitz=")
         slope = 1.0 if lipschitz is None else positive_number(lipschitz, "lipschitz")
-        self._refractory, self._rate = (
-            positive_number(refractory, "refractory"),
-            rate_function(rate),
-        )
+        self._refractory = positive_number(refractory, "refractory")
+        self._rate = rate_function(rate)
         self._shells: LatticeShells | MatrixShells
         if isinstance(interactions, Lattice):
             self._shells = LatticeShells(interactions, self._refractory)
         else:
             self._shells = MatrixShells(interactions, self._refractory)
-        self.nodes, self._resting = self._shells.nodes, self._rate(0.0)
-        least = [np.append(self._resting, slope * own[1:]) for own in self._shells.increments]
-        tables = least if weights is None else [_checked(weights, own) for own in least]
-        if any(_beyond(own) > _MOST_LEFT_OUT * own.sum() for own in least):
+        self.nodes = self._shells.nodes
+        self._resting = self._rate(0.0)
+        least = [np.append(self._resting, slope * row[1:]) for row in self._shells.increments]
+        tables = least if weights is None else [_checked(weights, table) for table in least]
+        if any(_beyond(table) > _MOST_LEFT_OUT * table.sum() for table in least):
             raise ValueError(
                 f"the interactions fade too slowly: they still matter {DEPTH:,} nodes or "
                 "refractory periods away"
@@ -71,14 +70,11 @@ class AgeDependentHawkes(Decomposition):
         self._totals = [float(table.sum()) for table in tables]
         shares = [table / (total or 1.0) for table, total in zip(tables, self._totals, strict=True)]
         periods, rates = self._refractory * np.arange(1, DEPTH + 1), np.array(self._totals)
-        offspring = [
-            own * periods * self._shells.proposal_rates(n, rates) for n, own in enumerate(shares)
-        ]
-        self._cost = Cost(
-            max(float(own.sum()) + _beyond(own) for own in offspring), max(self._totals)
-        )
-        self._shares = [own[: np.flatnonzero(own > 1e-18).max(initial=0) + 1] for own in shares]
-        self._starts = [(own.cumsum() - own).tolist() for own in self._shares]
+        series = [p * periods * self._shells.proposal_rates(n, rates) for n, p in enumerate(shares)]
+        offspring = max(float(terms.sum()) + _beyond(terms) for terms in series)
+        self._cost = Cost(offspring, max(self._totals))
+        self._shares = [row[: np.flatnonzero(row > 1e-18).max(initial=0) + 1] for row in shares]
+        self._starts = [(row.cumsum() - row).tolist() for row in self._shares]
 
     def _neighbourhood(self, node: Any, k: int) -> Neighbourhood:
         members, far = self._shells.members(node, k), k * self._refractory
@@ -86,9 +82,8 @@ class AgeDependentHawkes(Decomposition):
         return Neighbourhood([(member[0], 0.0, far) for member in members], weight, (k, members))
 
     def draw(self, node: Any, uniform: Uniform) -> Neighbourhood:
-        return self._neighbourhood(
-            node, bisect_right(self._starts[self._shells.class_of(node)], uniform())
-        )
+        k = bisect_right(self._starts[self._shells.class_of(node)], uniform())
+        return self._neighbourhood(node, k)
 
     def term(self, node: Any, neighbourhood: Neighbourhood, ages: list[list[float]]) -> float:
         k, members = neighbourhood.key
@@ -96,11 +91,13 @@ class AgeDependentHawkes(Decomposition):
             return 0.0
         if k == 1 or not any(ages):
             return self._resting if k == 1 else 0.0
-        whole, inner, edge = 0.0, 0.0, (k - 1) * self._refractory
-        for (_, pull, factor, joins), own in zip(members, ages, strict=True):
-            if own:
-                whole += factor * pull(own)
-                inner += factor * pull([age for age in own if age <= edge]) if joins < k else 0.0
+        whole = inner = 0.0  # the inputs from the neighbourhoods k and k − 1
+        edge = (k - 1) * self._refractory
+        for (_, excitation, factor, joins), spikes in zip(members, ages, strict=True):
+            if spikes:
+                whole += factor * excitation(spikes)
+                if joins < k:
+                    inner += factor * excitation([age for age in spikes if age <= edge])
         return self._rate(whole) - self._rate(inner)
 
     def bound(self, node: Any, past: Past | None) -> float:
@@ -125,9 +122,9 @@ def _beyond(terms: Array) -> float:
     if terms[-1] <= 0:
         return 0.0
     exponent = math.log2(max(terms[terms.size // 2 - 1], 1e-300) / terms[-1])
-    return (
-        float(terms[-1] * (terms.size / (exponent - 1) - 0.5)) if exponent > 1 + 1e-4 else math.inf
-    )
+    if not exponent > 1 + 1e-4:
+        return math.inf
+    return float(terms[-1] * (terms.size / (exponent - 1) - 0.5))
 
 
 def power_law_lattice(
@@ -142,10 +139,8 @@ def power_law_lattice(
     ψ(u) = 1 + u, and j excites i by βe^(−t/refractory), where β = 1/(2|i − j|^exponent), or 1 if
     j = i. Perfect sampling on the integers needs an exponent above 3.
     """
-    exponent, refractory = (
-        positive_number(exponent, "exponent"),
-        positive_number(refractory, "refractory"),
-    )
+    exponent = positive_number(exponent, "exponent")
+    refractory = positive_number(refractory, "refractory")
 
     def coupling(distances: Array) -> Array:
         return np.where(distances == 0, 1.0, 0.5 * np.maximum(distances, 1.0) ** -exponent)

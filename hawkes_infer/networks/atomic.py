@@ -1,4 +1,4 @@
-"""Linear and analytic Hawkes processes, on atoms: one source over one short stretch of ages."""
+"""Linear and analytic Hawkes processes, on atoms: one source over one short interval of ages."""
 
 import math
 from bisect import bisect_right
@@ -10,7 +10,7 @@ import numpy as np
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.networks.decomposition import Decomposition, Neighbourhood, Past, Uniform
-from hawkes_infer.networks.wiring import matrix_of, pull_of
+from hawkes_infer.networks.wiring import excitation_of, matrix_of
 from hawkes_infer.support.arrays import finite_vector, one_of, positive_number
 
 _MOST_CELLS = 4096
@@ -26,20 +26,20 @@ class Link:
     """
 
     def __init__(self, source: int, kernel: Kernel, cell: float | None) -> None:
-        self.source, self.pull = source, pull_of(kernel)
+        self.source = source
+        self.excitation = excitation_of(kernel)
         self.cell = cell or _default_cell(kernel)
         # Sampled on each cell, with a margin for what lies between the samples.
-        heights = 1.02 * kernel(
-            (np.arange(_MOST_CELLS)[:, None] + np.linspace(0, 1, 17)) * self.cell
-        ).max(axis=1)
-        tails = np.cumsum(heights[::-1])[::-1]
+        lags = (np.arange(_MOST_CELLS)[:, None] + np.linspace(0, 1, 17)) * self.cell
+        peaks = 1.02 * kernel(lags).max(axis=1)
+        tails = np.cumsum(peaks[::-1])[::-1]
         count = int(np.sum(tails > 1e-12 * tails[0]))
-        heights = np.append(heights[: count - 1], 2 * heights[count - 1 :].max())
+        peaks = np.append(peaks[: count - 1], 2 * peaks[count - 1 :].max())
         survival = np.sqrt(tails[:count] / tails[0])
         self.mass, self.last = float(tails[0] * self.cell), count - 1
         weights = -np.diff(survival, append=0.0)
         self.weights, self.starts = weights.tolist(), (1 - survival).tolist()
-        ratios = np.divide(heights, weights, out=np.zeros(count), where=weights > 0)
+        ratios = np.divide(peaks, weights, out=np.zeros(count), where=weights > 0)
         self.ceilings = np.maximum.accumulate(ratios[::-1])[::-1].tolist()
 
     def region(self, n: int) -> tuple[int, float, float]:
@@ -47,11 +47,8 @@ class Link:
 
     def bound(self, past: Past) -> float:
         """Each event counts at the worst cell that it has yet to pass through."""
-        recent, ceilings, cell = (
-            past.ages(self.source, self.last * self.cell),
-            self.ceilings,
-            self.cell,
-        )
+        ceilings, cell = self.ceilings, self.cell
+        recent = past.ages(self.source, self.last * cell)
         old = past.count(self.source) - len(recent)
         return old * ceilings[-1] + sum([ceilings[int(age / cell * (1 - 1e-12))] for age in recent])
 
@@ -74,11 +71,11 @@ class Atomic(Decomposition):
             raise ValueError(f"{name} must be a number, or one for each node, and not negative")
         self._levels = np.broadcast_to(levels, len(self.nodes)).tolist()
         self._links: list[list[Link]] = [[] for _ in self.nodes]
-        for (target, source), own in pairs.items():
-            self._links[target].append(Link(source, own, cell))
+        for (target, source), pair_kernel in pairs.items():
+            self._links[target].append(Link(source, pair_kernel, cell))
         masses = [np.array([link.mass for link in links]) for links in self._links]
-        self._shares = [(own / own.sum()).tolist() for own in masses]
-        self._starts = [(np.cumsum(own) - own).tolist() for own in self._shares]
+        self._shares = [(row / row.sum()).tolist() for row in masses]
+        self._starts = [(np.cumsum(row) - row).tolist() for row in self._shares]
 
     def _atom(self, node: int, uniform: Uniform) -> tuple[int, int]:
         k = bisect_right(self._starts[node], uniform()) - 1
@@ -94,9 +91,8 @@ class Atomic(Decomposition):
 
     def _product(self, node: int, neighbourhood: Neighbourhood, ages: list[list[float]]) -> float:
         links = self._links[node]
-        return math.prod(
-            [links[k].pull(own) for (k, _), own in zip(neighbourhood.key, ages, strict=True)]
-        )
+        atoms = zip(neighbourhood.key, ages, strict=True)
+        return math.prod([links[k].excitation(in_atom) for (k, _), in_atom in atoms])
 
     def _atom_bound(self, node: int, past: Past) -> float:
         pairs = zip(self._links[node], self._shares[node], strict=True)
@@ -125,9 +121,9 @@ class LinearHawkes(Atomic):
         return self._product(node, neighbourhood, ages) if ages else self._levels[node]
 
     def bound(self, node: int, past: Past | None) -> float:
-        return (
-            math.inf if past is None else 2 * max(self._levels[node], self._atom_bound(node, past))
-        )
+        if past is None:
+            return math.inf
+        return 2 * max(self._levels[node], self._atom_bound(node, past))
 
 
 class AnalyticHawkes(Atomic):
@@ -143,28 +139,23 @@ class AnalyticHawkes(Atomic):
         one_of(rate, "rate", ("exp", "cosh"))
         super().__init__(kernel, level, "level", cell)
         self._stride = 1 if rate == "exp" else 2
-        self._going_on = [_NEXT_ORDER**self._stride if links else 0.0 for links in self._links]
+        self._next_order = [_NEXT_ORDER**self._stride if links else 0.0 for links in self._links]
 
     def _neighbourhood(self, node: int, atoms: Sequence[tuple[int, int]]) -> Neighbourhood:
-        going_on = self._going_on[node]
-        return self._of_atoms(
-            node, atoms, (1 - going_on) * going_on ** (len(atoms) // self._stride)
-        )
+        further = self._next_order[node]
+        return self._of_atoms(node, atoms, (1 - further) * further ** (len(atoms) // self._stride))
 
     def draw(self, node: int, uniform: Uniform) -> Neighbourhood:
         atoms: list[tuple[int, int]] = []
-        while uniform() < self._going_on[node]:
+        while uniform() < self._next_order[node]:
             atoms += [self._atom(node, uniform) for _ in range(self._stride)]
         return self._neighbourhood(node, atoms)
 
     def term(self, node: int, neighbourhood: Neighbourhood, ages: list[list[float]]) -> float:
         if not all(ages):
             return 0.0
-        return (
-            self._levels[node]
-            * self._product(node, neighbourhood, ages)
-            / math.factorial(len(ages))
-        )
+        product = self._product(node, neighbourhood, ages)
+        return self._levels[node] * product / math.factorial(len(ages))
 
     def bound(self, node: int, past: Past | None) -> float:
         # Over the orders k, xᵏ/k! is largest at the whole part of x.
@@ -172,4 +163,4 @@ class AnalyticHawkes(Atomic):
         if x > 700:
             return math.inf
         largest = math.exp(int(x) * math.log(x) - math.lgamma(int(x) + 1))
-        return self._levels[node] * largest / (1 - self._going_on[node])
+        return self._levels[node] * largest / (1 - self._next_order[node])

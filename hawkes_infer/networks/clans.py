@@ -29,12 +29,8 @@ class Line:
         times = self.cells.get(index)
         if times is None:
             times = self.cells[index] = []
-            t, last, rate, uniform = (
-                index * self.length,
-                (index + 1) * self.length,
-                self.rate,
-                self.uniform,
-            )
+            t, last = index * self.length, (index + 1) * self.length
+            rate, uniform = self.rate, self.uniform
             while rate and (t := t - math.log(1 - uniform()) / rate) < last:
                 times.append(t)
         return times
@@ -61,30 +57,31 @@ class Field(dict[Any, Line]):
 
     def decide(self, root: Line, when: float) -> int:
         """Decide a point, after its undecided ancestors. Returns how many were decided."""
-        network, uniform, size = self.network, self.uniform, 0
+        network, uniform = self.network, self.uniform
+        size = 0
+        # A point comes back with its neighbourhood and the points in it, once those are decided.
         stack: list[tuple[Line, float, Any, Any]] = [(root, when, None, None)]
         while stack:
-            line, t, chosen, found = stack.pop()
+            line, t, chosen, points = stack.pop()
             if chosen is None:
                 if t in line.accepted:
                     continue
                 chosen = network.draw(line.node, uniform)
-                found = [self[j].between(t - far, t - near) for j, near, far in chosen.regions]
-                if any(found):
-                    stack.append((line, t, chosen, found))
-                    for (j, _, _), times in zip(chosen.regions, found, strict=True):
+                points = [self[j].between(t - far, t - near) for j, near, far in chosen.regions]
+                if any(points):
+                    stack.append((line, t, chosen, points))
+                    for (j, _, _), times in zip(chosen.regions, points, strict=True):
                         stack += [(self[j], s, None, None) for s in times]
                     continue
+                ages = points  # which are all empty
             else:
-                pairs = zip(chosen.regions, found, strict=True)
-                found = [
-                    times and [t - s for s in times if self[r[0]].accepted[s]] for r, times in pairs
+                ages = [
+                    times and [t - s for s in times if self[region[0]].accepted[s]]
+                    for region, times in zip(chosen.regions, points, strict=True)
                 ]
-            term = network.term(line.node, chosen, found)
-            ceiling = chosen.weight * line.rate
-            line.accepted[t] = term != 0 and uniform() < acceptance(
-                network, line.node, term, ceiling
-            )
+            term = network.term(line.node, chosen, ages)
+            chance = term and acceptance(network, line.node, term, chosen.weight * line.rate)
+            line.accepted[t] = term != 0 and uniform() < chance
             size += 1
         return size
 
@@ -104,7 +101,8 @@ def perfect(
     >>> hi.networks.perfect(lattice, nodes=[0, 1], end=10, seed=1).labels
     (0, 1)
     """
-    end, cost = positive_number(end, "end"), network.cost()
+    end = positive_number(end, "end")
+    cost = network.cost()
     if not cost.mean_offspring < 1:
         raise ValueError(
             f"a point has {cost.mean_offspring:.4g} ancestors on average, and the clans end only "
@@ -119,7 +117,8 @@ def perfect(
     for node in chosen:
         if network.nodes is not None and node not in network.nodes:
             raise ValueError(f"the network has no node {node!r}")
-    field, sizes, spikes = Field(network, uniforms(seed)), [], {}
+    field = Field(network, uniforms(seed))
+    sizes, spikes = [], {}
     for node in chosen:
         line = field[node]
         proposals = line.between(0.0, end)

@@ -34,30 +34,26 @@ class GalvesLocherbach(Decomposition):
         *,
         cell: float | None = None,
     ) -> None:
-        self._rate, shape = rate_function(rate), np.shape(weights)
+        self._rate = rate_function(rate)
+        shape = np.shape(weights)
         if len(shape) != 2 or shape[0] != shape[1] or np.shape(thresholds) not in ((), shape):
             raise ValueError(
                 "weights must be a square matrix, and thresholds a number or one like it"
             )
         strengths = finite_vector(np.ravel(weights), "weights").reshape(shape)
-        limits = finite_vector(np.broadcast_to(thresholds, shape).ravel(), "thresholds").reshape(
-            shape
-        )
+        limits = np.broadcast_to(thresholds, shape)
+        limits = finite_vector(limits.ravel(), "thresholds").reshape(shape)
         if min(strengths.min(), limits.min()) < 0 or strengths.diagonal().any():
             raise ValueError(
                 "weights and thresholds must not be negative, and weights[i, i] must be 0"
             )
-        self.nodes, self._resting = range(shape[0]), self._rate(0.0)
-        self.lookahead = positive_number(
-            1 / (self._resting or 1.0) if cell is None else cell, "cell"
-        )
+        self.nodes = range(shape[0])
+        self._resting = self._rate(0.0)
+        cell = 1 / (self._resting or 1.0) if cell is None else cell
+        self.lookahead = positive_number(cell, "cell")
         self._inputs = [
-            [
-                (j, float(strengths[i, j]), float(limits[i, j]))
-                for j in self.nodes
-                if strengths[i, j]
-            ]
-            for i in self.nodes
+            [(j, weight, float(limits[i, j])) for j, weight in enumerate(row) if weight]
+            for i, row in enumerate(strengths.tolist())
         ]
 
     def _neighbourhood(self, node: int, k: int) -> Neighbourhood:
@@ -69,14 +65,14 @@ class GalvesLocherbach(Decomposition):
 
     def _rate_within(self, node: int, ages: list[list[float]], far: float) -> float:
         inputs = zip(self._inputs[node], ages, strict=True)
-        return self._rate(
-            sum([min(w * sum([a <= far for a in own]), top) for (_, w, top), own in inputs])
-        )
+        drives = [min(w * sum([a <= far for a in spikes]), top) for (_, w, top), spikes in inputs]
+        return self._rate(sum(drives))
 
     def term(self, node: int, neighbourhood: Neighbourhood, ages: list[list[float]]) -> float:
         if not ages:
             return self._resting
-        reset, k = ages[0][-1] if ages[0] else math.inf, neighbourhood.key
+        k = neighbourhood.key
+        reset = ages[0][-1] if ages[0] else math.inf
         whole, inner = (
             self._rate_within(node, ages[1:], min(reset, n * self.lookahead)) for n in (k, k - 1)
         )
@@ -89,7 +85,7 @@ class GalvesLocherbach(Decomposition):
         reset = past.now - last[0] if last else math.inf
         # Only a source's latest spikes count, up to its threshold.
         ages = [past.ages(j, reset)[-math.ceil(top / w) - 1 :] for j, w, top in self._inputs[node]]
-        oldest = max([own[0] for own in ages if own], default=0.0)
+        oldest = max([spikes[0] for spikes in ages if spikes], default=0.0)
         rise = self._rate_within(node, ages, math.inf) - self._resting
         return max(self._resting / _weight(0), rise / _weight(int(oldest / self.lookahead) + 2))
 

@@ -9,22 +9,21 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.networks.wiring import Lattice, Pull, matrix_of, pull_of
+from hawkes_infer.networks.wiring import Excitation, Lattice, excitation_of, matrix_of
 from hawkes_infer.support.arrays import Array
 
 DEPTH = 2**17
 
 # A source, its interaction function, a factor on that, and the k at which it joins.
-Member = tuple[Any, Pull, float, int]
+Member = tuple[Any, Excitation, float, int]
 
 
 def _profile(kernel: Kernel, refractory: float) -> tuple[float, Array]:
     """The most that one source can add over all ages, and h((k − 1)δ) for k from 1."""
     values = kernel(refractory * np.arange(DEPTH))
     queries = kernel(np.append(0.0, refractory * np.geomspace(1e-4, DEPTH, 2000)))
-    if np.diff(queries).max() > 1e-12 * queries[0] or not np.isfinite(
-        kernel.branching_ratio + queries[0]
-    ):
+    rises = np.diff(queries).max() > 1e-12 * queries[0]
+    if rises or not np.isfinite(kernel.branching_ratio + queries[0]):
         raise ValueError(
             "a refractory network needs kernels that are finite, integrable and never rise, "
             f"unlike {kernel!r}"
@@ -40,22 +39,17 @@ class MatrixShells:
         self.nodes, pairs = matrix_of(kernel)
         self._members, self.increments = [], []
         for node in self.nodes:
-            own = {j: k for (i, j), k in pairs.items() if i == node}
-            others = sorted(own.keys() - {node}, key=lambda j: (-own[j].branching_ratio, j))
+            inputs = {j: k for (i, j), k in pairs.items() if i == node}
+            others = sorted(inputs.keys() - {node}, key=lambda j: (-inputs[j].branching_ratio, j))
             members: list[Member] = []
             increments = np.zeros(DEPTH)
             for rank, source in enumerate([node, *others], start=1):
                 joins = rank.bit_length()
-                members.append(
-                    (
-                        source,
-                        pull_of(own[source]) if source in own else sum,
-                        float(source in own),
-                        joins,
-                    )
-                )
-                if source in own:
-                    whole, values = _profile(own[source], refractory)
+                if source not in inputs:  # the node itself is a member, even if it has no effect
+                    members.append((source, sum, 0.0, joins))
+                else:
+                    members.append((source, excitation_of(inputs[source]), 1.0, joins))
+                    whole, values = _profile(inputs[source], refractory)
                     increments[joins - 1] += whole
                     increments[joins:] += values[joins:]
             self._members.append(members)
@@ -88,13 +82,12 @@ class LatticeShells:
                 "the coupling must be finite and not negative at every distance from 0"
             )
         # How many nodes lie at each distance.
-        self._widths = np.where(
-            distances == 0, 1, np.clip((self.size or 3 * DEPTH) + 1 - 2 * distances, 0, 2)
-        )
+        on_both_sides = np.clip((self.size or 3 * DEPTH) + 1 - 2 * distances, 0, 2)
+        self._widths = np.where(distances == 0, 1, on_both_sides)
         whole, values = _profile(lattice.kernel, refractory)
         joining = self._widths * factors
         self.increments = [joining * whole + (joining.cumsum() - joining) * values]
-        self._pull, self._factors = pull_of(lattice.kernel), factors
+        self._excitation, self._factors = excitation_of(lattice.kernel), factors
         self._offsets: dict[int, list[tuple[int, float, int]]] = {}
 
     def class_of(self, node: int) -> int:
@@ -108,10 +101,10 @@ class LatticeShells:
                 for d in range(k)
                 for sign in (1, -1)[: self._widths[d]]
             ]
-        pull, size = self._pull, self.size
+        excitation, size = self._excitation, self.size
         if size is None:
-            return [(node + offset, pull, factor, joins) for offset, factor, joins in offsets]
-        return [((node + offset) % size, pull, factor, joins) for offset, factor, joins in offsets]
+            return [(node + d, excitation, factor, joins) for d, factor, joins in offsets]
+        return [((node + d) % size, excitation, factor, joins) for d, factor, joins in offsets]
 
     def proposal_rates(self, node: int, rates: Array) -> Array:
         return rates[0] * self._widths.cumsum()

@@ -38,9 +38,8 @@ class Spikes(Events):
         if kind is not None:
             return super().plot(kind, ax=ax)
         labels = [printable(label) for label in self.labels or ()]
-        return plotting.raster_figure(
-            self.times, codes_under(self.labels, self), labels, self.end, ax
-        )
+        codes = codes_under(self.labels, self)
+        return plotting.raster_figure(self.times, codes, labels, self.end, ax)
 
 
 def as_spikes(
@@ -49,7 +48,7 @@ def as_spikes(
     proposals: int,
     clan_sizes: Array | None = None,
 ) -> Spikes:
-    codes = np.repeat(np.arange(len(times)), [len(own) for own in times.values()])
+    codes = np.repeat(np.arange(len(times)), list(map(len, times.values())))
     types = pd.Categorical.from_codes(codes, pd.Index(list(times), tupleize_cols=False))
-    spikes = Spikes([t for own in times.values() for t in own], end=end, types=types)
+    spikes = Spikes([t for train in times.values() for t in train], end=end, types=types)
     return replaced(spikes, proposals=proposals, clan_sizes=clan_sizes)

@@ -12,7 +12,7 @@ from hawkes_infer.support.arrays import Seed, positive_number, whole_number
 # A bound stays valid across rejections, but a fresh one is lower.
 _REJECTIONS_FOR_A_BOUND = 8
 # Stop at once if the present bound would need this many times the proposals allowed.
-_HOPELESS = 1e4
+_PROPOSAL_MARGIN = 1e4
 
 
 def forward(
@@ -33,13 +33,14 @@ def forward(
     end, allowed = positive_number(end, "end"), whole_number(max_proposals, "max_proposals")
     if network.nodes is None:
         raise ValueError("forward needs a finite network; use networks.perfect for an infinite one")
-    nodes, uniform, past, proposals = list(network.nodes), uniforms(seed), Past(), 0
+    nodes, uniform = list(network.nodes), uniforms(seed)
+    past, proposals = Past(), 0
     times = past._times  # only this loop may write to it
     while past.now < end:
         bounds = [network.bound(node, past) for node in nodes]
         running = list(accumulate(bounds))
         total, limit = running[-1], min(past.now + network.lookahead, end)
-        if proposals > allowed or not total * (end - past.now) < _HOPELESS * allowed:
+        if proposals > allowed or not total * (end - past.now) < _PROPOSAL_MARGIN * allowed:
             raise ExplosionError(
                 f"stopped at t = {past.now:.6g} of {end:g}, with the intensity's bound at "
                 f"{total:.3g}: the process explodes, or needs more than max_proposals = {allowed:,}"

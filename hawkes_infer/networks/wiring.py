@@ -15,7 +15,7 @@ from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, whole_number
 
 # The sum of an interaction function over a list of ages.
-Pull = Callable[[Sequence[float]], float]
+Excitation = Callable[[Sequence[float]], float]
 
 
 @dataclass(frozen=True)
@@ -45,19 +45,19 @@ def matrix_of(kernel: Kernel) -> tuple[range, dict[tuple[int, int], Kernel]]:
     model = Hawkes(kernel, 0.0)
     index = ParameterIndex(model, labels_of(model))
     pairs = index.pairs(index.values)
-    for own in pairs.values():
-        if not np.isfinite(own(0.0)):
-            raise ValueError(f"a network needs kernels that are finite at lag 0, unlike {own!r}")
+    for pair in pairs.values():
+        if not np.isfinite(pair(0.0)):
+            raise ValueError(f"a network needs kernels that are finite at lag 0, unlike {pair!r}")
     return range(index.dimension), pairs
 
 
-def pull_of(kernel: Kernel) -> Pull:
+def excitation_of(kernel: Kernel) -> Excitation:
     if isinstance(kernel, Exponential):  # for a few ages, plain floats beat arrays
-        height, decay = kernel.branching * kernel.decay, kernel.decay
-        return lambda ages: height * sum([math.exp(-decay * age) for age in ages])
-    own = family(kernel)
-    weights, shape = own.flat()
-    return lambda ages: max(weights @ own.basis(shape, np.array(ages)).sum(1), 0.0) if ages else 0.0
+        peak, decay = kernel.branching * kernel.decay, kernel.decay
+        return lambda ages: peak * sum([math.exp(-decay * age) for age in ages])
+    basis = family(kernel).basis
+    weights, shape = family(kernel).flat()
+    return lambda ages: max(weights @ basis(shape, np.array(ages)).sum(1), 0.0) if ages else 0.0
 
 
 def rate_function(rate: Callable[[float], float] | None) -> Callable[[float], float]:

@@ -35,16 +35,15 @@ def binned_spectrum(kernel: Kernel, width: float, angles: Array) -> Array:
         shifts = 2 * np.pi * np.arange(1, _ALIASES + 1)[:, None]
         grid = np.vstack([shifts + points, shifts - points])
         values = g(np.concatenate([angles, [_EDGE - 1, _EDGE + 1], _TAIL, grid.ravel()]))
-        own, sides, tail, near = np.split(values, np.cumsum([angles.size, 2, _TAIL.size]))
+        unfolded, sides, tail, near = np.split(values, np.cumsum([angles.size, 2, _TAIL.size]))
         # Euler and Maclaurin's correction to the integral.
-        far = tail @ _TAIL_WEIGHTS / np.pi + np.diff(sides) / 2 * (
-            np.pi / 6 - points**2 / (2 * np.pi)
-        )
+        correction = np.diff(sides) / 2 * (np.pi / 6 - points**2 / (2 * np.pi))
+        far = tail @ _TAIL_WEIGHTS / np.pi + correction
         series = fft.dct(near.reshape(grid.shape).sum(axis=0) + far) / count
         if np.abs(series[-2:]).max() <= 1e-9 * max(abs(series[0]), 1e-3):
             break
     aliases = np.polynomial.chebyshev.chebval(2 * angles / np.pi - 1, series) - series[0] / 2
-    return 1 + 4 * np.sin(angles / 2) ** 2 * (own + aliases)
+    return 1 + 4 * np.sin(angles / 2) ** 2 * (unfolded + aliases)
 
 
 def spectral_covariances(kernel: Kernel, width: float, lags: int) -> Array:
@@ -53,9 +52,8 @@ def spectral_covariances(kernel: Kernel, width: float, lags: int) -> Array:
     # Long memory and near-critical kernels make a peak at 0, so the panels shrink towards it.
     edges = np.concatenate([even[0] * 0.4 ** np.arange(32, 0, -1), even])
     angles = (edges[:-1, None] + np.outer(np.diff(edges), _NODES)).ravel()
-    weighted = np.outer(np.diff(edges), _WEIGHTS).ravel() * (
-        binned_spectrum(kernel, width, angles) - 1
-    )
+    weights = np.outer(np.diff(edges), _WEIGHTS).ravel()
+    weighted = weights * (binned_spectrum(kernel, width, angles) - 1)
     covariances = np.array([weighted @ np.cos(lag * angles) for lag in range(lags + 1)]) / np.pi
     covariances[0] += 1
     return covariances

@@ -24,6 +24,7 @@ class Twist:
     def __init__(self, setup: Setup, kernel: Kernel, count: int) -> None:
         pair = itertools.islice(meshes(kernel.integral, setup.duration), 2, 4)
         coarse, fine = (_solved(mesh, mesh.against(setup.exogenous), count) for mesh in pair)
+        # Richardson's extrapolation, as the error falls with the square of the cells' width.
         self.theta, self.cumulant = (
             max(b + (b - a) / 3, 0.0) for a, b in zip(coarse[:2], fine[:2], strict=True)
         )

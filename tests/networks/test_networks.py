@@ -114,7 +114,7 @@ def plain_thinning(intensity, end, rng, ceiling=12.0):
     times, t = [[], []], 0.0
     while (t := t + rng.exponential(1 / ceiling)) < end:
         node = int(rng.integers(2))
-        rate = intensity(node, [[t - s for s in own] for own in times])
+        rate = intensity(node, [[t - s for s in train] for train in times])
         assert rate <= ceiling / 2
         if rng.random() * ceiling / 2 < rate:
             times[node].append(t)
@@ -147,15 +147,15 @@ def test_a_long_forward_run_spends_its_compensator(name):
     """N − ∫λ is a martingale, so this sees an error of a few percent in the intensity."""
     (network, intensity), rng = PROCESSES[name], np.random.default_rng(3)
     run = networks.forward(network, 8000, seed=rng)
-    own, looks = [run.times[run.types == node] for node in (0, 1)], rng.uniform(0, 8000, 3000)
+    trains, looks = [run.times[run.types == node] for node in (0, 1)], rng.uniform(0, 8000, 3000)
     rates = [
         intensity(
-            0, [t - times[times.searchsorted(t - 30) : times.searchsorted(t)] for times in own]
+            0, [t - times[times.searchsorted(t - 30) : times.searchsorted(t)] for times in trains]
         )
         for t in looks
     ]
-    assert abs(own[0].size - 8000 * np.mean(rates)) < 4 * np.hypot(
-        np.sqrt(own[0].size), 8000 * stats.sem(rates)
+    assert abs(trains[0].size - 8000 * np.mean(rates)) < 4 * np.hypot(
+        np.sqrt(trains[0].size), 8000 * stats.sem(rates)
     )
 
 
