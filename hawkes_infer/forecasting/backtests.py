@@ -128,12 +128,12 @@ def backtest(
     require_memory(2000 * count, f"{count:,} forecasts", "give fewer times")
     if isinstance(times, str) or not np.iterable(times) or not len(times := list(times)):
         raise ValueError("times must be a list of the times at which a forecast is issued")
-    issued = np.array([as_time(own, "an issue time", data) for own in times])
-    length, tail = as_duration(horizon, "horizon", data.unit), (1 - probability(level, "level")) / 2
-    reach = np.inf if window is None else as_duration(window, "window", data.unit)
-    if (
-        outside := (issued <= data.start) | (issued + length > data.end + 1e-9 * data.duration)
-    ).any():
+    issued = np.array([as_time(time, "an issue time", data) for time in times])
+    length = as_duration(horizon, "horizon", data.unit)
+    tail = (1 - probability(level, "level")) / 2
+    span = np.inf if window is None else as_duration(window, "window", data.unit)
+    outside = (issued <= data.start) | (issued + length > data.end + 1e-9 * data.duration)
+    if outside.any():
         raise ValueError(
             f"a forecast issued at {issued[outside][0]:g} needs a past and its whole horizon "
             f"within the window [{data.start:g}, {data.end:g}]; leave out that time"
@@ -145,35 +145,35 @@ def backtest(
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Any]:
         now = float(issued[batch.start])
-        past = data.between(max(data.start, now - reach), now)
+        past = data.between(max(data.start, now - span), now)
         try:
             results = (estimator or _by_likelihood)(model, past), _by_likelihood(rival, past)
-            ours, theirs = (
-                forecast(own, horizon=length, paths=paths, seed=rng, recorded=True)
-                for own in results
+            ahead, rival_ahead = (
+                forecast(result, horizon=length, paths=paths, seed=rng, recorded=True)
+                for result in results
             )
-            test, rival_test = ours.score(data), theirs.score(data)
+            test, rival_test = ahead.score(data), rival_ahead.score(data)
         except ValueError as error:
             raise ValueError(f"for the forecast issued at {now:g}: {error}") from error
-        lower, median, upper = ours.quantile([tail, 0.5, 1 - tail])
+        lower, median, upper = ahead.quantile([tail, 0.5, 1 - tail])
         row = {"observed": test.observed, "lower": lower, "median": median, "upper": upper}
         row |= {"covered": bool(lower <= test.observed <= upper < np.inf), **test._asdict()}
         return row | {"rival_crps": rival_test.crps, "converged": results[0].converged}
 
-    with collecting_warnings(FitWarning, RuntimeWarning) as alarms:  # the notes report them
+    with collecting_warnings(FitWarning, RuntimeWarning) as warned:  # the notes report them
         rows = [row for _, row in in_batches(work, issued.size, 1, seed, executor)]
-    index = (
-        issued if data.origin is None else dates_after(data.origin, issued, data.unit).round("ms")
-    )
-    table = pd.DataFrame(rows, pd.Index(index, name="issued"))
-    gains, notes = table["rival_crps"] - table["crps"], []
+    table = pd.DataFrame(rows, pd.Index(issued, name="issued"))
+    if data.origin is not None:
+        table.index = dates_after(data.origin, issued, data.unit).round("ms").rename("issued")
+    gains = table["rival_crps"] - table["crps"]
+    notes = []
     if failed := int((~table["converged"]).sum()):
         notes.append(f"{counted(failed, 'fit')} did not converge; see the column converged.")
     if infinite := int(np.isinf(table["upper"]).sum()):
         notes.append(
             f"Paths exploded, so that the range is infinite in {counted(infinite, 'forecast')}."
         )
-    if distinct := list(dict.fromkeys(map(str, alarms))):
+    if distinct := list(dict.fromkeys(map(str, warned))):
         notes.append(
             f"The fits and forecasts gave {counted(len(distinct), 'warning')}, beginning with "
             f"this one: {distinct[0].removesuffix('.')}."
@@ -195,5 +195,5 @@ def backtest(
     )
 
 
-def _by_likelihood(model: Any, past: Record) -> Result:
+def _by_likelihood(model: Hawkes | Kernel, past: Record) -> Result:
     return fit(model, past, method="likelihood")

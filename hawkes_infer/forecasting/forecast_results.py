@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -81,11 +82,8 @@ class Forecast(Immutable):
     def final_sizes(self) -> Array:
         """Each path's count with the events already seen, history included."""
         seen = self._history.history
-        return (
-            self.counts
-            + event_count([self._history])
-            + (np.nansum(seen) if isinstance(self._history, Counts) else seen.size)
-        )
+        earlier = np.nansum(seen) if isinstance(self._history, Counts) else seen.size
+        return self.counts + event_count([self._history]) + earlier
 
     def quantile(self, q: Any) -> Any:
         """Of the count."""
@@ -117,21 +115,14 @@ class Forecast(Immutable):
                 f"the model has no events below magnitude {self._replay.lowest:g}, so it cannot "
                 f"count those from {min(magnitudes):g}; choose a higher magnitude"
             )
+        ends = self.start + np.array(horizons) * (1 + 1e-12)
         counts, whole = [], []
         for paths in self._replay():
-            owners = np.repeat(np.arange(size := paths.exploded.size), np.diff(paths.offsets))
-            ends = self.start + np.array(horizons) * (1 + 1e-12)
-            counts.append(
-                [
-                    [
-                        np.bincount(
-                            owners[(paths.times <= end) & (paths.marks >= m - 1e-9)], None, size
-                        )
-                        for m in magnitudes
-                    ]
-                    for end in ends
-                ]
-            )
+            tally = partial(np.bincount, minlength=paths.exploded.size)
+            owners = paths.owners
+            are_large = [paths.marks >= magnitude - 1e-9 for magnitude in magnitudes]
+            are_due = [paths.times <= end for end in ends]
+            counts.append([[tally(owners[due & large]) for large in are_large] for due in are_due])
             whole.append((paths.complete_until > ends[:, None]) | np.isinf(paths.complete_until))
         return np.concatenate(counts, axis=-1), np.concatenate(whole, axis=-1)
 
@@ -147,9 +138,9 @@ class Forecast(Immutable):
             magnitudes = np.r_[lowest, np.arange(np.floor(lowest + 1e-6) + 1, 7.5)[:10]]
         if horizons is None:
             usual = [n * UNITS["day"] / UNITS[unit] for n in (1, 7, 30)] if unit in UNITS else []
-            lengths = [*(own for own in usual if own < self.horizon * (1 - 1e-9)), self.horizon]
+            lengths = [*(span for span in usual if span < self.horizon * (1 - 1e-9)), self.horizon]
         else:
-            lengths = [as_duration(own, "a horizon", unit) for own in horizons]
+            lengths = [as_duration(span, "a horizon", unit) for span in horizons]
         magnitudes = finite_vector(np.atleast_1d(magnitudes), "magnitudes")
         if not (magnitudes.size and lengths) or max(lengths) > self.horizon * (1 + 1e-9):
             raise ValueError(
@@ -170,16 +161,17 @@ class Forecast(Immutable):
         require_memory(100 * kept, f"a table of {kept:.2g} events", "lower paths (--paths)")
         batches, history = list(self._replay()), self._history
         sizes = np.concatenate([np.diff(paths.offsets) for paths in batches])
-        times, codes, marks = (np.concatenate([own[k] for own in batches]) for k in range(3))
+        times = np.concatenate([paths.times for paths in batches])
         columns = {"path": np.repeat(np.arange(sizes.size), sizes), "time": times}
         if history.origin is not None:
             columns["date"] = dates_after(history.origin, times, history.unit)
         if self.largest_marks is not None:
-            columns["mark"] = marks
+            columns["mark"] = np.concatenate([paths.marks for paths in batches])
         if self.next_types is not None:
+            codes = np.concatenate([paths.codes for paths in batches])
             columns["type"] = pd.Categorical.from_codes(codes, self.next_types.cat.categories)
         if (region := self._replay.region) is not None:
-            locations = np.vstack([own.locations for own in batches])
+            locations = np.vstack([paths.locations for paths in batches])
             columns.update(zip(coordinate_names(region), locations.T, strict=True))
         if self.exploded:
             words = f"{self.exploded:,} catalogues exploded, and hold only their first events"
@@ -195,27 +187,27 @@ class Forecast(Immutable):
         self._largest()
         if self.start_date is None:
             raise ValueError("pyCSEP needs dates; give the events an origin and a unit")
-        if (region := self._replay.region) is not None and (
-            longitude or latitude or not region.degrees
-        ):
+        region = self._replay.region
+        if region is not None and (longitude or latitude or not region.degrees):
             raise ValueError(
                 "with space the events keep their own locations, which must be in degrees"
             )
         events = self.catalogues()
         dates = pd.to_datetime(events["date"], utc=True)  # one without a zone is taken as UTC
         utc = dates.dt.tz_convert(None).to_numpy("datetime64[us]")
-        rows = {
+        columns = {
             "lon": events.get("longitude", finite_number(longitude, "longitude")),
             "lat": events.get("latitude", finite_number(latitude, "latitude")),
+            "mag": events["mark"].round(6),
+            "time_string": utc.astype(str),
+            "depth": 0.0,
+            "catalog_id": events["path"],
+            "event_id": events.index.astype(str),
         }
-        table = pd.DataFrame(
-            rows | {"mag": events["mark"].round(6), "time_string": utc.astype(str), "depth": 0.0}
-        ).assign(catalog_id=events["path"], event_id=events.index.astype(str))
         # An empty catalogue is a row with its number alone.
-        empty = pd.DataFrame(
-            {"catalog_id": np.setdiff1d(np.arange(self.counts.size), events["path"])}
-        )
-        table = pd.concat([table, empty]).sort_values("catalog_id", kind="stable")
+        empty = np.setdiff1d(np.arange(self.counts.size), events["path"])
+        table = pd.concat([pd.DataFrame(columns), pd.DataFrame({"catalog_id": empty})])
+        table = table.sort_values("catalog_id", kind="stable")
         write_whole(Path(path), table.to_csv(index=False, lineterminator="\n").encode())
 
     def score(self, observed: Record | int, *, above: float | None = None) -> NumberTest:
@@ -233,16 +225,15 @@ class Forecast(Immutable):
     def _cells(self) -> pd.DataFrame:
         rows = {"events": self.quantile(LEVELS)}
         if self.counts_by_type is not None:
-            for label, own in self.counts_by_type.items():
-                rows[f"  of type {printable(label)}"] = whole_quantile(own.to_numpy(), LEVELS)
+            for label, counts in self.counts_by_type.items():
+                rows[f"  of type {printable(label)}"] = whole_quantile(counts.to_numpy(), LEVELS)
         if self.horizon == np.inf:
             rows["final size"] = whole_quantile(self.final_sizes, LEVELS)
         rows["wait for the next"] = self.waiting_quantile(LEVELS)
         table = pd.DataFrame(rows, index=[f"{level:.0%}" for level in LEVELS]).T
         cells = table.map(lambda value: f"{value:,.0f}" if value >= 1e4 else f"{value:.4g}")
-        cells.iloc[-1] = cells.iloc[-1].replace(
-            "inf", f"> {self.horizon:.4g}".replace("> inf", "never")
-        )
+        too_late = "never" if self.horizon == np.inf else f"> {self.horizon:.4g}"
+        cells.iloc[-1] = cells.iloc[-1].replace("inf", too_late)
         return cells
 
     def _words(self) -> tuple[str, str]:
@@ -251,7 +242,8 @@ class Forecast(Immutable):
 
     def summary(self) -> str:
         """The quantiles of the count and of the wait, and the notes, as text."""
-        (title, chance), cells = self._words(), self._cells().to_string(col_space=8)
+        title, chance = self._words()
+        cells = self._cells().to_string(col_space=8)
         return with_notes([title, "", cells, "", chance], self.notes)
 
     def _repr_html_(self) -> str:

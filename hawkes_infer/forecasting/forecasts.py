@@ -25,7 +25,9 @@ from hawkes_infer.data.units import (
 from hawkes_infer.forecasting.forecast_results import LEVELS, Forecast, whole_quantile
 from hawkes_infer.forecasting.futures import STEPS, CountFutures, EventFutures, Futures, Replay
 from hawkes_infer.model.baselines.base import BaselineFamily
+from hawkes_infer.model.capabilities import VERBS, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
+from hawkes_infer.model.steps import fully_recorded, steps_of
 from hawkes_infer.results.fit import Result
 from hawkes_infer.results.subjects import Share, Subject
 from hawkes_infer.simulation.exact.samplers import require_path_memory
@@ -39,6 +41,7 @@ from hawkes_infer.support.runtime.workers import Executor
 from hawkes_infer.support.text.plain import counted
 
 _PARAMETER_DRAWS = 250
+_WHICH_SEQUENCE = "a forecast continues one sequence; say which: forecast(result, events)"
 
 
 def forecast(
@@ -89,9 +92,11 @@ def forecast(
     """
     subject = Subject(result, events, is_scored=False)
     model, sequences = subject.model, subject.sequences
-    if len(sequences) > 1:
-        raise ValueError("a forecast continues one sequence; say which: forecast(result, events)")
-    (history,), rng = sequences, np.random.default_rng(seed)
+    sentences: dict[str, str] = {Feature.SEVERAL_SEQUENCES: _WHICH_SEQUENCE}
+    features = features_of(model, sequences)
+    VERBS["forecast"].require(features, "forecast", "leave that out", sentences)
+    (history,) = sequences
+    rng = np.random.default_rng(seed)
     start = window_of(history)[1]
     horizon, reach, shown = _horizons(model, history, horizon)
     paths = whole_number(paths, "paths")
@@ -99,17 +104,15 @@ def forecast(
     cap = _cap(history, horizon if horizon < np.inf else 0.0, max_events)
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
-    parts = _with_future(subject.shares(models, paths), history, start + reach, covariates)
-    notes += _baseline_notes(baseline_of(parts[0].model), history, start, start + reach)
-    if model.detection is not None and not recorded:
-        parts = [Share(with_parts(own, detection=None), count) for own, count in parts]
+    shares = _with_future(subject.shares(models, paths), history, start + reach, covariates)
+    notes += _baseline_notes(baseline_of(shares[0].model), history, start, start + reach)
+    placement, recording = steps_of(model)
+    if not (recording.is_complete or recorded):
+        shares = [Share(fully_recorded(drawn), count) for drawn, count in shares]
         notes.append("It counts all events, those that the network will miss included.")
-    if model.space is not None:
-        notes.append(
-            "It counts the events in the region, and draws none outside that could trigger more."
-        )
-    futures: Any = (
-        CountFutures(parts[0].model, history, horizon, cap)
+    notes += placement.notes
+    futures = (
+        CountFutures(shares[0].model, history, horizon, cap)
         if isinstance(history, Counts)
         else EventFutures(history, reach, shown, cap)
     )
@@ -119,10 +122,12 @@ def forecast(
         )
 
     def work(batch: slice, stream: np.random.Generator) -> list[Futures]:
-        return list(futures(*parts[batch.start], stream))
+        drawn, count = shares[batch.start]
+        return futures(drawn, count, stream)
 
-    replay = Replay(futures, parts, copy.deepcopy(rng))
-    batches = [own for _, some in in_batches(work, len(parts), 1, rng, executor) for own in some]
+    replay = Replay(futures, shares, copy.deepcopy(rng))
+    by_share = in_batches(work, len(shares), 1, rng, executor)
+    batches = [batch for _, of_one_share in by_share for batch in of_one_share]
     running, by_type, waits, largest, firsts = map(np.concatenate, zip(*batches, strict=True))
     exploded = int(np.isinf(running[:, -1]).sum())
     if exploded:
@@ -138,18 +143,21 @@ def forecast(
             "The window ends at the last event, so the forecast starts there and not today. If it "
             "has been quiet since, move the window's end to the present, or this will be too high."
         )
-    unit, date = f" {history.unit}s" if history.unit else "", None
+    unit = f" {history.unit}s" if history.unit else ""
+    date = None
     if history.origin is not None:
         date = dates_after(history.origin, np.array([start]), history.unit)[0]
     since = f"time {start:.10g}" if date is None else date.floor("s").isoformat(sep=" ")
     length = f"for {horizon:g}{unit}" if horizon < np.inf else "to the end of the cascade"
+    counts_by_type = next_types = None
+    if model.types is not None:
+        counts_by_type = pd.DataFrame(by_type, columns=model.types)
+        next_types = pd.Series(pd.Categorical.from_codes(firsts, list(model.types)))
     return Forecast(
         counts=running[:, -1].copy(),
-        counts_by_type=None if model.types is None else pd.DataFrame(by_type, columns=model.types),
+        counts_by_type=counts_by_type,
         waiting_times=waits,
-        next_types=None
-        if model.types is None
-        else pd.Series(pd.Categorical.from_codes(firsts, list(model.types))),
+        next_types=next_types,
         largest_marks=None if model.marks is None else largest,
         exploded=exploded,
         horizon=horizon,
@@ -171,10 +179,12 @@ def _horizons(model: Hawkes, history: Record, horizon: Any) -> tuple[float, floa
     if is_duration(horizon) or float_or_nan(horizon) != np.inf:
         horizon = as_duration(horizon, "horizon", history.unit)
         return horizon, horizon, horizon
-    own, lags = baseline_of(model), (history.duration or 1.0) * np.geomspace(1e-15, 1e60, 301)
+    baseline = baseline_of(model)
+    lags = (history.duration or 1.0) * np.geomspace(1e-15, 1e60, 301)
     masses = np.reshape(model.kernel.integral(np.append(lags, np.inf)), (-1, 302)).sum(axis=0)
+    levels = getattr(baseline.part, baseline.weight)
     faults = {
-        "a baseline of 0, or events would never stop": np.any(getattr(own.part, own.weight)),
+        "a baseline of 0, or events would never stop": np.any(levels),
         "a kernel whose tail dies out": not masses[-2] >= 0.999 * masses[-1],
         "Events without closed hours": isinstance(history, Counts) or history._hours is not None,
     }
@@ -186,28 +196,25 @@ def _horizons(model: Hawkes, history: Record, horizon: Any) -> tuple[float, floa
     return np.inf, float(1e6 * last), float(10 * most)
 
 
-def _with_future(parts: list[Share], history: Record, end: float, covariates: Any) -> list[Share]:
-    own = baseline_of(parts[0].model)
+def _with_future(shares: list[Share], history: Record, end: float, covariates: Any) -> list[Share]:
+    baseline = baseline_of(shares[0].model)
     if covariates is None:
-        if end + offset_of(history, own.origin) > own.known_until + 1e-9 * history.duration:
+        known_until = baseline.known_until + 1e-9 * history.duration
+        if end + offset_of(history, baseline.origin) > known_until:
             raise ValueError(
                 "the covariates end before the horizon does; give their future as a table, with "
                 "covariates= (--covariates)"
             )
-        return parts
-    if own.known_until == np.inf:
+        return shares
+    if baseline.known_until == np.inf:
         raise ValueError("covariates belongs to a model whose baseline has Covariates")
-    future = own.with_future(covariates, history)
-    return [
-        Share(
-            with_parts(
-                model,
-                baseline=replaced(future, **{n: getattr(model.baseline, n) for n in own.kinds}),
-            ),
-            count,
-        )
-        for model, count in parts
-    ]
+    future = baseline.with_future(covariates, history)
+
+    def extended(model: Hawkes) -> Hawkes:
+        parameters = {name: getattr(model.baseline, name) for name in baseline.kinds}
+        return with_parts(model, baseline=replaced(future, **parameters))
+
+    return [Share(extended(model), count) for model, count in shares]
 
 
 def _baseline_notes(

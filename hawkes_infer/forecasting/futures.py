@@ -16,6 +16,7 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
+from hawkes_infer.model.steps import steps_of
 from hawkes_infer.results.subjects import Share
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.exact.samplers import Sampler
@@ -51,7 +52,7 @@ class EventFutures:
         self.history, self.horizon, self.shown, self.cap = history, horizon, shown, cap
 
     def __call__(self, model: Hawkes, count: int, rng: np.random.Generator) -> list[Futures]:
-        return [_summarised(*own, self.shown) for own in self.paths(model, count, rng)]
+        return [_summarised(*drawn, self.shown) for drawn in self.paths(model, count, rng)]
 
     def paths(
         self, model: Hawkes, count: int, rng: np.random.Generator
@@ -59,25 +60,24 @@ class EventFutures:
         history, horizon, cap = self.history, self.horizon, self.cap
         span, start = horizon, window_of(history)[1]
         # If the first generation alone is far over the cap, only its beginning is drawn.
-        while (
-            sampler := Sampler(Setup.continuing(model, start + span, history), "auto", cap)
-        ).hopeless and start + span / 16 > start + 1e-12 * horizon:
+        while True:
+            sampler = Sampler(Setup.continuing(model, start + span, history), "auto", cap)
+            if not (sampler.must_explode and start + span / 16 > start + 1e-12 * horizon):
+                break
             span /= 4
         size = min(sampler.batch_size(STEPS) if count > 50 else count, max(_MOST_KEPT // cap, 1))
         limit = sampler.setup.end if span < horizon else np.inf
         for n in _sizes(count, size):
-            paths = sampler.paths(rng, n, keeps=True)
-            yield (
-                sampler.setup,
-                paths._replace(complete_until=np.minimum(paths.complete_until, limit)),
-            )
+            paths = sampler.paths(rng, n, keeps_first=True)
+            until = np.minimum(paths.complete_until, limit)
+            yield sampler.setup, paths._replace(complete_until=until)
 
 
 class Replay(NamedTuple):
     """Draws a forecast's paths again, from the generator as it stood before them."""
 
     futures: Any
-    parts: list[Share]
+    shares: list[Share]
     rng: np.random.Generator
 
     @property
@@ -87,23 +87,24 @@ class Replay(NamedTuple):
     @property
     def region(self) -> Region | None:
         """That in which the events are drawn, if they have locations."""
-        return self.futures.history.region if self.parts[0].model.space else None
+        has_locations = steps_of(self.shares[0].model).placement.has_locations
+        return self.futures.history.region if has_locations else None
 
     @property
     def lowest(self) -> float:
         """The lowest magnitude that is drawn; −inf for other marks, or none."""
-        marks = self.parts[0].model.marks
+        marks = self.shares[0].model.marks
         if not isinstance(marks, Magnitudes):
             return -np.inf
-        own: Any = family(marks)
-        return float(own.support[0] if marks.values is None else marks.values.min())
+        law: Any = family(marks)
+        return float(law.support[0] if marks.values is None else marks.values.min())
 
     def __call__(self) -> Iterator[Paths]:
         if not isinstance(self.futures, EventFutures):
             raise ValueError("a forecast of counts has no single events; use its counts")
         stream = streams(copy.deepcopy(self.rng))
-        for number, part in enumerate(self.parts):
-            yield from (paths for _, paths in self.futures.paths(*part, stream(number)))
+        for number, share in enumerate(self.shares):
+            yield from (paths for _, paths in self.futures.paths(*share, stream(number)))
 
 
 class CountFutures:
@@ -113,19 +114,13 @@ class CountFutures:
         self.width, self.bins, self.cap = history.width, horizon / history.width, cap
         count = max(math.ceil(self.bins - 1e-9), 1)
         require_memory(300.0 * count, f"{count:,} bins", "shorten the horizon (--horizon)")
+        later_gaps = gaps_within(history, history.end, history.end + count * self.width)
         ahead = replaced(
             history,
             values=np.zeros((count, *history.values.shape[1:]), np.int64),
             history=np.concatenate([history.history, history.values]),
             start=history.end,
-            gaps=merged(
-                np.vstack(
-                    [
-                        history.gaps,
-                        gaps_within(history, history.end, history.end + count * self.width),
-                    ]
-                )
-            ),
+            gaps=merged(np.vstack([history.gaps, later_gaps])),
         )
         self.window = Window(model, ahead)
 
@@ -135,15 +130,18 @@ class CountFutures:
         return [self._summarised(sampler(rng, size, self.cap), rng) for size in sizes]
 
     def _summarised(self, drawn: DrawnCounts, rng: np.random.Generator) -> Futures:
-        (paths, bins, _), counts = drawn.counts.shape, drawn.counts
+        counts = drawn.counts
+        paths, bins, _ = counts.shape
         lengths = np.append(np.ones(bins - 1), min(self.bins - (bins - 1), 1.0))
         counts[:, -1] = rng.binomial(counts[:, -1], lengths[-1])  # the horizon may cut that bin
-        totals, has_exploded = counts.sum(axis=2), drawn.whole_bins < bins
+        totals = counts.sum(axis=2)
+        has_exploded = drawn.whole_bins < bins
         totals[np.arange(bins) >= drawn.whole_bins[:, None]] = 0
 
         first = np.where(totals.any(axis=1), (totals > 0).argmax(axis=1), drawn.whole_bins)
-        own = np.minimum(first, bins - 1)
-        earliest = rng.beta(1, np.maximum(totals[np.arange(paths), own], 1)) * lengths[own]
+        first_bin = np.minimum(first, bins - 1)
+        in_first_bin = np.maximum(totals[np.arange(paths), first_bin], 1)
+        earliest = rng.beta(1, in_first_bin) * lengths[first_bin]
         waits = np.where(first < bins, self.width * (first + earliest), np.inf)
 
         places = np.linspace(0, self.bins, STEPS + 1)[1:]
@@ -152,7 +150,7 @@ class CountFutures:
         running = totals.cumsum(axis=1)[:, holding] - totals[:, holding] * still_to_come
         running[holding >= drawn.whole_bins[:, None]] = np.inf
         by_type = np.where(has_exploded[:, None], np.inf, counts.sum(axis=1))
-        shares = counts[np.arange(paths), own].cumsum(axis=1)
+        shares = counts[np.arange(paths), first_bin].cumsum(axis=1)
         codes = np.sum(shares <= rng.random((paths, 1)) * shares[:, -1:], axis=1)
         codes[codes == shares.shape[1]] = -1
         return Futures(running, by_type, waits, np.full(paths, -np.inf), codes)
@@ -166,7 +164,8 @@ def _summarised(setup: Setup, paths: Paths, horizon: float) -> Futures:
     edges = setup.start + np.linspace(0, horizon, STEPS + 1)
     counts = binned(paths, edges, setup.dimension).astype(float)
     until = paths.complete_until
-    counts[edges[1:] >= until[:, None]], counts[np.isfinite(until), -1] = np.inf, np.inf
+    counts[edges[1:] >= until[:, None]] = np.inf
+    counts[np.isfinite(until), -1] = np.inf
     filled, firsts = np.diff(paths.offsets) > 0, paths.offsets[:-1]
     waits, largest = until - setup.start, np.full(until.size, -np.inf)
     waits[filled] = paths.times[firsts[filled]] - setup.start

@@ -1,6 +1,6 @@
 """Judge a forecast's counts by what then happened."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from hawkes_infer.data.sequences import Record, window_of
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.support.arrays import Array, whole_number
 
-_MOST = 1e9  # an exploded path is scored as this many events
+_EXPLODED_COUNT = 1e9  # an exploded path is scored as this many events
 
 
 class NumberTest(NamedTuple):
@@ -29,7 +29,7 @@ class NumberTest(NamedTuple):
 
 
 def number_test(counts: Array, observed: float) -> NumberTest:
-    logs, size = np.sort(np.log1p(np.minimum(counts, _MOST))), counts.size
+    logs, size = np.sort(np.log1p(np.minimum(counts, _EXPLODED_COUNT))), counts.size
     # E|X − y| − E|X − X′|/2, with the second term over distinct pairs so that it has no bias.
     spread = (2 * np.arange(size) + 1 - size) @ logs / (size * max(size - 1, 1))
     crps = np.abs(logs - np.log1p(observed)).mean() - spread
@@ -38,7 +38,7 @@ def number_test(counts: Array, observed: float) -> NumberTest:
 
 
 def outcome(
-    observed: Any, history: Record, start: float, horizon: float, lowest: float
+    observed: Record | int, history: Record, start: float, horizon: float, lowest: float
 ) -> tuple[Array, Array]:
     """The lags from the start at which events came within the horizon, and how many at each."""
     if not isinstance(observed, Events | Counts):
@@ -48,7 +48,8 @@ def outcome(
             f"the forecast is in {history.unit}s, but these data are in {observed.unit}s"
         )
     start -= offset_of(observed, history.origin)
-    (first, last), slack = window_of(observed), 1e-9 * history.duration
+    first, last = window_of(observed)
+    slack = 1e-9 * history.duration
     end = last if horizon == np.inf else start + horizon
     if first > start + slack or last < end - slack:
         raise ValueError(
@@ -59,10 +60,8 @@ def outcome(
         places = (np.array([start, end]) - observed.start) / observed.width
         low, high = np.rint(places).astype(int)
         sizes = table_of(observed)[low:high].sum(axis=1)
-        is_closed = closed_bins(observed.gaps, observed.start, observed.width, len(observed))[
-            low:high
-        ]
-        if np.abs(places - [low, high]).max() > 1e-6 or np.isnan(sizes[~is_closed]).any():
+        is_open = ~closed_bins(observed.gaps, observed.start, observed.width, len(observed))
+        if np.abs(places - [low, high]).max() > 1e-6 or np.isnan(sizes[is_open[low:high]]).any():
             raise ValueError(
                 "the horizon must be whole bins that were all observed; choose another"
             )

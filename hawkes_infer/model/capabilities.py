@@ -4,7 +4,7 @@ Each lists what it accepts, and never what it excludes. So a new field of `Hawke
 refused everywhere until someone adds it to a list, and is never ignored in silence.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from enum import StrEnum
 
 import numpy as np
@@ -90,6 +90,9 @@ class Capabilities:
     def plus(self, *accepted: str) -> "Capabilities":
         return Capabilities(*self.accepted, *accepted)
 
+    def __and__(self, other: "Capabilities") -> "Capabilities":
+        return Capabilities(*self.accepted & other.accepted)
+
     def cover(self, features: set[str]) -> bool:
         return features <= self.accepted
 
@@ -98,11 +101,45 @@ class Capabilities:
         in_order = (*sorted(lacking - set(Feature)), *Feature)
         return next((feature for feature in in_order if feature in lacking), None)
 
-    def require(self, features: set[str], user: str, remedy: str) -> None:
-        if not self.cover(features):
-            raise ValueError(f"{user} does not support {self.first_lacking(features)}; {remedy}")
+    def require(
+        self, features: set[str], user: str, remedy: str, sentences: Mapping[str, str] | None = None
+    ) -> None:
+        """`sentences` replace the usual refusal for some of the features."""
+        if (lacking := self.first_lacking(features)) is not None:
+            usual = f"{user} does not support {lacking}; {remedy}"
+            raise ValueError((sentences or {}).get(lacking, usual))
 
 
 # A model with one type and no marks, whose process its kernel and its baseline describe in full.
 ONE_KERNEL = Capabilities(Feature.TYPES, Feature.PER_PAIR, Feature.VARYING_BASELINE)
 TYPES_AND_MARKS = ONE_KERNEL.plus(Feature.SEVERAL_TYPES, Feature.MARKS)
+
+# Data that are known only by the bin. As the past of a simulation, they are spread over their bins.
+IN_BINS = Feature.COUNTS, Feature.COARSE_CLOCK
+# One kernel under a constant baseline, after any past.
+HOMOGENEOUS = Capabilities(*IN_BINS, Feature.TYPES, Feature.PER_PAIR)
+
+_EVENT_TIMES = Feature.SEVERAL_SEQUENCES, Feature.COARSE_CLOCK, Feature.GAPS, Feature.HISTORY
+_ANY_RECORDING = *_EVENT_TIMES, Feature.COUNTS, Feature.UNOBSERVED_BINS
+LIKELIHOOD = TYPES_AND_MARKS.plus(*_ANY_RECORDING, Feature.BLIND_TIME, Feature.SPACE)
+SIMULATION = TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS, Feature.BLIND_TIME, Feature.SPACE)
+_FORECAST = SIMULATION.plus(Feature.HISTORY, Feature.UNOBSERVED_BINS)
+_REPLICATES = _FORECAST.plus(Feature.SEVERAL_SEQUENCES)  # which are simulated one by one
+
+# What each verb accepts by its default method. A test derives the manual's table from these. A
+# verb that only scores or simulates is refused where the likelihood or the `Setup` is built.
+VERBS = {
+    "fit": LIKELIHOOD,
+    "sample": LIKELIHOOD,
+    "residuals": LIKELIHOOD,
+    "predictive_check": _REPLICATES,
+    "held_out_score": LIKELIHOOD,
+    "forecast": _FORECAST,
+    "backtest": LIKELIHOOD & _FORECAST,
+    "decluster": TYPES_AND_MARKS.plus(*_EVENT_TIMES, Feature.BLIND_TIME, Feature.SPACE),
+    "correct_bias": LIKELIHOOD & _REPLICATES,
+    "simulate": SIMULATION,
+    "simulate_counts": TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS),
+    "tail_probability": HOMOGENEOUS,
+    "queue_waiting_times": HOMOGENEOUS,
+}

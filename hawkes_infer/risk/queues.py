@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.capabilities import HOMOGENEOUS, VERBS, Feature
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.risk.services import Service, described
@@ -14,7 +14,7 @@ from hawkes_infer.simulation.exact.perfect import (
     Tilt,
     best_tilt,
     require_stationary,
-    unlimited_lag_table,
+    unlimited_lags,
 )
 from hawkes_infer.simulation.exact.quantiles import joined
 from hawkes_infer.simulation.exact.samplers import Sampler
@@ -24,8 +24,12 @@ from hawkes_infer.support.runtime.streams import in_batches
 from hawkes_infer.support.runtime.workers import Executor
 
 _BATCH = 500
-_ARRIVALS_BETWEEN_LOOKS, _BURN_IN = 20, 0.2
+_ARRIVALS_BETWEEN_DRAWS = 20
+_BURN_IN = 0.2  # as a share of the run
 _MOST_ARRIVALS = 200_000_000
+_BY_ONE_RUN = HOMOGENEOUS.plus(
+    Feature.SEVERAL_TYPES, Feature.MARKS, Feature.BLIND_TIME, Feature.SPACE
+)
 
 
 def queue_waiting_times(
@@ -66,16 +70,16 @@ def queue_waiting_times(
     1.4
     """
     one_of(method, "method", ("exact", "forward"))
-    size, setup = whole_number(size, "size"), Setup.of(model, 1.0)
+    size = whole_number(size, "size")
+    setup = Setup.of(model, 1.0)
     require_memory(16 * size, f"{size:,} waiting times", "lower size")
     if method == "forward":
         if executor is not None:
             raise ValueError("method='forward' is one long run, which an executor cannot share")
         return _forward(setup, service, size, np.random.default_rng(seed))
-    kernel, law = (
-        require_stationary(setup, "queue_waiting_times", "use method='forward'"),
-        Service.of(service),
-    )
+    verb = "queue_waiting_times"
+    kernel = require_stationary(setup, VERBS[verb], verb, "use method='forward'")
+    law = Service.of(service)
     baseline, ratio = float(setup.levels[0, 0]), kernel.branching_ratio
     _require_stable(baseline / (1 - ratio), law.mean)
     if not baseline:
@@ -84,9 +88,9 @@ def queue_waiting_times(
     lags = tilted_lags = joined([])
     if ratio:
         tilt = best_tilt(kernel)
-        proposals = baseline * np.exp(tilt.cumulant) / tilt.eta
-        lags = joined([unlimited_lag_table(kernel)])
-        tilted_lags = joined([unlimited_lag_table(family(kernel).tilted(tilt.eta))])
+        proposals = tilt.proposals(baseline)
+        lags = unlimited_lags(kernel)
+        tilted_lags = unlimited_lags(family(kernel).tilted(tilt.eta))
     walks = Walk(0.0, baseline, ratio, 0.0), climbing_walk(baseline, ratio, law)
 
     def work(batch: slice, rng: np.random.Generator) -> Array:
@@ -106,22 +110,24 @@ def _require_stable(rate: float, mean_service: float) -> None:
 
 
 def _forward(setup: Setup, service: Any, size: int, rng: np.random.Generator) -> Array:
-    model, is_constant = setup.model, isinstance(service, numbers.Real)
-    if model.branching_ratio >= 1 or not is_homogeneous(model):
-        raise ValueError("a steady state needs a constant baseline and a branching ratio below 1")
+    model = setup.model
+    unsteady = "a steady state needs a constant baseline and a branching ratio below 1"
+    sentences: dict[str, str] = {Feature.VARYING_BASELINE: unsteady}
+    _BY_ONE_RUN.require(setup.features, "method='forward'", "leave that out", sentences)
+    if model.branching_ratio >= 1:
+        raise ValueError(unsteady)
     offspring = setup.index.offspring(setup.index.values)
     rate = np.linalg.solve(np.eye(setup.dimension) - offspring, setup.levels[0]).sum()
+    is_constant = isinstance(service, numbers.Real)
     mean = positive_number(service, "service") if is_constant else described(service)[2]
     _require_stable(rate, mean)
     if not rate:
         return np.zeros(size)
-    looks = (np.arange(size) + 1 + _BURN_IN * size) * _ARRIVALS_BETWEEN_LOOKS / rate
-    times = Sampler(Setup.of(model, looks[-1]), "auto", _MOST_ARRIVALS).whole_paths(rng, 1).times
-    works = (
-        np.full(times.size, service) if is_constant else service.rvs(times.size, random_state=rng)
-    )
+    queries = (np.arange(size) + 1 + _BURN_IN * size) * _ARRIVALS_BETWEEN_DRAWS / rate
+    times = Sampler(Setup.of(model, queries[-1]), "auto", _MOST_ARRIVALS).whole_paths(rng, 1).times
+    works = np.full(times.size, mean) if is_constant else service.rvs(times.size, random_state=rng)
     totals = np.append(0.0, works.cumsum())
     # The workload is the net input less its running minimum, which falls just before an arrival.
     lowest = np.minimum.accumulate(np.append(0.0, totals[:-1] - times))
-    arrived = times.searchsorted(looks, side="right")
-    return np.maximum(totals[arrived] - looks - lowest[arrived], 0.0)
+    arrived = times.searchsorted(queries, side="right")
+    return np.maximum(totals[arrived] - queries - lowest[arrived], 0.0)

@@ -9,7 +9,8 @@ from scipy import special
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import When
-from hawkes_infer.model.capabilities import Capabilities, Feature
+from hawkes_infer.model.capabilities import VERBS
+from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.risk.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
@@ -27,9 +28,9 @@ _METHODS = {
 }
 _MOST_EVENTS = 1e13  # in all the trials together
 _BATCH = 5000
-_FEWEST_EFFECTIVE, _LARGEST_SHARE = 100, 0.5
+_FEWEST_EFFECTIVE = 100  # trials
+_LARGEST_SHARE = 0.5  # of one trial in the sum of the squared weights
 _BIASED_STEPS = 64
-_ACCEPTED = Capabilities(Feature.TYPES, Feature.PER_PAIR)
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,8 +64,8 @@ class TailProbability:
         alpha = probability(alpha, "alpha")
         if not self.effective_sample_size:
             return 0.0, 1.0 if self.theta else -math.expm1(math.log(alpha) / self.trials)
-        reach = float(special.ndtri(1 - alpha / 2)) * self.stderr
-        return max(self.estimate - reach, 0.0), min(self.estimate + reach, 1.0)
+        half_width = float(special.ndtri(1 - alpha / 2)) * self.stderr
+        return max(self.estimate - half_width, 0.0), min(self.estimate + half_width, 1.0)
 
     def __repr__(self) -> str:
         low, high = self.interval()
@@ -124,7 +125,8 @@ def tail_probability(
     setup = Setup.of(model, end, history).starting_at(initial_intensity)
     kernel = _supported_kernel(setup)
     _require_feasible(setup, method, count, trials, steps or 0)
-    theta, cumulant, cells = 0.0, 0.0, (np.array([0.0, setup.duration]), np.ones(1))
+    theta = cumulant = 0.0
+    cells = np.array([0.0, setup.duration]), np.ones(1)
     if method != "monte-carlo":
         twist = Twist(setup, kernel, count)
         theta, cumulant = twist.theta, twist.cumulant
@@ -162,9 +164,9 @@ def _require_feasible(setup: Setup, method: str, count: int, trials: int, steps:
         )
 
 
-def _supported_kernel(setup: Setup) -> Any:
+def _supported_kernel(setup: Setup) -> Kernel:
     remedy = "count the paths of forecast or simulate_counts instead"
-    _ACCEPTED.require(setup.features, "tail_probability", remedy)
+    VERBS["tail_probability"].require(setup.features, "tail_probability", remedy)
     kernel = setup.index.kernel.family
     unsupported = {
         "a CustomKernel, or a kernel with a cutoff": not kernel.may_approximate,

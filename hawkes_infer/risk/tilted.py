@@ -36,25 +36,25 @@ class Tilted:
     def __init__(self, setup: Setup, edges: Array, factors: Array) -> None:
         self.system = system = Ogata(setup)
         self.baseline = float(setup.levels[0, 0])
-        orders, excess, widths = np.arange(len(system.state))[:, None], factors - 1, np.diff(edges)
+        orders = np.arange(len(system.state))[:, None]
+        excess, widths = factors - 1, np.diff(edges)
         unit = (system.scales / system.rates) ** orders / system.rates
         ahead = np.zeros((factors.size, *unit.shape), unit.dtype)
         later = np.zeros_like(unit)  # V from the cell's end, as a map of the state there
         for j in reversed(range(factors.size)):
             ahead[j] = later - excess[j] * unit
-            steps = np.cumprod(
-                [np.exp(-system.rates * widths[j]), *system.scales * widths[j] / orders[1:]], axis=0
-            )
+            ratios = system.scales * widths[j] / orders[1:]
+            steps = np.cumprod([np.exp(-system.rates * widths[j]), *ratios], axis=0)
             carried = [(ahead[j, : k + 1] * steps[k::-1]).sum(axis=0) for k in orders[:, 0]]
             later = excess[j] * unit + carried
         ceilings = np.maximum.accumulate(factors[::-1])[::-1].copy()
-        self.cells = Cells(
-            edges, excess, ceilings, np.append(0.0, np.cumsum(excess * widths)), unit, ahead
-        )
+        areas = np.append(0.0, np.cumsum(excess * widths))
+        self.cells = Cells(edges, excess, ceilings, areas, unit, ahead)
 
     def __call__(self, rng: np.random.Generator, trials: int, stop_at: int) -> tuple[Array, Array]:
         """Each trial's count, stopped at `stop_at`, and its log-weight if it got there."""
-        system, counts, logs = self.system, np.empty(trials, np.int64), np.empty(trials)
+        system = self.system
+        counts, logs = np.empty(trials, np.int64), np.empty(trials)
         modes = system.rates, system.scales, system.peaks, system.jumps[0], system.state
         _trials(rng, self.baseline, *modes, self.cells, stop_at, counts, logs)
         return counts, logs
@@ -106,7 +106,8 @@ def _trials(
     moved, steps = np.empty_like(initial), np.empty_like(initial)
     inherited = _to_come(initial, 0.0, 0, rates, scales, cells, moved, steps)
     for trial in range(counts.size):
-        state, t, cell, n, log_weight = initial.copy(), 0.0, 0, 0, inherited
+        state, log_weight = initial.copy(), inherited
+        t, cell, n = 0.0, 0, 0
         while n < stop_at:
             bound = ceilings[cell] * (baseline + upper_bound(state, rates, peaks))
             wait = rng.standard_exponential() / bound

@@ -14,8 +14,8 @@ import numpy as np
 from scipy import optimize, special
 
 from hawkes_infer.risk.services import Service, draw_service
-from hawkes_infer.simulation.exact.perfect import Tilt, tilted_cluster
-from hawkes_infer.simulation.exact.quantiles import Quantiles, quantile
+from hawkes_infer.simulation.exact.perfect import Tilt, grow_cluster, tilted_cluster
+from hawkes_infer.simulation.exact.quantiles import Quantiles
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
@@ -30,21 +30,22 @@ class Walk(NamedTuple):
 
     @classmethod
     def at(cls, theta: float, baseline: float, ratio: float, service: Service) -> "Walk":
-        own = service.cumulant(theta)
-        branching = -special.lambertw(-ratio * math.exp(own - ratio)).real
+        of_service = service.cumulant(theta)
+        branching = -special.lambertw(-ratio * math.exp(of_service - ratio)).real
         # The paper's Appendix C has the sign of the last term wrong.
-        cumulant = own + branching - ratio - math.log1p(theta / baseline)
+        cumulant = of_service + branching - ratio - math.log1p(theta / baseline)
         return cls(theta, baseline + theta, branching, cumulant)
 
 
 def climbing_walk(baseline: float, ratio: float, service: Service) -> Walk:
     """A tilt with upward drift and ψ_R ≤ 0: Cramér's root, unless that is missing or costly."""
     ratio_or_tiny = max(ratio, 1e-12)
-    room, high = ratio_or_tiny - 1 - math.log(ratio_or_tiny), 1 / service.mean
-    while service.cumulant(high) < room:
+    critical = ratio_or_tiny - 1 - math.log(ratio_or_tiny)
+    high = 1 / service.mean
+    while service.cumulant(high) < critical:
         high *= 2
     # Beyond this θ a cluster's work has no exponential moment.
-    top = optimize.brentq(lambda t: min(service.cumulant(t), 1e3) - room, 0, high, xtol=1e-300)
+    top = optimize.brentq(lambda t: min(service.cumulant(t), 1e3) - critical, 0, high, xtol=1e-300)
 
     def cumulant(share: float) -> float:
         return Walk.at(share * top, baseline, ratio, service).cumulant
@@ -67,14 +68,8 @@ def _add_cluster(
     customers: list[tuple[float, float]],
 ) -> float:
     """Append (age, work) for a cluster whose last event has this age. Returns its whole work."""
-    times.clear()
-    times.append(0.0)
-    parent, latest, total = 0, 0.0, 0.0
-    while parent < len(times):
-        for _ in range(rng.poisson(walk.branching)):
-            times.append(times[parent] + quantile(lags.pieces, lags.guide, 0, rng.random()))
-            latest = max(latest, times[-1])
-        parent += 1
+    _, latest = grow_cluster(rng, walk.branching, lags, 0.0, times)
+    total = 0.0
     for t in times:
         work = draw_service(rng, service, walk.theta)
         customers.append((age + (latest - t), work))
@@ -94,12 +89,13 @@ def draw_workloads(
     proposals: float,
     out: Array,
 ) -> None:
+    """Each customer is a pair (age, work). The first entries only tell Numba the lists' types."""
     times, fresh, pending = [0.0], [(0.0, 0.0)], [(0.0, 0.0)]
     for sample in range(out.size):
         fresh.clear()
         pending.clear()
         for _ in range(rng.poisson(proposals)):  # the clusters that are under way at 0
-            if tilted_cluster(rng, tilt, tilted_lags.pieces, tilted_lags.guide, times):
+            if tilted_cluster(rng, tilt, tilted_lags, times):
                 for t in times:
                     if t <= 0:
                         fresh.append((-t, draw_service(rng, service, 0.0)))
@@ -119,11 +115,11 @@ def draw_workloads(
                 age += rng.standard_exponential() / plain.rate
                 _add_cluster(rng, plain, service, lags, age, times, fresh)
                 continue
-            height, steps = 0.0, 0
-            while height <= margin:
-                gap = rng.standard_exponential() / climbing.rate
-                age, steps = age + gap, steps + 1
-                height += _add_cluster(rng, climbing, service, lags, age, times, fresh) - gap
-            if rng.standard_exponential() < climbing.theta * height - steps * climbing.cumulant:
+            rise, steps = 0.0, 0
+            while rise <= margin:
+                wait = rng.standard_exponential() / climbing.rate
+                age, steps = age + wait, steps + 1
+                rise += _add_cluster(rng, climbing, service, lags, age, times, fresh) - wait
+            if rng.standard_exponential() < climbing.theta * rise - steps * climbing.cumulant:
                 break  # under the true law the walk never climbs so high
         out[sample] = highest

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,15 +14,19 @@ from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.timeline.points import Ragged, Timeline, around_gaps
 from hawkes_infer.model.arguments import known_model
 from hawkes_infer.model.baselines.families import Constant
-from hawkes_infer.model.capabilities import ONE_KERNEL, TYPES_AND_MARKS, Feature
+from hawkes_infer.model.capabilities import VERBS
 from hawkes_infer.model.hawkes import with_parts
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.events import checked_options, setup_with_gaps
 from hawkes_infer.simulation.exact.samplers import EXACT_METHODS, Sampler
-from hawkes_infer.simulation.grid.generalised_poisson import METHOD, CountSampler, Window
-from hawkes_infer.simulation.grid.schemes import checked_scheme
-from hawkes_infer.simulation.missing_counts import with_expected_counts
+from hawkes_infer.simulation.grid.generalised_poisson import (
+    METHOD,
+    Window,
+    require_count_law,
+    with_expected_counts,
+)
+from hawkes_infer.simulation.grid.schemes import Scheme, checked_scheme
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
 from hawkes_infer.support.arrays import Array, Seed, whole_number
 from hawkes_infer.support.immutable import replaced
@@ -33,10 +37,11 @@ from hawkes_infer.support.runtime.workers import Executor
 if TYPE_CHECKING:
     import xarray as xr
 
-_EXACT_STEPS = 100
+_DEFAULT_STEPS = 100  # except for a scheme
 _SCHEME_BATCH = 4096
-_COUNTED = TYPES_AND_MARKS.plus(Feature.GAPS)
-_BY_THE_COUNT_LAW = ONE_KERNEL.plus(Feature.SEVERAL_TYPES, Feature.GAPS)
+_CELLS_IN_A_BATCH = 300_000
+# Draws so many paths, and gives each variable as (paths, steps, types).
+Draw = Callable[[np.random.Generator, int], dict[str, Array]]
 
 
 def simulate_counts(
@@ -91,96 +96,93 @@ def simulate_counts(
     if method == METHOD and isinstance(history, Counts):
         history = with_expected_counts(known_model(model, [history]), history)
     setup = setup_with_gaps(model, end, history, gaps)
-    _COUNTED.require(
-        setup.features, "simulate_counts", "use simulate, or forecast with recorded=True"
-    )
+    remedy = "use simulate, or forecast with recorded=True"
+    VERBS["simulate_counts"].require(setup.features, "simulate_counts", remedy)
     paths = whole_number(paths, "paths")
     steps = None if steps is None else whole_number(steps, "steps")
+    errors: dict[str, float] = {}
     if method in EXACT_METHODS:
-        sampler, steps = Sampler(setup, method, cap, tilt), 1 if totals else steps or _EXACT_STEPS
+        sampler = Sampler(setup, method, cap, tilt)
+        method = sampler.method
+        steps = 1 if totals else steps or _DEFAULT_STEPS
         _require_room(setup, paths, steps)
-        variables = _exact_counts(sampler, steps, paths, seed, executor)
-        return _dataset(setup, variables, totals, {"method": sampler.method, "steps": steps})
-
-    if method == METHOD:
-        steps = steps or _EXACT_STEPS
+        draw = _by_a_sampler(sampler, steps)
+        batch_size = sampler.batch_size(steps) if paths > 1 else 1
+    elif method == METHOD:
+        steps = steps or _DEFAULT_STEPS
         _require_room(setup, paths, 1 if totals else steps)
-        variables = _by_the_count_law(setup, steps, paths, totals, cap, seed, executor)
-        return _dataset(setup, variables, totals, {"method": method, "steps": steps})
-
-    scheme, errors = checked_scheme(setup, method, steps, cap)
-
-    _require_room(setup, paths, 1 if totals else scheme.steps)
-
-    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
-        own = (batch.stop - batch.start, 1 if totals else scheme.steps)
-        counts, compensator = np.empty(own, np.int64), np.empty(own)
-        if not scheme.fill(rng, cap, counts, compensator):
-            raise explosion(setup, cap)
-        return {"counts": counts[..., None], "compensator": compensator[..., None]}
-
-    variables = _gathered(in_batches(work, paths, _SCHEME_BATCH, seed, executor), paths)
-    report = {"mean_error": float(errors[0]), "variance_error": float(errors[1])}
-    return _dataset(setup, variables, totals, {"method": method, "steps": scheme.steps, **report})
+        draw = _by_the_count_law(setup, steps, totals, cap)
+        batch_size = max(_CELLS_IN_A_BATCH // (steps * setup.dimension), 1)
+    else:
+        scheme, (mean_error, variance_error) = checked_scheme(setup, method, steps, cap)
+        errors = {"mean_error": float(mean_error), "variance_error": float(variance_error)}
+        steps = scheme.steps
+        _require_room(setup, paths, 1 if totals else steps)
+        draw, batch_size = _by_a_scheme(scheme, totals, cap), _SCHEME_BATCH
+    variables = _gathered(draw, paths, batch_size, seed, executor)
+    return _dataset(setup, variables, totals, {"method": method, "steps": steps, **errors})
 
 
 def _require_room(setup: Setup, paths: int, steps: int) -> None:
-    size, remedy = 16 * paths * steps * setup.dimension, "lower paths or steps, or set totals=True"
-    require_memory(size, f"{paths:,} paths of {steps:,} steps", remedy)
+    what, remedy = f"{paths:,} paths of {steps:,} steps", "lower paths or steps, or set totals=True"
+    require_memory(16 * paths * steps * setup.dimension, what, remedy)
 
 
-def _exact_counts(
-    sampler: Sampler, steps: int, paths: int, seed: Seed, executor: Executor
-) -> dict[str, Array]:
+def _by_a_sampler(sampler: Sampler, steps: int) -> Draw:
     setup = sampler.setup
     edges = np.linspace(setup.start, setup.end, steps + 1)
     inherited = None if sampler.method == "perfect" else _inherited(setup, edges)
 
-    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
-        drawn = sampler.whole_paths(rng, batch.stop - batch.start)
-        variables = {"counts": binned(drawn, edges, setup.dimension)}
+    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
+        paths = sampler.whole_paths(rng, count)
+        variables = {"counts": binned(paths, edges, setup.dimension)}
         if inherited is not None:
-            variables["compensator"] = inherited + _increments(setup, drawn, edges)
+            variables["compensator"] = inherited + _increments(setup, paths, edges)
         return variables
 
-    size = sampler.batch_size(steps) if paths > 1 else 1
-    return _gathered(in_batches(work, paths, size, seed, executor), paths)
+    return draw
 
 
-def _by_the_count_law(
-    setup: Setup, steps: int, paths: int, totals: bool, cap: int, seed: Seed, executor: Executor
-) -> dict[str, Array]:
-    _BY_THE_COUNT_LAW.require(setup.features, f"method={METHOD!r}", "use method='cluster'")
-    edges, empty = (
-        np.linspace(setup.start, setup.end, steps + 1),
-        np.zeros((steps, setup.dimension)),
-    )
-    window = Counts(
-        empty,
-        setup.duration / steps,
-        start=setup.start,
-        origin=setup.past.origin,
-        unit=setup.past.unit,
-    )
-    own = Window(setup.model, replaced(window, labels=setup.labels, gaps=setup.gaps)).sampler(
-        setup.model
-    )
-    sampler = CountSampler(own.table, own.exogenous + _inherited(setup, edges), own.is_open)
+def _by_the_count_law(setup: Setup, steps: int, totals: bool, cap: int) -> Draw:
+    require_count_law(setup.features)
+    clock: dict[str, Any] = {"origin": setup.past.origin, "unit": setup.past.unit}
+    empty = np.zeros((steps, setup.dimension))
+    bins = Counts(empty, setup.duration / steps, start=setup.start, **clock)
+    window = Window(setup.model, replaced(bins, labels=setup.labels, gaps=setup.gaps))
+    edges = np.linspace(setup.start, setup.end, steps + 1)
+    sampler = window.sampler(setup.model, _inherited(setup, edges))
 
-    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
-        counts, whole_bins = sampler(rng, batch.stop - batch.start, cap)
+    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
+        counts, whole_bins = sampler(rng, count, cap)
         if whole_bins.min() < steps:
             raise explosion(setup, cap)
         variables = {"counts": counts, "compensator": sampler.compensator(counts)}
         return {n: v.sum(axis=1, keepdims=True) if totals else v for n, v in variables.items()}
 
-    return _gathered(in_batches(work, paths, max(300_000 // empty.size, 1), seed, executor), paths)
+    return draw
 
 
-def _gathered(batches: Iterable[tuple[slice, dict[str, Array]]], paths: int) -> dict[str, Array]:
+def _by_a_scheme(scheme: Scheme, totals: bool, cap: int) -> Draw:
+    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
+        shape = count, 1 if totals else scheme.steps
+        counts, compensator = np.empty(shape, np.int64), np.empty(shape)
+        if not scheme.fill(rng, cap, counts, compensator):
+            raise explosion(scheme.setup, cap)
+        return {"counts": counts[..., None], "compensator": compensator[..., None]}
+
+    return draw
+
+
+def _gathered(
+    draw: Draw, paths: int, batch_size: int, seed: Seed, executor: Executor
+) -> dict[str, Array]:
     """Filled as the batches come, since joining them at the end would double the memory."""
+
+    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        return draw(rng, batch.stop - batch.start)
+
     whole: dict[str, Array] = {}
-    for batch, variables in batches:
+    for batch, variables in in_batches(work, paths, batch_size, seed, executor):
         for name, values in variables.items():
             if name not in whole:
                 whole[name] = np.empty((paths, *values.shape[1:]), values.dtype)
@@ -199,7 +201,8 @@ def binned(paths: Paths, edges: Array, dimension: int) -> Array:
 
 def _increments(setup: Setup, paths: Paths, edges: Array) -> Array:
     """The compensator of the baseline and the drawn events, as (paths, steps, types)."""
-    count, marks = paths.exploded.size, None if setup.model.marks is None else paths.marks
+    count = paths.exploded.size
+    marks = None if setup.model.marks is None else paths.marks
     queries, blocks = Ragged(np.tile(edges, count), np.arange(count + 1) * edges.size), None
     if setup.gaps.size:
         queries, blocks = around_gaps([edges] * count, [setup.gaps] * count)
@@ -215,9 +218,8 @@ def _inherited(setup: Setup, edges: Array) -> Array | float:
     """The history's part of the compensator, which every path shares."""
     if not setup.ages.size:
         return 0.0
-    index = ParameterIndex(
-        with_parts(setup.model, marks=None, baseline=Constant(0.0)), setup.labels
-    )
+    kernel_alone = with_parts(setup.model, marks=None, baseline=Constant(0.0))
+    index = ParameterIndex(kernel_alone, setup.labels)
     past, ordered = Ragged.of([setup.start - setup.ages]), np.zeros(1, dtype=bool)
     queries, blocks = around_gaps([edges], [setup.gaps])
     timeline = Timeline(past, queries, ordered, setup.codes, sizes=setup.amplitudes, blocks=blocks)

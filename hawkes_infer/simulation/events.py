@@ -9,9 +9,10 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events, codes_under, derived, rows_of, with_outside
 from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.region import Region
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.data.units import Span, When
 from hawkes_infer.model.arguments import fitted_data
-from hawkes_infer.model.setup import Setup
+from hawkes_infer.model.setup import Setup, appended
 from hawkes_infer.simulation.exact.samplers import EXACT_METHODS, Sampler
 from hawkes_infer.simulation.grid.schemes import SCHEMES, checked_scheme
 from hawkes_infer.simulation.paths import MAX_EVENTS, Paths, explosion
@@ -85,11 +86,9 @@ def simulate(
     >>> events.method, events.end
     ('exact', 100.0)
     """
-    setup, cap = (
-        setup_with_gaps(model, end, history, gaps, region),
-        checked_options(method, tilt, max_events),
-    )
-    if region is not None and (setup.model.space is None or region != setup.past.region):
+    setup = setup_with_gaps(model, end, history, gaps, region)
+    cap = checked_options(method, tilt, max_events)
+    if region is not None and region != setup.past.region:
         raise ValueError("region belongs to a model with space, and must be that of any history")
     rng = np.random.default_rng(seed)
     if method in EXACT_METHODS:
@@ -107,12 +106,12 @@ def simulate(
 
 
 def setup_with_gaps(
-    model: Any, end: Any, history: Any, gaps: Any, region: Region | None = None
+    model: Any, end: When | Span, history: Record | None, gaps: Any, region: Region | None = None
 ) -> Setup:
     setup, fitted = Setup.of(model, end, history, gaps, region), fitted_data(model)
     if history is None and gaps is None and len(fitted) == 1 and fitted[0].gaps.size:
-        own = gaps_within(fitted[0], setup.start, setup.end)
-        return Setup(setup.model, replaced(setup.past, gaps=own, _hours=fitted[0]._hours))
+        gaps = gaps_within(fitted[0], setup.start, setup.end)
+        return Setup(setup.model, replaced(setup.past, gaps=gaps, _hours=fitted[0]._hours))
     return setup
 
 
@@ -124,25 +123,18 @@ def checked_options(method: str, tilt: float | None, max_events: int, *others: s
     return min(whole_number(max_events, "max_events"), 2**62)
 
 
-def as_events(setup: Setup, path: Paths, method: str, report: Any = None) -> SimulatedEvents:
+def as_events(
+    setup: Setup, path: Paths, method: str, report: dict[str, float] | None = None
+) -> SimulatedEvents:
     """One path, after the setup's history."""
-    past, (times, past_marks, _, locations, inside) = setup.past, rows_of(setup.past)
-
-    def after_history(earlier: Array | None, drawn: Array) -> Array:
-        return drawn if earlier is None or not earlier.size else np.concatenate([earlier, drawn])
-
-    marks = None if setup.model.marks is None else after_history(past_marks, path.marks)
-    codes = (
-        None
-        if setup.labels is None
-        else after_history(codes_under(setup.labels, with_outside(past)), path.codes)
-    )
-    rows = Rows(after_history(times, path.times), marks, codes)
-    if setup.model.space is not None:
-        inside = after_history(inside, np.ones(path.times.size, dtype=bool))
-        rows = rows._replace(locations=after_history(locations, path.locations), inside=inside)
-    plain = derived(past, rows, labels=setup.labels)
-    has_parents = method in ("cluster", "perfect") and setup.model.detection is None
+    past = setup.past
+    marks = None if setup.model.marks is None else path.marks
+    drawn = Rows(path.times, marks, None if setup.labels is None else path.codes)
+    if setup.placement.has_locations:
+        drawn = drawn._replace(locations=path.locations, inside=np.ones(path.times.size, bool))
+    earlier = rows_of(past)._replace(codes=codes_under(setup.labels, with_outside(past)))
+    plain = derived(past, appended(earlier, drawn), labels=setup.labels)
+    has_parents = method in ("cluster", "perfect") and setup.recording.is_complete
     parents = path.parents.copy() if has_parents else None
     extra = {"method": method, "parents": parents, "discretisation": report}
     return replaced(object.__new__(SimulatedEvents), **vars(plain), **extra)

@@ -28,16 +28,16 @@ class Points(NamedTuple):
     locations: Array = _NOWHERE
 
     def where(self, kept: Array) -> "Points":
-        offsets, locations = np.append(0, kept.cumsum())[self.offsets], self.locations
-        return Points(
-            self.times[kept],
-            self.codes[kept],
-            offsets,
-            locations[kept] if locations.size else locations,
-        )
+        offsets = np.append(0, kept.cumsum())[self.offsets]
+        return Points(self.times[kept], self.codes[kept], offsets, _rows(self.locations, kept))
 
     def outside(self, gaps: Array) -> "Points":
         return self.where(~in_gaps(self.times, gaps)) if gaps.size else self
+
+    def at(self, locations: Array) -> "Points":
+        """With these locations, if there are any, and without the events for which they are NaN."""
+        placed = self._replace(locations=locations)
+        return placed.where(~np.isnan(locations[:, 0])) if locations.size else self
 
 
 class Paths(NamedTuple):
@@ -49,19 +49,34 @@ class Paths(NamedTuple):
 
     times: Array
     codes: Array
-    marks: Array
-    parents: Array
     offsets: Array
     exploded: Array
-    complete_until: Array
+    complete_until: Array = np.empty(0)
+    marks: Array = np.empty(0)
+    parents: Array = np.empty(0, np.int64)
     locations: Array = _NOWHERE
+
+    @property
+    def owners(self) -> Array:
+        """The path of each event."""
+        return np.repeat(np.arange(self.exploded.size), np.diff(self.offsets))
+
+    def where(self, kept: Array) -> "Paths":
+        """It has no `parents`, since some of them would be gone."""
+        times, codes, offsets, locations = Points(*self[:3], self.locations).where(kept)
+        thinned = Paths(times, codes, offsets, self.exploded, self.complete_until)
+        return thinned._replace(marks=_rows(self.marks, kept), locations=locations)
+
+
+def _rows(column: Array, kept: Array) -> Array:
+    return column[kept] if column.size else column
 
 
 class Cap(NamedTuple):
     """The most events in a path, and whether a path with more keeps those that came first."""
 
     events: int
-    keeps: bool = False
+    keeps_first: bool = False
 
 
 def explosion(setup: Setup, cap: int) -> ExplosionError:
@@ -74,34 +89,34 @@ def explosion(setup: Setup, cap: int) -> ExplosionError:
 def with_room(
     fill: Callable[[Paths], bool],
     rng: np.random.Generator,
-    seeds: Points,
-    marks: bool,
+    setup: Setup,
+    immigrants: Points,
     cap: Cap,
-    parents: bool = False,
-    locations: bool = False,
+    has_parents: bool = False,
 ) -> Paths:
     """Call `fill` on ever larger arrays until it has room.
 
     Each try starts from the same random state: fresh draws would favour short paths.
     """
-    state, count = rng.bit_generator.state, seeds.offsets.size - 1
-    room = 8 * seeds.times.size + 4096
+    state = rng.bit_generator.state
+    count = immigrants.offsets.size - 1
+    room = 8 * immigrants.times.size + 4096
     while True:
         out = Paths(
-            np.empty(room),
-            np.zeros(room, np.int32),
-            np.empty(room * marks),
-            np.empty(room * parents, np.int64),
-            np.zeros(count + 1, np.int64),
-            np.zeros(count, dtype=bool),
-            np.full(count * cap.keeps, np.inf),
-            np.empty((room * locations, 2)),
+            times=np.empty(room),
+            codes=np.zeros(room, np.int32),
+            offsets=np.zeros(count + 1, np.int64),
+            exploded=np.zeros(count, dtype=bool),
+            complete_until=np.full(count * cap.keeps_first, np.inf),
+            marks=np.empty(room * (setup.model.marks is not None)),
+            parents=np.empty(room * has_parents, np.int64),
+            locations=np.empty((room * setup.placement.has_locations, 2)),
         )
         if fill(out):
-            used = out.offsets[-1]
-            times, codes, drawn, links = (column[:used] for column in out[:4])
-            return Paths(times, codes, drawn, links, *out[4:7], out.locations[:used])
-        rng.bit_generator.state, room = state, 8 * room
+            by_event = "times", "codes", "marks", "parents", "locations"
+            return out._replace(**{n: getattr(out, n)[: out.offsets[-1]] for n in by_event})
+        rng.bit_generator.state = state
+        room *= 8
 
 
 @inlined
@@ -111,13 +126,14 @@ def last_slot(times: Array, first: int, cap: int) -> int:
 
 
 @inlined
-def close(out: Paths, path: int, stop: int, cap: int) -> bool:
+def close_path(out: Paths, path: int, stop: int, cap: int) -> bool:
     """Record a path that ended at `stop`, or −1 if it ran out. False if more room would help."""
     first = out.offsets[path]
     if stop < 0:
         if first + cap > out.times.size:
             return False
-        out.exploded[path], stop = True, first
+        out.exploded[path] = True
+        stop = first
         if out.complete_until.size:  # the events were drawn in time order
             stop = first + cap
             out.complete_until[path] = out.times[stop - 1]

@@ -48,16 +48,15 @@ class Replicator:
         if given_above is not None:
             self.setup = self.setup.given_above(record, given_above)
         self.labels = self.setup.labels
-        self.simulator: Any = (
+        self.simulator = (
             Sampler(self.setup, method, cap) if steps is None else Scheme(self.setup, method, steps)
         )
 
     def path(self, rng: np.random.Generator) -> Paths:
         """Its times are those that the data's clock would show."""
-        own = self.simulator
-        return self._on_the_clock(
-            own.path(rng, self.cap) if isinstance(own, Scheme) else own.paths(rng, 1)
-        )
+        if isinstance(self.simulator, Scheme):
+            return self._on_the_clock(self.simulator.path(rng, self.cap))
+        return self._on_the_clock(self.simulator.paths(rng, 1))
 
     def _on_the_clock(self, path: Paths) -> Paths:
         if isinstance(self.record, Counts) or not self.record.resolution:
@@ -69,10 +68,10 @@ class Replicator:
         if isinstance(self.simulator, Scheme):
             paths = [self.path(rng) for _ in range(count)]
             return (
-                np.concatenate([own.times for own in paths]),
-                np.concatenate([own.codes for own in paths]),
-                np.cumsum([0, *(own.times.size for own in paths)]),
-                np.concatenate([own.exploded for own in paths]),
+                np.concatenate([path.times for path in paths]),
+                np.concatenate([path.codes for path in paths]),
+                np.cumsum([0, *(path.times.size for path in paths)]),
+                np.concatenate([path.exploded for path in paths]),
             )
         drawn = self._on_the_clock(self.simulator.paths(rng, count))
         return drawn.times, drawn.codes, drawn.offsets, drawn.exploded
@@ -84,7 +83,8 @@ class Replicator:
             (table,), (whole_bins,) = self.law(rng, 1, self.cap)
             exploded = whole_bins < len(counts)
         else:
-            path, edges = self.path(rng), np.linspace(counts.start, counts.end, len(counts) + 1)
+            path = self.path(rng)
+            edges = np.linspace(counts.start, counts.end, len(counts) + 1)
             table, exploded = binned(path, edges, self.setup.dimension)[0], path.exploded[0]
         is_unobserved = np.isnan(table_of(counts, self.labels))
         table = np.where(is_unobserved, np.nan, table) if is_unobserved.any() else table
@@ -94,8 +94,10 @@ class Replicator:
         """Data of the same kind, or None if they exploded."""
         record = self.record
         if isinstance(record, Counts):
-            if (table := self.table(rng)) is None or record.labels is None:
-                return table if table is None else replaced(record, values=table[:, 0])
+            if (table := self.table(rng)) is None:
+                return None
+            if record.labels is None:
+                return replaced(record, values=table[:, 0])
             history = table_of(record, self.labels, history=True)[: len(record.history)]
             return replaced(record, values=table, history=history, labels=self.labels)
         if (path := self.path(rng)).exploded[0]:

@@ -4,7 +4,8 @@ import numpy as np
 from scipy import integrate
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
+from hawkes_infer.model.capabilities import HOMOGENEOUS
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
@@ -36,7 +37,7 @@ def count_distribution(
     setup = Setup.of(model, end, history).starting_at(initial_intensity)
     kernel = family(setup.single_kernel("count_distribution"))
     largest = whole_number(largest, "largest", 0)
-    if kernel.simulator != "exact" or not is_homogeneous(setup.model):
+    if kernel.simulator != "exact" or not HOMOGENEOUS.cover(setup.features):
         raise ValueError(
             "count_distribution needs an Exponential or SumExponential kernel and a constant "
             "baseline; use tail_probability or simulate_counts"
@@ -55,7 +56,8 @@ def count_distribution(
         excess = z * np.exp(weights @ scaled) - 1
         return np.append(setup.levels[0, 0] * excess, decays[:, None] * (excess - scaled))
 
-    first, span = np.zeros((1 + decays.size) * z.size, dtype=complex), (0.0, setup.duration)
+    first = np.zeros((1 + decays.size) * z.size, dtype=complex)
+    span = 0.0, setup.duration
     solved = integrate.solve_ivp(growth, span, first, "DOP853", span[1:], rtol=1e-13, atol=1e-15)
     last = solved.y.reshape(-1, z.size)
     past = setup.amplitudes @ np.exp(-np.outer(setup.ages, decays))

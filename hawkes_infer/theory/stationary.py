@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from hawkes_infer.data.units import Span, as_duration
 from hawkes_infer.model.arguments import fitted_data
-from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.capabilities import HOMOGENEOUS
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.support.arrays import Array, whole_number
@@ -30,17 +30,17 @@ def moments(model: Any, width: Span, lags: int = 0) -> Moments:
     Examples
     --------
     >>> import hawkes_infer as hi
-    >>> found = hi.moments(hi.Hawkes(hi.Exponential(0.5, 2), baseline=1), width=1, lags=2)
-    >>> found.mean, round(found.variance, 4)
+    >>> stationary = hi.moments(hi.Hawkes(hi.Exponential(0.5, 2), baseline=1), width=1, lags=2)
+    >>> stationary.mean, round(stationary.variance, 4)
     (2.0, 4.2073)
     """
-    unit = next((own.unit for own in fitted_data(model)), None)
+    unit = next((sequence.unit for sequence in fitted_data(model)), None)
     width, lags = as_duration(width, "width", unit), whole_number(lags, "lags", least=0)
     require_memory(100 * lags, f"{lags:,} lags", "lower lags")
     setup = Setup.of(model, width)
     kernel = setup.single_kernel("moments")
     ratio = kernel.branching_ratio
-    if ratio >= 1 or not is_homogeneous(setup.model):
+    if ratio >= 1 or not HOMOGENEOUS.cover(setup.features):
         cause = f"its branching ratio is {ratio:.4g}" if ratio >= 1 else "its baseline varies"
         raise ValueError(f"the model has no stationary moments, as {cause}; see hi.theory.mean")
     mean = float(setup.levels[0, 0] * width / (1 - ratio))

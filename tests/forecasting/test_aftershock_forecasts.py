@@ -52,8 +52,8 @@ def test_priors_are_replaced_by_name_and_posteriors_compare():
     events = hi.datasets.central_italy(min_mark=3.5).between("2016-08-24", "2016-08-25")
     priors = "aftershocks", {"p": stats.uniform(1.5, 0.1)}
     blind, plain = (
-        hi.sample(hi.etas(3.5, maximum=7.5, incomplete=own), events, priors=priors, **QUICK)
-        for own in (True, False)
+        hi.sample(hi.etas(3.5, maximum=7.5, incomplete=is_blind), events, priors=priors, **QUICK)
+        for is_blind in (True, False)
     )
     for posterior in blind, plain:
         assert 1.5 < posterior.model.kernel.p < 1.6
@@ -61,7 +61,7 @@ def test_priors_are_replaced_by_name_and_posteriors_compare():
     assert (
         hi.compare([blind, plain])["delta"].max() < 5
     )  # the magnitudes alone would make it 10 or more
-    assert len({own.marks.b for own in blind._averaged(5)}) > 1
+    assert len({model.marks.b for model in blind._averaged(5)}) > 1
 
 
 def test_the_catalogues_are_the_forecasts_own_paths(ahead):
@@ -111,7 +111,7 @@ def test_the_next_events_type(binned):
         model, past.bin(1, by_type=True) if binned else past, horizon=2, seed=1
     ).next_types
     expected = np.array([0.75, 0.25]) * -np.expm1(-0.8)
-    np.testing.assert_allclose([np.mean(types == own) for own in "ab"], expected, atol=0.025)
+    np.testing.assert_allclose([np.mean(types == label) for label in "ab"], expected, atol=0.025)
 
 
 def test_the_file_for_pycsep(ahead, tmp_path):
@@ -134,7 +134,7 @@ def test_pycsep_runs_its_tests_on_the_file(ahead, tmp_path):
         regions.italy_csep_region(), regions.magnitude_bins(3, 7, 0.1)
     )
     loaded = csep.load_catalog_forecast(str(path), region=region)
-    assert [own.event_count for own in loaded] == list(ahead.counts)
+    assert [catalogue.event_count for catalogue in loaded] == list(ahead.counts)
     seen = catalogs.CSEPCatalog(
         data=[(str(k), k, 42.5, 13, 0, 3 + k / 10) for k in range(3)], region=region
     )

@@ -118,8 +118,8 @@ def test_lag_tables_invert_the_integral(kernel):
     levels = np.append(np.random.default_rng(0).random(300), [1e-9, 1 - 1e-9])
     table = quantiles.joined([quantiles.lag_table(kernel, 50.0)])
     lags = quantiles.quantiles_at(*table, np.zeros(levels.size, int), levels)
-    found = reference.integral(kernel, lags) / reference.integral(kernel, 50.0)
-    np.testing.assert_allclose(found, levels, atol=1e-10, rtol=0)
+    inverted = reference.integral(kernel, lags) / reference.integral(kernel, 50.0)
+    np.testing.assert_allclose(inverted, levels, atol=1e-10, rtol=0)
 
 
 def test_lags_below_the_resolution_of_time_still_follow_their_parents():

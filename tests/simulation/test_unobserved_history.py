@@ -33,8 +33,10 @@ def assert_first_step(drawn, rows, branching, baseline):
     """Its compensator is what the past causes, plus the children of its own events."""
     filled = expected_counts(rows, branching, baseline)
     past = baseline + sum(mass(len(rows) - j) * branching @ row for j, row in enumerate(filled))
-    counts, found = (drawn[n][:, 0].to_numpy().reshape(2, -1) for n in ("counts", "compensator"))
-    np.testing.assert_allclose(found, past + counts @ (mass(0) * branching).T, rtol=1e-4)
+    counts, compensator = (
+        drawn[n][:, 0].to_numpy().reshape(2, -1) for n in ("counts", "compensator")
+    )
+    np.testing.assert_allclose(compensator, past + counts @ (mass(0) * branching).T, rtol=1e-4)
 
 
 @pytest.mark.parametrize(

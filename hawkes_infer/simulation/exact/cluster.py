@@ -1,18 +1,13 @@
 """The cluster method: every event has a Poisson number of offspring, at lags drawn from K."""
 
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.region import Region
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
-from hawkes_infer.model.space.scattering import (
-    Scatter,
-    background_locations,
-    offspring_location,
-    scattered,
-)
+from hawkes_infer.model.space.scattering import Scatter, offspring_location
 from hawkes_infer.simulation.exact.magnitudes import MarkLaw, draw_mark, mark_law
 from hawkes_infer.simulation.exact.quantiles import (
     Quantiles,
@@ -27,7 +22,7 @@ from hawkes_infer.simulation.paths import (
     Cap,
     Paths,
     Points,
-    close,
+    close_path,
     last_slot,
     strictly_after,
     with_room,
@@ -55,62 +50,62 @@ class _Shape(NamedTuple):
 
     kernel: Kernel  # of the first such pair
     size: float  # its largest weight
-    within: float  # its integral over the window
-    whole: float  # and over the history too
+    window_mass: float  # its integral over the window
+    table_mass: float  # and over the history too, which is as far as its lag table goes
     table: int
-    by_source: dict[int, Array]
+    inheritance: dict[int, Array]  # by source
 
 
 class Cluster:
+    """`inheritance` has a column for each past event and target type.
+
+    Its rows are the mean number of children within the window, the event's age, the target, the
+    number of the lag table, and the table's levels at the window's start and end.
+    """
+
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.law = setup, mark_law(setup.model.marks)
-        self.region: Any = _region_for(setup)
-        d, horizon = setup.dimension, setup.duration + setup.ages.max(initial=0.0)
+        self.setup = setup
+        self.law = mark_law(setup.model.marks)
+        scatter = setup.placement.scatter(setup.past.region)
+        index, d = setup.index, setup.dimension
+        horizon = setup.duration + setup.ages.max(initial=0.0)
         means, reach, numbers = np.zeros((d, d)), np.zeros((d, d)), np.zeros((d, d), np.int64)
         tables: list[Array] = []
-        known: dict[bytes, _Shape] = {}
-        # For each past event and target: its age, target, table, and the quantiles still to come.
-        inheritance, index = [np.empty((6, 0))], setup.index
+        shapes: dict[bytes, _Shape] = {}
+        inheritance = [np.empty((6, 0))]
         weights = index.values[index.kernel.weights]
         for target, source in np.argwhere(weights.any(axis=0)).tolist():
-            own, shape = (
-                weights[:, target, source],
-                index.shape_of_pair(index.values, target, source),
-            )
-            size = np.abs(own).max()
-            if (key := np.append(own / size, shape).tobytes()) not in known:
-                kernel = index.kernel.family.with_flat(own, shape)
-                within, whole = kernel.integral([setup.duration, horizon])
-                if not whole > 1e-200:
+            pair_weights = weights[:, target, source]
+            parameters = index.shape_of_pair(index.values, target, source)
+            size = np.abs(pair_weights).max()
+            if (key := np.append(pair_weights / size, parameters).tobytes()) not in shapes:
+                kernel = index.kernel.family.with_flat(pair_weights, parameters)
+                window_mass, table_mass = kernel.integral([setup.duration, horizon])
+                if not table_mass > 1e-200:
                     continue
-                known[key] = _Shape(kernel, size, within, whole, len(tables), {})
+                shapes[key] = _Shape(kernel, size, window_mass, table_mass, len(tables), {})
                 tables.append(lag_table(kernel, horizon))
-            kernel, first_size, within, whole, number, by_source = known[key]
-            if source not in by_source:
-                is_source = setup.codes == source
-                ages = setup.ages[is_source]
-                low, high = kernel.integral([ages, ages + setup.duration])
-                mass = setup.amplitudes[is_source] * np.maximum(high - low, 0.0)
-                row = mass, ages, 0, number, low / whole, high / whole
-                by_source[source] = np.array(np.broadcast_arrays(*row))
-            factor, rows = size / first_size, by_source[source].copy()
-            means[source, target], reach[source, target] = factor * within, within / whole
-            numbers[source, target], rows[0], rows[2] = number, factor * rows[0], target
-            inheritance.append(rows)
+            shape = shapes[key]
+            if source not in shape.inheritance:
+                shape.inheritance[source] = _inheritance(setup, shape, source)
+            factor = size / shape.size
+            means[source, target] = factor * shape.window_mass
+            reach[source, target] = shape.window_mass / shape.table_mass
+            numbers[source, target] = shape.table
+            columns = shape.inheritance[source].copy()
+            columns[0] *= factor
+            columns[2] = target
+            inheritance.append(columns)
         self.offspring = Offspring(
-            means.cumsum(axis=1),
-            numbers,
-            reach,
-            joined(tables),
-            setup.gaps.flatten(),
-            Scatter.of(setup.model, setup.past.region),
+            means.cumsum(axis=1), numbers, reach, joined(tables), setup.gaps.flatten(), scatter
         )
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
 
     def inherited(self, rng: np.random.Generator, paths: int) -> Points:
         """The direct offspring of the history that fall within the window."""
-        setup, offsets = self.setup, np.append(0, rng.poisson(self.inherited_mean, paths).cumsum())
+        setup = self.setup
+        offsets = np.append(0, rng.poisson(self.inherited_mean, paths).cumsum())
         if not offsets[-1]:
             return Points(np.empty(0), np.empty(0, np.int32), offsets)
         masses = self.inheritance[0]
@@ -118,22 +113,15 @@ class Cluster:
         _, ages, targets, tables, low, high = self.inheritance[:, chosen]
         lags = quantiles_at(*self.offspring.quantiles, tables.astype(int), rng.uniform(low, high))
         times = np.clip(setup.start + (lags - ages), setup.start, setup.end)
-        points = Points(times, targets.astype(np.int32), offsets)
-        if (
-            setup.model.space is not None
-        ):  # with its one type, there is an entry for each past event
-            locations = scattered(
-                rng, self.offspring.scatter, setup.locations[chosen], setup.marks[chosen]
-            )
-            points = points._replace(locations=locations).where(~np.isnan(locations[:, 0]))
-        return points.outside(setup.gaps)
+        # Events with locations have one type, so there is one column for each undrawn event.
+        locations = setup.placement.offspring(rng, self.offspring.scatter, setup.undrawn, chosen)
+        return Points(times, targets.astype(np.int32), offsets).at(locations).outside(setup.gaps)
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
+        setup = self.setup
         inherited = self.inherited(rng, immigrants.offsets.size - 1)
-        if (space := self.setup.model.space) is not None:
-            locations = background_locations(space, self.region, immigrants.times.size, rng)
-            immigrants = immigrants._replace(locations=locations)
-        return self.grow(rng, immigrants, inherited, cap, are_parents=True)
+        locations = setup.placement.background(rng, setup.past.region, immigrants.times.size)
+        return self.grow(rng, immigrants.at(locations), inherited, cap, are_parents=True)
 
     def grow(
         self,
@@ -144,42 +132,19 @@ class Cluster:
         are_parents: bool,
     ) -> Paths:
         """`earlier` descend from before the window, and have offspring only if `are_parents`."""
-        end = self.setup.end
-
-        def fill(out: Paths) -> bool:
-            return _paths(
-                rng,
-                immigrants,
-                earlier,
-                are_parents,
-                self.offspring,
-                end,
-                self.law,
-                cap.events,
-                out,
-            )
-
-        model = self.setup.model
-        return with_room(
-            fill,
-            rng,
-            immigrants,
-            model.marks is not None,
-            cap,
-            parents=True,
-            locations=model.space is not None,
-        )
+        system = self.offspring, self.setup.end, self.law, cap.events
+        fill = partial(_paths, rng, immigrants, earlier, are_parents, *system)
+        return with_room(fill, rng, self.setup, immigrants, cap, has_parents=True)
 
 
-def _region_for(setup: Setup) -> Region | None:
-    space, region = setup.model.space, setup.past.region
-    if space is not None and region is None:
-        raise ValueError(
-            "a model with space needs a region; use simulate with region=, a history or a fit"
-        )
-    if space is not None and space.density is not None and space.density.region != region:
-        raise ValueError("the background's map is of another region; use the fit's own")
-    return region
+def _inheritance(setup: Setup, shape: _Shape, source: int) -> Array:
+    """The columns of the source's past events, for the shape's own kernel and the target 0."""
+    is_source = setup.codes == source
+    ages = setup.ages[is_source]
+    low, high = shape.kernel.integral([ages, ages + setup.duration])
+    means = setup.amplitudes[is_source] * np.maximum(high - low, 0.0)
+    levels = low / shape.table_mass, high / shape.table_mass
+    return np.array(np.broadcast_arrays(means, ages, 0, shape.table, *levels))
 
 
 @inlined
@@ -208,20 +173,19 @@ def _halve(out: Paths, path: int, parent: int, n: int) -> tuple[int, int]:
     """
     first = kept = out.offsets[path]
     order = time_order(out.times[first:n])
-    out.exploded[path], end = True, out.times[first + order[(n - first) // 2]]
-    out.complete_until[path], place = np.nextafter(end, -np.inf), first - 1
+    end = out.times[first + order[(n - first) // 2]]
+    out.exploded[path], out.complete_until[path] = True, np.nextafter(end, -np.inf)
+    place = first - 1
     for i in range(first, n):
         if out.times[i] < end:
-            out.times[kept], out.codes[kept], out.parents[kept] = (
-                out.times[i],
-                out.codes[i],
-                EARLIER,
-            )
+            out.times[kept], out.codes[kept] = out.times[i], out.codes[i]
+            out.parents[kept] = EARLIER
             if out.marks.size:
                 out.marks[kept] = out.marks[i]
             if out.locations.size:
                 _move(out.locations, i, out.locations, kept)
-            place, kept = kept if i <= parent else place, kept + 1
+            place = kept if i <= parent else place
+            kept += 1
     return place, kept
 
 
@@ -238,27 +202,30 @@ def _add_offspring(
     cap: int,
 ) -> int:
     """Give offspring to the events from `parent` on, theirs included; −1 if they have no room."""
-    times, codes, marks, parents, offsets, _, until, locations = out
+    times, codes, offsets, _, until, marks, parents, locations = out
     means, tables, reach, (pieces, guide), gaps, scatter = offspring
-    last, limit = means.shape[1] - 1, last_slot(times, offsets[path], cap)
+    last_type = means.shape[1] - 1
+    limit = last_slot(times, offsets[path], cap)
     may_halve = until.size > 0 and limit == offsets[path] + cap
     while parent < n:
         source, born = codes[parent], times[parent]
         factor = draw_mark(rng, law, marks, parent) if marks.size else 1.0
-        mark, x, y = marks[parent] if marks.size else 0.0, 0.0, 0.0
+        mark = marks[parent] if marks.size else 0.0
+        x = y = 0.0
         from_x, from_y = (locations[parent, 0], locations[parent, 1]) if locations.size else (x, y)
         # Very many offspring are drawn type by type in time order, and only as far as the end.
-        is_huge = not means[source, last] * factor < _MANY_OFFSPRING
-        left, target, level = 0 if is_huge else rng.poisson(means[source, last] * factor), 0, 0.0
-        while left or (is_huge and target <= last):
+        is_huge = not means[source, last_type] * factor < _MANY_OFFSPRING
+        left = 0 if is_huge else rng.poisson(means[source, last_type] * factor)
+        target, level = 0, 0.0
+        while left or (is_huge and target <= last_type):
             if is_huge:
                 mean = means[source, target] - (means[source, target - 1] if target else 0.0)
                 level += rng.standard_exponential() / min(mean * factor, 1e300)
             else:
                 left, target = left - 1, 0
-                if last:
-                    level = rng.random() * means[source, last]
-                    while target < last and means[source, target] <= level:
+                if last_type:
+                    level = rng.random() * means[source, last_type]
+                    while target < last_type and means[source, target] <= level:
                         target += 1
                 level = rng.random()
             t = np.inf
@@ -321,18 +288,21 @@ def _paths(
     for path in range(out.exploded.size):
         first, n = out.offsets[path], -1
         inherited = earlier.times[earlier.offsets[path] : earlier.offsets[path + 1]]
-        own = immigrants.times[immigrants.offsets[path] : immigrants.offsets[path + 1]]
-        seeds, last, limit = inherited.size + own.size, end, last_slot(out.times, first, cap)
+        arrivals = immigrants.times[immigrants.offsets[path] : immigrants.offsets[path + 1]]
+        seeds, last = inherited.size + arrivals.size, end
+        limit = last_slot(out.times, first, cap)
+        # If the first generation alone passes the cap, the path ends where it does so.
         if seeds > cap and out.complete_until.size and first + cap == limit:
-            both = np.concatenate((inherited, own))
+            both = np.concatenate((inherited, arrivals))
             last = np.nextafter(both[time_order(both)[cap]], -np.inf)
-            out.exploded[path], out.complete_until[path], seeds = True, last, cap
+            out.exploded[path], out.complete_until[path] = True, last
+            seeds = cap
         if first + seeds <= limit:
             n = _copy_in(earlier, path, EARLIER, out, first, last)
             parent = first if are_parents else n
             n = _copy_in(immigrants, path, BACKGROUND, out, n, last)
             n = _add_offspring(rng, offspring, last, law, out, path, parent, n, cap)
-        if not close(out, path, n, cap):
+        if not close_path(out, path, n, cap):
             return False
         if n > first:
             _sort(out, first, n)

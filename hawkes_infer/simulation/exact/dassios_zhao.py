@@ -5,6 +5,7 @@ exponential E, or never if E ≥ M. The next event is the first among the channe
 """
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from hawkes_infer.simulation.paths import (
     Cap,
     Paths,
     Points,
-    close,
+    close_path,
     last_slot,
     strictly_after,
     with_room,
@@ -29,19 +30,20 @@ class Exact:
     """One channel for each target type and decay."""
 
     def __init__(self, setup: Setup) -> None:
-        if (own := setup.index.kernel.family).simulator != "exact":
+        kernel = setup.index.kernel.family
+        if kernel.simulator != "exact":
             raise ValueError(
                 f"method='exact' needs an Exponential or SumExponential kernel, not "
-                f"{own.title}; use 'cluster'"
+                f"{kernel.title}; use 'cluster'"
             )
-        self.setup, self.law = setup, mark_law(setup.model.marks)
-        weights, decays = np.broadcast_arrays(*own.arrays())
+        self.setup = setup
+        self.law = mark_law(setup.model.marks)
+        weights, decays = np.broadcast_arrays(*kernel.arrays())
         channels: dict[tuple[int, float], Array] = {}
         for term, target, source in np.argwhere(weights > 0):
             key = target, decays[term, target, source]
-            channels.setdefault(key, np.zeros(setup.dimension))[source] += weights[
-                term, target, source
-            ]
+            jumps = channels.setdefault(key, np.zeros(setup.dimension))
+            jumps[source] += weights[term, target, source]
         self.targets = np.array([target for target, _ in channels], np.int32)
         self.decays = np.array([decay for _, decay in channels], float)
         self.jumps = np.array(list(channels.values())).reshape(-1, setup.dimension).T.copy()
@@ -50,15 +52,15 @@ class Exact:
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup = self.setup
-        system = self.targets, self.decays, self.jumps, self.masses, setup.start, setup.end
-
-        def fill(out: Paths) -> bool:
-            if self.jumps.shape == (1, 1) and setup.model.marks is None:
-                one = self.decays[0], self.jumps[0, 0], self.masses[0], setup.start, setup.end
-                return _plain_paths(first_counter(rng), immigrants, *one, cap.events, out)
-            return _paths(rng, immigrants, *system, self.law, cap.events, out)
-
-        return with_room(fill, rng, immigrants, setup.model.marks is not None, cap)
+        window = setup.start, setup.end
+        if self.jumps.shape == (1, 1) and setup.model.marks is None:
+            channel = self.decays[0], self.jumps[0, 0], self.masses[0]
+            counter = first_counter(rng)
+            fill = partial(_plain_paths, counter, immigrants, *channel, *window, cap.events)
+        else:
+            channels = self.targets, self.decays, self.jumps, self.masses
+            fill = partial(_paths, rng, immigrants, *channels, *window, self.law, cap.events)
+        return with_room(fill, rng, setup, immigrants, cap)
 
 
 @compiled
@@ -75,8 +77,8 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded, _, _ = out
-    arrivals, kinds, bounds, _ = immigrants
+    times, codes, offsets, exploded, _, marks, _, _ = out
+    arrivals, arrival_codes, bounds, _ = immigrants
     masses, lifetimes = np.empty(decays.size), 1 / decays
     for path in range(exploded.size):
         for c in range(masses.size):
@@ -89,9 +91,9 @@ def _paths(
             for c in range(masses.size):
                 draw = rng.standard_exponential()
                 if draw < masses[c]:
-                    own = -math.log(1 - draw / masses[c]) * lifetimes[c]
-                    if own < wait:
-                        wait, winner, spent = own, c, draw
+                    channel_wait = -math.log(1 - draw / masses[c]) * lifetimes[c]
+                    if channel_wait < wait:
+                        wait, winner, spent = channel_wait, c, draw
             if winner < 0 and arrival == last_arrival:
                 break
             t = strictly_after(upcoming if winner < 0 else t + wait, t)
@@ -101,7 +103,7 @@ def _paths(
                 n = -1
                 break
             if winner < 0:
-                code = kinds[arrival]
+                code = arrival_codes[arrival]
                 arrival += 1
             else:
                 code = targets[winner]
@@ -111,7 +113,7 @@ def _paths(
             for c in range(masses.size):
                 left = masses[c] - spent if c == winner else masses[c] * math.exp(-decays[c] * wait)
                 masses[c] = left + amplitude * jumps[code, c]
-        if not close(out, path, n, cap):
+        if not close_path(out, path, n, cap):
             return False
     return True
 
@@ -128,22 +130,23 @@ def _plain_paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    """One channel and no marks. Whether it fires before the next immigrant is decided on the mass
-    alone, which keeps the logarithm off the chain that each step waits for."""
-    times, offsets, exploded, lifetime = out.times, out.offsets, out.exploded, 1 / decay
-    draws, used, arrivals = np.empty(512), 512, immigrants.times
+    """One channel and no marks.
+
+    It fires before the next immigrant if the mass left by its draw exceeds what would be left by
+    then. That test needs no logarithm, so the processor can start the next step early.
+    """
+    times, _, offsets, exploded, _, _, _, _ = out
+    arrivals, _, bounds, _ = immigrants
+    lifetime = 1 / decay
+    draws, used = np.empty(512), 512
     # The share of the mass that is still there when the next immigrant comes.
     shares, following = np.empty(arrivals.size), arrivals[1:]
     for i in range(following.size):
         shares[i] = exp_negative(decay * max(following[i] - arrivals[i], 0.0))
     for path in range(exploded.size):
         n, limit = offsets[path], last_slot(times, offsets[path], cap)
-        t, mass, first, last = (
-            start,
-            initial,
-            immigrants.offsets[path],
-            immigrants.offsets[path + 1],
-        )
+        t, mass = start, initial
+        first, last = bounds[path], bounds[path + 1]
         for arrival in range(first, last + 1):
             upcoming = arrivals[arrival] if arrival < last else end
             if first < arrival < last:
@@ -169,6 +172,6 @@ def _plain_paths(
                 if n < limit:
                     times[n] = min(t, end)
                 n, mass = n + 1, mass * kept + jump
-        if not close(out, path, n if n <= limit else -1, cap):
+        if not close_path(out, path, n if n <= limit else -1, cap):
             return False
     return True

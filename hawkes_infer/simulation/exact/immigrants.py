@@ -18,16 +18,19 @@ class Immigrants:
     """A Poisson process, by inverting the baseline's integral, or else by thinning."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, own = setup, setup.index.baseline.family
+        self.setup = setup
+        baseline = setup.index.baseline.family
         self.table, self.ceiling = None, 0.0
         self.mean = float(self._cumulative(np.array([setup.duration]))[0])
         if self.mean == 0 or is_homogeneous(setup.model):
             return
         window = setup.calendar_start, setup.calendar_start + setup.duration
-        if own.panels(*window) > _MOST_PANELS:
-            self.ceiling = setup.by_type(lambda shape: own.ceiling(shape, *window)[:, None]).sum()
+        if baseline.panels(*window) > _MOST_PANELS:
+            ceilings = setup.by_type(lambda shape: baseline.ceiling(shape, *window)[:, None])
+            self.ceiling = ceilings.sum()
         if not 0 < self.ceiling * setup.duration < 100 * self.mean:
-            grid, self.ceiling = np.linspace(0, setup.duration, 1025), 0.0
+            self.ceiling = 0.0
+            grid = np.linspace(0, setup.duration, 1025)
             self.table = joined([tabulate(self._cumulative, self._density, grid)])
 
     def _cumulative(self, lags: Array) -> Array:
@@ -38,9 +41,8 @@ class Immigrants:
 
     def __call__(self, rng: np.random.Generator, paths: int) -> Points:
         setup = self.setup
-        offsets = np.append(
-            0, rng.poisson(self.ceiling * setup.duration or self.mean, paths).cumsum()
-        )
+        proposals = self.ceiling * setup.duration or self.mean
+        offsets = np.append(0, rng.poisson(proposals, paths).cumsum())
         if self.table is None:
             lags = _sorted_uniforms(first_counter(rng), offsets, setup.duration)
         else:
@@ -69,11 +71,11 @@ def _sorted_uniforms(counter: np.uint64, offsets: Array, length: float) -> Array
     values = np.empty(offsets[-1] + offsets.size)
     fill_exponentials(counter, values)
     for path in range(offsets.size - 1):
-        own, total = values[offsets[path] : offsets[path + 1]], 0.0
-        for i in range(own.size):
-            total += own[i]
-            own[i] = total
+        sums, total = values[offsets[path] : offsets[path + 1]], 0.0
+        for i in range(sums.size):
+            total += sums[i]
+            sums[i] = total
         factor = length / (total + values[offsets[-1] + path])
-        for i in range(own.size):
-            own[i] *= factor
+        for i in range(sums.size):
+            sums[i] *= factor
     return values[: offsets[-1]]

@@ -30,11 +30,12 @@ class MarkLaw(NamedTuple):
 def mark_law(marks: Marks | None) -> MarkLaw:
     if marks is None:
         return MarkLaw(np.empty(0), np.empty(0))
-    own = family(marks)
-    if (law := own.exponential_law) is None:
-        return MarkLaw(own.values.copy(), own.productivities(own.shape, own.values)[0])
+    marks_family = family(marks)
+    if (law := marks_family.exponential_law) is None:
+        values = marks_family.values.copy()
+        return MarkLaw(values, marks_family.productivities(marks_family.shape, values)[0])
     beta, lowest, width, step = law
-    ends = own.productivities(own.shape, lowest + np.arange(2.0))[0]
+    ends = marks_family.productivities(marks_family.shape, lowest + np.arange(2.0))[0]
     return MarkLaw(np.empty(0), ends, beta, lowest, -math.expm1(-beta * width), step)
 
 
@@ -50,5 +51,6 @@ def draw_mark(rng: np.random.Generator, law: MarkLaw, marks: Array, slot: int) -
         mark = np.rint((law.lowest + law.step * math.floor(mark / law.step)) * 1e9) / 1e9
     else:
         mark += law.lowest
-    marks[slot], first, second = mark, law.productivities[0], law.productivities[1]
+    marks[slot] = mark
+    first, second = law.productivities[0], law.productivities[1]
     return first * (second / first) ** (mark - law.lowest)

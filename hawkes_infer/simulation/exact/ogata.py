@@ -5,6 +5,7 @@ value over u ≥ 0, and their sum is a true bound, also for kernels that rise or
 """
 
 import math
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -18,7 +19,7 @@ from hawkes_infer.simulation.paths import (
     Cap,
     Paths,
     Points,
-    close,
+    close_path,
     last_slot,
     strictly_after,
     with_room,
@@ -34,7 +35,8 @@ class Ogata:
     """The state is (orders, terms); each term feeds one target type."""
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.law = setup, mark_law(setup.model.marks)
+        self.setup = setup
+        self.law = mark_law(setup.model.marks)
         longest = setup.duration + setup.ages.max(initial=0.0)
         # Pairs with the same target and the same rates share their terms.
         groups: dict[tuple[int, bytes], list[tuple[int, Array, Array]]] = {}
@@ -43,17 +45,19 @@ class Ogata:
             terms = _bounded_terms(kernel, longest)
             key = target, terms.rates.tobytes() + terms.scales.tobytes()
             if key not in groups:
-                rates, scales = [*rates, terms.rates], [*scales, terms.scales]
+                rates.append(terms.rates)
+                scales.append(terms.scales)
                 targets.append(np.full(terms.rates.size, target, np.int32))
-            own = setup.codes == source
-            past = terms.after(setup.ages[own], setup.amplitudes[own])
+            is_source = setup.codes == source
+            past = terms.after(setup.ages[is_source], setup.amplitudes[is_source])
             groups.setdefault(key, []).append((source, terms.coefficients, past.coefficients))
 
         self.rates, self.scales = np.concatenate(rates), np.concatenate(scales)
         self.targets = np.concatenate(targets)
         orders = max((len(jump) for group in groups.values() for _, jump, _ in group), default=1)
         self.jumps = np.zeros((setup.dimension, orders, self.rates.size), self.rates.dtype)
-        self.state, first = np.zeros_like(self.jumps[0]), 0
+        self.state = np.zeros_like(self.jumps[0])
+        first = 0
         for group in groups.values():
             columns = slice(first, first := first + group[0][1].shape[1])
             for source, jump, inherited in group:
@@ -68,27 +72,25 @@ class Ogata:
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup = self.setup
         system = self.rates, self.scales, self.targets, self.peaks, self.jumps, self.state
-
-        def fill(out: Paths) -> bool:
-            return _paths(
-                rng, immigrants, *system, setup.start, setup.end, self.law, cap.events, out
-            )
-
-        return with_room(fill, rng, immigrants, setup.model.marks is not None, cap)
+        fill = partial(
+            _paths, rng, immigrants, *system, setup.start, setup.end, self.law, cap.events
+        )
+        return with_room(fill, rng, setup, immigrants, cap)
 
 
 def _bounded_terms(kernel: Kernel, longest: float) -> ExponentialSum:
-    own, terms, why = family(kernel), None, "is infinite at lag 0"
-    if own.is_bounded(own.flat()[1]):
+    kernel_family = family(kernel)
+    terms, why = None, "is infinite at lag 0"
+    if kernel_family.is_bounded(kernel_family.flat()[1]):
         grid = longest * np.geomspace(1e-40, 1, 41)
         negligible = int(np.sum(kernel.integral(grid) < _NEGLIGIBLE_MASS))
         lags = Lags(grid[np.clip(negligible - 1, 0, 39)], longest, zero=True)
-        terms, why = own.own_sum(lags), "has no known bound"
+        terms, why = kernel_family.own_sum(lags), "has no known bound"
     if terms is None:
         raise ValueError(
             f"method='ogata' needs a bounded kernel, and {kernel!r} {why}; use 'cluster'"
         )
-    if own.is_exact:
+    if kernel_family.is_exact:
         return terms
     # Fitted terms cancel, so their sizes bound the sum poorly. An envelope's terms go in twice,
     # with opposite signs: they add nothing to the intensity, and the bound counts the positive.
@@ -155,8 +157,8 @@ def _paths(
     cap: int,
     out: Paths,
 ) -> bool:
-    times, codes, marks, _, offsets, exploded, _, _ = out
-    arrivals, kinds, bounds, _ = immigrants
+    times, codes, offsets, exploded, _, marks, _, _ = out
+    arrivals, arrival_codes, bounds, _ = immigrants
     steps, by_type = np.empty_like(initial), np.empty(jumps.shape[0])
     for path in range(exploded.size):
         state = initial.copy()
@@ -175,7 +177,7 @@ def _paths(
                 break
             advance(state, rates, scales, wait, steps)
             if is_immigrant:
-                code = kinds[arrival]
+                code = arrival_codes[arrival]
                 arrival += 1
             else:
                 code = _accepted_type(state, targets, rng.random() * bound, by_type)
@@ -192,6 +194,6 @@ def _paths(
             for order in range(state.shape[0]):
                 for k in range(state.shape[1]):
                     state[order, k] += amplitude * jumps[code, order, k]
-        if not close(out, path, n, cap):
+        if not close_path(out, path, n, cap):
             return False
     return True

@@ -11,15 +11,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hawkes_infer.model.hawkes import is_homogeneous
+from hawkes_infer.model.capabilities import Capabilities, Feature
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.simulation.exact.cluster import Cluster
-from hawkes_infer.simulation.exact.quantiles import joined, lag_table, quantile
+from hawkes_infer.simulation.exact.quantiles import Quantiles, joined, lag_table, quantile
 from hawkes_infer.simulation.paths import Cap, Paths, Points, explosion
 from hawkes_infer.support.arrays import Array, positive_number
-from hawkes_infer.support.runtime.jit import compiled
+from hawkes_infer.support.runtime.jit import compiled, inlined
+
+_ACCEPTED = Capabilities(Feature.TYPES, Feature.PER_PAIR, Feature.COUNTS, Feature.COARSE_CLOCK)
 
 
 class Tilt(NamedTuple):
@@ -36,16 +38,21 @@ class Tilt(NamedTuple):
         branching = -special.lambertw(-math.exp(-ratio) * family(kernel).laplace(-eta).real).real
         return cls(eta, branching - ratio, branching)
 
+    def proposals(self, baseline: float) -> float:
+        """The mean number of clusters that are proposed from before the window."""
+        return baseline * math.exp(self.cumulant) / self.eta
+
     @property
     def cost(self) -> float:
         """Formula (8): the mean number of random draws, for a unit baseline."""
-        return math.exp(self.cumulant) / self.eta * (2 - self.branching) / (1 - self.branching)
+        return self.proposals(1.0) * (2 - self.branching) / (1 - self.branching)
 
 
 def largest_tilt(kernel: Kernel) -> float:
     """Where the tilted process turns critical: ∫ K e^(ηt) = e^(ratio − 1)."""
+    critical = math.exp(kernel.branching_ratio - 1)
     # The margin keeps clear of the transform's pole, which rounding blurs if it is repeated.
-    critical, top = math.exp(kernel.branching_ratio - 1), 0.999 * (family(kernel).tail_rate() or 0)
+    top = 0.999 * (family(kernel).tail_rate() or 0)
 
     def excess(share: float) -> float:
         with np.errstate(over="ignore"):
@@ -56,19 +63,18 @@ def largest_tilt(kernel: Kernel) -> float:
 
 def best_tilt(kernel: Kernel) -> Tilt:
     top = largest_tilt(kernel)
-    found = optimize.minimize_scalar(
+    cheapest = optimize.minimize_scalar(
         lambda share: Tilt.at(kernel, share * top).cost * top,
         bounds=(0, 1),
         options={"xatol": 1e-8},
     )
-    return Tilt.at(kernel, found.x * top)
+    return Tilt.at(kernel, cheapest.x * top)
 
 
-def require_stationary(setup: Setup, user: str, remedy: str) -> Kernel:
+def require_stationary(setup: Setup, accepted: Capabilities, user: str, remedy: str) -> Kernel:
     """The kernel, if Chen's algorithms apply."""
-    kernel = setup.single_kernel(user)
-    if not is_homogeneous(setup.model):
-        raise ValueError(f"{user} needs a constant baseline, as the process must be stationary")
+    varying = f"{user} needs a constant baseline, as the process must be stationary"
+    kernel = setup.single_kernel(user, accepted, {Feature.VARYING_BASELINE: varying})
     if not family(kernel).tail_rate():
         raise ValueError(
             f"{user} needs a kernel whose tail is known to fall exponentially, and "
@@ -82,28 +88,28 @@ def require_stationary(setup: Setup, user: str, remedy: str) -> Kernel:
     return kernel
 
 
-def unlimited_lag_table(kernel: Kernel) -> Array:
+def unlimited_lags(kernel: Kernel) -> Quantiles:
     """A lag table for a light-tailed kernel, long enough to miss under 1e-13 of its mass."""
     lags = np.geomspace(30, 3e4, 31) / (family(kernel).tail_rate() or 0)
     masses = kernel.integral(lags)
-    return lag_table(kernel, lags[np.argmax(masses >= (1 - 1e-13) * masses[-1])])
+    return joined([lag_table(kernel, lags[np.argmax(masses >= (1 - 1e-13) * masses[-1])])])
 
 
 class Perfect:
     def __init__(self, setup: Setup, tilt: float | None = None) -> None:
-        kernel = require_stationary(
-            setup, "method='perfect'", "use 'cluster' and discard a burn-in"
-        )
+        remedy = "use 'cluster' and discard a burn-in"
+        kernel = require_stationary(setup, _ACCEPTED, "method='perfect'", remedy)
         if setup.ages.size:
             raise ValueError("method='perfect' draws its own past, so it takes no history")
-        self.setup, self.cluster, self.tilt = setup, Cluster(setup), None
+        self.setup, self.cluster = setup, Cluster(setup)
+        self.tilt = None
         if not setup.pairs:
             return
         if tilt is not None and positive_number(tilt, "tilt") >= largest_tilt(kernel):
             raise ValueError(f"tilt must be below {largest_tilt(kernel):.6g} for this kernel")
         self.tilt = best_tilt(kernel) if tilt is None else Tilt.at(kernel, float(tilt))
-        self.proposals = setup.levels[0, 0] * math.exp(self.tilt.cumulant) / self.tilt.eta
-        self.lags = joined([unlimited_lag_table(family(kernel).tilted(self.tilt.eta))])
+        self.proposals = self.tilt.proposals(setup.levels[0, 0])
+        self.lags = unlimited_lags(family(kernel).tilted(self.tilt.eta))
 
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup, paths = self.setup, immigrants.offsets.size - 1
@@ -112,47 +118,52 @@ class Perfect:
             if self.proposals / (1 - self.tilt.branching) > 100 * cap.events:
                 raise explosion(setup, cap.events)
             counts = rng.poisson(self.proposals, paths)
-            times = _straddling(rng, counts, self.tilt, *self.lags, setup.duration, offsets)
+            times = _straddling(rng, counts, self.tilt, self.lags, setup.duration, offsets)
         times = np.minimum(setup.start + times, setup.end)
         earlier = Points(times, np.zeros(times.size, np.int32), offsets)
         return self.cluster.grow(rng, immigrants, earlier, cap, are_parents=False)
 
 
+@inlined
+def grow_cluster(
+    rng: np.random.Generator, branching: float, lags: Quantiles, root: float, times: list[float]
+) -> tuple[float, float]:
+    """Fill `times` with an event and its descendants. Returns their total lag and latest time."""
+    pieces, guide = lags
+    times.clear()
+    times.append(root)
+    parent, births, latest = 0, 0.0, root
+    while parent < len(times):
+        for _ in range(rng.poisson(branching)):
+            lag = quantile(pieces, guide, 0, rng.random())
+            times.append(times[parent] + lag)
+            births += lag
+            latest = max(latest, times[-1])
+        parent += 1
+    return births, latest
+
+
 @compiled
 def tilted_cluster(
-    rng: np.random.Generator, tilt: Tilt, pieces: Array, guide: Array, times: list[float]
+    rng: np.random.Generator, tilt: Tilt, lags: Quantiles, times: list[float]
 ) -> bool:
     """Fill `times` with a cluster from before 0. True if it is accepted as lasting past 0."""
     age = rng.standard_exponential() / tilt.eta
-    times.clear()
-    times.append(-age)
-    parent, births, latest = 0, 0.0, -age
-    while parent < len(times):
-        for _ in range(rng.poisson(tilt.branching)):
-            lag = quantile(pieces, guide, 0, rng.random())
-            times.append(times[parent] + lag)
-            births, latest = births + lag, max(latest, times[-1])
-        parent += 1
+    births, latest = grow_cluster(rng, tilt.branching, lags, -age, times)
     return latest > 0 and rng.standard_exponential() > tilt.eta * (births - age)
 
 
 @compiled
 def _straddling(
-    rng: np.random.Generator,
-    counts: Array,
-    tilt: Tilt,
-    pieces: Array,
-    guide: Array,
-    duration: float,
-    offsets: Array,
+    rng: np.random.Generator, counts: Array, tilt: Tilt, lags: Quantiles, end: float, offsets: Array
 ) -> Array:
-    """The events in (0, duration] of the accepted clusters, path after path."""
+    """The events in (0, end] of the accepted clusters, path after path."""
     kept, cluster = [0.0], [0.0]
     for path in range(counts.size):
         for _ in range(counts[path]):
-            if tilted_cluster(rng, tilt, pieces, guide, cluster):
+            if tilted_cluster(rng, tilt, lags, cluster):
                 for t in cluster:
-                    if 0 < t <= duration:
+                    if 0 < t <= end:
                         kept.append(t)
         offsets[path + 1] = len(kept) - 1
     return np.array(kept)[1:]

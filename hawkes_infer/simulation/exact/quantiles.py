@@ -11,7 +11,7 @@ from hawkes_infer.support.runtime.jit import compiled, inlined
 
 # The largest error in probability.
 _TOLERANCE = 1e-10
-_GUIDE = 2048
+_GUIDE_CELLS = 2048
 
 
 class Quantiles(NamedTuple):
@@ -36,19 +36,20 @@ def tabulate(
         width, mass = right[0] - left[0], right[1] - left[1]
         with np.errstate(all="ignore"):  # slopes within [0, 3 × width] keep a cubic monotone
             first, last = (np.fmin(mass / end[2], 3 * width).clip(0) for end in (left, right))
-            bends = 3 * width - 2 * first - last, first + last - 2 * width
-            pieces = np.array([left[1], 1 / mass, left[0], first, *bends])
-        rough = np.zeros(mass.size, dtype=bool)
+            higher_terms = 3 * width - 2 * first - last, first + last - 2 * width
+            pieces = np.array([left[1], 1 / mass, left[0], first, *higher_terms])
+        is_coarse = np.zeros(mass.size, dtype=bool)
         for x in (0.37, 0.71):
             t = np.polynomial.polynomial.polyval(x, pieces[2:])
-            rough |= np.abs(cumulative(t) / whole - left[1] - x * mass) > _TOLERANCE / 2
-        rough &= (width > 4 * np.spacing(np.abs(right[0]))) & (depth > 0)
-        finished.append(pieces[:, ~rough & (mass > 1e-18)])
-        if not rough.any():
+            is_coarse |= np.abs(cumulative(t) / whole - left[1] - x * mass) > _TOLERANCE / 2
+        is_coarse &= (width > 4 * np.spacing(np.abs(right[0]))) & (depth > 0)
+        finished.append(pieces[:, ~is_coarse & (mass > 1e-18)])
+        if not is_coarse.any():
             break
-        t = (left[0, rough] + right[0, rough]) / 2
+        t = (left[0, is_coarse] + right[0, is_coarse]) / 2
         middle = np.array([t, cumulative(t) / whole, density(t) / whole])
-        left, right = np.hstack([left[:, rough], middle]), np.hstack([middle, right[:, rough]])
+        left = np.hstack([left[:, is_coarse], middle])
+        right = np.hstack([middle, right[:, is_coarse]])
     table = np.hstack(finished).T
     table = table[np.argsort(table[:, 2], kind="stable")]
     table[:, 0] = np.maximum.accumulate(table[:, 0])
@@ -65,16 +66,17 @@ def lag_table(kernel: Kernel, horizon: float) -> Array:
 
 
 def joined(tables: Sequence[Array]) -> Quantiles:
-    guide, first = np.empty((len(tables), _GUIDE + 1), np.int64), 0
+    guide, first = np.empty((len(tables), _GUIDE_CELLS + 1), np.int64), 0
     for row, table in zip(guide, tables, strict=True):
-        found = table[:, 0].searchsorted(np.arange(_GUIDE + 1) / _GUIDE, side="right")
-        row[:], first = first + np.maximum(found - 1, 0), first + len(table)
+        ends = table[:, 0].searchsorted(np.arange(_GUIDE_CELLS + 1) / _GUIDE_CELLS, side="right")
+        row[:] = first + np.maximum(ends - 1, 0)
+        first += len(table)
     return Quantiles(np.vstack([np.empty((0, 6)), *tables]), guide)
 
 
 @inlined
 def quantile(pieces: Array, guide: Array, table: int, u: float) -> float:
-    k = guide[table, int(u * _GUIDE)]
+    k = guide[table, int(u * _GUIDE_CELLS)]
     while pieces[k + 1, 0] <= u:
         k += 1
     x = min(max((u - pieces[k, 0]) * pieces[k, 1], 0.0), 1.0)

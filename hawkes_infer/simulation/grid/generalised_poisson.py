@@ -12,7 +12,8 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.gaps import closed_bins, gaps_within
 from hawkes_infer.likelihood.functions import intensity_of
 from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
+from hawkes_infer.model.hawkes import Hawkes, require_numbers
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -23,6 +24,12 @@ METHOD = "generalised-poisson"
 _NEAR_BINS = 32
 _COST_OF_A_CHILD = 100  # in additions to a later bin's mean
 _LARGEST_MEAN = 1e15
+_OF_THE_MODEL = Feature.TYPES, Feature.SEVERAL_TYPES, Feature.PER_PAIR, Feature.VARYING_BASELINE
+_ACCEPTED = Capabilities(*_OF_THE_MODEL, Feature.COUNTS, Feature.COARSE_CLOCK, Feature.GAPS)
+
+
+def require_count_law(features: set[str]) -> None:
+    _ACCEPTED.require(features, f"method={METHOD!r}", "use method='cluster'")
 
 
 class DrawnCounts(NamedTuple):
@@ -40,20 +47,17 @@ class CountSampler:
 
     def __init__(self, table: Array, exogenous: Array, is_open: Array) -> None:
         self.is_open = is_open
-        self.table, self.exogenous = table[: len(exogenous)], np.maximum(exogenous, 0.0)
-        self._by_source = np.ascontiguousarray(self.table.transpose(2, 0, 1))
+        self.exogenous = np.maximum(exogenous, 0.0)
+        self._by_source = np.ascontiguousarray(table[: len(exogenous)].transpose(2, 0, 1))
         far = self._by_source[:, _NEAR_BINS:]
         self._far_totals = far.reshape(len(far), -1).cumsum(axis=1)
 
     def __call__(self, rng: np.random.Generator, paths: int, cap: int) -> DrawnCounts:
-        counts, whole = (
-            np.zeros((paths, *self.exogenous.shape), np.int64),
-            np.empty(paths, np.int64),
-        )
-        _draw(
-            rng, self._by_source, self._far_totals, self.exogenous, self.is_open, cap, counts, whole
-        )
-        return DrawnCounts(counts, whole)
+        counts = np.zeros((paths, *self.exogenous.shape), np.int64)
+        whole_bins = np.empty(paths, np.int64)
+        system = self._by_source, self._far_totals, self.exogenous, self.is_open
+        _draw(rng, *system, cap, counts, whole_bins)
+        return DrawnCounts(counts, whole_bins)
 
     def compensator(self, counts: Array) -> Array:
         """λ = a + K₀n for each of the counts."""
@@ -73,15 +77,38 @@ class Window:
         require_memory(200 * counts.values.size, f"{len(counts):,} bins", "use fewer bins")
         empty = replaced(counts, values=np.zeros(counts.values.shape, np.int64))
         edges = counts.start + counts.width * np.arange(len(counts) + 1)
-        self.is_open = ~closed_bins(
-            gaps_within(counts, counts.start, counts.end), counts.start, counts.width, len(counts)
-        )
+        gaps = gaps_within(counts, counts.start, counts.end)
+        self.is_open = ~closed_bins(gaps, counts.start, counts.width, len(counts))
         self.intensity: BinnedIntensity = intensity_of(model, [empty], [edges])
+        require_count_law(features_of(model))
 
-    def sampler(self, model: Hawkes) -> CountSampler:
-        own = self.intensity
-        theta = np.nan_to_num(ParameterIndex(model, own.index.labels).values, nan=0.5)
-        return CountSampler(own.table(theta), own.width * own.intensities(theta)[:-1], self.is_open)
+    def sampler(self, model: Hawkes, inherited: Array | float = 0.0) -> CountSampler:
+        """`inherited` is each bin's mean from a past that the counts do not hold."""
+        intensity = self.intensity
+        theta = np.nan_to_num(ParameterIndex(model, intensity.index.labels).values, nan=0.5)
+        exogenous = intensity.width * intensity.intensities(theta)[:-1] + inherited
+        return CountSampler(intensity.table(theta), exogenous, self.is_open)
+
+
+def with_expected_counts(model: Hawkes, counts: Counts) -> Counts:
+    """Each NaN becomes the expected count by which its bin excites in the likelihood."""
+    values = np.concatenate([counts.history, counts.values])
+    if not np.isnan(values).any():
+        return counts
+    require_numbers(model)
+    start = counts.start - counts.width * len(counts.history)
+    whole = replaced(counts, values=values, history=values[:0], start=start)
+    intensity: BinnedIntensity = intensity_of(model, [whole], [np.array([start, counts.end])])
+    index, timeline = intensity.index, intensity.timeline
+    try:
+        (sizes,) = intensity.features(index.values, derivatives=False).sources.weights
+    except FloatingPointError as error:
+        raise ValueError(f"{error}; give the history a count for every bin") from None
+    table = np.zeros((len(values), index.dimension))
+    table[timeline.bins[timeline.cells], timeline.codes[timeline.cells]] = sizes[timeline.cells]
+    if counts.labels is None:
+        return replaced(whole, values=table[:, 0])
+    return replaced(whole, values=table, labels=index.labels)
 
 
 @compiled
@@ -107,7 +134,8 @@ def _draw(
             here = drawn[i * d : (i + 1) * d]
             for t in range(d):  # the bin may already hold children of events long past
                 parents[t] = here[t] + rng.poisson(min(means[i * d + t], _LARGEST_MEAN))
-                here[t], parents[t] = 0, parents[t] * is_open[i]
+                parents[t] *= is_open[i]
+                here[t] = 0
             room = _cascade(rng, table, parents, children, room, here)
             if room < 0:
                 whole_bins[path] = i
@@ -141,7 +169,8 @@ def _excite(
 ) -> None:
     """Give children in later bins to n events of one type. The last two start at their bin."""
     d, masses = table.shape[1], table.reshape(-1)
-    last, near = min(masses.size, means.size), _NEAR_BINS * table.shape[1]
+    near = _NEAR_BINS * d
+    last = min(masses.size, means.size)
     # Far in a long tail it is cheaper to place each child than to raise every mean.
     if last > near and _COST_OF_A_CHILD * n * far_totals[last - near - 1] < last - near:
         far, last = far_totals[: last - near], near

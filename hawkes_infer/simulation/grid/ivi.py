@@ -33,10 +33,10 @@ def inverse_gaussians(
 ) -> None:
     """Michael, Schucany and Haas's two roots, as mean/d and mean × d so that nothing cancels."""
     for lane in range(alphas.size):
-        own = counter + np.uint64(2 * lane)
-        halves = word(own + np.uint64(1))
+        position = counter + np.uint64(2 * lane)
+        halves = word(position + np.uint64(1))
         cosine, _ = cos_sin(0.5 * math.pi * uniform(halves << np.uint64(32)))
-        half_chi_square = -log_positive(uniform(word(own))) * cosine * cosine
+        half_chi_square = -log_positive(uniform(word(position))) * cosine * cosine
         r = spread * half_chi_square / max(alphas[lane], 1e-150)
         d = 1.0 + r + math.sqrt(r * (2.0 + r))
         out[lane] = gain * alphas[lane] * (d if uniform(halves) * (1.0 + d) < 1.0 else 1.0 / d)
@@ -78,19 +78,8 @@ def poissons(
 
 @compiled
 def _convolve(memory: Array, drives: Array, step: int, alphas: Array) -> None:
-    for j in range(0, step - 3, 4):
-        k0, k1, k2, k3 = (
-            memory[step - j],
-            memory[step - j - 1],
-            memory[step - j - 2],
-            memory[step - j - 3],
-        )
-        first = np.uint64(j)
-        for lane in range(alphas.size):
-            alphas[lane] += (k0 * drives[first, lane] + k1 * drives[first + np.uint64(1), lane]) + (
-                k2 * drives[first + np.uint64(2), lane] + k3 * drives[first + np.uint64(3), lane]
-            )
-    for j in range(step - step % 4, step):
+    """α += Σⱼ memory[step − j] × drives[j]."""
+    for j in range(step):
         weight = memory[step - j]
         for lane in range(alphas.size):
             alphas[lane] += weight * drives[j, lane]
@@ -132,7 +121,9 @@ def run(
 
     Given any factors, they stand in for memory[1:].
     """
-    steps, totals_only = exogenous.size, counts.shape[1] == 1
+    gain, spread, centring, carry, feedback = rule
+    steps = exogenous.size
+    totals_only = counts.shape[1] == 1
     for first in range(0, counts.shape[0], _LANES):
         lanes = min(_LANES, counts.shape[0] - first)
         alphas, means, drawn = np.empty(lanes), np.empty(lanes), np.empty(lanes)
@@ -148,17 +139,17 @@ def run(
                 _convolve(memory, drives, step, alphas)
             for lane in range(lanes):
                 means[lane] = alphas[lane] = max(alphas[lane], 0.0)
-            if rule.spread > 0:
-                inverse_gaussians(alphas, rule.gain, rule.spread, counter, means)
+            if spread > 0:
+                inverse_gaussians(alphas, gain, spread, counter, means)
             poissons(rng, means, counter + np.uint64(2 * lanes), left, terms, drawn)
             counter += np.uint64(3 * lanes)
-            beyond = 0
+            over_the_cap = 0
             for lane in range(lanes):
-                drive[lane] = drawn[lane] - rule.centring * means[lane]
+                drive[lane] = drawn[lane] - centring * means[lane]
                 total[lane] += drawn[lane]
                 total_alpha[lane] += alphas[lane]
-                beyond += not total[lane] <= cap
-            if beyond:
+                over_the_cap += not total[lane] <= cap
+            if over_the_cap:
                 return False
             if not ratios.size:
                 for lane in range(lanes):
@@ -166,13 +157,9 @@ def run(
             if not totals_only:
                 for lane in range(lanes):
                     counts[first + lane, step] = drawn[lane]
-                    compensator[first + lane, step] = (
-                        rule.carry * alphas[lane] + rule.feedback * drawn[lane]
-                    )
+                    compensator[first + lane, step] = carry * alphas[lane] + feedback * drawn[lane]
         if totals_only:
             for lane in range(lanes):
                 counts[first + lane, 0] = total[lane]
-                compensator[first + lane, 0] = (
-                    rule.carry * total_alpha[lane] + rule.feedback * total[lane]
-                )
+                compensator[first + lane, 0] = carry * total_alpha[lane] + feedback * total[lane]
     return True

@@ -26,7 +26,7 @@ _MOST_STEPS_WITH_ERRORS = 2**16
 
 
 class Scheme:
-    """ "ivi" is the paper's Algorithm 1, "resolvent" its Algorithm 4, "explicit" its baseline."""
+    """Algorithm 1 of the iVi paper ("ivi"), Algorithm 4 ("resolvent"), or the "explicit" rule."""
 
     def __init__(self, setup: Setup, method: str, steps: int) -> None:
         self.setup, self.method, self.steps = setup, method, steps
@@ -67,19 +67,13 @@ class Scheme:
 
     def path(self, rng: np.random.Generator, cap: int) -> Paths:
         """One path, with its events placed uniformly within their steps."""
-        setup, counts = self.setup, np.zeros((1, self.steps), np.int64)
+        setup = self.setup
+        counts = np.zeros((1, self.steps), np.int64)
         exploded = not self.fill(rng, cap, counts, np.empty(counts.shape))
         steps = np.repeat(np.arange(self.steps), 0 if exploded else counts[0])
         times = setup.start + np.sort(steps + rng.random(steps.size)) * self.grid[1]
-        return Paths(
-            np.minimum(times, setup.end),
-            np.zeros(steps.size, np.int32),
-            np.empty(0),
-            np.empty(0, np.int64),
-            np.array([0, steps.size]),
-            np.array([exploded]),
-            np.empty(0),
-        )
+        codes, offsets = np.zeros(steps.size, np.int32), np.array([0, steps.size])
+        return Paths(np.minimum(times, setup.end), codes, offsets, np.array([exploded]))
 
     def moments(self) -> Array:
         """The exact mean and variance of the scheme's total count, were α never clipped."""
@@ -137,7 +131,8 @@ def errors_in_words(steps: int, errors: Array) -> str:
 
 def fewest_steps(setup: Setup) -> int:
     """The least number of steps with k0 < 1."""
-    kernel, low, high = setup.single_kernel("method='ivi'"), 0, 1
+    kernel = setup.single_kernel("method='ivi'")
+    low, high = 0, 1
     while kernel.integral(setup.duration / high) >= 1 and high < 2**200:
         low, high = high, 2 * high
     while high - low > 1:
@@ -157,7 +152,7 @@ def _mean_counts(setup: Setup, resolvent_integral: Function, steps: int) -> Arra
     nodes, weights = gauss(24)  # R̄ may start steeply
     averages[0] = resolvent_integral(grid[1] * nodes**5) @ (5 * nodes**4 * weights)
     triggered = np.diff(averages, prepend=0.0)
-    if np.ptp(direct) <= 1e-9 * direct.max():
+    if np.ptp(direct) <= 1e-9 * direct.max():  # a constant needs no convolution
         totals = direct * (1 + averages)
     else:
         totals = direct + np.convolve(direct, triggered)[: direct.size]
@@ -167,7 +162,8 @@ def _mean_counts(setup: Setup, resolvent_integral: Function, steps: int) -> Arra
 @reduction
 def _fed_back(source: Array, memory: Array) -> Array:
     """xᵢ = sourceᵢ + Σⱼ<ᵢ memory[i − j] xⱼ."""
-    x, backwards, n = np.empty(source.size), memory[::-1].copy(), source.size
+    n = source.size
+    x, backwards = np.empty(n), memory[::-1].copy()
     for i in range(n):
         total, weights = source[i], backwards[n - 1 - i :]
         for j in range(i):
