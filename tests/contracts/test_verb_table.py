@@ -3,9 +3,10 @@
 import pytest
 
 import hawkes_infer as hi
+from hawkes_infer.model import capabilities
+from hawkes_infer.model.hawkes import as_model
 from tests.shared import ROOT
 
-pytestmark = [pytest.mark.long, pytest.mark.filterwarnings("ignore")]
 PAGE = ROOT / "docs" / "verbs.md"
 
 
@@ -59,19 +60,38 @@ VERBS = {
 
 def answers(case):
     model, data = cases()[case]
-    fit, found = hi.fit(model, data, method="likelihood"), {}
+    fit = hi.fit(model, data, method="likelihood")
+    cells = {}
     for name, verb in VERBS.items():
         try:
             verb(model, data, fit)
-            found[name] = "yes"
+            cells[name] = "yes"
         except (ValueError, TypeError) as error:
-            found[name] = "no"
+            cells[name] = "no"
             print(case, name, error)
-    return found
+    return cells
 
 
-@pytest.mark.parametrize("column", range(1, 8))
-def test_each_column(column):
+def documented():
+    """The table's cells, by column and then by verb."""
     lines = [line for line in PAGE.read_text().splitlines() if line.startswith("| ")]
     head, *rows = [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
-    assert answers(head[column]) == {row[0]: row[column] for row in rows}
+    return {head[k]: {row[0]: row[k] for row in rows} for k in range(1, len(head))}
+
+
+def test_every_cell_follows_from_the_declared_capabilities():
+    declared = {}
+    for column, (model, data) in cases().items():
+        features = capabilities.features_of(as_model(model), [data])
+        declared[column] = {
+            verb: "yes" if accepted.cover(features) else "no"
+            for verb, accepted in capabilities.VERBS.items()
+        }
+    assert declared == documented()
+
+
+@pytest.mark.long
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("column", documented())
+def test_each_column(column):
+    assert answers(column) == documented()[column]

@@ -9,8 +9,10 @@ from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.surrogates.subsample import Subsample
 from hawkes_infer.likelihood.terms.linked_times import has_few_links
 from hawkes_infer.likelihood.terms.plain_exponential import is_plain_exponential
-from hawkes_infer.model.capabilities import features_of
+from hawkes_infer.model import capabilities
+from hawkes_infer.model.capabilities import Feature, features_of
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.simulation.grid import generalised_poisson
 from hawkes_infer.support.immutable import replaced
 
 KNOWN = hi.Hawkes(hi.Exponential(0.5, 2), 0.5)
@@ -99,6 +101,45 @@ def test_each_verb_refuses_it_by_name(name):
     model, verb = VERBS[name]
     with pytest.raises(ValueError, match="does not support fatigue"):
         verb(with_fatigue(model))
+
+
+DECLARED = {
+    "simulate": lambda model: hi.simulate(model, 1),
+    "simulate_counts": VERBS["simulate_counts"][1],
+    "forecast": VERBS["forecast"][1],
+    "tail_probability": VERBS["tail_probability"][1],
+    "queue_waiting_times": VERBS["queue"][1],
+}
+
+
+@pytest.mark.parametrize("name", DECLARED)
+def test_a_verb_refuses_what_is_taken_off_its_list(name, monkeypatch):
+    declared = capabilities.VERBS[name]
+    monkeypatch.setattr(declared, "accepted", declared.accepted - {Feature.PER_PAIR})
+    with pytest.raises(ValueError, match="does not support per_pair=True"):
+        DECLARED[name](replaced(KNOWN, per_pair=True))
+
+
+NARROWER = {
+    "forward queue": lambda model: hi.queue_waiting_times(model, 0.1, 5, method="forward"),
+    "count law": lambda model: hi.simulate_counts(model, 1, paths=1, method="generalised-poisson"),
+    **{name: VERBS[name][1] for name in ("auto", "perfect", "ivi", "moments", "theory", "queue")},
+}
+
+
+@pytest.mark.parametrize("name", NARROWER)
+def test_a_method_refuses_it_though_simulation_as_a_whole_accepts_it(name, monkeypatch):
+    for declared in (capabilities.SIMULATION, capabilities.VERBS["simulate_counts"]):
+        monkeypatch.setattr(declared, "accepted", declared.accepted | {"fatigue"})
+    with pytest.raises(ValueError, match="does not support fatigue"):
+        NARROWER[name](with_fatigue(KNOWN))
+
+
+def test_the_count_law_does_not_take_all_that_the_likelihood_does(monkeypatch):
+    """Its paths come from the likelihood's arrays, and no `Setup` is built to refuse the rest."""
+    monkeypatch.setattr(generalised_poisson, "intensity_of", lambda *_: None)
+    with pytest.raises(ValueError, match="'generalised-poisson' does not support fatigue"):
+        generalised_poisson.Window(with_fatigue(KNOWN), COUNTS)
 
 
 @pytest.mark.parametrize(
