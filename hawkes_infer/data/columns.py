@@ -29,18 +29,19 @@ class Rows(NamedTuple):
     locations: Array | None = None
     inside: Array | None = None
 
-    def take(self, selection: Any) -> Rows:
-        return Rows(self.times[selection], *(take(own, selection) for own in self[1:]))
+    def take(self, selection: slice | Array) -> Rows:
+        return Rows(self.times[selection], *(take(column, selection) for column in self[1:]))
 
     def in_region(self) -> Rows:
         return self if self.inside is None or self.inside.all() else self.take(self.inside)
 
 
-def take(column: Array | None, selection: Any) -> Array | None:
+def take(column: Array | None, selection: slice | Array) -> Array | None:
     return None if column is None else column[selection]
 
 
 def encoded_types(types: Any) -> tuple[Array, tuple[Any, ...]]:
+    """Each event's position among the labels, and the labels."""
     if np.ndim(types) != 1:
         raise ValueError("types must be one-dimensional, with a label for each event")
     categorical = pd.Categorical(types)
@@ -53,13 +54,13 @@ def encoded_types(types: Any) -> tuple[Array, tuple[Any, ...]]:
 def stacked_by_type(arrays: Any) -> tuple[Array, pd.Categorical]:
     """The times, and each one's type. A type without events is kept."""
     named = dict(arrays if isinstance(arrays, Mapping) else enumerate(arrays))
-    for label, own in named.items():
-        if not pd.api.types.is_list_like(own) or any(map(np.ndim, list(own[:1]))):
+    for label, times in named.items():
+        if not pd.api.types.is_list_like(times) or any(map(np.ndim, list(times[:1]))):
             raise ValueError(
                 f"the entry for type {label!r} is no flat array of times; for several "
                 "realisations, make Events of each and pass the list"
             )
-    filled = [pd.Series(own) for own in named.values() if len(own)]
-    codes = np.repeat(np.arange(len(named)), [len(own) for own in named.values()])
-    times = pd.concat(filled, ignore_index=True) if filled else np.empty(0)
-    return times, pd.Categorical.from_codes(codes, list(named))
+    filled = [pd.Series(times) for times in named.values() if len(times)]
+    codes = np.repeat(np.arange(len(named)), list(map(len, named.values())))
+    stacked = pd.concat(filled, ignore_index=True) if filled else np.empty(0)
+    return stacked, pd.Categorical.from_codes(codes, list(named))

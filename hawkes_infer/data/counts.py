@@ -8,18 +8,17 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer import plotting
-from hawkes_infer.data.gaps import NO_GAPS, Hours, closed_bins
-from hawkes_infer.data.units import UNITS, Span, When, as_duration, as_time, dates_after
-from hawkes_infer.support.arrays import Array, finite_vector, one_of, read_only
+from hawkes_infer.data.gaps import NO_GAPS, Hours, without_gaps
+from hawkes_infer.data.units import Span, When, as_duration, as_origin, as_time, dates_after
+from hawkes_infer.support.arrays import Array, finite_vector, read_only
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.text import markup
 from hawkes_infer.support.text.plain import counted, for_console, listing
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
-
-_MOST_BINS = 200_000_000
 
 
 class Counts(Immutable):
@@ -63,21 +62,18 @@ class Counts(Immutable):
         width: Span,
         *,
         start: When = 0.0,
-        origin: Any = None,
+        origin: When | None = None,
         unit: str | None = None,
     ) -> None:
         if isinstance(values, pd.DataFrame) or np.ndim(values) == 2:
             frame = pd.DataFrame(values)
             if frame.columns.has_duplicates or not frame.columns.size:
                 raise ValueError("values needs a column for each type, each with its own name")
-            table = [_checked(own, f"values[{label!r}]") for label, own in frame.items()]
+            table = [_checked(column, f"values[{label!r}]") for label, column in frame.items()]
             self._set(values=np.column_stack(table), labels=tuple(frame.columns.tolist()))
         else:
             self._set(values=_checked(values, "values"))
-        if origin is not None:
-            one_of(unit, "with an origin, unit", UNITS)
-        self._set(history=self.values[:0])
-        self._set(origin=None if origin is None else pd.Timestamp(origin), unit=unit, notes=())
+        self._set(history=self.values[:0], origin=as_origin(origin, unit), unit=unit, notes=())
         self._set(width=as_duration(width, "width", unit), start=as_time(start, "start", self))
 
     @property
@@ -93,13 +89,11 @@ class Counts(Immutable):
 
     def between(self, start: When, end: When) -> Counts:
         """The bins that begin from `start` and before `end`; all earlier ones become history."""
-        times = as_time(start, "start", self), as_time(end, "end", self)
-        first, last = (
-            np.ceil((np.array(times) - self.start) / self.width - 1e-6).astype(int).tolist()
-        )
+        start, end = as_time(start, "start", self), as_time(end, "end", self)
+        first, last = (int(np.ceil((at - self.start) / self.width - 1e-6)) for at in (start, end))
         if not 0 <= first < last <= len(self):
             raise ValueError(
-                f"[{times[0]:g}, {times[1]:g}] must hold the start of a bin, and lie within the "
+                f"[{start:g}, {end:g}] must hold the start of a bin, and lie within the "
                 f"window [{self.start:g}, {self.end:g}]"
             )
         return replaced(
@@ -116,7 +110,8 @@ class Counts(Immutable):
 
         With types each bin has a row for each, and the column type names it.
         """
-        times = np.repeat(self.start + self.width * np.arange(len(self)), len(self.labels or "1"))
+        starts = self.start + self.width * np.arange(len(self))
+        times = np.repeat(starts, len(self.labels) if self.labels else 1)
         dates = {} if self.origin is None else {"date": dates_after(self.origin, times, self.unit)}
         types = {} if self.labels is None else {"type": list(self.labels) * len(self)}
         return pd.DataFrame({"time": times, **dates, **types, "count": self.values.ravel()})
@@ -124,13 +119,12 @@ class Counts(Immutable):
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Counts):
             return NotImplemented
-        names = "width", "start", "origin", "unit", "labels"
-        return all(getattr(self, n) == getattr(other, n) for n in names) and all(
-            np.array_equal(getattr(self, n), getattr(other, n), equal_nan=True)
-            for n in ("values", "history", "gaps")
-        )
+        settings = "width", "start", "origin", "unit", "labels"
+        arrays = ((getattr(self, n), getattr(other, n)) for n in ("values", "history", "gaps"))
+        is_alike = all(getattr(self, name) == getattr(other, name) for name in settings)
+        return is_alike and all(np.array_equal(a, b, equal_nan=True) for a, b in arrays)
 
-    def plot(self, *, ax: Any = None) -> Any:
+    def plot(self, *, ax: Axes | None = None) -> Figure:
         """Draw the rate over time, on the Matplotlib axes `ax` if given, and return the figure."""
         return plotting.plot_counts(self, ax)
 
@@ -167,7 +161,8 @@ def with_gaps(counts: Counts, gaps: Array, hours: Hours | None) -> Counts:
     """With NaN in each bin that overlaps a gap."""
     if not gaps.size and hours is None:
         return counts
-    is_cut = closed_bins(gaps, counts.start, counts.width, len(counts), at_all=True)
+    edges = counts.start + counts.width * np.arange(len(counts) + 1)
+    is_cut = np.diff(without_gaps(edges, gaps)) < (1 - 1e-6) * counts.width
     if is_cut.all():
         raise ValueError("every bin overlaps a gap; choose narrower bins, or give no gaps or hours")
     values, notes = counts.values.astype(float), counts.notes
@@ -188,11 +183,16 @@ def table_of(counts: Counts, labels: tuple[Any, ...] | None = None, history: boo
     return ordered
 
 
+def unobserved_bins(counts: Counts) -> Array:
+    """For each bin, whether any type's count is NaN."""
+    return np.isnan(table_of(counts).sum(axis=1))
+
+
 def describe_counts(counts: Counts) -> str:
     unit = f" {counts.unit}{'s' * (counts.width != 1)}" if counts.unit else ""
     events = counted(int(np.nansum(counts.values)), "event")
     words = f"{events} in {counted(len(counts), 'bin')} of {counts.width:g}{unit}"
-    if unobserved := np.isnan(table_of(counts)).any(axis=1).sum():
+    if unobserved := unobserved_bins(counts).sum():
         words += f", {unobserved:,} of them unobserved"
     if len(counts.history):
         words += f", after {len(counts.history):,} as history"
@@ -201,21 +201,3 @@ def describe_counts(counts: Counts) -> str:
 
 def is_count(numbers: Array) -> Array:
     return (numbers >= 0) & (numbers == np.floor(numbers)) & (numbers < 2.0**53)
-
-
-def bin_counts(times: Array, start: float, end: float, width: float) -> Array:
-    """Counts in the whole bins from `start`. An edge goes to the later bin; `end`, to the last."""
-    # A time that is on an edge but for rounding, as 0.3 with bins of 0.1, counts as on it.
-    slack = 4 * np.spacing(max(abs(start), abs(end))) / width
-    exact = (end - start) / width
-    bins = int(min(exact + slack, 2 * _MOST_BINS))
-    if not 1 <= bins <= _MOST_BINS:
-        raise ValueError(
-            f"a width of {width:g} gives {exact:.3g} bins; choose one that gives 1 to "
-            f"{_MOST_BINS:,}"
-        )
-    require_memory(40 * bins, f"{bins:,} bins", "choose a wider bin (--bin)")
-    index = ((times - start) / width + slack).astype(np.int64)
-    if exact - bins <= slack:
-        index = np.minimum(index, bins - 1)
-    return np.bincount(index, minlength=bins)[:bins]

@@ -9,39 +9,44 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer import plotting
+from hawkes_infer.data.binning import binned
 from hawkes_infer.data.columns import Columns, Rows, encoded_types, stacked_by_type, take
-from hawkes_infer.data.counts import Counts, bin_counts, with_gaps
+from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
-from hawkes_infer.data.region import Region, as_locations, coordinate_names, describe_region
+from hawkes_infer.data.region import Region, coordinate_names, placed
+from hawkes_infer.data.resolution import as_resolution as as_resolution
 from hawkes_infer.data.resolution import common_tick, on_ticks, slack
-from hawkes_infer.data.ties import ADD_SIZES, MERGED, merged_ties
+from hawkes_infer.data.ties import ADD_SIZES, MERGED, jittered, merged_ties
 from hawkes_infer.data.units import (
-    UNITS,
     Span,
     When,
     as_duration,
+    as_origin,
     as_time,
     as_times,
     dates_after,
-    is_duration,
+    require_one_unit,
     tick_in_words,
 )
 from hawkes_infer.support.arrays import (
     Array,
     Seed,
     distinct_floats,
-    finite_number,
     finite_vector,
     one_of,
     read_only,
 )
 from hawkes_infer.support.immutable import Immutable, replaced
-from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.text import markup
 from hawkes_infer.support.text.plain import counted, for_console, listing
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
     from numpy.typing import ArrayLike
+
+# The attributes that say how events were recorded, and that `==` can compare.
+_SETTINGS = ("start", "end", "ties", "labels", "origin", "unit", "resolution", "region")
 
 
 class Events(Immutable):
@@ -120,16 +125,14 @@ class Events(Immutable):
         marks: ArrayLike | None = None,
         types: Any = None,
         ties: str = "simultaneous",
-        origin: Any = None,
+        origin: When | None = None,
         unit: str | None = None,
         resolution: Span = 0.0,
         gaps: Any = None,
         locations: ArrayLike | None = None,
         region: Region | None = None,
     ) -> None:
-        if origin is not None:
-            one_of(unit, "with an origin, unit", UNITS)
-        self._set(origin=None if origin is None else pd.Timestamp(origin), unit=unit)
+        self._set(origin=as_origin(origin, unit), unit=unit)
         start, end = as_time(start, "start", self), as_time(end, "end", self)
         if end <= start:
             raise ValueError(f"the window [{start:g}, {end:g}] is empty: end must exceed start")
@@ -143,7 +146,7 @@ class Events(Immutable):
             )
         marks = None if marks is None else finite_vector(marks, "marks")
         codes, labels = (None, None) if types is None else encoded_types(types)
-        places, inside = _placed(locations, region, times.size)
+        places, inside = placed(locations, region, times.size)
         for name, column in (("marks", marks), ("types", codes), ("locations", places)):
             if column is not None and len(column) != times.size:
                 raise ValueError(f"there are {times.size} times but {len(column)} {name}")
@@ -233,13 +236,10 @@ class Events(Immutable):
                 f"[{self.start:g}, {self.end:g}]"
             )
         last = end - _rounding(self) if end < self.end else end
-        kept = self._rows().take(slice(int(self._rows().times.searchsorted(last, "right"))))
-        window = {
-            "start": start,
-            "end": end,
-            "_opens_after": self._opens_after and start == self.start,
-        }
-        return derived(self, kept, notes=(), **window)
+        rows = self._rows()
+        rows = rows.take(slice(int(rows.times.searchsorted(last, "right"))))
+        opens_after = self._opens_after and start == self.start
+        return derived(self, rows, start=start, end=end, notes=(), _opens_after=opens_after)
 
     def given_first(self) -> Events:
         """The same, with the first event as history and the window opening there.
@@ -265,33 +265,9 @@ class Events(Immutable):
         if by_type and self._codes is None:
             raise ValueError("by_type needs events with types")
         # An event at the very end of a coarse clock's window belongs to the tick that begins there.
-        end = self.end + self.resolution * bool(
-            (self.times[-1:] > self.end - _rounding(self)).any()
-        )
-        values: Any = bin_counts(self.times, self.start, end, width)
-        if by_type and self._codes is not None:
-            require_memory(
-                24 * values.size * len(self.labels or ()), "the counts", "widen the bins"
-            )
-            codes, labels = self._codes[self._first :], enumerate(self.labels or ())
-            values = pd.DataFrame(
-                {
-                    label: bin_counts(self.times[codes == k], self.start, end, width)
-                    for k, label in labels
-                }
-            )
-        counts = Counts(values, width, start=self.start, origin=self.origin, unit=self.unit)
-        lost = len(self) - int(counts.values.sum())
-        notes = [f"Left out {counted(lost, 'event')} after the last whole bin."] if lost else []
-        counts = with_gaps(replaced(counts, notes=()), self.gaps, self._hours)
-        notes += counts.notes
-        ticks = width / self.resolution if self.resolution else 1.0
-        if ticks < 100 and abs(ticks - max(round(ticks), 1)) > 1e-6:
-            notes.append(
-                f"A bin spans {ticks:.3g} ticks of the clock, so some hold more ticks than others, "
-                f"which looks like a cycle. Choose a multiple of {self.resolution:g}."
-            )
-        return replaced(counts, notes=(*self.notes, *notes), reading=self.reading)
+        is_at_end = bool((self.times[-1:] > self.end - _rounding(self)).any())
+        codes = take(self._codes, slice(self._first, None)) if by_type else None
+        return binned(self, width, self.end + self.resolution * is_at_end, codes, self._hours)
 
     def jitter(self, *, seed: Seed = None, width: Span | None = None) -> Events:
         """Move each time uniformly within `width`, by default the tick that most times lie on.
@@ -300,31 +276,16 @@ class Events(Immutable):
         a kernel that is sharp beside the tick this is biased, and `resolution` is not.
         """
         if width is None:
-            gaps = np.diff(self._times)
-            if not (self.resolution or gaps.any()):
+            waits = np.diff(self._times)
+            if not (self.resolution or waits.any()):
                 raise ValueError("the clock's resolution is unknown: pass jitter(width=...)")
-            width = self.resolution or common_tick(self._times, self.unit) or gaps[gaps > 0].min()
-        half = as_duration(width, "width", self.unit) / 2
-        times = self._rows().times
-        first = times.searchsorted(self.history[-1], "right") if self._first else 0
-        first = max(first, times.searchsorted(self.start - _rounding(self)))
-        low, high = times - half, np.minimum(times + half, self.end)
-        low[first:] = np.maximum(low[first:], self.start)
-        high[:first] = np.minimum(high[:first], np.nextafter(self.start, -np.inf))
-        if self.gaps.size:
-            opens, closes = (
-                np.r_[-np.inf, self.gaps.ravel(), np.inf]
-                .reshape(-1, 2)[self.gaps[:, 0].searchsorted(times)]
-                .T
-            )
-            low, high = np.maximum(low, opens), np.minimum(high, closes)
-        moved = np.minimum(np.random.default_rng(seed).uniform(low, high), high)
-        return derived(
-            self,
-            self._rows()._replace(times=moved),
-            resolution=0.0,
-            notes=_without_clock_note(self),
-        )
+            width = self.resolution or common_tick(self._times, self.unit) or waits[waits > 0].min()
+        width = as_duration(width, "width", self.unit)
+        rows = self._rows()
+        first = rows.times.searchsorted(self.history[-1], "right") if self._first else 0
+        first = max(first, rows.times.searchsorted(self.start - _rounding(self)))
+        times = jittered(rows.times, int(first), self.start, self.end, self.gaps, width, seed)
+        return _with_exact_times(self, rows._replace(times=times))
 
     def merge_ties(self, *, marks: str = "largest") -> Events:
         """Keep one event for each time and type: the one with the largest mark.
@@ -340,19 +301,19 @@ class Events(Immutable):
             raise ValueError(
                 "these events have no marks to add up; read their sizes with mark= (--mark)"
             )
-        merged = derived(self, merged_ties(self._rows(), marks == "sum"), resolution=0.0)
+        merged = _with_exact_times(self, merged_ties(self._rows(), marks == "sum"))
         note = f"{MERGED} {len(self) - len(merged):,} of the events."
         if marks == "sum":
             note += " Their marks were added to those that stay."
         elif self.marks is not None and len(merged) < len(self):
             note += f" Each that stays has the largest of the tied marks. {ADD_SIZES}"
-        return replaced(merged, notes=(*_without_clock_note(self), note))
+        return replaced(merged, notes=(*merged.notes, note))
 
     def to_frame(self) -> pd.DataFrame:
         """The window's events: time, date, mark, type and the coordinates, where they exist."""
         return pd.DataFrame(_table_columns(self))
 
-    def plot(self, kind: str | None = None, *, ax: Any = None) -> Any:
+    def plot(self, kind: str | None = None, *, ax: Axes | None = None) -> Figure:
         """Draw the events' `"rate"` over time or their `"marks"`, and by default both.
 
         It returns the Matplotlib figure. Given axes `ax` get the rate, unless `kind` says
@@ -361,20 +322,16 @@ class Events(Immutable):
         return plotting.plot_events(self, kind, ax)
 
     def _repr_html_(self) -> str:
-        rows = pd.DataFrame({name: own[:5] for name, own in _table_columns(self).items()})
+        rows = pd.DataFrame({name: column[:5] for name, column in _table_columns(self).items()})
         return markup.card("Events", [describe_events(self)], markup.table(rows), notes=self.notes)
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Events):
             return NotImplemented
-        same_frame = all(
-            getattr(self, name) == getattr(other, name)
-            for name in ("start", "end", "ties", "labels", "origin", "unit", "resolution")
-        )
-        pairs: Any = zip(self._rows(), rows_of(other), strict=True)
-        same_frame = same_frame and np.array_equal(self.gaps, other.gaps)
-        same_frame = same_frame and (self.region, len(self)) == (other.region, len(other))
-        return same_frame and all(np.array_equal(*pair) for pair in pairs)
+        if any(getattr(self, name) != getattr(other, name) for name in _SETTINGS):
+            return False
+        arrays: Any = zip((self.gaps, *rows_of(self)), (other.gaps, *rows_of(other)), strict=True)
+        return len(self) == len(other) and all(np.array_equal(*pair) for pair in arrays)
 
     def __hash__(self) -> int:
         return hash((self.start, self.end, self._times.size))
@@ -386,7 +343,7 @@ class Events(Immutable):
 EventData: TypeAlias = Events | Sequence[Events] | Mapping[Any, Events]
 
 
-def as_sequences(data: Any) -> tuple[Events, ...]:
+def as_sequences(data: object) -> tuple[Events, ...]:
     """One `Events`, or a list or dictionary of them, as a tuple of independent sequences.
 
     If their resolutions differ, all are put on the coarsest clock.
@@ -394,67 +351,38 @@ def as_sequences(data: Any) -> tuple[Events, ...]:
     if isinstance(data, Events):
         return (data,)
     sequences = listed(data)
-    if any(isinstance(own, Counts) for own in (data, *sequences[:1])):
+    if any(isinstance(given, Counts) for given in (data, *sequences[:1])):
         raise ValueError("this needs event times, and there are only counts; pass Events as well")
     if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
         raise TypeError(
             f"expected Events or a list of them, got {type(data).__name__}; "
             "wrap times as Events(times, end=...) or use read_events"
         )
-    units = {sequence.unit for sequence in sequences} - {None}
-    if len(units) > 1:
-        raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
+    require_one_unit(events.unit for events in sequences)
     tick = max(sequence.resolution for sequence in sequences)
-    return tuple(s if s.resolution >= tick * (1 - 1e-9) else _coarsened(s, tick) for s in sequences)
+    return tuple(_on_clock(events, tick) for events in sequences)
 
 
-def listed(data: Any) -> tuple[Any, ...]:
+def listed(data: object) -> tuple[Any, ...]:
     """The members of a list or a dictionary, unchecked."""
-    return tuple(
-        data.values() if isinstance(data, Mapping) else data if isinstance(data, Iterable) else ()
-    )
+    if isinstance(data, Mapping):
+        return tuple(data.values())
+    return tuple(data) if isinstance(data, Iterable) else ()
 
 
-def _without_clock_note(events: Events) -> tuple[str, ...]:
-    """That each time stands for its whole tick is untrue once the times count as exact."""
-    return tuple(note for note in events.notes if "stands for its whole tick" not in note)
-
-
-def _coarsened(events: Events, tick: float) -> Events:
+def _on_clock(events: Events, tick: float) -> Events:
+    if events.resolution >= tick * (1 - 1e-9):
+        return events
     times, start, end = on_ticks(rows_of(events).times, tick, events.start, events.end)
     note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
-    frame = {"start": start, "end": end, "notes": (*events.notes, note)}
+    window = {"start": start, "end": end, "notes": (*events.notes, note)}
     rows = rows_of(events)._replace(times=times)
-    return derived(events, rows, resolution=tick, ties="simultaneous", **frame)
+    return derived(events, rows, resolution=tick, ties="simultaneous", **window)
 
 
-def _placed(locations: Any, region: Any, count: int) -> tuple[Array | None, Array | None]:
-    """The locations, and whether each is in the region."""
-    if region is None:
-        return None if locations is None else as_locations(locations, "locations"), None
-    if not isinstance(region, Region):
-        raise TypeError(
-            f"region must be Region(...) or Region.box(...), got {type(region).__name__}"
-        )
-    if locations is None and count:
-        raise ValueError("a region needs the events' locations; pass locations=")
-    places = as_locations([] if locations is None else locations, "locations", region.degrees)
-    inside = region.contains(places)
-    if len(places) > 9 and not inside.any():
-        raise ValueError(
-            f"none of the {len(places):,} events lies in the region, {describe_region(region)}; "
-            f"the first is at ({places[0, 0]:g}, {places[0, 1]:g}). Both must have the longitude, "
-            "or x, first"
-        )
-    return places, inside
-
-
-def as_resolution(value: Any, unit: str | None) -> float:
-    if not is_duration(value) and (number := finite_number(value, "resolution")) <= 0:
-        if number < 0:
-            raise ValueError(f"resolution must be 0 for exact times, or positive; got {value!r}")
-        return 0.0
-    return as_duration(value, "resolution", unit)
+def _with_exact_times(events: Events, rows: Rows) -> Events:
+    notes = tuple(note for note in events.notes if "stands for its whole tick" not in note)
+    return derived(events, rows, resolution=0.0, notes=notes)
 
 
 def _rounding(events: Events) -> float:
@@ -470,20 +398,20 @@ def columns(events: Events) -> Columns:
 def _table_columns(events: Events) -> dict[str, Any]:
     times, origin = events.times, events.origin
     dates = None if origin is None else dates_after(origin, times, events.unit)
-    found = {"time": times, "date": dates, "mark": events.marks, "type": events.types}
+    table = {"time": times, "date": dates, "mark": events.marks, "type": events.types}
     if events.locations is not None:
-        found.update(zip(coordinate_names(events.region), events.locations.T, strict=True))
-    return {name: column for name, column in found.items() if column is not None}
+        table.update(zip(coordinate_names(events.region), events.locations.T, strict=True))
+    return {name: column for name, column in table.items() if column is not None}
 
 
 def joint_frame(sequences: Sequence[Events]) -> pd.DataFrame:
     """Each one's `to_frame` in turn. pandas takes long over many short tables."""
-    parts = list(map(_table_columns, sequences))
-    if all(own.keys() == parts[0].keys() for own in parts) and all(
-        isinstance(column, np.ndarray) for column in parts[0].values()
-    ):
-        return pd.DataFrame({k: np.concatenate([own[k] for own in parts]) for k in parts[0]})
-    return pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+    tables = list(map(_table_columns, sequences))
+    first = tables[0]
+    are_arrays = all(isinstance(column, np.ndarray) for column in first.values())
+    if are_arrays and all(table.keys() == first.keys() for table in tables):
+        return pd.DataFrame({name: np.concatenate([t[name] for t in tables]) for name in first})
+    return pd.concat(map(pd.DataFrame, tables), ignore_index=True)
 
 
 def rows_of(events: Events) -> Rows:
@@ -498,7 +426,7 @@ def places_of(events: Events) -> tuple[Array, Array]:
 
 
 def outside_count(events: Events) -> int:
-    """History included."""
+    """How many events lie outside the region, history included."""
     return rows_of(events).times.size - columns(events).times.size
 
 
@@ -534,30 +462,17 @@ def marks_of(events: Events | Counts, history: bool = True) -> Array:
     return np.empty(0) if marks is None else marks[0 if history else first :]
 
 
-def derived(events: Events, rows: Rows, **window: Any) -> Events:
-    """Plain `Events` of other rows, with the same labels, units and, unless given, window."""
-    kept = (
-        "start",
-        "end",
-        "ties",
-        "labels",
-        "origin",
-        "unit",
-        "notes",
-        "resolution",
-        "gaps",
-        "region",
-        "_hours",
-        "_opens_after",
-    )
-    frame = replaced(object.__new__(Events), **{n: getattr(events, n) for n in kept} | window)
-    return replaced(frame, **_stored(frame, rows), _mark_column=mark_column(events))
+def derived(events: Events, rows: Rows, **changes: Any) -> Events:
+    """Plain `Events` of other rows, unchecked. `changes` replace the window or other settings."""
+    names = (*_SETTINGS, "gaps", "notes", "_hours", "_opens_after")
+    settings = {name: getattr(events, name) for name in names} | changes
+    empty = replaced(object.__new__(Events), **settings)
+    return replaced(empty, **_stored(empty, rows), _mark_column=mark_column(events))
 
 
 def mark_column(events: Events) -> str | None:
     """Its name in the file that the events, or those they were taken from, were read from."""
-    own = (events.reading or {}).get("columns", {}).get("mark")
-    return own or vars(events).get("_mark_column")
+    return (events.reading or {}).get("columns", {}).get("mark") or vars(events).get("_mark_column")
 
 
 def describe_events(events: Events) -> str:
@@ -575,14 +490,15 @@ def describe_events(events: Events) -> str:
     return words if events.labels is None else f"{words}, of the types {listing(events.labels)}"
 
 
-def _stored(frame: Events, rows: Rows) -> dict[str, Any]:
+def _stored(events: Events, rows: Rows) -> dict[str, Any]:
+    """The attributes that hold these rows, for events whose window is already set."""
     if np.any(rows.times[1:] < rows.times[:-1]):
         rows = rows.take(np.argsort(rows.times, kind="stable"))
     times, marks, codes, locations, _ = rows.in_region()
-    side: Any = "right" if frame._opens_after else "left"
-    first = int(times.searchsorted(frame.start - _rounding(frame), side))
+    start = events.start - _rounding(events)
+    first = int(times.searchsorted(start, "right" if events._opens_after else "left"))
     stored = {"_times": times, "_marks": marks, "_codes": codes, "_first": first}
     if locations is None:
         return stored | {"region": None}
-    located = Rows._make(own if own is None else read_only(own) for own in rows)
+    located = Rows._make(None if column is None else read_only(column) for column in rows)
     return stored | {"_locations": locations, "_located": located}

@@ -11,7 +11,11 @@ from hawkes_infer.support.arrays import Array, finite_number, finite_vector
 from hawkes_infer.support.immutable import Immutable
 
 EARTH_RADIUS = 6371.0  # km
-_WIDEST = 60.0  # degrees from the centre
+_LARGEST_ANGLE = 60.0  # degrees from a region's centre to its edge
+_TOO_WIDE = (
+    f"a region that reaches more than {_LARGEST_ANGLE:g} degrees from its centre is not supported; "
+    "check that longitudes come first, or fit its parts apart"
+)
 
 
 class Region(Immutable):
@@ -42,9 +46,8 @@ class Region(Immutable):
 
         points = as_locations(vertices, "vertices", degrees)
         if degrees:
-            points[:, 0] -= (
-                360 * np.round(np.diff(points[:, 0], prepend=points[:1, 0]) / 360).cumsum()
-            )
+            turns = np.round(np.diff(points[:, 0], prepend=points[:1, 0]) / 360)
+            points[:, 0] -= 360 * turns.cumsum()
         points = points[(points != np.roll(points, -1, axis=0)).any(axis=1)]
         if len(points) < 3:
             raise ValueError("a region needs at least three different vertices")
@@ -59,7 +62,7 @@ class Region(Immutable):
             )
         self._set(vertices=points if polygon.exterior.is_ccw else points[::-1].copy())
         self._set(degrees=bool(degrees))
-        if degrees and angles_from_centre(self, outline(self)).max() > _WIDEST:
+        if degrees and angles_from_centre(self, _outline(self)).max() > _LARGEST_ANGLE:
             raise ValueError(_TOO_WIDE)
 
     @classmethod
@@ -82,7 +85,8 @@ class Region(Immutable):
     @cached_property
     def area(self) -> float:
         """In km², or in the plain unit squared."""
-        y, (dx, dy) = self.vertices[:, 1], (np.roll(self.vertices, -1, axis=0) - self.vertices).T
+        y = self.vertices[:, 1]
+        dx, dy = _edges(self).T
         if not self.degrees:
             return float(-dx @ (y - y.mean() + dy / 2))
         # −R² ∮ sin(latitude) d(longitude), in which the latitude is linear along each edge.
@@ -110,12 +114,6 @@ class Region(Immutable):
         return f"<Region: {describe_region(self)}>"
 
 
-_TOO_WIDE = (
-    f"a region that reaches more than {_WIDEST:g} degrees from its centre is not supported; check "
-    "that longitudes come first, or fit its parts apart"
-)
-
-
 def as_locations(values: Any, name: str, degrees: bool = False) -> Array:
     given = np.asarray(values) if len(values) else np.empty((0, 2))
     if given.ndim != 2 or given.shape[1] != 2:
@@ -133,10 +131,31 @@ def as_locations(values: Any, name: str, degrees: bool = False) -> Array:
     return points
 
 
+def placed(locations: Any, region: Region | None, count: int) -> tuple[Array | None, Array | None]:
+    """The locations of `count` events, and whether each is in the region."""
+    if region is None:
+        return None if locations is None else as_locations(locations, "locations"), None
+    if not isinstance(region, Region):
+        raise TypeError(
+            f"region must be Region(...) or Region.box(...), got {type(region).__name__}"
+        )
+    if locations is None and count:
+        raise ValueError("a region needs the events' locations; pass locations=")
+    places = as_locations([] if locations is None else locations, "locations", region.degrees)
+    inside = region.contains(places)
+    if len(places) > 9 and not inside.any():
+        raise ValueError(
+            f"none of the {len(places):,} events lies in the region, {describe_region(region)}; "
+            f"the first is at ({places[0, 0]:g}, {places[0, 1]:g}). Both must have the longitude, "
+            "or x, first"
+        )
+    return places, inside
+
+
 def box_round(locations: Array, degrees: bool) -> Region:
     """The smallest box that holds these."""
     (west, south), (east, north) = locations.min(axis=0), locations.max(axis=0)
-    if degrees and east - west > 180:  # the widest empty stretch of longitude lies outside
+    if degrees and east - west > 180:  # leave out the widest band of longitude without a point
         ordered = np.sort(locations[:, 0] % 360)
         widest = int(np.diff(ordered, append=ordered[0] + 360).argmax())
         west = ordered[(widest + 1) % ordered.size]
@@ -145,28 +164,38 @@ def box_round(locations: Array, degrees: bool) -> Region:
 
 
 def describe_region(region: Region) -> str:
-    (west, south), (east, north) = region.vertices.min(axis=0), region.vertices.max(axis=0)
+    (west, south), (east, north) = _corners(region)
     area = f"{region.area:,.0f}" if region.area >= 1000 else f"{region.area:.3g}"
     extent = f"{west:g} to {east:g} by {south:g} to {north:g}"
     return f"an area of {area}{' km²' * region.degrees}, within {extent}"
 
 
+def _corners(region: Region) -> tuple[Array, Array]:
+    """The south-west and north-east corners of the box round it."""
+    return region.vertices.min(axis=0), region.vertices.max(axis=0)
+
+
 def centre_of(region: Region) -> Array:
-    return (region.vertices.min(axis=0) + region.vertices.max(axis=0)) / 2
+    return np.mean(_corners(region), axis=0)
 
 
-def unwrapped(region: Region, locations: Array) -> Array:
-    """With each longitude within 180 degrees of the region's centre."""
+def unwrapped(region: Region, locations: Array, meridian: float | None = None) -> Array:
+    """With each longitude within 180 degrees of `meridian`, by default the region's central one."""
     if not region.degrees:
         return locations
-    return locations - np.outer(np.round((locations[:, 0] - centre_of(region)[0]) / 360), (360, 0))
+    meridian = centre_of(region)[0] if meridian is None else meridian
+    return locations - np.outer(np.round((locations[:, 0] - meridian) / 360), (360, 0))
 
 
-def outline(region: Region, pieces: int = 16) -> Array:
-    """Points along the boundary, as many on each edge."""
-    steps = np.roll(region.vertices, -1, axis=0) - region.vertices
-    shares = np.arange(pieces)[:, None] / pieces
-    return (region.vertices[:, None] + shares * steps[:, None]).reshape(-1, 2)
+def _edges(region: Region) -> Array:
+    """The step from each vertex to the next."""
+    return np.roll(region.vertices, -1, axis=0) - region.vertices
+
+
+def _outline(region: Region) -> Array:
+    """Sixteen points on each edge."""
+    shares = np.arange(16)[:, None] / 16
+    return (region.vertices[:, None] + shares * _edges(region)[:, None]).reshape(-1, 2)
 
 
 def radius_of(region: Region) -> float:
@@ -180,9 +209,8 @@ def embedded(region: Region, locations: Array) -> Array:
         return np.vstack([locations.T, np.zeros(len(locations))])
     longitudes, latitudes = np.radians(locations.T)
     rings = np.cos(latitudes)
-    return EARTH_RADIUS * np.array(
-        [rings * np.cos(longitudes), rings * np.sin(longitudes), np.sin(latitudes)]
-    )
+    x, y = rings * np.cos(longitudes), rings * np.sin(longitudes)
+    return EARTH_RADIUS * np.array([x, y, np.sin(latitudes)])
 
 
 def arc_of(region: Region, chords: Array) -> Array:
@@ -199,30 +227,23 @@ def angles_from_centre(region: Region, locations: Array) -> Array:
 
 def diameter_of(region: Region) -> float:
     """About the longest distance within it."""
-    return float(np.linalg.norm(np.ptp(embedded(region, outline(region)), axis=1)))
+    return float(np.linalg.norm(np.ptp(embedded(region, _outline(region)), axis=1)))
 
 
 def uniform_points(region: Region, count: int, rng: np.random.Generator) -> Array:
     """Evenly by area. Longitudes run from −180 to 180."""
-    (west, south), (east, north) = region.vertices.min(axis=0), region.vertices.max(axis=0)
+    (west, south), (east, north) = _corners(region)
     share = region.area / Region.box(west, east, south, north, region.degrees).area
-    found = np.empty((0, 2))
-    while len(found) < count:
-        size = min(int(1.1 * (count - len(found)) / share) + 8, 2**22)
+    inside = np.empty((0, 2))
+    while len(inside) < count:
+        size = min(int(1.1 * (count - len(inside)) / share) + 8, 2**22)
         x, y = rng.uniform(west, east, size), rng.random(size)
         if region.degrees:
             low, high = np.sin(np.radians([south, north]))
             y = np.degrees(np.arcsin(low + y * (high - low)))
         points = np.column_stack([x, y if region.degrees else south + y * (north - south)])
-        found = np.vstack([found, points[region.contains(points)]])
-    return wrapped(region, found[:count])
-
-
-def wrapped(region: Region, locations: Array) -> Array:
-    """With longitudes from −180 to 180."""
-    if not region.degrees:
-        return locations
-    return locations - np.outer(np.round(locations[:, 0] / 360), (360, 0))
+        inside = np.vstack([inside, points[region.contains(points)]])
+    return unwrapped(region, inside[:count], meridian=0.0)
 
 
 def coordinate_names(region: Region | None) -> tuple[str, str]:
@@ -236,7 +257,7 @@ def aspect_of(region: Region) -> float:
 
 def map_grid(region: Region, cells: int) -> tuple[Array, Array]:
     """The edges in x and in y of about so many square cells, over the box round the region."""
-    lows, highs = region.vertices.min(axis=0), region.vertices.max(axis=0)
+    lows, highs = _corners(region)
     sides = (highs - lows) * (1, aspect_of(region))
     columns, rows = np.clip(np.round(sides * np.sqrt(cells / sides.prod())), 1, cells).astype(int)
     return np.linspace(lows[0], highs[0], columns + 1), np.linspace(lows[1], highs[1], rows + 1)
@@ -246,8 +267,6 @@ def grid_counts(
     region: Region, edges: tuple[Array, Array], locations: Array, weights: Array | None = None
 ) -> Array:
     """(columns, rows), for locations in the region."""
-    x, y = (
-        np.clip(own, *ends[[0, -1]])
-        for own, ends in zip(unwrapped(region, locations).T, edges, strict=True)
-    )
+    lows, highs = np.transpose([axis[[0, -1]] for axis in edges])
+    x, y = np.clip(unwrapped(region, locations), lows, highs).T
     return np.histogram2d(x, y, edges, weights=weights)[0]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from hawkes_infer.data.counts import Counts, describe_counts, table_of
+from hawkes_infer.data.counts import Counts, describe_counts, table_of, unobserved_bins
 from hawkes_infer.data.events import (
     Events,
     as_sequences,
@@ -17,6 +17,7 @@ from hawkes_infer.data.events import (
 from hawkes_infer.data.gaps import closed_bins, gaps_within, merged
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import slack
+from hawkes_infer.data.units import require_one_unit
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted, listing
 
@@ -35,14 +36,14 @@ class Bins(NamedTuple):
     def end(self) -> float:
         return self.origin + self.width * self.count
 
-    def starting_at(self, times: Any) -> Array:
+    def starting_at(self, times: Array | float) -> Array:
         """The bins that begin at these times, or nearest to them."""
         return np.rint((times - self.origin) / self.width).astype(np.int64)
 
     def holding(self, times: Array) -> Array:
         """The bins of times within the window."""
-        places = (times - self.origin) / self.width + slack(self.width, self.origin, self.end)
-        return np.clip(places, 0, self.count - 1).astype(np.int64)
+        positions = (times - self.origin) / self.width + slack(self.width, self.origin, self.end)
+        return np.clip(positions, 0, self.count - 1).astype(np.int64)
 
     def starts(self, bins: Any) -> Array:
         return self.origin + self.width * np.asarray(bins)
@@ -60,22 +61,21 @@ class Cells(NamedTuple):
     order: Array
 
 
-def are_counts(data: Any) -> bool:
+def are_counts(data: object) -> bool:
     sequences = listed(data) if isinstance(data, list | tuple | Mapping) else [data]
-    return any(isinstance(own, Counts) for own in sequences)
+    return any(isinstance(record, Counts) for record in sequences)
 
 
-def sequences_of(data: Any) -> tuple[Any, ...]:
+def sequences_of(data: object) -> tuple[Any, ...]:
     """`Events`, `Counts`, or a list or dictionary of either, as a tuple of sequences."""
     if not are_counts(data):
         return as_sequences(data)
     sequences = (data,) if isinstance(data, Counts) else listed(data)
-    if not all(isinstance(own, Counts) for own in sequences):
+    if not all(isinstance(record, Counts) for record in sequences):
         raise TypeError("the list mixes Counts with other data; bin the events to the same width")
-    if len(units := {own.unit for own in sequences} - {None}) > 1:
-        raise ValueError(f"the sequences have different time units: {listing(sorted(units))}")
-    if not np.allclose([own.width for own in sequences], sequences[0].width, 1e-9, 0):
-        widths = listing(f"{width:g}" for width in sorted({own.width for own in sequences}))
+    require_one_unit(counts.unit for counts in sequences)
+    if not np.allclose([counts.width for counts in sequences], sequences[0].width, 1e-9, 0):
+        widths = listing(f"{width:g}" for width in sorted({counts.width for counts in sequences}))
         raise ValueError(
             f"bins of different widths ({widths}) are not supported together; add up the narrower "
             "ones, or fit each sequence on its own with fit_many"
@@ -83,13 +83,13 @@ def sequences_of(data: Any) -> tuple[Any, ...]:
     return sequences
 
 
-def like(data: Any, sequences: Sequence[Any]) -> Any:
+def like(data: object, sequences: Sequence[Any]) -> Any:
     """The sequences in the form that the data have: alone, by name, or as a tuple."""
     if isinstance(data, Events | Counts):
         return sequences[0]
-    return (
-        dict(zip(data, sequences, strict=True)) if isinstance(data, Mapping) else tuple(sequences)
-    )
+    if isinstance(data, Mapping):
+        return dict(zip(data, sequences, strict=True))
+    return tuple(sequences)
 
 
 def bin_width(record: Record) -> float:
@@ -130,7 +130,7 @@ def bins_of(record: Record) -> Bins:
 
 
 def window_of(record: Record) -> tuple[float, float]:
-    """The stretch that is scored, which for a coarse clock is a whole number of ticks."""
+    """The interval that is scored, which for a coarse clock is a whole number of ticks."""
     if not bin_width(record):
         return record.start, record.end
     bins = bins_of(record)
@@ -142,29 +142,30 @@ def cells_of(record: Record, labels: tuple[Any, ...] | None) -> Cells:
         table = table_of(record, labels, history=True)
         if record.gaps.size:
             first = record.start - record.width * len(record.history)
-            table = np.where(
-                closed_bins(record.gaps, first, record.width, len(table))[:, None], 0, table
-            )
+            is_closed = closed_bins(record.gaps, first, record.width, len(table))
+            table = np.where(is_closed[:, None], 0, table)
         bins, codes = np.nonzero(table)
         counts = table[bins, codes].astype(float)
         return Cells(bins - len(record.history), codes.astype(np.int32), counts, np.empty(0, int))
-    d, bins = len(labels or "1"), bins_of(record).starting_at(columns(record).times)
-    keys = bins * d + codes_under(labels, record)
+    dimension = len(labels) if labels else 1
+    bins = bins_of(record).starting_at(columns(record).times)
+    keys = bins * dimension + codes_under(labels, record)
     order = np.argsort(keys, kind="stable")
     keys = keys[order]
     firsts = np.flatnonzero(np.diff(keys, prepend=keys[:1] - 1))
     counts = np.diff(firsts, append=keys.size).astype(float)
-    return Cells(keys[firsts] // d, (keys[firsts] % d).astype(np.int32), counts, order)
+    bins, codes = np.divmod(keys[firsts], dimension)
+    return Cells(bins, codes.astype(np.int32), counts, order)
 
 
 def unscored_bins(record: Record) -> Array:
     """Rows of (first, last + 1): the bins with a NaN, or the ticks that begin in a gap."""
     if isinstance(record, Counts):
-        is_unobserved = np.isnan(table_of(record).sum(axis=1))
-        return np.flatnonzero(np.diff(is_unobserved, prepend=False, append=False)).reshape(-1, 2)
+        changes = np.diff(unobserved_bins(record), prepend=False, append=False)
+        return np.flatnonzero(changes).reshape(-1, 2)
     bins, gaps = bins_of(record), gaps_within(record, *window_of(record))
     ranges = np.ceil((gaps - bins.origin) / bins.width - slack(bins.width, bins.origin, bins.end))
-    # An event at the very close makes its own tick an open one.
+    # A gap's first or last tick is scored after all if it holds an event.
     if ranges.size:
         ticks = bins.starting_at(record.times)  # which are sorted
         ends = ranges - [0, 1]
@@ -183,10 +184,8 @@ def event_count(sequences: Sequence[Record]) -> int:
 
 def observation_count(sequences: Sequence[Record]) -> int:
     """The number of events, or of bins that were observed."""
-    return sum(
-        int(np.sum(~np.isnan(table_of(s).sum(axis=1)))) if isinstance(s, Counts) else len(s)
-        for s in sequences
-    )
+    sizes = (np.sum(~unobserved_bins(s)) if isinstance(s, Counts) else len(s) for s in sequences)
+    return int(sum(sizes))
 
 
 def describe(data: Data) -> str:

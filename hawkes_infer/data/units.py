@@ -2,7 +2,8 @@
 
 import datetime
 import re
-from typing import Any, TypeAlias
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,10 @@ from hawkes_infer.support.arrays import (
     finite_number,
     finite_vector,
     float_or_nan,
+    one_of,
     positive_number,
 )
+from hawkes_infer.support.text.plain import listing
 
 # Lengths in seconds. The year is Julian, as in seismology and astronomy.
 UNITS = {
@@ -27,30 +30,48 @@ UNITS = {
     "microsecond": 1e-6,
 }
 TICKS_PER_SECOND = {"s": 1, "ms": 10**3, "us": 10**6, "ns": 10**9}
+Date: TypeAlias = datetime.date | np.datetime64
 # A number; or for dated data also a date, as an object or ISO text; and likewise a duration.
-When: TypeAlias = float | str | datetime.date | np.datetime64
+When: TypeAlias = float | str | Date
 Span: TypeAlias = float | str | datetime.timedelta | np.timedelta64
 
 
-def seconds_and_fraction(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+class Window(NamedTuple):
+    """The interval [start, end]. If it is dated, those count `unit`s since `origin`."""
+
+    start: float
+    end: float
+    origin: pd.Timestamp | None
+    unit: str | None
+
+
+def as_origin(origin: When | None, unit: str | None) -> pd.Timestamp | None:
+    if origin is None:
+        return None
+    one_of(unit, "with an origin, unit", UNITS)
+    return pd.Timestamp(origin)
+
+
+def require_one_unit(units: Iterable[str | None]) -> None:
+    if len(named := {unit for unit in units if unit is not None}) > 1:
+        raise ValueError(f"the sequences have different time units: {listing(sorted(named))}")
+
+
+def seconds_and_nanoseconds(dates: pd.DatetimeIndex) -> tuple[Array, Array]:
+    """The whole seconds since 1970, and the rest."""
     ticks = TICKS_PER_SECOND[dates.unit]
-    seconds = dates.asi8 // ticks  # several times as fast as divmod
-    return seconds, (dates.asi8 - seconds * ticks) * (10**9 // ticks)
+    seconds, rest = np.divmod(dates.asi8, ticks)
+    return seconds, rest * (10**9 // ticks)
 
 
-def times_since(origin: pd.Timestamp, dates: Any, unit: str) -> Array:
+def times_since(origin: pd.Timestamp, dates: pd.DatetimeIndex, unit: str | None) -> Array:
     """Subtract in integers, so that rounding to a float happens after the origin is gone."""
-    seconds, nanoseconds = seconds_and_fraction(pd.DatetimeIndex(dates))
-    zero_seconds, zero_nanoseconds = seconds_and_fraction(pd.DatetimeIndex(origin.asm8[None]))
+    seconds, nanoseconds = seconds_and_nanoseconds(pd.DatetimeIndex(dates))
+    zero_seconds, zero_nanoseconds = seconds_and_nanoseconds(pd.DatetimeIndex(origin.asm8[None]))
     nanoseconds -= zero_nanoseconds
     borrowed = nanoseconds < 0
-    nanoseconds += borrowed * 10**9
-    seconds -= zero_seconds
-    seconds -= borrowed
-    elapsed: Array = nanoseconds / 1e9
-    elapsed += seconds
-    elapsed /= UNITS[unit]
-    return elapsed
+    fractions = (nanoseconds + borrowed * 10**9) / 1e9
+    return (seconds - zero_seconds - borrowed + fractions) / UNITS[str(unit)]
 
 
 def dates_after(origin: pd.Timestamp, times: Array, unit: str | None) -> pd.DatetimeIndex:
@@ -59,23 +80,23 @@ def dates_after(origin: pd.Timestamp, times: Array, unit: str | None) -> pd.Date
     return origin.as_unit("us") + pd.TimedeltaIndex(microseconds.astype("timedelta64[us]"))
 
 
-def is_date(value: Any) -> bool:
-    """Whether it is meant as one."""
+def is_date(value: object) -> bool:
+    """Whether it is meant as a date, even if it is no valid one."""
     if isinstance(value, str):
         return re.match(r"\s*\d{4}[-/]\d", value) is not None
-    return isinstance(value, datetime.date | np.datetime64)
+    return isinstance(value, Date)
 
 
-def is_duration(value: Any) -> bool:
+def is_duration(value: object) -> bool:
     if isinstance(value, str):
         return bool(re.match(r"\s*[\d.]+ ?[a-zA-Z]", value) and np.isnan(float_or_nan(value)))
     return isinstance(value, datetime.timedelta | np.timedelta64)
 
 
-def as_date(value: Any, zone: Any) -> pd.Timestamp | None:
+def as_date(value: object, zone: datetime.tzinfo | str | None) -> pd.Timestamp | None:
     """In `zone`, which a date without one is taken to be in. None if it is no date."""
     is_iso = isinstance(value, str) and re.match(r"\s*\d{4}", value)
-    if not (is_iso or isinstance(value, datetime.date | np.datetime64)):
+    if not (is_iso or isinstance(value, Date)):
         return None
     try:
         date = pd.Timestamp(str(value) if is_iso else value)  # pandas 2 refuses NumPy's strings
@@ -88,13 +109,13 @@ def as_date(value: Any, zone: Any) -> pd.Timestamp | None:
     return date.tz_convert(zone)
 
 
-def as_time(value: Any, name: str, data: Any) -> float:
-    """A time on the clock of `data`, which may be None."""
-    if not is_date(value):
-        if is_duration(value):
-            raise ValueError(f"{name} is a time and not a duration, got {value!r}; give a date")
-        return finite_number(value, name)
-    return float(as_times([value], name, data)[0])
+def as_time(value: object, name: str, data: Any) -> float:
+    """A number; or a date, as a time by the `origin` and `unit` of `data`, if it has those."""
+    if is_date(value):
+        return float(as_times([value], name, data)[0])
+    if is_duration(value):
+        raise ValueError(f"{name} is a time and not a duration, got {value!r}; give a date")
+    return finite_number(value, name)
 
 
 def as_times(values: Any, name: str, data: Any) -> Array:
@@ -112,14 +133,14 @@ def as_times(values: Any, name: str, data: Any) -> Array:
         dates = pd.DatetimeIndex(values)
         dates = dates.tz_localize(origin.tz) if dates.tz is None else dates
     else:
-        dates = pd.DatetimeIndex([as_date(own, origin.tz) for own in values])
+        dates = pd.DatetimeIndex([as_date(value, origin.tz) for value in values])
     if dates.hasnans:
         entry = list(values)[int(dates.isna().argmax())]
         raise ValueError(f"{name} must be an ISO date such as '2016-01-01', got {entry!r}")
     return times_since(origin, dates, data.unit)
 
 
-def as_duration(value: Any, name: str, unit: str | None) -> float:
+def as_duration(value: object, name: str, unit: str | None) -> float:
     """A positive number, or a duration such as "2h" in this unit."""
     if not is_duration(value):
         return positive_number(value, name)
@@ -127,10 +148,10 @@ def as_duration(value: Any, name: str, unit: str | None) -> float:
         raise ValueError(
             f"{name} is a duration, but the times are plain numbers without a unit; give a number"
         )
-    return positive_number(seconds_in(value, name) / UNITS[str(unit)], name)
+    return positive_number(_seconds_in(value, name) / UNITS[str(unit)], name)
 
 
-def seconds_in(duration: Any, name: str) -> float:
+def _seconds_in(duration: object, name: str) -> float:
     words = re.fullmatch(r"\s*([\d.]+) ?(y|yr|years?|w|weeks?|d)\s*", str(duration).lower())
     try:
         if words and isinstance(duration, str):  # pandas has no years, and deprecates w and d

@@ -36,7 +36,7 @@ def read_covariates(source: Source, **spelling: Any) -> pd.DataFrame:
     for note in dict.fromkeys(table.notes):
         warn(f"{table.name}: {_without_flags(note)}", UserWarning)
     remedy = "correct it, or drop that column"
-    others = [column for column in table.frame if column not in clock_columns]
+    others = [column for column in table.columns if column not in clock_columns]
     return pd.DataFrame({column: table.numbers(column, remedy) for column in others}, times)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from datetime import tzinfo
 from typing import Any
 
 import numpy as np
@@ -12,35 +12,35 @@ from hawkes_infer.data.events import Events, derived, rows_of
 from hawkes_infer.data.gaps import in_gaps
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import common_tick
-from hawkes_infer.data.units import UNITS, Span, as_date, dates_after, tick_in_words, times_since
+from hawkes_infer.data.units import UNITS, Span, When, Window, tick_in_words
 from hawkes_infer.io.columns import odd_rows
 from hawkes_infer.io.columns.filters import filtered
 from hawkes_infer.io.columns.mark_column import mark_column, marks, with_marks
-from hawkes_infer.io.columns.place_columns import place_columns, placed, with_places
+from hawkes_infer.io.columns.place_columns import locations_and_region, place_columns, with_places
 from hawkes_infer.io.columns.sequence_lists import unnested, without_empty_sequences
-from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence
+from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence, Roles
 from hawkes_infer.io.columns.unused.notes import unused_column_notes
 from hawkes_infer.io.reading import record, table_notes
-from hawkes_infer.io.tables.objects import ARRAYS
 from hawkes_infer.io.tables.pandas_lock import one_at_a_time
-from hawkes_infer.io.tables.sources import Source, open_table
+from hawkes_infer.io.tables.sources import ARRAYS, Source, open_table
 from hawkes_infer.io.tables.table import Table
-from hawkes_infer.io.times.clock import SECONDS_AFTER_MIDNIGHT, note_unused_unit, read_times
+from hawkes_infer.io.times.clock import note_unused_unit, read_times
 from hawkes_infer.io.times.dates import Spelling
-from hawkes_infer.io.times.sessions import Window, opening, read_gaps
+from hawkes_infer.io.times.sessions import read_gaps
 from hawkes_infer.io.times.time_columns import time_columns
+from hawkes_infer.io.times.window import on_window, window_notes
 from hawkes_infer.io.times.zones import given_zone
-from hawkes_infer.support.arrays import Array, finite_number, one_of
+from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced
-from hawkes_infer.support.text.plain import counted, printable
+from hawkes_infer.support.text.plain import counted
 
 
 class _Unstated(str):
     """A default that can be told from the same word given by the caller."""
 
 
-UNSTATED_TIES = _Unstated("simultaneous")
-_MANY_TIES = 0.01
+_UNSTATED_TIES = _Unstated("simultaneous")
+_TIED_SHARE = 0.01  # of the events, above which the times are taken to be rounded
 
 
 @one_at_a_time
@@ -51,10 +51,10 @@ def read_events(
     mark: str | bool | None = None,
     types: str | None = None,
     unit: str = "day",
-    start: Any = None,
-    end: Any = None,
+    start: When | None = None,
+    end: When | None = None,
     min_mark: float | None = None,
-    ties: str = UNSTATED_TIES,
+    ties: str = _UNSTATED_TIES,
     epoch: str | None = None,
     keep: Mapping[str, Any] | None = None,
     within: Mapping[str, tuple[float | None, float | None]] | None = None,
@@ -64,7 +64,7 @@ def read_events(
     encoding: str | None = None,
     sheet: str | None = None,
     date_format: str | None = None,
-    timezone: Any = None,
+    timezone: str | tzinfo | None = None,
     drop_duplicates: bool = False,
     merge_case: bool = False,
     resolution: Span | None = None,
@@ -145,44 +145,34 @@ def read_events(
     types = "type" if types is None and table.layout == ARRAYS else types
     type_column = None if types is None else table.named(types, "types")
     group_column = sequence_column if group is None else table.named(group, "group")
-    marked = mark_column(table, mark, [*clock_columns, type_column, group_column])
+    marks_column = mark_column(table, mark, [*clock_columns, type_column, group_column])
     places, degrees = place_columns(table, locations, region)
-    rows = len(table.frame)
+    roles = Roles(clock_columns, marks_column, type_column, group_column, places)
+
+    had_rows = table.size > 0
     table = odd_rows.without_totals(table, clock_columns)
     table, empty_groups = without_empty_sequences(table, clock_columns, group_column)
-    kept_by = [table.named(name, "keep") for name in _names(keep)]
+    kept_by = [table.named(name, "keep") for name in keep] if isinstance(keep, Mapping) else []
     table = odd_rows.without_withdrawn(table, kept_by)
     table = odd_rows.without_halts(table, [type_column, group_column])
-    table = with_places(with_marks(filtered(table, keep, within), marked, min_mark), places)
+    table = with_places(with_marks(filtered(table, keep, within), marks_column, min_mark), places)
     if table.frame.empty and (start is None or end is None):
-        cause = "no row passes the filters" if rows else "it has no rows"
+        cause = "no row passes the filters" if had_rows else "it has no rows"
         if "below the lowest mark" in table.left_out:
             cause = f"no row reaches min_mark = {min_mark}"
         raise ValueError(f"{table.name} gives no events: {cause}")
 
     clock = read_times(table, clock_columns, spelling)
     note_unused_unit(table, clock, unit)
-    if clock.form == SECONDS_AFTER_MIDNIGHT:
-        start, end = _after_midnight(start), _after_midnight(end)
-    opened = start
-    if hours is not None and start is None and isinstance(clock.values, pd.DatetimeIndex):
-        opened = opening(clock.values.min(), hours)
-    times, first, last, origin = _on_window(clock.values, opened, end, unit)
+    times, window = on_window(clock, start, end, unit, hours)
     ordered = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
     open_ends = start is None, end is None
     odd_rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
-    evidence = Evidence(
-        table,
-        times,
-        ordered,
-        day=None if origin is None else UNITS["day"] / UNITS[unit],
-        dates=clock.values[:SAMPLED_ROWS] if isinstance(clock.values, pd.DatetimeIndex) else None,
-        clock=clock_columns,
-        mark=marked,
-        types=type_column,
-        group=group_column,
-    )
-    unused = unused_column_notes(evidence, [*places, *kept_by], time is not None)
+    day = UNITS["day"] / UNITS[unit] if window.unit else None
+    dates = clock.values[:SAMPLED_ROWS] if clock.is_dated else None
+    evidence = Evidence(table, roles, times, ordered, day, dates)
+    unused = unused_column_notes(evidence, kept_by, time is not None)
+
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
             table, times = odd_rows.without_repeats(table, times)
@@ -191,159 +181,89 @@ def read_events(
             odd_rows.note_repeats(table, times)
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
         # A file that is newest first has its ties in that order too.
-        times, table = times[::-1], replace(table, frame=table.frame[::-1])
-    window = Window(first, last, origin, None if origin is None else unit)
+        times = times[::-1]
+        table = replace(table, frame=table.frame[::-1])
     unrecorded, sessions = read_gaps(table, ordered, window, gaps, hours, close_empty_days)
-    table, times = table.where(times <= last, "after the end"), times[times <= last]
+    table = table.where(times <= window.end, "after the end")
+    times = times[times <= window.end]
     if unrecorded.size:
         is_kept = ~in_gaps(times, unrecorded)
-        table, times = table.where(is_kept, "in a gap or outside the hours"), times[is_kept]
+        table = table.where(is_kept, "in a gap or outside the hours")
+        times = times[is_kept]
         ordered = ordered[~in_gaps(ordered, unrecorded)]
+    ordered = ordered[: times.size]
+
     groups = None if group_column is None else pd.Categorical(table.labels(group_column))
     if groups is not None and empty_groups is not None and group_column not in kept_by:
         groups = groups.set_categories(groups.categories.union(pd.Index(empty_groups.unique())))
     if groups is not None and sequence_column is not None and end is None:
-        table.notes.append(
+        table.note(
             "All sequences share one window. If some were recorded for less time, cut each to its "
             "period with events.between(start, end)."
         )
-    ordered = ordered[: times.size]
-    tie_count = _tie_count(times, ordered, first, groups)
-    if resolution is None and ties is UNSTATED_TIES:
-        resolution = _found_resolution(table, ordered, tie_count, window)
+    tie_count = _tie_count(times, ordered, window.start, groups)
+    if resolution is None and ties is _UNSTATED_TIES:
+        resolution = _inferred_resolution(table, ordered, tie_count, window)
     events = Events(
         times,
-        start=first,
-        end=last,
-        marks=None if marked is None else marks(table, marked),
+        **window._asdict(),
+        marks=None if marks_column is None else marks(table, marks_column),
         types=None if type_column is None else odd_rows.type_labels(table, type_column, merge_case),
         ties=str(ties),
         resolution=resolution or 0.0,
-        origin=origin,
-        unit=window.unit,
-        **placed(table, places, degrees, region),
+        **locations_and_region(table, places, degrees, region),
     )
-    unrecorded = unrecorded[unrecorded[:, 1] > min([first, *ordered[:1]])]
+    unrecorded = unrecorded[unrecorded[:, 1] > min([window.start, *ordered[:1]])]
     events = replaced(events, gaps=unrecorded, _hours=sessions)
-    whole = rows_of(events).times
-    if events.resolution and (moved := int(np.sum(whole != ordered[: whole.size]))):
-        table.notes.append(
-            f"Moved {counted(moved, 'time')} between two ticks to the start of its tick."
-        )
-    steps = np.diff(whole)
-    ends = (first, last) if origin is None else dates_after(origin, np.array([first, last]), unit)
-    reading = record(
-        table,
-        {
-            "time": ",".join(map(str, clock_columns)),
-            "mark": marked,
-            "types": type_column,
-            "group": group_column,
-            "locations": ",".join(map(str, places)) or None,
-        },
-        times=clock.form,
-        unit=events.unit,
-        window=tuple(float(at) if origin is None else pd.Timestamp(at).isoformat() for at in ends),
-        ties=int(events.tie_count) if groups is None else tie_count,
-        resolution=float(steps[steps > 0].min()) if steps.any() else None,
-        **({"clock": events.resolution} if events.resolution else {}),
-    )
-    events = replaced(
-        events, notes=(*table_notes(table), *unused, *_window_notes(opened, end)), reading=reading
-    )
+    stored = rows_of(events).times
+    if events.resolution and (moved := int(np.sum(stored != ordered))):
+        table.note(f"Moved {counted(moved, 'time')} between two ticks to the start of its tick.")
+
+    waits = np.diff(stored)
+    reading = record(table, roles._asdict(), clock.form, window)
+    reading["ties"] = events.tie_count if groups is None else tie_count
+    reading["resolution"] = float(waits[waits > 0].min()) if waits.any() else None
+    if events.resolution:
+        reading["clock"] = events.resolution
+    guesses = window_notes(start is None and hours is None, end is None)
+    events = replaced(events, notes=(*table_notes(table), *unused, *guesses), reading=reading)
     return events if groups is None else _by_group(events, groups[np.argsort(times, kind="stable")])
 
 
 def _by_group(events: Events, groups: pd.Categorical) -> dict[Any, Events]:
     """`groups` has the label of each event, in time order."""
-    order, parts = np.argsort(groups.codes, kind="stable"), {}
+    order = np.argsort(groups.codes, kind="stable")
     ends = np.cumsum(np.bincount(groups.codes, minlength=len(groups.categories)))
-    for label, rows in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True):
-        parts[label] = derived(events, rows_of(events).take(rows), reading=events.reading)
-    return parts
+    return {
+        label: derived(events, rows_of(events).take(rows), reading=events.reading)
+        for label, rows in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True)
+    }
 
 
 def _tie_count(times: Array, ordered: Array, start: float, groups: pd.Categorical | None) -> int:
     """In the window. Events of different groups do not tie."""
     if groups is None:
-        return int(np.count_nonzero(np.diff(ordered[ordered.searchsorted(start) :]) == 0))
-    return int(
-        pd.DataFrame({"time": times, "group": groups.codes})[times >= start].duplicated().sum()
-    )
+        scored = ordered[ordered.searchsorted(start) :]
+        return int(np.count_nonzero(scored[1:] == scored[:-1]))
+    rows = pd.DataFrame({"time": times, "group": groups.codes})
+    return int(rows[times >= start].duplicated().sum())
 
 
-def _found_resolution(table: Table, ordered: Array, ties: int, window: Window) -> float:
-    count, unit = ordered.size - ordered.searchsorted(window.start), window.unit
-    if not (ties > _MANY_TIES * count and (tick := common_tick(ordered, unit))):
+def _inferred_resolution(table: Table, ordered: Array, ties: int, window: Window) -> float:
+    unit = window.unit
+    count = ordered.size - ordered.searchsorted(window.start)
+    if not (ties > _TIED_SHARE * count and (tick := common_tick(ordered, unit))):
         return 0.0
-    table.notes.append(
+    table.note(
         f"The times lie on a clock of {tick_in_words(tick, unit)}, and {ties / count:.0%} "
         "tie with the one before, so each stands for its whole tick. With resolution=0 "
         "(--resolution 0) they count as exact."
     )
-    gaps = np.diff(np.unique(ordered)) * UNITS.get(str(unit), 0.0) / UNITS["day"]
-    if gaps.size > 2 and gaps.min() > 27 and np.isclose(tick * UNITS[str(unit)], UNITS["day"]):
-        table.notes.append(
+    is_daily = unit is not None and np.isclose(tick * UNITS[unit], UNITS["day"])
+    waits = np.diff(np.unique(ordered))
+    if is_daily and waits.size > 2 and waits.min() * UNITS[str(unit)] / UNITS["day"] > 27:
+        table.note(
             "No two dates are under four weeks apart, so they may stand for months or years. If "
             "so, count the events in each, and read those with read_counts(width=...) (--counts)."
         )
     return tick
-
-
-def _after_midnight(value: Any) -> Any:
-    if ":" not in str(value):
-        return value
-    hours, minutes, seconds = (*map(float, str(value).split(":")), 0.0)[:3]
-    return 3600 * hours + 60 * minutes + seconds
-
-
-def _names(keep: Any) -> list[str]:
-    return list(keep) if isinstance(keep, Mapping) else []
-
-
-def _on_window(
-    clock: Array | pd.DatetimeIndex, start: Any, end: Any, unit: str
-) -> tuple[Array, float, float, pd.Timestamp | None]:
-    """The times, the window's ends, and the date of time 0 if there is one."""
-    dated = isinstance(clock, pd.DatetimeIndex) or (len(clock) == 0 and _is_no_number(start))
-    read = partial(_read_date, zone=getattr(clock, "tz", "UTC")) if dated else _read_number
-    first = clock.min() if start is None else read(start, "start")
-    last = clock.max() if end is None else read(end, "end")
-    if last <= first:
-        raise ValueError(
-            f"the window from {first} to {last} is empty; set start= and end= (--start, --end) "
-            "to the period in which events were recorded"
-        )
-    if not dated:
-        return np.asarray(clock), float(first), float(last), None
-    length = float(times_since(first, pd.Timestamp(last).asm8[None], unit)[0])
-    return times_since(first, clock, unit), 0.0, length, first
-
-
-def _is_no_number(value: Any) -> bool:
-    return bool(pd.isna(pd.to_numeric(str(value), errors="coerce")))
-
-
-def _read_date(value: Any, name: str, zone: Any) -> pd.Timestamp:
-    if (date := as_date(value, zone)) is None:
-        raise ValueError(
-            f"the times are dates, so {name} must be an ISO date such as '2016-01-01'; "
-            f"got {value!r}. To keep epoch times as plain numbers, pass epoch='none'"
-        )
-    return date
-
-
-def _read_number(value: Any, name: str) -> float:
-    if _is_no_number(value):
-        raise ValueError(
-            f"the times are plain numbers, so {name} must be one too; got '{printable(value)}'"
-        )
-    return finite_number(value, name)
-
-
-def _window_notes(start: Any, end: Any) -> list[str]:
-    guesses = {"starts at the first event": start, "ends at the last event": end}
-    guessed = " and ".join(words for words, given in guesses.items() if given is None)
-    if not guessed:
-        return []
-    return [f"The window {guessed}; set start and end if events were recorded for longer."]

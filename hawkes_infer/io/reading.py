@@ -4,20 +4,29 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hawkes_infer.data.units import tick_in_words
-from hawkes_infer.io.tables.table import Table
-from hawkes_infer.support.text.plain import counted, listing, printable
+import numpy as np
+
+from hawkes_infer.data.units import Window, dates_after, tick_in_words
+from hawkes_infer.io.tables.table import Table, quoted
+from hawkes_infer.support.text.plain import counted, listing
 
 
-def record(table: Table, columns: Mapping[str, Any], **facts: Any) -> dict[str, Any]:
-    """Only plain values, so that it can be saved and printed as JSON."""
+def record(table: Table, roles: Mapping[str, Any], form: str, window: Window) -> dict[str, Any]:
+    """In plain values, so that it can be saved as JSON. A role has a column, a list, or None."""
+    start, end, origin, unit = window
+    ends = [float(start), float(end)]
+    if origin is not None:
+        ends = [date.isoformat() for date in dates_after(origin, np.array(ends), unit)]
+    lists = {role: c if isinstance(c, list) else [c] for role, c in roles.items() if c is not None}
     return {
         "source": listing(table.files.values(), 3) or Path(table.name).name,  # not the folder
         "layout": table.layout,
-        "columns": {role: str(column) for role, column in columns.items() if column is not None},
-        "rows": len(table.frame),
+        "columns": {role: ",".join(map(str, names)) for role, names in lists.items() if names},
+        "rows": table.size,
         "left_out": {why: count for why, count in table.left_out.items() if count},
-        **facts,
+        "times": form,
+        "unit": unit,
+        "window": tuple(ends),
     }
 
 
@@ -28,7 +37,7 @@ def table_notes(table: Table) -> list[str]:
 
 def in_words(reading: Mapping[str, Any]) -> dict[str, str]:
     unit = f" {reading['unit']}s" if reading["unit"] else ""
-    roles = [f"{role} from '{printable(name)}'" for role, name in reading["columns"].items()]
+    roles = [f"{role} from {quoted(name)}" for role, name in reading["columns"].items()]
     left_out = [f"{count:,} {why}" for why, count in reading["left_out"].items()]
     words = {
         "source": f"{reading['source']} ({reading['layout']})",
@@ -40,9 +49,8 @@ def in_words(reading: Mapping[str, Any]) -> dict[str, str]:
     if reading.get("resolution"):
         words["resolution"] = f"{reading['resolution']:.3g}{unit}, the shortest gap"
     if reading.get("clock"):
-        words["resolution"] = (
-            f"{tick_in_words(reading['clock'], reading['unit'])}, the clock's tick"
-        )
+        tick = tick_in_words(reading["clock"], reading["unit"])
+        words["resolution"] = f"{tick}, the clock's tick"
     if "ties" in reading:
         words["ties"] = f"{reading['ties']:,}"
     return words

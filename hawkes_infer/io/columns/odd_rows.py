@@ -2,14 +2,13 @@
 
 import re
 import unicodedata
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.layouts import HALT
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.layouts import HALT, LOBSTER
+from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted, listing
 
@@ -21,14 +20,12 @@ _PLACEHOLDER_DAYS = {
 }
 
 
-def without_totals(table: Table, clock_columns: list[Any]) -> Table:
+def without_totals(table: Table, clock_columns: list[Column]) -> Table:
     """A first or last row that says "Total", where it has no time."""
-    kept = np.ones(len(table.frame), bool)
+    kept = np.ones(table.size, bool)
     for position in {0, kept.size - 1, max(kept.size - 2, 0)} if kept.size > 1 else ():
         row = table.frame.iloc[position]
-        labelled = [
-            c for c, cell in row.items() if isinstance(cell, str) and _TOTAL.fullmatch(cell)
-        ]
+        labelled = [c for c, v in row.items() if isinstance(v, str) and _TOTAL.fullmatch(v)]
         if clock_columns:
             is_timeless = all(c in labelled or pd.isna(row[c]) for c in clock_columns)
         else:
@@ -37,29 +34,29 @@ def without_totals(table: Table, clock_columns: list[Any]) -> Table:
     return table.where(kept, "of totals")
 
 
-def without_withdrawn(table: Table, filtered_by: list[Any]) -> Table:
+def without_withdrawn(table: Table, filtered_by: list[Column]) -> Table:
     """Agencies keep a false detection in the catalogue, under the type "not existing"."""
     for column in table.matching(names.EVENT_TYPES):
-        if table.frame[column].dtype.kind == "O" and column not in filtered_by:
+        if table.holds_text(column) and column not in filtered_by:
             codes, words = pd.factorize(table.frame[column].astype("str"))
-            withdrawn = [i for i, own in enumerate(words) if names.plain(own) == "not_existing"]
+            withdrawn = [k for k, word in enumerate(words) if names.plain(word) == "not_existing"]
             table = table.where(~np.isin(codes, withdrawn), "of the type 'not existing'")
     return table
 
 
-def without_halts(table: Table, labels: list[Any]) -> Table:
+def without_halts(table: Table, labels: list[Column]) -> Table:
     """LOBSTER's message of a halt has no side, so it cannot be labelled by one."""
-    if table.layout != "LOBSTER messages" or "side" not in labels:
+    if table.layout != LOBSTER or "side" not in labels:
         return table
     return table.where(table.rough_numbers("type") != HALT, "of trading halts, which have no side")
 
 
 def repeated_rows(table: Table, times: Array) -> Array:
     """The rows that equal an earlier one in every column."""
-    repeats, frame = np.zeros(times.size, bool), table.frame
-    has_serial = any(
-        frame[c].dtype.kind in "iu" and (np.diff(frame[c].to_numpy()) > 0).all() for c in frame
-    )
+    frame = table.frame
+    repeats = np.zeros(times.size, bool)
+    integers = (frame[c].to_numpy() for c in frame if frame[c].dtype.kind in "iu")
+    has_serial = any((np.diff(numbers) > 0).all() for numbers in integers)
     if not has_serial:
         tied = pd.Index(times).duplicated(keep=False)
         rows = frame[tied]
@@ -74,7 +71,7 @@ def without_repeats(table: Table, times: Array) -> tuple[Table, Array]:
 
 def note_repeats(table: Table, times: Array) -> None:
     if table.frame.shape[1] > 1 and (repeats := repeated_rows(table, times)).any():
-        table.notes.append(
+        table.note(
             f"{counted(int(repeats.sum()), 'row')} ({table.rows(repeats)}) identical to an earlier "
             "one, as from downloads that overlap; drop_duplicates=True (--drop-duplicates) leaves "
             "them out."
@@ -83,66 +80,67 @@ def note_repeats(table: Table, times: Array) -> None:
 
 def check_strays(
     table: Table,
-    column: Any,
-    clock: Any,
+    column: Column,
+    clock: Array | pd.DatetimeIndex,
     times: Array,
     ordered: Array,
     open_ends: tuple[bool, bool],
 ) -> None:
-    """A few times far from all the rest stretch a window that is taken from the events."""
+    """A few times far from the rest lengthen a window whose start or end was not given."""
     few = max(ordered.size // 50, 1)
     for is_first, is_open in zip((True, False), open_ends, strict=True):
         if not is_open or ordered.size < 3:
             continue
-        line = ordered if is_first else ordered[::-1]
-        last = int(np.abs(np.diff(line[: few + 1])).argmax())
-        gap, span = abs(line[last + 1] - line[last]), abs(line[-1] - line[last + 1])
-        if not gap > span > 0:
+        inward = ordered if is_first else ordered[::-1]
+        last = int(np.abs(np.diff(inward[: few + 1])).argmax())  # of the times that may be strays
+        distance = abs(inward[last + 1] - inward[last])
+        span = abs(inward[-1] - inward[last + 1])
+        if not distance > span > 0:
             continue
-        stray = times <= line[last] if is_first else times >= line[last]
+        stray = times <= inward[last] if is_first else times >= inward[last]
         option = "start= (--start)" if is_first else "end= (--end)"
         dates = clock[stray] if isinstance(clock, pd.DatetimeIndex) else ()
-        is_missing = len(dates) and all(
-            (d.year, d.month, d.day) in _PLACEHOLDER_DAYS for d in dates
-        )
-        if is_missing and clock.max().year - clock.min().year > 1:
+        days = {(date.year, date.month, date.day) for date in dates}
+        if days and days <= _PLACEHOLDER_DAYS and clock.max().year - clock.min().year > 1:
             remedy = f"it stands for a missing date, so correct that row, or set {option}"
             table.require(~stray, column, "a date near the others", remedy)
-        if ordered.size >= 8 or gap > 20 * span:
-            table.notes.append(
+        if ordered.size >= 8 or distance > 20 * span:
+            factor = 1 + distance / span
+            table.note(
                 f"The time in {table.rows(stray)} is far from all others, and makes the window "
-                f"{1 + gap / span:.3g} times as long; if it is wrong, correct it or set {option}."
+                f"{factor:.3g} times as long; if it is wrong, correct it or set {option}."
             )
 
 
-def type_labels(table: Table, column: Any, merge_case: bool) -> pd.Series:
+def type_labels(table: Table, column: Column, merge_case: bool) -> pd.Series:
     """With `merge_case`, labels that differ only in case take their commonest spelling."""
     labels = table.labels(column)
     if labels.dtype.kind != "O":
         return labels
     counts = labels.value_counts()
-    distinct = pd.Series(counts.index[counts > 0]).astype("str")
+    counts = counts[counts > 0]
+    distinct = pd.Series(counts.index).astype("str")
     values = pd.to_numeric(distinct, errors="coerce")
     if (is_twin := values.duplicated(keep=False) & values.notna()).any():
-        table.notes.append(
+        table.note(
             f"The types {listing(distinct[is_twin], 4)} were kept apart, though some are equal as "
             "numbers; if they are one type, write them alike."
         )
-    spellings: dict[str, list[Any]] = {}
-    for label, count in counts.items():
-        if count:
-            folded = unicodedata.normalize("NFKC", str(label)).strip().casefold()
-            spellings.setdefault(folded, []).append(label)
-    mixed = [own for own in spellings.values() if len(own) > 1]
+    spellings: dict[str, list[object]] = {}
+    for label in counts.index:
+        folded = unicodedata.normalize("NFKC", str(label)).strip().casefold()
+        spellings.setdefault(folded, []).append(label)
+    mixed = [alike for alike in spellings.values() if len(alike) > 1]
     if mixed and merge_case:
-        return labels.astype(object).replace({label: own[0] for own in mixed for label in own})
+        commonest = {label: alike[0] for alike in mixed for label in alike}
+        return labels.astype(object).replace(commonest)
     if mixed:
-        table.notes.append(
+        table.note(
             f"The types {listing(mixed[0])} differ only in letter case or Unicode form; "
             "merge_case=True (--merge-case) joins such types."
         )
-    if table.layout == "LOBSTER messages" and column == "side" and labels.eq("unknown").any():
-        table.notes.append(
+    if table.layout == LOBSTER and column == "side" and labels.eq("unknown").any():
+        table.note(
             "Since 14 July 2014 LOBSTER gives no side for hidden executions, so theirs is "
             "'unknown'; keep={'side': ['buy', 'sell']} (--keep side=buy,sell) leaves them out."
         )

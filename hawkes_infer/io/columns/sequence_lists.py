@@ -1,18 +1,16 @@
 """Tables with a row for each sequence, and rows that stand for a sequence without events."""
 
-import re
-from collections.abc import Hashable, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.table import Table
-from hawkes_infer.support.text.plain import listing, printable
+from hawkes_infer.io.tables.table import Column, Names, Table, quoted
+from hawkes_infer.support.text.plain import listing
 
 
-def unnested(table: Table, time: str | Sequence[str] | None) -> tuple[Table, str | None]:
+def unnested(table: Table, time: Names | None) -> tuple[Table, str | None]:
     """A row for each event, if the times are lists; and the column that labels the sequences."""
     frame = table.frame
     nested = [column for column in frame if _holds_lists(frame[column])]
@@ -28,9 +26,9 @@ def unnested(table: Table, time: str | Sequence[str] | None) -> tuple[Table, str
     # Lists that seldom match the times describe the sequence, and not its events.
     per_event = [column for column in nested if is_unequal[column].mean() <= 0.5]
     for column in per_event:
-        table.require(~is_unequal[column], column, f"an entry for each of '{printable(clock[0])}'")
+        table.require(~is_unequal[column], column, f"an entry for each of {quoted(clock[0])}")
     if others := [column for column in nested if column not in per_event]:
-        table.notes.append(f"The lists in {listing(others)} differ in length from the times.")
+        table.note(f"The lists in {listing(others)} differ in length from the times.")
     label = "sequence"
     if label not in frame or label in nested or not frame[label].is_unique:
         label = "sequence (2)" if label in frame else label
@@ -40,7 +38,7 @@ def unnested(table: Table, time: str | Sequence[str] | None) -> tuple[Table, str
     events = rows[~is_empty].infer_objects()
     if _holds_lists(events[clock[0]]):
         raise ValueError(
-            f"{table.name} has lists within the lists of '{printable(clock[0])}'; give each "
+            f"{table.name} has lists within the lists of {quoted(clock[0])}; give each "
             "sequence one list of times, and one of their types"
         )
     if is_empty.any():  # such a row keeps its label alone
@@ -57,13 +55,13 @@ def _holds_lists(entries: pd.Series) -> bool:
 
 
 def without_empty_sequences(
-    table: Table, clock: list[Hashable], group: Hashable | None
+    table: Table, clock: list[Column], group: Column | None
 ) -> tuple[Table, pd.Series | None]:
     """pyCSEP writes an empty catalogue as its number alone. Also gives those rows' groups."""
     frame = table.frame
     if not clock or not frame[clock[0]].hasnans:
         return table, None
-    labels = [c for c in frame if c == group or re.fullmatch(names.SEQUENCES, names.plain(c))]
+    labels = [c for c in frame if c == group or names.matches(c, names.SEQUENCES)]
     is_empty = frame.drop(columns=labels).isna().all(axis=1) & frame[labels].notna().any(axis=1)
     if not is_empty.any():
         return table, None

@@ -4,7 +4,7 @@ import importlib
 import io
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from types import ModuleType
 
 import pandas as pd
 
@@ -12,7 +12,7 @@ from hawkes_infer.io.tables.files import require_size
 from hawkes_infer.support.text.plain import listing, printable
 
 
-def optional_library(module: str, name: str) -> Any:
+def optional_library(module: str, name: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -36,9 +36,9 @@ def _reading(name: str, form: str) -> Iterator[None]:
 def read_parquet(content: bytes, name: str) -> pd.DataFrame:
     parquet = optional_library("pyarrow.parquet", name)
     with _reading(name, "Parquet"):
-        about = parquet.read_metadata(io.BytesIO(content))
-    size = sum(about.row_group(group).total_byte_size for group in range(about.num_row_groups))
-    require_size(name, size, len(content), about.num_rows)
+        metadata = parquet.read_metadata(io.BytesIO(content))
+    size = sum(metadata.row_group(k).total_byte_size for k in range(metadata.num_row_groups))
+    require_size(name, size, len(content), metadata.num_rows)
     with _reading(name, "Parquet"):
         # pandas.read_parquet would replace the process's warning filters while it converts.
         return parquet.read_table(io.BytesIO(content)).to_pandas()

@@ -16,7 +16,7 @@ from hawkes_infer.io.tables.containers import optional_library
 from hawkes_infer.io.tables.dialect import BLANKS, COMMENT_MARKS, Dialect, sniff
 from hawkes_infer.io.tables.files import require_rows
 from hawkes_infer.io.tables.layouts import recognise
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.support.text.plain import printable
 
 _SNIFFED_BYTES, _SNIFFED_LINES = 2**19, 250
@@ -49,9 +49,8 @@ def read_text(
     parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
     is_untouched = dialect.first <= 1 and not comments + headers + quotes
     frame = _all_rows(parse, body, path if is_untouched else None, dialect, name)
-    filled = frame[0].notna().to_numpy()
-    filled = filled if filled.all() else frame.notna().any(axis=1).to_numpy()
-    if keep_blank_rows:
+    filled = frame.notna().any(axis=1).to_numpy()
+    if keep_blank_rows:  # but not those at the end
         filled = np.logical_or.accumulate(filled[::-1])[::-1]
     frame = frame if filled.all() else frame[filled]
     if columns is not None and len(columns) != dialect.width:
@@ -61,7 +60,7 @@ def read_text(
         layout, names = recognise(frame, name)
     frame.columns = labels = _distinct(names)
 
-    def as_written(column: str) -> pd.Series:
+    def as_written(column: Column) -> pd.Series:
         position = labels.index(column)
         text = parse(io.BytesIO(body), names=range(dialect.width), usecols=[position], dtype=str)
         return text[position].str.strip()
@@ -86,8 +85,8 @@ def _later_header(body: bytes, dialect: Dialect) -> str:
     """A file with a header may have been joined to one without."""
     if dialect.width == 1 or dialect.keys[:1] != (0,) or not body[:80].lstrip()[:1].isdigit():
         return ""
-    found = _WORD_FIRST.search(body)
-    line = found[1].decode() if found else ""
+    match = _WORD_FIRST.search(body)
+    line = match[1].decode() if match else ""
     return line if dialect.could_be_a_header(line) else ""
 
 
@@ -109,15 +108,15 @@ def _with_stray_quotes_as_text(body: bytes, dialect: Dialect, name: str) -> tupl
     odd = np.flatnonzero(np.diff(quotes, prepend=0) % 2)
     if not odd.size:
         return body, 0
-    lines, separator = body.split(b"\n"), dialect.separator
-    rows = {int(line): lines[line].decode().split(separator) for line in odd}
+    lines = body.split(b"\n")
+    rows = {int(line): lines[line].decode().split(dialect.separator) for line in odd}
     # A field that truly runs over several lines ends in a line that is no row by itself.
     if not all(len(row) >= dialect.width and dialect.could_be_a_row(row) for row in rows.values()):
         return body, 0
     for line, row in rows.items():
         if len(row) == dialect.width:
             stray = ['"' + f.replace('"', '""') + '"' if f.count('"') % 2 else f for f in row]
-            lines[line] = separator.join(stray).encode()
+            lines[line] = dialect.separator.join(stray).encode()
         elif any(field.lstrip().startswith('"') for field in row):
             raise ValueError(f"{name}, row {line + 1}: a quote opens and never closes; close it")
     return b"\n".join(lines), odd.size
@@ -126,7 +125,7 @@ def _with_stray_quotes_as_text(body: bytes, dialect: Dialect, name: str) -> tupl
 def _all_rows(
     parse: Callable[..., pd.DataFrame], body: bytes, path: Path | None, dialect: Dialect, name: str
 ) -> pd.DataFrame:
-    """pandas only warns of the faults that are ruled out here, and filters belong to the user."""
+    """Rows of the wrong length are refused here, since pandas would only warn of some."""
     fault = f"{name} has rows that do not match its {dialect.width} columns"
     try:
         # It would drop the fields of a first row that is longer than the names, so they get names.
@@ -152,7 +151,7 @@ def _all_rows(
 def _from_path(
     parse: Callable[..., pd.DataFrame], body: bytes, path: Path, skipped: int
 ) -> pd.DataFrame | None:
-    """pandas shares a file among threads. None if its parts disagree on a column's type."""
+    """From a path, pandas reads on several threads. None if the parts disagree on a type."""
     head = parse(io.BytesIO(body), nrows=_SNIFFED_LINES, low_memory=False)
     whole = head.select_dtypes("integer")
     if not whole.empty and b"+" in body and (b"E+" in body or b"e+" in body):
@@ -194,9 +193,9 @@ def _parse(dialect: Dialect, source: Path | io.BytesIO, **options: Any) -> pd.Da
     )
 
 
-def _distinct(names: Sequence[str]) -> list[str]:
+def _distinct(names: Sequence[str]) -> list[Column]:
     seen: Counter[str] = Counter()
-    labels = []
+    labels: list[Column] = []
     for position, name in enumerate(names, start=1):
         seen[name] += 1
         repeated = f"{name} ({seen[name]})" if seen[name] > 1 else name

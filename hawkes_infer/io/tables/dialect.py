@@ -18,8 +18,7 @@ _VALUE = re.compile(
     r"(?:jan|feb|ma[ry]|apr|ju[nl]|aug|sep|oct|nov|dec)[a-z]*\.?[ ,/-]+\d"
     r"|\d+[-/.]\d+[-/.]\d|\d\d?:\d\d)[\w\s.,:+()-]{0,40})"
 )
-_WITH_COMMA = re.compile(r"[+-]?\d*,\d+(?:[eE][+-]?\d+)?")
-_WITH_POINT = re.compile(r"[+-]?\d*\.\d+(?:[eE][+-]?\d+)?")
+WITH_DECIMALS = {mark: re.compile(rf"[+-]?\d*[{mark}]\d+(?:[eE][+-]?\d+)?") for mark in ",."}
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
@@ -34,18 +33,12 @@ class Dialect(NamedTuple):
     keys: tuple[int, ...]  # the columns that hold numbers or dates
 
     def could_be_a_row(self, fields: list[str]) -> bool:
-        return all(
-            key < len(fields) and _VALUE.fullmatch(fields[key].strip()) for key in self.keys[:1]
-        )
+        return all(k < len(fields) and _VALUE.fullmatch(fields[k].strip()) for k in self.keys[:1])
 
     def could_be_a_header(self, line: str) -> bool:
         fields = _fields(line, self.separator)
         is_wordy = len(fields) == self.width and not any(map(_VALUE.fullmatch, fields))
         return is_wordy and _has_usual_name(fields)
-
-    @property
-    def is_named(self) -> bool:
-        return _has_usual_name(self.header or [])
 
 
 def sniff(lines: list[str], decimal: str | None) -> Dialect:
@@ -53,27 +46,29 @@ def sniff(lines: list[str], decimal: str | None) -> Dialect:
     separators = ["\t", "|", ";", ",", ONE_COLUMN, BLANKS]
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):
         separators, lines = [declared[1]], ["", *lines[1:]]
-    found = [d for s in separators if (d := _dialect(lines, s, decimal, len(separators) == 1))]
+    tried = [d for s in separators if (d := _dialect(lines, s, decimal, len(separators) == 1))]
     # Under the wrong separator, a row's free text may pass for a header.
-    found = [
-        d for d in found if not any(_takes_a_row_for_header(d, e, lines) for e in found)
-    ] or found
-    return min(found, key=lambda d: (not d.is_named, d.width == 1, d.header is None))
+    sound = [d for d in tried if not any(_takes_a_row_for_header(d, e, lines) for e in tried)]
+    return min(sound or tried, key=_rank)
+
+
+def _rank(dialect: Dialect) -> tuple[bool, bool, bool]:
+    return not _has_usual_name(dialect.header or []), dialect.width == 1, dialect.header is None
 
 
 def _takes_a_row_for_header(dialect: Dialect, other: Dialect, lines: list[str]) -> bool:
     if dialect.header is None or not other.keys or other.width == 1 or dialect.first <= other.first:
         return False
     fields = _fields(lines[dialect.first - 1], other.separator)
-    return len(fields) == other.width and all(
-        _VALUE.fullmatch(fields[key]) or fields[key].lower() in MISSING for key in other.keys
-    )
+    are_values = (_VALUE.fullmatch(fields[k]) or fields[k].lower() in MISSING for k in other.keys)
+    return len(fields) == other.width and all(are_values)
 
 
-def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) -> Dialect | None:
+def _dialect(lines: list[str], separator: str, decimal: str | None, stated: bool) -> Dialect | None:
+    """The table under this separator. None if that makes no sense, unless the file `stated` it."""
     is_comment = [line.lstrip().startswith(COMMENT_MARKS) for line in lines]
     rows = [_fields(line.lstrip("#%/ "), separator) for line in lines]
-    shapes = {
+    shapes = {  # for each line that may be a row, which of its fields are numbers or dates
         line: tuple(bool(_VALUE.fullmatch(field)) for field in row)
         for line, row in enumerate(rows)
         if any(row) and not is_comment[line]
@@ -88,30 +83,31 @@ def _dialect(lines: list[str], separator: str, decimal: str | None, sure: bool) 
             if len(shape) > keys[-1] and all(shape[key] for key in keys)
         )
         width = len(usual)
-        top = _header_line(rows[:first], keys, is_comment)
-        if top is None:  # a first row with a fault is still a row
+        header_line = _header_line(rows[:first], keys, is_comment)
+        if header_line is None:  # a first row with a fault is still a row
             first = min(n for n, shape in shapes.items() if len(shape) == width and any(shape))
     else:
-        top = first = min(shapes, default=0)
-        width, keys = len(rows[top]), []
-    header = None if top is None else rows[top]
+        header_line = first = min(shapes, default=0)
+        width = len(rows[header_line])
+        keys = []
+    header = None if header_line is None else rows[header_line]
     width = width if header is None else len(header)
-    if not sure and separator != ONE_COLUMN:
+    if not stated and separator != ONE_COLUMN:
         splits_values = separator == decimal or (separator == BLANKS and ":" in lines[first])
         if width < 2 or (splits_values and header is None):
             return None
     fields = [field for line in shapes if line >= first for field in rows[line]]
     decimal = decimal or _decimal(fields, separator)
-    return Dialect(
-        separator, decimal, header, first if top is None else top + 1, width, tuple(keys)
-    )
+    first = first if header_line is None else header_line + 1
+    return Dialect(separator, decimal, header, first, width, tuple(keys))
 
 
 def _fields(line: str, separator: str) -> list[str]:
     if line.count('"') % 2 and separator in "|\t":  # a quote that opens a name, and never closes
         return [field.strip() for field in line.split(separator)]
     if separator == BLANKS:  # a unit in brackets belongs to the name before it
-        line, separator = re.sub(r"(?<=[A-Za-z]) (?=[(\[])", "", " ".join(line.split())), " "
+        line = re.sub(r"(?<=[A-Za-z]) (?=[(\[])", "", " ".join(line.split()))
+        separator = " "
     row = next(csv.reader([line[:100_000]], delimiter=separator, skipinitialspace=True), [])
     return [field.strip() for field in row]
 
@@ -142,17 +138,16 @@ def _decimal(fields: list[str], separator: str) -> str:
     """1,234 and 1.234 prove nothing, as they may be thousands."""
     if separator == ONE_COLUMN:  # a comma might part two columns
         return "."
-    grouped = [field for field in fields if GROUPED.fullmatch(field)]
+    grouped = list(filter(GROUPED.fullmatch, fields))
     telling = [field for field in fields if not GROUPED.fullmatch(field)]
-    commas = sum(bool(_WITH_COMMA.fullmatch(field)) for field in telling)
-    points = sum(bool(_WITH_POINT.fullmatch(field)) for field in telling)
-    if commas > points and is_shown(commas, sum("," in field for field in grouped)):
-        return ","
-    if points > commas and is_shown(points, sum("." in field for field in grouped)):
-        return "."
+    votes = {mark: sum(map(bool, map(WITH_DECIMALS[mark].fullmatch, telling))) for mark in ",."}
+    mark = max(votes, key=votes.__getitem__)
+    unclear = sum(mark in field for field in grouped)
+    if votes[","] != votes["."] and shows_decimal_mark(votes[mark], unclear):
+        return mark
     return "," if separator == ";" else "."
 
 
-def is_shown(telling: int, unclear: int) -> bool:
+def shows_decimal_mark(telling: int, unclear: int) -> bool:
     """Whether entries like 2,5 show the decimal mark of those like 1,234. One cannot for many."""
     return telling > (unclear >= 10)

@@ -6,10 +6,10 @@ import gzip
 import io
 import lzma
 import re
-import zipfile
 import zlib
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
+from zipfile import BadZipFile, ZipFile
 
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.text.plain import listing, printable
@@ -38,8 +38,7 @@ _FOREIGN = {
         "an ISC bulletin; download the event catalogue as CSV or QuakeML"
     ),
 }
-_BYTES_TO_PARSE_ONE = 5  # the text, a copy of it, and the table
-_DAMAGE = (OSError, EOFError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+_MEMORY_PER_BYTE = 5  # the text, a copy of it, and the table
 
 
 def require_size(name: str, size: int, packed_size: int, rows: int = 0) -> None:
@@ -53,7 +52,7 @@ def require_size(name: str, size: int, packed_size: int, rows: int = 0) -> None:
             f"{name} unpacks to over {_HIGHEST_RATIO} times its size; if you trust it, unpack it "
             "yourself"
         )
-    require_memory(_BYTES_TO_PARSE_ONE * size, f"reading {name}", "split it, or cut some columns")
+    require_memory(_MEMORY_PER_BYTE * size, f"reading {name}", "split it, or cut some columns")
 
 
 def require_rows(name: str, text: bytes) -> None:
@@ -61,7 +60,7 @@ def require_rows(name: str, text: bytes) -> None:
         require_size(name, len(text), len(text), text.count(b"\n") - 1)
 
 
-def stored(path: Path) -> bytes:
+def read_path(path: Path) -> bytes:
     name = printable(path)
     if path.is_fifo():
         with path.open("rb") as pipe:
@@ -75,14 +74,14 @@ def stored(path: Path) -> bytes:
     return path.read_bytes()
 
 
-def streamed(file: Any, name: str) -> tuple[bytes, bool]:
+def streamed(file: IO[Any], name: str, packed_size: int | None = None) -> tuple[bytes, bool]:
     """The rest of an open file, which stays open; and whether it gave text, now in UTF-8."""
     content, is_text = io.BytesIO(), False
     try:
         while chunk := file.read(2**24):
             is_text = isinstance(chunk, str)
             content.write(chunk.encode() if is_text else chunk)
-            require_size(name, content.tell(), content.tell())
+            require_size(name, content.tell(), packed_size or content.tell())
     except UnicodeError as error:
         raise ValueError(f"{name} cannot be decoded ({error}); open it with mode 'rb'") from None
     return content.getvalue(), is_text
@@ -95,8 +94,8 @@ def unpacked(content: bytes, name: str) -> bytes:
             return _from_archive(content, name)
         for magic, opener in _STREAMS.items():
             if content.startswith(magic):
-                return _drained(opener(io.BytesIO(content)), name, len(content))
-    except _DAMAGE as error:
+                return _unpacked_stream(opener(io.BytesIO(content)), name, len(content))
+    except (OSError, EOFError, RuntimeError, BadZipFile, zlib.error, lzma.LZMAError) as error:
         raise ValueError(
             f"{name} cannot be unpacked ({printable(error)}); download it again"
         ) from None
@@ -108,7 +107,7 @@ def is_workbook(content: bytes) -> bool:
 
 
 def _from_archive(content: bytes, name: str) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+    with ZipFile(io.BytesIO(content)) as archive:
         require_size(name, sum(member.file_size for member in archive.infolist()), len(content))
         if "xl/workbook.xml" in archive.namelist():
             return content
@@ -121,18 +120,15 @@ def _from_archive(content: bytes, name: str) -> bytes:
             raise ValueError(
                 f"{name} holds {listing(members) or 'nothing'}; unpack it and choose one table"
             )
-        return _drained(archive.open(members[0]), name, len(content))
+        return _unpacked_stream(archive.open(members[0]), name, len(content))
 
 
-def _drained(stream: Any, name: str, packed_size: int) -> bytes:
-    content = io.BytesIO()
+def _unpacked_stream(stream: IO[bytes], name: str, packed_size: int) -> bytes:
     with stream:
-        while chunk := stream.read(2**24):
-            content.write(chunk)
-            require_size(name, content.tell(), packed_size)
-    if content.getbuffer()[:4] == _ZIP:
+        content, _ = streamed(stream, name, packed_size)
+    if content.startswith(_ZIP):
         raise ValueError(f"{name} holds another archive or a workbook; unpack it first")
-    return content.getvalue()
+    return content
 
 
 def as_utf8(content: bytes, name: str, encoding: str | None) -> tuple[bytes, bool]:

@@ -23,10 +23,8 @@ def read_json(content: bytes, name: str) -> tuple[pd.DataFrame, str] | None:
             return None
         raise ValueError(f"{name} is not whole JSON ({error}); download or save it again") from None
     try:
-        if isinstance(documents, dict) and documents.get("type") in (
-            "FeatureCollection",
-            "Feature",
-        ):
+        kind = documents.get("type") if isinstance(documents, dict) else None
+        if kind in ("FeatureCollection", "Feature"):
             return _features(documents.get("features", [documents])), "GeoJSON"
         return _frame(documents, name), layout
     except (TypeError, AttributeError, KeyError, RecursionError):
@@ -52,8 +50,8 @@ def _frame(document: Any, name: str) -> pd.DataFrame:
     if isinstance(document, dict):
         if {"columns", "data"} <= document.keys():  # as pandas writes with orient="split"
             return pd.DataFrame(document["data"], columns=document["columns"])
-        lists = {key: own for key, own in document.items() if isinstance(own, list) and own}
-        records = [key for key, own in lists.items() if isinstance(own[0], dict)]
+        lists = {key: v for key, v in document.items() if isinstance(v, list) and v}
+        records = [key for key, entry in lists.items() if _is_list_of_records(entry)]
         records += [key for key, entry in lists.items() if _is_list_of_records(entry[0])]
         if len(records) == 1:
             return _frame(document[records[0]], name)
@@ -61,13 +59,12 @@ def _frame(document: Any, name: str) -> pd.DataFrame:
             raise ValueError(f"{name} holds several tables, {listing(lists)}; save one by itself")
         if not lists and document and all(map(_is_sequence, document.values())):
             return pd.DataFrame(list(document.values())).assign(sequence=list(document))
-        if lists or all(isinstance(own, dict) for own in document.values()):
+        if lists or all(isinstance(entry, dict) for entry in document.values()):
             return pd.DataFrame(lists or document)
         document = [document]
     if any(isinstance(row, dict) for row in document):
-        return pd.json_normalize(
-            [row if isinstance(row, dict) else {} for row in document], sep="_"
-        )
+        rows = [row if isinstance(row, dict) else {} for row in document]
+        return pd.json_normalize(rows, sep="_")
     if any(map(_is_list_of_records, document)):  # a list of events for each sequence
         return pd.DataFrame([pd.DataFrame(events).to_dict("list") for events in document])
     if any(isinstance(row, list) for row in document):
@@ -80,9 +77,8 @@ def _is_list_of_records(entry: object) -> bool:
 
 
 def _is_sequence(entry: object) -> bool:
-    return isinstance(entry, dict) and any(
-        plain(key) in TIMES and isinstance(values, list) for key, values in entry.items()
-    )
+    fields = entry.items() if isinstance(entry, dict) else ()
+    return any(plain(key) in TIMES and isinstance(values, list) for key, values in fields)
 
 
 def _features(features: list[Any]) -> pd.DataFrame:

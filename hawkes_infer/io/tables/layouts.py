@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.tables.table import Table, nearly_all
+from hawkes_infer.io.tables.table import Table, are_few, nearly_all
 from hawkes_infer.support.arrays import Array
 
 _ZMAP = [
     *("longitude", "latitude", "year", "month", "day", "magnitude", "depth", "hour", "minute"),
     *("second", "horizontal_error", "depth_error", "magnitude_error"),
 ]
-_LOBSTER = ["time", "type", "order_id", "size", "price", "direction", "participant"]
+_LOBSTER_COLUMNS = ["time", "type", "order_id", "size", "price", "direction", "participant"]
 _CSEP = ["longitude", "latitude", "magnitude", "time", "depth", "catalog_id", "event_id"]
 _TRADE = ["timestamp", "is_buyer_maker", "is_best_match"]
 _BINANCE = (
@@ -26,6 +26,7 @@ _HYPODD = [
     *("year", "month", "day", "hour", "minute", "second", "magnitude"),
     *("nccp", "nccs", "nctp", "ncts", "rcc", "rct", "cluster"),
 ]
+LOBSTER = "LOBSTER messages"
 _VISIBLE, _HIDDEN, HALT = 4, 5, 7  # LOBSTER's types: two of execution, and a halt
 _HIDDEN_SIDES_END = "2014-07-14"
 
@@ -33,18 +34,17 @@ _HIDDEN_SIDES_END = "2014-07-14"
 def recognise(frame: pd.DataFrame, name: str) -> tuple[str, list[str]]:
     """The layout's name and its columns, judged by the values in the first rows."""
     width = frame.shape[1]
-    is_filled = frame.head(10_000).count(axis=1) >= min(width, 2)  # not an empty catalogue's row
-    head = frame.head(10_000)[is_filled].head(200)
-
-    def within(*ranges: tuple[int, float, float]) -> bool:
-        return len(head) > 0 and all(
-            (~pd.to_numeric(head[column], errors="coerce").between(low, high)).sum()
-            <= max(0.1 * len(head), len(head) > 2)
-            for column, low, high in ranges
-        )
-
     if width == 1:
         return "bare column", ["time"]
+    is_filled = frame.head(10_000).count(axis=1) >= 2  # not an empty catalogue's row
+    head = frame.head(10_000)[is_filled].head(200)
+    numbers = head.apply(pd.to_numeric, errors="coerce").astype(float)
+
+    def within(*ranges: tuple[int, float, float]) -> bool:
+        """Each range is a column's position, and its lowest and highest value."""
+        outside = (~numbers[column].between(low, high) for column, low, high in ranges)
+        return len(head) > 0 and all(map(are_few, outside))
+
     place = (0, -180, 360), (1, -90, 90)
     date: tuple[tuple[int, float, float], ...]
     date = (2, 1, 2200), (3, 1, 12), (4, 1, 31), (5, -9, 10), (7, 0, 24), (8, 0, 60)
@@ -53,10 +53,9 @@ def recognise(frame: pd.DataFrame, name: str) -> tuple[str, list[str]]:
     date = (10, 1000, 2200), (11, 1, 12), (12, 1, 31), (13, 0, 24), (14, 0, 60), (15, -1, 61)
     if width in (18, 24) and within((1, -90, 90), (2, -180, 360), *date):
         return "hypoDD", [*_HYPODD[: width - 1], "cluster"]
-    numbers = head.apply(pd.to_numeric, errors="coerce").astype(float)
     is_whole = width in (6, 7) and all(nearly_all(numbers[c] % 1 == 0) for c in range(1, 6))
     if is_whole and within((0, 0, 86400), (1, 1, 7)) and nearly_all(numbers[5].abs() == 1):
-        return "LOBSTER messages", _LOBSTER[:width]
+        return LOBSTER, _LOBSTER_COLUMNS[:width]
     is_dated = width == 7 and nearly_all(head[3].astype(str).str.match(r"\d{4}-\d\d-\d\dT"))
     if is_dated and within(*place, (2, -9, 10)):
         return "pyCSEP", _CSEP
@@ -82,22 +81,33 @@ def with_implied_columns(table: Table) -> Table:
         if flags.dtype.kind != "b":
             flags = flags.astype(str).str.lower().map({"true": True, "false": False})
         frame = frame.assign(side=_sides(flags.eq(False), flags.eq(True)))
-    elif table.layout == "LOBSTER messages":
-        # An execution carries the direction of the resting order, which the aggressor opposes.
-        kind = table.rough_numbers("type")
-        sign = np.where(np.isin(kind, [_VISIBLE, _HIDDEN]), -1, 1) * table.rough_numbers(
-            "direction"
-        )
-        sign[(kind == HALT) | np.isnan(kind)] = 0
-        sides, hidden = _sides(sign == 1, sign == -1), kind == _HIDDEN
-        if _hides_sides(table.name, table.rough_numbers("direction")[hidden]):
-            sides = pd.Series(sides, frame.index, dtype=object).mask(hidden, "unknown")
-        frame = frame.assign(side=sides)
+    elif table.layout == LOBSTER:
+        frame = frame.assign(side=_lobster_sides(table))
     elif table.layout == "ZMAP" and np.any(table.numbers("year") % 1):
         frame = frame.assign(year=_calendar_years(table))
     elif {"M", "time_string"} <= set(frame.columns):
         frame = frame.rename(columns={"M": "magnitude"})
     return replace(table, frame=frame)
+
+
+def _lobster_sides(table: Table) -> pd.Categorical | pd.Series:
+    kind, direction = table.rough_numbers("type"), table.rough_numbers("direction")
+    # An execution carries the direction of the resting order, which the aggressor opposes.
+    sign = np.where(np.isin(kind, [_VISIBLE, _HIDDEN]), -direction, direction)
+    sign[(kind == HALT) | np.isnan(kind)] = 0
+    sides = _sides(sign == 1, sign == -1)
+    # Nasdaq now marks every hidden order as a buy. LOBSTER's file names hold the date.
+    hidden = direction[kind == _HIDDEN]
+    date = re.search(r"\d{4}-\d\d-\d\d", Path(table.name).name)
+    is_recent = date[0] >= _HIDDEN_SIDES_END if date else hidden.size > 1
+    if is_recent and np.sum(hidden != 1) <= hidden.size / 50:
+        return pd.Series(sides, table.frame.index, dtype=object).mask(kind == _HIDDEN, "unknown")
+    return sides
+
+
+def _sides(buys: Array | pd.Series, sells: Array | pd.Series) -> pd.Categorical:
+    codes = np.select([np.asarray(buys), np.asarray(sells)], [0, 1], -1)
+    return pd.Categorical.from_codes(codes, ["buy", "sell"])
 
 
 def _calendar_years(table: Table) -> Array:
@@ -131,33 +141,16 @@ def _calendar_years(table: Table) -> Array:
 
 def with_shared_header(tables: list[Table]) -> list[Table]:
     """Binance heads only its newer futures files. The older ones take that header."""
-    headed = [table for table in tables if table.layout == "table"]
-    if not headed:
-        return tables
-    header = list(headed[0].frame.columns)
+    header = next((table.columns for table in tables if table.layout == "table"), [])
 
     def renamed(table: Table) -> Table:
-        columns = list(table.frame.columns)
+        columns = table.columns
         if table.layout != "Binance trades" or len(columns) != len(header):
             return table
         if any(header[columns.index(c)] != c for c in ("price", "is_buyer_maker")):
             return table
-        return replace(
-            table,
-            frame=table.frame.set_axis(header, axis=1),
-            as_written=lambda column: table.text(columns[header.index(column)]),
-        )
+        frame = table.frame.set_axis(header, axis=1)
+        former = dict(zip(header, columns, strict=True))
+        return replace(table, frame=frame, as_written=lambda column: table.text(former[column]))
 
     return [renamed(table) for table in tables]
-
-
-def _hides_sides(name: str, directions: Array) -> bool:
-    """Nasdaq now marks every hidden order as a buy. LOBSTER's file names hold the date."""
-    date = re.search(r"\d{4}-\d\d-\d\d", Path(name).name)
-    is_recent = date[0] >= _HIDDEN_SIDES_END if date else len(directions) > 1
-    return bool(is_recent and np.sum(directions != 1) <= len(directions) / 50)
-
-
-def _sides(buys: object, sells: object) -> pd.Categorical:
-    codes = np.select([np.asarray(buys), np.asarray(sells)], [0, 1], -1)
-    return pd.Categorical.from_codes(codes, ["buy", "sell"])

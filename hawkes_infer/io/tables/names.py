@@ -27,8 +27,10 @@ PARTS = {
 BESIDE = {"month": "m", "day": "d", "hour": "h", "minute": "m", "second": "s", "millisecond": "ms"}
 # One number for several parts, as in 0522; each with the last part that it holds.
 PACKED = {"hrmn": "minute", "hhmm": "minute", "hrmin": "minute", "hhmmss": "second"}
+# The names under which each part may stand.
+OF_PART = PARTS | {"hour": (*PARTS["hour"], *PACKED)}
 ZONES = ("timezone", "time_zone", "tz", "zone", "utc_offset", "tzone")
-OF_TIME = frozenset((*TIMES, *ZONES, *PACKED, *(name for part in PARTS.values() for name in part)))
+OF_TIME = frozenset((*TIMES, *ZONES, *(name for part in OF_PART.values() for name in part)))
 MARKS = ("magnitude", "mag", "mark", "marks")
 MAGNITUDE_SCALES = ("mw", "ml")
 OTHER_MAGNITUDES = (
@@ -57,3 +59,7 @@ def plain(name: object) -> str:
     """'Origin Time (UTC)' becomes 'origin_time', and 'Depth/km' becomes 'depth'."""
     bare = re.sub(r"[(\[].*|/km$", "", str(name).lower())
     return re.sub(r"[\s/-]+", "_", bare.strip())
+
+
+def matches(name: object, pattern: str) -> bool:
+    return re.fullmatch(pattern, plain(name)) is not None

@@ -12,21 +12,22 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.tables.catalogues import is_ndk, read_ndk, scedc_table
-from hawkes_infer.io.tables.containers import read_parquet, sheet_as_text
+from hawkes_infer.data.columns import stacked_by_type
+from hawkes_infer.io.tables import names
+from hawkes_infer.io.tables.catalogues import is_ndk, read_ndk, read_quakeml, scedc_table
+from hawkes_infer.io.tables.containers import optional_library, read_parquet, sheet_as_text
 from hawkes_infer.io.tables.delimited import read_text
-from hawkes_infer.io.tables.files import as_utf8, is_workbook, stored, streamed, unpacked
+from hawkes_infer.io.tables.files import as_utf8, is_workbook, read_path, streamed, unpacked
 from hawkes_infer.io.tables.json_tables import read_json
 from hawkes_infer.io.tables.layouts import with_implied_columns, with_shared_header
-from hawkes_infer.io.tables.objects import as_frame
 from hawkes_infer.io.tables.pandas_lock import unlocked
-from hawkes_infer.io.tables.quakeml import read_quakeml
 from hawkes_infer.io.tables.table import Table
 from hawkes_infer.support.arrays import one_of
 from hawkes_infer.support.text.plain import listing, printable
 
 # A path, a pattern, several paths, an open file, or a table in memory.
 Source: TypeAlias = Any
+ARRAYS = "an array for each type"
 
 
 class _Options(NamedTuple):
@@ -43,7 +44,7 @@ def open_table(source: Source, *, keep_blank_rows: bool = False, **given: Any) -
         options = options._replace(columns=options.columns.split(","))
     files = _files(source)
     if files is None:
-        frame, layout = as_frame(source)
+        frame, layout = _as_frame(source)
         _refuse(options._asdict(), "a data frame")
         return _from_frame(frame, "the table", layout)
     tables = [_open_file(file, options, keep_blank_rows) for file in files]
@@ -77,24 +78,28 @@ def _open_file(file: Any, options: _Options, keep_blank_rows: bool) -> Table:
         name = printable(getattr(file, "name", "the file")).replace("<stdin>", "standard input")
         with unlocked():
             original, is_text = streamed(file, name)
-        encoding, path = "utf-8" if is_text else encoding, None
+        encoding = "utf-8" if is_text else encoding
+        path = None
     else:
-        name, path = printable(file), Path(file)
+        name = printable(file)
+        path = Path(file)
         with unlocked():
-            original = stored(path)
+            original = read_path(path)
     content = unpacked(original, name)
     if content.startswith(b"PAR1"):
         _refuse(options._asdict(), "Parquet")
         return _from_frame(read_parquet(content, name), name, "Parquet")
     if is_workbook(content):
-        content, encoding = sheet_as_text(content, name, sheet), "utf-8"
+        content = sheet_as_text(content, name, sheet)
+        encoding = "utf-8"
     else:
         _refuse({"sheet": sheet}, f"{name}, which is not a workbook")
     content, guessed = as_utf8(content, name, encoding)
     content = scedc_table(content)
-    if found := _structured(content, name):
-        _refuse({"columns": columns, "decimal": decimal}, found[1])
-        return _from_frame(found[0], name, found[1])
+    if structured := _structured(content, name):
+        frame, layout = structured
+        _refuse({"columns": columns, "decimal": decimal}, layout)
+        return _from_frame(frame, name, layout)
     path = path.resolve() if path and content is original and path.is_file() else None
     table = read_text(content, name, decimal, columns, keep_blank_rows, path)
     return with_implied_columns(replace(table, guessed_encoding=guessed))
@@ -113,35 +118,67 @@ def _structured(content: bytes, name: str) -> tuple[pd.DataFrame, str] | None:
 def _joined(tables: list[Table]) -> Table:
     first = tables[0]
     for table in tables[1:]:
-        if differing := set(table.frame.columns) ^ set(first.frame.columns):
+        if differing := set(table.columns) ^ set(first.columns):
             raise ValueError(
                 f"{first.name} and {table.name} differ in the columns "
                 f"{listing(sorted(map(str, differing)))}; give them the same, or read each alone"
             )
-    sizes = [table.frame.index.max() + 1 if len(table.frame) else 0 for table in tables]
+    sizes = [table.frame.index.max() + 1 if table.size else 0 for table in tables]
     starts = np.cumsum([0, *sizes[:-1]]).tolist()
 
-    def stacked(pieces: Any) -> Any:
+    def stacked(pieces: list[pd.DataFrame | pd.Series]) -> pd.DataFrame | pd.Series:
         moved = [part.set_axis(part.index + at) for part, at in zip(pieces, starts, strict=True)]
         return pd.concat([part for part in moved if len(part)] or moved)
 
     reasons = dict.fromkeys(why for table in tables for why in table.left_out)
     return Table(
         stacked([table.frame for table in tables]),
-        f"{first.name} with {len(tables) - 1:,} more",
-        first.layout,
-        min(table.decimal for table in tables),
-        lambda column: stacked([table.text(column) for table in tables]),
-        {why: sum(table.left_out.get(why, 0) for table in tables) for why in reasons},
-        any(table.guessed_encoding for table in tables),
-        [note for table in tables for note in table.notes],
-        {at: Path(table.name).name for at, table in zip(starts, tables, strict=True)},
+        name=f"{first.name} with {len(tables) - 1:,} more",
+        layout=first.layout,
+        decimal=min(table.decimal for table in tables),
+        as_written=lambda column: stacked([table.text(column) for table in tables]),
+        left_out={why: sum(table.left_out.get(why, 0) for table in tables) for why in reasons},
+        guessed_encoding=any(table.guessed_encoding for table in tables),
+        notes=[note for table in tables for note in table.notes],
+        files={at: Path(table.name).name for at, table in zip(starts, tables, strict=True)},
     )
 
 
 def _refuse(options: Mapping[str, object], what: str) -> None:
     if given := [option for option, value in options.items() if value is not None]:
         raise ValueError(f"{listing(given)} cannot apply to {what}")
+
+
+def _as_frame(source: Source) -> tuple[pd.DataFrame, str]:
+    """A table or arrays in memory as a frame, and in words what they were."""
+    if isinstance(source, pd.DataFrame):
+        return source, "data frame"
+    if hasattr(source, "collect") and hasattr(source, "lazy"):  # a query of Polars'
+        with unlocked():
+            source = source.collect()
+    if hasattr(source, "to_pandas") and not isinstance(source, pd.Series):
+        if type(source).__module__.startswith("polars"):
+            optional_library("pyarrow", "a Polars table")
+        return _as_frame(source.to_pandas())
+    if isinstance(source, Mapping) and not names.HEADINGS.isdisjoint(map(names.plain, source)):
+        return pd.DataFrame(source), "data frame"
+    is_list = isinstance(source, list | tuple)
+    if isinstance(source, Mapping) or (is_list and source and np.ndim(source[0]) == 1):
+        times, types = stacked_by_type(source)
+        return pd.DataFrame({"time": times, "type": types}), ARRAYS
+    are_records = is_list and source and isinstance(source[0], Mapping)
+    if are_records or (isinstance(source, np.ndarray) and source.dtype.names):
+        return pd.DataFrame(source), "data frame"
+    if np.ndim(source) != 1:
+        raise TypeError(
+            f"expected a path, an open file, a table or an array of times, got "
+            f"{type(source).__name__}"
+        )
+    series = source if isinstance(source, pd.Series) else pd.Series(source)
+    if isinstance(series.index, pd.DatetimeIndex) and series.dtype.kind != "M":
+        return series.to_frame("value" if series.name is None else series.name), "series"
+    name = series.name if names.plain(series.name) in names.TIMES else "time"
+    return series.reset_index(drop=True).to_frame(name), "series"
 
 
 def _from_frame(frame: pd.DataFrame, name: str, layout: str) -> Table:

@@ -1,19 +1,18 @@
-"""Dates from text, from their parts, or from a count since 1970. Without a zone they are UTC."""
+"""Dates from text, or from their parts. Without a zone they are UTC."""
 
 import contextlib
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+import datetime
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.units import seconds_and_fraction
+from hawkes_infer.data.units import UNITS, seconds_and_nanoseconds
 from hawkes_infer.io.tables import names
 from hawkes_infer.io.tables.containers import optional_library
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.io.times.days import days_since_1970
-from hawkes_infer.io.times.offsets import NAME_THE_ZONE
-from hawkes_infer.io.times.zones import ABBREVIATION, AMBIGUOUS, offset_seconds
+from hawkes_infer.io.times.offsets import ABBREVIATION, AMBIGUOUS, NAME_THE_ZONE, offset_seconds
 from hawkes_infer.support.arrays import Array
 
 _ZONE = rf"(?:z|utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|{ABBREVIATION}"
@@ -29,7 +28,6 @@ _HAS_ZONE = (
     rf"(?:[+-]\d|(?!{'|'.join(AMBIGUOUS)})(?:{ABBREVIATION})\b)"
 )
 _LIMITS = {"year": (1, 9999), "month": (1, 12), "day": (1, 31), "hour": (0, 23), "minute": (0, 59)}
-_SECONDS = {"hour": 3600, "minute": 60, "second": 1, "millisecond": 1e-3, "microsecond": 1e-6}
 
 
 class Spelling(NamedTuple):
@@ -38,7 +36,7 @@ class Spelling(NamedTuple):
     epoch: str | None = None
     day_first: bool | None = None
     date_format: str | None = None
-    zone: Any = None
+    zone: datetime.tzinfo | None = None
 
 
 def _iso(text: pd.Series) -> pd.Series:
@@ -60,7 +58,9 @@ def _iso(text: pd.Series) -> pd.Series:
     return pd.to_datetime(text, format="ISO8601", utc=True, errors="coerce")
 
 
-def from_text(table: Table, column: Any, text: pd.Series, spelling: Spelling) -> pd.DatetimeIndex:
+def from_text(
+    table: Table, column: Column, text: pd.Series, spelling: Spelling
+) -> pd.DatetimeIndex:
     if spelling.date_format is not None:
         dates = pd.to_datetime(text, format=spelling.date_format, utc=True, errors="coerce")
         wanted = f"a date in the form {spelling.date_format}"
@@ -74,23 +74,24 @@ def from_text(table: Table, column: Any, text: pd.Series, spelling: Spelling) ->
         unread |= is_short & (is_short.mean() < 0.5 or text.isin(["now", "today"]).to_numpy())
     if not unread.any():
         return pd.DatetimeIndex(dates)
-    seconds, nanoseconds = seconds_and_fraction(pd.DatetimeIndex(dates))
-    own, fractions = _unusual(table.where(unread, ""), column, text[unread], spelling)
-    seconds[unread], nanoseconds[unread] = own, fractions
+    seconds, nanoseconds = seconds_and_nanoseconds(pd.DatetimeIndex(dates))
+    others = table.where(unread, "")
+    seconds[unread], nanoseconds[unread] = _not_iso(others, column, text[unread], spelling)
     return from_seconds(seconds, nanoseconds)
 
 
-def _unusual(table: Table, column: Any, text: pd.Series, spelling: Spelling) -> tuple[Array, Array]:
+def _not_iso(
+    table: Table, column: Column, text: pd.Series, spelling: Spelling
+) -> tuple[Array, Array]:
     """Seconds since 1970, and nanoseconds."""
     text = text.str.lower().str.replace(r"\s+", " ", regex=True).str.slice(0, 80)
-    found = text.str.extract(_DAY_AND_TIME)
-    days = days_since_1970(
-        table, column, found["day"] + found["year"].fillna(""), spelling.day_first
-    )
-    hour, minute, second = (found[n].astype(float).fillna(0) for n in ("hour", "minute", "second"))
-    has_half, is_afternoon = found["half"].notna() & (hour <= 12), found["half"].isin(["p"])
-    hour = hour.where(~has_half, hour % 12 + 12 * is_afternoon)
-    zones = found["zone"].fillna("z").str.strip()
+    parts = text.str.extract(_DAY_AND_TIME)
+    day_text = parts["day"] + parts["year"].fillna("")
+    days = days_since_1970(table, column, day_text, spelling.day_first)
+    hour, minute, second = (parts[n].astype(float).fillna(0) for n in ("hour", "minute", "second"))
+    has_am_or_pm = parts["half"].notna() & (hour <= 12)
+    hour = hour.where(~has_am_or_pm, hour % 12 + 12 * parts["half"].isin(["p"]))
+    zones = parts["zone"].fillna("z").str.strip()
     is_unclear = zones.isin(AMBIGUOUS)
     if spelling.zone is None:
         table.require(~is_unclear, column, "a zone with one meaning", NAME_THE_ZONE)
@@ -98,13 +99,10 @@ def _unusual(table: Table, column: Any, text: pd.Series, spelling: Spelling) -> 
     offsets = zones.map({words: offset_seconds(words) for words in zones.unique()}).astype(float)
     table.require(offsets.notna(), column, "an offset with one meaning, such as -05:00,")
     seconds = 86_400 * days + 3600 * hour + 60 * minute + second - offsets
-    table.require(
-        seconds.notna() & (hour < 24) & (minute < 60) & (second <= 60),
-        column,
-        "a date, such as 2016-08-24T01:36:32Z,",
-        "correct that row, or give the column's form with date_format= (--date-format)",
-    )
-    fractions = ("0." + found["fraction"].fillna("0")).astype(float)
+    is_valid = seconds.notna() & (hour < 24) & (minute < 60) & (second <= 60)
+    remedy = "correct that row, or give the column's form with date_format= (--date-format)"
+    table.require(is_valid, column, "a date, such as 2016-08-24T01:36:32Z,", remedy)
+    fractions = ("0." + parts["fraction"].fillna("0")).astype(float)
     return seconds.to_numpy(np.int64), np.round(fractions.to_numpy() * 1e9).astype(np.int64)
 
 
@@ -114,16 +112,17 @@ def has_zone(text: pd.Series, spelling: Spelling) -> Array:
     return text.astype(object).str.contains(_HAS_ZONE, na=False).to_numpy(bool)
 
 
-def _part(table: Table, column: Any, low: int, high: int) -> Array:
+def _whole_part(table: Table, column: Column, part: str) -> Array:
+    low, high = _LIMITS[part]
     values = table.numbers(column)
     good = (values >= low) & (values <= high) & (values % 1 == 0)
     table.require(good, column, f"a whole number from {low} to {high}")
     return values.astype(np.int64)
 
 
-def days_from_parts(table: Table, columns: list[Any]) -> pd.DatetimeIndex:
+def days_from_parts(table: Table, columns: list[Column]) -> pd.DatetimeIndex:
     """From the year, month and day."""
-    year, month, day = map(_part, [table] * 3, columns, *zip(*_LIMITS.values(), strict=True))
+    year, month, day = map(_whole_part, [table] * 3, columns, ("year", "month", "day"))
     if year.size and np.mean(year < 100) > 0.5:
         remedy = "write the years in full, or give date_format= (--date-format) as in '%y %m %d'"
         table.require(year >= 100, columns[0], "a year with its century", remedy)
@@ -133,12 +132,14 @@ def days_from_parts(table: Table, columns: list[Any]) -> pd.DatetimeIndex:
     return pd.DatetimeIndex(days.astype("datetime64[us]"), tz="UTC")
 
 
-def with_time_parts(table: Table, dates: pd.DatetimeIndex, parts: Mapping[Any, str]) -> Any:
-    """`parts` says what each column adds, as in "hour" or "hhmm". Seconds run over both ways.
+def add_parts(table: Table, days: pd.DatetimeIndex, parts: dict[Column, str]) -> pd.DatetimeIndex:
+    """`parts` says what each column adds, as in "hour" or "hhmm".
 
-    A relocation may leave a second just below 0. Without an hour, seconds count from midnight.
+    A second may be 60, or after a relocation just below 0. Without an hour, seconds count from
+    midnight.
     """
-    (seconds, nanoseconds), added = seconds_and_fraction(dates), np.zeros(len(dates))
+    seconds, nanoseconds = seconds_and_nanoseconds(days)
+    added = np.zeros(len(days))
     for column, part in parts.items():
         values = table.numbers(column)
         if part in names.PACKED:
@@ -149,14 +150,14 @@ def with_time_parts(table: Table, dates: pd.DatetimeIndex, parts: Mapping[Any, s
             table.require(good, column, f"a time of day as {part}")
             added += 3600 * hour + 60 * minute + second
         elif part in _LIMITS:
-            added += _SECONDS[part] * _part(table, column, *_LIMITS[part])
+            added += UNITS[part] * _whole_part(table, column, part)
         else:
-            top = 61 if part == "second" else round(1 / _SECONDS[part])
+            top = 61 if part == "second" else round(1 / UNITS[part])
             if column == next(iter(parts)):
-                top = round(86_400 / _SECONDS[part]) + 1
+                top = round(86_400 / UNITS[part]) + 1
             good = (values > -1 if part == "second" else values >= 0) & (values < top)
             table.require(good, column, f"a {part} from 0 to {top - 1}")
-            added += _SECONDS[part] * values
+            added += UNITS[part] * values
     return from_seconds(seconds, nanoseconds + np.round(added * 1e9).astype(np.int64))
 
 

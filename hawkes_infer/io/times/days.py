@@ -2,34 +2,31 @@
 
 import datetime
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from dateutil import parser
 
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table, quoted
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text.plain import printable
 
 _WEEKDAY = re.compile(r"\b(?:mon|tues?|wed(?:nes)?|thu(?:rs?)?|fri|sat(?:ur)?|sun)(?:day)?\b\.?")
 _NUMBERS = re.compile(r"(\d{1,4})[-/. ](\d\d?)[-/. ](\d{1,4})|(\d{4})(\d\d)(\d\d)")
 _SHORT_YEAR = re.compile(r"(\D*\d\d?\D+)(\d\d)")
-_LONGEST_OPEN_RUN = 13  # days in a row, of which only one is past the 12th
+_LONGEST_OPEN_RUN = 13  # successive days, of which only one can be past the 12th
+_SET_THE_ORDER = "set day_first= (--day-first or --month-first)"
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
-def days_since_1970(table: Table, column: Any, text: pd.Series, day_first: bool | None) -> Array:
+def days_since_1970(table: Table, column: Column, text: pd.Series, day_first: bool | None) -> Array:
     """NaN where the text, in lower case and without its time of day, is no whole date."""
     codes, distinct = pd.factorize(text.fillna(""))
-    words = [" ".join(_WEEKDAY.sub(" ", own).split()).strip(" ,") for own in distinct]
+    words = [" ".join(_WEEKDAY.sub(" ", entry).split()).strip(" ,") for entry in distinct]
     matches = map(_NUMBERS.fullmatch, words)
-    fields = [found and [field for field in found.groups() if field] for found in matches]
-    # (rows, 3): the numbers of dates whose order is open, as they do not begin with a full year.
-    open_order = np.array(
-        [list(map(int, own)) if own and len(own[0]) < 3 else [np.nan] * 3 for own in fields]
-    )[codes]
-    order = _order(table, column, text.index, open_order, day_first)
+    fields = [list(filter(None, match.groups())) if match else [] for match in matches]
+    # The three numbers of each date whose order is open, as it does not begin with a full year.
+    unordered = [list(map(int, f)) if f and len(f[0]) < 3 else [np.nan] * 3 for f in fields]
+    order = _order(table, column, text.index, np.array(unordered)[codes], day_first)
     short_years: list[int] = []
 
     def year_of(digits: str) -> int:
@@ -39,11 +36,11 @@ def days_since_1970(table: Table, column: Any, text: pd.Series, day_first: bool 
             return short_years[-1]
         return int(digits) if len(digits) == 4 else 0
 
-    def day_of(spelling: str, numbers: Any) -> float:
+    def day_of(spelling: str, numbers: list[str]) -> float:
         try:
             if numbers:
-                own = dict(zip("ymd" if len(numbers[0]) > 2 else order, numbers, strict=True))
-                date = datetime.date(year_of(own["y"]), int(own["m"]), int(own["d"]))
+                parts = dict(zip("ymd" if len(numbers[0]) > 2 else order, numbers, strict=True))
+                date = datetime.date(year_of(parts["y"]), int(parts["m"]), int(parts["d"]))
                 return date.toordinal() - _EPOCH
             if short := _SHORT_YEAR.fullmatch(spelling):
                 spelling = f"{short[1]}{year_of(short[2])}"
@@ -53,10 +50,13 @@ def days_since_1970(table: Table, column: Any, text: pd.Series, day_first: bool 
 
     days = np.array(list(map(day_of, words, fields)), dtype=float)[codes]
     if short_years:
-        table.notes.append(
-            f"Years of two digits were read as {min(short_years)} to {max(short_years)}."
-        )
+        table.note(f"Years of two digits were read as {min(short_years)} to {max(short_years)}.")
     return days
+
+
+def sort_key(year: Array, month: Array, day: Array) -> Array:
+    """A number that grows with the date, and needs no valid one."""
+    return 372 * year + 31 * month + day
 
 
 def _with_month_name(words: str) -> float:
@@ -72,7 +72,7 @@ def _with_month_name(words: str) -> float:
 
 
 def _order(
-    table: Table, column: Any, rows: pd.Index, numbers: Array, day_first: bool | None
+    table: Table, column: Column, rows: pd.Index, numbers: Array, day_first: bool | None
 ) -> str:
     """The order of day, month and year that suits the rows. No one row may decide it."""
     kept = ~np.isnan(numbers[:, 0])
@@ -83,7 +83,7 @@ def _order(
     for order in ("dmy", "mdy", "ymd"):
         day, month, year = (numbers[:, order.index(part)] for part in "dmy")
         misfits[order] = (day > 31) | (month > 12) | (day * month == 0)
-        keys[order] = 372 * year + 31 * month + day
+        keys[order] = sort_key(year, month, day)
     if np.mean(numbers[:, 2] > 99) > 0.5:
         del misfits["ymd"]
     best, *others = sorted(misfits, key=lambda order: misfits[order].sum())
@@ -102,23 +102,21 @@ def _order(
         for order in unlike:
             if excess[order] == 1 and rows.size > 1:
                 deciding = table.frame.index.isin(rows[misfits[order] & ~misfits[best]])
-                table.notes.append(
+                table.note(
                     f"Only {table.rows(deciding)} shows the order of day and month in "
-                    f"'{printable(column)}'. If that row is wrong, correct it and set day_first= "
-                    "(--day-first or --month-first)."
+                    f"{quoted(column)}. If that row is wrong, correct it and {_SET_THE_ORDER}."
                 )
         return best
     shown = rows[np.argmax(misfits[rivals[0]])]
-    doubt, remedy = "the day or the month", "set day_first= (--day-first or --month-first)"
+    doubt = "the day or the month"
+    remedy = _SET_THE_ORDER
     if "ymd" in (best, *rivals):
         doubt = "the year, the day or the month"
         remedy += ", or date_format= (--date-format) as in %y/%m/%d"
+    entry = table.frame[column].loc[shown]
     raise ValueError(
-        f"{table.name}, {table.rows(table.frame.index == shown)}: column "
-        f"'{printable(column)}' does "
-        f"not show whether {doubt} comes first, as in "
-        f"'{printable(table.frame[column].loc[shown])}'; "
-        f"{remedy}"
+        f"{table.name}, {table.rows(table.frame.index == shown)}: column {quoted(column)} does not "
+        f"show whether {doubt} comes first, as in {quoted(entry)}; {remedy}"
     )
 
 

@@ -1,49 +1,39 @@
-"""Numbers that stand for dates: counts since 1970, Excel's days, and digits as in 20160824."""
+"""Numbers that count time since an epoch: 1970, or that of Excel's days."""
 
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.units import TICKS_PER_SECOND
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table, are_few, spread_sample
 from hawkes_infer.io.times.dates import from_seconds
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text.plain import listing, printable
+from hawkes_infer.support.text.plain import listing
 
-_LOW, _HIGH = 6e8, 4.2e9  # seconds since 1970: the years 1989 to 2103
+_EARLIEST, _LATEST = 6e8, 4.2e9  # seconds since 1970: the years 1989 to 2103
 _UNIT_NAMES = {ticks: name for name, ticks in TICKS_PER_SECOND.items()}
 _UNIT_WORDS = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 _EXCELS_1970 = 25_569
 _FEWEST_DIGITS = 8  # a spreadsheet shows, and may save, only six
 
 
-def are_compact_dates(numbers: Array, name: str) -> bool:
-    """As in 20160824013632, or 20160824 in a column of dates. A few rows may be neither."""
-    head = numbers[:: max(numbers.size // 1000, 1)]
-    for day_length in (1e6, 1e4, 1) if name in names.DATES else (1e6, 1e4):
-        if 1e7 < np.median(head) / day_length < 2.2e7:
-            year, month_and_day = np.divmod(numbers // day_length, 10_000)
-            month, day = np.divmod(month_and_day, 100)
-            good = (abs(year - 1600) < 600) & (abs(month - 6.5) < 6) & (abs(day - 16) <= 15)
-            return bool(good.mean() > 0.5)
-    return False
-
-
-def ticks_per_second(table: Table, column: Any, numbers: Array, epoch: str | None) -> Any:
+def ticks_per_second(
+    table: Table, column: Column, numbers: Array, epoch: str | None
+) -> int | Array | None:
     """One number, or one for each row; None if these are plain numbers."""
     low, high = numbers.min(initial=np.inf), numbers.max(initial=-np.inf)
     # A billion may well count something else, so seconds also need a telling name.
     is_named = names.plain(column) in names.EPOCHS
     for unit, ticks in TICKS_PER_SECOND.items():
-        if low > _LOW * ticks and high < _HIGH * ticks:
+        if low > _EARLIEST * ticks and high < _LATEST * ticks:
             return TICKS_PER_SECOND.get(epoch or "", ticks if unit != "s" or is_named else None)
-    if high < _LOW:
+    if high < _EARLIEST:
         return TICKS_PER_SECOND.get(epoch or "")
     row_ticks = np.zeros(numbers.size, np.int64)
     for ticks in TICKS_PER_SECOND.values():
-        row_ticks[(numbers > _LOW * ticks) & (numbers < _HIGH * ticks)] = ticks
+        row_ticks[(numbers > _EARLIEST * ticks) & (numbers < _LATEST * ticks)] = ticks
     if epoch is not None:
         given = TICKS_PER_SECOND[epoch]
         # Early dates in the given unit pass through the range of a coarser one, but are few there.
@@ -51,9 +41,8 @@ def ticks_per_second(table: Table, column: Any, numbers: Array, epoch: str | Non
         is_mixed = np.any(row_ticks == given) and np.sum(row_ticks == 0) <= np.sum(is_coarser)
         if np.any(row_ticks > given) or is_mixed:
             remedy = "leave out epoch= (--epoch), and each row is read in its own unit"
-            table.require(
-                (row_ticks == given) | (row_ticks == 0), column, f"a count of {epoch}", remedy
-            )
+            is_in_unit = (row_ticks == given) | (row_ticks == 0)
+            table.require(is_in_unit, column, f"a count of {epoch}", remedy)
         return given
     usable = row_ticks > (0 if is_named or np.mean(row_ticks > 1) >= 0.5 else 1)
     if usable.mean() <= 0.5 or _runs_on(numbers, usable):
@@ -62,8 +51,7 @@ def ticks_per_second(table: Table, column: Any, numbers: Array, epoch: str | Non
         "correct or remove that row; if the times are plain numbers, set epoch='none' (--epoch)"
     )
     table.require(usable, column, "a time since 1970 like the other rows'", remedy)
-    units = listing(_UNIT_NAMES[ticks] for ticks in pd.unique(row_ticks))
-    table.notes.append(f"The times count {units} since 1970; each row was read in its own unit.")
+    table.note(f"The times count {epoch_form(row_ticks)}; each row was read in its own unit.")
     return row_ticks
 
 
@@ -77,15 +65,18 @@ def _runs_on(numbers: Array, usable: Array) -> bool:
     return bool(outside.size > 1 and widest.size and distance < 3 * widest[0])
 
 
-def epoch_form(ticks: Any) -> str:
+def epoch_form(ticks: int | Array) -> str:
     return f"{listing(_UNIT_NAMES[rate] for rate in pd.unique(np.ravel(ticks)))} since 1970"
 
 
-def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd.DatetimeIndex:
+def from_epoch(
+    table: Table, column: Column, numbers: Array, per_second: int | Array
+) -> pd.DatetimeIndex:
     plausible = np.abs(numbers) < np.minimum(2.5e11 * per_second, 9.2e18)
     wanted = f"a count of {epoch_form(per_second)}"
     table.require(plausible, column, wanted, "correct that row, or epoch= (--epoch)")
-    entries, fraction = table.frame[column], np.zeros(numbers.size)
+    entries = table.frame[column]
+    fraction = np.zeros(numbers.size)
     if entries.dtype.kind in "iu":
         ticks = entries.to_numpy(np.int64)
     else:
@@ -98,12 +89,13 @@ def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd
         plain = text[is_plain]
         ticks[is_plain] = plain.str.replace(r"[.,].*", "", regex=True).astype(np.int64)
         fraction[is_plain] = plain.str.replace(r"^\d+[.,]?", "0.", regex=True).astype(float)
+    # Counts that were saved with six digits end in zeros, and most of them tie.
     if ticks.size > 3 and (typical := int(np.median(ticks[:20]))) > 1e8:
         step = 10 ** (len(str(typical)) - 6)
         if np.mean(ticks[:20] % step == 0) > 0.5 and 2 * np.unique(ticks).size <= ticks.size:
             is_round = ticks % step == 0
             _require_digits(table, column, is_round & (is_round.mean() > 0.8))
-    if entries.dtype.kind in "iu" and np.ndim(per_second) == 0:
+    if entries.dtype.kind in "iu" and isinstance(per_second, int):
         unit = _UNIT_NAMES[per_second]
         dates = pd.DatetimeIndex(ticks.view(f"datetime64[{unit}]"), tz="UTC")
         return dates if unit == "ns" else dates.as_unit("us")
@@ -111,30 +103,27 @@ def from_epoch(table: Table, column: Any, numbers: Array, per_second: Any) -> pd
     return from_seconds(seconds, np.round((rest + fraction) * (1e9 / per_second)).astype(np.int64))
 
 
-def _require_digits(table: Table, column: Any, is_cut: Array) -> None:
+def _require_digits(table: Table, column: Column, is_cut: Array) -> None:
     remedy = "a spreadsheet has rounded it, so export the times again with all their digits"
     table.require(~is_cut, column, "a time with all its digits", remedy)
 
 
-def from_excel(table: Table, column: Any, days: Array) -> pd.DatetimeIndex:
+def from_excel(table: Table, column: Column, days: Array) -> pd.DatetimeIndex:
     """To the millisecond, as Excel keeps them. Its calendar is wrong before March 1900."""
     table.require((days >= 61) & (days < 3e6), column, "one of Excel's dates, from March 1900,")
     seconds, rest = np.divmod(np.round((days - _EXCELS_1970) * 86_400_000).astype(np.int64), 1000)
     return from_seconds(seconds, rest * 10**6)
 
 
-def note_likely_dates(table: Table, column: Any, numbers: Array) -> None:
-    """For times that were kept as plain numbers."""
-    head = numbers[:: max(numbers.size // 1000, 1)]
+def likely_dates(column: Column, numbers: Array) -> Iterator[str]:
+    """Advice for plain numbers that lie in the range of some kind of dates."""
+    sample = spread_sample(numbers)
+    if not sample.size:
+        return
     low, high = (1e4, 7.5e4) if "date" in names.plain(column) else (3e4, 5.5e4)
-    doubts = {"excel": (low, high, "Excel's dates")}
+    # Days or seconds from another origin often lie mostly in Excel's range.
+    if are_few((sample <= low) | (sample >= high)):
+        yield "If they are Excel's dates, set epoch='excel' (--epoch)."
     for unit, ticks in TICKS_PER_SECOND.items():
-        doubts[unit] = _LOW * ticks, _HIGH * ticks, f"{_UNIT_WORDS[unit]} since 1970"
-    for epoch, (low, high, what) in doubts.items():
-        # Days or seconds from another origin often lie mostly in Excel's range.
-        strays = max(0.1 * head.size, head.size > 2) if epoch == "excel" else head.size / 2
-        if head.size and np.sum((head <= low) | (head >= high)) <= strays:
-            table.notes.append(
-                f"'{printable(column)}' was read as plain numbers. If they are {what}, set "
-                f"epoch='{epoch}' (--epoch)."
-            )
+        if np.mean((sample > _EARLIEST * ticks) & (sample < _LATEST * ticks)) >= 0.5:
+            yield f"If they are {_UNIT_WORDS[unit]} since 1970, set epoch='{unit}' (--epoch)."

@@ -1,7 +1,7 @@
 """Weeks and months that are labelled by their number in the year, as 2021-W01 and 202101 are."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +9,15 @@ import pandas as pd
 
 from hawkes_infer.data.units import UNITS
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table, are_few
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.text.plain import printable
 
 ISO_WEEKS, MMWR_WEEKS, MONTHS = "ISO weeks", "epidemiological weeks", "months"
 PERIOD_SECONDS = {ISO_WEEKS: UNITS["week"], MMWR_WEEKS: UNITS["week"], MONTHS: UNITS["year"] / 12}
 WEEK_LABEL = r"(?i)\d{4}[-_ ]?w ?\d\d?"
 _LABEL = r"(?i)^(\d{4})(?:[-_ ]?w ?|[-/_ ]|m|(?=\d\d$))(\d\d?)$"
 _WEEK_HEADING = r"week|(^|_)wk($|_)"
+_PERIOD_HEADING = f"{_WEEK_HEADING}|month|period"
 _YEARS = 1800, 2200
 # The day of the week on which a week starts, counted from Thursday, 1 January 1970.
 _FIRST_DAYS = {ISO_WEEKS: 4, MMWR_WEEKS: 3}
@@ -30,22 +30,20 @@ class Periods(NamedTuple):
     calendar: str
 
 
-def period_columns(table: Table) -> list[Hashable]:
+def period_columns(table: Table) -> list[Column]:
     """The one column of labels; or a year and its week or month; or none."""
-    headed = [c for c in table.frame if re.search(rf"{_WEEK_HEADING}|month|period", names.plain(c))]
-    years = [c for c in table.frame if re.search(r"(^|_|iso|epi)(year|yr)$", names.plain(c))]
+    headed = [c for c in table.columns if re.search(_PERIOD_HEADING, names.plain(c))]
+    years = [c for c in table.columns if re.search(r"(^|_|iso|epi)(year|yr)$", names.plain(c))]
     for candidates in ([[c] for c in headed], [[year, c] for year in years for c in headed]):
-        found = [c for c in candidates if np.isfinite(_years_and_parts(table, c)[0]).mean() > 0.5]
-        if len(found) == 1:
-            return found[0]
+        labelled = [columns for columns in candidates if _are_labels(table, columns)]
+        if len(labelled) == 1:
+            return labelled[0]
     return []
 
 
-def find_periods(table: Table, columns: Sequence[Hashable]) -> Periods | None:
-    """In the calendar in which the rows run on at most New Years. None if they are no labels."""
-    if len(columns) > 2 or len(table.frame) < 2:
-        return None
-    if not np.isfinite(_years_and_parts(table.head(20), columns)[0]).mean() > 0.5:
+def find_periods(table: Table, columns: Sequence[Column]) -> Periods | None:
+    """In the calendar that leaves the fewest breaks at New Year. None if they are no labels."""
+    if len(columns) > 2 or table.size < 2 or not _are_labels(table.head(20), columns):
         return None
     years, parts = _years_and_parts(table, columns)
     if len(columns) == 1 and _may_be_plain(table, columns[0], years, parts):
@@ -58,10 +56,10 @@ def find_periods(table: Table, columns: Sequence[Hashable]) -> Periods | None:
         runs_on = (np.diff(numbers) == 1) & (np.diff(years[is_known][rows]) == 1)
         return int(runs_on.sum()), numbers.size
 
-    return max(readings, key=support) if readings else None
+    return max(readings, key=support, default=None)
 
 
-def period_starts(table: Table, column: Hashable, periods: Periods) -> pd.DatetimeIndex:
+def period_starts(table: Table, column: Column, periods: Periods) -> pd.DatetimeIndex:
     numbers, calendar = periods
     remedy = "correct that row; for counts in another calendar, give width= (--width) alone"
     table.require(np.isfinite(numbers), column, f"one of the year's {calendar}", remedy)
@@ -72,27 +70,31 @@ def period_starts(table: Table, column: Hashable, periods: Periods) -> pd.Dateti
     dates = pd.DatetimeIndex(starts.astype("datetime64[us]"), tz="UTC")
     if calendar == MONTHS and table.starts_like(column, r"\d{4}-\d\d"):
         return dates  # ISO's spelling of a month leaves no doubt
-    table.notes.append(
+    table.note(
         f"The times were read as {calendar}, of which the first starts on "
         f"{dates.min().day_name()}, {dates.min().date()}."
     )
     return dates
 
 
-def note_likely_periods(table: Table, column: Hashable) -> None:
-    """For times that were kept as plain numbers."""
+def likely_periods(table: Table, column: Column) -> Iterator[str]:
+    """Advice for plain numbers that may label weeks or months."""
     if (periods := find_periods(table, [column])) is not None:
-        table.notes.append(
-            f"'{printable(column)}' was read as plain numbers. If they label {periods.calendar}, "
-            "count the events in each, and read those with read_counts (--counts)."
+        yield (
+            f"If they label {periods.calendar}, count the events in each, and read those with "
+            "read_counts (--counts)."
         )
 
 
-def _years_and_parts(table: Table, columns: Sequence[Hashable]) -> tuple[Array, Array]:
+def _are_labels(table: Table, columns: Sequence[Column]) -> bool:
+    return bool(np.isfinite(_years_and_parts(table, columns)[0]).mean() > 0.5)
+
+
+def _years_and_parts(table: Table, columns: Sequence[Column]) -> tuple[Array, Array]:
     """Both are NaN in a row that is no label."""
     if len(columns) == 2:
         years, parts = (table.rough_numbers(column) for column in columns)
-    elif table.frame[columns[0]].dtype.kind in "iuf":
+    elif table.holds_numbers(columns[0]):
         numbers = table.rough_numbers(columns[0])
         numbers = np.where(numbers < 1e4, np.round(100 * numbers, 6), numbers)  # as in 2021.01
         years, parts = np.divmod(numbers, 100)
@@ -102,17 +104,16 @@ def _years_and_parts(table: Table, columns: Sequence[Hashable]) -> tuple[Array, 
     return np.where(is_label, years, np.nan), np.where(is_label, parts, np.nan)
 
 
-def _may_be_plain(table: Table, column: Hashable, years: Array, parts: Array) -> bool:
+def _may_be_plain(table: Table, column: Column, years: Array, parts: Array) -> bool:
     """Numbers show that they are labels only by their leap at New Year."""
-    if table.frame[column].dtype.kind not in "iuf":
+    if not table.holds_numbers(column):
         return False
     is_label = np.isfinite(years)
     steps = np.diff(np.unique((100 * years + parts)[is_label]))
-    is_stray = np.sum(~is_label) <= max(0.1 * years.size, 1)
-    return not is_stray or np.unique(steps).size < 2 or np.nanmin(years) == np.nanmax(years)
+    return not are_few(~is_label) or np.unique(steps).size < 2 or np.ptp(years[is_label]) == 0
 
 
-def _calendars(table: Table, column: Hashable) -> list[str]:
+def _calendars(table: Table, column: Column) -> list[str]:
     """Those that the heading and the labels allow, the likeliest first."""
     heading = names.plain(column)
     if re.search("epi|mmwr|cdc", heading) and re.search(_WEEK_HEADING, heading):

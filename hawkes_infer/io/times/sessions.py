@@ -1,30 +1,29 @@
 """The gaps that a reader is told of: outages, and a market's closed hours and days."""
 
 import string
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.gaps import WEEKDAYS, Hours, as_gaps, merged
+from hawkes_infer.data.units import Window
 from hawkes_infer.io.tables.table import Table
-from hawkes_infer.io.times.zones import note_summer_time
+from hawkes_infer.io.times.zones import summer_time_notes
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted, listing, printable
 
-_BUSY_DAY = 50  # events on the median open day, beside which an empty one is no chance
+_BUSY_DAY_EVENTS = 50  # if the median open day has so many, an empty day is no chance
 _STRAY_SHARE = 0.02  # of the usual count, below which a day's events do not show that it was open
 
 
-class Window(NamedTuple):
-    start: float
-    end: float
-    origin: pd.Timestamp | None
-    unit: str | None
-
-
 def read_gaps(
-    table: Table, times: Array, window: Window, gaps: Any, hours: Any, close_empty_days: bool | None
+    table: Table,
+    times: Array,
+    window: Window,
+    gaps: Any,
+    hours: str | None,
+    close_empty_days: bool | None,
 ) -> tuple[Array, Hours | None]:
     """All the gaps from the first of the sorted times on, and the hours that hold after the end."""
     given = as_gaps(gaps, window)
@@ -39,14 +38,13 @@ def read_gaps(
     stated = Hours.parse(text)
     start = min([window.start, *times[:1]])
     margin = 1e-9 * (window.end - start)  # so that an event at either end can lie in a gap
-    days, sessions = stated.by_day(window, start - margin, window.end + margin)
+    span = window._replace(start=start - margin, end=window.end + margin)
+    days, sessions = stated.by_day(span)
     # A midnight belongs to the day that it opens, unless a session ends there with none to follow.
     side: Any = "left" if sessions[0, -1, 1] == sessions[1 % len(days), 0, 0] else "right"
-    counts = (
-        times.searchsorted(sessions[..., 1], side) - times.searchsorted(sessions[..., 0])
-    ).sum(1)
+    per_session = times.searchsorted(sessions[..., 1], side) - times.searchsorted(sessions[..., 0])
     may_open = ~np.isin(days.day_of_week, stated.closed_weekdays)
-    counts *= may_open
+    counts = per_session.sum(axis=1) * may_open
     if times.size and not counts.any():
         raise ValueError(
             f"no event of {table.name} lies within the hours {hours}, in the zone "
@@ -56,10 +54,10 @@ def read_gaps(
         _note_fixed_zone(table, window.origin, days, times.size - int(counts.sum()), times.size)
     opens, closes = sessions[:, 0, 0], sessions[:, -1, 1]
     is_within = may_open & (closes > window.start) & (opens < window.end)
-    is_whole = may_open & (opens >= start - margin) & (closes <= window.end + margin)
+    is_whole = may_open & (opens >= span.start) & (closes <= span.end)
     is_seen = is_whole | (counts > 0)  # a part of a day may be empty by chance
     usual = float(np.median(counts[counts > 0])) if counts.any() else 0.0
-    is_closing = usual >= _BUSY_DAY if close_empty_days is None else close_empty_days
+    is_closing = usual >= _BUSY_DAY_EVENTS if close_empty_days is None else close_empty_days
     is_shut = (counts == 0) & is_closing
     quiet = _quiet_weekdays(days[is_seen], counts[is_seen])
     shut_weekdays = sorted(quiet & set(days.day_of_week[is_shut & is_seen].tolist()))
@@ -68,7 +66,7 @@ def read_gaps(
         _note_empty_days(table, int(np.sum(is_seen & (counts == 0))), sorted(quiet), text)
     _note_thin_days(table, days[is_whole & (counts > 0) & (counts < _STRAY_SHARE * usual)])
     _note_unseen_weekdays(table, days[is_seen], text)
-    closed = stated.closed(window, start - margin, window.end + margin, is_shut | ~may_open)
+    closed = stated.closed(span, is_shut | ~may_open)
     weekdays = tuple(sorted([*stated.closed_weekdays, *shut_weekdays]))
     return merged(np.vstack([given, closed])), stated._replace(closed_weekdays=weekdays)
 
@@ -76,7 +74,7 @@ def read_gaps(
 def _note_closed_days(table: Table, count: int, weekdays: list[int]) -> None:
     ahead = f"closes every {_named(weekdays)}, but " if weekdays else ""
     if count:
-        table.notes.append(
+        table.note(
             f"Took {counted(count, 'day')} without any event as closed; close_empty_days=False "
             f"(--keep-empty-days) keeps such days open. A forecast {ahead}knows no holidays."
         )
@@ -85,7 +83,7 @@ def _note_closed_days(table: Table, count: int, weekdays: list[int]) -> None:
 def _note_empty_days(table: Table, count: int, weekdays: list[int], hours: str) -> None:
     every = f", among them every {_named(weekdays)}," if weekdays else ""
     if count:
-        table.notes.append(
+        table.note(
             f"Took {counted(count, 'day')} without any event{every} as open, as other days have "
             "few events too. If they were closed, set close_empty_days=True "
             f"(--close-empty-days), or {_name_the_days(hours)}."
@@ -94,7 +92,7 @@ def _note_empty_days(table: Table, count: int, weekdays: list[int], hours: str) 
 
 def _note_thin_days(table: Table, days: pd.DatetimeIndex) -> None:
     if len(days):
-        table.notes.append(
+        table.note(
             f"Took {listing(days.date, 4)} as open, with under {_STRAY_SHARE:.0%} of the usual "
             "day's events; gaps= (--gap) closes such a day."
         )
@@ -104,7 +102,7 @@ def _note_unseen_weekdays(table: Table, seen: pd.DatetimeIndex, hours: str) -> N
     unseen = sorted(set(range(7)) - set(seen.day_of_week.tolist()))
     are_named = hours.lstrip()[0].isalpha()
     if unseen and not are_named:
-        table.notes.append(
+        table.note(
             f"The data say nothing of {_named(unseen)}, which a forecast takes as open. If that "
             f"is wrong, {_name_the_days(hours)}."
         )
@@ -130,21 +128,21 @@ def _note_fixed_zone(
     table: Table, origin: pd.Timestamp, days: pd.DatetimeIndex, outside: int, total: int
 ) -> None:
     """Hours in a zone without summer time miss those of a market that has it."""
-    zone, noted = origin.tz, len(table.notes)
+    zone = origin.tz
     # The hours go on in forecasts, so the year after the data counts too.
-    note_summer_time(table, zone, pd.date_range(days[0], periods=len(days) + 365, tz="UTC"))
+    seasonal = summer_time_notes(zone, pd.date_range(days[0], periods=len(days) + 365, tz="UTC"))
+    table.note(*seasonal)
     is_fixed = zone is not None and zone.utcoffset(None) is not None
-    if is_fixed and len(table.notes) == noted and outside > _STRAY_SHARE * total:
-        table.notes.append(
+    if is_fixed and not seasonal and outside > _STRAY_SHARE * total:
+        table.note(
             f"The hours were taken in {zone} all year, and miss {outside / total:.0%} of the "
             "events. If the market keeps other clocks, or summer time, name its region with "
             "timezone= (--timezone), such as America/New_York."
         )
 
 
-def opening(first: pd.Timestamp, hours: Any) -> pd.Timestamp:
+def opening(first: pd.Timestamp, hours: str) -> pd.Timestamp:
     """When the session of this date opened, or the date itself if it lies in none."""
-    window = Window(0.0, 0.0, first, "second")
-    sessions = Hours.parse(hours).by_day(window, 0.0, 0.0)[1].reshape(-1, 2)
+    sessions = Hours.parse(hours).by_day(Window(0.0, 0.0, first, "second"))[1].reshape(-1, 2)
     starts = sessions[(sessions[:, 0] <= 0) & (sessions[:, 1] > 0), 0]
     return (first + pd.Timedelta(seconds=starts[-1])).round("s") if starts.size else first

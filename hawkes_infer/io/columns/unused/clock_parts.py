@@ -1,13 +1,11 @@
 """Parts of the time that are finer than those which were read."""
 
-from collections.abc import Hashable
-
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence, finite_numbers
+from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.table import nearly_all
+from hawkes_infer.io.tables.table import Column, Table, nearly_all, quoted
 from hawkes_infer.io.times.dates import TIME_OF_DAY
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing, printable
@@ -21,33 +19,34 @@ _PARTS = {
 }
 _HOUR_AND_MINUTE = r"[0-2]?\d ?[^\W\d] ?[0-5]\d(?:\D.{0,9})?"  # as in 10h05, or 10時05分
 _SPELT_TIME = "hour and minute"
-_FEW_ROWS = 10  # fewer cannot show their range
+_FEWEST_ROWS = 10  # fewer cannot show their range
 
 
-def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> dict[Hashable, str]:
+def clock_parts(evidence: Evidence, columns: list[Column], are_bins: bool) -> dict[Column, str]:
     """The columns that may continue the time, each with the part that it would hold."""
     if evidence.dates is None:
         return {}
     dates = evidence.dates.tz_localize(None)
     missing = [part for part, (step, _) in _PARTS.items() if nearly_all(dates == dates.floor(step))]
     head = evidence.table.head(SAMPLED_ROWS)
-    order = list(head.frame.columns)
-    last = max(evidence.clock, key=order.index)
+    order = head.columns
+    last = max(evidence.roles.time, key=order.index)
     times = evidence.times[:SAMPLED_ROWS]
     unnamed = [column for column in columns if names.plain(column) not in names.OF_TIME]
-    found: dict[Hashable, str] = {}
+    parts: dict[Column, str] = {}
     for part in missing:
         after = order[order.index(last) + 1 :]
-        named = [*names.PARTS[part], *(names.PACKED if part == "hour" else ())]
-        candidates = [c for c in columns if names.plain(c) in named and c not in found]
+        free = [column for column in columns if column not in parts]
+        candidates = [column for column in free if names.plain(column) in names.OF_PART[part]]
         for column in dict.fromkeys([*after, *order]):
-            if candidates or column not in unnamed or column in found:
+            if candidates or column not in unnamed or column in parts:
                 continue
-            values = finite_numbers(head, column)
-            # After a whole date and time any column may follow, so it must give both signs.
-            is_open = part == "hour" or len(evidence.clock) + len(found) > 1
-            is_beside = column in after[:1] and is_open and not are_bins
-            may_fill = is_open or column in after[:1]
+            values = _finite_numbers(head, column)
+            # A date, or a time in parts, is expected to go on. After a whole date and time any
+            # column may follow, so one that stands beside it must also fill the range.
+            is_expected = part == "hour" or len(evidence.roles.time) + len(parts) > 1
+            is_beside = column in after[:1] and is_expected and not are_bins
+            may_fill = is_expected or column in after[:1]
             is_whole = part == "second" or nearly_all(values % 1 == 0)
             # Sizes also run to 1000, so only the order of the rows shows milliseconds.
             signs = (False, False) if part == "millisecond" else (is_beside, may_fill)
@@ -57,11 +56,11 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
             break
         last = candidates[0]
         is_packed = names.plain(last) in names.PACKED
-        found[last] = "time of day" if is_packed else part
+        parts[last] = "time of day" if is_packed else part
         if is_packed:
             break
-    if found or not missing:
-        return found
+    if parts or not missing:
+        return parts
     for column in columns if missing[0] == "hour" else ():
         if head.starts_like(column, TIME_OF_DAY):
             return {column: "time of day"}
@@ -69,9 +68,14 @@ def clock_parts(evidence: Evidence, columns: list[Hashable], are_bins: bool) -> 
             return {column: _SPELT_TIME}
     for column in unnamed:
         is_beside = order.index(column) == order.index(last) + 1 and not are_bins
-        if form := _whole_rest(finite_numbers(head, column), times, missing[0], is_beside):
+        if form := _whole_rest(_finite_numbers(head, column), times, missing[0], is_beside):
             return {column: form}
     return {}
+
+
+def _finite_numbers(table: Table, column: Column) -> Array:
+    values = table.rough_numbers(column)
+    return np.where(np.isfinite(values), values, np.nan)
 
 
 def _whole_rest(values: Array, times: Array, missing: str, is_beside: bool) -> str | None:
@@ -88,15 +92,15 @@ def _whole_rest(values: Array, times: Array, missing: str, is_beside: bool) -> s
         is_packed &= digits > 1 or nearly_all(values % 1 == 0)
         if is_packed and _is_part(values / digits / 2400, times, is_beside):
             return f"time of day as {form}"
-    for top, unit in (1, "days"), (24, "hours"), (1440, "minutes"), (86_400, "seconds"):
-        is_varied = np.unique(values).size >= _FEW_ROWS
-        if is_varied and _is_part(values / top, times, False, is_beside):
+    is_varied = np.unique(values).size >= _FEWEST_ROWS
+    for per_day, unit in (1, "days"), (24, "hours"), (1440, "minutes"), (86_400, "seconds"):
+        if is_varied and _is_part(values / per_day, times, False, is_beside):
             return f"time of day in {unit}"
     return None
 
 
 def _is_part(shares: Array, times: Array, is_beside: bool, may_fill: bool = True) -> bool:
-    """Whether values, as shares of a part's range, keep within it and give one more sign.
+    """Whether values, as shares of a part's range, keep within it and pass one more test.
 
     They stand beside the time, or fill the range as no measurement would, or order the tied rows.
     """
@@ -104,7 +108,7 @@ def _is_part(shares: Array, times: Array, is_beside: bool, may_fill: bool = True
     if not nearly_all(is_within):
         return False
     shares, times = shares[is_within], times[is_within]
-    if shares.size < _FEW_ROWS:
+    if shares.size < _FEWEST_ROWS:
         return is_beside and shares.max() > 0.1
     if shares.max() < 0.6 or shares.mean() < 0.25 or not np.ptp(shares):
         return False
@@ -118,19 +122,18 @@ def _orders_ties(values: Array, times: Array) -> bool:
     steps = np.diff(values) * np.sign(times[-1] - times[0])
     is_tied = np.diff(times) == 0
     within = steps[is_tied & (steps != 0)]
-    if within.size < _FEW_ROWS or is_tied.all():
+    if within.size < _FEWEST_ROWS or is_tied.all():
         return False
     return nearly_all(within > 0) and bool(np.mean(steps[~is_tied] < 0) > 0.25)
 
 
-def clock_notes(evidence: Evidence, parts: dict[Hashable, str]) -> list[str]:
+def clock_notes(evidence: Evidence, parts: dict[Column, str]) -> list[str]:
     if not parts:
         return []
-    joined = printable(",".join(map(str, [*evidence.clock, *parts])))
+    joined = printable(",".join(map(str, [*evidence.roles.time, *parts])))
     first = next(iter(parts.values()))
-    is_in_parts = len(evidence.clock) > 1 and pd.api.types.is_numeric_dtype(
-        evidence.table.frame[evidence.clock[-1]]
-    )
+    last = evidence.table.frame[evidence.roles.time[-1]]
+    is_in_parts = len(evidence.roles.time) > 1 and pd.api.types.is_numeric_dtype(last)
     if first in ("hour", "time of day") or (first in _PARTS and is_in_parts):
         remedy = f"set time={joined!r} (--time)"
     elif first == _SPELT_TIME:
@@ -139,6 +142,5 @@ def clock_notes(evidence: Evidence, parts: dict[Hashable, str]) -> list[str]:
         remedy = f"name the column '{first.split()[-1]}', and add it to time= (--time)"
     else:
         remedy = "add that to the times before reading them"
-    quoted = listing(f"'{column}'" for column in parts)
     subject = "was not read. If it holds" if len(parts) == 1 else "were not read. If they hold"
-    return [f"{quoted} {subject} the {listing(parts.values())}, {remedy}."]
+    return [f"{listing(map(quoted, parts))} {subject} the {listing(parts.values())}, {remedy}."]

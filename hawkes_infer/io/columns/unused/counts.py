@@ -1,14 +1,12 @@
 """Counts by period, which would be read as one event for each period."""
 
-import re
 import shlex
-from collections.abc import Hashable
 
 import numpy as np
 
 from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.table import nearly_all
+from hawkes_infer.io.tables.table import Column, nearly_all, quoted
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing, printable
 
@@ -17,7 +15,7 @@ def are_bins(evidence: Evidence) -> bool:
     """Bins follow one another at one step, with as many rows each. Events tie irregularly."""
     starts, rows = np.unique(evidence.ordered[:SAMPLED_ROWS], return_counts=True)
     steps = np.diff(starts)
-    if evidence.mark is not None or not steps.size or not nearly_all(rows == np.median(rows)):
+    if evidence.roles.mark is not None or not steps.size or not nearly_all(rows == np.median(rows)):
         return False
     step = np.quantile(steps, 0.25, method="lower")
     is_calendar = evidence.day is not None and step > 27 * evidence.day
@@ -26,12 +24,13 @@ def are_bins(evidence: Evidence) -> bool:
     return bool(is_usual.sum() >= max(4, steps.size / 4))
 
 
-def named_counts_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]:
+def named_counts_notes(evidence: Evidence, columns: list[Column]) -> list[str]:
     """For headings that say so. If the times are evenly spaced too, the table is refused."""
-    table, notes = evidence.table, []
+    table = evidence.table
+    notes = []
     for column in columns:
         name = names.plain(column)
-        if not (name in names.COUNTS or re.fullmatch(names.OTHER_COUNTS, name)):
+        if not (name in names.COUNTS or names.matches(column, names.OTHER_COUNTS)):
             continue
         values = table.rough_numbers(column)
         values = values[np.isfinite(values)]
@@ -39,11 +38,11 @@ def named_counts_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]
             continue
         if name == "n" and _is_serial(values):
             continue
-        words = f"'{printable(column)}' counts {values.sum():,.0f} events"
+        words = f"{quoted(column)} counts {values.sum():,.0f} events"
         steps = np.diff(np.unique(evidence.ordered))
         if steps.size > 1 and np.median(steps) < 1.11 * np.quantile(steps, 0.1, method="lower"):
             raise ValueError(
-                f"{table.name} looks like counts in bins: {words} in {len(table.frame):,} rows; "
+                f"{table.name} looks like counts in bins: {words} in {table.size:,} rows; "
                 "read it with read_counts (--counts), or if each row is one event, set "
                 f"mark='{printable(column)}' (--mark)"
             )
@@ -51,24 +50,25 @@ def named_counts_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]
     return notes
 
 
-def counts_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]:
+def counts_notes(evidence: Evidence, columns: list[Column]) -> list[str]:
     """For rows that `are_bins`: whole numbers from 0 that vary, and do not number the rows."""
-    head, found = evidence.table.head(SAMPLED_ROWS), []
+    head = evidence.table.head(SAMPLED_ROWS)
+    candidates = []
     for column in columns:
         values = head.rough_numbers(column)
         values = values[np.isfinite(values)]
         is_count = nearly_all((values >= 0) & (values % 1 == 0))
         if is_count and np.ptp(values) and not _is_serial(values):
-            found.append(printable(column))
-    if not found:
+            candidates.append(printable(column))
+    if not candidates:
         return []
-    joined = ",".join(found[:8])
+    joined = ",".join(candidates[:8])
     has_series = 2 * np.unique(evidence.ordered).size <= evidence.ordered.size + 1
+    series = ", and choose one series with keep= (--keep)" if has_series else ""
     return [
-        f"Each row was read as one event, though the times are evenly spaced. If the counts in "
-        f"each period are in {listing(found)}, use read_counts with count={joined!r} (--counts "
-        f"--count {shlex.quote(joined)})"
-        + (", and choose one series with keep= (--keep)." if has_series else ".")
+        "Each row was read as one event, though the times are evenly spaced. If the counts in each "
+        f"period are in {listing(candidates)}, use read_counts with count={joined!r} (--counts "
+        f"--count {shlex.quote(joined)}){series}."
     ]
 
 

@@ -1,35 +1,35 @@
 """What an unused column is judged against."""
 
-from collections.abc import Hashable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.tables.table import Table
+from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.support.arrays import Array
 
 SAMPLED_ROWS = 5000
+
+
+class Roles(NamedTuple):
+    """The columns that were read."""
+
+    time: list[Column]
+    mark: Column | None
+    types: Column | None
+    group: Column | None
+    locations: list[Column]
 
 
 class Evidence(NamedTuple):
     """The table in the file's order, and what was read from it."""
 
     table: Table
+    roles: Roles
     times: Array  # of each row
     ordered: Array  # the same, sorted
     day: float | None  # a day's length in their unit, if they are dates
     dates: pd.DatetimeIndex | None  # of the first rows
-    clock: list[Hashable]
-    mark: Hashable | None
-    types: Hashable | None
-    group: Hashable | None
-
-
-def finite_numbers(table: Table, column: Hashable) -> Array:
-    """NaN for any other entry."""
-    values = table.rough_numbers(column)
-    return np.where(np.isfinite(values), values, np.nan)
 
 
 def label_codes(entries: pd.Series) -> Array | None:

@@ -1,14 +1,13 @@
 """Kinds of event, such as quarry blasts among earthquakes, which would be fitted as one."""
 
-import re
 import shlex
-from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
 from hawkes_infer.io.columns.unused.evidence import SAMPLED_ROWS, Evidence, label_codes
 from hawkes_infer.io.tables import names
+from hawkes_infer.io.tables.table import Column
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing, printable
 
@@ -17,12 +16,13 @@ _SEISMIC = rf"{_EARTHQUAKE}|qb|.*(?:quake|blast|quarry|explosion).*"
 _MOST_KINDS = 10  # in a column whose heading does not say that it holds kinds
 
 
-def kind_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]:
-    frame, notes = evidence.table.frame, []
+def kind_notes(evidence: Evidence, columns: list[Column]) -> list[str]:
+    frame = evidence.table.frame
+    notes = []
     sampled = slice(None, None, len(frame) // SAMPLED_ROWS + 1)
     for column in columns:
-        is_named = re.fullmatch(names.KINDS, names.plain(column))
-        if not is_named and evidence.mark is None and frame[column].dtype.kind != "O":
+        is_named = names.matches(column, names.KINDS)
+        if not is_named and evidence.roles.mark is None and frame[column].dtype.kind != "O":
             continue
         entries = frame[column].iloc[sampled]
         codes = label_codes(entries)
@@ -32,9 +32,8 @@ def kind_notes(evidence: Evidence, columns: list[Hashable]) -> list[str]:
         is_seismic = 2 * counts[counts.index.str.fullmatch(_SEISMIC)].sum() > counts.sum()
         is_seismic = is_seismic or _has_daytime_kind(evidence, codes, evidence.times[sampled])
         if (is_named or is_seismic) and len(counts := _counts(frame[column])) > 1:
-            notes.append(
-                _note(printable(column), counts, not is_seismic and evidence.types is None)
-            )
+            may_be_types = not is_seismic and evidence.roles.types is None
+            notes.append(_note(printable(column), counts, may_be_types))
     return notes
 
 
@@ -49,7 +48,7 @@ def _counts(entries: pd.Series) -> pd.Series:
 
 def _has_daytime_kind(evidence: Evidence, codes: Array, times: Array) -> bool:
     """In a catalogue, blasts keep to working hours and earthquakes do not, in any language."""
-    if evidence.mark is None or evidence.day is None:
+    if evidence.roles.mark is None or evidence.day is None:
         return False
     concentrations = []
     for code in np.unique(codes[codes >= 0]):
