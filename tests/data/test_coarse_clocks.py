@@ -169,12 +169,12 @@ def test_residuals_are_exact_under_the_law():
     )
     sequences = []
     for values in drawn["counts"].values:
-        ticks, types = (np.repeat(own, values[values > 0]) for own in values.nonzero())
+        ticks, types = (np.repeat(axis, values[values > 0]) for axis in values.nonzero())
         sequences.append(hi.Events(5.0 * ticks, end=250_000, types=types, resolution=5))
-    found = hi.residuals(model, sequences)
-    assert found.tests["p_value"].min() > 1e-3
-    assert found.total == pytest.approx(float(drawn["compensator"].sum()))
-    assert found.gaps.size == drawn["counts"].sum()
+    residuals = hi.residuals(model, sequences)
+    assert residuals.tests["p_value"].min() > 1e-3
+    assert residuals.total == pytest.approx(float(drawn["compensator"].sum()))
+    assert residuals.gaps.size == drawn["counts"].sum()
     assert (
         "does not fit"
         in hi.residuals(hi.Hawkes(hi.Exponential(TWO, 1), [0.05, 0.03]), sequences).verdict
@@ -226,7 +226,7 @@ def test_a_past_on_a_coarse_clock_is_spread_over_its_ticks(kernel):
 @pytest.mark.long
 def test_every_verb_takes_a_marked_coarse_clock(quakes, tmp_path):
     events = rounded(quakes, 1 / 24, resolution=1 / 24)
-    fit, exact = (hi.fit(hi.etas(3, maximum=7), own) for own in (events, quakes))
+    fit, exact = (hi.fit(hi.etas(3, maximum=7), data) for data in (events, quakes))
     assert np.abs((fit.params - exact.params) / fit.bse).max() < 3
     hi.save(fit, tmp_path / "fit.json")
     assert hi.load(tmp_path / "fit.json").data == events

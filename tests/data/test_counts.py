@@ -153,11 +153,13 @@ def test_carma_moments_match_the_reference(parameters, expected, unit):
     )
     kernel = hi.CARMA(a=a, b=b)
     for width, values in expected.items():
-        found = hi.moments(hi.Hawkes(kernel, baseline / unit), width * unit, 26)
-        np.testing.assert_allclose([found.mean, found.variance, *found.acf[LAGS - 1]], values, 1e-8)
+        moments = hi.moments(hi.Hawkes(kernel, baseline / unit), width * unit, 26)
+        np.testing.assert_allclose(
+            [moments.mean, moments.variance, *moments.acf[LAGS - 1]], values, 1e-8
+        )
         spectral = spectral_covariances(kernel, width * unit, 26)
         np.testing.assert_allclose(
-            spectral[[0, *LAGS]] * found.mean / values[1], [1, *values[2:]], 1e-7
+            spectral[[0, *LAGS]] * moments.mean / values[1], [1, *values[2:]], 1e-7
         )
 
 
@@ -167,19 +169,19 @@ def test_carma_moments_match_the_reference(parameters, expected, unit):
 )
 def test_moments_match_long_simulations(name):
     model = hi.Hawkes(KERNELS[name], 2)
-    found = hi.moments(model, 0.5, 3)
+    moments = hi.moments(model, 0.5, 3)
     # Heavy tails approach the stationary state slowly, hence the long burn-in.
     paths = [
         hi.simulate(model, 30_000, seed=s).between(20_000, 30_000).bin(0.5).values
         for s in range(16)
     ]
     centred = [path - path.mean() for path in paths]
-    for lag, expected in enumerate(found.variance / found.mean * np.append(1, found.acf)):
+    for lag, expected in enumerate(moments.variance / moments.mean * np.append(1, moments.acf)):
         ratios = [
             x[lag:] @ x[: x.size - lag] / path.sum() for x, path in zip(centred, paths, strict=True)
         ]
         assert abs(z_score(ratios, expected)) < 4.5  # Student's t on 15 degrees of freedom
-    assert abs(z_score([path.mean() for path in paths], found.mean)) < 4.5
+    assert abs(z_score([path.mean() for path in paths], moments.mean)) < 4.5
 
 
 def test_a_custom_kernel_has_the_moments_of_its_twin():
@@ -191,10 +193,10 @@ def test_a_custom_kernel_has_the_moments_of_its_twin():
 @pytest.mark.parametrize("width", [0.01, 1, 300])
 def test_the_aliased_spectrum_sums_the_covariances(width):
     kernel, angles = hi.CARMA(a=[9, 27, 27], b=[20]), np.array([1e-3, 0.5, 3.0, np.pi])
-    found = hi.moments(hi.Hawkes(kernel, 1), width, 12_000)
-    series = 1 + 2 * np.cos(np.outer(angles, np.arange(1, 12_001))) @ found.acf
+    moments = hi.moments(hi.Hawkes(kernel, 1), width, 12_000)
+    series = 1 + 2 * np.cos(np.outer(angles, np.arange(1, 12_001))) @ moments.acf
     twin = binned_spectrum(hi.Gamma(20 / 27, 3, 3), width, angles)
-    np.testing.assert_allclose(twin, series * found.variance / found.mean, rtol=1e-7)
+    np.testing.assert_allclose(twin, series * moments.variance / moments.mean, rtol=1e-7)
 
 
 def test_conditional_means_follow_the_papers_formulas():
@@ -207,9 +209,9 @@ def test_conditional_means_follow_the_papers_formulas():
     state = sum(linalg.expm(drift * (3 - t)) @ e for t in past.times)
     loop = drift + np.outer(e, b)
     rest = np.linalg.solve(loop, 0.5 * e)
-    found = hi.theory.conditional_means(hi.Hawkes(kernel, 0.5), 10, history=past)
-    np.testing.assert_allclose(found.state, linalg.expm(7 * loop) @ (state + rest) - rest)
-    assert found.events == pytest.approx(hi.theory.mean(hi.Hawkes(kernel, 0.5), 10, history=past))
+    means = hi.theory.conditional_means(hi.Hawkes(kernel, 0.5), 10, history=past)
+    np.testing.assert_allclose(means.state, linalg.expm(7 * loop) @ (state + rest) - rest)
+    assert means.events == pytest.approx(hi.theory.mean(hi.Hawkes(kernel, 0.5), 10, history=past))
 
 
 @pytest.mark.parametrize("kernel", [hi.Fractional(0.1, 0.5), hi.Exponential(1, 1)])

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
+from hawkes_infer.data.events import joint_frame
 
 
 def test_sorting_carries_marks_and_types_and_sets_history_apart():
@@ -79,3 +80,17 @@ def test_jitter_breaks_ties_within_the_resolution_and_the_window():
 def test_merging_ties_keeps_the_largest_mark_of_each_type():
     events = hi.Events([1, 1, 1, 2], end=3, marks=[3, 5, 4, 1], types=list("aaba"))
     assert events.merge_ties() == hi.Events([1, 1, 2], end=3, marks=[5, 4, 1], types=list("aba"))
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ({"marks": [3, 4]}, {"marks": [5]}),
+        ({}, {"marks": [5]}),
+        ({"origin": "2020-01-01T00:00+09:00", "unit": "day"},) * 2,
+    ],
+)
+def test_a_joint_frame_keeps_every_column_and_its_type(first, second):
+    sequences = [hi.Events([1, 2], end=3, **first), hi.Events([1.5], end=3, **second)]
+    expected = pd.concat([events.to_frame() for events in sequences], ignore_index=True)
+    pd.testing.assert_frame_equal(joint_frame(sequences), expected)

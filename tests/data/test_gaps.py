@@ -39,15 +39,16 @@ def market(sessions):
 
 @pytest.fixture(scope="module")
 def cascades():
-    rng, found = np.random.default_rng(1), {}
+    rng = np.random.default_rng(1)
+    posts = {}
     for name in range(3000):
         times = young = np.zeros(1)
         while young.size:
             parents = np.repeat(young, rng.poisson(0.8, young.size))
             young = parents + rng.exponential(0.5, parents.size)
             times = np.append(times, young)
-        found[f"post {name}"] = hi.Events(times[times < 30], end=30)
-    return found
+        posts[f"post {name}"] = hi.Events(times[times < 30], end=30)
+    return posts
 
 
 def test_the_worked_example(model):
@@ -207,18 +208,14 @@ def test_cascades_with_their_root_at_zero(cascades, tmp_path):
         ).model.branching_ratio
         > 0.6
     )
-    assert_ratio(
-        hi.fit(
-            hi.Hawkes(hi.Exponential(), 0), [own.bin(0.05) for own in list(cascades.values())[:600]]
-        ),
-        0.8,
-    )
+    binned = [cascade.bin(0.05) for cascade in list(cascades.values())[:600]]
+    assert_ratio(hi.fit(hi.Hawkes(hi.Exponential(), 0), binned), 0.8)
 
 
 def test_a_root_agrees_with_a_direct_sum(kernel):
     events = hi.Events([0, 0, 0.3, 1.2], end=2)
     lags = [np.array([0.3, 0.3]), np.array([1.2, 1.2, 0.9])]
-    expected = sum(np.log(reference.value(kernel, own).sum()) for own in lags)
+    expected = sum(np.log(reference.value(kernel, ages).sum()) for ages in lags)
     expected -= reference.integral(kernel, 2 - events.times).sum()
     assert hi.log_likelihood(hi.Hawkes(kernel, 0), events) == pytest.approx(expected, abs=1e-7)
     assert_gradient(likelihood_of(hi.Hawkes(kernel, 0.1), [events.given_first()]))
@@ -239,10 +236,11 @@ def test_a_cascades_final_size(kernel):
 
 def test_windows_from_the_first_event_to_the_last():
     model = hi.Hawkes(hi.Exponential(0.5, 2), 0.3)
-    whole = [own.times for seed in range(400) if len(own := hi.simulate(model, 20, seed=seed)) > 1]
+    paths = [hi.simulate(model, 20, seed=seed) for seed in range(400)]
+    whole = [path.times for path in paths if len(path) > 1]
     cut = [hi.Events(times, start=times[0], end=times[-1]) for times in whole]
     plain, given = (
-        hi.fit(hi.Exponential(), data) for data in (cut, [own.given_first() for own in cut])
+        hi.fit(hi.Exponential(), data) for data in (cut, [events.given_first() for events in cut])
     )
     assert "given_first" in " ".join(plain.notes)
     assert "given_first" not in " ".join(given.notes)
@@ -259,9 +257,9 @@ def test_a_table_of_users(tmp_path, capsys):
     table = pd.concat(parts).sample(frac=1, random_state=1)
     users = hi.read_events(table, group="user", start=0, end=30)
     assert all(
-        users[f"u{n}"].times.tolist() == own["time"].tolist()
-        for n, own in enumerate(parts)
-        if len(own)
+        users[f"u{n}"].times.tolist() == part["time"].tolist()
+        for n, part in enumerate(parts)
+        if len(part)
     )
     fit = hi.fit(hi.Exponential(), users)
     assert abs(fit.params["baseline"] - 0.3) < 3 * fit.bse["baseline"]
@@ -316,7 +314,7 @@ def test_every_flag_is_in_the_help(capsys):
 
     main(["fit", "--help"])
     printed, flags = capsys.readouterr().out, typer.main.get_command(app).commands["fit"].params
-    assert [own.name for own in flags[1:] if f"  {own.opts[0]} " not in printed] == []
+    assert [flag.name for flag in flags[1:] if f"  {flag.opts[0]} " not in printed] == []
 
 
 def test_split_and_overnight_sessions():

@@ -19,8 +19,8 @@ def test_sizes_add_up_for_each_time_and_type_with_the_history(trades):
     events = hi.Events(trades["time"], start=10, end=75, marks=trades["size"], types=trades["side"])
     totals = trades.groupby(["time", "side"], as_index=False)["size"].sum()
     merged = events.merge_ties(marks="sum")
-    found = merged.to_frame().sort_values(["time", "type"])[["time", "type", "mark"]]
-    assert found.to_numpy().tolist() == totals[totals["time"] >= 10].to_numpy().tolist()
+    rows = merged.to_frame().sort_values(["time", "type"])[["time", "type", "mark"]]
+    assert rows.to_numpy().tolist() == totals[totals["time"] >= 10].to_numpy().tolist()
     right = hi.Events(totals["time"], start=10, end=75, marks=totals["size"], types=totals["side"])
     model = hi.Hawkes(hi.Exponential(np.full((2, 2), 0.001), 1), [1, 1], hi.Sizes(0.5))
     assert hi.log_likelihood(model, merged) == pytest.approx(hi.log_likelihood(model, right))

@@ -26,8 +26,8 @@ def read(text, **options):
 
 def advice(message):
     """The options with values that a message names, in order."""
-    found = re.findall(r"(\w+)=('[^']*'|True|False|\{[^}]*\})", str(message))
-    return [{name: ast.literal_eval(value)} for name, value in found]
+    options = re.findall(r"(\w+)=('[^']*'|True|False|\{[^}]*\})", str(message))
+    return [{name: ast.literal_eval(value)} for name, value in options]
 
 
 def refusal(reader, text, match, **options):

@@ -135,8 +135,8 @@ def test_quakeml_agrees_with_obspy(external):
         if (origin := event.preferred_origin())
     )
     events = hi.read_events(path, region=True, unit="second")
-    ours = np.column_stack([events.times + rows[0][0], events.locations, events.marks])
-    np.testing.assert_allclose(ours, rows, rtol=0, atol=1e-6)
+    read_rows = np.column_stack([events.times + rows[0][0], events.locations, events.marks])
+    np.testing.assert_allclose(read_rows, rows, rtol=0, atol=1e-6)
 
 
 def test_a_misspelt_longitude():

@@ -188,7 +188,7 @@ def time_cells(rng, dates):
         {"year": "%Y", "month": "%m", "day": "%d", "hh": "%H", "mm": "%M", "ss": "%S"},
         {"YR": "%Y", "MO": "%m", "DY": "%d", "HRMN": "%H%M", "SEC": "%S"},
     ]
-    return {name: dates.strftime(own) for name, own in forms[form - 2].items()}
+    return {name: dates.strftime(pattern) for name, pattern in forms[form - 2].items()}
 
 
 def saved(rng, table):

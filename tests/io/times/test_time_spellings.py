@@ -25,8 +25,8 @@ def read(*lines, **options):
 
 
 def advice(message):
-    found = re.findall(r"(\w+)=('[^']*'|True|False)", str(message))
-    return {name: ast.literal_eval(value) for name, value in found}
+    options = re.findall(r"(\w+)=('[^']*'|True|False)", str(message))
+    return {name: ast.literal_eval(value) for name, value in options}
 
 
 def refusal(match, *lines, **options):
