@@ -149,3 +149,11 @@ def test_a_long_file_gives_the_same_events_from_a_path_and_a_stream(tmp_path):
     streamed = hi.read_events(io.BytesIO(path.read_bytes()), types="kind")
     assert events.labels == streamed.labels == ("7", "NA", "a", "b, c")
     np.testing.assert_array_equal(events.times, streamed.times)
+
+
+def test_a_rounded_time_late_in_a_long_file_is_refused(tmp_path):
+    rows = [str(1_700_000_000_001 + 7 * k) for k in range(60_000)]
+    path = tmp_path / "long.csv"
+    path.write_text("\n".join(["time", *rows, "1.70001E+12", ""]))
+    with pytest.raises(ValueError, match=r"row 60001.*all its digits"):
+        hi.read_events(path)
