@@ -11,7 +11,9 @@ from hawkes_infer.model.marks.grid import TOLERANCE, grid_of, threshold_of
 from hawkes_infer.support.arrays import Array, finite_number, finite_vector, one_of
 
 _CORRECTION = 0.2  # the usual one, as the histogram's peak lies below the completeness
-_FEWEST, _NEIGHBOURS, _Z = 30, 5, 3.0
+_FEWEST_MAGNITUDES = 30
+_NEIGHBOURS = 5  # events before each, whose span shows how busy the network was
+_CRITICAL_Z = 3.0
 
 
 class BValue(NamedTuple):
@@ -73,7 +75,7 @@ def b_value(
     cut = -np.inf if minimum is None else finite_number(minimum, "minimum")
     # Small events are often given to another precision, so only those that count set the grid.
     is_counted = marks > cut - TOLERANCE
-    grid = grid_of(marks[is_counted] if is_counted.sum() >= _FEWEST else marks)
+    grid = grid_of(marks[is_counted] if is_counted.sum() >= _FEWEST_MAGNITUDES else marks)
     marks, step = grid.rounded(marks), grid.step
     lowest = threshold_of(marks, step) if minimum is None else grid.first_from(cut)
     excess = marks[marks > lowest - TOLERANCE] - lowest
@@ -93,17 +95,15 @@ def _estimated(excess: Array, step: float) -> BValue:
     """Tinti and Mulargia's estimate, with Shi and Bolt's error."""
     mean = float(excess.mean())
     b = (math.log1p(step / mean) / step if step else 1 / mean) / math.log(10)
-    return BValue(
-        b, math.log(10) * b**2 * float(excess.std()) / math.sqrt(excess.size - 1), excess.size
-    )
+    stderr = math.log(10) * b**2 * float(excess.std()) / math.sqrt(excess.size - 1)
+    return BValue(b, stderr, excess.size)
 
 
 def _magnitudes(events: Any) -> Array:
-    marks = (
-        marks_of(events, history=False)
-        if isinstance(events, Events)
-        else finite_vector(events, "magnitudes")
-    )
+    if isinstance(events, Events):
+        marks = marks_of(events, history=False)
+    else:
+        marks = finite_vector(events, "magnitudes")
     if not marks.size:
         raise ValueError("there are no magnitudes; widen the window, or lower min_mark")
     return marks
@@ -111,9 +111,9 @@ def _magnitudes(events: Any) -> Array:
 
 def calm(sequences: Sequence[Events]) -> tuple[Array, Array]:
     """The magnitudes from the sixth on, each with the time since the fifth event before it."""
-    marks = [marks_of(own, history=False)[_NEIGHBOURS:] for own in sequences]
+    marks = [marks_of(events, history=False)[_NEIGHBOURS:] for events in sequences]
     # The wait for the event itself counts too: a magnitude is independent of all that came before.
-    spans = [own.times[_NEIGHBOURS:] - own.times[:-_NEIGHBOURS] for own in sequences]
+    spans = [events.times[_NEIGHBOURS:] - events.times[:-_NEIGHBOURS] for events in sequences]
     return np.concatenate(marks), np.concatenate(spans)
 
 
@@ -122,15 +122,16 @@ def incompleteness_notes(sequences: Sequence[Events], blind_time: float) -> list
     from scipy import stats
 
     marks, spans = calm(sequences)
-    if marks.size < _FEWEST or not np.ptp(marks) or not np.ptp(spans):
+    if marks.size < _FEWEST_MAGNITUDES or not np.ptp(marks) or not np.ptp(spans):
         return []
-    if not blind_time and -stats.spearmanr(marks, spans).statistic * math.sqrt(marks.size - 1) > _Z:
+    critical_correlation = -_CRITICAL_Z / math.sqrt(marks.size - 1)
+    if not blind_time and stats.spearmanr(marks, spans).statistic < critical_correlation:
         return [
             "Magnitudes are higher when events come fast, so the catalogue lacks small events just "
             "after large ones. That biases b, c, alpha and any forecast; use etas(incomplete=True) "
             "or detection=BlindTime() (--incomplete), or a higher min_mark."
         ]
-    # In these stretches the network is blind for under a tenth of the time.
+    # In these intervals the network is blind for under a tenth of the time.
     is_quiet = spans >= max(np.median(spans), 10 * _NEIGHBOURS * blind_time)
     grid = grid_of(marks)
     marks, step = grid.rounded(marks), grid.step
@@ -138,12 +139,12 @@ def incompleteness_notes(sequences: Sequence[Events], blind_time: float) -> list
     quiet = marks[is_quiet & (marks > lowest - TOLERANCE)] - lowest
     rise = step * math.ceil(0.4 / step - 1e-6) if step else 0.4
     upper = quiet[quiet > rise - 1e-6] - rise
-    if upper.size < _FEWEST / 2 or upper.mean() < 1e-6:
+    if upper.size < _FEWEST_MAGNITUDES / 2 or upper.mean() < 1e-6:
         return []
     whole, above = _estimated(quiet, step), _estimated(upper, step)
     # The two estimates share the larger events, so their variances subtract.
     error = above.b * math.sqrt(1 / above.size - 1 / whole.size)
-    if above.b - whole.b < max(_Z * error, 0.15 * whole.b):
+    if above.b - whole.b < max(_CRITICAL_Z * error, 0.15 * whole.b):
         return []
     better = max(completeness(quiet + lowest), lowest + _CORRECTION)
     return [

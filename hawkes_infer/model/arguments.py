@@ -8,7 +8,6 @@ import numpy as np
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.sequences import Record, event_count, sequences_of
 from hawkes_infer.model.hawkes import Hawkes, as_model, baseline_of, is_homogeneous
-from hawkes_infer.model.parameters import numeric
 from hawkes_infer.support.immutable import replaced
 
 
@@ -29,8 +28,9 @@ def known_model(given: Any, sequences: Sequence[Record] = ()) -> Hawkes:
     return given.model
 
 
-def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Record]) -> None:
-    unit, origins = fitted[0].unit, {events.origin for events in fitted}
+def require_same_clock(model: Hawkes, fitted: Sequence[Record], given: Sequence[Record]) -> None:
+    unit = fitted[0].unit
+    origins = {events.origin for events in fitted}
     for events in given:
         if unit and events.unit and events.unit != unit:
             raise ValueError(
@@ -44,31 +44,30 @@ def require_same_clock(model: Hawkes, fitted: Sequence[Any], given: Sequence[Rec
             )
 
 
-def with_roots(model: Hawkes, sequences: Sequence[Any], anywhere: bool = True) -> tuple[Any, ...]:
+def with_roots(
+    model: Hawkes, sequences: Sequence[Record], anywhere: bool = True
+) -> tuple[Any, ...]:
     """With a baseline of 0 nothing causes a first event, so one with no past is taken as given.
 
     Unless `anywhere`, it must also open its window.
     """
-    own = baseline_of(model)
-    if not np.all(numeric(getattr(own.part, own.weight)) == 0):
+    if not np.all(baseline_of(model).weight_values == 0):
         return tuple(sequences)
-    return tuple(
-        _with_root(own) if anywhere or _opens_at_an_event(own) else own for own in sequences
-    )
+    return tuple(_with_root(s) if anywhere or _opens_at_an_event(s) else s for s in sequences)
 
 
-def _opens_at_an_event(record: Any) -> bool:
+def _opens_at_an_event(record: Record) -> bool:
     if isinstance(record, Counts):
         return bool(np.nansum(record.values[0]))
     return record.start in record.times[:1]
 
 
-def _with_root(record: Any) -> Any:
+def _with_root(record: Record) -> Record:
     if len(record.history) or not event_count([record]):
         return record
     if isinstance(record, Counts):
         first = int(np.argmax(np.nansum(table_of(record), axis=1) > 0)) + 1
-        given = replaced(
+        given: Record = replaced(
             record,
             values=record.values[first:],
             history=record.values[:first],

@@ -10,14 +10,14 @@ from hawkes_infer.data.units import offset_of, tick_in_words
 from hawkes_infer.model.baselines.base import BaselineFamily
 from hawkes_infer.model.baselines.covariates import is_regular, tie_margin
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
-from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.warn import warn
 
-_FEWEST_TRIED, _MOST_TRIED = 10, 1000  # events at which a function is tried for a jump
-_Z = 5.0  # standard errors by which more rows than chance allows must share a tick with an event
+_FEWEST_EVENTS = 10  # on which a caution may rest
+_MOST_TRIED = 1000  # events at which a function is tried for a jump
+_CRITICAL_Z = 5.0  # for the excess over chance of the rows that share a tick with an event
 _NOTABLE_SHARE = 0.1  # of the events, which lie on rows or just after them
-_HAIR = 1e-4  # of the time to the rows on either side, within which a row counts as an event's
+_CLOSE_SHARE = 1e-4  # of the time to the rows on either side, within which a row is an event's
 
 
 def baseline_cautions(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
@@ -48,9 +48,9 @@ def _jumps_at_the_events(baseline: BaselineFamily, sequences: Sequence[Record]) 
     times = events.times[:: len(events) // _MOST_TRIED + 1] + offset
     just_before = times - 4 * np.spacing(np.abs(times))
     is_inside = just_before > events.start + offset
-    if is_inside.sum() < _FEWEST_TRIED:
+    if is_inside.sum() < _FEWEST_EVENTS:
         return []
-    for factor in map(family, baseline.parts):
+    for factor in baseline.members:
         if not factor.functions or factor.shape_names:
             continue
         at = factor.profiles(np.empty(0), times[is_inside])
@@ -77,7 +77,7 @@ def _exact_times_at_the_rows(baseline: BaselineFamily, sequences: Sequence[Recor
     latest = np.clip(rows.searchsorted(times + rounding, "right") - 1, 1, rows.size - 2)
     lags = times - rows[latest]
     room = np.minimum(rows[latest] - rows[latest - 1], rows[latest + 1] - rows[latest])
-    fewest = max(_FEWEST_TRIED, _NOTABLE_SHARE * times.size)
+    fewest = max(_FEWEST_EVENTS, _NOTABLE_SHARE * times.size)
     if is_regular(rows):
         if (count := np.sum(np.abs(lags) <= rounding)) < fewest:
             return []
@@ -87,7 +87,7 @@ def _exact_times_at_the_rows(baseline: BaselineFamily, sequences: Sequence[Recor
             "resolution= (--resolution), and each sees the row of its own tick. If they are exact, "
             "make every row but the first a little later."
         ]
-    is_close = (lags > rounding) & (lags < _HAIR * room)
+    is_close = (lags > rounding) & (lags < _CLOSE_SHARE * room)
     if is_close.sum() < fewest:
         return []
     return [
@@ -117,10 +117,10 @@ def _rows_in_the_events_ticks(baseline: BaselineFamily, sequences: Sequence[Reco
         ticks_with_events += chance * bins_of(events).count
         expected += chance * has_event.size
         variance += chance * (1 - chance) * has_event.size
-    # Events follow a row that raises the rate too, but do not come with most of the rows, nor do
-    # most of them come with a row, as the trades among a book's messages do.
+    # A row that merely raises the rate also draws events into its tick. So the excess must also be
+    # half of the most that it could be, as it is for the trades among an order book's messages.
     most = min(rows, ticks_with_events)
-    if shared - expected <= max(_Z * np.sqrt(variance + 1), (most - expected) / 2):
+    if shared - expected <= max(_CRITICAL_Z * np.sqrt(variance + 1), (most - expected) / 2):
         return []
     tick = tick_in_words(first.resolution, first.unit)
     return [

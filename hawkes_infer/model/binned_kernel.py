@@ -39,13 +39,15 @@ def lags_for_bins(width: float, longest: float) -> Lags:
 def binned_sum(terms: ExponentialSum, width: float) -> BinnedSum | None:
     """None where rounding would spoil it, as for a narrow peak that lies a few bins out."""
     remainder, total = terms.remainder()
-    shape, orders = terms.instant.shape, terms.coefficients.shape[-2]
+    shape = terms.instant.shape
+    orders = terms.coefficients.shape[-2]
     is_kept = terms.rates.real * width < _FADED + 2 * orders
     # The other terms reach only the next bin, so one fast term stands for them all.
     rates = np.append(terms.rates[is_kept], [] if is_kept.all() else _FADED / width)
     scales = np.append(terms.scales[is_kept], [] if is_kept.all() else _FADED / width)
     binned = np.zeros((2, total.size, orders, rates.size), rates.dtype)
-    within, given = np.zeros(total.size), (terms.coefficients, remainder.coefficients)
+    within = np.zeros(total.size)
+    given = terms.coefficients, remainder.coefficients
     cancellation = _bin(
         np.array(given, rates.dtype).reshape(2, total.size, orders, -1),
         terms.rates * width,
@@ -57,8 +59,8 @@ def binned_sum(terms: ExponentialSum, width: float) -> BinnedSum | None:
     if not cancellation < _MOST_CANCELLATION:
         return None
     rates_by_bin, tails = (
-        ExponentialSum(rates, scales, own.reshape(*shape, orders, -1), terms.instant)
-        for own in binned
+        ExponentialSum(rates, scales, coefficients.reshape(*shape, orders, -1), terms.instant)
+        for coefficients in binned
     )
     return BinnedSum(rates_by_bin, tails, total, width * within.reshape(shape) + terms.instant)
 
@@ -75,7 +77,8 @@ def _bin(
     """
     functions, orders = given.shape[1], given.shape[2]
     means, shifts = np.empty(orders + 1, given.dtype), np.empty(orders, given.dtype)
-    own, sizes, errors = np.empty(orders, given.dtype), np.zeros(functions), np.zeros(functions)
+    term = np.empty(orders, given.dtype)
+    sizes, errors = np.zeros(functions), np.zeros(functions)
     kept = 0
     for k in range(rates.size):
         _means(rates[k], scales[k], means)
@@ -88,20 +91,20 @@ def _bin(
                 within[f] += (given[0, f, m, k] * weight).real
             for part in range(2):
                 for m in range(orders):
-                    own[m] = given[part, f, m, k]
+                    term[m] = given[part, f, m, k]
                 for _ in range(2 - part):
-                    _convolve(own, means)
+                    _convolve(term, means)
                 growth = 1.0
                 for m in range(orders if part == 0 else 0):
-                    sizes[f] += abs(own[m])
-                    errors[f] += abs(own[m]) * growth * is_kept[k]
+                    sizes[f] += abs(term[m])
+                    errors[f] += abs(term[m]) * growth * is_kept[k]
                     growth *= 2 * scales[k] / (m + 1) if is_kept[k] else 1.0
                 if is_kept[k]:
-                    _convolve(own, shifts)
+                    _convolve(term, shifts)
                     for m in range(orders):
-                        binned[part, f, m, kept] = own[m]
+                        binned[part, f, m, kept] = term[m]
                 else:
-                    binned[part, f, 0, binned.shape[3] - 1] += own[0].real * math.exp(_FADED)
+                    binned[part, f, 0, binned.shape[3] - 1] += term[0].real * math.exp(_FADED)
         kept += is_kept[k]
     worst = 0.0 if np.isfinite(binned.sum().real) else np.inf
     for f in range(functions):

@@ -1,4 +1,4 @@
-"""A family's own stand-ins for parameters that are hard to search or sample as they are."""
+"""A family's stand-ins for parameters that are hard to search or sample as they are."""
 
 from collections.abc import Callable, Sequence
 from typing import TypeAlias
@@ -27,7 +27,8 @@ class Coordinates:
 
     groups: Sequence[tuple[str, Array, Kind]] = ()
     tied: Sequence[Array] = ()
-    are_offspring = always_valid = False
+    are_offspring = False
+    always_valid = False
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
         return working, lambda gradient: gradient

@@ -1,6 +1,7 @@
 """What a network fails to record: Hainzl's blind time (2022, doi:10.1785/0120210146)."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +11,7 @@ from hawkes_infer.data.units import as_duration, is_duration
 from hawkes_infer.model import priors
 from hawkes_infer.model.kinds import KINDS, POSITIVE
 from hawkes_infer.model.parameters import Parameter
-from hawkes_infer.model.part import Family, Guess, Part
+from hawkes_infer.model.part import AnyPart, Family, Guess, Part
 from hawkes_infer.model.scales import DataScales
 
 
@@ -18,7 +19,7 @@ class ScoredLaw(Family):
     """The b-value of `Magnitudes` as a parameter, which it is where events are missed by size."""
 
     meanings = {"b": ("per magnitude", "the b-value; one magnitude more is 10ᵇ times rarer")}
-
+    prefix = "mark_"
     kinds = {
         "b": replace(
             POSITIVE, limits=lambda _: (0.05, 10), prior=lambda *_: priors.log_normal(0, 1)
@@ -39,6 +40,21 @@ class Detection(Part[Family]):
 class BlindTimeFamily(Family):
     formula = "An event is missed if a larger one came within the time T before it"
     meanings = {"duration": ("{unit}s", "T, the blind time")}
+    title_words = "blind time"
+    prefix = "blind_"
+    needed_roles = ("marks",)
+    supports_coarse_clocks = False
+    scores_marks = True
+
+    def checked_beside(self, families: Mapping[str, Any]) -> AnyPart:
+        if not ("marks" in families and families["marks"].follows_gutenberg_richter):
+            raise ValueError(
+                "a blind time needs marks=Magnitudes(...), with Gutenberg and Richter's law"
+            )
+        return self.part
+
+    def freed_settings(self, parts: Mapping[str, AnyPart]) -> dict[str, Family]:
+        return {"law": ScoredLaw(parts["marks"])}
 
 
 class BlindTime(Detection):
@@ -72,7 +88,6 @@ class BlindTime(Detection):
         super().__init__(duration)
 
     def starts(self, scales: DataScales) -> list[dict[str, Any]]:
-        usual_gap = scales.longest / max(scales.events.sum(), 1)
-        return [
-            {"duration": np.geomspace(scales.shortest, max(usual_gap / 10, scales.shortest), 4)}
-        ]
+        mean_wait = scales.longest / max(scales.events.sum(), 1)
+        longest = max(mean_wait / 10, scales.shortest)
+        return [{"duration": np.geomspace(scales.shortest, longest, 4)}]

@@ -77,7 +77,8 @@ class ExponentialSum(NamedTuple):
         """
         grid = np.geomspace(lags.shortest, lags.longest, 8192)
         ceiling = 1.05 * np.maximum.accumulate(np.abs(self(grid))[::-1])[::-1]
-        drops, rates = -np.diff(ceiling[::128], append=0.0), 1 / grid[127::128]
+        drops = -np.diff(ceiling[::128], append=0.0)
+        rates = 1 / grid[127::128]
         return ExponentialSum(rates, rates, np.e * drops[None], np.zeros(()))
 
     def values_only(self) -> ExponentialSum:
@@ -87,13 +88,11 @@ class ExponentialSum(NamedTuple):
     def trimmed(self) -> ExponentialSum:
         """Without the highest orders, where they are zero."""
         used = self.coefficients.any(axis=-1).reshape(-1, self.coefficients.shape[-2]).any(axis=0)
-        return self._replace(
-            coefficients=self.coefficients[..., : np.flatnonzero(used).max(initial=0) + 1, :]
-        )
+        orders = np.flatnonzero(used).max(initial=0) + 1
+        return self._replace(coefficients=self.coefficients[..., :orders, :])
 
     def combined(self, weights: Array) -> ExponentialSum:
         """The kernel Σₘ weights[m] × basis m, as one function."""
         coefficients = np.tensordot(weights, self.coefficients[0], axes=1)
-        return ExponentialSum(
-            self.rates, self.scales, coefficients, np.asarray(weights @ self.instant[0])
-        )
+        instant = np.asarray(weights @ self.instant[0])
+        return ExponentialSum(self.rates, self.scales, coefficients, instant)

@@ -9,11 +9,10 @@ import numpy as np
 from scipy import linalg
 
 from hawkes_infer.data.sequences import Record
-from hawkes_infer.model.baselines.base import BaselineFamily
-from hawkes_infer.model.detection import ScoredLaw
 from hawkes_infer.model.hawkes import (
     Hawkes,
-    baseline_of,
+    Labels,
+    families_of,
     labels_of,
     offspring,
     parts_of,
@@ -24,12 +23,13 @@ from hawkes_infer.model.kernels.base import Kernel, spectral_radius
 from hawkes_infer.model.kinds import Kind
 from hawkes_infer.model.parameters import is_symbolic, numeric
 from hawkes_infer.model.part import Family, family
+from hawkes_infer.model.roles import ROLES
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.text.plain import listing, printable
 
-_MOST_LISTED = 300  # types
+_MOST_TYPES_LISTED = 300  # in full; with more, a table leaves out the links that are fixed at 0
 _BYTES_A_PAIR = 400  # for the names, the search's vectors and the table of estimates
 
 
@@ -50,11 +50,15 @@ class Entry(NamedTuple):
 
 
 class PartIndex(NamedTuple):
-    """The positions in θ of one part's parameters."""
+    """The positions in θ of one part's parameters. The family is None if there is no such part."""
 
     family: Any
     weights: Array
     shapes: Array
+
+
+_NO_POSITIONS = np.empty(0, int)
+_ABSENT = PartIndex(None, _NO_POSITIONS, _NO_POSITIONS)
 
 
 class ParameterIndex:
@@ -62,6 +66,8 @@ class ParameterIndex:
 
     Attributes
     ----------
+    parts
+        A `PartIndex` for every role, whether or not the model has that part, and for `law`.
     baseline, kernel, marks
         The baseline's weights are (M, d), and the kernel's (M, d, d), as [target, source]. The
         kernel's shapes are (P, d, d), or (P, 1, 1) if the pairs share them. The baseline's are
@@ -74,11 +80,13 @@ class ParameterIndex:
         The shapes on which an event's offspring within the region depend, beside the kernel's.
     values, free
         The fixed numbers (NaN elsewhere), and which entries are left to estimate.
+    lows
+        The lower end of each entry's range.
     links
         (d, d): the pairs whose weights are not all fixed at 0.
     """
 
-    def __init__(self, model: Hawkes, labels: tuple[Any, ...] | None) -> None:
+    def __init__(self, model: Hawkes, labels: Labels | None) -> None:
         self.model, self.labels = model, labels
         self.dimension = d = len(labels or "1")
         require_matrix(model, d)
@@ -87,86 +95,64 @@ class ParameterIndex:
             f"a model of {d:,} types, with a parameter for each pair,",
             "choose a column with fewer labels as types (--types), or merge some",
         )
-        by_type = () if labels is None else (d,)
         self.entries: dict[str, Entry] = {}
         self.size = 0
-
-        self.baseline = self._add_baseline(baseline_of(model), by_type)
-        self.kernel = self._add_kernel(family(model.kernel), by_type)
+        self.parts = dict.fromkeys((*ROLES, "law"), _ABSENT)
+        parts = parts_of(model)
+        for role, part_family in families_of(model).items():
+            if d > 1 and not part_family.supports_types:
+                raise ValueError(f"{role} does not support several types; leave out the types")
+            for name, setting in part_family.freed_settings(parts).items():
+                self.parts[name] = self._add_part(setting)
+            self.parts[role] = self._add_part(part_family)
+        self.baseline, self.kernel = self.parts["baseline"], self.parts["kernel"]
+        self.marks, self.law = self.parts["marks"], self.parts["law"]
+        self.detection, self.space = self.parts["detection"], self.parts["space"]
         self.per_pair = self.kernel.shapes.shape[1] > 1
-        self.marks = PartIndex(None, _joined([]), _joined([]))
-        if model.marks is not None:
-            self.marks = self._add_plain(family(model.marks), "mark_")
-        self.law = self.detection = self.space = PartIndex(None, _joined([]), _joined([]))
-        if model.detection is not None:
-            self.law = self._add_plain(ScoredLaw(model.marks), "mark_")
-            self.detection = self._add_plain(family(model.detection), "blind_")
-        self.source_shapes = self.marks.shapes
-        if model.space is not None:
-            if d > 1:
-                raise ValueError("space does not support several types; leave out the types")
-            self.space = self._add_plain(family(model.space), "space_")
-            if model.space.edge == "region":
-                self.source_shapes = np.append(self.marks.shapes, self.space.shapes)
+        factors = [p.shapes for p in self.parts.values() if p.family and p.family.scales_offspring]
+        self.source_shapes = np.concatenate([_NO_POSITIONS, *factors])
         self._read_values()
-
-    def _add_plain(self, own: Family, prefix: str) -> PartIndex:
-        """For a part with no weight. A name that is taken gets the prefix."""
-        shapes = [self._add(prefix * (n in self.entries) + n, own, n) for n in own.kinds]
-        return PartIndex(own, _joined([]), _joined(shapes))
 
     @property
     def other_parts(self) -> tuple[PartIndex, ...]:
-        """All but the kernel."""
-        return self.baseline, self.marks, self.law, self.detection, self.space
+        """All but the kernel, in an order that is the same for every model."""
+        return tuple(part for role, part in self.parts.items() if role != "kernel")
 
-    def _add(self, name: str, own: Family, attribute: str, extra: tuple[int, ...] = ()) -> Array:
-        shape = (*own.axes(attribute), *extra)
+    def _add_part(self, part: Family) -> PartIndex:
+        """Its weights and its shapes each get `type_axes` last axes, of length 1 if shared."""
+        has_types = self.labels is not None and part.type_axes > 0
+        grids = {}
+        for name, attribute in part.names_in_model(self.entries):
+            is_typed = has_types and part.varies_by_type(attribute, self.model.per_pair)
+            sides = (self.dimension if is_typed else 1,) * part.type_axes
+            positions = self._add(name, part, attribute, sides if is_typed else ())
+            grids[attribute] = positions.reshape(-1, *sides)
+        weights = grids.pop(part.weight, _NO_POSITIONS)
+        sides = max((grid.shape[1:] for grid in grids.values()), default=(1,) * part.type_axes)
+        shapes = [grid + np.zeros(sides, int) for grid in grids.values()]
+        return PartIndex(part, weights, np.concatenate([np.empty((0, *sides), int), *shapes]))
+
+    def _add(self, name: str, part: Family, attribute: str, by_type: tuple[int, ...]) -> Array:
+        shape = (*part.axes(attribute), *by_type)
         count = math.prod(shape)
-        require_memory(40 * count, f"{count:,} parameters of {own.title}", "use a smaller model")
+        require_memory(40 * count, f"{count:,} parameters of {part.title}", "use a smaller model")
         positions = np.arange(self.size, self.size + count).reshape(shape)
-        self.entries[name], self.size = Entry(own, attribute, positions), self.size + positions.size
+        self.entries[name] = Entry(part, attribute, positions)
+        self.size += count
         return positions
 
-    def _add_baseline(self, own: BaselineFamily, by_type: tuple[int, ...]) -> PartIndex:
-        levels, grids = self._add("baseline", own, own.weight, by_type), []
-        for name in own.shape_names:
-            extra = by_type * bool(
-                own.by_type(name) or (getattr(own.part, name) is None and own.differs_by_type(name))
-            )
-            grids.append(
-                self._add(f"baseline_{name}", own, name, extra).reshape(-1, *extra or (1,))
-            )
-        side = max((grid.shape[1] for grid in grids), default=1)
-        shapes = [np.empty((0, side), int), *(grid + np.zeros(side, int) for grid in grids)]
-        return PartIndex(own, levels.reshape(-1, self.dimension), np.concatenate(shapes))
-
-    def _add_kernel(self, own: Family, by_type: tuple[int, ...]) -> PartIndex:
-        grids = {}
-        for name in own.kinds:
-            is_left_out = getattr(own.part, name) is None
-            paired = (
-                name == own.weight or own.by_type(name) or (self.model.per_pair and is_left_out)
-            )
-            side = self.dimension if paired else 1
-            grids[name] = self._add(name, own, name, by_type * 2 if paired else ()).reshape(
-                -1, side, side
-            )
-        side = max((grids[name].shape[1] for name in own.shape_names), default=1)
-        shapes = [grids[name] + np.zeros((side, side), int) for name in own.shape_names]
-        return PartIndex(
-            own, grids[own.weight], np.concatenate([np.empty((0, side, side), int), *shapes])
-        )
-
     def _read_values(self) -> None:
-        self.values, self.symbolic = np.full(self.size, np.nan), np.zeros(self.size, dtype=bool)
-        self._low, self._high = np.empty(self.size), np.empty(self.size)
+        self.values = np.full(self.size, np.nan)
+        self.symbolic = np.zeros(self.size, dtype=bool)
+        self.lows, self._highs = np.empty(self.size), np.empty(self.size)
+        self._least = np.empty(self.size)  # a weight may be at its lower end, and others may not
         for entry in self.entries.values():
-            given, kind, own = numeric(entry.given), entry.kind, entry.positions
-            self.values[own] = given.reshape(given.shape + (1,) * (own.ndim - given.ndim))
-            self.symbolic[own] = is_symbolic(entry.given)
-            self._low[own] = kind.low if kind.is_weight else math.nextafter(kind.low, 1e308)
-            self._high[own] = kind.high
+            given, kind, positions = numeric(entry.given), entry.kind, entry.positions
+            shared_axes = (1,) * (positions.ndim - given.ndim)
+            self.values[positions] = given.reshape(given.shape + shared_axes)
+            self.symbolic[positions] = is_symbolic(entry.given)
+            self.lows[positions], self._highs[positions] = kind.low, kind.high
+            self._least[positions] = kind.low if kind.is_weight else math.nextafter(kind.low, 1e308)
         weights, shapes = self.kernel.weights, self.kernel.shapes
         if self.model.mask is not None:
             cut = weights[:, ~self.model.mask]
@@ -183,35 +169,23 @@ class ParameterIndex:
 
     def names_of(self, chosen: Array, arrows: bool = False) -> list[str]:
         """With `arrows`, a pair of types is written as 'sell → buy'."""
-        labels, names = [printable(label) for label in self.labels or ()], []
-        for name, entry in self.entries.items():
-            own = len(entry.family.axes(entry.attribute))
-            for position in np.argwhere(chosen[entry.positions]).tolist():
-                stem, types = (
-                    entry.family.entry_name(name, position[0]) if own else name,
-                    [labels[i] for i in position[own:]],
-                )
-                names.append(
-                    f"{stem}[{' → '.join(types[::-1]) if arrows else ', '.join(types)}]"
-                    if types
-                    else stem
-                )
+        labels = [printable(label) for label in self.labels or ()]
+        names = []
+        for name, (part, attribute, positions) in self.entries.items():
+            vector_axes = len(part.axes(attribute))
+            for position in np.argwhere(chosen[positions]).tolist():
+                stem = part.entry_name(name, position[0]) if vector_axes else name
+                types = [labels[i] for i in position[vector_axes:]]
+                pair = " → ".join(types[::-1]) if arrows else ", ".join(types)
+                names.append(f"{stem}[{pair}]" if types else stem)
         return names
-
-    @cached_property
-    def lows(self) -> Array:
-        """The lower end of each entry's range."""
-        lows = np.empty(self.size)
-        for entry in self.entries.values():
-            lows[entry.positions] = entry.kind.low
-        return lows
 
     @cached_property
     def listed(self) -> Array:
         """What a table of estimates shows: no bumps, and of very many types no absent link."""
         listed = np.ones(self.size, dtype=bool)
         listed[self.kernel.weights] = self.kernel.family.knots is None and (
-            self.links | (self.dimension <= _MOST_LISTED)
+            self.links | (self.dimension <= _MOST_TYPES_LISTED)
         )
         return listed
 
@@ -237,23 +211,23 @@ class ParameterIndex:
         }
 
     def in_range(self, theta: Array) -> bool:
-        return bool(((theta >= self._low) & (theta < self._high)).all())
+        return bool(((theta >= self._least) & (theta < self._highs)).all())
 
     def is_valid(self, theta: Array) -> bool:
         """Whether the entries lie in their ranges and give a valid kernel."""
-        own, weights, _ = self.kernel
+        kernel, weights, _ = self.kernel
         return self.in_range(theta) and not (
-            own.has_joint_constraint
+            kernel.has_joint_constraint
             and any(
-                own.violation(theta[weights[:, i, j]], self.shape_of_pair(theta, i, j))
+                kernel.violation(theta[weights[:, i, j]], self.shape_of_pair(theta, i, j))
                 for i, j in np.argwhere(self.links)
             )
         )
 
     def standard_order(self, theta: Array) -> Array:
         """The permutation of θ that sorts exchangeable terms, if none of them is fixed."""
-        order, own = np.arange(self.size), self.kernel.family
-        if own.ordered_by and own.all_free:
+        order = np.arange(self.size)
+        if self.kernel.family.ordered_by and self.kernel.family.all_free:
             ranks = np.argsort(theta[self.kernel.shapes], axis=0)
             for grid in (self.kernel.weights, self.kernel.shapes):
                 order[grid] = np.take_along_axis(grid, ranks, axis=0)
@@ -271,8 +245,9 @@ class ParameterIndex:
         lag: float = np.inf,
     ) -> Array:
         """(d, d), up to the lag. `mean_productivity` of the marks' shape replaces their law's."""
-        (own, weights, shapes), (marks, _, positions) = self.kernel, self.marks
-        masses = own.masses(theta[weights], theta[shapes], lag)
+        kernel, weights, shapes = self.kernel
+        marks, _, positions = self.marks
+        masses = kernel.masses(theta[weights], theta[shapes], lag)
         if marks is None or not masses.any():
             return masses
         if self.law.shapes.size:
@@ -322,20 +297,16 @@ class ParameterIndex:
         """The model with these values for the entries that they name, unchecked."""
         parts = {}
         for role, part in parts_of(self.model).items():
-            own = {
-                e.attribute: values[n]
-                for n, e in self.entries.items()
-                if e.family.part is part and n in values
+            changes = {
+                entry.attribute: values[name]
+                for name, entry in self.entries.items()
+                if entry.family.part is part and name in values
             }
-            parts[role] = replaced(part, **own)
+            parts[role] = replaced(part, **changes)
         return with_parts(self.model, **parts)
 
 
-def _joined(positions: list[Array]) -> Array:
-    return np.concatenate([np.empty(0, int), *(own.ravel() for own in positions)])
-
-
-def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> tuple[Any, ...] | None:
+def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> Labels | None:
     """The order of types in which the model's matrices meet the events' labels."""
     typed = [events.labels for events in sequences if events.labels is not None]
     if typed and len(typed) < len(sequences):
@@ -345,20 +316,20 @@ def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> tuple[Any, ...]
         if expected is not None and len(expected) > 1:
             raise ValueError(f"the model has {len(expected)} types, but the events have none")
         return expected
-    found = tuple(dict.fromkeys(label for labels in typed for label in labels))
-    if len(set(typed)) > 1:
-        found = next((labels for labels in typed if len(labels) == len(found)), _sorted(found))
+    seen = tuple(dict.fromkeys(label for labels in typed for label in labels))
+    if len(set(typed)) > 1:  # the order of a sequence that has them all, if there is one
+        seen = next((labels for labels in typed if len(labels) == len(seen)), _sorted(seen))
     if expected is None:
-        return found or None
-    if set(found) <= set(expected):
+        return seen or None
+    if set(seen) <= set(expected):
         return expected
-    if model.types is None and len(found) == len(expected):
-        return found
+    if model.types is None and len(seen) == len(expected):
+        return seen
     raise ValueError(
-        f"the model's types are {listing(expected)}, but the events' are {listing(found)}; "
+        f"the model's types are {listing(expected)}, but the events' are {listing(seen)}; "
         "name the model's with Hawkes(..., types=[...])"
     )
 
 
-def _sorted(labels: tuple[Any, ...]) -> tuple[Any, ...]:
+def _sorted(labels: Labels) -> Labels:
     return tuple(sorted(labels, key=lambda label: (isinstance(label, str), label)))

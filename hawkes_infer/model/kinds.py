@@ -59,7 +59,9 @@ KINDS = {
     "positive": replace(POSITIVE, limits=lambda _: (1e-3, 1e2)),
     "fraction": Kind(
         "strictly between 0 and 1",
-        *(0.0, 1.0, "logit"),
+        low=0.0,
+        high=1.0,
+        interval_scale="logit",
         starts=lambda _: [0.25, 0.55, 0.9],
         limits=lambda _: (1e-3, 1 - 1e-4),
         prior=lambda *_: priors.central_fraction(),

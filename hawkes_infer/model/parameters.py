@@ -14,7 +14,7 @@ from hawkes_infer.support.text.plain import listing
 Parameter: TypeAlias = Any
 
 
-def is_symbolic(value: Any) -> bool:
+def is_symbolic(value: object) -> bool:
     # Whoever holds a PyTensor variable has imported PyTensor; nobody else should pay for that.
     graph = sys.modules.get("pytensor.graph.basic")
     return graph is not None and isinstance(value, graph.Variable)
@@ -45,21 +45,23 @@ def as_parameter(value: Any, name: str, kind: Kind = REAL) -> Parameter:
     return float(numbers) if numbers.ndim == 0 else numbers
 
 
-def type_orders(value: Any, own_axes: int = 0) -> list[tuple[Any, ...]]:
+def type_orders(value: Any, vector_axes: int = 0) -> list[tuple[Any, ...]]:
     """The labels along a pandas parameter's axes of types, unless they merely count from 0."""
     if isinstance(value, list | tuple):
-        return [order for entry in value for order in type_orders(entry, own_axes - 1)]
-    axes = value.axes[max(own_axes, 0) :] if isinstance(value, pd.Series | pd.DataFrame) else []
+        return [order for entry in value for order in type_orders(entry, vector_axes - 1)]
+    if not isinstance(value, pd.Series | pd.DataFrame):
+        return []
+    axes = value.axes[max(vector_axes, 0) :]
     return [tuple(axis.tolist()) for axis in axes if not axis.equals(pd.RangeIndex(len(axis)))]
 
 
-def _holds_symbolic(value: Any) -> bool:
+def _holds_symbolic(value: object) -> bool:
     return is_symbolic(value) or (
         isinstance(value, list | tuple) and any(map(_holds_symbolic, value))
     )
 
 
-def _stack(value: Any, name: str) -> Any:
+def _stack(value: Parameter, name: str) -> Parameter:
     import pytensor.tensor as pt
 
     if value is None:
@@ -101,13 +103,13 @@ def same(first: Any, second: Any) -> bool:
     return bool(np.array_equal(first, second))
 
 
-def shown(value: Any) -> str:
+def shown(value: object) -> str:
     if isinstance(value, pd.DataFrame):
         return f"<{len(value):,} rows of {listing(value.columns)}>"
     if isinstance(value, pd.Timestamp):
         return repr(value.isoformat())
     if isinstance(value, dict) and value:
-        return f"{{{', '.join(f'{name!r}: {shown(own)}' for name, own in value.items())}}}"
+        return f"{{{', '.join(f'{name!r}: {shown(entry)}' for name, entry in value.items())}}}"
     if isinstance(value, np.ndarray):
         if value.size > 50:
             return f"<{' × '.join(map(str, value.shape))} values>"

@@ -31,8 +31,8 @@ def exponential(mean: Array) -> Prior:
 def log_normal(centre: float, sigma: float) -> Prior:
     def density(x: Array) -> tuple[Any, Array]:
         logs = np.log(x)
-        pulls = (logs - centre) / sigma**2
-        return -0.5 * pulls @ (logs - centre) - logs.sum(), -(pulls + 1) / x
+        scores = (logs - centre) / sigma**2
+        return -0.5 * scores @ (logs - centre) - logs.sum(), -(scores + 1) / x
 
     return Prior(f"LogNormal(median {math.exp(centre):.3g}, sigma {sigma:.2f})", density)
 

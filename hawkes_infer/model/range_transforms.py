@@ -1,7 +1,5 @@
 """Transforms that map parameters with a range to coordinates x on the real line."""
 
-from typing import Any
-
 import numpy as np
 from scipy import special
 
@@ -19,14 +17,16 @@ class RangeTransforms:
     def __init__(
         self,
         support: Array,
-        linear: Any = False,
-        squared: Any = False,
-        units: Any = 1.0,
+        linear: Array | bool = False,
+        squared: Array | bool = False,
+        units: Array | float = 1.0,
         scale: float = 1.0,
     ) -> None:
-        (low, high), self.scale = support, scale
+        low, high = support
+        self.scale = scale
         has_low, has_high = np.isfinite(support) & np.logical_not(np.logical_or(linear, squared))
-        self.squared, self.logistic = np.flatnonzero(squared), np.flatnonzero(has_low & has_high)
+        self.squared = np.flatnonzero(squared)
+        self.logistic = np.flatnonzero(has_low & has_high)
         self.exponential = np.flatnonzero(has_low != has_high)
         self.origin = np.where(has_low, low, np.where(has_high, high, 0.0))
         self.extent = np.where(has_high, np.where(has_low, high - self.origin, -1.0), units)
@@ -56,5 +56,6 @@ class RangeTransforms:
     def log_slope_gradient(self, x: Array) -> Array:
         """∂/∂x of the log-Jacobian, where nothing is squared and the scale is 1."""
         gradient = np.zeros(x.size)
-        gradient[self.exponential], gradient[self.logistic] = 1.0, -np.tanh(x[self.logistic] / 2)
+        gradient[self.exponential] = 1.0
+        gradient[self.logistic] = -np.tanh(x[self.logistic] / 2)
         return gradient

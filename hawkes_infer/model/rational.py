@@ -6,7 +6,6 @@ centre c, times a polynomial whose coefficients are the contour integrals ∮ (z
 
 import cmath
 import math
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -30,16 +29,11 @@ class Circle(NamedTuple):
 
 def roots_of(a: Array) -> list[complex]:
     """The roots of zᵖ + a₁zᵖ⁻¹ + … + aₚ, each to full precision however far apart they are."""
-    return list(_roots(tuple(a.tolist())))
-
-
-@lru_cache(maxsize=32)
-def _roots(coefficients: tuple[float, ...]) -> list[complex]:
-    if len(coefficients) == 2 and all(1e-150 < own < 1e150 for own in coefficients):
-        half, product = coefficients[0] / 2, coefficients[1]
+    # The commonest order is quicker by the quadratic formula, where that cannot overflow.
+    if a.size == 2 and all(1e-150 < coefficient < 1e150 for coefficient in a.tolist()):
+        half, product = float(a[0]) / 2, float(a[1])
         larger = -half - cmath.sqrt(half * half - product)
         return [larger, larger.conjugate() if larger.imag else complex(product / larger.real)]
-    a = np.array(coefficients)
     companion = np.eye(a.size, k=-1)
     companion[0] = -a
     roots = sorted(map(complex, np.linalg.eigvals(companion)), key=abs, reverse=True)
@@ -74,12 +68,6 @@ def sum_as_ratio(weights: Array, decays: Array) -> tuple[Array, Array]:
 
 def rational_terms(a: Array, count: int) -> ExponentialSum:
     """The inverse Laplace transforms of zᵐ/a(z) for m < `count`, and their derivatives in a."""
-    return _rational_terms(tuple(a.tolist()), count)
-
-
-@lru_cache(maxsize=32)  # one step of a search asks several times
-def _rational_terms(coefficients_of_a: tuple[float, ...], count: int) -> ExponentialSum:
-    a = np.array(coefficients_of_a)
     roots = roots_of(a)
     circles = next(filter(None, (_circles(roots, close) for close in _CLOSENESS)), None)
     if circles is None:

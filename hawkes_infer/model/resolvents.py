@@ -68,9 +68,8 @@ class TemperedMittagLeffler(Resolvent):
         total, active = np.zeros(lags.size), np.arange(lags.size)
         for first in range(0, _MOST_TERMS, 32):
             n = np.arange(first, first + 32)[:, None]
-            logs = special.xlogy(n, self.growth) + self._log_terms(
-                (n + 1) * self.alpha, lags[active], integrate
-            )
+            powers = (n + 1) * self.alpha
+            logs = special.xlogy(n, self.growth) + self._log_terms(powers, lags[active], integrate)
             terms = np.exp(math.log(self.scale) + logs)
             total[active] += terms.sum(axis=0)
             # The terms rise to one peak and then fall for good.
@@ -95,9 +94,8 @@ class Rational(Resolvent):
     b: tuple[float, ...]
 
     def resolvent(self) -> Resolvent:
-        return Rational(
-            tuple((self.a - np.pad(self.b, (0, len(self.a) - len(self.b)))[::-1]).tolist()), self.b
-        )
+        feedback = np.pad(self.b, (0, len(self.a) - len(self.b)))[::-1]
+        return Rational(tuple((self.a - feedback).tolist()), self.b)
 
     def _evaluate(self, lags: Array, integrate: bool) -> Array:
         a = np.array([*self.a, 0.0] if integrate else self.a)
@@ -127,11 +125,13 @@ class Numerical(Resolvent):
             if mesh.times.size > 1000:
                 break
         coarse, fine, times = solutions[-2], solutions[-1][::2], mesh.times[::2]
+        # The later generations, by Richardson's extrapolation from the last two meshes.
         later = fine + (fine - coarse) / 3 - self.cumulative(times)
         if not np.isfinite(later).all():
             raise OverflowError(f"the resolvent grows too fast to follow up to t = {end:g}")
         # The first generation is known exactly; only the smoother rest is interpolated.
-        spline, x = interpolate.CubicSpline(np.cbrt(times / end), later), np.cbrt(lags / end)
+        spline = interpolate.CubicSpline(np.cbrt(times / end), later)
+        x = np.cbrt(lags / end)
         if integrate:
             return self.cumulative(lags) + spline(x)
         x = np.maximum(x, 2 / times.size)

@@ -16,7 +16,7 @@ from hawkes_infer.support.arrays import Array
 
 _TOTAL_SHAPE = 0.25  # of that gamma, whose rate is 1
 _FIRST_SLOPE_SPREAD = 1.5
-_NEARBY = 0.7  # in u: how far a sharp feature lowers λ round it
+_WINDOW_WIDTH = 0.7  # in u: how far a sharp feature lowers λ round it
 
 
 class Knots(NamedTuple):
@@ -30,16 +30,14 @@ class Knots(NamedTuple):
 
 
 class Roughness:
-    """For one pair's bumps. Every method takes the logarithms of their weights, and λ at the inner
-    ones.
-    """
+    """For one pair's bumps: `logs` are of their weights, and `strength` is λ at the inner ones."""
 
     def __init__(self, knots: Knots, first_slope: float = 1.0) -> None:
-        steps, self.first_slope = np.diff(knots.places), first_slope
-        self.offsets, inner = knots.offsets, knots.places[1:-1]
+        self.offsets, self.first_slope = knots.offsets, first_slope
+        steps, inner = np.diff(knots.places), knots.places[1:-1]
         self.slopes = np.diff(np.eye(steps.size + 1), axis=0) / steps[:, None]
         self.bends = np.diff(self.slopes, axis=0) / np.sqrt((steps[1:] + steps[:-1]) / 2)[:, None]
-        self.window = np.exp(-((np.subtract.outer(inner, inner) / _NEARBY) ** 2) / 2)
+        self.window = np.exp(-((np.subtract.outer(inner, inner) / _WINDOW_WIDTH) ** 2) / 2)
 
     def __call__(self, logs: Array) -> Array:
         """Each inner bump's part of ∫ η″² du."""

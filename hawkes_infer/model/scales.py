@@ -23,7 +23,7 @@ class DataScales:
     farthest: float = 1.0  # and the region's diameter
 
     def rates(self, ratio: float = 3.0) -> Array:
-        """Decay rates from the whole window to the shortest gap, about `ratio` apart."""
+        """Decay rates from the whole window to the shortest lag, about `ratio` apart."""
         count = min(2 + int(np.log(self.longest / self.shortest) / np.log(ratio) + 1e-9), 40)
         return (self.longest / self.shortest) ** (np.arange(count) / (count - 1)) / self.longest
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from hawkes_infer.model import priors
-from hawkes_infer.model.coordinates import Pullback
+from hawkes_infer.model.coordinates import Coordinates, Pullback
 from hawkes_infer.model.index import Entry, ParameterIndex
 from hawkes_infer.model.kinds import Kind
 from hawkes_infer.model.scales import DataScales
@@ -41,6 +41,13 @@ class Transform:
     Free weights are multiplied by `unit_offspring`, if given, and by the events' mean productivity.
     A baseline's free levels are multiplied by `profile_height`, which by default is the profile at
     the mean of any covariates.
+
+    Attributes
+    ----------
+    coordinates
+        The kernel's stand-ins for its parameters.
+    owners
+        For each entry of θ, the working parameter that it is proportional to, or else itself.
     """
 
     def __init__(
@@ -53,21 +60,23 @@ class Transform:
     ) -> None:
         self.index, self.scales, self.free = index, scales, np.flatnonzero(index.free)
         movable = index.free if kept is None else index.free & ~kept
-        own, weights, shapes = index.kernel
+        kernel, weights, shapes = index.kernel
         shapes = np.broadcast_to(shapes, (len(shapes), *index.links.shape))
-        self.own = own.coordinates(weights[:, index.links].T, shapes[:, index.links].T, movable)
-        self.always_valid = self.own.always_valid or not own.has_joint_constraint
-        self.unit_offspring = None if self.own.are_offspring else unit_offspring
-        # For each entry of θ, the working weight that it is proportional to, if any.
-        self.owners, scaled = np.arange(index.size), movable & (not self.own.are_offspring)
-        for tied in self.own.tied:
+        linked = weights[:, index.links].T, shapes[:, index.links].T
+        self.coordinates: Coordinates = kernel.coordinates(*linked, movable)
+        self.own = self.coordinates
+        self.always_valid = self.coordinates.always_valid or not kernel.has_joint_constraint
+        self.unit_offspring = None if self.coordinates.are_offspring else unit_offspring
+        self.owners = np.arange(index.size)
+        scaled = movable & (not self.coordinates.are_offspring)
+        for tied in self.coordinates.tied:
             self.owners[tied], scaled[tied] = tied[0], True
         self.scaled = scaled[weights]
-        self.marks, counts = np.unique(
-            scales.marks if index.marks.family else [], return_counts=True
-        )
+        marks = scales.marks if index.marks.family else np.empty(0)
+        self.marks, counts = np.unique(marks, return_counts=True)
         self.mark_shares = counts / max(counts.sum(), 1)
-        self.scaled_levels, centre = movable[index.baseline.weights], index.baseline.family.centre
+        self.scaled_levels = movable[index.baseline.weights]
+        centre = index.baseline.family.centre
         if profile_height is None and centre is not None:
             profile_height = partial(_at_centre, centre)
         is_needed = index.baseline.shapes.size and self.scaled_levels.any()
@@ -77,13 +86,14 @@ class Transform:
         self.is_closed = self.by_group(lambda group: group.kind.is_closed).astype(bool)
 
     def _groups(self) -> list[Group]:
-        index, groups, total = self.index, [], "offspring" if self.marks.size else "branching"
+        index, groups = self.index, []
+        total = "offspring" if self.marks.size else "branching"
         for name, entry in index.entries.items():
             left = entry.positions[index.free[entry.positions]]
             is_kernel = entry.family is index.kernel.family
-            for own_name, positions, kind in self.own.groups if is_kernel else ():
+            for stand_in, positions, kind in self.coordinates.groups if is_kernel else ():
                 taken = np.isin(left, positions)
-                groups.append(Group(own_name or total, left[taken], kind, entry))
+                groups.append(Group(stand_in or total, left[taken], kind, entry))
                 left = left[~taken]
             if is_kernel and entry.kind.is_weight and self.scaled.any():
                 name = "offspring" if self.unit_offspring or self.marks.size else name
@@ -115,15 +125,16 @@ class Transform:
         return self.by_group(of, 2).T
 
     def default_prior(self, group: Group) -> priors.Prior | None:
-        (own, name, _), index, scales = group.entry, self.index, self.scales
-        if own is index.baseline.family and group.kind.is_weight:  # the mean is the observed rate
+        index, scales = self.index, self.scales
+        part, name, _ = group.entry
+        if part is index.baseline.family and group.kind.is_weight:  # the mean is the observed rate
             rates = np.zeros(index.size)
             rates[index.baseline.weights] = np.maximum(scales.events, 1) / scales.durations.sum()
             return priors.exponential(rates[group.positions])
         if group.kind.is_weight:  # the mean branching ratio is about 1
-            terms = 1 if self.own.tied else len(index.kernel.weights)
+            terms = 1 if self.coordinates.tied else len(index.kernel.weights)
             return priors.exponential(np.full(group.positions.size, 1 / (terms * index.dimension)))
-        starts = own.starts_of(name, scales) if name in own.shape_names else np.empty(0)
+        starts = part.starts_of(name, scales) if name in part.shape_names else np.empty(0)
         return group.kind.prior and group.kind.prior(scales, starts)
 
     def natural(self, working: Array) -> tuple[Array, Pullback]:
@@ -131,34 +142,36 @@ class Transform:
         theta, kernel_pullback = self._with_kernel(working)
         if self.profile_height is None:
             return theta, kernel_pullback
-        theta, (_, levels, shapes) = theta.copy(), self.index.baseline
-        heights, by_shape = self._heights(theta)
-        theta[levels] /= heights
+        theta = theta.copy()
+        _, levels, shapes = self.index.baseline
+        factors, by_shape = self._level_factors(theta)
+        theta[levels] /= factors
         level_slopes = by_shape * theta[levels] * self.scaled_levels
 
         def pullback(gradient: Array) -> Array:
             result, by_level = gradient.copy(), gradient[..., levels]
-            result[..., levels] = by_level / heights
+            result[..., levels] = by_level / factors
             slopes = np.einsum("...mi,pmi->...pi", by_level, level_slopes)
             _subtract_at(result, np.broadcast_to(shapes, slopes.shape[-2:]), slopes)
             return kernel_pullback(result)
 
         return theta, pullback
 
-    def _heights(self, theta: Array) -> tuple[Array, Array]:
+    def _level_factors(self, theta: Array) -> tuple[Array, Array]:
         """The factor on each level, and its log's derivatives as (P, M, 1 or types)."""
         if self.profile_height is None:
             return np.ones(()), np.empty(0)
         shapes = theta[self.index.baseline.shapes].T
-        found = np.stack([self.profile_height(shape) for shape in shapes], axis=-1)
-        heights = np.where(found[0] > 0, found[0], 1.0)  # a profile may miss the window
-        return np.where(self.scaled_levels, heights, 1.0), found[1:] / heights
+        rows = np.stack([self.profile_height(shape) for shape in shapes], axis=-1)
+        factors = np.where(rows[0] > 0, rows[0], 1.0)  # a profile may miss the window
+        return np.where(self.scaled_levels, factors, 1.0), rows[1:] / factors
 
     def _with_kernel(self, working: Array) -> tuple[Array, Pullback]:
-        theta, own_pullback = self.own.natural(working)
+        theta, coordinates_pullback = self.coordinates.natural(working)
         if not (self.unit_offspring or self.marks.size) or not self.scaled.any():
-            return theta, own_pullback
-        theta, (_, weights, shapes) = theta.copy(), self.index.kernel
+            return theta, coordinates_pullback
+        theta = theta.copy()
+        _, weights, shapes = self.index.kernel
         divisor, by_shape, by_marks = self._divisor(theta)
         theta[weights] /= divisor
 
@@ -174,7 +187,7 @@ class Transform:
             if by_marks is not None:
                 total = by_log.sum(axis=(-3, -2, -1))
                 result[..., self.index.marks.shapes] -= np.multiply.outer(total, by_marks)
-            return own_pullback(result)
+            return coordinates_pullback(result)
 
         return theta, pullback
 
@@ -182,8 +195,8 @@ class Transform:
         """The inverse of `natural`, which moves an invalid kernel to a valid one nearby."""
         scaled = theta.copy()
         scaled[self.index.kernel.weights] *= self._divisor(theta)[0]
-        scaled[self.index.baseline.weights] *= self._heights(theta)[0]
-        return self.own.working(scaled)
+        scaled[self.index.baseline.weights] *= self._level_factors(theta)[0]
+        return self.coordinates.working(scaled)
 
     def is_valid(self, theta: Array) -> bool:
         """For a θ from `natural`."""
@@ -192,15 +205,16 @@ class Transform:
     def _divisor(self, theta: Array) -> tuple[Array, Array | None, Array | None]:
         """Offspring for a weight of 1, and its log's derivatives in the two parts' shapes."""
         index, by_shape, by_marks = self.index, None, None
-        (_, weights, shapes), offspring = index.kernel, np.ones(())
+        _, weights, shapes = index.kernel
+        offspring = np.ones(())
         if self.unit_offspring:
             masses = np.ones((1 + len(shapes), len(weights), *shapes.shape[1:]))
             for i, j in np.argwhere(index.links).tolist() if index.per_pair else [(0, 0)]:
                 masses[..., i, j] = self.unit_offspring(index.shape_of_pair(theta, i, j), (i, j))
             offspring, by_shape = masses[0], masses[1:] / masses[0]
         if self.marks.size:
-            own, _, positions = index.marks
-            means = own.productivities(theta[positions], self.marks, True) @ self.mark_shares
+            marks, _, positions = index.marks
+            means = marks.productivities(theta[positions], self.marks, True) @ self.mark_shares
             offspring, by_marks = offspring * means[0], means[1:] / means[0]
         return np.where(self.scaled, offspring, 1.0), by_shape, by_marks
 

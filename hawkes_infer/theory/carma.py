@@ -8,7 +8,6 @@ from scipy import linalg
 from hawkes_infer.data.events import Events
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.carma.kernel import CARMA
 from hawkes_infer.model.part import family
 from hawkes_infer.model.rational import rational_terms
 from hawkes_infer.model.setup import Setup
@@ -38,7 +37,8 @@ def rational_covariances(system: tuple[Array, Array, Array], width: float, lags:
     """
     # Time is counted in bins, and the state is rescaled, so that no unit spoils the algebra.
     loop, (sizes, _) = linalg.matrix_balance(system[0] * width, permute=False, separate=True)
-    e, b, p = system[1] / sizes, system[2] * sizes * width, sizes.size
+    e, b = system[1] / sizes, system[2] * sizes * width
+    p = sizes.size
     v = linalg.solve_continuous_lyapunov(loop, -np.outer(e, e)) @ b + e
     # One exponential gives e^Ã and its first two integrals over a bin, with no cancellation.
     augmented = np.eye(3 * p, k=p)
@@ -46,7 +46,8 @@ def rational_covariances(system: tuple[Array, Array, Array], width: float, lags:
     step, once, twice = linalg.expm(augmented)[:p].reshape(p, 3, p).swapaxes(0, 1)
     columns = (once @ v)[:, None]
     while columns.shape[1] < lags:  # each round doubles the lags
-        columns, step = np.concatenate([columns, step @ columns], axis=1), step @ step
+        columns = np.concatenate([columns, step @ columns], axis=1)
+        step = step @ step
     return np.append(1 + 2 * b @ twice @ v, b @ once @ columns[:, :lags])
 
 
@@ -66,12 +67,13 @@ def conditional_means(
     """
     setup = Setup.of(model, end, history)
     kernel = setup.single_kernel("conditional_means")
-    system = state_space(kernel)
-    if not (system and isinstance(kernel, CARMA) and is_homogeneous(setup.model)):
+    system, polynomials = state_space(kernel), family(kernel).polynomials
+    if not (system and polynomials and is_homogeneous(setup.model)):
         raise ValueError("conditional_means needs CARMA and a constant baseline; use theory.mean")
-    (loop, e, b), p, baseline = system, kernel.p, setup.levels[0, 0]
+    loop, e, b = system
+    p, baseline = e.size, setup.levels[0, 0]
     # Entry m of X is the past, filtered by zᵐ/a(z).
-    past = rational_terms(kernel.a, p).values_only().after(setup.ages, setup.amplitudes)
+    past = rational_terms(polynomials[0], p).values_only().after(setup.ages, setup.amplitudes)
     generator = np.zeros((p + 2, p + 2))  # of (X, N, 1)
     generator[:p, :p], generator[p, :p] = loop, b
     generator[: p + 1, -1] = baseline * np.append(e, 1)

@@ -61,13 +61,14 @@ def test_stationary_data_are_seldom_doubted(name, lead, request):
     if name == "slow, short window":
         reason = "in 50 decay times, a drift alone often does explain the events as well"
         request.applymarker(pytest.mark.xfail(reason=reason, strict=bool(lead)))
-    (model, end), found = STATIONARY[name], []
+    model, end = STATIONARY[name]
+    alarms = []
     for seed in range(300):
         times = hi.simulate(model, (1 + lead) * end, seed=[seed, 1]).times - lead * end
         events = hi.Events(times[times > 0], end=end)
-        found.append(bool(doubts(hi.fit(reference.left_out(model.kernel), events))))
-    print(name, lead, np.mean(found))
-    assert np.mean(found) <= 0.07
+        alarms.append(bool(doubts(hi.fit(reference.left_out(model.kernel), events))))
+    print(name, lead, np.mean(alarms))
+    assert np.mean(alarms) <= 0.07
 
 
 def test_the_right_baseline_removes_the_doubt():
@@ -117,9 +118,9 @@ def test_the_command_ranks_the_baseline_that_it_doubts(name, tmp_path, capsys):
         )
         == 0
     )
-    found = json.loads(capsys.readouterr().out)
-    best, *others = found["ranking"]
-    assert not any(own.startswith("No excitation") for own in found["skipped"])
+    output = json.loads(capsys.readouterr().out)
+    best, *others = output["ranking"]
+    assert not any(title.startswith("No excitation") for title in output["skipped"])
     assert best["model"].endswith("baseline")
     assert best["branching_ratio"] < 0.01
     assert max(row["branching_ratio"] for row in others) > 0.6

@@ -48,10 +48,10 @@ def test_against_seismostats():
     for marks in hi.datasets.central_italy().marks, drawn(1, fading=True).marks:
         lowest = hi.completeness(marks)
         assert lowest == pytest.approx(analysis.estimate_mc_maxc(marks, fmd_bin=0.1)[0])
-        for estimator, ours, theirs in [
+        for estimator, options, reference_options in [
             (analysis.ClassicBValueEstimator(), {}, {}),
             (analysis.BPositiveBValueEstimator(), {"method": "positive"}, {"dmc": 0.2}),
         ]:
-            estimator.calculate(marks, mc=lowest, delta_m=0.1, **theirs)
+            estimator.calculate(marks, mc=lowest, delta_m=0.1, **reference_options)
             expected = estimator.b_value, estimator.std, estimator.n
-            assert hi.b_value(marks, lowest, **ours) == pytest.approx(expected, rel=1e-9)
+            assert hi.b_value(marks, lowest, **options) == pytest.approx(expected, rel=1e-9)

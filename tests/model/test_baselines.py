@@ -161,9 +161,9 @@ def test_all_are_recovered_with_errors_under_their_names(how, days, tmp_path):
         "baseline_trend[1]": -0.2,
     }
     truth |= {"baseline_cos[0]": 0.4, "baseline_sin[0]": 0, "branching": 0.4, "decay": 3}
-    found = result.estimates().loc[list(truth)]
-    errors = found["sd" if how == "sample" else "stderr"]
-    assert np.abs((found.iloc[:, 0] - pd.Series(truth)) / errors).max() < 3.5
+    estimates = result.estimates().loc[list(truth)]
+    errors = estimates["sd" if how == "sample" else "stderr"]
+    assert np.abs((estimates.iloc[:, 0] - pd.Series(truth)) / errors).max() < 3.5
     assert errors.iloc[0] == pytest.approx(1 / (6 * np.sqrt(0.4 * len(events))), rel=0.4)
     hi.save(result, tmp_path / "result.json")
     loaded = hi.load(tmp_path / "result.json")
@@ -176,7 +176,7 @@ def test_all_are_recovered_with_errors_under_their_names(how, days, tmp_path):
         ).counts.mean()
         for heat in (305, 285)
     )
-    assert next(ahead) / next(ahead) == pytest.approx(np.exp(20 * found.iloc[0, 0]), rel=0.1)
+    assert next(ahead) / next(ahead) == pytest.approx(np.exp(20 * estimates.iloc[0, 0]), rel=0.1)
 
 
 @pytest.mark.long
@@ -240,7 +240,7 @@ def test_cycles_follow_the_calendar():
         )
     fit = hi.fit(hi.Hawkes(hi.Exponential(), hi.Periodic("24h", 1)), files[::-1])
     assert np.abs((fit.params - [60, 1, 0.5, 0.3, 30]) / fit.bse).max() < 3.5
-    assert fit.llf == pytest.approx(sum(hi.log_likelihood(fit.model, own) for own in files))
+    assert fit.llf == pytest.approx(sum(hi.log_likelihood(fit.model, file) for file in files))
     late = files[2].between(0, 1)  # it ends at 11:00, near the cycle's trough
     assert hi.forecast(fit, late, horizon="3h", paths=200, seed=1).counts.mean() < 6
     own_phase = hi.fit(hi.Hawkes(hi.Exponential(), hi.Periodic(1, 1, origin=False)), files)
@@ -329,3 +329,9 @@ def test_the_orders_second_half():
     fit, later = hi.fit(model, orders.between(0, 43_200)), orders.between(43_200, 86_400)
     print(score := hi.held_out_score(fit, later) / len(later), hi.residuals(fit, later))
     assert score > -0.75
+
+
+def test_a_given_baseline_is_integrated_anew_over_another_window():
+    model = hi.Hawkes(hi.Exponential(0, 1), hi.Profile(np.exp, 1))
+    for end in (1, 3):
+        assert hi.log_likelihood(model, hi.Events([], end=end)) == pytest.approx(-np.expm1(end))

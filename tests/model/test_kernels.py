@@ -9,6 +9,7 @@ from scipy import integrate, special
 
 import hawkes_infer as hi
 from hawkes_infer.model.kernels.carma import coordinates
+from hawkes_infer.model.rational import roots_of
 from hawkes_infer.support.numerics import vector_math
 from tests.references import direct as reference
 
@@ -110,19 +111,19 @@ def test_carma_accepts_a_cancelled_root_and_a_kernel_that_touches_zero():
 @given(st.sampled_from([(2, 1), (3, 1), (3, 2), (4, 1), (4, 3)]), st.integers(0, 10**6))
 def test_carma_coordinates_fill_the_valid_kernels_exactly(orders, seed):
     (p, q), rng = orders, np.random.default_rng(seed)
-    own = np.exp(rng.uniform(-1.5, 1.5, p))
-    poles = coordinates.poles_from_coordinates(own)
-    np.testing.assert_allclose(coordinates.pole_coordinates(np.array(poles.a)), own, rtol=1e-6)
+    point = np.exp(rng.uniform(-1.5, 1.5, p))
+    poles = coordinates.poles_from_coordinates(point)
+    np.testing.assert_allclose(coordinates.pole_coordinates(np.array(poles.a)), point, rtol=1e-6)
     angles = rng.uniform(0.05, 2.5, q - 1)
 
     def b(reach):
-        own = [0.7, reach, *angles]
-        dip = coordinates.basis_at_edge(poles, own)
-        return np.array(coordinates.zeros_from_coordinates(poles, own, dip))
+        point = [0.7, reach, *angles]
+        dip = coordinates.basis_at_edge(poles, point)
+        return np.array(coordinates.zeros_from_coordinates(poles, point, dip))
 
     edge = hi.CARMA(a=poles.a, b=b(1.0))
     assert edge.branching_ratio == pytest.approx(0.7)
-    assert reference.value(edge, np.geomspace(1e-3, 30, 300) / own[0]).min() > -1e-10
+    assert reference.value(edge, np.geomspace(1e-3, 30, 300) / point[0]).min() > -1e-10
     with pytest.raises(ValueError, match="negative"):
         hi.CARMA(a=poles.a, b=b(1.01))
     np.testing.assert_allclose(coordinates.zero_coordinates(poles, b(0.4)), [0.7, 0.4, *angles])
@@ -136,11 +137,11 @@ def test_vector_functions_match_numpy():
     np.testing.assert_allclose([vector_math.halved(v) for v in x], np.exp2(-x), rtol=7e-16)
     assert vector_math.halved(1e200) == vector_math.halved(np.inf) == 0
     for rate in (9.9e-5, 0.0099, 0.006 + 0.007j, 0.2):
-        lags, found = np.linspace(0, 1, 48), np.empty((1, 48), type(rate))
-        vector_math.decays(rate, lags, 48, 1.0, found, 0)
-        parts = found.view(float).reshape(6, -1, 8)
-        found = np.tensordot([1, 1j][: parts.shape[1]], parts, (0, 1)).ravel()
-        np.testing.assert_allclose(found, np.exp(-rate * lags), rtol=7e-16)
+        lags, values = np.linspace(0, 1, 48), np.empty((1, 48), type(rate))
+        vector_math.decays(rate, lags, 48, 1.0, values, 0)
+        parts = values.view(float).reshape(6, -1, 8)
+        values = np.tensordot([1, 1j][: parts.shape[1]], parts, (0, 1)).ravel()
+        np.testing.assert_allclose(values, np.exp(-rate * lags), rtol=7e-16)
     waves = np.array([vector_math.cos_sin(v) for v in x]).T
     np.testing.assert_allclose(waves, [np.cos(x), np.sin(x)], atol=1e-13)
     wide = 10 ** rng.uniform(-300, 300, 512)
@@ -160,3 +161,7 @@ def test_a_very_fast_root_leaves_a_double_root_intact(fast):
 def test_the_vector_logarithm_matches_numpy():
     x = np.append(10 ** np.random.default_rng(1).uniform(-300, 300, 500), np.linspace(0.5, 2, 501))
     np.testing.assert_allclose([vector_math.log_positive(v) for v in x], np.log(x), rtol=7e-16)
+
+
+def test_roots_beyond_the_range_of_the_quadratic_formula():
+    np.testing.assert_allclose(roots_of(np.array([1e160, 1e160])), [-1e160, -1], rtol=1e-12)

@@ -29,8 +29,8 @@ def test_ogatas_miyagi_compensator(external):
     _, _, _, marks, times, _, expected = np.loadtxt(external / "miyagi2003_workETAS.res").T
     events = hi.Events(times, marks=marks, start=0.01, end=18.68)
     model = hi.Hawkes(hi.PowerLaw(63.348, 0.038209, 1.0169), 0, hi.Magnitudes(6.2, 2.6423))
-    found = hi.residuals(model, events).times
-    np.testing.assert_allclose(found, expected[times >= 0.01], rtol=0, atol=5.1e-6)
+    actual = hi.residuals(model, events).times
+    np.testing.assert_allclose(actual, expected[times >= 0.01], rtol=0, atol=5.1e-6)
 
 
 def test_ogatas_off_tohoku_estimates(external):

@@ -8,6 +8,7 @@ import hawkes_infer as hi
 from hawkes_infer.likelihood.terms import space_time
 from hawkes_infer.likelihood.timeline import sites
 from hawkes_infer.model.part import family
+from hawkes_infer.model.space.background import density_at_events, first_map, reweighted
 from hawkes_infer.model.space.edges import Edges
 
 SILENT, ONSET = hi.Exponential(0, 1), 337.123456
@@ -69,8 +70,8 @@ def test_the_mass_of_a_density(function):
 @pytest.mark.parametrize("spread", [0.3, 0.01, 0.003])
 def test_the_transform_of_a_narrow_kernel(spread):
     z = 1j * np.geomspace(1e-2, 1e5, 200)
-    found = family(kernel_of(lambda t: stats.norm.pdf(t, 3, spread))).laplace(z)
-    np.testing.assert_allclose(found, np.exp(-3 * z + (spread * z) ** 2 / 2), rtol=0, atol=2e-4)
+    actual = family(kernel_of(lambda t: stats.norm.pdf(t, 3, spread))).laplace(z)
+    np.testing.assert_allclose(actual, np.exp(-3 * z + (spread * z) ** 2 / 2), rtol=0, atol=2e-4)
 
 
 def share_of_a_square(x, y, spread, q):
@@ -91,8 +92,8 @@ def test_the_share_within_a_region(q, stated):
     places = np.array([(0.5, 0.5), (1e-3, 0.3), (1e-5, 1e-5), (-0.01, 0.5), (3, 3), (1e-7, 0.5)])
     edges = Edges(hi.Region.box(0, 1, 0, 1, degrees=False), places)
     for spread in 1e-10, 1e-6, 1e-3, 1, 1e3:
-        found = edges.shares(np.full(6, spread), q, np.arange(6))[0]
-        errors = np.abs(found - [share_of_a_square(*place, spread, q) for place in places])
+        actual = edges.shares(np.full(6, spread), q, np.arange(6))[0]
+        errors = np.abs(actual - [share_of_a_square(*place, spread, q) for place in places])
         assert errors[:-1].max() < stated
         assert errors[-1] < stated + (q - 1) * 2e-12 / spread
 
@@ -112,3 +113,16 @@ def test_a_huge_exponent_is_an_overflow():
     """A search takes that as an impossible point, and goes on."""
     with pytest.raises(OverflowError, match="too large"):
         hi.log_likelihood(hi.Hawkes(hi.PowerLaw(1, 1, 1e19), 1), hi.Events([1, 2], end=3))
+
+
+def test_a_reweighted_map_does_not_keep_its_former_densities():
+    rng = np.random.default_rng(1)
+    places, weights = rng.random((30, 2)), rng.random(30)
+    times = np.arange(30.0)
+    first = first_map(hi.Region.box(0, 1, 0, 1), places, times)
+    density_at_events(first, places, times)
+    fresh = hi.BackgroundMap(first.region, places, times, weights, first.bandwidths)
+    np.testing.assert_array_equal(
+        density_at_events(reweighted(first, weights), places, times),
+        density_at_events(fresh, places, times),
+    )

@@ -121,7 +121,7 @@ def test_a_smooth_kernel_sums_over_no_pairs(quakes, monkeypatch):
 
 def test_types_marks_and_a_cycle_agree_with_the_built_in_parts():
     events, levels = Sample.random(1, 3, size=80).events(3), [0.2, 0.5, 0.3]
-    own = hi.Hawkes(
+    users = hi.Hawkes(
         Omori(0.1 * MATRIX, 0.1, 1.2 + MATRIX), Wave(7, levels, 0.6, -0.2), Utsu(0.9, 0)
     )
     built_in = hi.Hawkes(
@@ -131,45 +131,48 @@ def test_types_marks_and_a_cycle_agree_with_the_built_in_parts():
     )
     (value, gradient), (expected, slopes) = (
         likelihood.value_and_gradient(likelihood.index.values)
-        for likelihood in (likelihood_of(model, [events]) for model in (own, built_in))
+        for likelihood in (likelihood_of(model, [events]) for model in (users, built_in))
     )
     assert value == pytest.approx(expected, abs=1e-6)
     np.testing.assert_allclose(gradient[:-1], slopes, rtol=1e-5, atol=1e-6)
-    bent = [hi.Hawkes(own.kernel, own.baseline, Utsu(0.9, bend)) for bend in (1e-5, -1e-5)]
+    bent = [hi.Hawkes(users.kernel, users.baseline, Utsu(0.9, bend)) for bend in (1e-5, -1e-5)]
     change = hi.log_likelihood(bent[0], events) - hi.log_likelihood(bent[1], events)
     assert gradient[-1] == pytest.approx(change / 2e-5, rel=1e-5)
 
 
 @pytest.fixture(scope="module")
-def own_fit():
+def users_fit():
     truth = hi.Hawkes(hi.Exponential(0.3, 2), hi.Periodic(7, level=0.5, cos=[0.6], sin=[0]), MARKS)
     events = hi.simulate(truth, 300, seed=1)
     return hi.fit(hi.Hawkes(Decay(), Wave(7), Utsu(bend=0)), events)
 
 
 @pytest.mark.long
-def test_a_fit_equals_that_of_the_same_built_in_model(own_fit):
+def test_a_fit_equals_that_of_the_same_built_in_model(users_fit):
     model = hi.Hawkes(hi.Exponential(), hi.Periodic(7, 1), hi.Magnitudes(3, law="observed"))
-    built_in = hi.fit(model, own_fit.data)
-    assert own_fit.llf == pytest.approx(built_in.llf, abs=1e-5)
-    found = own_fit.estimates().drop("bend").iloc[:, :4]
-    np.testing.assert_allclose(found, built_in.estimates().iloc[:, :4], rtol=5e-3, atol=1e-4)
+    built_in = hi.fit(model, users_fit.data)
+    assert users_fit.llf == pytest.approx(built_in.llf, abs=1e-5)
+    actual = users_fit.estimates().drop("bend").iloc[:, :4]
+    np.testing.assert_allclose(actual, built_in.estimates().iloc[:, :4], rtol=5e-3, atol=1e-4)
 
 
 @pytest.mark.long
 @brief
-def test_every_verb_takes_them(own_fit, tmp_path):
-    events, model = own_fit.data, own_fit.model
+def test_every_verb_takes_them(users_fit, tmp_path):
+    events, model = users_fit.data, users_fit.model
     posterior = hi.sample(hi.Hawkes(Decay(), QuickWave(7), Utsu(bend=0)), events, blocks=5, **BRIEF)
-    assert np.all(np.abs(posterior.estimates()["median"][:-1] - own_fit.params) < 4 * own_fit.bse)
-    for result in (own_fit, posterior):
+    assert np.all(
+        np.abs(posterior.estimates()["median"][:-1] - users_fit.params) < 4 * users_fit.bse
+    )
+    for result in (users_fit, posterior):
         hi.save(result, tmp_path / "saved.json")
         assert hi.load(tmp_path / "saved.json").model == result.model
-    assert "no misfit" in hi.residuals(own_fit).verdict
+    assert "no misfit" in hi.residuals(users_fit).verdict
     assert (
-        hi.forecast(own_fit, horizon=2, paths=20, seed=1).largest_marks.max() <= events.marks.max()
+        hi.forecast(users_fit, horizon=2, paths=20, seed=1).largest_marks.max()
+        <= events.marks.max()
     )
-    assert hi.decluster(own_fit)["background"].between(0, 1).all()
+    assert hi.decluster(users_fit)["background"].between(0, 1).all()
     drawn = hi.simulate_counts(model, 20, paths=2000, totals=True, seed=2)
     assert abs(z_score(drawn["counts"] - drawn["compensator"], 0)) < 4
     decay = pt.dscalar()
@@ -188,11 +191,11 @@ def test_simulated_counts_have_the_exact_mean(method):
 
 @pytest.mark.long
 def test_a_tail_probability_and_moments_agree_with_the_closed_forms():
-    own, built_in = (hi.Hawkes(kind(0.5, 2), 1) for kind in (Decay, hi.Exponential))
-    found = hi.tail_probability(own, 1, 15, trials=3000, seed=1)
+    users, built_in = (hi.Hawkes(kind(0.5, 2), 1) for kind in (Decay, hi.Exponential))
+    actual = hi.tail_probability(users, 1, 15, trials=3000, seed=1)
     exact = 1 - hi.theory.count_distribution(built_in, 1, 14).sum()
-    assert abs(found.estimate - exact) < 4 * found.stderr < 0.3 * exact
-    np.testing.assert_allclose(*(hi.moments(m, 1, 3).acf for m in (own, built_in)), atol=1e-6)
+    assert abs(actual.estimate - exact) < 4 * actual.stderr < 0.3 * exact
+    np.testing.assert_allclose(*(hi.moments(m, 1, 3).acf for m in (users, built_in)), atol=1e-6)
 
 
 @pytest.mark.long
@@ -219,8 +222,8 @@ POWER = 2
 
 @pytest.mark.long
 def test_a_file_needs_the_class_and_the_command_takes_a_plugin(tmp_path, capsys):
-    plugin, data, saved = (str(tmp_path / name) for name in ("own.py", "events.csv", "fit.json"))
-    (tmp_path / "own.py").write_text(PLUGIN)
+    plugin, data, saved = (str(tmp_path / name) for name in ("plugin.py", "events.csv", "fit.json"))
+    (tmp_path / "plugin.py").write_text(PLUGIN)
     kernel = ["--plugin", plugin, "--kernel", "lomax2"]
     numbers = ["--param", "branching=0.5", "--param", "c=1", "--baseline", "1", "--end", "40"]
     assert main(["simulate", *kernel, *numbers, "--seed", "1", "-o", data]) == 0
@@ -233,7 +236,7 @@ def test_a_file_needs_the_class_and_the_command_takes_a_plugin(tmp_path, capsys)
         [sys.executable, "-c", script], capture_output=True, text=True, check=True
     )
     assert "your class Lomax2" in fresh.stderr
-    (tmp_path / "own.py").write_text(PLUGIN.replace("= 2", "= 3"))
+    (tmp_path / "plugin.py").write_text(PLUGIN.replace("= 2", "= 3"))
     assert main([*forecast, "--plugin", plugin]) == 1
     assert "not those" in capsys.readouterr().err
 
@@ -266,8 +269,18 @@ def test_the_hooks_for_limits_and_priors_are_used(model):
 @brief
 def test_counts_are_fitted_as_by_the_built_in_kernel(model):
     counts = reference.simulate(model, 1000, seed=1).bin(0.5)
-    own, built_in = (hi.fit(kind(), counts, method="whittle") for kind in (Decay, hi.Exponential))
-    np.testing.assert_allclose(own.estimates().iloc[:, :2], built_in.estimates().iloc[:, :2], 2e-3)
+    users, built_in = (hi.fit(kind(), counts, method="whittle") for kind in (Decay, hi.Exponential))
+    np.testing.assert_allclose(
+        users.estimates().iloc[:, :2], built_in.estimates().iloc[:, :2], 2e-3
+    )
+
+
+def test_a_fit_warns_of_a_wrong_integral_in_a_factor_of_the_baseline(model):
+    events = reference.simulate(model, 60, seed=1)
+    faulty = type("Faulty", (Wave,), {"profile_integral": lambda _, start, end, **__: end - start})
+    baseline = faulty(7, cos=1, sin=0) * hi.Piecewise([30])
+    with pytest.warns(hi.FitWarning, match="profile_integral is not the integral of profile"):
+        hi.fit(hi.Hawkes(model.kernel, baseline), events)
 
 
 def test_a_fit_warns_of_formulas_that_disagree(model):

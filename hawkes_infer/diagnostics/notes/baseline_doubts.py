@@ -1,4 +1,4 @@
-"""Whether a cycle, a drift or unrecorded stretches have passed for excitation.
+"""Whether a cycle, a drift or unrecorded intervals have passed for excitation.
 
 Each event counts by the probability that the baseline caused it. Under the fitted model, those
 counts less the baseline's integral form a martingale, however strongly the events cluster.
@@ -20,15 +20,20 @@ from hawkes_infer.model.baselines.families import Periodic, Piecewise
 from hawkes_infer.model.baselines.trend import Trend
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.parameters import numeric
 from hawkes_infer.support.arrays import Array
 
 _FEWEST_EVENTS = 30
-_AS_WELL = 3.0  # of log-likelihood; also the price of each further piece
-_LEFT = 0.5  # of log-likelihood that excitation may still add to a drift
-_CYCLE_LEVEL, _FEWEST_TURNS, _PADDING = 0.015, 2.5, 4
-_DRIFT_LEVEL = 0.003  # for each of five baselines
-_DRIFT_CELLS, _STEP_PRICE = 256, 3.0  # a step's place is searched for, which costs about that much
+_CYCLE_LEVEL = 0.015  # of the test for a cycle, over all frequencies
+_FEWEST_TURNS = 2.5  # of a cycle within the window
+_PADDING = 4  # times the length of the series, for its Fourier transform
+_DRIFT_LEVEL = 0.003  # of the test for each of five baselines
+_DRIFT_CELLS = 256
+_STEP = 0  # stands for a baseline with one step, among the numbers of straight pieces
+# These are in units of log-likelihood.
+_TIE_MARGIN = 3.0  # within which a drift alone fits as well as the model
+_PENALTY_PER_PIECE = 3.0
+_STEP_PENALTY = 3.0  # about what the search for a step's place gains by chance
+_NEGLIGIBLE_GAIN = 0.5  # that excitation may still add to a drift which replaces it
 _EFFECT = (
     "which a constant baseline mistakes for excitation, so the branching ratio may be too high"
 )
@@ -44,30 +49,31 @@ class Doubt(NamedTuple):
 
 def baseline_doubts(model: Hawkes, template: Hawkes, sequences: Sequence[Any]) -> list[Doubt]:
     """For a fitted model. There are none if its `template` had fixed the baseline's level."""
-    own = baseline_of(template)
-    if not np.isnan(numeric(getattr(own.part, own.weight))).any():
+    given = baseline_of(template)
+    if not np.isnan(given.weight_values).any():
         return []
     causes = Causes(model, sequences)
     if causes.counts.sum() < _FEWEST_EVENTS or not causes.totals[0] > 0:
         return []
     if words := empty_stretches(model, sequences, causes):
         return [Doubt(words)]
-    cycle = _cycle(causes, sequences[0].unit, own)
+    cycle = _cycle(causes, sequences[0].unit, given)
     # A drift with many pieces would only follow a cycle with few turns.
     turns = (causes.last - causes.first) / cycle.period if cycle else np.inf
-    return [doubt for doubt in (cycle, _drift(causes, model.kernel, turns / 2, own)) if doubt]
+    drift = _drift(causes, model.kernel, turns / 2, given)
+    return [doubt for doubt in (cycle, drift) if doubt]
 
 
 def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | None:
     """The score test at every frequency, whose statistic is exponential with a mean of 1."""
-    cells = min(
-        2 ** math.ceil(math.log2(8 * causes.counts.sum())), 2 ** (18 if given.is_constant else 15)
-    )
+    most_cells = 2 ** (18 if given.is_constant else 15)
+    cells = min(2 ** math.ceil(math.log2(8 * causes.counts.sum())), most_cells)
     excess = causes.excess(edges := causes.edges(cells))
     size = _PADDING * 2 ** math.ceil(math.log2(excess.size))
     spectrum = np.fft.rfft(excess, size)
-    powers, step = spectrum.real**2 + spectrum.imag**2, excess.size / size
-    turns = np.maximum(step * np.arange(powers.size), 1.0)  # over the span
+    powers = spectrum.real**2 + spectrum.imag**2
+    step = excess.size / size
+    turns = np.maximum(step * np.arange(powers.size), 1.0)  # of each frequency, over the span
     # The level is shared out in proportion to 1/turns. The 1 allows for searching between them.
     needed = np.log(turns * math.log(1 + excess.size) / _CYCLE_LEVEL) + 1
     powers[-1] /= 2  # a real number's square has one degree of freedom, not two
@@ -75,9 +81,8 @@ def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | N
     def margin(k: int) -> float:
         """Against the neighbours too, as a wrong kernel leaves a broad hump and not a line."""
         reach = int(100 / step)
-        level = np.median(powers[max(k // 3, k - reach, 1) : min(3 * k, k + reach) + 1]) / math.log(
-            2
-        )
+        neighbours = powers[max(k // 3, k - reach, 1) : min(3 * k, k + reach) + 1]
+        level = np.median(neighbours) / math.log(2)
         return float(powers[k] / max(level, 1.0) - needed[k])
 
     is_peak = (powers >= np.roll(powers, 1)) & (powers >= np.roll(powers, -1))
@@ -90,25 +95,26 @@ def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | N
         low = max(int(k - 0.5 / step), 0)
         return low + int(powers[low : int(k + 0.5 / step) + 2].argmax())
 
-    span, best = edges[-1] - edges[0], lines[0]
-    period, harmonics = _usual_period(span / turns[best], span, unit, causes.width), 1
+    span = edges[-1] - edges[0]
+    best = lines[0]
+    period = _usual_period(span / turns[best], span, unit, causes.width)
+    harmonics = 1
     # The highest line may be a harmonic, so the period is the longest multiple that also shows.
     for multiple in range(min(int(turns[best] / _FEWEST_TURNS), 8), 1, -1) if not period else ():
-        if margin(own := near(best / multiple)) > -needed[own] / 3:
+        if margin(line := near(best / multiple)) > -needed[line] / 3:
             harmonics = multiple
             break
-    found = harmonics * span / turns[best]
-    period = period or _usual_period(found, span, unit, causes.width)
-    # In counts, a period of 7/3 bins repeats only after 7.
-    for multiple in (1, 2, 3) if causes.width and not period and found < 100 * causes.width else ():
-        whole = causes.width * round(multiple * found / causes.width)
-        if abs(span / found - multiple * span / whole) < 0.3 and (
-            multiple == 1 or found < 4 * causes.width
-        ):
-            period, harmonics = whole, harmonics * multiple
-            break
-    period = period or float(f"{found:.{2 + len(str(int(turns[best])))}g}")
-    for known in (part.period for part in given.parts if isinstance(part, Periodic)):
+    estimate = harmonics * span / turns[best]
+    period = period or _usual_period(estimate, span, unit, causes.width)
+    if not period and estimate < 100 * causes.width:
+        # In counts, a period of 7/3 bins repeats only after 7.
+        for multiple in (1, 2, 3) if estimate < 4 * causes.width else (1,):
+            whole = causes.width * round(multiple * estimate / causes.width)
+            if abs(span / estimate - multiple * span / whole) < 0.3:
+                period, harmonics = whole, harmonics * multiple
+                break
+    period = period or float(f"{estimate:.{2 + len(str(int(turns[best])))}g}")
+    for known in (factor.period for factor in given.members if factor.period):
         if abs(period / known - 1) < 0.01:
             words = (
                 f"A cycle with a period of about {_in_words(known, unit)} remains beside the "
@@ -144,11 +150,11 @@ def _in_words(period: float, unit: str | None) -> str:
 
 def _usual_period(period: float, span: float, unit: str | None, width: float) -> float:
     """One of the calendar's, or for plain numbers a usual one, if the data cannot tell it apart."""
-    usual = (
-        [UNITS[n] / UNITS[unit] for n in UNITS] if unit in UNITS else [1.0, 7, 24, 60, 3600, 86_400]
-    )
-    fits = (own for own in usual if abs(span / own - span / period) < 0.35 and own > 2 * width)
-    return float(next(fits, 0.0))
+    usual = [1.0, 7, 24, 60, 3600, 86_400]
+    if unit in UNITS:
+        usual = [seconds / UNITS[unit] for seconds in UNITS.values()]
+    close = (p for p in usual if abs(span / p - span / period) < 0.35 and p > 2 * width)
+    return float(next(close, 0.0))
 
 
 def _drift(
@@ -156,10 +162,8 @@ def _drift(
 ) -> Doubt | None:
     """Likelihood ratios for baselines made of straight pieces, and for one with a step."""
     edges = causes.edges(_DRIFT_CELLS)
-    expected, (cells, counts, shares) = (
-        causes.expected(edges),
-        causes.grouped(causes.cells_of(edges)),
-    )
+    expected = causes.expected(edges)
+    cells, counts, shares = causes.grouped(causes.cells_of(edges))
     if expected.size < 16:
         return None
     centres = (np.arange(expected.size) + 0.5) / expected.size
@@ -170,69 +174,77 @@ def _drift(
     }
     step = _likeliest_step(np.bincount(cells, counts, expected.size), expected)
     if most_pieces >= 3:
-        bases[0] = np.eye(2)[(np.arange(expected.size) >= step).astype(int)]
+        bases[_STEP] = np.eye(2)[(np.arange(expected.size) >= step).astype(int)]
 
-    past, flat = _unseen_past(kernel, edges), np.ones((expected.size, 1))
+    past = _unseen_past(kernel, edges)
 
     # Grouping the events shifts every log-likelihood alike, so only their differences are used.
     def refitted(basis: Array) -> tuple[float, float]:
         """The log-likelihood with the kernel's weight free too, and the factor on that weight."""
-        weights, height = best_weights(
+        weights, log_likelihood = best_weights(
             np.column_stack([basis[cells] * shares[:, None], 1 - shares]),
             counts,
             np.append(expected @ basis, causes.totals[1]),
         )
-        return height, weights[-1]
+        return log_likelihood, weights[-1]
 
-    def held(basis: Array, excited: Any = 1 - shares) -> float:
+    def held(basis: Array, excited: Array | float = 1 - shares) -> float:
         """The log-likelihood with a given excitation, whose integral is left out."""
         return best_weights(basis[cells] * shares[:, None], counts, expected @ basis, excited)[1]
 
-    fitted, poisson, steady = refitted(flat)[0], held(flat, 0.0), np.hstack([flat, past])
-    steady_held, steady_free = held(steady), refitted(steady)[0] if past.size else fitted
-    scores = {}
+    flat = np.ones((expected.size, 1))
+    fitted = refitted(flat)[0]
+    poisson = held(flat, 0.0)
+    steady = np.hstack([flat, past])
+    steady_held = held(steady)
+    steady_free = refitted(steady)[0] if past.size else fitted
+    scores, factors = {}, {}
     for pieces, basis in bases.items():
-        price, size = _STEP_PRICE * (pieces == 0), max(pieces, 1)
-        (height, factor), wider = refitted(basis), np.hstack([basis, past])
-        free = refitted(wider)[0] if past.size else height
+        penalty = _STEP_PENALTY if pieces == _STEP else 0.0
+        size = max(pieces, 1)  # the degrees of freedom
+        drifting, factor = refitted(basis)
+        wider = np.hstack([basis, past])
+        free = refitted(wider)[0] if past.size else drifting
         # With the kernel's weight free too, a curve gains up to twice as much by following chance
         # waves of clustered events, as it does in Dickey and Fuller's test of a unit root.
         gain = max(held(wider) - steady_held, (free - steady_free) / 2)
-        is_better = gain > (price + special.chdtri(size, _DRIFT_LEVEL) / 2) * causes.dispersion
+        is_better = gain > (penalty + special.chdtri(size, _DRIFT_LEVEL) / 2) * causes.dispersion
         # A slow kernel can copy a drift exactly. Then the drift alone fits no better, but as well.
-        alone = held(basis, 0.0) if height > fitted - _AS_WELL else -np.inf
+        alone = held(basis, 0.0) if drifting > fitted - _TIE_MARGIN else -np.inf
         is_enough = (
-            alone - price - _AS_WELL * (size - 1) > fitted - _AS_WELL
-            and alone - price - poisson > special.chdtri(size, 1e-4) / 2
-            and height - alone < _LEFT
+            alone - penalty - _PENALTY_PER_PIECE * (size - 1) > fitted - _TIE_MARGIN
+            and alone - penalty - poisson > special.chdtri(size, 1e-4) / 2
+            and drifting - alone < _NEGLIGIBLE_GAIN
         )
         if is_better or is_enough:
-            scores[pieces] = height - size - price, 0.0 if is_enough else factor
+            scores[pieces] = drifting - size - penalty
+            factors[pieces] = 0.0 if is_enough else factor
     if not scores:
         return None
-    best = max(scores, key=lambda pieces: scores[pieces][0])
-    trends: list[Baseline] = [
-        Trend(pieces) for pieces in sorted({best or 8, 1, 2, 4}, key=lambda p: p != (best or 8))
-    ]
-    effect = "explains the events about as well without any excitation"
-    if factor := scores[best][1]:
-        effect = (
-            "fits better"
-            + f", and lowers the branching ratio by about {1 - factor:.0%}" * bool(factor < 0.98)
-        )
-    if best == 0:
-        trends.insert(0, Piecewise([edges[step]], origin=causes.origin))
-    how = f"changes near time {edges[step]:.6g}" if best == 0 else "drifts over the window"
-    pieces = best or 8
+    best = max(scores, key=scores.__getitem__)
+    if best != _STEP:
+        return _drift_doubt(given, factors[best], best)
+    return _drift_doubt(given, factors[best], 8, Piecewise([edges[step]], origin=causes.origin))
+
+
+def _drift_doubt(
+    given: BaselineFamily, factor: float, pieces: int, step: Piecewise | None = None
+) -> Doubt:
+    """The drift multiplies the branching ratio by `factor`. With a `step`, that fits best."""
+    trends = tuple(Trend(count) for count in dict.fromkeys([pieces, 1, 2, 4]))
+    how = f"changes near time {step.breaks[0]:.6g}" if step else "drifts over the window"
+    effect = "fits better" if factor else "explains the events about as well without any excitation"
+    if factor and factor < 0.98:
+        effect += f", and lowers the branching ratio by about {1 - factor:.0%}"
     remedy = f"Multiply the baseline by Trend({pieces}) {_flag(given, f'trend:{pieces}')}"
     # Two trends cannot be told apart, so one that is too stiff is replaced.
-    if present := [part.pieces for part in given.parts if isinstance(part, Trend)]:
-        pieces = max(pieces, 2 * max(present))
+    if present := max(member.trend_pieces for member in given.members):
+        pieces = max(pieces, 2 * present)
         remedy = f"Replace the baseline's trend by Trend({pieces}) (--baseline trend:{pieces})"
     return Doubt(
         f"The rate {how}, {_EFFECT}. A baseline with such a drift {effect}. "
-        f"{remedy}{', or by Piecewise' * (best == 0)}.",
-        tuple(trends),
+        f"{remedy}{', or by Piecewise' if step else ''}.",
+        (step, *trends) if step else trends,
     )
 
 
@@ -250,10 +262,10 @@ def _unseen_past(kernel: Kernel, edges: Array) -> Array:
 
 def _likeliest_step(counts: Array, expected: Array) -> int:
     """The cell from which a Poisson process would most likely have changed its rate."""
-    seen, share = counts.cumsum()[:-1], expected.cumsum()[:-1] / expected.sum()
-    is_inner, share = (share > 0.05) & (share < 0.95), np.clip(share, 0.05, 0.95)
-    later = counts.sum() - seen
-    heights = special.xlogy(seen, seen / share) + special.xlogy(
-        later, np.maximum(later, 0) / (1 - share)
-    )
-    return 1 + int(np.where(is_inner, heights, -np.inf).argmax())
+    before = counts.cumsum()[:-1]
+    after = np.maximum(counts.sum() - before, 0)
+    share = expected.cumsum()[:-1] / expected.sum()
+    is_inner = (share > 0.05) & (share < 0.95)
+    share = np.clip(share, 0.05, 0.95)
+    scores = special.xlogy(before, before / share) + special.xlogy(after, after / (1 - share))
+    return 1 + int(np.where(is_inner, scores, -np.inf).argmax())

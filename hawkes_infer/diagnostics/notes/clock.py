@@ -11,25 +11,25 @@ from hawkes_infer.data.resolution import common_tick, look_repeated
 from hawkes_infer.data.sequences import bin_width, cells_of
 from hawkes_infer.data.ties import ADD_SIZES, MERGED
 from hawkes_infer.data.units import tick_in_words
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, families_of
+from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.numerics.volterra import gauss
 from hawkes_infer.support.text.plain import counted
 
-_WIDE = 0.65  # of an event's children are in its own bin if that spans 2.7 decay times
-_NOTABLE_MASS = 0.01
+_WIDE_BIN_SHARE = 0.65  # of an event's children are in its own bin if that spans 2.7 decay times
+_NOTABLE_MASS = 0.01  # the share of the kernel's mass within one tick
+_NOTABLE_TIES = 0.01  # the share of the events that are tied
 
 
 def clock_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
     longest = max(sequences, key=len)
     if isinstance(longest, Counts):
-        return [
-            *_wide_bins(model, longest),
-            *_unobserved(sequences),
-        ]
+        return _wide_bins(model, longest) + _unobserved(sequences)
     tick = longest.resolution or common_tick(longest.times, longest.unit)
-    notes = (
-        _wide_bins(model, longest) if longest.resolution else _ignored_clock(model, longest, tick)
-    )
+    if longest.resolution:
+        notes = _wide_bins(model, longest)
+    else:
+        notes = _ignored_clock(model, longest, tick)
     if tick and look_repeated(longest.times, tick):
         sizes = "" if longest.marks is None else f" {ADD_SIZES}"
         notes.append(
@@ -41,17 +41,18 @@ def clock_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
     return notes
 
 
-def _share_within(model: Hawkes, lags: Any, weights: Any, longest: float) -> float:
+def _share_within(model: Hawkes, lags: Array, weights: Array, longest: float) -> float:
     """A weighted mean of the kernel's mass up to the lags, over its mass up to `longest`."""
     masses = model.kernel.integral(np.append(lags, longest)).reshape(-1, len(lags) + 1).sum(axis=0)
     return float(masses[:-1] @ weights / masses[-1]) if masses[-1] > 0 else 0.0
 
 
 def _wide_bins(model: Hawkes, record: Events | Counts) -> list[str]:
-    (nodes, weights), name = gauss(24), "bin" if isinstance(record, Counts) else "tick"
+    nodes, weights = gauss(24)
+    name = "bin" if isinstance(record, Counts) else "tick"
     # The kernel's integral may start steeply, so the nodes crowd towards 0.
     lags, weights = bin_width(record) * nodes**5, 5 * nodes**4 * weights
-    if (share := _share_within(model, lags, weights, record.duration)) < _WIDE:
+    if (share := _share_within(model, lags, weights, record.duration)) < _WIDE_BIN_SHARE:
         return []
     return [
         f"About {share:.0%} of an event's children fall in its own {name}, so a {name} spans "
@@ -65,8 +66,8 @@ def _wide_bins(model: Hawkes, record: Events | Counts) -> list[str]:
 def _ignored_clock(model: Hawkes, events: Events, tick: float) -> list[str]:
     if not tick or len(events) < 20:
         return []
-    share = _share_within(model, [tick], np.ones(1), events.duration)
-    if share <= _NOTABLE_MASS and events.tie_count <= _NOTABLE_MASS * len(events):
+    share = _share_within(model, np.array([tick]), np.ones(1), events.duration)
+    if share <= _NOTABLE_MASS and events.tie_count <= _NOTABLE_TIES * len(events):
         return []
     held = f", which holds {share:.0%} of the kernel's mass" * (share > _NOTABLE_MASS)
     clock = f"The times lie on a clock of {tick_in_words(tick, events.unit)}{held}."
@@ -76,7 +77,7 @@ def _ignored_clock(model: Hawkes, events: Events, tick: float) -> list[str]:
             "the branching ratio. If tied events are separate ones, do not merge them."
         ]
     remedy = f"set resolution={tick:.12g} (--resolution {tick:.12g})"
-    if model.detection or model.space:  # neither takes a resolution
+    if not all(part.supports_coarse_clocks for part in families_of(model).values()):
         remedy = "spread them over their ticks with events.jitter() (--jitter)"
     elif events.ties == "ordered":
         remedy += ", and leave out ties='ordered' (--ties)"
@@ -84,8 +85,10 @@ def _ignored_clock(model: Hawkes, events: Events, tick: float) -> list[str]:
 
 
 def _unobserved(sequences: Sequence[Counts]) -> list[str]:
-    cells = (cells_of(own, own.labels) for own in sequences)
-    count = sum(np.unique(own.bins[np.isnan(own.counts) & (own.bins >= 0)]).size for own in cells)
+    count = 0
+    for counts in sequences:
+        cells = cells_of(counts, counts.labels)
+        count += np.unique(cells.bins[np.isnan(cells.counts) & (cells.bins >= 0)]).size
     words = (
         f"The likelihood leaves out {counted(count, 'bin')} with an unobserved count. Such a count "
         "excites later bins by the value that the model expects for it."

@@ -5,18 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.data.events import as_sequences, marks_of
 from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count, sequences_of
 from hawkes_infer.data.ties import ADD_SIZES
-from hawkes_infer.diagnostics.magnitude_law import incompleteness_notes
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.diagnostics.notes.clock import clock_notes
+from hawkes_infer.diagnostics.notes.marks import blind_time_notes, law_notes
+from hawkes_infer.diagnostics.notes.space import ignored_outside_notes, spread_notes
 from hawkes_infer.diagnostics.residuals.goodness import faults, time_changed
-from hawkes_infer.likelihood.functions import intensity_of
-from hawkes_infer.likelihood.predictors.intensity import Intensity
-from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.marks import Magnitudes
-from hawkes_infer.model.part import family
+from hawkes_infer.model.hawkes import Hawkes, parts_of
 from hawkes_infer.support.text.plain import counted
 
 _MOST_CHECKED = 2e7  # events times types, for each of which the residuals hold several numbers
@@ -24,6 +20,8 @@ MISFIT = (
     "The residuals reject this model, and its intervals assume that it is true. They are then too "
     "narrow, above all the branching ratio's; compare other kernels and baselines."
 )
+# Each takes the fitted model, the template that it was fitted from, and the sequences.
+_NOTES_BY_ROLE = {"marks": law_notes, "detection": blind_time_notes, "space": spread_notes}
 
 
 def data_notes(data: Data) -> list[str]:
@@ -49,12 +47,12 @@ def _cut_windows(sequences: Sequence[Any]) -> list[str]:
     if len(sequences) < max(3, 0.005 * event_count(sequences)) or are_counts(sequences):
         return []
     notes = []
-    if np.mean([own.start in own.times[:1] for own in sequences]) > 0.5:
+    if np.mean([events.start in events.times[:1] for events in sequences]) > 0.5:
         notes.append(
             "Most windows open at an event. That event was then certain, and scoring it raises the "
             "baseline; take it as given with events.given_first() (--given-first)."
         )
-    if np.mean([own.end in own.times[-1:] for own in sequences]) > 0.5:
+    if np.mean([events.end in events.times[-1:] for events in sequences]) > 0.5:
         notes.append(
             "Most windows close at an event, which leaves out the quiet time after it and raises "
             "the fitted rates. Set each end to when the recording stopped."
@@ -62,33 +60,18 @@ def _cut_windows(sequences: Sequence[Any]) -> list[str]:
     return notes
 
 
-def mark_notes(model: Hawkes, template: Hawkes, data: Any) -> list[str]:
-    if model.marks is None:
-        return []
-    marks = [marks_of(events, history=False) for events in as_sequences(data)]
-    is_given = template.marks is None or family(template.marks).has_law
-    error = "its error takes that as known" if is_given else "its error includes that law's own"
-    # Under a blind time, the recorded magnitudes are not meant to follow the law.
-    notes = family(model.marks).notes(
-        np.empty(0) if model.detection else np.concatenate(marks), error
-    )
-    if isinstance(model.marks, Magnitudes) and model.marks.law != "observed":
-        notes += incompleteness_notes(as_sequences(data), getattr(model.detection, "duration", 0.0))
-    return notes + (_blind_time_notes(model, as_sequences(data)) if model.detection else [])
+def part_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
+    """What there is to say of each part of a model that was fitted from this template."""
+    sequences = sequences_of(data)
+    writers = [_NOTES_BY_ROLE[role] for role in parts_of(model) if role in _NOTES_BY_ROLE]
+    notes = [note for write in writers for note in write(model, template, sequences)]
+    return notes + ignored_outside_notes(model, sequences)
 
 
-def _blind_time_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
-    intensity = intensity_of(model, sequences)
-    theta, notes = intensity.index.values, []
-    recorded = intensity.increments(theta).sum()
-    if (share := 1 - recorded / Intensity.increments(intensity, theta).sum()) > 0.1:
-        notes.append(
-            f"About {share:.0%} of the events were missed. The model credits their offspring to "
-            "the recorded events, which raises c and alpha."
-        )
-    if shortfall := intensity.shortfall(theta):
-        notes.append(shortfall)
-    return notes
+def mark_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
+    """Those of `part_notes` that are not about space."""
+    writers = [_NOTES_BY_ROLE[role] for role in parts_of(model) if role in ("marks", "detection")]
+    return [note for write in writers for note in write(model, template, sequences_of(data))]
 
 
 def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:
@@ -117,6 +100,7 @@ def misfit_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     sequences = sequences_of(data)
     if event_count(sequences) * len(model.types or ()) > _MOST_CHECKED:
         return ["With so many types, the fit has not been checked for cycles, drifts or misfit."]
-    rescaled, notes = time_changed(model, sequences), clock_notes(model, sequences)
-    notes = [doubt.words for doubt in baseline_doubts(model, template, sequences)] + notes
+    rescaled = time_changed(model, sequences)
+    notes = [doubt.words for doubt in baseline_doubts(model, template, sequences)]
+    notes += clock_notes(model, sequences)
     return [*notes, MISFIT] if faults(rescaled) else notes

@@ -1,52 +1,61 @@
 """What a reader of a model with space, or of located events, should know."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from hawkes_infer.data.events import Events, outside_count, with_outside
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.likelihood.timeline.sites import Sites
-from hawkes_infer.model.hawkes import Hawkes, productivities
+from hawkes_infer.model.hawkes import Hawkes, parts_of, productivities
 from hawkes_infer.model.part import family
 from hawkes_infer.model.space.part import magnitude_excess, spreads
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted
 
-_NOTABLE = 0.02
+_BIASING_SHARE = 0.02  # of events or offspring outside the region, which edge="plane" ignores
+_NOTABLE_LOSS = 0.1  # of the offspring, to the outside of the region
 
 
 def space_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
-    outside = sum(outside_count(own) for own in sequences if isinstance(own, Events))
+    """Those of `part_notes` that are about space."""
     if model.space is None:
-        return [
-            f"A model without space ignores the {counted(outside, 'event')} outside the region."
-        ] * bool(outside)
-    sites, shape = Sites(sequences), family(model.space).flattened(vars(model.space))
+        return ignored_outside_notes(model, sequences)
+    return spread_notes(model, model, sequences)
+
+
+def ignored_outside_notes(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
+    outside = sum(outside_count(events) for events in sequences if isinstance(events, Events))
+    if model.space is not None or not outside:
+        return []
+    return [f"A model without space ignores the {counted(outside, 'event')} outside the region."]
+
+
+def spread_notes(model: Hawkes, template: Hawkes, sequences: Sequence[Events]) -> list[str]:
+    space = family(parts_of(model)["space"])
+    shape = space.flattened(vars(space.part))
+    sites = Sites(sequences)
     widths = spreads(shape, magnitude_excess(model.marks, sites.marks, sites.marks.size))
-    notes = [
-        "The parameter d is in "
-        f"{'km²' if sites.region.degrees else 'the square of the unit of x and y'}."
-    ]
-    if model.space.density is not None:
+    unit = "km²" if sites.region.degrees else "the square of the unit of x and y"
+    notes = [f"The parameter d is in {unit}."]
+    if space.part.density is not None:
         notes[0] += " The errors take the smoothed background as fixed, and AIC does not count it."
-    amplitudes = np.concatenate([productivities(model, with_outside(own)) for own in sequences])
+    amplitudes = np.concatenate([productivities(model, with_outside(s)) for s in sequences])
     within = sites.edges.shares(widths, shape[2], sites.by_mark)[0]
-    lost = (
-        1 - np.average(within[sites.inside], weights=amplitudes[sites.inside])
-        if sites.inside.any()
-        else 0.0
-    )
+    lost = 0.0
+    if sites.inside.any():
+        lost = 1 - np.average(within[sites.inside], weights=amplitudes[sites.inside])
     words = f"About {lost:.0%} of the offspring of the region's events fall outside it"
-    if model.space.edge == "plane" and (lost > _NOTABLE or outside > _NOTABLE * sites.inside.size):
+    outside = sum(map(outside_count, sequences))
+    is_leaky = lost > _BIASING_SHARE or outside > _BIASING_SHARE * sites.inside.size
+    if space.part.edge == "plane" and is_leaky:
         others = f", as do most of those of the {counted(outside, 'event')} outside" * bool(outside)
         notes.append(
             f"{words}{others}. With edge='plane' the likelihood expects them all within it, which "
             "lowers the branching ratio and shortens the spread; use edge='region' (--edge)."
         )
-    elif lost > 5 * _NOTABLE:
+    elif lost > _NOTABLE_LOSS:
         notes.append(
             f"{words}. The branching ratio counts those too, so it rests on a tail that the data "
             "do not show."

@@ -11,13 +11,13 @@ from hawkes_infer.data.units import UNITS
 from hawkes_infer.estimators.bayes.problem import JointPrior
 from hawkes_infer.model import priors
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.kernels.power_law import PowerLaw
-from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.support.arrays import Array
 
-_B, _B_SPREAD = 1.0, 0.15
+_B = 1.0
+_B_SPREAD = 0.15
 # The logarithm of an event's offspring within a year is normal, but narrower above its mode.
-_OFFSPRING, _SPREAD_BELOW, _SPREAD_ABOVE = 0.6, 0.7, 0.2
+_OFFSPRING = 0.6
+_SPREAD_BELOW, _SPREAD_ABOVE = 0.7, 0.2
 _LARGEST = 8.0  # for counting those offspring, if the model has no maximum
 
 
@@ -25,9 +25,9 @@ def aftershock_priors(
     index: ParameterIndex, sequences: Sequence[Any], given: Mapping[str, Any], has_b: bool
 ) -> dict[str, Any]:
     """For what is left to estimate and not `given`. If `has_b`, b is drawn apart from the rest."""
-    model = index.model
-    is_etas = type(model.kernel) is PowerLaw and isinstance(model.marks, Magnitudes)
-    if not is_etas or index.dimension > 1 or getattr(model.marks, "law", "") == "observed":
+    kernel, marks = index.kernel.family, index.marks.family
+    is_omori_law = kernel.is_omori_law and not kernel.is_users_class
+    if not (is_omori_law and marks and marks.follows_gutenberg_richter) or index.dimension > 1:
         raise ValueError("priors='aftershocks' needs an ETAS model with one type, as from etas()")
     day = UNITS["day"] / UNITS.get(sequences[0].unit or "day", UNITS["day"])
     laws: dict[str, Any] = {
@@ -64,10 +64,12 @@ def _offspring(
     index: ParameterIndex, sequences: Sequence[Events], year: float, has_b: bool
 ) -> JointPrior:
     """Given the rest, the sampled `offspring` is proportional to the offspring within a year."""
-    law, marks = index.marks.family, np.concatenate([marks_of(own, False) for own in sequences])
+    law = index.marks.family
+    marks = np.concatenate([marks_of(events, history=False) for events in sequences])
     lowest, width, step = law.support
     width = width if width < np.inf else max(_LARGEST, marks.max(initial=0) + 0.5) - lowest
-    shift, known_b = lowest - step / 2 - law.part.reference, law.part.b
+    shift = lowest - step / 2 - law.reference
+    known_b = law.part.b
     if has_b:  # about its posterior mean
         known_b = np.average([known_b, _B], weights=[marks.size, _B_SPREAD**-2])
     names = ["scale", "c", "p", "alpha"] + ["b"] * ("b" in index.entries)
@@ -75,10 +77,12 @@ def _offspring(
 
     def log_density(theta: Array) -> tuple[float, Array]:
         scale, c, p, alpha, b = [*theta[positions].tolist(), known_b][:5]
-        growth, beta = math.log1p(year / c), b * math.log(10)
-        (lags, by_lags), (up, by_up), (down, by_down) = map(
-            _log_exprel, ((1 - p) * growth, (alpha - beta) * width, -beta * width)
-        )
+        growth = math.log1p(year / c)
+        beta = b * math.log(10)
+        # The first is a factor of the kernel's mass, and the others of the mean productivity.
+        lags, by_lags = _log_exprel((1 - p) * growth)
+        up, by_up = _log_exprel((alpha - beta) * width)
+        down, by_down = _log_exprel(-beta * width)
         mass = (1 - p) * math.log(c) + math.log(growth) + lags
         offset = math.log(scale / _OFFSPRING) + mass + alpha * shift + up - down
         slopes = [
@@ -88,12 +92,10 @@ def _offspring(
             shift + width * by_up,
             math.log(10) * width * (by_down - by_up),
         ]
-        pull, gradient = (
-            offset / (_SPREAD_ABOVE if offset > 0 else _SPREAD_BELOW) ** 2,
-            np.zeros(theta.size),
-        )
+        score = offset / (_SPREAD_ABOVE if offset > 0 else _SPREAD_BELOW) ** 2
+        gradient = np.zeros(theta.size)
         gradient[positions] = slopes[: len(positions)]
-        return -pull * offset / 2, -pull * gradient
+        return -score * offset / 2, -score * gradient
 
     words = (
         f"such that those within a year are LogNormal(mode {_OFFSPRING}, sigma {_SPREAD_BELOW} "

@@ -8,13 +8,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.sequences import window_of
+from hawkes_infer.data.sequences import Record, window_of
 from hawkes_infer.data.units import as_times, is_date, offset_of
 from hawkes_infer.model import priors
-from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, as_origin, clock_of
-from hawkes_infer.model.baselines.products import integrals_by_panel
+from hawkes_infer.model.baselines.base import (
+    LEVEL_MEANING,
+    Baseline,
+    BaselineFamily,
+    as_origin,
+    clock_of,
+    log_linear_profiles,
+)
+from hawkes_infer.model.baselines.panels import PanelFamily
 from hawkes_infer.model.kinds import KINDS, WEIGHT, Kind
 from hawkes_infer.model.parameters import Parameter, shape_of
+from hawkes_infer.model.part import computed
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.warn import warn
@@ -24,7 +32,8 @@ from hawkes_infer.support.text.plain import listing, printable
 _FURTHEST_MEAN = 200
 _FAR_LONGER = 3  # times the longest other row, for which the last row may hold without a warning
 # A log of states has at least so many rows, and its median row lasts at least so many ticks.
-_ROWS_OF_A_LOG, _TICKS_A_ROW = 20, 1000
+_ROWS_OF_A_LOG = 20
+_TICKS_A_ROW = 1000
 _WORKING_WEEK = 5  # rows, so many of which span the same time in a table of business days too
 
 
@@ -48,7 +57,8 @@ class Table:
     """
 
     def __init__(self, frame: pd.DataFrame, first: "Table | None" = None) -> None:
-        self.frame, self.values = frame, np.ascontiguousarray(frame.to_numpy(float).T)
+        self.frame = frame
+        self.values = np.ascontiguousarray(frame.to_numpy(float).T)
         self.means: Array = first.means if first else self.values.mean(axis=1)
         self.spreads: Array = first.spreads if first else self.values.std(axis=1)
 
@@ -80,7 +90,7 @@ def _per_spread(spread: float) -> Kind:
     )
 
 
-def checked_frame(table: Any) -> pd.DataFrame:
+def _checked_frame(table: Any) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame | pd.Series) or table.empty:
         raise ValueError("covariates must be a data frame indexed by time, with a column for each")
     frame = table.to_frame(table.name or "x") if isinstance(table, pd.Series) else table
@@ -111,24 +121,19 @@ def _row_times(index: pd.Index) -> pd.DatetimeIndex | Array:
     return dates
 
 
-class CovariatesFamily(BaselineFamily):
+class CovariatesFamily(PanelFamily):
     formula = "μ(t) = μ₀ exp Σₖ βₖ xₖ(t), for the covariates x"
-    meanings = {
-        "level": (
-            "events per {unit}",
-            "μ₀, the level of the rate of the events that nothing triggered",
-        )
-    }
+    meanings = LEVEL_MEANING
     other_meaning = (
         "per unit of this covariate",
         "βₖ; one unit more multiplies the baseline by exp βₖ",
     )
+    title = "baseline with covariates"
+    is_stepwise = True
 
-    title, is_stepwise = "baseline with covariates", True
-
-    def __init__(self, part: Any) -> None:
+    def __init__(self, part: "Covariates") -> None:
         super().__init__(part)
-        self.table: Table = part._table
+        self.table = part._table
         self.kinds = {"level": WEIGHT, **self.table.kinds}
 
     def arguments(self) -> dict[str, Any]:
@@ -141,21 +146,21 @@ class CovariatesFamily(BaselineFamily):
     def needs_data(self) -> bool:
         return isinstance(self.table.frame.index, pd.DatetimeIndex)
 
-    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+    def on_clock(self, sequences: Sequence[Record], origin: pd.Timestamp | None) -> Baseline:
         clock = clock_of(sequences, origin if self.origin is None else self.origin)
-        frame = self.table.frame.set_axis(
-            as_times(self.table.frame.index, "a covariate's time", clock)
+        times = as_times(self.table.frame.index, "a covariate's time", clock)
+        return replaced(
+            self.part, _table=Table(self.table.frame.set_axis(times)), origin=clock.origin
         )
-        return replaced(self.part, _table=Table(frame), origin=clock.origin)
 
-    @property
+    @computed
     def known_until(self) -> float:
         """The last row is taken to be known for as long as the median row holds."""
         times = self.table.times
         return float(times[-1] + (np.median(np.diff(times)) if times.size > 1 else 0.0))
 
-    def with_future(self, table: Any, data: Any) -> Any:
-        future, past = checked_frame(table), self.table.frame
+    def with_future(self, table: Any, data: Record) -> Baseline:
+        future, past = _checked_frame(table), self.table.frame
         if missing := [name for name in past if name not in future]:
             raise ValueError(f"the covariates' future lacks the column {listing(missing)}")
         clock = clock_of([data], data.origin if self.origin is None else self.origin)
@@ -167,7 +172,7 @@ class CovariatesFamily(BaselineFamily):
         frame = pd.concat([past[past.index < future.index[0]], future])
         return replaced(self.part, _table=Table(frame, self.table))
 
-    @property
+    @computed
     def centre(self) -> Array:
         return self.table.means
 
@@ -180,8 +185,7 @@ class CovariatesFamily(BaselineFamily):
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         columns = self.table.values[:, self.table.rows_before(times)]
-        values = np.exp(shape @ columns)[None]
-        return (np.vstack([values, columns * values]) if derivatives else values)[:, None]
+        return log_linear_profiles(shape, columns, derivatives)
 
     def require_window(self, start: float, end: float) -> None:
         if (first := self.table.times[0]) > start + 1e-9 * (end - start):
@@ -201,7 +205,7 @@ class CovariatesFamily(BaselineFamily):
             "repeat the last one at the end if it does hold for so long."
         ]
 
-    @property
+    @computed
     def measured_at(self) -> Array:
         return self.table.times
 
@@ -214,11 +218,6 @@ class CovariatesFamily(BaselineFamily):
             return self
         later = Table(self.table.frame.set_axis(times + width), self.table)
         return CovariatesFamily(replaced(self.part, _table=later))
-
-    def integrals(
-        self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
-    ) -> Array:
-        return integrals_by_panel([(self, shape)], starts, ends, derivatives)
 
 
 class Covariates(Baseline):
@@ -264,8 +263,9 @@ class Covariates(Baseline):
         origin: Any = None,
         per_type: bool = False,
     ) -> None:
-        self._table = own = Table(checked_frame(table))
-        self.origin, self.per_type, names = as_origin(origin), bool(per_type), list(own.frame)
+        self._table = Table(_checked_frame(table))
+        self.origin, self.per_type = as_origin(origin), bool(per_type)
+        names = list(self._table.frame)
         if isinstance(beta, Mapping | pd.Series):
             given = {str(name): value for name, value in beta.items()}
         else:
@@ -277,7 +277,7 @@ class Covariates(Baseline):
             raise ValueError(
                 f"beta names {listing(sorted(unknown))}, but the columns are {listing(names)}"
             )
-        for name, mean, spread in zip(names, own.means, own.spreads, strict=True):
+        for name, mean, spread in zip(names, self._table.means, self._table.spreads, strict=True):
             if given.get(name) is None and not abs(mean) < _FURTHEST_MEAN * spread:
                 raise ValueError(
                     f"the covariate '{printable(name)}' hardly varies beside its mean of {mean:g}; "

@@ -1,32 +1,35 @@
 """The built-in baselines."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.data.units import Span, as_duration, as_times, is_date, is_duration
 from hawkes_infer.model.baselines.base import (
+    LEVEL_MEANING,
     Baseline,
     BaselineFamily,
-    antiderivative,
     as_origin,
     clock_of,
 )
 from hawkes_infer.model.parameters import Parameter, length_of
-from hawkes_infer.model.part import family
+from hawkes_infer.model.part import computed, family
 from hawkes_infer.support.arrays import Array, finite_vector, positive_number, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.numerics.vector_math import cos_sin
 from hawkes_infer.support.runtime.jit import compiled
+from hawkes_infer.support.text.plain import counted
 
 
 class ConstantFamily(BaselineFamily):
     formula = "μ(t) = μ, a constant"
     meanings = {"level": ("events per {unit}", "μ, the rate of the events that nothing triggered")}
-
-    title, is_constant, is_stepwise = "the baseline", True, True
+    title = "the baseline"
+    is_constant = True
+    is_stepwise = True
 
 
 class Constant(Baseline):
@@ -51,14 +54,18 @@ class PiecewiseFamily(BaselineFamily):
             "the rate, in each piece, of the events that nothing triggered",
         )
     }
+    title = "piecewise baseline"
+    is_stepwise = True
 
-    title, is_stepwise = "piecewise baseline", True
+    @computed
+    def settings_in_words(self) -> str:
+        return counted(self.weight_count, "piece")
 
     @property
     def needs_data(self) -> bool:
         return self.part.breaks.dtype.kind == "O"
 
-    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+    def on_clock(self, sequences: Sequence[Record], origin: pd.Timestamp | None) -> Baseline:
         clock = clock_of(sequences, origin if self.origin is None else self.origin)
         times = as_times(list(self.part.breaks), "a break", clock)
         return replaced(self.part, breaks=Piecewise(times).breaks, origin=clock.origin)
@@ -71,9 +78,6 @@ class PiecewiseFamily(BaselineFamily):
 
     def steps_at(self, times: Array) -> Array:
         return self.part.breaks.searchsorted(times, side="right")
-
-    def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
-        return self.part.profile(times)[None]  # with many pieces, checking them would show
 
 
 class Piecewise(Baseline):
@@ -122,28 +126,28 @@ class PeriodicFamily(BaselineFamily):
     """The derivatives are exact, and those of the profile always come."""
 
     formula = "μ(t) = μ₀ exp Σₖ (cₖ cos(2πkt/period) + sₖ sin(2πkt/period))"
-    meanings = {
-        "level": (
-            "events per {unit}",
-            "μ₀, the level of the rate of the events that nothing triggered",
-        ),
+    meanings = LEVEL_MEANING | {
         "cos": ("no unit", "cₖ, which with sₖ sets each harmonic's size and phase"),
         "sin": ("no unit", "sₖ"),
     }
-
     title = "periodic baseline"
+
+    @computed
+    def settings_in_words(self) -> str:
+        return f"period {self.period:.6g}, {counted(self.part.harmonics, 'harmonic')}"
+
+    @computed
+    def period(self) -> Any:
+        return self.part.period
 
     @property
     def needs_data(self) -> bool:
         return is_duration(self.part.period) or self.part.origin is None
 
-    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+    def on_clock(self, sequences: Sequence[Record], origin: pd.Timestamp | None) -> Baseline:
         period = as_duration(self.part.period, "the period", clock_of(sequences, origin).unit)
-        return replaced(
-            self.part,
-            period=period,
-            origin=origin if self.part.origin is None else self.part.origin,
-        )
+        origin = origin if self.part.origin is None else self.part.origin
+        return replaced(self.part, period=period, origin=origin)
 
     def panels(self, first: float, last: float) -> float:
         return max(6 * self.part.harmonics * (last - first) / self.part.period, 1.0)
@@ -152,15 +156,14 @@ class PeriodicFamily(BaselineFamily):
         return super().ceiling(shape, 0.0, self.part.period)
 
     def log_design(self) -> tuple[Any, Callable[[Array], Array]]:
-        return (self.part.period, self.part.harmonics), lambda times: self._waves(
-            times, self.part.harmonics
-        )
+        harmonics = self.part.harmonics
+        return (self.period, harmonics), lambda times: self._waves(times, harmonics)
 
     def _waves(self, times: Array, count: int) -> Array:
         """cos kωt for k = 1 to `count`, and then sin kωt."""
         cycles = times / self.part.period
-        angles, waves = 2 * np.pi * (cycles - np.rint(cycles)), np.empty((2 * count, times.size))
-        _harmonics(angles, waves)
+        waves = np.empty((2 * count, times.size))
+        _harmonics(2 * np.pi * (cycles - np.rint(cycles)), waves)
         return waves
 
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
@@ -171,14 +174,15 @@ class PeriodicFamily(BaselineFamily):
         self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
     ) -> Array:
         # The profile is smooth, so its Fourier series converges fast and integrates term by term.
-        period, size = self.part.period, 256 * self.part.harmonics
-        factors = _factors_on_a_grid(self.part.harmonics, size)
-        whole = np.fft.fft(np.exp(shape @ factors[1:])) / size
+        period, harmonics = self.period, self.part.harmonics
+        size = 256 * harmonics
+        angles = np.outer(np.arange(1, harmonics + 1), np.arange(size)) * (2 * np.pi / size)
+        whole = np.fft.fft(np.exp(shape @ np.vstack([np.cos(angles), np.sin(angles)]))) / size
         needed = np.flatnonzero(np.abs(whole[: size // 2]) > 1e-15 * whole[0].real)
-        count = min(int(needed.max(initial=0)) + self.part.harmonics, size // 2 - 1)
+        count = min(int(needed.max(initial=0)) + harmonics, size // 2 - 1)
         series = whole[None, None, : count + 1]
         if derivatives:  # a factor cos kωt or sin kωt shifts the series by k each way
-            orders, shifts = np.arange(count + 1), np.arange(1, self.part.harmonics + 1)[:, None]
+            orders, shifts = np.arange(count + 1), np.arange(1, harmonics + 1)[:, None]
             up, down = whole[orders - shifts], whole[orders + shifts]
             series = np.concatenate([series[0], (up + down) * 0.5, (up - down) * -0.5j])[:, None]
         terms = series[..., 1 : count + 1] * period / (1j * np.pi * np.arange(1, count + 1))
@@ -190,31 +194,22 @@ class PeriodicFamily(BaselineFamily):
         return integrals
 
 
-@lru_cache(maxsize=4)
-def _factors_on_a_grid(harmonics: int, size: int) -> Array:
-    """1 and the waves, at so many even steps through one period."""
-    angles = np.outer(np.arange(1, harmonics + 1), np.arange(size)) * (2 * np.pi / size)
-    return np.vstack([np.ones(size), np.cos(angles), np.sin(angles)])
-
-
 @compiled
 def _harmonics(angles: Array, out: Array) -> None:
+    """Rows of cos kθ and then of sin kθ, each from the one before by the rule for sums."""
     count = len(out) // 2
     for first in range(0, angles.size, 512):
         part = slice(first, first + 512)
-        own, cosines, sines = angles[part], out[0, part], out[count, part]
-        for i in range(own.size):
-            cosines[i], sines[i] = cos_sin(own[i])
+        batch = angles[part]
+        cosines, sines = out[0, part], out[count, part]
+        for i in range(batch.size):
+            cosines[i], sines[i] = cos_sin(batch[i])
         for k in range(1, count):
-            c, s, next_c, next_s = (
-                out[k - 1, part],
-                out[count + k - 1, part],
-                out[k, part],
-                out[count + k, part],
-            )
-            for i in range(own.size):
+            c, s = out[k - 1, part], out[count + k - 1, part]
+            next_c, next_s = out[k, part], out[count + k, part]
+            for i in range(batch.size):
                 next_c[i] = c[i] * cosines[i] - s[i] * sines[i]
-            for i in range(own.size):
+            for i in range(batch.size):
                 next_s[i] = s[i] * cosines[i] + c[i] * sines[i]
 
 
@@ -282,13 +277,7 @@ class Periodic(Baseline):
 
 class ProfileFamily(BaselineFamily):
     formula = "μ(t) = μ₀ f(t), for the given function f"
-    meanings = {
-        "level": (
-            "events per {unit}",
-            "μ₀, the level of the rate of the events that nothing triggered",
-        )
-    }
-
+    meanings = LEVEL_MEANING
     title = "given baseline"
 
 
@@ -333,7 +322,8 @@ class Profile(Baseline):
             ) from error
 
     def profile_integral(self, start: Array, end: Array) -> Array:
-        span, latest = (float(start.min()), float(end.max())), self._latest[0]
+        span = float(start.min()), float(end.max())
+        latest = self._latest[0]
         if latest is None or latest[0] != span:  # a fit asks about the same span at every step
-            self._latest[0] = latest = span, antiderivative(self, *span)
+            self._latest[0] = latest = span, family(self).antiderivative(np.empty(0), *span)
         return latest[1](end) - latest[1](start)

@@ -1,34 +1,36 @@
 """A baseline that drifts smoothly."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from hawkes_infer.data.sequences import window_of
+from hawkes_infer.data.sequences import Record, window_of
 from hawkes_infer.data.units import offset_of
-from hawkes_infer.model.baselines.base import Baseline, BaselineFamily, as_origin
-from hawkes_infer.model.baselines.products import integrals_by_panel
+from hawkes_infer.model.baselines.base import (
+    LEVEL_MEANING,
+    Baseline,
+    as_origin,
+    log_linear_profiles,
+)
+from hawkes_infer.model.baselines.panels import PanelFamily
 from hawkes_infer.model.parameters import Parameter, length_of
-from hawkes_infer.model.part import family
+from hawkes_infer.model.part import computed, family
 from hawkes_infer.support.arrays import Array, finite_vector, whole_number
 from hawkes_infer.support.immutable import replaced
 
 _PANELS_A_PIECE = 16
 
 
-class TrendFamily(BaselineFamily):
+class TrendFamily(PanelFamily):
     formula = "μ(t) = μ₀ exp s(t), for a natural cubic spline s"
-    meanings = {
-        "level": (
-            "events per {unit}",
-            "μ₀, the level of the rate of the events that nothing triggered",
-        ),
-        "trend": ("no unit", "the spline's coefficients"),
-    }
+    meanings = LEVEL_MEANING | {"trend": ("no unit", "the spline's coefficients")}
 
-    has_own_integrals = False
+    @computed
+    def trend_pieces(self) -> int:
+        return self.part.pieces
 
     @property
     def title(self) -> str:
@@ -38,11 +40,11 @@ class TrendFamily(BaselineFamily):
     def needs_data(self) -> bool:
         return self.part.span is None
 
-    def on_clock(self, sequences: Sequence[Any], origin: Any) -> Any:
+    def on_clock(self, sequences: Sequence[Record], origin: pd.Timestamp | None) -> Baseline:
         if not sequences:
             raise ValueError("a Trend needs data to span, or else span=(start, end)")
         origin = origin if self.origin is None else self.origin
-        ends = np.array([np.add(window_of(own), offset_of(own, origin)) for own in sequences])
+        ends = np.array([np.add(window_of(s), offset_of(s, origin)) for s in sequences])
         return replaced(self.part, span=np.array([ends.min(), ends.max()]), origin=origin)
 
     def extensions(self, start: float, end: float) -> list[str]:
@@ -66,17 +68,11 @@ class TrendFamily(BaselineFamily):
     def profiles(self, shape: Array, times: Array, derivatives: bool = False) -> Array:
         first, last = self.part.span
         basis = _splines(self.part.pieces)(np.clip((times - first) / (last - first), 0, 1)).T
-        values = np.exp(shape @ basis)[None]
-        return (np.vstack([values, basis * values]) if derivatives else values)[:, None]
-
-    def integrals(
-        self, shape: Array, starts: Array, ends: Array, derivatives: bool = False
-    ) -> Array:
-        return integrals_by_panel([(self, shape)], starts, ends, derivatives)
+        return log_linear_profiles(shape, basis, derivatives)
 
 
 @lru_cache(maxsize=16)
-def _splines(pieces: int) -> Any:
+def _splines(pieces: int) -> Callable[[Array], Array]:
     """On [0, 1]: for each later knot, the natural spline that is 1 there and 0 at the rest."""
     from scipy import interpolate
 
@@ -129,9 +125,9 @@ class Trend(Baseline):
         origin: Any = None,
         per_type: bool = False,
     ) -> None:
-        self.pieces = whole_number(
-            length_of(trend=trend) or 4 if pieces is None else pieces, "pieces"
-        )
+        if pieces is None:
+            pieces = length_of(trend=trend) or 4
+        self.pieces = whole_number(pieces, "pieces")
         self.span = None if span is None else finite_vector(span, "span")
         if self.span is not None and (self.span.size != 2 or self.span[1] <= self.span[0]):
             raise ValueError(f"span must be (start, end), with the end later; got {span!r}")

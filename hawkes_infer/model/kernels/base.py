@@ -55,18 +55,14 @@ class Kernel(Part[KernelFamily]):
 
     def basis_integral(self, t: Array, /, *_: Any, **shape: Any) -> Array:
         """Hook: the integral of `basis` from 0 to each lag. By default numerical, to 1e-10."""
-        own = family(self)
-        flat = own.flattened(shape)
-        reach = own.reach(flat, t.max() or 1.0)
-        return numerical.running_integral(partial(own.checked, flat), reach, own.title)(t)
+        kernel = family(self)
+        flat = kernel.flattened(shape)
+        reach = kernel.reach(flat, t.max() or 1.0)
+        return numerical.running_integral(partial(kernel.checked, flat), reach, kernel.title)(t)
 
     def basis_mass(self, *_: Any, **shape: Any) -> Any:
         """Hook: the whole integral of `basis`, which may be infinite. By default numerical."""
-        own = family(self)
-        flat = own.flattened(shape)
-        basis = partial(own.unchecked, flat)
-        last = numerical.extent(basis)
-        return own.integral(flat, np.array([last]))[:, 0] + numerical.mass_beyond(basis, last)
+        return family(self).numerical_mass(family(self).flattened(shape))
 
     def __call__(self, t: ArrayLike) -> Any:
         """K(t), which is 0 for t < 0."""
@@ -95,25 +91,27 @@ class Kernel(Part[KernelFamily]):
         The result has a value R(t), an `integral` and a `resolvent` of its own. Where the family
         has no closed form for it, as with `PowerLaw`, its integral is good to about 1e-6.
         """
-        own = family(self)
-        if (own.dimension or 1) > 1:
+        kernel = family(self)
+        if (kernel.dimension or 1) > 1:
             raise ValueError("resolvent() does not support several types")
-        return family(own.with_flat(*own.flat())).resolvent()
+        return family(kernel.with_flat(*kernel.flat())).resolvent()
 
     def _evaluate(self, t: ArrayLike, integrate: bool) -> Any:
-        own, lags = family(self), np.asarray(t, dtype=float).ravel()
-        own.require_numbers()
+        kernel = family(self)
+        lags = np.asarray(t, dtype=float).ravel()
+        kernel.require_numbers()
         if np.isnan(lags).any():
             raise ValueError(f"t[{np.argmax(np.isnan(lags))}] is NaN; lags must be numbers")
-        finite, (weights, shapes) = (lags >= 0) & (lags < np.inf), own.arrays()
+        finite = (lags >= 0) & (lags < np.inf)
+        weights, shapes = kernel.arrays()
         basis = np.zeros((len(weights), *shapes.shape[1:], lags.size))
         for i, j in itertools.product(range(shapes.shape[1]), repeat=2):
             if finite.any():
-                function = own.integral if integrate else own.basis
+                function = kernel.integral if integrate else kernel.basis
                 basis[:, i, j, finite] = function(shapes[:, i, j], lags[finite])
             if integrate and (lags == np.inf).any():
-                basis[:, i, j, lags == np.inf] = own.mass(shapes[:, i, j])[:, None]
-        pairs = () if own.dimension is None else weights.shape[1:]
+                basis[:, i, j, lags == np.inf] = kernel.mass(shapes[:, i, j])[:, None]
+        pairs = () if kernel.dimension is None else weights.shape[1:]
         return weighted(weights[..., None], basis).reshape((*pairs, *np.shape(t)))[()]
 
 

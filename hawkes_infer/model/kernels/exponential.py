@@ -12,7 +12,7 @@ from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.parameters import Parameter, length_of
 from hawkes_infer.model.part import Guess
 from hawkes_infer.model.rational import sum_as_ratio
-from hawkes_infer.model.resolvents import Rational, TemperedMittagLeffler
+from hawkes_infer.model.resolvents import Rational, Resolvent, TemperedMittagLeffler
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, whole_number
 
@@ -23,7 +23,7 @@ class ExponentialFamily(ExactFamily):
         "branching": ("events", "n, the mean number of direct offspring"),
         "decay": ("per {unit}", "β, how fast the excitation fades; the mean lag is 1/β"),
     }
-
+    is_one_exponential = True
     simulator = "exact"
 
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
@@ -34,7 +34,7 @@ class ExponentialFamily(ExactFamily):
             coefficients[1 + k, k, :, k] = 1.0, -1.0  # ∂/∂β of β e^(−βt) is (1 − βt) e^(−βt)
         return ExponentialSum(shape, shape, coefficients, np.zeros((1 + m, m)))
 
-    def resolvent(self) -> Any:
+    def resolvent(self) -> Resolvent:
         weights, decays = self.flat()
         if decays.size == 1:
             return TemperedMittagLeffler(weights[0] * decays[0], 1.0, decays[0], 0.0).resolvent()
@@ -48,7 +48,7 @@ class ExponentialFamily(ExactFamily):
         terms = zip(*self.flat(), strict=True)
         return sum((n * decay / (decay + z) for n, decay in terms if n), start=0.0 * z)
 
-    def tilted(self, eta: float) -> Any:
+    def tilted(self, eta: float) -> Kernel:
         weights, decays = self.flat()
         slower = np.where(weights > 0, decays - eta, decays)
         return self.with_flat(weights * decays / slower, slower)
@@ -60,33 +60,28 @@ class ExponentialFamily(ExactFamily):
 
 class SumFamily(ExponentialFamily):
     formula = "K(t) = Σₖ nₖ βₖ exp(−βₖt)"
-
+    is_one_exponential = False
     ordered_by = "decay"
 
     @property
     def title(self) -> str:
         return f"SumExponential({self.part.m})"
 
-    def nested(self) -> list[Any]:
+    def nested(self) -> list[Kernel]:
         return [SumExponential(self.part.m - 1)] if self.part.m > 1 else []
 
     def extended(
-        self, smaller: Any, weights: Array, shape: Array, scales: DataScales
+        self, smaller: Kernel, weights: Array, shape: Array, scales: DataScales
     ) -> tuple[Guess, list[list[Guess]]]:
         def with_term(decay: float, share: float) -> Guess:
             # A term slower than the window acts as a trend, and spends only part of its mass.
-            added = (
-                share
-                * max(weights.sum(), 0.1)
-                / (1.0 if scales.horizon else min(decay * scales.longest / 2, 1.0))
-            )
+            spent = 1.0 if scales.horizon else min(decay * scales.longest / 2, 1.0)
+            added = share * max(weights.sum(), 0.1) / spent
             return Guess(np.append(shape, decay), np.append((1 - share) * weights, added))
 
-        decays = (
-            np.append(0.03 / scales.longest, scales.rates())
-            if scales.horizon is None
-            else scales.rates()
-        )
+        decays = scales.rates()
+        if scales.horizon is None:
+            decays = np.append(0.03 / scales.longest, decays)
         rows = [[with_term(decay, share) for decay in decays] for share in (0.02, 0.25)]
         return with_term(shape.max() / 2, 0.0), rows
 
@@ -99,13 +94,13 @@ class ExponentialTerms(Kernel):
     parameters = {"branching": "weight", "decay": "rate"}
     _family = ExponentialFamily
 
-    def basis(self, t: Array, decay: Any) -> Array:
+    def basis(self, t: Array, decay: float | Array) -> Array:
         return np.reshape(decay, (-1, 1)) * np.exp(-np.outer(decay, t))
 
-    def basis_integral(self, t: Array, decay: Any) -> Array:
+    def basis_integral(self, t: Array, decay: float | Array) -> Array:
         return -np.expm1(-np.outer(decay, t))
 
-    def basis_mass(self, decay: Any) -> Array:
+    def basis_mass(self, decay: float | Array) -> Array:
         return np.ones(np.size(decay))
 
     def starts(self, scales: DataScales) -> list[dict[str, Any]]:

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.coordinates import Coordinates
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels import numerical
-from hawkes_infer.model.parameters import numeric
-from hawkes_infer.model.part import Family, Guess
-from hawkes_infer.model.resolvents import Numerical
+from hawkes_infer.model.parameters import Parameter, numeric
+from hawkes_infer.model.part import AnyPart, Family, Guess
+from hawkes_infer.model.resolvents import Numerical, Resolvent
 from hawkes_infer.model.roughness import Knots
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
@@ -32,27 +33,38 @@ class PairTerms(NamedTuple):
 class KernelFamily(Family):
     """Serves any kernel, by numerical forms. M counts the basis functions, and P the shape."""
 
-    required_hook, type_axes = "basis", 2
+    required_hook = "basis"
+    type_axes = 2
+    has_null_version = False  # see `nested`, and `without_excitation`
+    is_one_exponential = False  # whether K is n β e^(−βt), with the weight n and the shape β
+    is_omori_law = False  # whether K is scale × (t + c)^(−p), with parameters of those names
     is_exact = False  # whether `exponential_sum` holds to a relative error, for any shape
     has_joint_constraint = False  # whether `violation` can refuse parameters that are valid alone
     simulator = "cluster"  # the fastest exact method
     ordered_by: str | None = None  # if the M terms are exchangeable, the parameter that sorts them
+    # a and b as they were given, if they are the parameters and K's transform is b(z)/a(z).
+    polynomials: tuple[Parameter, Parameter] | None = None
+
+    def completed_by(self, sequences: Sequence[Record]) -> AnyPart:
+        return self.for_data(sequences) if sequences else self.part
+
+    def for_data(self, sequences: Sequence[Record]) -> Any:
+        """The kernel with the settings that these data suggest."""
+        return self.part
+
+    def varies_by_type(self, name: str, per_pair: bool) -> bool:
+        is_left_out = getattr(self.part, name) is None
+        return (per_pair and is_left_out) or super().varies_by_type(name, per_pair)
 
     @property
-    def needs_data(self) -> bool:
-        """Whether `for_data` has settings to fill in."""
-        return False
-
-    def for_data(self, sequences: Sequence[Any]) -> Any:
-        return self.part
+    def cutoff(self) -> float:
+        """The fixed lag beyond which K is 0, which is usually infinite."""
+        return self.hooks.cutoff or np.inf
 
     @property
     def knots(self) -> Knots | None:
         """Those of the weights, if a fit is to keep them smooth."""
         return None
-
-    def allowed_axes(self, name: str) -> int:
-        return 2
 
     @property
     def may_approximate(self) -> bool:
@@ -60,12 +72,14 @@ class KernelFamily(Family):
 
     def basis(self, shape: Array, lags: Array) -> Array:
         """(M, lags), at finite lags that are not negative."""
-        values = np.zeros((math.prod(self.axes(self.weight)), lags.size))
-        within = (lags > 0) & (lags <= (self.hooks.cutoff or np.inf))
+        values = np.zeros((self.weight_count, lags.size))
+        within = (lags > 0) & (lags <= self.cutoff)
         values[:, within] = self.checked(shape, lags[within])
         if (lags == 0).any():  # a formula may give 0/0 there, and then its limit is meant
-            own, near = self.unchecked(shape, np.array([0.0, 1e-200])).T
-            values[:, lags == 0] = np.where(np.isnan(own), np.nan_to_num(near), own)[:, None]
+            at_zero, near = self.unchecked(shape, np.array([0.0, 1e-200])).T
+            values[:, lags == 0] = np.where(np.isnan(at_zero), np.nan_to_num(near), at_zero)[
+                :, None
+            ]
         return values
 
     def unchecked(self, shape: Array, lags: Array) -> Array:
@@ -84,7 +98,7 @@ class KernelFamily(Family):
         return values
 
     def integral(self, shape: Array, lags: Array) -> Array:
-        lags = np.minimum(lags, self.hooks.cutoff or np.inf)
+        lags = np.minimum(lags, self.cutoff)
         with np.errstate(all="ignore"):
             return np.atleast_2d(self.call("basis_integral", shape, lags))
 
@@ -93,15 +107,24 @@ class KernelFamily(Family):
             return self.integral(shape, np.array([self.hooks.cutoff]))[:, 0]
         return np.atleast_1d(self.hooks.basis_mass(**self.named(shape)))
 
+    def numerical_mass(self, shape: Array) -> Array:
+        """The whole integral, from the basis and its running integral alone."""
+        basis = partial(self.unchecked, shape)
+        last = numerical.extent(basis)
+        return self.integral(shape, np.array([last]))[:, 0] + numerical.mass_beyond(basis, last)
+
     def reach(self, shape: Array, longest: float) -> float:
         """A lag up to `longest`, beyond which the basis is 0."""
-        longest = min(longest, self.hooks.cutoff or np.inf)
-        return numerical.extent(partial(self.unchecked, shape), longest)
+        return numerical.extent(partial(self.unchecked, shape), min(longest, self.cutoff))
 
-    def _rows(self, function: Any, shape: Array, derivatives: bool, lags: Array) -> Array:
-        if derivatives:
-            return self.differentiated(lambda at: function(at, lags), shape)
-        return function(shape, lags)[None]
+    def _rows(
+        self,
+        function: Callable[[Array, Array], Array],
+        shape: Array,
+        derivatives: bool,
+        lags: Array,
+    ) -> Array:
+        return self.differentiated(lambda at: function(at, lags), shape, derivatives)
 
     def basis_rows(self, shape: Array, derivatives: bool, lags: Array) -> Array:
         """((1 + P) × M, lags): the basis, and then any derivatives."""
@@ -128,7 +151,7 @@ class KernelFamily(Family):
         """Whether K(0) is finite. Entries that are NaN, and so unknown, try the starting values."""
         guesses = [row[0].shape for row in self.guesses(DataScales(1.0, 10.0))]
         shapes = np.unique(np.where(np.isnan(shape), guesses, shape), axis=0)
-        return all(np.isfinite(self.basis(own, np.zeros(1))).all() for own in shapes)
+        return all(np.isfinite(self.basis(trial, np.zeros(1))).all() for trial in shapes)
 
     def violation(self, weights: Array, shape: Array) -> str | None:
         """Why parameters that are each valid give no valid kernel."""
@@ -154,8 +177,8 @@ class KernelFamily(Family):
         side = d if any(map(self.by_type, self.shape_names)) else 1
 
         def by_pair(name: str, size: int) -> Array:
-            own = d if self.by_type(name) else 1
-            values = numeric(getattr(self.part, name)).reshape(-1, own, own)
+            given_side = d if self.by_type(name) else 1
+            values = numeric(getattr(self.part, name)).reshape(-1, given_side, given_side)
             shape = math.prod(self.axes(name)), size, size
             return values if values.shape == shape else np.broadcast_to(values, shape)
 
@@ -175,9 +198,8 @@ class KernelFamily(Family):
     def with_flat(self, weights: Array, shape: Array) -> Any:
         """The kernel of this family, for one type, with these valid flat parameters."""
         values = {self.weight: weights.reshape(self.axes(self.weight)), **self.named(shape)}
-        return replaced(
-            self.part, **{n: v.copy() if v.ndim else float(v) for n, v in values.items()}
-        )
+        copies = {name: v.copy() if v.ndim else float(v) for name, v in values.items()}
+        return replaced(self.part, **copies)
 
     # The rest is for a kernel of one type, with numbers throughout.
 
@@ -196,14 +218,15 @@ class KernelFamily(Family):
     def laplace(self, z: Any) -> Any:
         """∫ K(t) e^(−zt) dt. Without a `tail_rate`, z must be an array of imaginary numbers."""
         weights, shape = self.flat()
-        integral, angles, values = partial(self.integral, shape), z.imag.ravel(), None
+        integral = partial(self.integral, shape)
+        angles, values = z.imag.ravel(), None
         if self.hooks.cutoff is None:
             values = numerical.fitted_transform(partial(self.unchecked, shape), integral, angles)
         if values is None:
             values = numerical.fourier_transform(integral, angles)
         return (weights @ values).reshape(z.shape)
 
-    def resolvent(self) -> Any:
+    def resolvent(self) -> Resolvent:
         return Numerical(self.part, self.part.integral)
 
     def tail_rate(self) -> float | None:

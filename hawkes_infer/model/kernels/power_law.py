@@ -21,16 +21,18 @@ class PowerLawFamily(ExactFamily):
         "c": ("{unit}s", "c, the lag up to which the rate stays level"),
         "p": ("no unit", "p, how fast the rate falls after that"),
     }
+    is_omori_law = True
 
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
         c, p = shape.tolist()
         rates, functions, instant = omori_terms(c, p, 0.0, lags)
         return ExponentialSum(rates, rates, functions[:, None, None], instant[:3, None])
 
-    def laplace(self, z: Any) -> Any:
+    def laplace(self, z: Array) -> Array:
         terms = self.own_sum(Lags(self.part.c, 1e2 / np.abs(z).min(), zero=True))
         assert terms is not None
-        weights, inverses = terms.coefficients[0], 1 / (terms.rates**2 + z.imag[..., None] ** 2)
+        weights = terms.coefficients[0]
+        inverses = 1 / (terms.rates**2 + z.imag[..., None] ** 2)
         return inverses @ (weights * terms.rates) - z * (inverses @ weights) + terms.instant
 
 

@@ -1,5 +1,7 @@
 """The hooks of marks."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -32,20 +34,25 @@ class EstimatedLaw:
 
     def mean_productivity(self, shape: Array, y: float) -> float:
         values = family(self.part).productivities(shape, self.marks)[0]
-        return float(
-            values.mean() * np.exp(y * values.std() / values.mean() / np.sqrt(values.size))
-        )
+        mean = values.mean()
+        return float(mean * np.exp(y * values.std() / mean / np.sqrt(values.size)))
 
 
 class MarksFamily(Family):
+    required_hook = "productivity"
+    weights_declared = 0
+    factor_symbol = "g(mⱼ) "
+    prefix = "mark_"
+    scales_offspring = True
     mark_name: str | None = None
+    are_magnitudes = False  # whether they count from a `reference`, above a catalogue's threshold
+    follows_gutenberg_richter = False  # though the b-value may not be known yet
+    reference = 0.0
+    lowest_magnitude = -np.inf  # that a simulation draws
+    unit_event = "an event of productivity 1"  # which excites exactly as the kernel says
 
-    @property
-    def unit_event(self) -> str:
-        """The event that excites exactly as the kernel says, in words."""
-        return "an event of productivity 1"
-
-    required_hook, weights_declared = "productivity", 0
+    def added_to_title(self, title: str, in_full: bool) -> str:
+        return f"{title} with {self.title}"
 
     @property
     def shape(self) -> Array:
@@ -60,15 +67,15 @@ class MarksFamily(Family):
         """(1 + P, marks): how many times as much each excites, then the derivatives if asked."""
 
         def values(at: Array) -> Array:
-            found = self.call("productivity", at, marks) + np.zeros(marks.size)
-            if (bad := ~WEIGHT.holds(found)).any():
+            factors = self.call("productivity", at, marks) + np.zeros(marks.size)
+            if (bad := ~WEIGHT.holds(factors)).any():
                 raise BadFunctionError(
                     f"{self.title} gives the mark {marks[bad][0]:g} a productivity of "
-                    f"{found[bad][0]}; it must be finite and not negative"
+                    f"{factors[bad][0]}; it must be finite and not negative"
                 )
-            return found
+            return factors
 
-        return self.differentiated(values, shape) if derivatives else values(shape)[None]
+        return self.differentiated(values, shape, derivatives)
 
     @property
     def values(self) -> Array:
@@ -88,15 +95,18 @@ class MarksFamily(Family):
         """
         return None
 
-    def with_law_of(self, marks: Array) -> Any:
-        """The part, with what its law leaves out taken from these marks."""
+    def with_law_of(self, marks: Array, are_scored: bool = False) -> Marks:
+        """The part, with what its law leaves out taken from these marks.
+
+        If they `are_scored` by the likelihood, that estimates the law's parameters instead.
+        """
         return self.part if self.has_law else replaced(self.part, values=marks.copy())
 
     def estimated_law(self, marks: Array) -> EstimatedLaw | None:
         """None if the law was given, and so has no error."""
         return None if self.has_law else EstimatedLaw(self.with_law_of(marks), marks)
 
-    def below(self, mark: float) -> tuple[Any, float]:
+    def below(self, mark: float) -> tuple[Marks, float]:
         """The part with its law cut off below this mark, and the share of the law that is left."""
         kept = self.values < mark - 1e-9
         return replaced(self.part, values=self.values[kept]), float(kept.mean())

@@ -1,6 +1,7 @@
 """Magnitudes: Utsu's productivity, and Gutenberg and Richter's law."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,8 @@ from scipy import optimize, special
 from hawkes_infer.model.marks.base import EstimatedLaw, Marks, MarksFamily
 from hawkes_infer.model.marks.grid import TOLERANCE, Grid, grid_of, share_in_tenths, threshold_of
 from hawkes_infer.model.parameters import Parameter, is_symbolic
-from hawkes_infer.model.part import family
-from hawkes_infer.support.arrays import (
-    Array,
-    finite_number,
-    one_of,
-    positive_number,
-)
+from hawkes_infer.model.part import computed, family
+from hawkes_infer.support.arrays import Array, finite_number, one_of, positive_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text.plain import counted
 
@@ -25,19 +21,17 @@ class EstimatedB(EstimatedLaw):
 
     parameter = "b"
 
-    def __init__(self, part: Any, marks: Array) -> None:
+    def __init__(self, part: Marks, marks: Array) -> None:
         super().__init__(part, marks)
-        self.beta, lowest, self.width, self.step = family(part).exponential_law
+        self.beta, lowest, self.width, self.step = family(self.part).exponential_law
         excess = _excess(marks, lowest, self.step)
         self.size, self.excess = excess.size, float(excess.mean())
         self.stderr = 1e-3 / math.sqrt(self._loss(1e-3) + self._loss(-1e-3))
 
     def _loss(self, log_ratio: float) -> float:
         beta = self.beta * math.exp(log_ratio)
-        shrinkage = _partition(beta, self.width, self.step) / _partition(
-            self.beta, self.width, self.step
-        )
-        return self.size * ((beta - self.beta) * self.excess + math.log(shrinkage))
+        moved, fitted = (_partition(rate, self.width, self.step) for rate in (beta, self.beta))
+        return self.size * ((beta - self.beta) * self.excess + math.log(moved / fitted))
 
     def at(self, y: float) -> Any:
         return replaced(self.part, b=self.part.b * math.exp(y * self.stderr))
@@ -53,17 +47,40 @@ class MagnitudesFamily(MarksFamily):
     meanings = {
         "alpha": ("per magnitude", "α in g; one magnitude more excites exp α times as much")
     }
-    mark_name = "magnitude"
-
-    @property
-    def formula(self) -> str:  # type: ignore[override]
-        return f"g(m) = exp(α (m − {self.part.reference:g})), for an event of magnitude m"
-
-    @property
-    def unit_event(self) -> str:
-        return f"an event of magnitude {self.part.reference:g}"
-
     title = "magnitudes"
+    mark_name = "magnitude"
+    are_magnitudes = True
+
+    @computed
+    def formula(self) -> str:
+        return f"g(m) = exp(α (m − {self.reference:g})), for an event of magnitude m"
+
+    @computed
+    def unit_event(self) -> str:
+        return f"an event of magnitude {self.reference:g}"
+
+    @computed
+    def reference(self) -> float:
+        return self.part.reference
+
+    @computed
+    def follows_gutenberg_richter(self) -> bool:
+        return self.part.law != "observed"
+
+    @computed
+    def lowest_magnitude(self) -> float:
+        return float(self.support[0] if self.part.values is None else self.values.min())
+
+    def added_to_title(self, title: str, in_full: bool) -> str:
+        return "ETAS" if title == "PowerLaw" else super().added_to_title(title, in_full)
+
+    def checked_beside(self, families: Mapping[str, Any]) -> Marks:
+        if is_symbolic(self.part.b) and not any(part.scores_marks for part in families.values()):
+            raise ValueError(
+                "only a model with detection=BlindTime() scores the magnitudes, so only there can "
+                "b be a variable; give a number, or leave it out"
+            )
+        return self.part
 
     def arguments(self) -> dict[str, Any]:
         given = super().arguments()
@@ -71,9 +88,7 @@ class MagnitudesFamily(MarksFamily):
 
     def productivities(self, shape: Array, marks: Array, derivatives: bool = False) -> Array:
         values = self.part.productivity(marks, shape[0])
-        return np.array(
-            [values, values * (marks - self.part.reference)] if derivatives else [values]
-        )
+        return np.array([values, values * (marks - self.reference)] if derivatives else [values])
 
     @property
     def has_law(self) -> bool:
@@ -81,46 +96,46 @@ class MagnitudesFamily(MarksFamily):
 
     @property
     def exponential_law(self) -> tuple[float, float, float, float] | None:
-        own = self.part
-        if own.law == "observed":
+        if not self.follows_gutenberg_richter:
             return None
-        if own.b is None:
+        if self.part.b is None:
             raise ValueError(
                 "the magnitudes have no law yet: give Magnitudes a b-value, or use a fit's model"
             )
-        return own.b * math.log(10), *self.support
+        return self.part.b * math.log(10), *self.support
 
     @property
     def support(self) -> tuple[float, float, float]:
         """(lowest, width, step)."""
-        own = self.part
-        lowest, step = own.reference if own.minimum is None else own.minimum, own.step or 0.0
-        return lowest, _width(lowest, own.maximum, step), step
+        lowest = self.reference if self.part.minimum is None else self.part.minimum
+        step = self.part.step or 0.0
+        return lowest, _width(lowest, self.part.maximum, step), step
 
     def scored(self, b: float, marks: Array) -> tuple[Array, Array, Array, Array]:
         """Each mark's log density and the chance of a larger one; then their derivatives in b.
 
         A rounded mark stands at the centre of its step, and a stray one at the threshold.
         """
-        (lowest, width, step), beta = self.support, b * math.log(10)
+        lowest, width, step = self.support
+        beta = b * math.log(10)
         excess = np.maximum(marks - lowest, 0.0) + step / 2
-        cut = math.exp(-beta * width)
-        tails, pull = np.exp(-beta * excess), width * cut if cut else 0.0
+        cut = math.exp(-beta * width)  # the share of an unlimited law above the maximum
+        cut_slope = width * cut if cut else 0.0  # minus its derivative in β
+        tails = np.exp(-beta * excess)
         larger = (tails - cut) / (1 - cut)
         return (
             math.log(beta / (1 - cut)) - beta * excess,
             larger,
-            math.log(10) * (1 / beta - pull / (1 - cut) - excess),
-            math.log(10) * (pull * (1 - larger) - excess * tails) / (1 - cut),
+            math.log(10) * (1 / beta - cut_slope / (1 - cut) - excess),
+            math.log(10) * (cut_slope * (1 - larger) - excess * tails) / (1 - cut),
         )
 
     def best_scores(self, marks: Array) -> Array:
         """The log densities under the b that suits these marks best, if none was missed."""
         lowest, width, step = self.support
         excess = float(np.maximum(marks, lowest).mean()) - lowest + step / 2
-        beta = (
-            _fitted_beta(excess, width, 0.0) if 1e-9 < excess < width / 2 else 1 / (excess + 1e-9)
-        )
+        thins_out = 1e-9 < excess < width / 2
+        beta = _fitted_beta(excess, width, 0.0) if thins_out else 1 / (excess + 1e-9)
         return self.scored(beta / math.log(10), marks)[0]
 
     def mean_productivity(self, shape: Array) -> float:
@@ -131,35 +146,39 @@ class MagnitudesFamily(MarksFamily):
         ratio = _partition(beta - shape[0], width, step) / _partition(beta, width, step)
         return float(self.part.productivity(lowest, shape[0]) * ratio)
 
-    def with_law_of(self, marks: Array) -> Any:
+    def with_law_of(self, marks: Array, are_scored: bool = False) -> Marks:
         """b is the maximum-likelihood value for rounded marks."""
-        own = self.part
-        if own.law == "observed":
+        if not self.follows_gutenberg_richter:
             return super().with_law_of(marks)
+        given = self.part
         # A given minimum counts as one more value, which only many others can outvote.
-        grid = grid_of(marks if own.minimum is None else np.append(marks, own.minimum))
-        if own.step not in (None, grid.step):
-            grid = Grid(own.step, grid.anchor if own.minimum is None else own.minimum)
+        grid = grid_of(marks if given.minimum is None else np.append(marks, given.minimum))
+        if given.step not in (None, grid.step):
+            grid = Grid(given.step, grid.anchor if given.minimum is None else given.minimum)
         threshold = threshold_of(grid.rounded(marks), grid.step)
-        lowest = threshold if own.minimum is None else grid.first_from(own.minimum)
+        lowest = threshold if given.minimum is None else grid.first_from(given.minimum)
         step = grid.step
-        highest = np.inf if own.maximum is None else own.maximum
+        highest = np.inf if given.maximum is None else given.maximum
         if threshold < lowest - TOLERANCE or marks.max() > highest + TOLERANCE:
             raise ValueError(
                 f"the marks run from {marks.min():g} to {marks.max():g}, outside the law's "
                 f"[{lowest:g}, {highest:g}]; change minimum or maximum, or read with min_mark"
             )
-        width = _width(lowest, own.maximum, step)
+        width = _width(lowest, given.maximum, step)
+        if are_scored:  # the recorded magnitudes alone would give too low a b
+            if given.step is None and marks.size < 10:  # so few may lie on a coarse grid by chance
+                step = min(step, 0.1)
+            return replaced(given, minimum=lowest, step=step)
         mean_excess = float(_excess(marks, lowest, step).mean())
-        b = own.b or _fitted_beta(mean_excess, width, step) / math.log(10)
-        return replaced(own, b=b, minimum=lowest, step=step)
+        b = given.b or _fitted_beta(mean_excess, width, step) / math.log(10)
+        return replaced(given, b=b, minimum=lowest, step=step)
 
     def estimated_law(self, marks: Array) -> EstimatedLaw | None:
-        if self.has_law or self.part.law == "observed":
+        if self.has_law or not self.follows_gutenberg_richter:
             return super().estimated_law(marks)
         return EstimatedB(self.with_law_of(marks), marks)
 
-    def below(self, mark: float) -> tuple[Any, float]:
+    def below(self, mark: float) -> tuple[Marks, float]:
         if (law := self.exponential_law) is None:
             return super().below(mark)
         beta, lowest, width, step = law
@@ -169,19 +188,20 @@ class MagnitudesFamily(MarksFamily):
         return replaced(self.part, maximum=lowest + kept - step / 2), share
 
     def notes(self, marks: Array, error: str) -> list[str]:
-        own, law = self.part, "are resampled from those observed"
-        if own.b is not None:
-            top = "no maximum" if own.maximum is None else f"a maximum of {own.maximum:g}"
-            law = f"follow Gutenberg–Richter's law with b = {own.b:.3g} and {top}"
+        b, maximum = self.part.b, self.part.maximum
+        words = "are resampled from those observed"
+        if b is not None:
+            top = "no maximum" if maximum is None else f"a maximum of {maximum:g}"
+            words = f"follow Gutenberg–Richter's law with b = {b:.3g} and {top}"
         notes = [
-            f"The reference magnitude is {own.reference:g}. For the branching ratio, magnitudes "
-            f"{law}; {error}."
+            f"The reference magnitude is {self.reference:g}. For the branching ratio, magnitudes "
+            f"{words}; {error}."
         ]
-        if own.b is not None and marks.size and (found := self.exponential_law):
-            beta, lowest, width, step = found
-            notes += _odd_value_notes(marks, beta, Grid(step, lowest))
-            rounded = Grid(step, lowest).rounded(marks)
-            values, counts = np.unique(np.maximum(rounded, lowest), return_counts=True)
+        if b is not None and marks.size and (law := self.exponential_law):
+            beta, lowest, width, step = law
+            grid = Grid(step, lowest)
+            notes += _odd_value_notes(marks, beta, grid)
+            values, counts = np.unique(np.maximum(grid.rounded(marks), lowest), return_counts=True)
             expected = np.expm1(-beta * (values - lowest + step)) / math.expm1(-beta * width)
             distance = np.abs(counts.cumsum() / marks.size - expected).max()
             # Kolmogorov's 0.1% point, unless the distance is too small to matter.
@@ -224,7 +244,7 @@ class Magnitudes(Marks):
     reference: float
     alpha: Parameter
     law: str
-    b: Any
+    b: Parameter
     minimum: float | None
     maximum: float | None
     step: float | None

@@ -13,9 +13,9 @@ from hawkes_infer.support.arrays import Array
 class SizesFamily(MarksFamily):
     formula = "g(m) = m to the power k, for an event of size m"
     meanings = {"power": ("no unit", "k; twice the size excites 2ᵏ times as much")}
-    mark_name, unit_event = "size", "an event of size 1"
-
     title = "sizes"
+    mark_name = "size"
+    unit_event = "an event of size 1"
 
     def productivities(self, shape: Array, marks: Array, derivatives: bool = False) -> Array:
         logs = np.log(_positive(marks))

@@ -60,9 +60,10 @@ class BackgroundMap(Immutable):
     def at(self, locations: Any) -> Array:
         """The density at (n, 2) locations. It integrates to 1 over the region, and is 0 outside."""
         places = as_locations(locations, "locations", self.region.degrees)
-        inside, found = self.region.contains(places), np.zeros(len(places))
-        found[inside] = extended_density(self, places[inside])
-        return found
+        inside = self.region.contains(places)
+        densities = np.zeros(len(places))
+        densities[inside] = extended_density(self, places[inside])
+        return densities
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, BackgroundMap):
@@ -77,31 +78,28 @@ class BackgroundMap(Immutable):
         return f"<map of {len(self.times):,} events>"
 
 
-def map_arguments(own: BackgroundMap) -> dict[str, Any]:
-    return {
-        name: getattr(own, name) for name in ("region", "centres", "times", "weights", "bandwidths")
-    }
+def map_arguments(density: BackgroundMap) -> dict[str, Any]:
+    names = "region", "centres", "times", "weights", "bandwidths"
+    return {name: getattr(density, name) for name in names}
 
 
 class _Smoother:
-    """What a map keeps between calls; all but `own` also holds for other weights."""
+    """What a map keeps between calls, and shares with maps that differ only in their weights."""
 
-    own: tuple[Array, Array] | None = None  # some weights, and their densities at the centres
+    at_centres: tuple[Array, Array] | None = None  # the latest weights, and their densities there
 
     def __init__(self, density: BackgroundMap) -> None:
-        self.region, self.points = density.region, embedded(density.region, density.centres)
-        self.centres, self.times, self.spreads = (
-            density.centres,
-            density.times,
-            density.bandwidths**2,
-        )
+        self.region, self.centres = density.region, density.centres
+        self.points = embedded(density.region, density.centres)
+        self.spreads = density.bandwidths**2
 
     @classmethod
     def of(cls, density: BackgroundMap) -> _Smoother:
         return vars(density).get("_smoother") or vars(density).setdefault("_smoother", cls(density))
 
     @cached_property
-    def heights(self) -> Array:
+    def peaks(self) -> Array:
+        """Each kernel's density at its centre, once it is scaled to 1 over the region."""
         order = np.arange(self.spreads.size)
         within = Edges(self.region, self.centres).shares(self.spreads, TAIL, order)[0]
         return (TAIL - 1) / (math.pi * self.spreads * within)
@@ -110,12 +108,10 @@ class _Smoother:
         """`left_out` is the centre that each location does not see, or −1."""
         targets = embedded(self.region, locations).T.copy()
         bend = bend_of(radius_of(self.region), self.points, targets.T)
-        sources = self.points, weights * self.heights, 1 / self.spreads, bend
+        sources = self.points, weights * self.peaks, 1 / self.spreads, bend
         parts = np.array_split(np.arange(len(targets)), job_count(len(targets) * weights.size))
-        sums = np.concatenate(
-            run_all([partial(_sums, targets[p], left_out[p], *sources) for p in parts])
-        )
-        return sums / (weights.sum() - np.append(weights, 0.0)[left_out])
+        sums = run_all([partial(_sums, targets[p], left_out[p], *sources) for p in parts])
+        return np.concatenate(sums) / (weights.sum() - np.append(weights, 0.0)[left_out])
 
 
 def first_map(region: Region, locations: Array, times: Array) -> BackgroundMap:
@@ -146,20 +142,15 @@ def density_at_events(density: BackgroundMap, locations: Array, times: Array) ->
     """Without an event's own kernel, if it is one of the map's."""
     smoother, weights = _Smoother.of(density), density.weights
     if np.array_equal(times, density.times) and np.array_equal(locations, density.centres):
-        if (own := smoother.own) is None or own[0] is not weights:
-            own = smoother.own = (
-                weights,
-                smoother.densities(weights, locations, np.arange(times.size)),
-            )
-        return own[1]
-    known, asked = (
-        pd.MultiIndex.from_arrays([t, *p.T])
-        for t, p in ((density.times, density.centres), (times, locations))
-    )
+        if (kept := smoother.at_centres) is None or kept[0] is not weights:
+            densities = smoother.densities(weights, locations, np.arange(times.size))
+            kept = smoother.at_centres = weights, densities
+        return kept[1]
+    known = pd.MultiIndex.from_arrays([density.times, *density.centres.T])
+    asked = pd.MultiIndex.from_arrays([times, *locations.T])
     distinct = np.flatnonzero(~known.duplicated())
-    return smoother.densities(
-        weights, locations, np.append(distinct, -1)[known[distinct].get_indexer(asked)]
-    )
+    left_out = np.append(distinct, -1)[known[distinct].get_indexer(asked)]
+    return smoother.densities(weights, locations, left_out)
 
 
 @reduction
@@ -167,21 +158,22 @@ def _sums(
     targets: Array,
     left_out: Array,
     points: Array,
-    heights: Array,
+    peaks: Array,
     inverses: Array,
     bend: tuple[float, float],
 ) -> Array:
+    """At each target, Σⱼ peaks[j] (1 + r² × inverses[j])^(−3/2), for its distance r to point j."""
     sums, buffer = np.empty(len(targets)), np.empty(_BATCH)
     for i in range(len(targets)):
         total = 0.0
-        for first in range(0, heights.size, _BATCH):
-            squares = buffer[: min(_BATCH, heights.size - first)]
+        for first in range(0, peaks.size, _BATCH):
+            squares = buffer[: min(_BATCH, peaks.size - first)]
             squared_distances(targets[i], points, first, bend, squares)
             if first <= left_out[i] < first + squares.size:
                 squares[left_out[i] - first] = np.inf
-            own_heights, own_inverses = heights[first:], inverses[first:]
+            batch_peaks, batch_inverses = peaks[first:], inverses[first:]
             for j in range(squares.size):
-                base = 1 + squares[j] * own_inverses[j]
-                total += own_heights[j] / (base * math.sqrt(base))
+                base = 1 + squares[j] * batch_inverses[j]
+                total += batch_peaks[j] / (base * math.sqrt(base))
         sums[i] = total
     return sums

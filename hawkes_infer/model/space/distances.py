@@ -16,7 +16,8 @@ _SERIES_REACH = 0.06
 
 def bend_of(radius: float, *points: Array) -> tuple[float, float]:
     """1/diameter², which is 0 for the plane; and a bound on s² among these (3, n) points."""
-    every, bend = np.hstack(points), 0.25 / radius**2
+    every = np.hstack(points)
+    bend = 0.25 / radius**2
     return bend, bend * float(np.sum(np.ptp(every, axis=1) ** 2)) if every.size else 0.0
 
 
@@ -25,7 +26,8 @@ def squared_distances(
     point: Array, others: Array, first: int, bend: tuple[float, float], out: Array
 ) -> None:
     """From `point` (3,) to the columns of `others` (3, n), from the column `first` on."""
-    (x, y, z), (factor, widest), c = (point[0], point[1], point[2]), bend, _SERIES
+    x, y, z = point[0], point[1], point[2]
+    factor, widest = bend
     xs, ys, zs = others[0, first:], others[1, first:], others[2, first:]
     if widest > _SERIES_REACH:
         for j in range(out.size):
@@ -36,23 +38,17 @@ def squared_distances(
                 out[j] = math.asin(min(math.sqrt(s), 1.0)) ** 2 / factor
             else:
                 out[j] *= _series(s)
-    elif widest > 2e-4:
+    else:
         for j in range(out.size):
             chord = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
             out[j] = chord * _series(chord * factor)
-    else:  # three terms are then as good
-        for j in range(out.size):
-            chord = (xs[j] - x) ** 2 + (ys[j] - y) ** 2 + (zs[j] - z) ** 2
-            out[j] = chord * (1.0 + chord * (c[1] * factor + chord * (c[2] * factor * factor)))
 
 
 @inlined
 def _series(s: float) -> float:
     c, square = _SERIES, s * s
-    low, high = (
-        c[0] + c[1] * s + (c[2] + c[3] * s) * square,
-        c[4] + c[5] * s + (c[6] + c[7] * s) * square,
-    )
+    low = c[0] + c[1] * s + (c[2] + c[3] * s) * square
+    high = c[4] + c[5] * s + (c[6] + c[7] * s) * square
     return low + high * square * square
 
 

@@ -29,12 +29,14 @@ from hawkes_infer.support.numerics.volterra import gauss
 from hawkes_infer.support.runtime.jit import compiled, inlined, reduction
 
 # In log r², and the points of Lagrange's formula, which errs by 1e-8 at q = 1.5 and 2e-6 at q = 30.
-_STEP, _STENCIL = 0.4, 12
+_STEP = 0.4
+_STENCIL = 12
 # Of the region's diameter. Shorter distances to the boundary are raised to this one, which moves
 # such an event's share by up to (q − 1) r²/σ.
 _NEAREST = 1e-6
 _FARTHEST = 110.0  # degrees from the centre, beyond which the boundary could enclose the antipode
-_PANEL, _NODES = 1.5, 8
+_PANEL_WIDTH = 1.5  # in asinh(distance along an edge / distance to it)
+_NODES = 8  # in each panel
 _BARYCENTRIC = tuple((-1.0) ** k * math.comb(_STENCIL - 1, k) for k in range(_STENCIL))
 
 
@@ -47,7 +49,8 @@ class Edges:
         farthest = diameter + arc_of(region, np.linalg.norm(offsets, axis=0).max(initial=0))
         nearest, margin = _NEAREST * diameter, _STEP * (_STENCIL // 2 + 1)
         logs = np.arange(2 * math.log(nearest) - margin, 2 * math.log(farthest) + margin, _STEP)
-        self.rings, self.weights = np.exp(logs), np.zeros((len(locations), logs.size))
+        self.rings = np.exp(logs)
+        self.weights = np.zeros((len(locations), logs.size))
         units = np.radians if region.degrees else np.array
         vertices, places = units(region.vertices), units(unwrapped(region, locations))
         _add_weights(vertices, places, radius, nearest, logs[0], *gauss(_NODES), self.weights)
@@ -60,9 +63,9 @@ class Edges:
 
         It is quickest if `order` brings equal spreads σ together.
         """
-        found = np.empty((3, spreads.size))
-        _shares(self.rings, self.weights, spreads, q, order, found)
-        return found
+        rows = np.empty((3, spreads.size))
+        _shares(self.rings, self.weights, spreads, q, order, rows)
+        return rows
 
     @cached_property
     def coarse(self) -> Edges:
@@ -71,10 +74,8 @@ class Edges:
 
         other, logs = copy.copy(self), np.log(self.rings)
         kept = np.linspace(logs[0], logs[-1], 4 * (logs.size // 12))
-        other.rings, other.weights = (
-            np.exp(kept),
-            self.weights @ make_interp_spline(kept, np.eye(kept.size), k=5)(logs),
-        )
+        other.rings = np.exp(kept)
+        other.weights = self.weights @ make_interp_spline(kept, np.eye(kept.size), k=5)(logs)
         return other
 
 
@@ -102,9 +103,8 @@ def _seen_from(
         east, north = cosine * across, cosine0 * sine - sine0 * cosine * along
         by_east = cosine * along * dx - sine * across * dy
         by_north = (cosine0 * cosine + sine0 * sine * along) * dy + sine0 * east * dx
-        angle = math.atan2(
-            math.sqrt(east * east + north * north), sine0 * sine + cosine0 * cosine * along
-        )
+        up = sine0 * sine + cosine0 * cosine * along
+        angle = math.atan2(math.sqrt(east * east + north * north), up)
         square = (radius * angle) ** 2
     return square, (east * by_north - north * by_east) / (east * east + north * north + 1e-300)
 
@@ -121,7 +121,8 @@ def _add_weights(
     weights: Array,
 ) -> None:
     """Along each edge, Gauss's nodes crowd round the nearest point as sinh does."""
-    terms, floor = np.empty(_STENCIL), nearest if radius == np.inf else nearest / radius
+    terms = np.empty(_STENCIL)
+    floor = nearest if radius == np.inf else nearest / radius
     for i in range(len(places)):
         x0, y0 = places[i, 0], places[i, 1]
         squeeze = 1.0 if radius == np.inf else max(math.cos(y0), 1e-3)
@@ -130,23 +131,19 @@ def _add_weights(
             dx, dy = vertices[edge, 0] - x, vertices[edge, 1] - y
             length = math.hypot(squeeze * dx, dy)
             foot = min(max((squeeze**2 * (x0 - x) * dx + (y0 - y) * dy) / length**2, 0.0), 1.0)
-            gap = (
-                max(math.hypot(squeeze * (x + foot * dx - x0), y + foot * dy - y0), floor) / length
-            )
-            low, high = -math.asinh(foot / gap), math.asinh((1 - foot) / gap)
-            panels = 1 + int((high - low) / _PANEL)
+            distance = math.hypot(squeeze * (x + foot * dx - x0), y + foot * dy - y0)
+            offset = max(distance, floor) / length  # like `foot`, as a share of the edge
+            low, high = -math.asinh(foot / offset), math.asinh((1 - foot) / offset)
+            panels = 1 + int((high - low) / _PANEL_WIDTH)
             for node in range(panels * nodes.size):
-                panel, own = divmod(node, nodes.size)
-                growth = math.exp(low + (high - low) * (panel + nodes[own]) / panels)
-                s = foot + gap * (growth - 1 / growth) / 2
+                panel, point = divmod(node, nodes.size)
+                growth = math.exp(low + (high - low) * (panel + nodes[point]) / panels)
+                s = foot + offset * (growth - 1 / growth) / 2
                 square, turning = _seen_from(x0, y0, x + s * dx, y + s * dy, dx, dy, radius)
-                turning *= (
-                    gap
-                    * (growth + 1 / growth)
-                    * (high - low)
-                    * shares[own]
-                    / (4 * math.pi * panels)
-                )
+                speed = (
+                    offset * (growth + 1 / growth) * (high - low)
+                )  # twice ds/du, for u in [0, 1]
+                turning *= speed * shares[point] / (4 * math.pi * panels)
                 place = (math.log(max(square, nearest**2)) - lowest) / _STEP
                 first = min(int(place) - _STENCIL // 2 + 1, weights.shape[1] - _STENCIL)
                 for k in range(_STENCIL):
@@ -158,15 +155,14 @@ def _add_weights(
 
 @compiled
 def _radial(rings: Array, spread: float, q: float, out: Array) -> None:
+    """C at each ring, and its derivatives in log σ and in q."""
     for k in range(rings.size):
         z = min(rings[k] / spread, 1e300)
         logarithm = log_positive(1 + z)
         beyond = exp_negative((q - 1) * logarithm)
-        out[0, k], out[1, k], out[2, k] = (
-            1 - beyond,
-            (1 - q) * beyond * z / (1 + z),
-            beyond * logarithm,
-        )
+        out[0, k] = 1 - beyond
+        out[1, k] = (1 - q) * beyond * z / (1 + z)
+        out[2, k] = beyond * logarithm
 
 
 @reduction

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -10,11 +11,12 @@ import numpy as np
 
 from hawkes_infer.model import priors
 from hawkes_infer.model.kinds import KINDS, POSITIVE, Kind
-from hawkes_infer.model.marks.magnitudes import Magnitudes
-from hawkes_infer.model.parameters import Parameter
-from hawkes_infer.model.part import Family, Part
+from hawkes_infer.model.marks.base import Marks
+from hawkes_infer.model.parameters import Parameter, same
+from hawkes_infer.model.part import AnyPart, Family, Part, computed, family
 from hawkes_infer.model.space.background import BackgroundMap
 from hawkes_infer.support.arrays import Array, one_of
+from hawkes_infer.support.immutable import replaced
 
 _AREA = replace(
     POSITIVE,
@@ -24,7 +26,8 @@ _AREA = replace(
 _GROWTH = replace(KINDS["per mark"], starts=lambda s: 0.6 * KINDS["per mark"].starts(s))
 _TAIL = Kind(
     "finite and above 1",
-    *(1.0, np.inf, "log above 1"),
+    low=1.0,
+    interval_scale="log above 1",
     starts=lambda _: 1.6,
     limits=lambda _: (1.001, 50.0),
     prior=lambda *_: priors.shifted_log_normal(math.log(0.7), 1.0, 1.0),
@@ -44,12 +47,28 @@ class SpaceFamily(Family):
         "gamma": ("per magnitude", "γ, how that area grows with the magnitude"),
         "q": ("no unit", "q, how fast the density falls far away"),
     }
+    title_words = "space"
+    prefix = "space_"
+    needed_roles = ("marks",)
+    supports_types = False
+    supports_coarse_clocks = False
 
     def arguments(self) -> dict[str, Any]:
-        defaults = {"background": "smoothed", "edge": "region"}
-        return {
-            n: v for n, v in super().arguments().items() if n not in defaults or v != defaults[n]
-        }
+        given, defaults = super().arguments(), {"background": "smoothed", "edge": "region"}
+        return {n: v for n, v in given.items() if n not in defaults or v != defaults[n]}
+
+    def checked_beside(self, families: Mapping[str, Any]) -> AnyPart:
+        if "marks" in families and families["marks"].are_magnitudes:
+            return self.part
+        if self.part.gamma is not None and not same(self.part.gamma, 0.0):
+            raise ValueError(
+                "gamma widens the spread with the magnitude, so it needs marks=Magnitudes(...)"
+            )
+        return replaced(self.part, gamma=0.0)
+
+    @computed
+    def scales_offspring(self) -> bool:
+        return self.part.edge == "region"
 
     @property
     def unknown(self) -> list[str]:
@@ -119,9 +138,8 @@ class Space(Spatial):
     ) -> None:
         one_of(background, "background", ("smoothed", "uniform"))
         one_of(edge, "edge", ("region", "plane"))
-        if density is not None and (
-            background == "uniform" or not isinstance(density, BackgroundMap)
-        ):
+        is_map = background == "smoothed" and isinstance(density, BackgroundMap)
+        if density is not None and not is_map:
             raise ValueError(
                 "density must be a fitted model's space.density, with background='smoothed'"
             )
@@ -129,13 +147,11 @@ class Space(Spatial):
         super().__init__(d, gamma, q)
 
 
-def magnitude_excess(part: Any, marks: Array | None, count: int) -> Array:
+def magnitude_excess(part: Marks | None, marks: Array | None, count: int) -> Array:
     """What γ multiplies, for a model whose marks are this part."""
-    return (
-        marks - part.reference
-        if isinstance(part, Magnitudes) and marks is not None
-        else np.zeros(count)
-    )
+    if part is None or marks is None or not family(part).are_magnitudes:
+        return np.zeros(count)
+    return marks - family(part).reference
 
 
 def spreads(shape: Array, excess: Array) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 
 from hawkes_infer.data.region import Region, radius_of, uniform_points
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.marks.magnitudes import Magnitudes
+from hawkes_infer.model.part import family
 from hawkes_infer.model.space.background import TAIL
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.support.arrays import Array
@@ -17,9 +17,7 @@ from hawkes_infer.support.runtime.jit import compiled, inlined
 
 
 class Scatter(NamedTuple):
-    """A parent of the mark m has σ = d exp(γ (m − reference)). With no `vertices` there is no
-    space.
-    """
+    """A parent of mark m has σ = d exp(γ (m − reference)). No `vertices` means no space."""
 
     vertices: Array
     radius: float = np.inf
@@ -30,41 +28,39 @@ class Scatter(NamedTuple):
 
     @classmethod
     def of(cls, model: Hawkes, region: Region | None) -> Scatter:
-        if model.space is None or region is None:
+        if (space := model.space) is None or region is None:
             return cls(np.empty((0, 2)))
-        own, reference = (
-            model.space,
-            model.marks.reference if isinstance(model.marks, Magnitudes) else 0.0,
-        )
-        return cls(region.vertices.copy(), radius_of(region), own.d, own.gamma, reference, own.q)
+        reference = 0.0 if model.marks is None else family(model.marks).reference
+        vertices = region.vertices.copy()
+        return cls(vertices, radius_of(region), space.d, space.gamma, reference, space.q)
 
 
 def background_locations(
     space: Space, region: Region, count: int, rng: np.random.Generator
 ) -> Array:
-    if (own := space.density) is None:
+    if (density := space.density) is None:
         return uniform_points(region, count, rng)
     # With the bandwidth's logarithm as its mark, each centre has σ = h².
     scatter = Scatter(region.vertices.copy(), radius_of(region), 1.0, 2.0, 0.0, TAIL)
-    centres = rng.choice(own.weights.size, count, p=own.weights / own.weights.sum())
-    found, left = np.empty((count, 2)), np.arange(count)
+    centres = rng.choice(density.weights.size, count, p=density.weights / density.weights.sum())
+    locations = np.empty((count, 2))
+    left = np.arange(count)
     while left.size:
-        found[left] = scattered(
-            rng, scatter, own.centres[centres[left]], np.log(own.bandwidths[centres[left]])
-        )
-        left = left[np.isnan(found[left, 0])]
-    return found
+        chosen = centres[left]
+        marks = np.log(density.bandwidths[chosen])
+        locations[left] = scattered(rng, scatter, density.centres[chosen], marks)
+        left = left[np.isnan(locations[left, 0])]
+    return locations
 
 
 @compiled
 def scattered(rng: np.random.Generator, scatter: Scatter, parents: Array, marks: Array) -> Array:
     """One offspring of each parent; NaN if it falls outside the region."""
-    found = np.empty((marks.size, 2))
+    locations = np.empty((marks.size, 2))
     for i in range(marks.size):
-        found[i, 0], found[i, 1] = offspring_location(
-            rng, scatter, parents[i, 0], parents[i, 1], marks[i]
-        )
-    return found
+        x, y = offspring_location(rng, scatter, parents[i, 0], parents[i, 1], marks[i])
+        locations[i, 0], locations[i, 1] = x, y
+    return locations
 
 
 @compiled
@@ -84,10 +80,8 @@ def offspring_location(
     ahead, aside = math.sin(arc) * math.cos(bearing), math.sin(arc) * math.sin(bearing)
     up = math.sin(latitude) * math.cos(arc) + math.cos(latitude) * ahead
     out = math.cos(latitude) * math.cos(arc) - math.sin(latitude) * ahead
-    x, y = (
-        x + math.degrees(math.atan2(aside, out)),
-        math.degrees(math.atan2(up, math.hypot(aside, out))),
-    )
+    x += math.degrees(math.atan2(aside, out))
+    y = math.degrees(math.atan2(up, math.hypot(aside, out)))
     if _holds(vertices, x - 360 * np.rint((x - vertices[0, 0]) / 360), y):
         return x - 360 * np.rint(x / 360), y
     return np.nan, np.nan

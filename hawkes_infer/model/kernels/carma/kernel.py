@@ -17,9 +17,9 @@ from hawkes_infer.model.kernels.carma.transform import (
 from hawkes_infer.model.kernels.exponential import SumExponential, spread_rates
 from hawkes_infer.model.kernels.family import ExactFamily
 from hawkes_infer.model.parameters import Parameter, length_of
-from hawkes_infer.model.part import Guess
+from hawkes_infer.model.part import Guess, computed, family
 from hawkes_infer.model.rational import rational_terms, roots_of, shifted, sum_as_ratio
-from hawkes_infer.model.resolvents import Rational
+from hawkes_infer.model.resolvents import Rational, Resolvent
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array, whole_number
 from hawkes_infer.support.immutable import replaced
@@ -40,12 +40,17 @@ class CarmaFamily(ExactFamily):
             "b₀, b₁, …; an event has b₀/aₚ direct offspring",
         ),
     }
-
-    has_joint_constraint, simulator, weight = True, "ogata", "b"
+    has_joint_constraint = True
+    simulator = "ogata"
+    weight = "b"
 
     @property
     def title(self) -> str:
         return f"CARMA({self.part.p},{self.part.q})"
+
+    @computed
+    def polynomials(self) -> tuple[Parameter, Parameter]:
+        return self.part.a, self.part.b
 
     def entry_name(self, name: str, position: int) -> str:
         return f"a{position + 1}" if name == "a" else f"b{position}"
@@ -56,9 +61,8 @@ class CarmaFamily(ExactFamily):
             weights, shapes = self.arrays()
             for i, j in np.ndindex(weights.shape[1:]):
                 b = weights[:, i, j] if not self.unknown else np.zeros(len(weights))
-                if fault := self.violation(
-                    b, shapes[:, i, j] if self.by_type("a") else shapes[:, 0, 0]
-                ):
+                a = shapes[:, i, j] if self.by_type("a") else shapes[:, 0, 0]
+                if fault := self.violation(b, a):
                     raise ValueError(f"{self.part!r} {fault}")
 
     def exponential_sum(self, shape: Array, lags: Lags) -> ExponentialSum:
@@ -83,21 +87,21 @@ class CarmaFamily(ExactFamily):
     def coordinates(self, weights: Array, shapes: Array, movable: Array) -> Coordinates:
         return CarmaCoordinates(weights, shapes, movable)
 
-    def nested(self) -> list[Any]:
+    def nested(self) -> list[Kernel]:
         p, q = self.part.p, self.part.q
         orders = [(p - 1, q - 1), (p - 1, q), (p, q - 1)]
         if p > 2:  # to which an oscillating pair of roots is added
             orders.append((p - 2, min(q, p - 3)))
-        smaller = [CARMA(*order) for order in orders if order[0] > order[1] >= 0]
+        smaller: list[Kernel] = [CARMA(*order) for order in orders if order[0] > order[1] >= 0]
         return [SumExponential(p), *smaller] if q == p - 1 else smaller
 
     def extended(
-        self, smaller: Any, weights: Array, shape: Array, scales: DataScales
+        self, smaller: Kernel, weights: Array, shape: Array, scales: DataScales
     ) -> tuple[Guess, list[list[Guess]]]:
-        a, b = (shape, weights) if isinstance(smaller, CARMA) else sum_as_ratio(weights, shape)
+        a, b = (shape, weights) if family(smaller).polynomials else sum_as_ratio(weights, shape)
         return extensions(self.part.p, self.part.q, a, b, scales)
 
-    def resolvent(self) -> Any:
+    def resolvent(self) -> Resolvent:
         return Rational(tuple(self.part.a), tuple(self.part.b)).resolvent()
 
     def tail_rate(self) -> float:
@@ -106,12 +110,13 @@ class CarmaFamily(ExactFamily):
     def laplace(self, z: Any) -> Any:
         return np.polyval(self.part.b[::-1], z) / np.polyval(np.append(1.0, self.part.a), z)
 
-    def tilted(self, eta: float) -> Any:
+    def tilted(self, eta: float) -> Kernel:
         a, b = shifted(self.part.a, self.part.b, -eta)
         return replaced(self.part, a=a, b=b)
 
     def state_space(self) -> tuple[Array, Array, Array]:
-        (b, a), e = self.flat(), np.eye(self.part.p)[-1]
+        b, a = self.flat()
+        e = np.eye(self.part.p)[-1]
         return np.eye(e.size, k=1) - np.outer(e, a[::-1]), e, np.pad(b, (0, e.size - b.size))
 
 
