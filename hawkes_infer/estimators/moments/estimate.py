@@ -17,7 +17,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing
 from hawkes_infer.theory.stationary import moments
 
-_VAGUE = 4  # a positive estimate says nothing if its error is this many times as large
+_LARGEST_RELATIVE_ERROR = 4  # beyond which a positive estimate says nothing
 _BY_LIKELIHOOD = "Use method='likelihood' (--method likelihood)"
 
 
@@ -46,9 +46,8 @@ def second_step(
         return np.append(theta, ratio)
 
     values = natural(optimum.x)
-    slopes = np.column_stack(
-        [problem.slopes(natural, optimum.x), np.eye(values.size)[0] * values / mean]
-    )
+    by_mean = np.eye(values.size)[0] * values / mean
+    slopes = np.column_stack([problem.slopes(natural, optimum.x), by_mean])
     statistics["objective"] = -2 * optimum.log_likelihood
     return Estimate(optimum, values, slopes @ covariance @ slopes.T, statistics)
 
@@ -62,16 +61,21 @@ def sensitivity(slopes: Array, weights: Array) -> Array:
 
 def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: str) -> Fit:
     (problem, x, _, exhausted), values, covariance, statistics = estimate
-    held, positive = np.zeros(values.size, dtype=bool), np.ones(values.size, dtype=bool)
+    held = np.zeros(values.size, dtype=bool)
     held[problem.free] = problem.at_bounds(x)
+    positive = np.ones(values.size, dtype=bool)
     for entry in index.entries.values():
         positive[entry.positions] = entry.kind.low == 0
     order = np.append(index.standard_order(values[:-1]), index.size)
     values, covariance, held = values[order], covariance[np.ix_(order, order)], held[order]
-    free, names = np.append(index.free, True), np.array([*index.names, "the branching ratio"])
-    stderr, usable = np.sqrt(np.abs(covariance.diagonal())), free & ~held & np.isfinite(values)
-    vague = usable & ~(stderr < np.where(positive, _VAGUE * values, np.inf))
-    known, model, notes = usable & ~vague & (stderr > 0), index.build(values[:-1]), []
+    free = np.append(index.free, True)
+    names = np.array([*index.names, "the branching ratio"])
+    stderr = np.sqrt(np.abs(covariance.diagonal()))
+    usable = free & ~held & np.isfinite(values)
+    vague = usable & ~(stderr < np.where(positive, _LARGEST_RELATIVE_ERROR * values, np.inf))
+    known = usable & ~vague & (stderr > 0)
+    model = index.build(values[:-1])
+    notes = []
     if held.any():
         notes.append(f"On the boundary of the search: {listing(names[held])}.")
     if vague.any():
@@ -89,7 +93,7 @@ def as_fit(index: ParameterIndex, estimate: Estimate, counts: Counts, method: st
             "stationary."
         )
     # The baseline is mean × (1 − ratio), so it is vague where the ratio cannot be told from 1.
-    is_near_one = problem.stationary and not stderr[-1] < _VAGUE * (1 - ratio)
+    is_near_one = problem.stationary and not stderr[-1] < _LARGEST_RELATIVE_ERROR * (1 - ratio)
     is_estimated = index.free[index.kernel.weights].any()
     remedy = f"{_BY_LIKELIHOOD}, raise max_iterations" if exhausted else None
     if is_estimated and 0.5 < ratio < np.inf and (is_at_limit or is_near_one or not known[-1]):
@@ -135,10 +139,8 @@ def _missed_variance(
     """The autocorrelation says nothing of the variance, so that is an independent check."""
     squares = (counts.values - counts.values.mean()) ** 2
     fitted = statistics.get("variance") or moments(model, counts.width).variance
-    error = (
-        np.sqrt(long_run([squares], squares.size, statistics["acf"]).covariance.item())
-        / squares.mean()
-    )
+    spread = long_run([squares], squares.size, statistics["acf"])
+    error = np.sqrt(spread.covariance.item()) / squares.mean()
     # The fitted variance has its own error, which is larger; a factor below 1.5 changes little.
     if abs(np.log(squares.mean() / fitted)) < max(np.log(1.5), 3 * error):
         return []

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import marks_of
-from hawkes_infer.data.sequences import describe, sequences_of, shared_region
+from hawkes_infer.data.sequences import Data, describe, sequences_of, shared_region
 from hawkes_infer.estimators.moments.estimate import as_fit
 from hawkes_infer.estimators.moments.matching import OPTIMAL_LAGS, Correlogram, match_moments
 from hawkes_infer.estimators.moments.simulated import simulated_moments
@@ -38,13 +37,13 @@ def unsupported(model: Hawkes, sequences: Sequence[Counts], method: str) -> str 
 
 def fit_counts(
     model: Hawkes,
-    data: Any,
+    data: Data,
     method: str,
     lags: int | None,
     weighting: str | None,
     simulator: str | None,
     seed: Seed,
-    limit: int,
+    max_iterations: int,
 ) -> Fit:
     one_of(weighting or "identity", "weighting", ("identity", "optimal"))
     one_of(simulator or "auto", "simulator", (*EXACT_METHODS, *SCHEMES))
@@ -80,9 +79,11 @@ def fit_counts(
 
     sample = Correlogram(counts, lags)
     if method == "moments":
-        estimate = match_moments(model, counts, sample, weighting == "optimal", limit)
+        estimate = match_moments(model, counts, sample, weighting == "optimal", max_iterations)
     elif method == "whittle":
-        estimate = whittle(model, counts, sample, limit)
+        estimate = whittle(model, counts, sample, max_iterations)
     else:
-        estimate = simulated_moments(model, counts, sample, simulator or "auto", seed, limit)
+        estimate = simulated_moments(
+            model, counts, sample, simulator or "auto", seed, max_iterations
+        )
     return as_fit(index, estimate, counts, method)

@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_infer.support.arrays import Array
 
-_ROWS_IN_A_BANDWIDTH = 10
+_BLOCKS_IN_A_BANDWIDTH = 10
 
 
 class LongRun(NamedTuple):
@@ -24,7 +24,8 @@ def long_run(series: Iterable[Array], size: int, acf: Array) -> LongRun:
     memory = 2 + 2 * max(acf.sum(), 0.0)
     bandwidth = min(1.5 * (memory**2 * size) ** (1 / 3), size / 6)
     # Sums over short blocks give nearly the same estimate, at a cost that hardly grows with size.
-    block = max(int(bandwidth / _ROWS_IN_A_BANDWIDTH), 1)
-    starts, lags = np.arange(0, size, block), max(round(bandwidth / block) - 1, 1)
+    block = max(int(bandwidth / _BLOCKS_IN_A_BANDWIDTH), 1)
+    starts = np.arange(0, size, block)
+    lags = max(round(bandwidth / block) - 1, 1)
     sums = np.column_stack([np.add.reduceat(values - values.mean(), starts) for values in series])
     return LongRun(S_hac_simple(sums, lags) / size**2, 1.5 * starts.size / (lags + 1))

@@ -44,19 +44,24 @@ class Correlogram:
         covariances = relative_covariances(kernel, self.width, self.lags)
         return covariances[1:] / covariances[0]
 
-    def for_plot(self, fitted: Array) -> dict[str, Any]:
+    def misfit(self, kernel: Kernel) -> Array:
+        return self.of(kernel) - self.acf
+
+    def for_plot(self, fitted: Array) -> dict[str, Array]:
         stderr = np.sqrt(np.diag(self.spread.covariance)[:-1])
         return {"acf": self.acf, "fitted_acf": fitted, "acf_stderr": stderr}
 
 
 def match_moments(
-    model: Hawkes, counts: Counts, sample: Correlogram, optimal: bool, limit: int
+    model: Hawkes, counts: Counts, sample: Correlogram, optimal: bool, max_iterations: int
 ) -> Estimate:
-    lags, (covariance, freedom) = sample.lags, sample.spread
+    lags = sample.lags
+    covariance, freedom = sample.spread
     scales = DataScales(counts.width / 4, counts.width * lags * 10, horizon=np.inf)
-    problem = LeastSquares(model.kernel, scales, lambda k: sample.of(k) - sample.acf, lags, limit)
-    optimum = problem.solved()
-    problem, weights, extra, inflation = optimum.problem, np.eye(lags), lags - optimum.x.size, 1.0
+    optimum = LeastSquares(model.kernel, scales, sample.misfit, lags, max_iterations).solved()
+    problem = optimum.problem
+    weights, inflation = np.eye(lags), 1.0
+    extra = lags - optimum.x.size  # the over-identifying moments
     statistics: dict[str, Any] = {"weighting": "optimal" if optimal else "identity"}
     if optimal:
         if freedom < 2 * lags + 2:
@@ -65,8 +70,9 @@ def match_moments(
                 f"lags={max(int(freedom / 2) - 1, 1)}, or the default weighting"
             )
         root = linalg.inv(linalg.cholesky(covariance[:-1, :-1], lower=True))
-        problem.residuals = lambda kernel: root @ (sample.of(kernel) - sample.acf)
-        optimum, weights = problem.refined(optimum.x), root.T @ root
+        problem.residuals = lambda kernel: root @ sample.misfit(kernel)
+        optimum = problem.refined(optimum.x)
+        weights = root.T @ root
         # The weights are estimates themselves: Hotelling's corrections allow for that.
         inflation = freedom * (freedom - 1) / ((freedom - extra) * (freedom - extra - 1))
         statistics["many_weights"] = lags > OPTIMAL_LAGS
@@ -75,10 +81,9 @@ def match_moments(
             p_value = special.fdtrc(extra, rest, cost * rest / (freedom * extra))
             statistics["overidentification"] = cost, extra, p_value
     slopes = problem.slopes(lambda x: sample.of(problem.kernel_at(x)), optimum.x)
-    moves = linalg.block_diag(np.sqrt(inflation) * sensitivity(slopes, weights), 1.0)
+    by_acf = sensitivity(slopes, weights)
+    moves = linalg.block_diag(np.sqrt(inflation) * by_acf, 1.0)
     # By how much a fit's misfit is below what it would have on new counts, as in Takeuchi's AIC.
-    statistics["optimism"] = 2 * np.trace(
-        weights @ slopes @ sensitivity(slopes, weights) @ covariance[:-1, :-1]
-    )
+    statistics["optimism"] = 2 * np.trace(weights @ slopes @ by_acf @ covariance[:-1, :-1])
     statistics |= sample.for_plot(sample.of(problem.kernel_at(optimum.x)))
     return second_step(optimum, model.baseline, counts, moves @ covariance @ moves.T, **statistics)

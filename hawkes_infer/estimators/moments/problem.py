@@ -17,7 +17,8 @@ from hawkes_infer.optimise.problem import IMPOSSIBLE, Optimum, Problem, Start
 from hawkes_infer.support.arrays import Array
 
 LARGEST_RATIO = 1 - 1e-4
-_INVALID = 1e50  # each residual of an impossible model
+_TRIAL_RATIOS = 0.3, 0.7, 0.95  # for a guess that comes without weights
+_IMPOSSIBLE_RESIDUAL = 1e50
 
 
 class CountsProblem(Problem):
@@ -27,11 +28,12 @@ class CountsProblem(Problem):
     """
 
     def __init__(self, model: Hawkes, scales: DataScales) -> None:
-        index, self.stationary = ParameterIndex(model, None), scales.horizon == np.inf
-        own, horizon = index.kernel.family, np.array([scales.horizon])
+        self.stationary = scales.horizon == np.inf
+        index = ParameterIndex(model, None)
+        kernel, lag = index.kernel.family, np.array([scales.horizon])
 
         def unit_offspring(shape: Array, _: tuple[int, int]) -> Array:
-            masses = own.mass(shape) if self.stationary else own.integral(shape, horizon)[:, 0]
+            masses = kernel.mass(shape) if self.stationary else kernel.integral(shape, lag)[:, 0]
             if not np.isfinite(masses).all():
                 raise FloatingPointError
             return np.vstack([masses, np.full((shape.size, masses.size), np.nan)])  # no gradients
@@ -40,11 +42,8 @@ class CountsProblem(Problem):
         self.offspring = transform.is_weight & np.isin(transform.free, index.kernel.weights)
         limits = transform.limits()
         limits[1, self.offspring] = LARGEST_RATIO if self.stationary else 10.0
-        super().__init__(
-            transform,
-            RangeTransforms(transform.support(), transform.is_closed | self.offspring),
-            limits,
-        )
+        ranges = RangeTransforms(transform.support(), transform.is_closed | self.offspring)
+        super().__init__(transform, ranges, limits)
 
     def theta(self, x: Array) -> Array:
         """Raises `FloatingPointError` if the model is invalid."""
@@ -55,11 +54,13 @@ class CountsProblem(Problem):
         return theta
 
     def kernel_at(self, x: Array) -> Kernel:
-        theta, (own, weights, shapes) = self.theta(x), self.index.kernel
-        return own.with_flat(theta[weights.ravel()], theta[shapes.ravel()])
+        theta = self.theta(x)
+        family, weights, shapes = self.index.kernel
+        return family.with_flat(theta[weights.ravel()], theta[shapes.ravel()])
 
     def with_offspring(self, x: Array, total: float) -> Array:
-        x, shares = x.copy(), x[self.offspring] + 1e-9
+        shares = x[self.offspring] + 1e-9
+        x = x.copy()
         x[self.offspring] = total * shares / shares.sum()
         return x
 
@@ -85,10 +86,10 @@ class LeastSquares(CountsProblem):
         scales: DataScales,
         residuals: Callable[[Kernel], Array],
         size: int,
-        limit: int,
+        max_iterations: int,
     ) -> None:
         super().__init__(Hawkes(kernel, 1.0), scales)  # the baseline follows from the mean count
-        self.residuals, self.size, self.max_iterations = residuals, size, limit
+        self.residuals, self.size, self.max_iterations = residuals, size, max_iterations
 
     def for_model(self, model: Hawkes) -> Problem:
         return LeastSquares(
@@ -99,19 +100,19 @@ class LeastSquares(CountsProblem):
         with contextlib.suppress(*IMPOSSIBLE), np.errstate(all="ignore"):
             if np.isfinite(values := self.residuals(self.kernel_at(x))).all():
                 return values
-        return np.full(self.size, _INVALID)
+        return np.full(self.size, _IMPOSSIBLE_RESIDUAL)
 
     def log_likelihood(self, x: Array) -> float:
         values = self._at(x)
-        return -np.inf if values[0] == _INVALID else -float(values @ values) / 2
+        return -np.inf if values[0] == _IMPOSSIBLE_RESIDUAL else -float(values @ values) / 2
 
     def scored(self, theta: Array) -> Start:
         problem = self.anchored(theta)
-        x, totals = problem.starting_point(theta), (0.3, 0.7, 0.95)
+        x = problem.starting_point(theta)
         has_weights = not np.isnan(theta[self.index.kernel.weights]).any()
-        trials = [x] if has_weights else [self.with_offspring(x, total) for total in totals]
-        heights = list(map(problem.log_likelihood, trials))
-        return Start(problem.natural(trials[np.argmax(heights)])[0], max(heights))
+        trials = [x] if has_weights else [self.with_offspring(x, total) for total in _TRIAL_RATIOS]
+        scores = list(map(problem.log_likelihood, trials))
+        return Start(problem.natural(trials[np.argmax(scores)])[0], max(scores))
 
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
         problem = self.anchored(theta)
@@ -121,7 +122,7 @@ class LeastSquares(CountsProblem):
         if not x.size or self.log_likelihood(x) == -np.inf:
             return Optimum(self, x, self.log_likelihood(x))
         with np.errstate(all="ignore"):
-            found = optimize.least_squares(
+            solution = optimize.least_squares(
                 self._at,
                 x,
                 bounds=self.bounds,
@@ -131,7 +132,7 @@ class LeastSquares(CountsProblem):
                 gtol=1e-14,
                 max_nfev=min(20, self.max_iterations) if roughly else self.max_iterations,
             )
-        return Optimum(self, found.x, -found.cost, found.status <= 0)
+        return Optimum(self, solution.x, -solution.cost, solution.status <= 0)
 
     def solved(self) -> Optimum:
         if not (optima := Multistart(self).optima(self.index.model)):

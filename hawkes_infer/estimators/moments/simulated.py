@@ -43,9 +43,8 @@ class Statistics:
         n = len(counts)
         edges = counts.start + counts.width * np.arange(n + 1)
         baseline = problem.index.baseline.family
-        shapes = baseline.integrals(
-            baseline.typical(problem.scales).shape, edges[:-1], edges[1:], True
-        )
+        typical = baseline.typical(problem.scales)
+        shapes = baseline.integrals(typical.shape, edges[:-1], edges[1:], True)
         # Each quarter of the window, and whatever the baseline's parameters respond to.
         quarters = np.arange(n) * 4 // n == np.arange(4)[:, None]
         responses = np.vstack([quarters, shapes.reshape(-1, n) / np.abs(shapes).max()])
@@ -69,27 +68,28 @@ class Statistics:
 
 class Simulator(CountsProblem):
     def __init__(self, model: Hawkes, counts: Counts, method: str) -> None:
-        self.counts, self.method, duration = counts, method, counts.end - counts.start
+        self.counts, self.method = counts, method
+        duration = counts.end - counts.start
         scales = DataScales(counts.width / 4, duration / 4, horizon=duration)
-        baseline, ends = baseline_of(model), np.array([[counts.start], [counts.end]])
+        baseline = baseline_of(model)
+        ends = np.array([[counts.start], [counts.end]])
         areas = baseline.integrals(baseline.typical(scales).shape, *ends)[0, :, 0]
         totals = counts.values.sum(keepdims=True)
         super().__init__(model, replace(scales, events=totals, sources=totals, durations=areas))
-        self.window, self.cap = (
-            Events([], start=counts.start, end=counts.end, origin=counts.origin, unit=counts.unit),
-            int(20 * totals[0] + 1000),
+        self.window = Events(
+            [], start=counts.start, end=counts.end, origin=counts.origin, unit=counts.unit
         )
+        self.cap = int(20 * totals[0] + 1000)
         self.levels = np.isin(self.free, self.index.baseline.weights)
-        is_baseline = self.free < self.index.kernel.shapes.min(
-            initial=self.index.kernel.weights.min()
-        )
-        self.typical = np.select([self.offspring, is_baseline], [0.15, 0.4], 0.7)  # as a step
+        _, weights, shapes = self.index.kernel
+        is_baseline = self.free < shapes.min(initial=weights.min())
+        self.typical_step = np.select([self.offspring, is_baseline], [0.15, 0.4], 0.7)
 
     def starts(self) -> Iterator[Array]:
         """The kernel's guesses, each with few and with many offspring, and a baseline to match."""
-        typical = Starts(self).guessed
+        starts = Starts(self)
         for guess in itertools.chain(*self.index.kernel.family.guesses(self.scales)):
-            x = self.starting_point(typical(guess))
+            x = self.starting_point(starts.guessed(guess))
             for total in (0.35, 0.75):  # a guess's baseline explains half the events
                 yield self.with_offspring(x, total) + self.levels * np.log(2 * (1 - total))
 
@@ -101,12 +101,12 @@ class Simulator(CountsProblem):
 
     def paths(self, z: Array, paths: int, seed: int) -> Array:
         """(paths, bins). Raises `ArithmeticError` if z is invalid or a path explodes."""
-        setup, rng, n = self.setup(z), np.random.default_rng(seed), len(self.counts)
+        setup = self.setup(z)
+        rng = np.random.default_rng(seed)
+        n = len(self.counts)
         if self.method in EXACT_METHODS:
-            sampler, edges = (
-                Sampler(setup, self.method, self.cap),
-                np.linspace(setup.start, setup.end, n + 1),
-            )
+            sampler = Sampler(setup, self.method, self.cap)
+            edges = np.linspace(setup.start, setup.end, n + 1)
             size = max(1, min(paths, 20_000_000 // self.cap))
             batches = [
                 sampler.whole_paths(rng, min(size, paths - first))
@@ -125,50 +125,52 @@ class Simulator(CountsProblem):
 def simulated_moments(
     model: Hawkes, counts: Counts, sample: Correlogram, method: str, seed: Seed, max_iterations: int
 ) -> Estimate:
-    draw, rng = Simulator(model, counts, method), np.random.default_rng(seed)
-    summarise = Statistics(draw, counts)
+    simulator = Simulator(model, counts, method)
+    rng = np.random.default_rng(seed)
+    summarise = Statistics(simulator, counts)
     observed = summarise(counts.values[None])[0]
-    if observed.size < (size := draw.free.size):
+    if observed.size < (size := simulator.free.size):
         raise ValueError(f"{len(counts):,} bins are too few for {size} parameters by simulation")
 
     def misfit(z: Array, stream: int, paths: int = _PATHS) -> Array:
         try:
             with np.errstate(all="ignore"):
-                return summarise(draw.paths(z, paths, stream)).mean(axis=0) - observed
+                return summarise(simulator.paths(z, paths, stream)).mean(axis=0) - observed
         except ArithmeticError:
             return np.full(observed.size, np.inf)
 
-    def streams() -> int:
+    def new_stream() -> int:
         return int(rng.integers(2**62))
 
-    stream = streams()
-    z = min(draw.starts(), key=lambda start: float(np.sum(misfit(start, stream, 2) ** 2)))
-    axes = np.diag(draw.typical)
-    recent: list[tuple[Array, Array, Array]] = []
+    stream = new_stream()
+    z = min(simulator.starts(), key=lambda start: float(np.sum(misfit(start, stream, 2) ** 2)))
+    axes = np.diag(simulator.typical_step)
+    recent: list[tuple[Array, Array, Array]] = []  # z, slopes and misfit of the latest short steps
     for step in range(min(_MOST_STEPS, max_iterations)):
         if step % 4 == 0 or len(recent) == 1:
-            rows = draw.paths(z, max(_PATHS_FOR_WEIGHTS, 12 * observed.size), streams())
+            rows = simulator.paths(z, max(_PATHS_FOR_WEIGHTS, 12 * observed.size), new_stream())
             spread = np.cov(summarise(rows).T)
             # The factor makes the inverse of an estimated covariance unbiased.
             weights = np.linalg.pinv(spread) * (len(rows) - observed.size - 2) / (len(rows) - 1)
-        stream = streams()
-        centre, slopes = _secants(partial(misfit, stream=stream), z, axes, *draw.bounds)
+        stream = new_stream()
+        centre, slopes = _secants(partial(misfit, stream=stream), z, axes, *simulator.bounds)
         information = slopes.T @ weights @ slopes
-        move = _damped_step(partial(misfit, stream=stream), z, centre, slopes, weights, draw)
+        move = _damped_step(partial(misfit, stream=stream), z, centre, slopes, weights, simulator)
         is_near = move @ information @ move < 0.5 + 0.25 * z.size
         recent = [*recent, (z + move, slopes, centre + slopes @ move)] if is_near else []
         z = z + move
         if len(recent) > _AVERAGED_STEPS:
             break
         # The next secants reach two standard errors either way, and no further than is typical.
-        scaled = information * np.outer(draw.typical, draw.typical)
+        scaled = information * np.outer(simulator.typical_step, simulator.typical_step)
         curvatures, directions = np.linalg.eigh(scaled)
-        axes = (draw.typical[:, None] * directions / np.sqrt(np.maximum(curvatures / 4, 1.0))).T
+        shrinkage = np.sqrt(np.maximum(curvatures / 4, 1.0))
+        axes = (simulator.typical_step[:, None] * directions / shrinkage).T
     if recent:
         last = zip(*recent[-_AVERAGED_STEPS:], strict=True)
         z, slopes, centre = (np.mean(column, axis=0) for column in last)
     cost = float(centre @ weights @ centre)
-    optimum = Optimum(draw, z, -cost / 2, len(recent) <= _AVERAGED_STEPS)
+    optimum = Optimum(simulator, z, -cost / 2, len(recent) <= _AVERAGED_STEPS)
     return _estimate(optimum, slopes, weights, sample, rows)
 
 
@@ -190,20 +192,21 @@ def _secants(misfit: Misfit, z: Array, axes: Array, low: Array, high: Array) -> 
 
 
 def _damped_step(
-    misfit: Misfit, z: Array, centre: Array, slopes: Array, weights: Array, draw: Simulator
+    misfit: Misfit, z: Array, centre: Array, slopes: Array, weights: Array, simulator: Simulator
 ) -> Array:
     """A Gauss–Newton step within the bounds, damped until it does not make things clearly worse."""
     gradient, information = slopes.T @ weights @ centre, slopes.T @ weights @ slopes
-    low, high = draw.bounds
+    low, high = simulator.bounds
     loose = ~(((z <= low) & (gradient > 0)) | ((z >= high) & (gradient < 0)))
     cost = centre @ weights @ centre
     for damping in (0.02, 0.3, 3.0, 30.0, 1e3, 1e5):
         move = np.zeros(z.size)
-        system = information + damping * np.diag(draw.typical**-2.0)
+        system = information + damping * np.diag(simulator.typical_step**-2.0)
         move[loose] = -np.linalg.solve(system[np.ix_(loose, loose)], gradient[loose])
-        move = np.clip(z + move / max(1.0, np.abs(move / draw.typical).max() / 2), low, high) - z
-        found = misfit(z + move)
-        if np.isfinite(found[0]) and found @ weights @ found < cost + 2 + np.sqrt(cost):
+        move /= max(1.0, np.abs(move / simulator.typical_step).max() / 2)
+        move = np.clip(z + move, low, high) - z
+        after = misfit(z + move)
+        if np.isfinite(after[0]) and after @ weights @ after < cost + 2 + np.sqrt(cost):
             return move
     return np.zeros(z.size)
 
@@ -211,15 +214,17 @@ def _damped_step(
 def _estimate(
     optimum: Optimum, slopes: Array, weights: Array, sample: Correlogram, rows: Array
 ) -> Estimate:
-    draw, z, cost = optimum.problem, optimum.x, -2 * optimum.log_likelihood
-    moves, extra = sensitivity(slopes * ~draw.at_bounds(z), weights), len(weights) - z.size
+    simulator, z = optimum.problem, optimum.x
+    cost = -2 * optimum.log_likelihood
+    moves = sensitivity(slopes * ~simulator.at_bounds(z), weights)
+    extra = len(weights) - z.size  # the over-identifying statistics
     # The simulated means and the weights have sampling errors of their own.
     noise = (1 + 1 / (_PATHS * _AVERAGED_STEPS)) * (1 + extra / len(rows))
     covariance = noise * moves @ np.linalg.pinv(weights) @ moves.T
 
     def natural(point: Array) -> Array:
-        theta = draw.natural(point)[0]
-        return np.append(theta, np.nan_to_num(draw.index.branching_ratio(theta), posinf=0))
+        theta = simulator.natural(point)[0]
+        return np.append(theta, np.nan_to_num(simulator.index.branching_ratio(theta), posinf=0))
 
     fitted = np.nanmean([autocorrelation(row, sample.lags) for row in rows[:100]], axis=0)
     statistics = {
@@ -229,8 +234,11 @@ def _estimate(
     }
     if extra:
         statistics["overidentification"] = cost, extra, special.chdtrc(extra, cost / noise)
-    if draw.method not in EXACT_METHODS:
-        steps = len(draw.counts) * _STEPS_IN_A_BIN
-        statistics["scheme_errors"] = checked_scheme(draw.setup(z), draw.method, steps, draw.cap)[1]
-    chain, values = draw.slopes(natural, z), np.append(draw.theta(z), draw.branching_ratio(z))
+    if simulator.method not in EXACT_METHODS:
+        steps = len(simulator.counts) * _STEPS_IN_A_BIN
+        statistics["scheme_errors"] = checked_scheme(
+            simulator.setup(z), simulator.method, steps, simulator.cap
+        )[1]
+    chain = simulator.slopes(natural, z)
+    values = np.append(simulator.theta(z), simulator.branching_ratio(z))
     return Estimate(optimum, values, chain @ covariance @ chain.T, statistics)

@@ -24,7 +24,9 @@ def test_it_warns_and_names_the_likelihood(series, method):
     assert result.model.branching_ratio > 0.99
     assert result.bse.isna().any()
     assert not result.converged
-    warning = next(str(own.message) for own in caught if "did not converge" in str(own.message))
+    warning = next(
+        str(issued.message) for issued in caught if "did not converge" in str(issued.message)
+    )
     assert "method='likelihood' (--method likelihood)" in warning
     assert warning in result.notes
     assert method != "whittle" or not any("method='whittle'" in note for note in result.notes)
