@@ -47,6 +47,14 @@ def test_successive_gaps_have_their_test():
     assert checks.verdict.startswith("The model does not fit: successive gaps")
 
 
+@pytest.mark.parametrize("scale", [1.0, 1.03, 1.06])
+def test_a_large_samples_kolmogorov_p_value_is_the_exact_one(scale):
+    gaps = np.random.default_rng(0).exponential(scale, 10_001)
+    checks = hi.residuals(hi.Hawkes(hi.Exponential(0, 1), 1), hi.Events(gaps.cumsum(), end=2e4))
+    p_value = checks.tests["p_value"]["Kolmogorov-Smirnov"]
+    assert p_value == pytest.approx(stats.kstest(gaps, "expon").pvalue, rel=2e-3)
+
+
 def test_a_model_that_passes_has_no_caveat(model):
     fits = [hi.fit(hi.Exponential(), reference.simulate(model, 300, seed)) for seed in range(20)]
     for fit in fits:
@@ -126,10 +134,10 @@ def test_the_penalty_is_what_fitting_takes_off_the_misfit(model):
     """The misfit to other counts exceeds the misfit to one's own by the penalty, on average."""
     excess, penalties = [], []
     for seed in range(60):
-        own, other = (
+        fitted, other = (
             hi.simulate(model, 4000, method="perfect", seed=[seed, k]).bin(0.25) for k in (0, 1)
         )
-        fit = hi.fit(hi.Exponential(), own, lags=15)
+        fit = hi.fit(hi.Exponential(), fitted, lags=15)
         x = other.values - other.values.mean()
         acf = np.array([x[lag:] @ x[:-lag] for lag in range(1, 16)]) / (x @ x)
         objective, penalised = hi.compare([fit]).iloc[0][["objective", "penalised"]]

@@ -1,7 +1,11 @@
-"""Time-change residuals, and tests that they are a Poisson process of rate 1."""
+"""Time-change residuals, and tests that they are a Poisson process of rate 1.
+
+Their public name for the rescaled waiting times is `gaps`. It has nothing to do with outages.
+"""
 
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,23 +28,21 @@ PACE, SUCCESSIVE = "cumulative count", "successive gaps"
 _MOST_LAGS = 20
 # The verdict's 5% is split evenly between the plot's four panels and the number of events. The Q–Q
 # panel's two tests share its part.
-PANEL_LEVEL = 0.01
-_SHARES = {KS: 0.5, AD: 0.5, LB: 1.0, PACE: 1.0, SUCCESSIVE: 1.0}
-_TOLERATED_TIES = 0.05
+_PANEL_LEVEL = 0.01
+_TOLERATED_TIES = 0.05  # as a share of the events
+_NOT_EXPONENTIAL = (
+    "the rescaled gaps are not exponential",
+    "the counts do not spread as the model says",
+)
+# What the failure of each test says of events, and of counts.
 _FAULTS = {
-    KS: "the rescaled gaps are not exponential",
-    AD: "the rescaled gaps are not exponential",
-    LB: "runs of gaps are correlated",
-    PACE: "the cumulative count drifts from the model's",
-    SUCCESSIVE: "successive gaps are correlated",
+    KS: _NOT_EXPONENTIAL,
+    AD: _NOT_EXPONENTIAL,
+    LB: ("runs of gaps are correlated", "runs of residuals are correlated"),
+    PACE: ("the cumulative count drifts from the model's", "the residuals drift over the window"),
+    SUCCESSIVE: ("successive gaps are correlated", "successive residuals are correlated"),
 }
-_FAULTS_OF_COUNTS = {
-    KS: "the counts do not spread as the model says",
-    AD: "the counts do not spread as the model says",
-    LB: "runs of residuals are correlated",
-    PACE: "the residuals drift over the window",
-    SUCCESSIVE: "successive residuals are correlated",
-}
+_LARGEST_EXACT_KOLMOGOROV = 10_000  # a sample size
 
 
 class Rescaled(NamedTuple):
@@ -51,7 +53,7 @@ class Rescaled(NamedTuple):
 
     gaps: Array
     total: float
-    by_type: dict[Any, Any]
+    by_type: dict[Any, Any]  # a `Rescaled` for each label
     levels: Array | None = None
 
 
@@ -69,43 +71,45 @@ def time_changed(model: Hawkes, sequences: Sequence[Any], seed: Seed = None) -> 
     """
     if not bin_width(sequences[0]):
         return _of_exact_times(model, sequences)
-    values = (own.values if isinstance(own, Counts) else own.times for own in sequences)
-    rng = np.random.default_rng(
-        zlib.crc32(b"".join(v.tobytes() for v in values)) if seed is None else seed
-    )
-    if isinstance(sequences[0], Counts):
-        return _of_levels(*quantile_levels(model, sequences, rng))
+    if seed is None:
+        arrays = (data.values if isinstance(data, Counts) else data.times for data in sequences)
+        seed = zlib.crc32(b"".join(array.tobytes() for array in arrays))
+    of_bins = _of_counts if isinstance(sequences[0], Counts) else _of_ticks
+    return of_bins(model, sequences, np.random.default_rng(seed))
+
+
+def _of_ticks(model: Hawkes, sequences: Sequence[Any], rng: np.random.Generator) -> Rescaled:
+    def between(times: Array, total: float) -> Rescaled:
+        return Rescaled(np.maximum(np.diff(np.sort(times), prepend=0.0), 1e-300), total, {})
+
     ticks = occupied_ticks(model, sequences)
-    (pooled, own), totals = rescaled_times(ticks, rng), ticks.before[-1]
-
-    def between(times: Array, total: float, by_type: Any) -> Rescaled:
-        return Rescaled(np.maximum(np.diff(np.sort(times), prepend=0.0), 1e-300), total, by_type)
-
+    pooled, within_type = rescaled_times(ticks, rng)
+    totals = ticks.before[-1]
     labels = enumerate(ticks.labels or ())
-    by_type = {label: between(own[ticks.codes == k], totals[k], {}) for k, label in labels}
-    return between(pooled, float(totals.sum()), by_type)
+    by_type = {label: between(within_type[ticks.codes == k], totals[k]) for k, label in labels}
+    return between(pooled, float(totals.sum()))._replace(by_type=by_type)
 
 
-def _of_levels(levels: Array, labels: tuple[Any, ...] | None) -> Rescaled:
+def _of_counts(model: Hawkes, sequences: Sequence[Any], rng: np.random.Generator) -> Rescaled:
     """A uniform level u gives the unit exponential gap −log(1 − u), so the same tests serve."""
 
-    def of(own: Array, by_type: Any) -> Rescaled:
-        gaps = -np.log1p(-own[~np.isnan(own)])
-        return Rescaled(gaps, float(gaps.sum()), by_type, own)
+    def of(column: Array) -> Rescaled:
+        gaps = -np.log1p(-column[~np.isnan(column)])
+        return Rescaled(gaps, float(gaps.sum()), {}, column)
 
-    by_type = {label: of(levels[:, k], {}) for k, label in enumerate(labels or ())}
+    levels, labels = quantile_levels(model, sequences, rng)
+    by_type = {label: of(levels[:, k]) for k, label in enumerate(labels or ())}
     # The types of one bin depend on each other, so for all types each bin gives one in turn.
     turns = np.arange(len(levels))
-    return of(levels[turns, turns % levels.shape[1]], by_type)
+    return of(levels[turns, turns % levels.shape[1]])._replace(by_type=by_type)
 
 
 def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
-    cells = sum(map(len, queries)) * len(model.types or "1")
+    types = len(model.types or "1")
+    size = 60 * sum(map(len, queries)) * types
     require_memory(
-        60 * cells,
-        f"the residuals of {len(model.types or '1'):,} types",
-        "take a shorter window, with between()",
+        size, f"the residuals of {types:,} types", "take a shorter window, with between()"
     )
     intensity = intensity_of(model, sequences, queries)
     line, labels = intensity.timeline, intensity.index.labels
@@ -115,89 +119,87 @@ def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     increments = np.where(is_empty[:, None], 0.0, np.maximum(increments, 1e-300))
     codes = np.concatenate([np.append(codes_under(labels, e, False), -1) for e in sequences])
 
-    def between(growth: Array, closes_a_gap: Array, by_type: Any) -> Rescaled:
+    def between(growth: Array, closes_a_gap: Array) -> Rescaled:
         gaps = np.bincount(np.cumsum(closes_a_gap) - closes_a_gap, weights=growth)[:-1]
-        return Rescaled(gaps, float(growth.sum()), by_type)
+        return Rescaled(gaps, float(growth.sum()), {})
 
-    by_type = {
-        label: between(increments[:, k], codes == k, {}) for k, label in enumerate(labels or ())
-    }
-    return between(increments.sum(axis=1), codes >= 0, by_type)
+    by_type = {label: between(increments[:, k], codes == k) for k, label in enumerate(labels or ())}
+    return between(increments.sum(axis=1), codes >= 0)._replace(by_type=by_type)
 
 
 def threshold(test: str, types: int) -> float:
     """The p-value below which a test fails. With types, all events and each type share it."""
-    return PANEL_LEVEL * _SHARES[test] / (1 + types)
+    return _PANEL_LEVEL * (0.5 if test in (KS, AD) else 1.0) / (1 + types)
 
 
-def faults(rescaled: Any, p_values: Mapping[Any, pd.Series] | None = None) -> list[Fault]:
-    """What fails, the strongest evidence first. Any `p_values`, by label, are used as given."""
-    parts, count = {None: rescaled, **rescaled.by_type}, rescaled.gaps.size
-    words = _FAULTS if rescaled.levels is None else _FAULTS_OF_COUNTS
-    found = [
-        Fault(p_value, words[test], label, test)
-        for label, part in parts.items()
-        for test, p_value in (p_values[label] if p_values else all_tests(part)["p_value"]).items()
+def faults(rescaled: Rescaled, p_values: Array | None = None) -> list[Fault]:
+    """What fails, the strongest evidence first.
+
+    Any `p_values` replace those of `gap_tests`, for all events and then for each type in turn.
+    """
+    parts = {None: rescaled, **rescaled.by_type}
+    if p_values is None:
+        p_values = np.concatenate(
+            [_test_rows(part.gaps, part.total)[:, 1] for part in parts.values()]
+        )
+    is_of_counts = rescaled.levels is not None
+    failures = [
+        Fault(p_value, _FAULTS[test][is_of_counts], label, test)
+        for (label, test), p_value in zip(product(parts, _FAULTS), p_values.tolist(), strict=True)
         if p_value < threshold(test, len(rescaled.by_type))
     ]
+    count = rescaled.gaps.size
     above = special.gammainc(count, rescaled.total) if count else 1.0
-    if (p_value := 2 * min(special.pdtr(count, rescaled.total), above)) < PANEL_LEVEL:
-        size = f"it expects {rescaled.total:,.0f} events where there are {count:,}"
-        if rescaled.levels is not None:
-            size = f"too {'many' if rescaled.total > count else 'few'} counts are high for it"
-        found.append(Fault(p_value, size, None))
+    if (p_value := 2 * min(special.pdtr(count, rescaled.total), above)) < _PANEL_LEVEL:
+        words = f"it expects {rescaled.total:,.0f} events where there are {count:,}"
+        if is_of_counts:
+            words = f"too {'many' if rescaled.total > count else 'few'} counts are high for it"
+        failures.append(Fault(p_value, words, None))
     if np.sum(rescaled.gaps == 0) > max(_TOLERATED_TIES * count, 2):
-        found.append(Fault(0.0, "it cannot produce so many ties", None))
-    return sorted(found, key=lambda fault: fault.p_value)
+        failures.append(Fault(0.0, "it cannot produce so many ties", None))
+    return sorted(failures, key=lambda fault: fault.p_value)
 
 
-def all_tests(rescaled: Any) -> pd.DataFrame:
-    """A statistic and a p-value for each test; NaN where there are too few gaps."""
+def gap_tests(gaps: Array, total: float | None = None) -> pd.DataFrame:
+    """A statistic and a p-value for each test; NaN where there are too few gaps.
+
+    `total` is the compensator over the window, which by default ends with the last gap.
+    """
+    rows = _test_rows(gaps, gaps.sum() if total is None else total)
+    return pd.DataFrame(rows, pd.Index(list(_FAULTS), name="test"), ["statistic", "p_value"])
+
+
+def _test_rows(gaps: Array, total: float) -> Array:
     # A tie has a gap of exactly 0 under every model, which says nothing about this one.
-    gaps, rows = rescaled.gaps[rescaled.gaps > 0], np.full((2, 2), np.nan)
-    if gaps.size:  # given their number, the rescaled times are uniform
-        rows[0] = _kolmogorov(gaps.cumsum() / rescaled.total)
-    if lag_count(gaps) > 1:
+    gaps = gaps[gaps > 0]
+    n = gaps.size
+    rows = dict.fromkeys(_FAULTS, (np.nan, np.nan))
+    if n:
+        rows[KS] = _kolmogorov(np.sort(-np.expm1(-gaps)))
+        rows[AD] = _anderson_darling(gaps)
+        # Given their number, the rescaled times are uniform.
+        rows[PACE] = _kolmogorov(gaps.cumsum() / total)
+    if lags := lag_count(gaps):
+        squares = autocorrelation(gaps, lags) ** 2
+        statistic = n * (n + 2) * np.sum(squares / (n - np.arange(1, lags + 1)))
+        rows[LB] = statistic, special.chdtrc(lags, statistic)
+    if lags > 1:
         correlation = autocorrelation(-np.expm1(-gaps), 1)[0]
-        rows[1] = (
-            correlation,
-            2 * special.ndtr(-abs(correlation + 1 / gaps.size) * np.sqrt(gaps.size)),
-        )
-    table = gap_tests(gaps)
-    return pd.DataFrame(
-        np.vstack([table, rows]), pd.Index(list(_SHARES), name="test"), table.columns
-    )
+        rows[SUCCESSIVE] = correlation, 2 * special.ndtr(-abs(correlation + 1 / n) * np.sqrt(n))
+    return np.array(list(rows.values()))
 
 
 def _kolmogorov(ordered: Array) -> tuple[float, float]:
     """For sorted values that should be uniform."""
-    ahead = np.arange(1, ordered.size + 1) / ordered.size - ordered
-    distance = max(ahead.max(), 1 / ordered.size - ahead.min())
+    n = ordered.size
+    ahead = np.arange(1, n + 1) / n - ordered
+    distance = max(ahead.max(), 1 / n - ahead.min())
     # SciPy's exact tail takes seconds far out in a large sample, where the limit is as good.
-    if ordered.size > 10_000:
-        return distance, special.kolmogorov(
-            distance * np.sqrt(ordered.size) + 1 / (6 * np.sqrt(ordered.size))
-        )
-    return distance, kolmogorov_law().sf(distance, ordered.size)
-
-
-def kolmogorov_law() -> Any:
+    if n > _LARGEST_EXACT_KOLMOGOROV:
+        return distance, special.kolmogorov(distance * np.sqrt(n) + 1 / (6 * np.sqrt(n)))
     from scipy import stats  # which takes longer to import than a small fit takes
 
-    return stats.kstwo
-
-
-def gap_tests(gaps: Array) -> pd.DataFrame:
-    """The tests that gaps are unit exponential and uncorrelated."""
-    rows = np.full((3, 2), np.nan)
-    if gaps.size:
-        rows[:2] = _kolmogorov(np.sort(-np.expm1(-gaps))), _anderson_darling(gaps)
-    if lags := lag_count(gaps):
-        n = gaps.size
-        squares = autocorrelation(gaps, lags) ** 2
-        statistic = n * (n + 2) * np.sum(squares / (n - np.arange(1, lags + 1)))
-        rows[2] = statistic, special.chdtrc(lags, statistic)
-    return pd.DataFrame(rows, pd.Index([KS, AD, LB], name="test"), ["statistic", "p_value"])
+    return distance, stats.kstwo.sf(distance, n)
 
 
 def lag_count(gaps: Array) -> int:

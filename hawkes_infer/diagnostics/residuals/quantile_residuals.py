@@ -17,8 +17,8 @@ from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
-# Sums over counts are exact this far from the one observed. Further out they take every k-th
-# count, with k this share of the distance, which errs by about 1e-5.
+# Sums over counts are exact to twice this distance from the one observed. Further out they take
+# every k-th count, with k about the distance over this number, which errs by about 1e-5.
 _EXACT_TERMS = 64
 _SMALLEST_TAIL = 1e-12
 
@@ -26,19 +26,19 @@ _SMALLEST_TAIL = 1e-12
 def quantile_levels(
     model: Hawkes, sequences: Sequence[Counts], rng: np.random.Generator
 ) -> tuple[Array, tuple[Any, ...] | None]:
-    """u as (bins, types), with the sequences end to end and NaN where a bin is not scored; and the
-    types."""
-    edges = [own.start + own.width * np.arange(len(own) + 1) for own in sequences]
+    """u as (bins, types), with the sequences end to end and NaN where unscored; and the types."""
+    edges = [counts.start + counts.width * np.arange(len(counts) + 1) for counts in sequences]
     intensity = intensity_of(model, sequences, edges)
     theta, labels = intensity.index.values, intensity.index.labels
     lasts = np.cumsum(list(map(len, edges))) - 1
     means = intensity.width * np.delete(intensity.intensities(theta), lasts, axis=0)
-    counts = np.vstack([table_of(own, labels) for own in sequences]).astype(float)
-    is_scored, levels = ~np.isnan(counts).any(axis=1), np.full(counts.shape, np.nan)
-    found = rng.random(counts[is_scored].shape)
+    table = np.vstack([table_of(counts, labels) for counts in sequences]).astype(float)
+    is_scored = ~np.isnan(table).any(axis=1)
+    uniforms = rng.random(table[is_scored].shape)
     within = intensity.masses(theta, np.zeros(1, int))[0]
-    _levels(np.maximum(means[is_scored], 0.0), within, counts[is_scored], found)
-    levels[is_scored] = np.clip(found, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
+    _levels(np.maximum(means[is_scored], 0.0), within, table[is_scored], uniforms, _EXACT_TERMS)
+    levels = np.full(table.shape, np.nan)
+    levels[is_scored] = np.clip(uniforms, _SMALLEST_TAIL, 1 - _SMALLEST_TAIL)
     return levels, labels
 
 
@@ -46,6 +46,7 @@ def quantile_levels(
 def _log_probability(
     means: Array, within: Array, counts: Array, matrix: Array, pivots: Array, present: Array
 ) -> float:
+    """Of one bin's counts by type. The last three arguments are working space."""
     total, size = 0.0, 0
     for t in range(counts.size):
         if counts[t] > 0:
@@ -71,9 +72,10 @@ def _log_probability(
 
 
 @compiled
-def _levels(means: Array, within: Array, table: Array, levels: Array) -> None:
+def _levels(means: Array, within: Array, table: Array, levels: Array, exact_terms: int) -> None:
     """Turn each v of `levels` into u, by adding up the probabilities on each side of n."""
-    d, sides = table.shape[1], np.empty(2)
+    d = table.shape[1]
+    sides = np.empty(2)  # P(N < n) and P(N > n), over P(N = n)
     room = np.empty((d, d)), np.empty(d), np.empty(d, np.int64)
     for i in range(len(table)):
         counts = table[i]
@@ -84,7 +86,7 @@ def _levels(means: Array, within: Array, table: Array, levels: Array) -> None:
                 total, distance, before = 0.0, 0.0, 1.0
                 limit = n if side == 0 else 2.0**52
                 while distance < limit and total < 1 / _SMALLEST_TAIL**2:
-                    step = min(2 * (distance // (2 * _EXACT_TERMS)) + 1, limit - distance)
+                    step = min(2 * (distance // (2 * exact_terms)) + 1, limit - distance)
                     counts[t] = n + (2 * side - 1) * (distance + (step + 1) // 2)
                     term = math.exp(_log_probability(means[i], within, counts, *room) - observed)
                     total, distance = total + step * term, distance + step

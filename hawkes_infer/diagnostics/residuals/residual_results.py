@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,20 +10,8 @@ import pandas as pd
 
 from hawkes_infer import plotting
 from hawkes_infer.data.sequences import Record
-from hawkes_infer.diagnostics.residuals.goodness import (
-    AD,
-    KS,
-    LB,
-    PACE,
-    SUCCESSIVE,
-    Fault,
-    Rescaled,
-    all_tests,
-    faults,
-    lag_count,
-    threshold,
-    time_changed,
-)
+from hawkes_infer.diagnostics.residuals import goodness
+from hawkes_infer.diagnostics.residuals.goodness import AD, KS, LB, PACE, SUCCESSIVE, Rescaled
 from hawkes_infer.diagnostics.residuals.map_residuals import MapResiduals
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.support.arrays import Array, Seed, read_only
@@ -85,10 +72,6 @@ class Residuals(Immutable):
     def cells(self) -> pd.DataFrame | None:
         return None if self._map is None else self._map.table()
 
-    @cached_property
-    def _own_tests(self) -> pd.DataFrame:
-        return all_tests(self)
-
     @property
     def tests(self) -> pd.DataFrame:
         """The statistic and p-value of each test; with types, for all events and for each type.
@@ -96,45 +79,41 @@ class Residuals(Immutable):
         `p_value` takes the parameters as known, so it is too kind to a fitted model. Calibration
         adds `calibrated_p_value`; a posterior adds `p_lower` and `p_upper`, its 95% range.
         """
-        return self._in_time if self._map is None else pd.concat([self._in_time, self._map.tests])
+        table = self._tests_in_time()
+        return table if self._map is None else pd.concat([table, self._map.tests])
 
-    @property
-    def _in_time(self) -> pd.DataFrame:
-        table = self._own_tests.copy()
-        if self.by_type:
-            parts = [part._own_tests for part in (self, *self.by_type.values())]
-            table = pd.concat(parts, keys=["all types", *self.by_type], names=["type"])
+    def _tests_in_time(self) -> pd.DataFrame:
+        table, *by_type = (
+            goodness.gap_tests(part.gaps, part.total) for part in (self, *self.by_type.values())
+        )
+        if by_type:
+            table = pd.concat([table, *by_type], keys=["all types", *self.by_type], names=["type"])
         return table if self._extra_columns is None else table.join(self._extra_columns)
 
-    @cached_property
-    def _faults(self) -> list[Fault]:
-        p_values = self._in_time.filter(like="p_value").min(axis=1)
-        parts = np.split(p_values.to_numpy(), 1 + len(self.by_type))
-        names = self._own_tests.index
-        return faults(
-            self,
-            {k: pd.Series(v, names) for k, v in zip([None, *self.by_type], parts, strict=True)},
-        )
+    def _failures(self, table: pd.DataFrame) -> list[goodness.Fault]:
+        whole = Rescaled(self.gaps, self.total, self.by_type, self.levels)
+        return goodness.faults(whole, table.filter(like="p_value").min(axis=1).to_numpy())
 
     @property
     def verdict(self) -> str:
         """The tests, and the number of events against `total`, in words; at 5% over them all."""
-        found, tested = self._faults, int(np.count_nonzero(self.gaps))
-        level = threshold(PACE, len(self.by_type))
+        table = self._tests_in_time()
+        tested = int(np.count_nonzero(self.gaps))
+        level = goodness.threshold(PACE, len(self.by_type))
         rule = f"Each test's threshold is {100 * level:.2g}%, or half of it for the two of the Q-Q "
         rule += "plot, so that a true model fails at most 5% of the time."
-        if found:
-            p_value = found[0].p_value
+        if faults := self._failures(table):
+            p_value = faults[0].p_value
             evidence = f" (p-value {p_value:.2g})" if p_value > 1e-99 else ""
-            first, *others = dict.fromkeys(fault.words for fault in found)
+            first, *others = dict.fromkeys(fault.words for fault in faults)
             words = f"The model does not fit: {listing([first + evidence, *others])}."
-            if labels := dict.fromkeys(fault.label for fault in found if fault.label is not None):
+            if labels := dict.fromkeys(fault.label for fault in faults if fault.label is not None):
                 words += f" It fails for {listing(labels)}."
         elif tested < _FEWEST_FOR_A_VERDICT:
             name = "gap" if self.levels is None else "bin"
             return f"{counted(tested, name)} cannot show whether the model fits."
         else:
-            smallest = self._in_time["p_value"].min()
+            smallest = table["p_value"].min()
             words = f"The residuals show no misfit (smallest p-value {smallest:.2g})."
         if zeros := self.gaps.size - tested:
             rule += f" The tests leave out {counted(zeros, 'gap')} of 0 (ties, or the very start)."
@@ -147,15 +126,18 @@ class Residuals(Immutable):
         gaps = self.gaps[self.gaps > 0]
         if not gaps.size:
             raise ValueError("there are no events, so there are no residuals to plot")
-        correlations = autocorrelation(gaps, lag_count(gaps)) if lag_count(gaps) else np.empty(0)
+        correlations = autocorrelation(gaps, goodness.lag_count(gaps))
         bands = None if self.bands is None else self.bands.to_numpy().T
-        failed, outcomes = {fault.test for fault in self._faults if fault.label is None}, []
+        pooled = goodness.gap_tests(self.gaps, self.total)
+        faults = self._failures(self._tests_in_time())
+        failed = {fault.test for fault in faults if fault.label is None}
+        outcomes = []
         for names in ([KS, AD], [PACE], [LB], [SUCCESSIVE]):
-            p_value = self._own_tests["p_value"][names].min()
+            p_value = pooled["p_value"][names].min()
             shown = f"p = {p_value:.2g}" if p_value > 1e-99 else "p < 1e-99"
             outcome = f"{'fails' if failed.intersection(names) else 'passes'}, {shown}"
             outcomes.append("too few gaps to test" if np.isnan(p_value) else outcome)
-        level = threshold(PACE, len(self.by_type))
+        level = goodness.threshold(PACE, len(self.by_type))
         if self.levels is not None:
             return plotting.quantile_figure(gaps, correlations, bands, self._title, outcomes, level)
         return plotting.residual_figure(
@@ -176,10 +158,8 @@ def map_of(checks: Residuals) -> MapResiduals | None:
 
 
 def rescaled(model: Hawkes, sequences: Sequence[Record], seed: Seed = None) -> Residuals:
-    def of(own: Rescaled, title: str) -> Residuals:
-        parts = {k: of(part, f"{title}: {printable(k)}") for k, part in own.by_type.items()}
-        return Residuals(
-            gaps=own.gaps, total=own.total, by_type=parts, levels=own.levels, _title=title
-        )
+    def of(whole: Rescaled, title: str) -> Residuals:
+        parts = {k: of(part, f"{title}: {printable(k)}") for k, part in whole.by_type.items()}
+        return Residuals(**whole._replace(by_type=parts)._asdict(), _title=title)
 
-    return of(time_changed(model, sequences, seed), f"Residuals of {title_of(model)}")
+    return of(goodness.time_changed(model, sequences, seed), f"Residuals of {title_of(model)}")

@@ -21,17 +21,17 @@ from hawkes_infer.support.runtime.jit import compiled
 from hawkes_infer.support.runtime.memory import require_memory
 
 # A walk to the outside takes about λ/a steps, so a is taken to be at least this share of λ/n.
-_LEAST_SHARE = 1e-3
+_LEAST_OUTSIDE_SHARE = 1e-3
 
 
 class Ticks(NamedTuple):
     """The scored events of all sequences, by the ticks that hold any."""
 
     firsts: Array  # (ticks + 1,): each tick's first event
-    codes: Array
-    amplitudes: Array
+    codes: Array  # each event's type
+    amplitudes: Array  # each event's productivity A
     means: Array  # (ticks, types): a
-    within: Array  # K₀
+    within: Array  # (types, types): K₀, the kernel's mass within the parent's tick
     before: Array  # (ticks + 1, types): the compensator at each tick's start, and at the very end
     labels: tuple[Any, ...] | None
 
@@ -45,11 +45,11 @@ def occupied_ticks(model: Hawkes, sequences: Sequence[Events]) -> Ticks:
         sizes.append(counts)
     intensity = intensity_of(model, sequences, queries)
     theta, labels = intensity.index.values, intensity.index.labels
-    lasts, counts = np.cumsum(list(map(len, queries))) - 1, np.concatenate(sizes)
+    lasts = np.cumsum(list(map(len, queries))) - 1
     means = np.delete(intensity.intensities(theta), [0, *lasts, *(lasts[:-1] + 1)], axis=0)
     totals = np.maximum(intensity.increments(theta), 0.0).cumsum(axis=0)
     return Ticks(
-        np.append(0, counts.cumsum()),
+        np.append(0, np.concatenate(sizes).cumsum()),
         np.concatenate([codes_under(labels, events, False) for events in sequences]),
         np.concatenate([productivities(model, e)[columns(e).first :] for e in sequences]),
         intensity.width * np.maximum(means, 0.0),
@@ -67,30 +67,26 @@ def cause_divisors(ticks: Ticks) -> Array:
     """
     count, d = ticks.means.shape
     require_memory(32 * ticks.codes.size * d * d, "declustering so many types", "merge some types")
-    owners, codes = np.repeat(np.arange(count), np.diff(ticks.firsts)), ticks.codes
-    totals = np.bincount(owners * d + codes, ticks.amplitudes, count * d).reshape(count, d)
-    is_present = np.bincount(owners * d + codes, minlength=count * d).reshape(count, d) > 0
+    tick, codes = np.repeat(np.arange(count), np.diff(ticks.firsts)), ticks.codes  # of each event
+    totals = np.bincount(tick * d + codes, ticks.amplitudes, count * d).reshape(count, d)
+    is_present = np.bincount(tick * d + codes, minlength=count * d).reshape(count, d) > 0
     rates = ticks.means + totals @ ticks.within.T
     matrices = np.eye(d) * rates[:, None] - ticks.within * totals[:, None]
     matrices = np.where(is_present[:, :, None] & is_present[:, None], matrices, np.eye(d))
-    is_possible = (
-        np.linalg.det(matrices / (rates[:, :, None] + ~is_present[:, :, None] + 1e-300)) > 0
-    )
-    inverses = np.linalg.inv(np.where(is_possible[:, None, None], matrices, np.eye(d)))[
-        owners, :, codes
-    ]
-    own, base = (
-        inverses[np.arange(codes.size), codes, None],
-        1 / (rates[owners, codes, None] + 1e-300),
-    )
-    shares = (ticks.amplitudes / (totals[owners, codes] + 1e-300))[:, None]
-    slopes = base + shares * (own - np.pad(inverses, [(0, 0), (1, 0)]) - base)
+    row_scales = rates + ~is_present + 1e-300
+    is_possible = np.linalg.det(matrices / row_scales[:, :, None]) > 0
+    matrices[~is_possible] = np.eye(d)
+    inverses = np.linalg.inv(matrices)[tick, :, codes]  # for each event, its type's column
+    diagonal = inverses[np.arange(codes.size), codes, None]
+    base = 1 / (rates[tick, codes, None] + 1e-300)
+    shares = (ticks.amplitudes / (totals[tick, codes] + 1e-300))[:, None]
+    slopes = base + shares * (diagonal - np.pad(inverses, [(0, 0), (1, 0)]) - base)
     slopes[np.arange(codes.size), 1 + codes] = base[:, 0]
-    return is_possible[owners, None] / np.maximum(slopes, 1e-300)
+    return is_possible[tick, None] / np.maximum(slopes, 1e-300)
 
 
 def rescaled_times(ticks: Ticks, rng: np.random.Generator) -> Array:
-    """(2, events): each one's place in the compensator of all types, and in that of its own."""
+    """(2, events): each one's place in the compensator of all types, and in that of its type."""
     places = np.empty((2, ticks.codes.size))
     _spread(rng, *ticks[:-1], places)
     return places
@@ -102,27 +98,26 @@ def _draw_tree(
 ) -> Array:
     """Each event's parent, or n for the outside. A walk that meets itself forgets its loop."""
     n = codes.size
-    odds, parents, is_settled = (
-        np.empty((means.size, n + 1)),
-        np.empty(n, np.int64),
-        np.zeros(n + 1),
-    )
+    odds = np.empty((means.size, n + 1))  # for each type of child, cumulative over the causes
+    parents = np.empty(n, np.int64)
+    is_settled = np.zeros(n + 1)
     for t in range(means.size):
         total = 0.0
         for j in range(n):
             total += within[t, codes[j]] * amplitudes[j]
             odds[t, j] = total
-        odds[t, n] = total + max(means[t], _LEAST_SHARE * total / n, 1e-300)
+        odds[t, n] = total + max(means[t], _LEAST_OUTSIDE_SHARE * total / n, 1e-300)
     is_settled[n] = 1
     for start in range(n):
         i = start
         while not is_settled[i]:
-            own = odds[codes[i]]
-            parents[i] = min(np.searchsorted(own, rng.random() * own[n], side="right"), n)
+            row = odds[codes[i]]
+            parents[i] = min(np.searchsorted(row, rng.random() * row[n], side="right"), n)
             i = parents[i]
         i = start
         while not is_settled[i]:
-            is_settled[i], i = 1, parents[i]
+            is_settled[i] = 1
+            i = parents[i]
     return parents
 
 
@@ -150,7 +145,9 @@ def _spread(
         eldest, sibling = np.full(n + 1, -1), np.empty(n, np.int64)
         for i in range(n):
             sibling[i], eldest[parents[i]] = eldest[parents[i]], i
-        queue, queued, reached, part = np.full(n + 1, n), 1, before[tick].copy(), np.empty(d)
+        queue, queued = np.full(n + 1, n), 1  # breadth first, from the outside
+        reached = before[tick].copy()
+        part = np.empty(d)
         for head in range(n + 1):
             j = queue[head]
             for t in range(d):
@@ -160,6 +157,7 @@ def _spread(
                 share, t = rng.random(), kinds[child]
                 places[0, first + child] = reached.sum() + share * part.sum()
                 places[1, first + child] = reached[t] + share * part[t]
-                queue[queued], queued, child = child, queued + 1, sibling[child]
-            for t in range(d):
-                reached[t] += part[t]
+                queue[queued] = child
+                queued += 1
+                child = sibling[child]
+            reached += part
