@@ -17,12 +17,12 @@ from hawkes_infer.support.runtime.warn import warn
 def equal_durations(sequences: Sequence[Record], blocks: Any) -> list[Array]:
     """Edges for each sequence: about `blocks` in all, or the given ones for a single sequence."""
     if np.ndim(blocks):
-        edges, own = finite_vector(blocks, "blocks"), sequences[0]
-        spans = edges.size > 1 and (edges[0], edges[-1]) == (own.start, own.end)
+        edges = finite_vector(blocks, "blocks")
+        spans = edges.size > 1 and (edges[0], edges[-1]) == (sequences[0].start, sequences[0].end)
         if len(sequences) > 1 or not spans or np.any(np.diff(edges) <= 0):
             raise ValueError("edges of blocks must increase from one sequence's start to its end")
-        return [_between_bins(own, edges)]
-    duration = sum(own.duration for own in sequences)
+        return [_between_bins(sequences[0], edges)]
+    duration = sum(record.duration for record in sequences)
     width = duration / whole_number(blocks, "blocks")
     if isinstance(sequences[0], Counts):
         width = max(width, sequences[0].width)
@@ -38,16 +38,17 @@ def equal_counts(sequences: Sequence[Record], blocks: int) -> list[Array]:
 
     For counts, they are at every so many observed bins.
     """
-    stride, found = max(1, -(-observation_count(sequences) // blocks)), []
-    for own in sequences:
-        if isinstance(own, Counts):
-            times = bins_of(own).starts(np.flatnonzero(~np.isnan(table_of(own).sum(axis=1))))
+    stride = max(1, -(-observation_count(sequences) // blocks))
+    edges = []
+    for record in sequences:
+        if isinstance(record, Counts):
+            is_observed = ~np.isnan(table_of(record).sum(axis=1))
+            times = bins_of(record).starts(np.flatnonzero(is_observed))
         else:
-            times = own.times
-        found.append(
-            np.unique(_between_bins(own, np.r_[own.start, times[stride::stride], own.end]))
-        )
-    return found
+            times = record.times
+        cuts = np.r_[record.start, times[stride::stride], record.end]
+        edges.append(np.unique(_between_bins(record, cuts)))
+    return edges
 
 
 def _between_bins(record: Record, edges: Array) -> Array:
@@ -60,12 +61,12 @@ def _between_bins(record: Record, edges: Array) -> Array:
 
 def block_counts(sequences: Sequence[Record], edges: Sequence[Array]) -> Array:
     counts = []
-    for record, own in zip(sequences, edges, strict=True):
+    for record, cuts in zip(sequences, edges, strict=True):
         if isinstance(record, Counts):
             totals = np.append(0, np.nan_to_num(table_of(record).sum(axis=1)).cumsum())
-            counts.append(np.diff(totals[bins_of(record).starting_at(own)]).astype(np.int64))
+            counts.append(np.diff(totals[bins_of(record).starting_at(cuts)]).astype(np.int64))
         else:
-            counts.append(np.histogram(record.times + record.resolution / 2, own)[0])
+            counts.append(np.histogram(record.times + record.resolution / 2, cuts)[0])
     return np.concatenate(counts)
 
 
@@ -78,12 +79,12 @@ def replicated_counts(
 ) -> Array:
     """The counts by block of the windows simulated afresh; inf for one that passes the cap."""
     counts = []
-    for record, own in zip(sequences, edges, strict=True):
+    for record, cuts in zip(sequences, edges, strict=True):
         drawn = Replicator(model, record, default_method(record), cap)(rng)
         if drawn is None:
             words = f"a predictive draw passed max_events = {cap:,}, and its counts are inf"
             warn(words, RuntimeWarning)
-        counts.append(
-            np.full(own.size - 1, np.inf) if drawn is None else block_counts([drawn], [own])
-        )
+            counts.append(np.full(cuts.size - 1, np.inf))
+        else:
+            counts.append(block_counts([drawn], [cuts]))
     return np.concatenate(counts).astype(float)

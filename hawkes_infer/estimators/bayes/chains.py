@@ -1,15 +1,13 @@
 """Run the sampler that was asked for; or choose one, and run again if the chains mix poorly."""
 
-from collections.abc import Callable
-
 import numpy as np
 
-from hawkes_infer.estimators.bayes.diagnostics import TOLERATED_DIVERGENCES, ess_and_r_hat
+from hawkes_infer.estimators.bayes.diagnostics import diverges_often, ess_and_r_hat
 from hawkes_infer.estimators.bayes.fitted_force import MOST_PARAMETERS, fitted_force_chains
 from hawkes_infer.estimators.bayes.mixture import Mixture
 from hawkes_infer.estimators.bayes.modes import Mode
 from hawkes_infer.estimators.bayes.nuts import nuts_chains
-from hawkes_infer.estimators.bayes.problem import PosteriorProblem
+from hawkes_infer.estimators.bayes.problem import LossWith, PosteriorProblem
 from hawkes_infer.results.runs import Run, Settings
 from hawkes_infer.support.arrays import Array
 
@@ -18,7 +16,7 @@ _MOST_STEPS_A_DRAW = 20  # beyond which a second run of NUTS would take too long
 
 def run_chains(
     problem: PosteriorProblem,
-    recorded: Callable[[Array], tuple[float, Array]],
+    recorded: LossWith,
     mode: Mode,
     mixture: Mixture | None,
     sampler: str,
@@ -31,9 +29,8 @@ def run_chains(
     run = run or nuts_chains(problem, mode, settings)
     if sampler == "auto" and _needs_a_second_run(run):
         # The rejections aimed at fall by a third, or by four fifths after any divergence.
-        rejections = (1 - settings.target_accept) / (
-            5 if run.statistics["diverging"].any() else 1.5
-        )
+        divisor = 5 if run.statistics["diverging"].any() else 1.5
+        rejections = (1 - settings.target_accept) / divisor
         longer = settings._replace(target_accept=1 - rejections, seed=settings.seed + 1, thinning=2)
         second = None
         if run.sampler == "hmc" and mixture:  # NUTS would lose the jumps
@@ -62,4 +59,4 @@ def _needs_a_second_run(run: Run) -> bool:
     # Chains of under 1,000 draws are held only to what as good a sampler gives in so few.
     length = min(draws / 1000, 1.0)
     is_slow = ess.min() < 150 * chains * length or r_hat.max() > 1 + 0.008 / length
-    return bool(is_slow or run.statistics["diverging"].mean() >= TOLERATED_DIVERGENCES)
+    return bool(is_slow or diverges_often(run.statistics["diverging"]))

@@ -11,7 +11,7 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing
 
 _LARGEST_R_HAT, _SMALLEST_ESS = 1.01, 400
-TOLERATED_DIVERGENCES = 0.005
+_TOLERATED_DIVERGENCES = 0.005  # as a share of the draws
 _LONGEST_STAY = 25  # so many equal draws in a row show a region that a fitted force misjudges
 # Of the posterior's mass, as importance sampling and as normal approximations give it.
 _NOTABLE_MEASURED_SHARE, _NOTABLE_ROUGH_SHARE = 0.01, 0.05
@@ -26,6 +26,10 @@ def ess_and_r_hat(draws: Array) -> Array:
     split = columns if len(draws) > 1 else columns[:, 0, : 2 * half].reshape(-1, 2, half)
     with np.errstate(all="ignore"):
         return np.array([list(map(arviz.ess, columns)), list(map(arviz.rhat, split))], dtype=float)
+
+
+def diverges_often(diverging: Array) -> bool:
+    return bool(diverging.mean() >= _TOLERATED_DIVERGENCES)
 
 
 def divergences(run: Run) -> list[str]:

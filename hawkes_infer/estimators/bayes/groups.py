@@ -31,28 +31,32 @@ _PYMC_NAMES = {
 
 def statistics_group(run: Run) -> xr.Dataset:
     """A statistic that this sampler does not have is NaN."""
-    shape = run.y.shape[:2]
-    names = {**dict(zip(_KEPT, _KEPT, strict=True)), **_PYMC_NAMES}
-    variables = {
-        name: (("chain", "draw"), run.statistics.get(source, np.full(shape, np.nan)))
-        for name, source in names.items()
+    sources = {name: name for name in _KEPT} | _PYMC_NAMES
+    statistics = {
+        name: run.statistics.get(source, np.full(run.y.shape[:2], np.nan))
+        for name, source in sources.items()
     }
-    return xr.Dataset(variables, _draw_axes(run.y), {"sampler": run.sampler})
+    return xr.Dataset(_by_draw(statistics), _draw_axes(run.y), {"sampler": run.sampler})
 
 
-def posterior_group(index: ParameterIndex, thetas: Array, scalars: Mapping[str, Array]) -> Any:
+def posterior_group(
+    index: ParameterIndex, thetas: Array, scalars: Mapping[str, Array]
+) -> xr.Dataset:
     variables: dict[str, Any] = {}
-    coordinates: dict[str, Any] = _draw_axes(thetas)
+    coordinates = _draw_axes(thetas)
     for name, entry in index.entries.items():
         if index.free[entry.positions].any():
-            own = [f"{name}_index"] * len(entry.family.axes(entry.attribute))
-            types = ["target", "source"] if entry.positions.ndim - len(own) == 2 else ["type"]
-            axes = [*own, *types][: entry.positions.ndim]
+            numbered = [f"{name}_index"] * len(entry.family.axes(entry.attribute))
+            types = ["target", "source"] if entry.positions.ndim - len(numbered) == 2 else ["type"]
+            axes = [*numbered, *types][: entry.positions.ndim]
             variables[name] = ["chain", "draw", *axes], thetas[..., entry.positions]
-            for axis, length in zip(axes, entry.positions.shape, strict=True):
-                coordinates[axis] = np.arange(length) if axis in own else list(index.labels or ())
-    variables |= {name: (("chain", "draw"), values) for name, values in scalars.items()}
-    return xr.Dataset(variables, coordinates)
+            for axis, size in zip(axes, entry.positions.shape, strict=True):
+                coordinates[axis] = list(index.labels or ()) if axis in types else np.arange(size)
+    return xr.Dataset(variables | _by_draw(scalars), coordinates)
+
+
+def _by_draw(scalars: Mapping[str, Array]) -> dict[str, Any]:
+    return {name: (("chain", "draw"), values) for name, values in scalars.items()}
 
 
 def _block_ends(edges: list[Array]) -> dict[str, tuple[str, Array]]:
@@ -85,13 +89,11 @@ def _draw_axes(thetas: Array) -> dict[str, Any]:
     return {"chain": np.arange(len(thetas)), "draw": np.arange(thetas.shape[1])}
 
 
-def prior_group(problem: PosteriorProblem, y: Array, scalars: Mapping[str, Array]) -> Any:
+def prior_group(problem: PosteriorProblem, y: Array, scalars: Mapping[str, Array]) -> xr.Dataset:
     """Of the sampled quantities, which for CARMA or marks are not the model's own parameters."""
     logs = np.apply_along_axis(problem.log_priors, -1, y)
     variables = dict(zip(problem.priors, np.moveaxis(logs, -1, 0), strict=True)) | dict(scalars)
-    return xr.Dataset(
-        {name: (("chain", "draw"), v) for name, v in variables.items()}, _draw_axes(y)
-    )
+    return xr.Dataset(_by_draw(variables), _draw_axes(y))
 
 
 def predictive_group(
@@ -103,7 +105,8 @@ def predictive_group(
 ) -> tuple[xr.Dataset, list[str]]:
     """Whole counts, as ArviZ's plots need; and a note on any simulations that ran away."""
     sequences = sequences_of(posterior.data)
-    cap, models = replicate_cap(event_count(sequences)), posterior._averaged(math.prod(shape))
+    cap = replicate_cap(event_count(sequences))
+    models = posterior._averaged(math.prod(shape))
     with collecting_warnings(RuntimeWarning):  # one note counts them all
         rows = [replicated_counts(model, sequences, edges, cap, rng) for model in models]
     counts = np.reshape(rows, (*shape, -1))

@@ -29,14 +29,13 @@ def draw_law(
         edges = np.linspace(ends[0], ends[1], 401)
         logs = (edges[1:] + edges[:-1]) / 2
         with np.errstate(all="ignore"):
-            priors = np.array([prior.density(np.exp([own]))[0] for own in logs])
-            heights = (
-                priors + logs - [law.loss((own - math.log(estimate)) / stderr) for own in logs]
-            )
-        near = np.flatnonzero(heights > np.nanmax(heights) - 25)
+            priors = np.array([prior.density(np.exp([log_b]))[0] for log_b in logs])
+            losses = [law.loss(score) for score in (logs - math.log(estimate)) / stderr]
+            log_densities = priors + logs - losses
+        near = np.flatnonzero(log_densities > np.nanmax(log_densities) - 25)
         if not near.size:
             raise ValueError(f"the prior for {name} puts no mass on the values that it may take")
         ends = edges[[max(near[0] - 1, 0), min(near[-1] + 2, 400)]]
-    totals = np.append(0.0, np.nancumsum(np.exp(heights - np.nanmax(heights))))
+    totals = np.append(0.0, np.nancumsum(np.exp(log_densities - np.nanmax(log_densities))))
     drawn = np.interp(rng.random(shape) * totals[-1], totals, edges)
     return LawDraws(np.exp(drawn), np.interp(drawn, logs, priors), prior.words)

@@ -18,7 +18,7 @@ class Mixture:
         self.roots = roots  # (components, size, size)
         self.shares = (1 - _EVEN_SHARE) * masses / masses.sum() + _EVEN_SHARE / masses.size
         self.inverse_roots = np.linalg.inv(roots)
-        self._log_heights = np.log(self.shares) - np.linalg.slogdet(roots)[1]
+        self._log_peaks = np.log(self.shares) - np.linalg.slogdet(roots)[1]
         self._power = (_DEGREES_OF_FREEDOM + centres.shape[1]) / 2
 
     def _whitened(self, y: Array) -> Array:
@@ -31,7 +31,7 @@ class Mixture:
         Those parts, the responsibilities, are (points, components) and add up to 1 in each row.
         """
         squares = (self._whitened(y) ** 2).sum(axis=2)
-        terms = self._log_heights - self._power * np.log1p(squares / _DEGREES_OF_FREEDOM)
+        terms = self._log_peaks - self._power * np.log1p(squares / _DEGREES_OF_FREEDOM)
         totals = np.logaddexp.reduce(terms, axis=1)
         return totals, terms - totals[:, None]
 

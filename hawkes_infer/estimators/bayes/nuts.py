@@ -4,6 +4,7 @@ import numpy as np
 
 from hawkes_infer.estimators.bayes.modes import Mode
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
+from hawkes_infer.model.hawkes import has_users_code
 from hawkes_infer.results.runs import Run, Settings
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.versions import datasets_of
@@ -38,13 +39,14 @@ def nuts_chains(problem: PosteriorProblem, mode: Mode, settings: Settings) -> Ru
         make_initial_point_fn=start,
     )
     is_large = problem.likelihood.timeline.times.size > _EVENTS_FOR_THREADS
+    has_threads = is_large and not has_users_code(problem.index.model)
     # A blocking call would swallow Ctrl-C, and return the draws so far as if they were all.
     running = nutpie.sample(
         compiled,
         draws=thinning * settings.draws,
         tune=settings.tune,
         chains=settings.chains,
-        cores=min(thread_count(), settings.chains) if is_large else 1,
+        cores=min(thread_count(), settings.chains) if has_threads else 1,
         seed=settings.seed,
         target_accept=settings.target_accept,
         progress_bar=settings.progress,

@@ -2,13 +2,16 @@
 
 import threading
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from hawkes_infer.model.parameters import is_symbolic
 from hawkes_infer.model.priors import Prior
 from hawkes_infer.support.arrays import Array
+
+# Its words; the ends of its support; and a function for each entry's log density and slope.
+_Law: TypeAlias = tuple[str, Any, Any, Callable[[Array], Any]]
 
 
 def users_prior(name: str, given: Any, chosen: Array) -> Prior:
@@ -25,42 +28,39 @@ def users_prior(name: str, given: Any, chosen: Array) -> Prior:
     if isinstance(given, Prior):
         return given
     if is_symbolic(given):
-        words, low, high, whole = _from_pymc(name, given, chosen)
+        words, low, high, logs_and_slopes = _from_pymc(name, given, chosen)
     elif hasattr(given, "logpdf") and hasattr(given, "dist"):
-        words, low, high, whole = _from_scipy(given, chosen)
+        words, low, high, logs_and_slopes = _from_scipy(given, chosen)
     else:
         raise TypeError(
             f"the prior for {name} must be a distribution such as pm.LogNormal.dist(0, 1) or "
             f"scipy.stats.lognorm(1), got {given!r}; to fix {name}, give it to the model"
         )
-    lows, highs = entries(low), entries(high)
 
     def density(x: Array) -> tuple[Any, Array]:
         values = np.full(chosen.shape, x[0])
         values[chosen] = x
-        logs, slopes = whole(values)
+        logs, slopes = logs_and_slopes(values)
         return logs[chosen].sum(), slopes[chosen]
 
-    return Prior(words, density, lows, highs, is_exchangeable=np.size(low) == 1)
+    return Prior(words, density, entries(low), entries(high), is_exchangeable=np.size(low) == 1)
 
 
-def _from_scipy(given: Any, chosen: Array) -> tuple[str, Any, Any, Callable[[Array], Any]]:
+def _from_scipy(given: Any, chosen: Array) -> _Law:
     low, high = given.support()
     spread = given.ppf(0.75) - given.ppf(0.25)
     moves = np.array([0.0, 1.0, -1.0]).reshape(3, *(1,) * chosen.ndim)
 
-    def whole(x: Array) -> tuple[Array, Array]:
+    def logs_and_slopes(x: Array) -> tuple[Array, Array]:
         step = 1e-5 * np.minimum(np.minimum(x - low, high - x), np.abs(x) + spread)
         here, ahead, behind = given.logpdf(x + moves * step)
         return here, (ahead - behind) / (2 * step)
 
     arguments = [*map(repr, given.args), *(f"{key}={value!r}" for key, value in given.kwds.items())]
-    return f"{given.dist.name}({', '.join(arguments)})", low + 0 * spread, high, whole
+    return f"{given.dist.name}({', '.join(arguments)})", low + 0 * spread, high, logs_and_slopes
 
 
-def _from_pymc(
-    name: str, given: Any, chosen: Array
-) -> tuple[str, Any, Any, Callable[[Array], Any]]:
+def _from_pymc(name: str, given: Any, chosen: Array) -> _Law:
     import pymc as pm
     import pytensor
     import pytensor.tensor as pt
@@ -95,10 +95,10 @@ def _from_pymc(
         [logs, pytensor.grad(logs.sum(), value, disconnected_inputs="ignore")],
         mode="NUMBA",
     )
-    lock = threading.Lock()
+    lock = threading.Lock()  # chains may run in threads, and the function has one set of buffers
 
-    def whole(x: Array) -> Any:
+    def logs_and_slopes(x: Array) -> Any:
         with lock:
             return function(x)
 
-    return pm.printing.str_for_dist(copy).partition("~ ")[2], low, high, whole
+    return pm.printing.str_for_dist(copy).partition("~ ")[2], low, high, logs_and_slopes

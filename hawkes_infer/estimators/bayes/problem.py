@@ -1,8 +1,9 @@
 """Minus the log posterior, on unconstrained coordinates."""
 
 import contextlib
+import math
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import integrate, special
@@ -18,11 +19,14 @@ from hawkes_infer.optimise.problem import IMPOSSIBLE, Loss, Problem
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing
 
+# From x to the loss and an array that comes with it: its gradient, or what is kept of a draw.
+LossWith: TypeAlias = Callable[[Array], tuple[float, Array]]
+
 
 class JointPrior(NamedTuple):
-    """A prior that depends on other parameters: `own` times a factor, whose logarithm takes θ."""
+    """A prior that depends on other parameters: `base` times a factor, whose logarithm takes θ."""
 
-    own: Prior
+    base: Prior
     log_factor: Callable[[Array], tuple[float, Array]]
 
 
@@ -34,19 +38,19 @@ class PosteriorProblem(Problem):
     """
 
     def __init__(self, likelihood: Likelihood, given: Mapping[str, Any]) -> None:
-        self.likelihood, index, scales = likelihood, likelihood.index, likelihood.intensity.scales
-        own, kept = index.kernel.family, np.zeros(index.size, dtype=bool)
+        self.likelihood = likelihood
+        index, scales = likelihood.index, likelihood.intensity.scales
+        kernel = index.kernel.family
         self._joint = {n: law.log_factor for n, law in given.items() if isinstance(law, JointPrior)}
-        given = {n: law.own if n in self._joint else law for n, law in given.items()}
+        given = {n: law.base if n in self._joint else law for n, law in given.items()}
+        has_prior = np.zeros(index.size, dtype=bool)
         for name, (part, attribute, positions) in index.entries.items():
             if index.free[positions].any() and attribute in (hooked := part.hooks.priors(scales)):
                 given.setdefault(name, hooked[attribute])
-        for name in index.entries.keys() & given.keys():
-            kept[index.entries[name].positions] = True
-        counts_offspring = own.kinds[own.weight] is WEIGHT
-        transform = Transform(
-            index, scales, None if counts_offspring else likelihood.intensity.window_mass, kept
-        )
+            has_prior[positions] |= name in given
+        counts_offspring = kernel.kinds[kernel.weight] is WEIGHT
+        unit_offspring = None if counts_offspring else likelihood.intensity.window_mass
+        transform = Transform(index, scales, unit_offspring, has_prior)
         self.priors = {group.name: _prior(transform, group, given) for group in transform.groups}
         if unused := given.keys() - self.priors.keys():
             raise ValueError(
@@ -59,10 +63,8 @@ class PosteriorProblem(Problem):
             for g in transform.groups
         ]
         for name, (places, prior) in zip(self.priors, self._terms, strict=True):
-            low, high = (
-                np.maximum(support[0, places], prior.low),
-                np.minimum(support[1, places], prior.high),
-            )
+            low = np.maximum(support[0, places], prior.low)
+            high = np.minimum(support[1, places], prior.high)
             if np.any(low >= high):
                 raise ValueError(
                     f"the prior for {name} puts no mass on the values that it may take"
@@ -70,11 +72,10 @@ class PosteriorProblem(Problem):
             support[:, places] = low, high
         super().__init__(transform, RangeTransforms(support))
 
-        self._ordered = None
-        alike = (
-            self.priors[g.name].is_exchangeable for g in transform.groups if g.entry.family is own
-        )
-        if own.ordered_by and own.all_free and len(index.kernel.shapes) > 1 and all(alike):
+        self._ordered = None  # (terms, pairs of types): the places in x of the ordered shapes
+        groups = (group for group in transform.groups if group.entry.family is kernel)
+        are_alike = all(self.priors[group.name].is_exchangeable for group in groups)
+        if kernel.ordered_by and kernel.all_free and len(index.kernel.shapes) > 1 and are_alike:
             terms = index.kernel.shapes.reshape(len(index.kernel.shapes), -1)
             self._ordered = self.free.searchsorted(terms[:, index.free[terms[0]]])
 
@@ -89,9 +90,8 @@ class PosteriorProblem(Problem):
         shares[ranges.exponential] = np.where(shares > 0, shares, small)[ranges.exponential]
         x = ranges.point(ranges.origin + ranges.extent * shares)
         if self._ordered is not None:
-            x[self._ordered[1:]] = np.log(
-                np.maximum(np.abs(np.diff(x[self._ordered], axis=0)), 0.1)
-            )
+            distances = np.abs(np.diff(x[self._ordered], axis=0))
+            x[self._ordered[1:]] = np.log(np.maximum(distances, 0.1))
         return x
 
     def _unordered(self, x: Array) -> Array:
@@ -137,29 +137,34 @@ class PosteriorProblem(Problem):
     def with_terms(self, blocks: Likelihood, x: Array) -> tuple[float, Array]:
         """The loss from the same likelihood by `blocks`, and θ followed by the blocks' terms."""
         with contextlib.suppress(*IMPOSSIBLE):
-            if self.transform.is_valid(theta := self.natural(x)[0]):
+            working, slopes = self.working(x)
+            if self.transform.is_valid(theta := self.transform.natural(working)[0]):
                 terms = blocks.terms(theta)
-                if np.isfinite(value := terms.sum() + self._log_prior(x, theta)[0]):
+                value = terms.sum() + self._log_prior(x, working, slopes, theta)[0]
+                if math.isfinite(value):
                     return -float(value), np.concatenate([theta, terms])
         return np.inf, np.empty(0)
 
-    def _log_prior(self, x: Array, theta: Array) -> tuple[float, Array, Array]:
+    def _log_prior(
+        self, x: Array, working: Array, slopes: Array, theta: Array
+    ) -> tuple[float, Array, Array]:
         """The log density of x; and the priors' gradient, in x before ordering and in θ."""
         by_working, by_theta = np.empty(x.size), np.zeros(theta.size)
-        working, slopes = self.ranges.values(self._unordered(x))
+        working = working[self.free]
         value = np.log(np.abs(slopes)).sum()
         for places, prior in self._terms:
             term, by_working[places] = prior.density(working[places])
             value += term
         for log_factor in self._joint.values():
             term, gradient = log_factor(theta)
-            value, by_theta = value + term, by_theta + gradient
+            value += term
+            by_theta += gradient
         value += 0.0 if self._ordered is None else x[self._ordered[1:]].sum()
         return value, by_working * slopes, by_theta
 
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         value, gradient = self.likelihood.value_and_gradient(theta)
-        log_prior, by_x, by_theta = self._log_prior(x, theta)
+        log_prior, by_x, by_theta = self._log_prior(x, *self.working(x), theta)
         by_x += self.ranges.log_slope_gradient(self._unordered(x))
         gradient = pullback(gradient + by_theta) + by_x
         if self._ordered is not None:

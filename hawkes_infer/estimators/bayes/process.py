@@ -62,10 +62,9 @@ def HawkesProcess(
     require_values(likelihood.index)
     warn_of(baseline_cautions(model, sequences))
     counts = block_counts(sequences, edges)
-    cap = whole_number(
-        replicate_cap(counts.sum()) if max_events is None else max_events, "max_events"
-    )
-    replicate, terms = Replicate(likelihood, sequences, edges, cap), Terms(likelihood)
+    cap = replicate_cap(counts.sum()) if max_events is None else max_events
+    replicate = Replicate(likelihood, sequences, edges, whole_number(cap, "max_events"))
+    terms = Terms(likelihood)
 
     def draw(theta: Any, size: Any) -> Any:
         return replicate(theta, pm.DiscreteUniform.dist(0, 2**52))

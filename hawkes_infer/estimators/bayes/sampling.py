@@ -11,30 +11,14 @@ from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.diagnostics.kernel_check import hook_faults
 from hawkes_infer.diagnostics.notes.common import data_notes, mark_notes, misfit_notes
 from hawkes_infer.diagnostics.notes.space import space_notes
-from hawkes_infer.estimators.bayes import smoothness
+from hawkes_infer.estimators.bayes import diagnostics, smoothness, stand_ins
 from hawkes_infer.estimators.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.estimators.bayes.blocks import equal_counts, equal_durations
 from hawkes_infer.estimators.bayes.chains import run_chains
-from hawkes_infer.estimators.bayes.diagnostics import (
-    TOLERATED_DIVERGENCES,
-    divergences,
-    ess_and_r_hat,
-    mixing_faults,
-    multimodality,
-    sticking,
-)
 from hawkes_infer.estimators.bayes.fitted_force import MOST_PARAMETERS
 from hawkes_infer.estimators.bayes.mark_law import LawDraws, draw_law
 from hawkes_infer.estimators.bayes.modes import posterior_modes
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
-from hawkes_infer.estimators.bayes.stand_ins import (
-    modes_from_a_fit,
-    near_the_modes,
-    samples_pairs,
-    stand_in_error,
-    stand_in_faults,
-    stand_in_notes,
-)
 from hawkes_infer.estimators.bayes.survey import survey_of
 from hawkes_infer.estimators.bayes.undetermined import undetermined
 from hawkes_infer.estimators.mle.first_bins import first_bin_notes
@@ -51,7 +35,7 @@ from hawkes_infer.results.estimates import RATIO
 from hawkes_infer.results.fit import FitWarning
 from hawkes_infer.results.posterior import Posterior, window_offspring
 from hawkes_infer.results.runs import SAMPLERS, Settings
-from hawkes_infer.support.arrays import Array, Seed, probability, whole_number
+from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.runtime.versions import inference_data
@@ -123,12 +107,11 @@ def sample(
         seed=int(rng.integers(1, 2**62)),
         progress=bool(progress),
     )
-    if sampler not in ("auto", *SAMPLERS):
-        raise ValueError(f"sampler must be 'auto', 'hmc' or 'nuts', got {sampler!r}")
+    one_of(sampler, "sampler", ("auto", *SAMPLERS))
     model = as_model(model, sequences := sequences_of(events))
     sequences = with_roots(model, sequences)
     edges = equal_counts(sequences, whole_number(blocks, "blocks"))
-    named_set, priors = _set_and_replacements(priors)
+    is_for_aftershocks, priors = _set_and_replacements(priors)
     model, priors = _priors_taken_out(model, sequences, priors)
     likelihood = likelihood_of(with_mark_law(model, sequences), sequences)
     index = likelihood.index
@@ -139,48 +122,49 @@ def sample(
         )
     size = 40 * draws * chains * (index.size + sum(map(len, edges)))
     require_memory(size, f"{chains:,} chains of {draws:,} draws", "lower draws (--draws)")
-    law, law_name = estimated_law(model, sequences), "mark_b" if "b" in index.entries else "b"
+    law = estimated_law(model, sequences)
     law = law if law and law.parameter else None
-    if named_set:
+    law_name = "mark_b" if "b" in index.entries else "b"
+    if is_for_aftershocks:
         priors = aftershock_priors(index, sequences, priors, has_b=law is not None)
     law_prior = priors.pop(law_name, None) if law else None
     scan: list[Array] = []
     if (is_smooth := is_smoothed(index)) or model.space is not None:
-        problem, modes = modes_from_a_fit(model, sequences, priors)
+        problem, modes = stand_ins.modes_from_a_fit(model, sequences, priors)
         index = problem.index
         _require_room(sampler, problem)
     else:
         problem = PosteriorProblem(likelihood.rough(), priors)
         _require_room(sampler, problem)
         modes, scan = posterior_modes(problem)
-        problem, modes = near_the_modes(problem, modes, priors)
+        problem, modes = stand_ins.near_the_modes(problem, modes, priors)
     by_block = likelihood_of(index.model, sequences, edges)
     if problem.likelihood.exact is not problem.likelihood:
         by_block = by_block.near(problem.natural(modes[0].centre)[0])
     recorded = partial(problem.with_terms, by_block)
-    is_thinned = samples_pairs(problem.likelihood)  # which holds only near the mode
-    survey = None if is_thinned else survey_of(problem, recorded, modes, scan, rng)
+    is_local = stand_ins.samples_pairs(problem.likelihood)
+    survey = None if is_local else survey_of(problem, recorded, modes, scan, rng)
     mixture = survey.mixture if survey else None
     run = run_chains(problem, recorded, modes[0], mixture, sampler, settings)
     y, statistics = run.y, run.statistics
     thetas, terms = np.split(statistics["kept"], [index.size], axis=-1)
     drawn = None if law is None else draw_law(law, law_name, law_prior, y.shape[:2], rng)
     ratios = _ratios(index, thetas, drawn)
-    diagnostics = ess_and_r_hat(thetas[..., index.free])
-    diverging = statistics["diverging"]
+    mixing = diagnostics.ess_and_r_hat(thetas[..., index.free])
     names = np.array(index.names_of(index.free, arrows=True))
     central = np.median(thetas, axis=(0, 1))
     if not index.is_valid(central):
         central = thetas.reshape(-1, index.size)[statistics["logp"].argmax()]
     fitted = index.build(central)
+    stand_in_faults, stand_in_notes = stand_ins.faults_and_notes(problem.likelihood, thetas)
     serious = [
         *hook_faults(fitted, sequences),
-        *multimodality(modes, survey, y),
-        *sticking(run),
-        *mixing_faults(names, diagnostics),
-        *stand_in_faults(is_thinned, error := stand_in_error(problem.likelihood, thetas)),
+        *diagnostics.multimodality(modes, survey, y),
+        *diagnostics.sticking(run),
+        *diagnostics.mixing_faults(names, mixing),
+        *stand_in_faults,
     ]
-    faults = [*serious, *divergences(run), *baseline_cautions(fitted, sequences)]
+    faults = [*serious, *diagnostics.divergences(run), *baseline_cautions(fitted, sequences)]
     for fault in faults:
         warn(fault, FitWarning)
     extra = {RATIO: ratios} | ({} if drawn is None else {law_name: drawn.values})
@@ -190,29 +174,29 @@ def sample(
         "log_likelihood": arviz_data.likelihood_group(sequences, edges, terms),
     }
     if log_prior:
-        groups["log_prior"] = arviz_data.prior_group(
-            problem, y, {} if drawn is None else {law_name: drawn.log_prior}
-        )
+        of_law = {} if drawn is None else {law_name: drawn.log_prior}
+        groups["log_prior"] = arviz_data.prior_group(problem, y, of_law)
     notes = [
-        *undetermined(problem, y),
+        *undetermined(problem, y, thetas),
         *mark_notes(fitted, model, sequences),
         *space_notes(fitted, sequences),
-        *stand_in_notes(is_thinned, error),
+        *stand_in_notes,
         *[smoothness.NOTE] * is_smooth,
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
+        *misfit_notes(fitted, model, sequences),
+        *data_notes(sequences),
     ]
-    notes += misfit_notes(fitted, model, sequences)
     posterior = Posterior(
         model=fitted,
         data=like(events, sequences),
         priors={name: prior.words for name, prior in problem.priors.items()}
         | ({} if drawn is None else {law_name: drawn.words}),
-        converged=bool(not serious and diverging.mean() < TOLERATED_DIVERGENCES),
-        notes=tuple(dict.fromkeys([*faults, *notes, *data_notes(sequences)])),
+        converged=not (serious or diagnostics.diverges_often(statistics["diverging"])),
+        notes=tuple(dict.fromkeys([*faults, *notes])),
         _template=index.model,
         _draws=np.concatenate([thetas, ratios[..., None]], axis=-1),
-        _diagnostics=diagnostics,
+        _diagnostics=mixing,
         _law_draws=None if drawn is None else drawn.values,
         _window_offspring=window_offspring(index, thetas, sequences),
     )
@@ -220,7 +204,8 @@ def sample(
     # of equal time are numbered after them, so that ArviZ cannot pair the two kinds.
     first_block = 0
     if predictive and not isinstance(sequences[0], Counts):
-        edges, first_block = equal_durations(sequences, blocks), terms.shape[-1]
+        edges = equal_durations(sequences, blocks)
+        first_block = terms.shape[-1]
     groups |= arviz_data.data_groups(sequences, edges, first_block)
     if predictive:
         groups["posterior_predictive"], cautions = arviz_data.predictive_group(
@@ -243,37 +228,39 @@ def _require_room(sampler: str, problem: PosteriorProblem) -> None:
 def _ratios(index: ParameterIndex, thetas: Array, law: LawDraws | None) -> Array:
     ratios = np.empty(thetas.shape[:2])
     for draw in np.ndindex(ratios.shape):
-        own = None if law is None else family(replaced(index.marks.family.part, b=law.values[draw]))
-        ratios[draw] = spectral_radius(
-            index.offspring(thetas[draw], own.mean_productivity if own else None)
-        )
+        mean_productivity = None
+        if law is not None:
+            marks = replaced(index.marks.family.part, b=law.values[draw])
+            mean_productivity = family(marks).mean_productivity
+        ratios[draw] = spectral_radius(index.offspring(thetas[draw], mean_productivity))
     return ratios
 
 
-def _set_and_replacements(priors: Any) -> tuple[str | None, Mapping[str, Any]]:
+def _set_and_replacements(priors: Any) -> tuple[bool, Mapping[str, Any]]:
+    """Whether the set "aftershocks" is asked for, and the priors that are given by name."""
     if priors is None or isinstance(priors, Mapping):
-        return None, priors or {}
+        return False, priors or {}
     name, replacements = priors if isinstance(priors, tuple) and len(priors) == 2 else (priors, {})
     if not isinstance(name, str) or name != "aftershocks" or not isinstance(replacements, Mapping):
         raise ValueError(
             "priors must be a dictionary by name, 'aftershocks', or the pair ('aftershocks', "
             f"dictionary); got {priors!r}"
         )
-    return name, replacements
+    return True, replacements
 
 
 def _priors_taken_out(
     model: Hawkes, sequences: Sequence[Record], priors: Mapping[str, Any]
 ) -> tuple[Hawkes, dict[str, Any]]:
     """The model with its PyMC variables left out, and the priors with them added."""
-    index, priors = ParameterIndex(model, shared_labels(model, sequences)), dict(priors)
+    index = ParameterIndex(model, shared_labels(model, sequences))
     laws = {name: entry.given for name, entry in index.entries.items() if is_symbolic(entry.given)}
     if twice := laws.keys() & priors.keys():
         raise ValueError(f"{min(twice)} has a prior both in the model and in priors; keep one")
     if len(set(map(id, laws.values()))) < len(laws):
         raise ValueError("one PyMC variable stands for two parameters; tie them with HawkesProcess")
     blanks = {name: np.full(shape_of(law), None)[()] for name, law in laws.items()}
-    return index.with_values(blanks), priors | laws
+    return index.with_values(blanks), {**priors, **laws}
 
 
 def _ratio_notes(ratios: Array) -> list[str]:
@@ -281,8 +268,6 @@ def _ratio_notes(ratios: Array) -> list[str]:
     words = f"The branching ratio is 1 or more in {share:.0%} of the draws"
     if share > 0.975:
         return [f"{words}: the model describes this window, but is not stationary in the long run."]
-    return (
-        [f"{words}, so the data cannot tell whether the process is stationary."]
-        if share >= 0.01
-        else []
-    )
+    if share >= 0.01:
+        return [f"{words}, so the data cannot tell whether the process is stationary."]
+    return []

@@ -1,9 +1,5 @@
 """A kernel of many bumps in a posterior: the fit's penalty becomes its prior."""
 
-from __future__ import annotations
-
-from typing import Any
-
 import numpy as np
 
 from hawkes_infer.model.hawkes import Hawkes
@@ -12,7 +8,8 @@ from hawkes_infer.model.roughness import Roughness
 from hawkes_infer.optimise.problem import Optimum
 from hawkes_infer.support.arrays import Array
 
-_FEWEST_OFFSPRING, _MARGIN = 0.05, 1  # that a bump gives all its sources together; and in bumps
+_FEWEST_OFFSPRING = 0.05  # that an active bump gives all its sources together
+_MARGIN = 1  # the idle bumps that are kept at each end of the active ones
 
 NOTE = (
     "The posterior holds the kernel's smoothness at the fit's value, and leaves out the shortest "
@@ -28,7 +25,8 @@ def smoothness_prior(best: Optimum) -> tuple[Hawkes, Array, Prior]:
     """
     problem, theta = best.problem, best.theta
     index, knots = problem.index, problem.index.kernel.family.knots
-    is_kept, terms = np.zeros(index.size, dtype=bool), []
+    is_kept = np.zeros(index.size, dtype=bool)
+    terms = []
     for (_, source), bumps, strength in zip(
         problem.pairs, problem.bumps, problem.strengths, strict=True
     ):
@@ -37,17 +35,12 @@ def smoothness_prior(best: Optimum) -> tuple[Hawkes, Array, Prior]:
         first = min(max(active[0] - _MARGIN, 0), bumps.size - 3)
         kept = slice(first, np.clip(active[-1] + _MARGIN + 1, first + 3, bumps.size))
         slopes = problem.roughness.slopes @ (np.log(theta[bumps]) - problem.roughness.offsets)
-        terms.append(
-            (
-                bumps[kept],
-                Roughness(knots.take(kept), slopes[first] if first else 1.0),
-                strength[first : kept.stop - 2],
-            )
-        )
+        roughness = Roughness(knots.take(kept), slopes[first] if first else 1.0)
+        terms.append((bumps[kept], roughness, strength[first : kept.stop - 2]))
         is_kept[bumps[kept]] = True
     places = is_kept.cumsum() - 1
 
-    def density(weights: Array) -> tuple[Any, Array]:
+    def density(weights: Array) -> tuple[float, Array]:
         logs, gradient = np.log(weights), np.empty(weights.size)
         total = logs.sum()
         for bumps, roughness, strength in terms:
@@ -56,8 +49,7 @@ def smoothness_prior(best: Optimum) -> tuple[Hawkes, Array, Prior]:
         return -total, -(gradient + 1) / weights
 
     name = index.kernel.family.weight
-    model = index.with_values(
-        {name: np.where(is_kept[index.entries[name].positions], np.array(None), 0.0)}
-    )
+    left_out = np.where(is_kept[index.entries[name].positions], np.array(None), 0.0)
+    model = index.with_values({name: left_out})
     theta[index.kernel.weights] *= is_kept[index.kernel.weights]
     return model, theta, Prior("smooth in the logarithms of the weights and the lags", density)

@@ -4,7 +4,7 @@ It may lie round another mode, or on a shoulder that has no peak for a search to
 place gets a component of a mixture, which importance sampling then fits to the posterior.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,16 +12,17 @@ from scipy import special
 
 from hawkes_infer.estimators.bayes.mixture import Mixture, student_t
 from hawkes_infer.estimators.bayes.modes import Mode, normal_approximation
+from hawkes_infer.estimators.bayes.problem import LossWith
 from hawkes_infer.support.arrays import Array
 
 _MOST_COORDINATES = 20  # beyond which importance weights say nothing
 _MOST_COMPONENTS = 8
 _WIDE_DRAWS, _DRAWS_A_ROUND, _ROUNDS = 100, 250, 5
-_FARTHEST = 10.0  # of a wide draw, on the unconstrained scale: a factor of 22,000
+_LARGEST_OFFSET = 10.0  # of a wide draw, on the unconstrained scale: a factor of 22,000
 _NEGLIGIBLE_SHARE = 0.002
-# In log density: how far below the top a point may lie, and how far it must rise above the normal
-# approximations, to get a component.
-_DEEPEST, _LEAST_EXCESS = 12.0, 3.0
+# To get a component, a point's log density may be this far below the top, and must be this far
+# above that of the normal approximations.
+_LARGEST_DEFICIT, _LEAST_EXCESS = 12.0, 3.0
 _LEAST_EFFICIENCY = 0.1  # the weights' effective sample size, as a share of their number
 
 
@@ -44,8 +45,8 @@ class Survey(NamedTuple):
 
 
 def survey_of(
-    loss: Callable[[Array], tuple[float, Array]],
-    recorded: Callable[[Array], tuple[float, Array]],
+    loss: LossWith,
+    recorded: LossWith,
     modes: Sequence[Mode],
     scan: Sequence[Array],
     rng: np.random.Generator,
@@ -60,14 +61,14 @@ def survey_of(
     if size > _MOST_COORDINATES:
         return None
 
-    def heights(points: Array) -> Array:
+    def log_densities(points: Array) -> Array:
         return -np.array([recorded(point)[0] for point in points])
 
     with np.errstate(all="ignore"):
         offsets = 2 * student_t((_WIDE_DRAWS, size), 1.0, rng) @ top.root.T
-        wide = top.centre + np.clip(offsets, -_FARTHEST, _FARTHEST)
+        wide = top.centre + np.clip(offsets, -_LARGEST_OFFSET, _LARGEST_OFFSET)
         candidates = np.vstack([*scan, wide])
-        components = _components(loss, modes, candidates, heights(candidates))
+        components = _components(loss, modes, candidates, log_densities(candidates))
         if len(components) == 1:
             return None
         centres, roots, log_masses = map(np.array, zip(*components, strict=True))
@@ -75,7 +76,7 @@ def survey_of(
         rounds: list[tuple[Array, Array]] = []
         for _ in range(_ROUNDS):
             drawn = mixture.draw(_DRAWS_A_ROUND, rng)
-            rounds.append((drawn, heights(drawn) - mixture.log_densities(drawn)[0]))
+            rounds.append((drawn, log_densities(drawn) - mixture.log_densities(drawn)[0]))
             points, log_weights = map(np.concatenate, zip(*rounds[-3:], strict=True))
             weights = special.softmax(log_weights)
             # Also if every point was impossible, when the weights are NaN.
@@ -88,17 +89,17 @@ def survey_of(
 
 
 def _components(
-    loss: Callable[[Array], tuple[float, Array]],
+    loss: LossWith,
     modes: Sequence[Mode],
     candidates: Array,
-    heights: Array,
+    log_densities: Array,
 ) -> list[Mode]:
     """The modes that matter, and approximations at the high candidates that those leave out."""
     least_mass = modes[0].log_mass + np.log(_NEGLIGIBLE_SHARE / 10)
     components = [mode for mode in modes if mode.log_mass > least_mass]
-    floor = modes[0].log_density(modes[0].centre[None])[0] - _DEEPEST
-    for k in np.argsort(-heights)[: np.sum(heights > floor)]:
+    floor = modes[0].peak - _LARGEST_DEFICIT
+    for k in np.argsort(-log_densities)[: np.sum(log_densities > floor)]:
         expected = max(component.log_density(candidates[[k]])[0] for component in components)
-        if heights[k] > expected + _LEAST_EXCESS and len(components) < _MOST_COMPONENTS:
+        if log_densities[k] > expected + _LEAST_EXCESS and len(components) < _MOST_COMPONENTS:
             components.append(normal_approximation(loss, candidates[k]))
     return [component for component in components if component.log_mass > least_mass]

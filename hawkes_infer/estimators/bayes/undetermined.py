@@ -4,6 +4,7 @@ import numpy as np
 from scipy import special
 
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing
 
@@ -12,7 +13,7 @@ _DECISIVE_WIDTH = 0.5**0.5
 _USE_FEWER = "The data lack such a term, so use fewer."
 
 
-def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
+def undetermined(problem: PosteriorProblem, y: Array, thetas: Array) -> list[str]:
     """Of the shape parameters whose posterior is wide: those that are nearly as wide as their
     prior, and the terms of a sum that cannot be told apart.
     """
@@ -20,12 +21,13 @@ def undetermined(problem: PosteriorProblem, y: Array) -> list[str]:
     wide = np.flatnonzero(_is_wide(problem, pooled) & ~problem.transform.is_weight).tolist()
     if not wide:
         return []
-    confounded = np.intersect1d(problem.free[wide], _overlapping_terms(problem, pooled))
+    confounded = np.intersect1d(problem.free[wide], _overlapping_terms(problem.index, thetas))
     others = [place for place in wide if problem.free[place] not in confounded]
     left_open = problem.free[
         [place for place in others if _relative_width(problem, pooled, place) > _DECISIVE_WIDTH]
     ]
-    notes, kernel = [], problem.index.kernel
+    kernel = problem.index.kernel
+    notes = []
     if confounded.size:
         notes.append(
             f"The data cannot determine {_named(problem, confounded)}: the intervals are wide, and "
@@ -51,29 +53,27 @@ def _named(problem: PosteriorProblem, positions: Array) -> str:
     return listing(dict.fromkeys(names))
 
 
-def _overlapping_terms(problem: PosteriorProblem, y: Array) -> Array:
+def _overlapping_terms(index: ParameterIndex, thetas: Array) -> Array:
     """The positions in θ of a sum's terms whose 95% intervals overlap a neighbour's."""
-    name = problem.index.kernel.family.ordered_by
+    name = index.kernel.family.ordered_by
     if not name:
         return np.empty(0, int)
-    positions = problem.index.entries[name].positions  # (terms, ...)
-    thetas = np.array([problem.natural(x)[0] for x in y])
-    low, high = np.quantile(thetas[:, positions], [0.025, 0.975], axis=0)
+    positions = index.entries[name].positions  # (terms, ...)
+    low, high = np.quantile(thetas[..., positions], [0.025, 0.975], axis=(0, 1))
     overlaps_next = np.maximum(low[:-1], low[1:]) < np.minimum(high[:-1], high[1:])
     return np.union1d(positions[:-1][overlaps_next], positions[1:][overlaps_next])
 
 
 def _is_wide(problem: PosteriorProblem, y: Array) -> Array:
     """Whether each 95% interval spans two units, a factor of 20, or 3/4 of a finite range."""
-    links = problem.ranges
+    ranges = problem.ranges
     working = np.array([problem.working(x)[0][problem.free] for x in y])
     low, high = np.quantile(working, [0.025, 0.975], axis=0)
     units = problem.transform.by_group(lambda group: group.kind.unit(problem.scales))
     is_wide = high - low > 2 * units
-    is_wide[links.exponential] = (high - links.origin > 20 * (low - links.origin))[
-        links.exponential
-    ]
-    is_wide[links.logistic] = (high - low > 0.75 * links.extent)[links.logistic]
+    spans_a_factor = high - ranges.origin > 20 * (low - ranges.origin)
+    is_wide[ranges.exponential] = spans_a_factor[ranges.exponential]
+    is_wide[ranges.logistic] = (high - low > 0.75 * ranges.extent)[ranges.logistic]
     return is_wide
 
 

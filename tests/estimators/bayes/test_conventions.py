@@ -21,17 +21,17 @@ def whole():
 
 
 def test_the_statistics_have_both_names(whole):
-    found = whole.idata.sample_stats
-    for ours, theirs in {
+    statistics = whole.idata.sample_stats
+    for pymc_name, nutpie_name in {
         "depth": "tree_depth",
         "logp": "lp",
         "mean_tree_accept": "acceptance_rate",
     }.items():
-        np.testing.assert_array_equal(found[ours], found[theirs])
-    assert found.attrs["sampler"] == whole.sampler == "hmc"
+        np.testing.assert_array_equal(statistics[pymc_name], statistics[nutpie_name])
+    assert statistics.attrs["sampler"] == whole.sampler == "hmc"
     assert "(sampler='hmc'); 0 divergences" in whole.summary()
     for name in "depth", "tree_depth", "reached_max_treedepth", "step_size_bar":
-        assert found[name].isnull().all()
+        assert statistics[name].isnull().all()
 
 
 def test_arviz_diagnoses_plots_and_tests_the_priors(whole, capsys):
@@ -96,15 +96,15 @@ def test_sample_draws_b_from_its_own_posterior(prior, quakes, tmp_path):
     b, steps = posterior.idata.posterior["b"].to_numpy().ravel(), np.round((events.marks - 3) * 10)
     grid = np.linspace(0.5, 2, 3001)
     logs = stats.geom.logpmf(steps[:, None] + 1, 1 - 10 ** (-grid / 10)).sum(axis=0)
-    heights = np.exp(logs - logs.max()) * (prior or stats.lognorm(1)).pdf(grid)
-    law = integrate.cumulative_trapezoid(heights, grid, initial=0)
+    densities = np.exp(logs - logs.max()) * (prior or stats.lognorm(1)).pdf(grid)
+    law = integrate.cumulative_trapezoid(densities, grid, initial=0)
     assert stats.kstest(np.interp(b, grid, law / law[-1]), "uniform").pvalue > 1e-3
     q, drawn = 10 ** (-b / 10), posterior.idata.posterior
     ratios = drawn["branching"].to_numpy().ravel() * (1 - q) / (1 - q * np.exp(0.1))
     np.testing.assert_allclose(drawn["branching_ratio"].to_numpy().ravel(), ratios, rtol=1e-9)
     hi.save(posterior, tmp_path / "draws.json")
     models = hi.load(tmp_path / "draws.json")._averaged(400)
-    np.testing.assert_allclose([own.branching_ratio for own in models], ratios, rtol=1e-9)
+    np.testing.assert_allclose([model.branching_ratio for model in models], ratios, rtol=1e-9)
 
 
 def test_a_given_b_is_not_drawn(quakes):

@@ -52,8 +52,8 @@ def two_types(branching, decay):
 
 def gamma(branching, shape, rate):
     # The rates reach 4/(shortest gap), as a shape of 4 needs. The shape's median rounds to 1.1.
-    own = log_normal(rate, 2 / MIDDLE, S + np.log(4) / 4) + log_normal(shape, np.sqrt(1.2), 1)
-    return exponential(branching) + own
+    of_shapes = log_normal(rate, 2 / MIDDLE, S + np.log(4) / 4) + log_normal(shape, np.sqrt(1.2), 1)
+    return exponential(branching) + of_shapes
 
 
 def power_law(scale, c, p):
@@ -86,8 +86,10 @@ def carma_3_0(a, b):
     gaps = np.array(others) / slow - 1
     first = gaps.sum().real
     later = gaps.prod().real / (1 + first) ** 2
-    own = log_normal(first, np.exp(S), S) + log_normal(later / (1 - later / 100), np.exp(-S), S)
-    return plain(b[0] / a[2], slow.real) + own
+    of_shapes = log_normal(first, np.exp(S), S) + log_normal(
+        later / (1 - later / 100), np.exp(-S), S
+    )
+    return plain(b[0] / a[2], slow.real) + of_shapes
 
 
 CASES = [
@@ -119,6 +121,6 @@ def test_the_sampled_density_is_the_likelihood_times_the_documented_prior(prior,
         exponential(baseline, rates).sum() + prior(**{name: x[i] for name, x in draws.items()})
         for i, baseline in enumerate(baselines)
     ]
-    found = idata.sample_stats["logp"] - idata.log_likelihood["events"].sum("block")
+    log_priors = idata.sample_stats["logp"] - idata.log_likelihood["events"].sum("block")
     assert np.unique(baselines, axis=0).shape[0] > 10
-    assert np.ptp(found.to_numpy()[0] - expected) < 1e-4
+    assert np.ptp(log_priors.to_numpy()[0] - expected) < 1e-4

@@ -10,6 +10,7 @@ from hawkes_infer.estimators.bayes.diagnostics import ess_and_r_hat
 from hawkes_infer.estimators.bayes.fitted_force import fitted_force_chains
 from hawkes_infer.estimators.bayes.mixture import Mixture
 from hawkes_infer.estimators.bayes.modes import Mode, posterior_modes
+from hawkes_infer.estimators.bayes.polynomial_force import Force
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.results.runs import Settings
@@ -19,6 +20,30 @@ SETTINGS = Settings(draws=4000, tune=500, chains=4, target_accept=0.85, seed=1, 
 
 def run(loss, size, width=1.0):
     return fitted_force_chains(loss, loss, Mode(np.zeros(size), width * np.eye(size), 0), SETTINGS)
+
+
+def test_trajectories_follow_the_fitted_cubic_which_is_constant_beyond_its_data():
+    def cubic(z):
+        return -np.array([z[0] ** 3 + z[1], z[0] + z[0] * z[1] + 0.5])
+
+    rng, force = np.random.default_rng(0), Force(np.zeros(2), np.eye(2))
+    points = rng.uniform(-1, 1, (200, 2))
+    force.fit(points, -cubic(points.T).T, np.full(200, 1e9))
+    radius = np.linalg.norm(points, axis=1).max()
+    starts, momenta = np.array([[0.2, -0.3], [3, 4], [3, 4]]), rng.normal(size=(3, 2))
+    step, is_normal = np.array([0.1, 0.2, 0.3]), np.array([False, False, True])
+    z, momentum = starts.copy(), momenta.copy()
+    force.move(z, momentum, step, 5, is_normal)
+    for chain, (q, p, h) in enumerate(zip(starts, momenta, step, strict=True)):
+
+        def pull(q, is_normal=is_normal[chain]):
+            return -q if is_normal else cubic(q * min(1, radius / np.linalg.norm(q)))
+
+        for _ in range(5):
+            p = p + h / 2 * pull(q)
+            q = q + h * p
+            p = p + h / 2 * pull(q)
+        np.testing.assert_allclose([z[chain], momentum[chain]], [q, p], atol=1e-6)
 
 
 @pytest.mark.long
@@ -34,9 +59,9 @@ def test_a_skewed_and_bent_density_is_drawn_exactly_into_its_tails():
         special.gammainc(3, np.exp(y[..., 0])),
         stats.norm.cdf(y[..., 1] - 0.3 * y[..., 0] ** 2),
     )
-    for own in levels:
+    for uniform in levels:
         for share in (0.005, 0.05, 0.5, 0.95, 0.995):
-            assert abs(np.mean(own < share) - share) < 4 * np.sqrt(share * (1 - share) / 8000)
+            assert abs(np.mean(uniform < share) - share) < 4 * np.sqrt(share * (1 - share) / 8000)
     value, kept = loss(y[2, 77])
     assert statistics["logp"][2, 77] == -value
     assert np.array_equal(statistics["kept"][2, 77], kept)

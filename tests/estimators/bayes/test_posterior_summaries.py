@@ -64,8 +64,8 @@ def test_the_error_of_a_loo_difference_is_that_of_the_paired_blocks(small, data)
             np.sqrt(blocks[name].size * blocks[name].var())
         )
     best = max(blocks.values(), key=sum)
-    for name, own in blocks.items():
-        row, differences = table.loc[name], best - own
-        assert (row["elpd"], row["delta"]) == pytest.approx((sum(own), sum(differences)))
+    for name, scores in blocks.items():
+        row, differences = table.loc[name], best - scores
+        assert (row["elpd"], row["delta"]) == pytest.approx((sum(scores), sum(differences)))
         squares = (differences - differences.mean()) ** 2
         assert row["delta_se"] == pytest.approx(np.sqrt(sum(squares)))

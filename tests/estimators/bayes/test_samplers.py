@@ -3,14 +3,19 @@
 import _thread
 import itertools
 import signal
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import arviz as az
 import numpy as np
+import pymc as pm
 import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.estimators.bayes import chains
+from hawkes_infer.estimators.bayes import chains, nuts
+from hawkes_infer.estimators.bayes.priors import users_prior
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.results.runs import Run
 from tests.references import direct as reference
@@ -30,22 +35,22 @@ def test_only_sampler_chooses_the_sampler(data):
     def sampled(**options):
         return hi.sample(hi.Exponential(), data, **BRIEF | options)
 
-    default, careful, nuts = sampled(), sampled(target_accept=0.99), sampled(sampler="nuts")
+    default, careful, by_nuts = sampled(), sampled(target_accept=0.99), sampled(sampler="nuts")
     assert default.sampler == careful.sampler == sampled(target_accept=0.851).sampler == "hmc"
     assert sampled(sampler="hmc").summary() == default.summary()
     steps = [posterior.idata.sample_stats["step_size"] for posterior in (careful, default)]
     assert steps[0].max() < steps[1].min()
-    found = nuts.idata.sample_stats
-    assert nuts.sampler == found.attrs["sampler"] == "nuts"
-    assert "No-U-Turn" in nuts.summary()
-    assert "No-U-Turn" in nuts._repr_html_()
-    assert list(found) == list(default.idata.sample_stats)
-    assert all(np.isfinite(found[name]).all() for name in found)
-    assert np.unique(found["tree_depth"]).size > 1
+    statistics = by_nuts.idata.sample_stats
+    assert by_nuts.sampler == statistics.attrs["sampler"] == "nuts"
+    assert "No-U-Turn" in by_nuts.summary()
+    assert "No-U-Turn" in by_nuts._repr_html_()
+    assert list(statistics) == list(default.idata.sample_stats)
+    assert all(np.isfinite(statistics[name]).all() for name in statistics)
+    assert np.unique(statistics["tree_depth"]).size > 1
 
 
 def test_a_sampler_that_cannot_draw_is_refused(data):
-    with pytest.raises(ValueError, match="'auto', 'hmc' or 'nuts', got 'gibbs'"):
+    with pytest.raises(ValueError, match="one of 'auto', 'hmc', 'nuts'; got 'gibbs'"):
         hi.sample(hi.Exponential(), data, sampler="gibbs")
     many = hi.Hawkes(hi.Exponential(), hi.Piecewise(np.arange(10, 200, 10)))
     with pytest.raises(ValueError, match=r"up to 20 parameters.* 22; use sampler='nuts'"):
@@ -87,24 +92,66 @@ def test_ctrl_c_interrupts(sampler, method, data, monkeypatch, request):
     assert next(calls) < 40_000
 
 
+class Decay(hi.Kernel):
+    parameters = {"branching": "weight", "decay": "rate"}
+
+    def basis(self, t, decay):
+        return decay * np.exp(-decay * t)
+
+    def basis_integral(self, t, decay):
+        return -np.expm1(-decay * t)
+
+
+@pytest.mark.long_after_first
+@pytest.mark.parametrize(("kind", "expected"), [(hi.Exponential, 2), (Decay, 1)])
+def test_chains_run_in_threads_unless_they_call_a_users_code(kind, expected, data, monkeypatch):
+    def draws():
+        options = BRIEF | {"draws": 20, "tune": 20, "sampler": "nuts"}
+        return hi.sample(kind(decay=2.0), data, **options).idata.posterior["branching"]
+
+    in_turn, threads, loss = draws(), set(), PosteriorProblem.loss
+
+    def watched(*arguments):
+        threads.add(threading.get_ident())
+        return loss(*arguments)
+
+    monkeypatch.setattr(PosteriorProblem, "loss", watched)
+    monkeypatch.setattr(nuts, "_EVENTS_FOR_THREADS", 0)
+    monkeypatch.setattr(nuts, "thread_count", lambda: 2)
+    np.testing.assert_array_equal(draws(), in_turn)
+    assert len(threads - {threading.get_ident()}) == expected
+
+
+@pytest.mark.long
+def test_threads_can_share_a_pymc_prior(request):
+    prior = users_prior("decay", pm.Normal.dist(), np.array(True))
+    interval = sys.getswitchinterval()
+    request.addfinalizer(lambda: sys.setswitchinterval(interval))
+    sys.setswitchinterval(1e-6)
+    points = np.arange(40_000.0).reshape(4, -1, 1)
+    with ThreadPoolExecutor(4) as pool:
+        slopes = list(pool.map(lambda row: [prior.density(x)[1] for x in row], points))
+    np.testing.assert_array_equal(slopes, -points)
+
+
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("tests/saved/v[123]_*posterior.json")), ids=lambda p: p.stem
 )
 def test_a_released_posterior_claims_only_what_its_file_shows(path):
     posterior = hi.load(path)
-    found = posterior.idata.sample_stats
+    statistics = posterior.idata.sample_stats
     assert posterior.sampler is None
     assert "Drawn by" not in posterior.summary()
-    assert found["depth"].isnull().all() or np.unique(found["depth"]).size > 1
+    assert statistics["depth"].isnull().all() or np.unique(statistics["depth"]).size > 1
 
 
 def test_constants_of_a_released_posterior_give_way_to_its_energy_errors(data, tmp_path):
     posterior = hi.sample(hi.Exponential(), data, **BRIEF)
-    found = posterior.idata.sample_stats
-    del found.attrs["sampler"]
-    found["step_size_bar"].values[:] = 0.21875
-    found["tree_depth"].values[:] = 3
-    found["energy_error"].values[1, 7] = 2000
+    statistics = posterior.idata.sample_stats
+    del statistics.attrs["sampler"]
+    statistics["step_size_bar"].values[:] = 0.21875
+    statistics["tree_depth"].values[:] = 3
+    statistics["energy_error"].values[1, 7] = 2000
     hi.save(posterior, tmp_path / "old.json")
     loaded = hi.load(tmp_path / "old.json").idata.sample_stats
     assert np.argwhere(loaded["diverging"].to_numpy()).tolist() == [[1, 7]]
@@ -153,8 +200,8 @@ def test_the_aftershock_command_passes_on_the_samplers_flags(monkeypatch):
     monkeypatch.setattr(hi, "sample", record)
     flags = ["--draws", "700", "--tune", "300", "--target-accept", "0.9", "--sampler", "nuts"]
     assert main(["aftershocks", str(ROOT / "data/central_italy.csv"), *flags]) == 1
-    found = [asked[name] for name in ("draws", "tune", "target_accept", "sampler")]
-    assert found == [700, 300, 0.9, "nuts"]
+    passed = [asked[name] for name in ("draws", "tune", "target_accept", "sampler")]
+    assert passed == [700, 300, 0.9, "nuts"]
 
 
 def test_predictive_counts_do_not_change_a_comparison_with_a_blind_time():
