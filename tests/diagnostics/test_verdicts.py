@@ -55,6 +55,17 @@ def test_a_large_samples_kolmogorov_p_value_is_the_exact_one(scale):
     assert p_value == pytest.approx(stats.kstest(gaps, "expon").pvalue, rel=2e-3)
 
 
+@pytest.mark.parametrize("count", [8300, 9259, 10_100])
+def test_a_large_counts_quantile_is_that_of_the_full_sum(count):
+    model = hi.Hawkes(hi.Exponential(0.8, 50), 2000)
+    n = np.arange(count + 1)
+    rates = 2000 + 0.8 * (1 - 1 / 50) * n
+    chances = 2000 / rates * stats.poisson.pmf(n, rates)  # the generalised Poisson law
+    expected = chances[:-1].sum() + np.random.default_rng(1).random() * chances[-1]
+    level = hi.residuals(model, hi.Counts([count], 1), seed=1).levels[0]
+    assert level == pytest.approx(expected, abs=2e-5)
+
+
 def test_a_model_that_passes_has_no_caveat(model):
     fits = [hi.fit(hi.Exponential(), reference.simulate(model, 300, seed)) for seed in range(20)]
     for fit in fits:
