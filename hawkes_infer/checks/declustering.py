@@ -3,12 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import EventData, as_sequences
+from hawkes_infer.data.sequences import EventData
 from hawkes_infer.diagnostics.origins import origins
+from hawkes_infer.model.capabilities import VERBS, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject
 from hawkes_infer.support.arrays import ranks_within
+
+_NO_TIMES = "this needs event times, and there are only counts; pass Events as well"
+_REFUSALS: dict[str, str] = {Feature.COUNTS: _NO_TIMES, Feature.UNOBSERVED_BINS: _NO_TIMES}
 
 
 def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.DataFrame:
@@ -30,7 +34,8 @@ def decluster(result: Result | Hawkes, events: EventData | None = None) -> pd.Da
     """
     subject = Subject(result, events)
     sequences = subject.sequences
-    as_sequences(sequences)  # which refuses counts, as they have no events to list
+    features = features_of(subject.model, sequences)
+    VERBS["decluster"].require(features, "decluster", "leave that out", _REFUSALS)
     table = origins(subject.model, subject.averaged(200), sequences)
     if len(sequences) > 1:
         sizes = np.array(list(map(len, sequences)))

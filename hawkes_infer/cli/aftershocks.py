@@ -20,7 +20,7 @@ from hawkes_infer.reporting.aftershocks import (
     dated,
     readable,
 )
-from hawkes_infer.results.fit import with_notes
+from hawkes_infer.results.text import with_notes
 from hawkes_infer.support.runtime.paths import require_folder, write_whole
 
 _DAYS_OF_HISTORY = 365

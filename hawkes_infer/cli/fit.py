@@ -15,7 +15,7 @@ from hawkes_infer.cli.options import FitOptions, given
 from hawkes_infer.cli.reading import read_data
 from hawkes_infer.cli.rivals import with_other_baselines
 from hawkes_infer.data.sequences import Data, sequences_of
-from hawkes_infer.results.fit import has_likelihood, template_of
+from hawkes_infer.results.result import has_likelihood, template_of
 from hawkes_infer.support.runtime.paths import require_folder
 from hawkes_infer.support.runtime.progress import working_on
 

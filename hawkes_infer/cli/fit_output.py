@@ -13,7 +13,7 @@ from hawkes_infer.data.sequences import Data, are_counts, event_count, sequences
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.reporting.formulas import cycles_in_words
-from hawkes_infer.results.fit import has_likelihood
+from hawkes_infer.results.result import has_likelihood
 
 _BY_LIKELIHOOD = {
     "llf": ("log-lik.", ".3f"),

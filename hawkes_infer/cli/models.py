@@ -104,7 +104,7 @@ def _baseline(options: FitOptions, data: Record) -> Any:
     if path := options.covariates:
         table = read_covariates(path, day_first=options.day_first, timezone=options.timezone)
         factors.append(hi.Covariates(table, per_type=per_type))
-    if len(factors) > 1 and not all(isinstance(factor, hi.Baseline) for factor in factors):
+    if len(factors) > 1 and any(isinstance(factor, float) for factor in factors):
         raise ValueError("a fixed number does not go with other baselines, or with --covariates")
     if per_type and (data.labels is None or not any(hasattr(f, "per_type") for f in factors)):
         raise ValueError("--per-type needs types, and a cycle, a trend or covariates")

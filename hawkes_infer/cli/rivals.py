@@ -11,8 +11,9 @@ from hawkes_infer.checks.comparison import named_results
 from hawkes_infer.data.sequences import sequences_of
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.estimators.mle.estimator import NO_EVIDENCE
-from hawkes_infer.model.hawkes import is_homogeneous, no_excitation, title_of, with_parts
-from hawkes_infer.results.fit import template_of
+from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts
+from hawkes_infer.model.nested import without_excitation
+from hawkes_infer.results.result import template_of
 
 _MODELS_REFITTED = 2  # from the top of the ranking
 
@@ -46,5 +47,5 @@ def with_other_baselines(
     if best.model.space is not None:  # a model with no offspring has no spread to compare
         return added, skipped
     products += [[baseline] for baselines in suggestions for baseline in baselines[1:]]
-    unexcited = refits([hi.Hawkes(no_excitation(best.model.types))], products)
+    unexcited = refits([without_excitation(template_of(best), best.model.types)], products)
     return added + sorted(unexcited, key=lambda fit: fit.aic)[:1], skipped

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -14,8 +14,7 @@ from hawkes_infer.data.columns import Columns, Rows, encoded_types, stacked_by_t
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
 from hawkes_infer.data.region import Region, coordinate_names, placed
-from hawkes_infer.data.resolution import as_resolution as as_resolution
-from hawkes_infer.data.resolution import common_tick, on_ticks, slack
+from hawkes_infer.data.resolution import as_resolution, common_tick, on_ticks, slack
 from hawkes_infer.data.ties import ADD_SIZES, MERGED, jittered, merged_ties
 from hawkes_infer.data.units import (
     Span,
@@ -25,7 +24,6 @@ from hawkes_infer.data.units import (
     as_time,
     as_times,
     dates_after,
-    require_one_unit,
     tick_in_words,
 )
 from hawkes_infer.support.arrays import (
@@ -338,46 +336,6 @@ class Events(Immutable):
 
     def __repr__(self) -> str:
         return for_console(f"<Events: {describe_events(self)}>")
-
-
-EventData: TypeAlias = Events | Sequence[Events] | Mapping[Any, Events]
-
-
-def as_sequences(data: object) -> tuple[Events, ...]:
-    """One `Events`, or a list or dictionary of them, as a tuple of independent sequences.
-
-    If their resolutions differ, all are put on the coarsest clock.
-    """
-    if isinstance(data, Events):
-        return (data,)
-    sequences = listed(data)
-    if any(isinstance(given, Counts) for given in (data, *sequences[:1])):
-        raise ValueError("this needs event times, and there are only counts; pass Events as well")
-    if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
-        raise TypeError(
-            f"expected Events or a list of them, got {type(data).__name__}; "
-            "wrap times as Events(times, end=...) or use read_events"
-        )
-    require_one_unit(events.unit for events in sequences)
-    tick = max(sequence.resolution for sequence in sequences)
-    return tuple(_on_clock(events, tick) for events in sequences)
-
-
-def listed(data: object) -> tuple[Any, ...]:
-    """The members of a list or a dictionary, unchecked."""
-    if isinstance(data, Mapping):
-        return tuple(data.values())
-    return tuple(data) if isinstance(data, Iterable) else ()
-
-
-def _on_clock(events: Events, tick: float) -> Events:
-    if events.resolution >= tick * (1 - 1e-9):
-        return events
-    times, start, end = on_ticks(rows_of(events).times, tick, events.start, events.end)
-    note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
-    window = {"start": start, "end": end, "notes": (*events.notes, note)}
-    rows = rows_of(events)._replace(times=times)
-    return derived(events, rows, resolution=tick, ties="simultaneous", **window)
 
 
 def _with_exact_times(events: Events, rows: Rows) -> Events:

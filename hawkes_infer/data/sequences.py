@@ -1,27 +1,21 @@
 """What events and counts have in common: independent sequences, perhaps known only by the bin."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from hawkes_infer.data.counts import Counts, describe_counts, table_of, unobserved_bins
-from hawkes_infer.data.events import (
-    Events,
-    as_sequences,
-    codes_under,
-    columns,
-    describe_events,
-    listed,
-)
+from hawkes_infer.data.events import Events, codes_under, columns, derived, describe_events, rows_of
 from hawkes_infer.data.gaps import closed_bins, gaps_within, merged
 from hawkes_infer.data.region import Region
-from hawkes_infer.data.resolution import slack
+from hawkes_infer.data.resolution import on_ticks, slack
 from hawkes_infer.data.units import require_one_unit
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted, listing
 
 Record: TypeAlias = Events | Counts
+EventData: TypeAlias = Events | Sequence[Events] | Mapping[Any, Events]
 Data: TypeAlias = Record | Sequence[Events] | Sequence[Counts] | Mapping[Any, Record]
 
 
@@ -59,6 +53,43 @@ class Cells(NamedTuple):
     codes: Array
     counts: Array
     order: Array
+
+
+def as_sequences(data: object) -> tuple[Events, ...]:
+    """One `Events`, or a list or dictionary of them, as a tuple of independent sequences.
+
+    If their resolutions differ, all are put on the coarsest clock.
+    """
+    if isinstance(data, Events):
+        return (data,)
+    sequences = listed(data)
+    if any(isinstance(given, Counts) for given in (data, *sequences[:1])):
+        raise ValueError("this needs event times, and there are only counts; pass Events as well")
+    if not sequences or not all(isinstance(sequence, Events) for sequence in sequences):
+        raise TypeError(
+            f"expected Events or a list of them, got {type(data).__name__}; "
+            "wrap times as Events(times, end=...) or use read_events"
+        )
+    require_one_unit(events.unit for events in sequences)
+    tick = max(sequence.resolution for sequence in sequences)
+    return tuple(_on_clock(events, tick) for events in sequences)
+
+
+def listed(data: object) -> tuple[Any, ...]:
+    """The members of a list or a dictionary, unchecked."""
+    if isinstance(data, Mapping):
+        return tuple(data.values())
+    return tuple(data) if isinstance(data, Iterable) else ()
+
+
+def _on_clock(events: Events, tick: float) -> Events:
+    if events.resolution >= tick * (1 - 1e-9):
+        return events
+    times, start, end = on_ticks(rows_of(events).times, tick, events.start, events.end)
+    note = f"The sequences' clocks differ, so all take the coarsest resolution, {tick:g}."
+    window = {"start": start, "end": end, "notes": (*events.notes, note)}
+    rows = rows_of(events)._replace(times=times)
+    return derived(events, rows, resolution=tick, ties="simultaneous", **window)
 
 
 def are_counts(data: object) -> bool:

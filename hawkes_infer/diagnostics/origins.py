@@ -12,11 +12,11 @@ from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.diagnostics.residuals.within_ticks import cause_divisors, occupied_ticks
 from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
-from hawkes_infer.model.hawkes import Hawkes, no_excitation, productivities
+from hawkes_infer.model.hawkes import Hawkes, productivities
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
-from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.jit import compiled
 
 
@@ -70,7 +70,7 @@ def _rates(
 ) -> tuple[Array, Array]:
     """The baseline at each event, and λ or on a coarse clock the `cause_divisors`, as rates."""
     if tick := sequences[0].resolution:
-        silent = replaced(model, kernel=no_excitation(model.types), marks=None, per_pair=False)
+        silent = without_excitation(model, model.types)
         ticks, alone = occupied_ticks(model, sequences), occupied_ticks(silent, sequences)
         means = np.repeat(alone.means, np.diff(ticks.firsts), axis=0)
         return means[np.arange(len(means)), ticks.codes] / tick, cause_divisors(ticks) / tick

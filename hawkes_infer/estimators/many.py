@@ -12,7 +12,7 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.estimators.fitting import fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.results.fit import FitWarning
+from hawkes_infer.results.result import FitWarning
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.runtime.progress import with_progress
 from hawkes_infer.support.runtime.streams import streams

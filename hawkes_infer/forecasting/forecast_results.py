@@ -17,7 +17,7 @@ from hawkes_infer.data.sequences import Record, event_count
 from hawkes_infer.data.units import UNITS, as_duration, dates_after
 from hawkes_infer.forecasting.futures import Replay
 from hawkes_infer.forecasting.scores import NumberTest, number_test, outcome
-from hawkes_infer.results.fit import with_notes
+from hawkes_infer.results.text import with_notes
 from hawkes_infer.support.arrays import Array, finite_number, finite_vector
 from hawkes_infer.support.immutable import Immutable
 from hawkes_infer.support.runtime.memory import require_memory

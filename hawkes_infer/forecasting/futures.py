@@ -13,7 +13,6 @@ from hawkes_infer.data.gaps import gaps_within, merged
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.sequences import window_of
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.marks import Magnitudes
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.model.steps import steps_of
@@ -94,10 +93,7 @@ class Replay(NamedTuple):
     def lowest(self) -> float:
         """The lowest magnitude that is drawn; −inf for other marks, or none."""
         marks = self.shares[0].model.marks
-        if not isinstance(marks, Magnitudes):
-            return -np.inf
-        law: Any = family(marks)
-        return float(law.support[0] if marks.values is None else marks.values.min())
+        return -np.inf if marks is None else family(marks).lowest_magnitude
 
     def __call__(self) -> Iterator[Paths]:
         if not isinstance(self.futures, EventFutures):

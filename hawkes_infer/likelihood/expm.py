@@ -14,7 +14,7 @@ import pytensor.tensor as pt
 
 from hawkes_infer.data.events import Events, columns
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.kernels.carma.kernel import CARMA
+from hawkes_infer.model.parameters import shape_of
 from hawkes_infer.support.arrays import Array
 
 _SQUARINGS = 64
@@ -42,13 +42,15 @@ def compensator(index: ParameterIndex, events: Events, t: Array) -> Any:
 class _System:
     def __init__(self, index: ParameterIndex) -> None:
         model, kernel = index.model, index.model.kernel
-        if not isinstance(kernel, CARMA):
+        if (polynomials := index.kernel.family.polynomials) is None:
             raise ValueError(
                 f"engine='expm' is for a CARMA kernel, not for {kernel!r}; use the default engine"
             )
-        self.baseline, self.e = model.baseline, np.eye(kernel.p)[-1]
-        self.b = pt.concatenate([pt.as_tensor(kernel.b), np.zeros(kernel.p - kernel.q - 1)])
-        self.A = np.eye(kernel.p, k=1) - self.e[:, None] * pt.as_tensor(kernel.a)[::-1]
+        a, b = polynomials
+        p = shape_of(a)[0]
+        self.baseline, self.e = model.baseline, np.eye(p)[-1]
+        self.b = pt.concatenate([pt.as_tensor(b), np.zeros(p - shape_of(b)[0])])
+        self.A = np.eye(p, k=1) - self.e[:, None] * pt.as_tensor(a)[::-1]
 
     def states(self, events: Events, t: Array, earlier: Array) -> Any:
         """X at the times t, from the first `earlier` events of each."""

@@ -33,7 +33,12 @@ from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.likelihood.timeline.sites import Sites
 from hawkes_infer.model.arguments import known_model, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
-from hawkes_infer.model.capabilities import TYPES_AND_MARKS, Capabilities, Feature, features_of
+from hawkes_infer.model.capabilities import (
+    LIKELIHOOD,
+    Capabilities,
+    Feature,
+    features_of,
+)
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array, one_of
@@ -45,7 +50,6 @@ if TYPE_CHECKING:
 
 _ENGINES = ("modes", "expm")
 _MANY_PAIRS = 10**8
-_BY_A_LIKELIHOOD = TYPES_AND_MARKS.plus(Feature.BLIND_TIME, Feature.SPACE)
 _BY_EXPM = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY, Feature.PER_PAIR)
 
 
@@ -168,7 +172,7 @@ def intensity_of(
     model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
 ) -> Any:
     """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
-    _BY_A_LIKELIHOOD.require(features_of(model), "the likelihood", "leave that out")
+    LIKELIHOOD.require(features_of(model), "the likelihood", "leave that out")
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
     bound: Intensity
     sites = None if model.space is None else Sites(sequences)

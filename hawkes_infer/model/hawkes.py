@@ -8,8 +8,8 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.data.events import Events, columns, listed, marks_of
-from hawkes_infer.data.sequences import Record
+from hawkes_infer.data.events import Events, columns, marks_of
+from hawkes_infer.data.sequences import Record, listed
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.baselines.families import Periodic
 from hawkes_infer.model.detection import BlindTime

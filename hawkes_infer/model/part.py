@@ -217,10 +217,6 @@ class Family:
         return [self]
 
     @property
-    def parts(self) -> list[Any]:
-        return [member.part for member in self.members]
-
-    @property
     def is_users_class(self) -> bool:
         return not is_built_in(type(self.part))
 

@@ -47,7 +47,6 @@ from hawkes_infer.model.hawkes import (
 )
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
 from hawkes_infer.model.steps import steps_of
 from hawkes_infer.support.arrays import Array, finite_number
@@ -219,7 +218,7 @@ class Setup:
         kernel = self.single_kernel("initial_intensity")
         if self.ages.size:
             raise ValueError("give initial_intensity or history, not both")
-        is_memoryless = isinstance(kernel, Exponential) and kernel.branching > 0
+        is_memoryless = family(kernel).is_one_exponential and family(kernel).weight_values > 0
         if not is_memoryless or not is_homogeneous(self.model):
             raise ValueError(
                 "initial_intensity sets the state only of an Exponential kernel that is not zero, "

@@ -10,7 +10,6 @@ import numpy as np
 from hawkes_infer.model.hawkes import Hawkes, labels_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.part import family
 from hawkes_infer.support.arrays import Array, whole_number
 
@@ -52,11 +51,11 @@ def matrix_of(kernel: Kernel) -> tuple[range, dict[tuple[int, int], Kernel]]:
 
 
 def excitation_of(kernel: Kernel) -> Excitation:
-    if isinstance(kernel, Exponential):  # for a few ages, plain floats beat arrays
-        peak, decay = kernel.branching * kernel.decay, kernel.decay
+    weights, shape = family(kernel).flat()
+    if family(kernel).is_one_exponential:  # for a few ages, plain floats beat arrays
+        peak, decay = (weights * shape).item(), shape.item()
         return lambda ages: peak * sum([math.exp(-decay * age) for age in ages])
     basis = family(kernel).basis
-    weights, shape = family(kernel).flat()
     return lambda ages: max(weights @ basis(shape, np.array(ages)).sum(1), 0.0) if ages else 0.0
 
 

@@ -13,8 +13,9 @@ from hawkes_infer.model.kernels.flexible import Flexible
 from hawkes_infer.model.part import family
 from hawkes_infer.plotting.kernels import MOST_CURVES, kernel_bands, kernel_figure
 from hawkes_infer.results.curves import checked_lags
-from hawkes_infer.results.fit import Fit, FitWarning, has_likelihood, template_of
+from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import FitWarning, has_likelihood, template_of
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.progress import working_on

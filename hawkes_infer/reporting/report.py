@@ -19,14 +19,16 @@ from hawkes_infer.diagnostics.notes.common import MISFIT
 from hawkes_infer.io.reading import in_words
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.marks.magnitudes import Magnitudes
+from hawkes_infer.model.part import family
 from hawkes_infer.plotting.maps import plot_map
 from hawkes_infer.plotting.ratios import ratio_figure
 from hawkes_infer.reporting import page
 from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
 from hawkes_infer.reporting.kernels import compared_kernels
-from hawkes_infer.results.fit import Fit, Result, as_html, has_likelihood, template_of
+from hawkes_infer.results.fit import Fit, Result
 from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import has_likelihood, template_of
+from hawkes_infer.results.text import as_html
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.paths import require_folder, write_whole
@@ -189,7 +191,7 @@ def _data(best: Result, data: Record, sequences: int) -> Iterator[str]:
 def _model(best: Any, data: Record) -> Iterator[str]:
     model = best.model
     yield from (f'<p class="formula">{markup.escaped(line)}</p>' for line in formulas(model))
-    if isinstance(model.marks, Magnitudes):
+    if model.marks and family(model.marks).are_magnitudes:
         lowest = min(events.marks.min(initial=np.inf) for events in sequences_of(best.data))
         yield markup.element(
             "p",
@@ -226,7 +228,8 @@ def _replicated(best: Any, data: Any, seed: Seed) -> tuple[PredictiveCheck, str]
     span = "the whole window" if part is None else f"the span of the first {what}"
     scope = f"We simulated {span} afresh, many times. "
     large = None
-    if isinstance(best.model.marks, Magnitudes):  # no replicate should have to draw the main shock
+    # No replicate should have to draw the main shock.
+    if best.model.marks and family(best.model.marks).are_magnitudes:
         marks = (data if part is None else part).marks
         if marks.size and np.mean(marks >= marks.max() - 1) < 0.1:
             large = round(float(marks.max() - 1), 6)

@@ -7,8 +7,7 @@ import numpy as np
 
 from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.diagnostics.kernel_check import hook_faults
-from hawkes_infer.diagnostics.notes.common import mark_notes
-from hawkes_infer.diagnostics.notes.space import space_notes
+from hawkes_infer.diagnostics.notes.common import part_notes
 from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
@@ -58,12 +57,7 @@ def build_fit(
         data=data,
         method=method,
         converged=not remedy,
-        _remarks=(
-            *alarms,
-            *notes,
-            *mark_notes(model, template or model, data),
-            *space_notes(model, sequences_of(data)),
-        ),
+        _remarks=(*alarms, *notes, *part_notes(model, template or model, data)),
         _ratio_intervals={},
         _statistics=statistics,
         _template=template or index.model,

@@ -17,12 +17,9 @@ from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.results.estimates import RATIO, Estimates, wald_intervals
 from hawkes_infer.results.result import (
-    FitWarning,
     Inference,
-    Result,
     Score,
     has_likelihood,
-    template_of,
 )
 from hawkes_infer.results.text import as_html, fit_table, in_brief, with_notes
 from hawkes_infer.results.uncertainty.maximum import ByBlocks, Profiled
@@ -33,8 +30,6 @@ from hawkes_infer.support.text import markup
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-__all__ = ["Fit", "FitWarning", "Result", "as_html", "has_likelihood", "template_of", "with_notes"]
 
 _METHODS = {
     "likelihood": "maximum likelihood",

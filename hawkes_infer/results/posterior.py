@@ -13,13 +13,11 @@ from hawkes_infer.results.estimates import RATIO
 from hawkes_infer.results.result import Inference, Score
 from hawkes_infer.results.runs import DIVERGENT_ENERGY_ERROR, SAMPLERS
 from hawkes_infer.results.text import as_html, in_brief, posterior_table, with_notes
-from hawkes_infer.results.uncertainty.sampled import Sampled, intervals_of_draws, window_offspring
+from hawkes_infer.results.uncertainty.sampled import Sampled, intervals_of_draws
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.versions import datasets_of, inference_data
 from hawkes_infer.support.text import markup
 from hawkes_infer.support.text.plain import counted
-
-__all__ = ["Posterior", "window_offspring"]
 
 _PLACEHOLDERS = ("depth", "tree_depth", "reached_max_treedepth", "step_size_bar")
 _PLACEHOLDER_STEP = 1.75 / 8  # the fitted force gave it as every draw's `step_size_bar`

@@ -6,9 +6,9 @@ import pytest
 import hawkes_infer as hi
 from hawkes_infer.estimators.mle.plain_exponential import clear_exponential_fit
 from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.likelihood.surrogates.subsample import Subsample
-from hawkes_infer.likelihood.terms.linked_times import has_few_links
-from hawkes_infer.likelihood.terms.plain_exponential import is_plain_exponential
+from hawkes_infer.likelihood.observations.linked_times import has_few_links
+from hawkes_infer.likelihood.observations.plain_exponential import is_plain_exponential
+from hawkes_infer.likelihood.observations.subsample import Subsample
 from hawkes_infer.model import capabilities
 from hawkes_infer.model.capabilities import Feature, features_of
 from hawkes_infer.model.index import ParameterIndex
@@ -104,6 +104,8 @@ def test_each_verb_refuses_it_by_name(name):
 
 
 DECLARED = {
+    "fit": VERBS["fit"][1],
+    "decluster": VERBS["decluster"][1],
     "simulate": lambda model: hi.simulate(model, 1),
     "simulate_counts": VERBS["simulate_counts"][1],
     "forecast": VERBS["forecast"][1],

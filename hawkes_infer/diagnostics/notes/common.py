@@ -68,12 +68,6 @@ def part_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     return notes + ignored_outside_notes(model, sequences)
 
 
-def mark_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
-    """Those of `part_notes` that are not about space."""
-    writers = [_NOTES_BY_ROLE[role] for role in parts_of(model) if role in ("marks", "detection")]
-    return [note for write in writers for note in write(model, template, sequences_of(data))]
-
-
 def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:
     """What the 95% interval says of stationarity. Its ends are NaN if it has none."""
     if not (ratio >= 1 or upper > 1):

@@ -1,7 +1,6 @@
 """What a reader of a model with space, or of located events, should know."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -16,13 +15,6 @@ from hawkes_infer.support.text.plain import counted
 
 _BIASING_SHARE = 0.02  # of events or offspring outside the region, which edge="plane" ignores
 _NOTABLE_LOSS = 0.1  # of the offspring, to the outside of the region
-
-
-def space_notes(model: Hawkes, sequences: Sequence[Any]) -> list[str]:
-    """Those of `part_notes` that are about space."""
-    if model.space is None:
-        return ignored_outside_notes(model, sequences)
-    return spread_notes(model, model, sequences)
 
 
 def ignored_outside_notes(model: Hawkes, sequences: Sequence[Record]) -> list[str]:

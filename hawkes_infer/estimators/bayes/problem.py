@@ -45,7 +45,7 @@ class PosteriorProblem(Problem):
         given = {n: law.base if n in self._joint else law for n, law in given.items()}
         has_prior = np.zeros(index.size, dtype=bool)
         for name, (part, attribute, positions) in index.entries.items():
-            if index.free[positions].any() and attribute in (hooked := part.hooks.priors(scales)):
+            if index.free[positions].any() and attribute in (hooked := part.priors(scales)):
                 given.setdefault(name, hooked[attribute])
             has_prior[positions] |= name in given
         counts_offspring = kernel.kinds[kernel.weight] is WEIGHT

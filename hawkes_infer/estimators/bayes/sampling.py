@@ -9,8 +9,7 @@ import numpy as np
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.diagnostics.kernel_check import hook_faults
-from hawkes_infer.diagnostics.notes.common import data_notes, mark_notes, misfit_notes
-from hawkes_infer.diagnostics.notes.space import space_notes
+from hawkes_infer.diagnostics.notes.common import data_notes, misfit_notes, part_notes
 from hawkes_infer.estimators.bayes import diagnostics, smoothness, stand_ins
 from hawkes_infer.estimators.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.estimators.bayes.blocks import equal_counts, equal_durations
@@ -32,9 +31,10 @@ from hawkes_infer.model.parameters import is_symbolic, shape_of
 from hawkes_infer.model.part import family
 from hawkes_infer.optimise.penalised_problem import is_smoothed
 from hawkes_infer.results.estimates import RATIO
-from hawkes_infer.results.fit import FitWarning
-from hawkes_infer.results.posterior import Posterior, window_offspring
+from hawkes_infer.results.posterior import Posterior
+from hawkes_infer.results.result import FitWarning
 from hawkes_infer.results.runs import SAMPLERS, Settings
+from hawkes_infer.results.uncertainty.sampled import window_offspring
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.runtime.memory import require_memory
@@ -142,7 +142,7 @@ def sample(
     if problem.likelihood.exact is not problem.likelihood:
         by_block = by_block.near(problem.natural(modes[0].centre)[0])
     recorded = partial(problem.with_terms, by_block)
-    is_local = stand_ins.samples_pairs(problem.likelihood)
+    is_local = problem.likelihood.samples_pairs
     survey = None if is_local else survey_of(problem, recorded, modes, scan, rng)
     mixture = survey.mixture if survey else None
     run = run_chains(problem, recorded, modes[0], mixture, sampler, settings)
@@ -178,8 +178,7 @@ def sample(
         groups["log_prior"] = arviz_data.prior_group(problem, y, of_law)
     notes = [
         *undetermined(problem, y, thetas),
-        *mark_notes(fitted, model, sequences),
-        *space_notes(fitted, sequences),
+        *part_notes(fitted, model, sequences),
         *stand_in_notes,
         *[smoothness.NOTE] * is_smooth,
         *_ratio_notes(ratios),

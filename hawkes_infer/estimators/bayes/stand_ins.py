@@ -66,11 +66,6 @@ def _error(stand_in: Likelihood, theta: Array) -> float:
     return float(stand_in.exact.terms(theta).sum() - stand_in.terms(theta).sum())
 
 
-def samples_pairs(likelihood: Likelihood) -> bool:
-    """Whether it sums over a sample of the pairs of events, which holds only near the mode."""
-    return getattr(likelihood, "thinned", None) is not None
-
-
 def faults_and_notes(likelihood: Likelihood, thetas: Array) -> tuple[list[str], list[str]]:
     """From the spread, over some draws, of the exact log-likelihood less the one sampled."""
     if likelihood.exact is likelihood:
@@ -79,7 +74,7 @@ def faults_and_notes(likelihood: Likelihood, thetas: Array) -> tuple[list[str], 
     chosen = thetas[np.linspace(0, len(thetas) - 1, _CHECKED_DRAWS).astype(int)]
     errors = [_error(likelihood, theta) for theta in with_progress(chosen, len(chosen))]
     spread = np.std(errors, ddof=1)
-    if samples_pairs(likelihood):
+    if likelihood.samples_pairs:
         stand_in = "a weighted sample of the pairs of events"
     elif spread <= _NEGLIGIBLE_ERROR:
         return [], []

@@ -14,8 +14,9 @@ from hawkes_infer.estimators.mle.standard_errors import (
     errors_by_blocks,
     errors_by_curvature,
 )
-from hawkes_infer.model.hawkes import Hawkes, estimated_law, no_excitation
+from hawkes_infer.model.hawkes import Hawkes, estimated_law
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.local_search import polish
 from hawkes_infer.optimise.penalised_problem import SmoothProblem
 from hawkes_infer.optimise.problem import Optimum
@@ -110,9 +111,7 @@ class MaximumLikelihood(LikelihoodSearch):
             null = np.sum(special.xlogy(scales.events, rates) - rates * duration)
             null += self.likelihood.constant
         else:
-            poisson = replaced(index.model, kernel=no_excitation(index.labels), per_pair=False)
-            poisson = replaced(poisson, mask=None, marks=None, detection=None, space=None)
-            optima = self._free_search.optima(poisson)
+            optima = self._free_search.optima(without_excitation(index.model, index.labels))
             null = max((rival.log_likelihood for rival in optima), default=-np.inf)
         null += optimum.problem.likelihood.mark_scores
         in_both = index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hawkes_infer.likelihood.surrogates.subsample import WINDOW, Subsample
+from hawkes_infer.likelihood.observations.subsample import WINDOW, Subsample
 from hawkes_infer.optimise.balance import balanced
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.multistart import Multistart

@@ -93,7 +93,7 @@ def has_corrected_likelihood(result: Fit | Posterior) -> bool:
     if result.model.detection is not None:
         return True
     baseline = baseline_of(result.model)
-    if sum(not family(factor).is_stepwise for factor in baseline.parts) > 1:
+    if sum(not factor.is_stepwise for factor in baseline.members) > 1:
         return True
     if not baseline.measured_at.size:
         return False

@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events, as_resolution, derived, rows_of
+from hawkes_infer.data.events import Events, derived, rows_of
 from hawkes_infer.data.gaps import NO_GAPS, Hours
 from hawkes_infer.data.region import Region
+from hawkes_infer.data.resolution import as_resolution
 from hawkes_infer.io.storage.registry import known_parts, rebuilt
 from hawkes_infer.model.hawkes import Hawkes, arguments_of
 from hawkes_infer.model.part import Part, family, is_built_in

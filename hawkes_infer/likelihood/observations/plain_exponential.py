@@ -15,7 +15,7 @@ from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.kernels.exponential import Exponential
+from hawkes_infer.model.part import family
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.numerics.lanes import WIDTH
@@ -29,8 +29,10 @@ _ACCEPTED = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY)
 
 
 def is_plain_exponential(model: Hawkes, sequences: Sequence[Record]) -> bool:
+    kernel = family(model.kernel)
     return (
-        type(model.kernel) is Exponential
+        kernel.is_one_exponential
+        and not kernel.is_users_class
         and (len(sequences) == 1 or sum(map(len, sequences)) >= _EVENTS_A_SEQUENCE * len(sequences))
         and _ACCEPTED.cover(features_of(model, sequences))
     )

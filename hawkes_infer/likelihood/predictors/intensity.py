@@ -72,7 +72,7 @@ class Intensity:
     def _direct_pairs(self) -> int | None:
         """How many pairs each evaluation sums over; None if it tries a fitted sum instead."""
         line, index = self.timeline, self.index
-        pairs = Neighbours(line, index.model.kernel.cutoff or np.inf).pair_count
+        pairs = Neighbours(line, index.kernel.family.cutoff).pair_count
         # A fitted sum has an absolute error, which matters where no baseline lies under it.
         is_safe = not line.lags.zero and index.values[index.baseline.weights].all()
         is_worth_it = pairs > _FEW_PAIRS * line.times.size

@@ -145,7 +145,9 @@ class LinkedRates(Predictor):
         """The baseline's columns and levels: at each event, then in each interval by type."""
         timeline, types = self.timeline, np.arange(self.index.dimension)
         count = timeline.event_blocks.size
-        codes = np.append(timeline.codes[timeline.scored], np.tile(types, timeline.blocks.size))
+        codes: Array = np.append(
+            timeline.codes[timeline.scored], np.tile(types, timeline.blocks.size)
+        )
         added_to = np.append(np.arange(count), count + timeline.blocks.repeat(types.size))
         return added_to, self.index.baseline.weights.take(codes, axis=1)
 

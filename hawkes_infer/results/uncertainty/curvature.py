@@ -66,7 +66,7 @@ def curvature_errors(optimum: Optimum, curvature: Curvature) -> CurvatureErrors:
         flattest = spreads.argmax()
         unidentified |= moved_by(covariance[flattest] / covariance[flattest, flattest])
         unidentified[flattest] |= is_shape[flattest]
-        on_edge |= transform.own.is_edge(problem.free[flattest], problem.working(x)[0])
+        on_edge |= transform.coordinates.is_edge(problem.free[flattest], problem.working(x)[0])
         kept &= curvature.inner != flattest
 
     headroom = np.full(sizes.size, np.nan)

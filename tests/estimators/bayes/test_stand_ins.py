@@ -80,4 +80,4 @@ def test_with_space_and_a_blind_time_only_many_pairs_are_sampled(quakes, count, 
     model = hi.Hawkes(MODEL.kernel, 0.1, marks, detection=hi.BlindTime(0.001), space=space)
     stand_in = likelihood_of(model, [quakes.between(0, quakes.times[count])]).rough()
     assert stand_in.exact is not stand_in
-    assert stand_ins.samples_pairs(stand_in) is is_sampled
+    assert stand_in.samples_pairs is is_sampled

@@ -8,7 +8,7 @@ import pytest
 import hawkes_infer as hi
 from hawkes_infer.estimators.mle import estimator, plain_exponential
 from hawkes_infer.likelihood.features import segments
-from hawkes_infer.likelihood.terms.plain_exponential import ExponentialLikelihood
+from hawkes_infer.likelihood.observations.plain_exponential import ExponentialLikelihood
 from hawkes_infer.optimise.problem import Start
 from tests.references import direct as reference
 
