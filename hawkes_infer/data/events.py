@@ -376,13 +376,6 @@ def rows_of(events: Events) -> Rows:
     return events._rows()
 
 
-def places_of(events: Events) -> tuple[Array, Array]:
-    """The locations in the region, history included; and the marks, or zeros if there are none."""
-    times, marks, _, locations, _ = rows_of(events).in_region()
-    assert locations is not None
-    return locations, 0 * times if marks is None else marks
-
-
 def outside_count(events: Events) -> int:
     """How many events lie outside the region, history included."""
     return rows_of(events).times.size - columns(events).times.size

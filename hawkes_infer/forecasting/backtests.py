@@ -17,8 +17,7 @@ from hawkes_infer.estimators.fitting import fit
 from hawkes_infer.forecasting.forecasts import forecast
 from hawkes_infer.model.hawkes import Hawkes, as_model, baseline_of, no_excitation, title_of
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.results.fit import Result
-from hawkes_infer.results.result import FitWarning
+from hawkes_infer.results.result import FitWarning, Result
 from hawkes_infer.results.text import with_notes
 from hawkes_infer.support.arrays import Seed, probability
 from hawkes_infer.support.immutable import Immutable

@@ -28,7 +28,7 @@ from hawkes_infer.model.baselines.base import BaselineFamily
 from hawkes_infer.model.capabilities import VERBS, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
 from hawkes_infer.model.steps import fully_recorded, steps_of
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Share, Subject
 from hawkes_infer.simulation.exact.samplers import require_path_memory
 from hawkes_infer.simulation.paths import replicate_cap

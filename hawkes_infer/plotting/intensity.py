@@ -12,7 +12,7 @@ from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.kernels.base import spectral_radius
 from hawkes_infer.model.part import family
 from hawkes_infer.plotting.activity import activity_figure, count_rates, event_rates
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.support.arrays import Array
 
 

@@ -12,7 +12,7 @@ from hawkes_infer.diagnostics.origins import origins
 from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.plotting.intensity import longest_sequence
 from hawkes_infer.plotting.style import DATA, MODEL, in_units, one_panel
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted, printable
 

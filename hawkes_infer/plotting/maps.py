@@ -24,7 +24,7 @@ from hawkes_infer.model.arguments import fitted_data
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, title_of
 from hawkes_infer.model.space.background import extended_density
 from hawkes_infer.plotting.style import DATA, one_panel
-from hawkes_infer.results.fit import Result
+from hawkes_infer.results.result import Result
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import counted
 

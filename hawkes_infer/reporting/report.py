@@ -25,9 +25,9 @@ from hawkes_infer.plotting.ratios import ratio_figure
 from hawkes_infer.reporting import page
 from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
 from hawkes_infer.reporting.kernels import compared_kernels
-from hawkes_infer.results.fit import Fit, Result
+from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
-from hawkes_infer.results.result import has_likelihood, template_of
+from hawkes_infer.results.result import Result, has_likelihood, template_of
 from hawkes_infer.results.text import as_html
 from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.immutable import replaced

@@ -10,7 +10,7 @@ from hawkes_infer.support.arrays import Seed
 from hawkes_infer.support.runtime.progress import with_progress
 from hawkes_infer.support.runtime.workers import Executor, in_order
 
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 _MOST_JOBS = 200
 
 
@@ -21,16 +21,16 @@ def streams(seed: Seed) -> Callable[[int], np.random.Generator]:
 
 
 def in_batches(
-    work: Callable[[slice, np.random.Generator], Result],
+    work: Callable[[slice, np.random.Generator], Returned],
     count: int,
     size: int,
     seed: Seed,
     executor: Executor = None,
-) -> Iterator[tuple[slice, Result]]:
+) -> Iterator[tuple[slice, Returned]]:
     """Each batch of `size` out of `count`, and what `work` makes of it with a stream of its own."""
     stream = streams(seed)
 
-    def run(firsts: range) -> list[tuple[slice, Result]]:
+    def run(firsts: range) -> list[tuple[slice, Returned]]:
         batches = [slice(first, min(first + size, count)) for first in firsts]
         return [(batch, work(batch, stream(batch.start))) for batch in batches]
 

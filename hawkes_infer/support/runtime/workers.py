@@ -21,7 +21,7 @@ import numba
 from hawkes_infer.support.runtime.progress import with_progress
 from hawkes_infer.support.runtime.warn import collecting_warnings, warn
 
-Result = TypeVar("Result")
+Returned = TypeVar("Returned")
 # A `concurrent.futures` executor, a Dask client, or None for this machine's threads.
 Executor: TypeAlias = Any
 _MOST_PENDING = 512
@@ -47,7 +47,7 @@ def thread_count() -> int:
     return int(numba.get_num_threads())
 
 
-def shared_out(jobs: Sequence[Callable[[], Result]], most_threads: float = inf) -> list[Result]:
+def shared_out(jobs: Sequence[Callable[[], Returned]], most_threads: float = inf) -> list[Returned]:
     """The results of short jobs, which this thread and its helpers take in turn."""
     helpers = int(min(thread_count(), len(jobs), most_threads)) - 1
     if helpers < 1:
@@ -98,7 +98,7 @@ def job_count(pairs: float) -> int:
     return int(min(max(pairs // _PAIRS_A_JOB, min(pairs // 3e5, 8), 1), _MOST_JOBS))
 
 
-def run_all(jobs: Sequence[Callable[[], Result]]) -> list[Result]:
+def run_all(jobs: Sequence[Callable[[], Returned]]) -> list[Returned]:
     """On the executor in use, or else on this machine's threads; many jobs show their progress."""
     if len(jobs) == 1 or (_executor.get() is None and len(jobs) <= 16):
         return shared_out(jobs)
@@ -129,10 +129,10 @@ if hasattr(os, "register_at_fork"):  # a child would inherit the pool without it
 
 
 def in_order(
-    jobs: Sequence[Callable[[], Result]],
+    jobs: Sequence[Callable[[], Returned]],
     executor: Executor = None,
-    on_failure: Callable[[Exception], Result] | None = None,
-) -> Iterator[Result]:
+    on_failure: Callable[[Exception], Returned] | None = None,
+) -> Iterator[Returned]:
     """Each job's result. Ctrl-C, or an error with no `on_failure`, drops the waiting jobs.
 
     A job's warnings are issued here, in the caller's thread, whoever ran it.
@@ -144,7 +144,7 @@ def in_order(
         return
     if hasattr(executor, "get_executor"):
         executor = executor.get_executor(pure=False)
-    pending: deque[Future[tuple[Result, list[Warning]]]] = deque()
+    pending: deque[Future[tuple[Returned, list[Warning]]]] = deque()
     try:
         for position in range(len(jobs)):
             ahead = 1 if executor is None else _MOST_PENDING
@@ -165,8 +165,10 @@ def in_order(
             future.cancel()
 
 
-def _started(job: Callable[[], Result], executor: Executor) -> Future[tuple[Result, list[Warning]]]:
-    future: Future[tuple[Result, list[Warning]]] = Future()
+def _started(
+    job: Callable[[], Returned], executor: Executor
+) -> Future[tuple[Returned, list[Warning]]]:
+    future: Future[tuple[Returned, list[Warning]]] = Future()
     try:
         if isinstance(executor, ThreadPoolExecutor):
             return executor.submit(_run_as_worker, job)
@@ -178,10 +180,10 @@ def _started(job: Callable[[], Result], executor: Executor) -> Future[tuple[Resu
     return future
 
 
-def _run_as_worker(job: Callable[[], Result]) -> tuple[Result, list[Warning]]:
+def _run_as_worker(job: Callable[[], Returned]) -> tuple[Returned, list[Warning]]:
     """On one thread, as the executor's other workers have the other cores."""
 
-    def run() -> tuple[Result, list[Warning]]:
+    def run() -> tuple[Returned, list[Warning]]:
         _is_sharing.set(True)
         with collecting_warnings(Warning) as issued:
             return job(), issued
