@@ -67,12 +67,9 @@ def fit(
         from hawkes_infer.estimators.moments.fitting import METHODS, fit_counts, unsupported
 
         one_of(method or "moments", "for Counts, method", ("likelihood", *METHODS))
-        if (
-            method is None
-            and is_plain
-            and (sparse or unsupported(model, sequences_of(data), "moments"))
-        ):
-            method = "likelihood"
+        if not method:
+            lacks_moments = sparse or unsupported(model, sequences_of(data), "moments")
+            method = "likelihood" if is_plain and lacks_moments else "moments"
         if stationary and method == "simulated":
             raise ValueError(
                 "method='simulated' does not support stationary=True; use 'likelihood'"
@@ -80,9 +77,7 @@ def fit(
         if sparse and method != "likelihood":
             raise ValueError("sparse=True needs method='likelihood'")
         if method != "likelihood":
-            return fit_counts(
-                model, data, method or "moments", lags, weighting, simulator, seed, limit
-            )
+            return fit_counts(model, data, method, lags, weighting, simulator, seed, limit)
         if not is_plain:
             raise ValueError(
                 "lags, weighting and simulator do not apply to method='likelihood'; to correct "

@@ -9,6 +9,7 @@ import pandas as pd
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
+from hawkes_infer.data.sequences import Data
 from hawkes_infer.estimators.fitting import fit
 from hawkes_infer.model.hawkes import Hawkes, as_model
 from hawkes_infer.model.kernels.base import Kernel
@@ -20,7 +21,7 @@ from hawkes_infer.support.runtime.warn import collecting_warnings, warn
 from hawkes_infer.support.runtime.workers import Executor, in_order
 from hawkes_infer.support.text.plain import printable
 
-_LAST = ["converged", "notes", "error"]
+_LAST_COLUMNS = ["converged", "notes", "error"]
 
 
 def fit_many(
@@ -50,7 +51,8 @@ def fit_many(
     """
     if isinstance(sequences, Events | Counts):
         raise TypeError("fit_many takes a list or a dictionary of sequences; for one, use fit")
-    model, stream = model if isinstance(model, Hawkes) else as_model(model), streams(seed)
+    model = model if isinstance(model, Hawkes) else as_model(model)
+    stream = streams(seed)
     inspect.signature(fit).bind(model, None, **options)
     named = dict(sequences) if isinstance(sequences, Mapping) else dict(enumerate(sequences))
     jobs = [
@@ -59,15 +61,15 @@ def fit_many(
     ]
     with collecting_warnings(FitWarning):  # each is in its row's notes
         rows = list(with_progress(in_order(jobs, executor, _failure), len(jobs)))
-    columns = dict.fromkeys(name for row in rows for name in row if name not in _LAST)
-    table = pd.DataFrame(rows, pd.Index(list(named)), [*columns, *_LAST])
+    columns = dict.fromkeys(name for row in rows for name in row if name not in _LAST_COLUMNS)
+    table = pd.DataFrame(rows, pd.Index(list(named)), [*columns, *_LAST_COLUMNS])
     if doubtful := sum(not row["converged"] for row in rows):
         words = f"{doubtful:,} of {len(rows):,} fits failed or did not converge"
         warn(f"{words}; see the columns error and notes", FitWarning)
     return table
 
 
-def _row(model: Hawkes, data: Any, **options: Any) -> dict[str, Any]:
+def _row(model: Hawkes, data: Data, **options: Any) -> dict[str, Any]:
     result = fit(model, data, **options)
     row: dict[str, Any] = {"nobs": result.nobs}
     for name, entry in result.estimates().iterrows():

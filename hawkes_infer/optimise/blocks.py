@@ -14,9 +14,9 @@ from hawkes_infer.support.arrays import Array
 
 
 class Blocks(NamedTuple):
-    """For each target: its `own` positions, its square block, and its border with the `shared`."""
+    """For each target: its `positions` in θ, its square block, and its border with the `shared`."""
 
-    own: list[Array]
+    positions: list[Array]
     shared: Array
     squares: list[Array]
     borders: list[Array]
@@ -31,92 +31,81 @@ class Blocks(NamedTuple):
                 targets[grid] = np.arange(index.dimension).reshape(-1, *(1,) * (grid.ndim - 2))
         order = np.flatnonzero(chosen)
         order = order[np.argsort(targets[order], kind="stable")]
-        ends, matrix = (
-            targets[order].searchsorted(np.arange(-1, index.dimension), "right"),
-            matrix[order][:, order],
-        )
-        border, parts = matrix[:, : ends[0]].toarray(), list(map(slice, ends, ends[1:]))
+        matrix = matrix[order][:, order]
+        ends = targets[order].searchsorted(np.arange(-1, index.dimension), "right")
+        shared, parts = slice(ends[0]), list(map(slice, ends, ends[1:]))
+        border = matrix[:, shared].toarray()
+        positions = [order[part] for part in parts]
         squares = [matrix[part, part].toarray() for part in parts]
-        return cls(
-            [order[p] for p in parts],
-            order[: ends[0]],
-            squares,
-            [border[p] for p in parts],
-            border[: ends[0]],
-        )
+        borders = [border[part] for part in parts]
+        return cls(positions, order[shared], squares, borders, border[shared])
 
     def scaled(self, slopes: Array) -> Blocks:
         """In coordinates along which θ has these slopes."""
-        shared = slopes[self.shared]
-        return self._replace(
-            squares=[
-                square * np.outer(slopes[own], slopes[own])
-                for own, square in zip(self.own, self.squares, strict=True)
-            ],
-            borders=[
-                border * np.outer(slopes[own], shared)
-                for own, border in zip(self.own, self.borders, strict=True)
-            ],
-            corner=self.corner * np.outer(shared, shared),
-        )
+        shared, squares, borders = slopes[self.shared], [], []
+        for at, square, border in zip(self.positions, self.squares, self.borders, strict=True):
+            squares.append(square * np.outer(slopes[at], slopes[at]))
+            borders.append(border * np.outer(slopes[at], shared))
+        corner = self.corner * np.outer(shared, shared)
+        return self._replace(squares=squares, borders=borders, corner=corner)
 
     def add(self, target: int, positions: Array, matrix: Array) -> None:
-        places = self.own[target].searchsorted(positions)
+        places = self.positions[target].searchsorted(positions)
         self.squares[target][np.ix_(places, places)] += matrix
 
     def add_diagonal(self, values: Array) -> None:
-        for own, square in zip([self.shared, *self.own], [self.corner, *self.squares], strict=True):
-            square[np.diag_indices(own.size)] += values[own]
+        squares = [self.corner, *self.squares]
+        for at, square in zip([self.shared, *self.positions], squares, strict=True):
+            square[np.diag_indices(at.size)] += values[at]
 
 
 class Covariance:
     """The inverse of such a matrix, as R Rᵀ. R has a block for each target, and some columns."""
 
     def __init__(self, blocks: Blocks, size: int) -> None:
-        self.own, self.roots, corner = (
-            blocks.own,
-            list(map(_inverse_root, blocks.squares)),
-            blocks.corner.copy(),
-        )
-        pulls = np.zeros((size, blocks.shared.size))
-        pulls[blocks.shared] = np.eye(blocks.shared.size)
-        for own, root, border in zip(self.own, self.roots, blocks.borders, strict=True):
+        self.roots = list(zip(blocks.positions, map(_inverse_root, blocks.squares), strict=True))
+        complement = blocks.corner.copy()  # Schur's
+        slopes = np.zeros(
+            (size, blocks.shared.size)
+        )  # of each parameter's best value in the shared
+        slopes[blocks.shared] = np.eye(blocks.shared.size)
+        for (at, root), border in zip(self.roots, blocks.borders, strict=True):
             half = root.T @ border
-            pulls[own], corner = -root @ half, corner - half.T @ half
-        self.columns = pulls @ _inverse_root(corner)
+            slopes[at] = -root @ half
+            complement -= half.T @ half
+        self.columns = slopes @ _inverse_root(complement)
 
     def scaled(self, slopes: Array) -> Covariance:
         other = copy.copy(self)
-        other.roots = [
-            slopes[own, None] * root for own, root in zip(self.own, self.roots, strict=True)
-        ]
+        other.roots = [(at, slopes[at, None] * root) for at, root in self.roots]
         other.columns = slopes[:, None] * self.columns
         return other
 
     def times(self, vector: Array) -> Array:
         product = self.columns @ (vector @ self.columns)
-        for own, root in zip(self.own, self.roots, strict=True):
-            product[own] += root @ (vector[own] @ root)
+        for at, root in self.roots:
+            product[at] += root @ (vector[at] @ root)
         return product
 
     def diagonal(self) -> Array:
         variances = np.sum(self.columns**2, axis=1)
-        for own, root in zip(self.own, self.roots, strict=True):
-            variances[own] += np.sum(root**2, axis=1)
+        for at, root in self.roots:
+            variances[at] += np.sum(root**2, axis=1)
         return variances
 
     def among(self, positions: Array, targets: Iterable[int]) -> Array:
         """The block for positions that are shared, or belong to these targets."""
         block = self.columns[positions] @ self.columns[positions].T
         for target in targets:
-            root = (positions[:, None] == self.own[target]) @ self.roots[target]
-            block += root @ root.T
+            at, root = self.roots[target]
+            rows = (positions[:, None] == at) @ root
+            block += rows @ rows.T
         return block
 
     def draw(self, rng: np.random.Generator) -> Array:
         step = self.columns @ rng.standard_normal(self.columns.shape[1])
-        for own, root in zip(self.own, self.roots, strict=True):
-            step[own] += root @ rng.standard_normal(own.size)
+        for at, root in self.roots:
+            step[at] += root @ rng.standard_normal(at.size)
         return step
 
 
@@ -127,9 +116,8 @@ def _inverse_root(matrix: Array) -> Array:
     sizes = np.sqrt(np.maximum(matrix.diagonal(), 1e-300))
     unit = matrix / np.outer(sizes, sizes)
     try:
-        root = linalg.lapack.dtrtri(
-            np.linalg.cholesky(unit + 1e-12 * np.eye(len(unit))), lower=True
-        )[0].T
+        factor = np.linalg.cholesky(unit + 1e-12 * np.eye(len(unit)))
+        root = linalg.lapack.dtrtri(factor, lower=True)[0].T
     except np.linalg.LinAlgError:
         values, vectors = np.linalg.eigh(unit)
         root = vectors / np.sqrt(np.maximum(values, 1e-12))

@@ -6,20 +6,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from hawkes_infer.optimise.newton import iterates, trusted_step
-from hawkes_infer.optimise.problem import Optimum, Problem
+from hawkes_infer.optimise.newton import LEVEL_SLOPE, iterates, trusted_step
+from hawkes_infer.optimise.problem import PATIENCE, Optimum, Problem
 from hawkes_infer.support.arrays import Array
 
 # A fit has converged when a Newton step promises less log-likelihood than this.
 _TOLERANCE = 1e-3
-_PATIENCE = 40, 12  # steps that may gain less than that; fewer while long data are searched
+# A unit of x is about one standard error, too little to hold a second maximum.
+_SAME_OPTIMUM_RADIUS = 1.0
 _STATIONARY_LIMIT = 1 - 1e-6  # the branching ratio at which `stationary=True` stops
-_MOST_CURVATURES = 700
+_MOST_CURVATURES = 700  # parameters
 # With so many events a step is a tiny share of a parameter, and one side errs by about 1e-5.
 _ONE_SIDED_FROM = 10_000
-# A search that is level with a known optimum ends, unless so many times the gain of its latest
-# steps would beat that. A lower one goes on, as it may be crossing a plateau.
-_HOPE, _LATEST_STEPS = 12, 5
 
 
 class Curvature(NamedTuple):
@@ -40,104 +38,69 @@ def optimise(
     known: Sequence[Optimum] = (),
     is_final: bool = False,
 ) -> Optimum:
-    """It stops early, and returns that optimum, once it is just below one of the `known`.
+    """By Newton's method as far as that goes, and then by L-BFGS-B; or by SLSQP if stationary.
 
-    On long data it also stops where it is, once it only creeps along the ridge of one.
+    It stops early, and returns that optimum, once it is just below one of the `known`.
     """
-    stationary = problem.stationary
-    best, taken = Optimum(problem, x, -np.inf), 0
-    heights: list[float] = []
-    rivals = [s.log_likelihood for s in known if problem.has_long_data]
+    patience = PATIENCE if is_final else problem.patience
     # Under a joint constraint the units of x depend on the start, so no two compare.
-    known = [s for s in known if np.array_equal(s.problem.ranges.extent, problem.ranges.extent)]
+    known = [k for k in known if np.array_equal(k.problem.ranges.extent, problem.ranges.extent)]
+    path: list[float] = []  # the log-likelihood after each step
 
-    def joined() -> list[Optimum]:
-        # A unit of x is about one standard error, too little to hold a second maximum.
-        return [
-            s
-            for s in known
-            if s.log_likelihood >= best.log_likelihood and np.abs(s.x - best.x).max() < 1
-        ]
+    def reached() -> Optimum | None:
+        for other in known:
+            is_near = np.abs(other.x - best.x).max() < _SAME_OPTIMUM_RADIUS
+            if is_near and other.log_likelihood >= best.log_likelihood:
+                return other
+        return None
 
-    def has_stalled() -> bool:
-        steps = _PATIENCE[bool(problem.has_long_data and not is_final)]
-        return len(heights) > steps and heights[-1] - heights[-steps] < _TOLERANCE
+    def is_done() -> bool:
+        path.append(best.log_likelihood)
+        has_stalled = len(path) > patience and path[-1] - path[-patience] < _TOLERANCE
+        return has_stalled or reached() is not None
 
-    def is_hopeless(steps: int) -> bool:
-        if len(heights) <= steps:
-            return False
-        hoped = heights[-1] + _HOPE * (heights[-1] - heights[-1 - steps])
-        return any(own - 1 < heights[-1] and hoped < own + _TOLERANCE for own in rivals)
-
-    if stationary or not x.size:
-        best = Optimum(problem, x, -problem(x)[0])
-    else:
-        for taken, iterate in enumerate(iterates(problem, x)):
-            best = Optimum(problem, iterate.x, -iterate.value)
-            if optima := joined():
-                return optima[0]
-            heights.append(best.log_likelihood)
-            if is_hopeless(_LATEST_STEPS) or has_stalled():
-                return best
-            if (
-                iterate.is_optimal
-                or taken == max_iterations
-                or not np.isfinite(best.log_likelihood)
-            ):
-                return Optimum(*best[:3], not iterate.is_optimal and taken == max_iterations)
-    x, start_value, max_iterations = best.x, -best.log_likelihood, max_iterations - taken
-    if not x.size or not np.isfinite(start_value):
-        return best
+    for taken, iterate in enumerate(iterates(problem, x)):
+        best = Optimum(problem, iterate.x, -iterate.value)
+        if not x.size or not np.isfinite(iterate.value):
+            return best
+        if problem.stationary:
+            break
+        if is_done() or iterate.is_optimal:
+            return reached() or best
+        if taken == max_iterations:
+            return best._replace(exhausted=True)
+    start_value, steps_left = -best.log_likelihood, max_iterations - taken
+    path.clear()
 
     def loss(point: Array) -> tuple[float, Array]:
         nonlocal best
         value, gradient = problem(point)
-        ratio = problem.branching_ratio(point) if stationary else 0.0
+        ratio = problem.branching_ratio(point) if problem.stationary else 0.0
         if not np.isfinite(value + ratio):
             return 1e3, np.zeros(point.size)  # line searches back off from this, but not from inf
         if -value > best.log_likelihood and ratio < 1:
             best = Optimum(problem, point.copy(), -value)
         return value - start_value, gradient
 
-    heights.clear()
-
-    def stop_if_stalled(_: Array) -> None:
-        if joined():
-            raise StopIteration
-        heights.append(best.log_likelihood)
-        if is_hopeless(2 * _LATEST_STEPS) or has_stalled():
+    def stop_if_done(_: Array) -> None:
+        if is_done():
             raise StopIteration
 
-    bounds = optimize.Bounds(*problem.bounds)
-    if stationary:
+    settings: dict[str, Any]
+    if problem.stationary:
         limit = {
             "type": "ineq",
             "fun": lambda point: problem.ranges.scale * _slack(problem.branching_ratio(point)),
             "jac": lambda point: problem.ranges.scale * _slack_gradient(problem, point),
         }
-        options = {"maxiter": max_iterations, "ftol": 1e-10}
-        result = optimize.minimize(
-            loss, x, jac=True, method="SLSQP", bounds=bounds, constraints=limit, options=options
-        )
+        options = {"maxiter": steps_left, "ftol": 1e-10}
+        settings = {"method": "SLSQP", "constraints": limit}
     else:
-        options = {
-            "maxiter": max_iterations,
-            "ftol": 1e-13,
-            "gtol": problem.level_slope,
-            "maxcor": 20,
-        }
-        result = optimize.minimize(
-            loss,
-            x,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=bounds,
-            callback=stop_if_stalled,
-            options=options,
-        )
-    if optima := joined():
-        return optima[0]
-    return Optimum(*best[:3], result.get("nit", 0) >= max_iterations)
+        options = {"maxiter": steps_left, "ftol": 1e-13, "gtol": LEVEL_SLOPE, "maxcor": 20}
+        settings = {"method": "L-BFGS-B", "callback": stop_if_done}
+    bounds = optimize.Bounds(*problem.bounds)
+    result = optimize.minimize(loss, best.x, jac=True, bounds=bounds, options=options, **settings)
+    return reached() or best._replace(exhausted=result.get("nit", 0) >= steps_left)
 
 
 def _slack(ratio: float) -> float:
@@ -170,11 +133,9 @@ def polish(optimum: Optimum, max_iterations: int) -> tuple[Optimum, Curvature | 
         better = _first_gain(optimum, steps)
         if better is None:
             break
-        reached, optimum = (
-            optimum.log_likelihood,
-            optimise(problem, better, max_iterations, is_final=True),
-        )
-        is_level = promised < _TOLERANCE and optimum.log_likelihood - reached < _TOLERANCE / 10
+        before = optimum.log_likelihood
+        optimum = optimise(problem, better, max_iterations, is_final=True)
+        is_level = promised < _TOLERANCE and optimum.log_likelihood - before < _TOLERANCE / 10
     return optimum, curvature, promised < _TOLERANCE
 
 
@@ -188,16 +149,13 @@ def curvature_at(problem: Problem, x: Array) -> Curvature | None:
 
 def _with_exact_zeros(optimum: Optimum) -> Optimum:
     """A weight that explains under 1e-4 events is set to 0, unless that lowers the likelihood."""
-    (problem, old, height, exhausted), weights = optimum, optimum.problem.ranges.squared
-    x = old.copy()
-    x[weights] = np.where(np.abs(x[weights]) < 1e-2, 0.0, np.abs(x[weights]))
-    if not np.array_equal(np.abs(old[weights]), x[weights]):
-        height = -problem(x)[0]
-    return (
-        Optimum(problem, x, height, exhausted)
-        if height > optimum.log_likelihood - 1e-6
-        else optimum
-    )
+    problem = optimum.problem
+    weights, x = problem.ranges.squared, optimum.x.copy()
+    roots = np.abs(x[weights])
+    x[weights] = np.where(roots < 1e-2, 0.0, roots)
+    llf = optimum.log_likelihood if np.array_equal(roots, x[weights]) else -problem(x)[0]
+    is_as_good = llf > optimum.log_likelihood - 1e-6
+    return optimum._replace(x=x, log_likelihood=llf) if is_as_good else optimum
 
 
 def _inner(problem: Problem, x: Array) -> Array:
@@ -210,9 +168,8 @@ def _curvature(problem: Any, x: Array, gradient: Array, inner: Array) -> Curvatu
         is_long = problem.scales.events.sum() >= _ONE_SIDED_FROM
         is_weight = np.isin(inner, problem.ranges.squared)
         hessian = np.empty((inner.size, inner.size))
-        hessian[~is_weight] = rows = differences(problem, x, gradient, inner[~is_weight], is_long)[
-            :, inner
-        ]
+        rows = differences(problem, x, gradient, inner[~is_weight], is_long)[:, inner]
+        hessian[~is_weight] = rows
         hessian[np.ix_(is_weight, ~is_weight)] = rows[:, is_weight].T
         hessian[np.ix_(is_weight, is_weight)] = problem.weight_hessian(x, gradient)
         return Curvature(inner, (hessian + hessian.T) / 2, None)

@@ -12,9 +12,12 @@ import numpy as np
 from hawkes_infer.optimise.problem import Problem
 from hawkes_infer.support.arrays import Array
 
-_MOST_STEPS, _MOST_TURNS = 120, 4
-_STRAIGHT_STEPS, _LONGEST = 2, 16
-# After a step of this share of a parameter, the curvature is worked out afresh.
+LEVEL_SLOPE = 1e-4  # in every coordinate, at which a local search has arrived
+_MOST_STEPS = 120
+_MOST_TURNS = 4  # of one step, at the bounds that it meets
+# After so many steps down one straight slope they double, up to a factor of e¹⁶ in a parameter.
+_STRAIGHT_STEPS, _LONGEST_REACH = 2, 16
+# After a step of this share of a parameter, the information is worked out afresh.
 _FAR = 0.1
 
 
@@ -26,42 +29,44 @@ class Iterate(NamedTuple):
 
 def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
     """x and then ever better points. It may give up early, and leave the rest to L-BFGS-B."""
-    if not problem.estimates_hessian:
+    if not problem.estimates_hessian or problem.stationary or not x.size:
         yield Iterate(x, problem(x)[0], False)
         return
     (low, high), scale = problem.bounds, problem.ranges.scale
     value, gradient, hessian = problem.evaluated(x, informed=True)
-    reach, successes = scale, 0  # the reach falls after a failed step, and grows back
+    reach = scale  # the longest step; it falls after a failed one, and grows back
+    straight_steps = 0
     # Without this floor, a shape would be thrown far by the slope of a vanishing weight.
     hessian = hessian + np.eye(x.size) / scale**2
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
-        yield Iterate(x, value, bool(np.all(np.abs(gradient[movable]) < problem.level_slope)))
+        steepest = float(np.abs(gradient[movable]).max(initial=0.0))
+        yield Iterate(x, value, steepest < LEVEL_SLOPE)
         for attempt in range(5):
             step, length = _bounded_step(hessian, gradient, movable, (low - x, high - x), reach)
             moved = np.clip(x + step, low, high)
             is_far = np.abs(step).max() > _FAR * scale
-            lower, slope, fresh = problem.evaluated(moved, informed=is_far)
-            if lower < value:
+            new_value, new_gradient, information = problem.evaluated(moved, informed=is_far)
+            if new_value < value:
                 # A long straight slope is followed with ever longer steps.
-                is_straight = is_far and not attempt and slope @ step < 0.5 * (gradient @ step)
-                successes = successes + 1 if is_straight else 0
-                if successes >= _STRAIGHT_STEPS:
-                    reach = min(2 * reach, _LONGEST * scale)
+                is_still_steep = new_gradient @ step < 0.5 * (gradient @ step)
+                is_straight = is_far and not attempt and is_still_steep
+                straight_steps = straight_steps + 1 if is_straight else 0
+                if straight_steps >= _STRAIGHT_STEPS:
+                    reach = min(2 * reach, _LONGEST_REACH * scale)
                 elif not attempt and reach < scale:
                     reach = min(1.5 * reach, scale)
                 break
             if abs(gradient @ step) < 1e-7:  # lost in the rounding of the likelihood
-                yield Iterate(
-                    x, value, bool(np.abs(gradient[movable]).max() < 100 * problem.level_slope)
-                )
+                yield Iterate(x, value, steepest < 100 * LEVEL_SLOPE)
                 return
             reach = length / 3
         else:
             return
-        hessian = fresh + np.eye(x.size) / max(reach, scale) ** 2 if is_far else hessian
-        hessian = _updated(hessian, step, slope - gradient)
-        x, value, gradient = moved, lower, slope
+        if is_far:
+            hessian = information + np.eye(x.size) / max(reach, scale) ** 2
+        hessian = _updated(hessian, step, new_gradient - gradient)
+        x, value, gradient = moved, new_value, new_gradient
 
 
 def _bounded_step(
@@ -75,9 +80,8 @@ def _bounded_step(
     for _ in range(_MOST_TURNS):
         curvatures, directions = np.linalg.eigh(hessian[movable][:, movable])
         move = np.zeros(step.size)
-        move[movable] = trusted_step(
-            curvatures, directions, (gradient + hessian @ step)[movable], reach
-        )
+        slopes = gradient + hessian @ step
+        move[movable] = trusted_step(curvatures, directions, slopes[movable], reach)
         length = max(length, np.abs(move[movable] @ directions).max(initial=0.0))
         within = np.clip(step + move, *room)
         if not (crossing := np.flatnonzero(within != step + move)).size:
@@ -98,11 +102,10 @@ def trusted_step(curvatures: Array, directions: Array, gradient: Array, reach: f
 def _updated(hessian: Array, step: Array, change: Array) -> Array:
     """BFGS, with Powell's damping to keep the Hessian positive definite."""
     expected = hessian @ step
-    bend, seen = step @ expected, step @ change
-    if not bend > 0:
+    assumed, seen = step @ expected, step @ change  # the curvature along the step
+    if not assumed > 0:
         return hessian
-    if seen < 0.2 * bend:
-        change = expected + 0.8 * bend / (bend - seen) * (change - expected)
-    return (
-        hessian + np.outer(change, change) / (step @ change) - np.outer(expected, expected) / bend
-    )
+    if seen < 0.2 * assumed:
+        change = expected + 0.8 * assumed / (assumed - seen) * (change - expected)
+    learned = np.outer(change, change) / (step @ change)
+    return hessian + learned - np.outer(expected, expected) / assumed

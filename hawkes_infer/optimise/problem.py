@@ -21,7 +21,8 @@ from hawkes_infer.support.arrays import Array
 _NO_INFORMATION = np.empty((0, 0))
 # Raised where the parameters are too extreme for floating point. A search takes them as impossible.
 IMPOSSIBLE = (ArithmeticError, np.linalg.LinAlgError)
-Loss: TypeAlias = tuple[float, Array, Any]
+PATIENCE = 40  # steps; L-BFGS-B may need dozens to learn the direction of a ridge
+Loss: TypeAlias = tuple[float, Array, Any]  # with its gradient, and a Hessian if one was asked for
 
 
 class Start(NamedTuple):
@@ -57,14 +58,19 @@ class Problem:
         Whether the branching ratio must stay below 1.
     estimates_hessian
         Whether `evaluated` can estimate the Hessian, and that is worth its cost.
-    has_long_data
-        Whether the log-likelihood is so sharp that a search may give up on a poor start.
-    level_slope
-        The slope at which a local search has arrived.
+    patience
+        After so many steps that gain next to nothing, a local search ends.
+    start_margin
+        A start whose log-likelihood is this far below the best start's is not followed.
+    screens_starts
+        Whether guesses are ranked by `screened`, so that only the best need be `scored`.
+    skips_simpler_models
+        Whether the search may leave out the start from a model without marks or a varying baseline.
     """
 
-    stationary = estimates_hessian = has_long_data = False
-    level_slope = 1e-4
+    stationary = estimates_hessian = screens_starts = skips_simpler_models = False
+    patience = PATIENCE
+    start_margin = np.inf
     _latest: tuple[Array, float, Array] | None = None  # a search ends where a check begins
 
     def __init__(
@@ -81,12 +87,12 @@ class Problem:
 
     def anchored(self, theta: Array) -> Self:
         """The same problem, for a local search that starts at θ."""
-        twin = copy.copy(self)
-        twin.anchor, twin._latest = theta, None
+        other = copy.copy(self)
+        other.anchor, other._latest = theta, None
         if (units := self.transform.own.units(theta)) is not None:
-            twin.ranges = copy.copy(self.ranges)
-            twin.ranges.extent = self.ranges.extent * units[self.free]
-        return twin
+            other.ranges = copy.copy(self.ranges)
+            other.ranges.extent = self.ranges.extent * units[self.free]
+        return other
 
     def working(self, x: Array) -> tuple[Array, Array]:
         """The working vector, and the slopes of its free entries in x."""

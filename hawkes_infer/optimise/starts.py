@@ -1,9 +1,10 @@
 """Turn the parts' guesses into scored starting points for the whole model."""
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property, partial
 from itertools import islice
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from hawkes_infer.model.part import Guess
 from hawkes_infer.optimise.problem import IMPOSSIBLE, Optimum, Problem, Start, typical_matrix
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.workers import shared_out
+
+Candidate = TypeVar("Candidate", Start, Optimum)
 
 
 class Starts:
@@ -27,14 +30,13 @@ class Starts:
             0.5 * np.maximum(scales.events, 0.1) / scales.durations.sum()
         )
         parts = [part for part in index.other_parts if part.shapes.size]
-        for own, _, shapes in parts:
-            theta[shapes.T] = own.typical(scales).shape
-        for own, _, shapes in parts:  # a part with several guesses takes its best
-            guesses = [guess.shape for row in own.guesses(scales) for guess in row]
+        for part, _, shapes in parts:
+            theta[shapes.T] = part.typical(scales).shape
+        for part, _, shapes in parts:  # a part with several guesses takes its best
+            guesses = [guess.shape for row in part.guesses(scales) for guess in row]
             if len(guesses) > 1:
-                trials = np.tile(
-                    self.guessed(index.kernel.family.typical(scales), theta), (len(guesses), 1)
-                )
+                typical = self.guessed(index.kernel.family.typical(scales), theta)
+                trials = np.tile(typical, (len(guesses), 1))
                 grid = np.atleast_2d(shapes.T)  # a row for each type that has its own shape
                 trials[:, grid] = np.where(
                     index.free[grid], np.array(guesses)[:, None], index.values[grid]
@@ -57,9 +59,9 @@ class Starts:
     def carried_over(self, other: ParameterIndex, theta: Array) -> Array:
         """A vector for this model, with all but the kernel from the θ of a model nested in it."""
         base = np.zeros(self.index.size)
-        for ours, theirs in zip(self.index.other_parts, other.other_parts, strict=True):
-            base[ours.weights] = theta[theirs.weights]
-            base[ours.shapes] = theta[theirs.shapes] if theirs.shapes.size else 0.0
+        for part, nested in zip(self.index.other_parts, other.other_parts, strict=True):
+            base[part.weights] = theta[nested.weights]
+            base[part.shapes] = theta[nested.shapes] if nested.shapes.size else 0.0
         return base
 
     def embedded(self, other: ParameterIndex, theta: Array) -> Array:
@@ -97,7 +99,7 @@ class Starts:
         return Start(theta, -np.inf)
 
     def optimised(self, theta: Array, known: Sequence[Optimum] = ()) -> Optimum:
-        """From a start that cannot be evaluated, the height is −inf."""
+        """From a start that cannot be evaluated, the log-likelihood is −inf."""
         with contextlib.suppress(*IMPOSSIBLE):
             return self.problem.optimised(theta, known)
         return Optimum(self.problem, np.full(self.problem.free.size, np.nan), -np.inf)
@@ -106,18 +108,18 @@ class Starts:
         """The best local maxima of the rows. Under a joint constraint it is costly to move a guess
         off the edges, so only the promising ones are moved.
         """
-        if not (self.index.kernel.family.has_joint_constraint and self.problem.has_long_data):
+        if not self.problem.screens_starts:
             return local_maxima(self.scored_rows(rows), count)
-        found = local_maxima(self.scored_rows(rows, roughly=True), count + 1)
-        return local_maxima([[self.scored(start.theta)] for start in found], count)
+        promising = local_maxima(self.scored_rows(rows, roughly=True), count + 1)
+        return local_maxima([[self.scored(start.theta)] for start in promising], count)
 
     def scored_rows(
         self, rows: Sequence[Sequence[Array]], roughly: bool = False
     ) -> list[list[Start]]:
         is_shared = self.scales.horizon is None and not has_users_code(self.index.model)
         jobs = [partial(self.scored, theta, roughly) for row in rows for theta in row]
-        found = iter(shared_out(jobs, scan_threads(self.scales.sources.sum() * is_shared)))
-        return [list(islice(found, len(row))) for row in rows]
+        scored = iter(shared_out(jobs, scan_threads(self.scales.sources.sum() * is_shared)))
+        return [list(islice(scored, len(row))) for row in rows]
 
 
 def scan_threads(events: int) -> int:
@@ -127,8 +129,14 @@ def scan_threads(events: int) -> int:
 
 def local_maxima(rows: list[list[Start]], count: int) -> list[Start]:
     """The best `count` starts among those that beat their neighbours in a row."""
-    found = []
+    peaks = []
     for row in rows:
-        heights = [-np.inf, *(start.log_likelihood for start in row), -np.inf]
-        found += [s for i, s in enumerate(row) if heights[i] < s.log_likelihood >= heights[i + 2]]
-    return sorted(found, key=lambda start: -start.log_likelihood)[:count]
+        llfs = [-np.inf, *(start.log_likelihood for start in row), -np.inf]
+        peaks += [start for i, start in enumerate(row) if llfs[i] < llfs[i + 1] >= llfs[i + 2]]
+    return ranked(peaks)[:count]
+
+
+def ranked(candidates: Iterable[Candidate]) -> list[Candidate]:
+    """Those that are possible, the best first."""
+    possible = (each for each in candidates if np.isfinite(each.log_likelihood))
+    return sorted(possible, key=lambda each: -each.log_likelihood)

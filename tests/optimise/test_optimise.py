@@ -11,7 +11,7 @@ from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.optimise import newton
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.local_search import curvature_at, optimise
-from hawkes_infer.optimise.problem import Optimum
+from hawkes_infer.optimise.problem import PATIENCE, Optimum
 from hawkes_infer.results.uncertainty import uncertainty
 from tests.references import direct as reference
 
@@ -61,7 +61,7 @@ def test_a_few_steps_reach_the_optimum_that_the_fallback_reaches(problem_and_tru
     steps = next(n for n, iterate in enumerate(path) if iterate.is_optimal)
     assert steps <= 15
     monkeypatch.setattr(problem, "estimates_hessian", False)
-    monkeypatch.setattr(problem, "has_long_data", False)
+    monkeypatch.setattr(problem, "patience", PATIENCE)
     assert -path[steps].value == pytest.approx(
         optimise(problem, start, 1000).log_likelihood, abs=1e-6
     )
@@ -73,9 +73,9 @@ def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
     theta = np.array([0.99, 0.0, alpha])
     problem = LikelihoodProblem(likelihood).anchored(theta)
     x = problem.point(theta)
-    found = uncertainty(Optimum(problem, x, 0.0), curvature_at(problem, x))
-    assert found.unidentified.tolist() == [False, False, True, False]
-    assert not found.at_limit.any()
+    errors = uncertainty(Optimum(problem, x, 0.0), curvature_at(problem, x))
+    assert errors.unidentified.tolist() == [False, False, True, False]
+    assert not errors.at_limit.any()
 
 
 RICH = {

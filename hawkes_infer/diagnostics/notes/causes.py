@@ -14,9 +14,11 @@ from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, is_homogeneous
+from hawkes_infer.optimise.concave import best_weights as best_weights
 from hawkes_infer.support.arrays import Array
 
-_MOST_ROWS, _SHARES = 5000, 48
+_MOST_UNGROUPED = 5000  # events
+_SHARE_BANDS = 48  # each half a unit wide, in the logit of the baseline's share
 
 
 class Causes:
@@ -29,7 +31,7 @@ class Causes:
     totals
         The integrals of the baseline and of the excitation.
     starts, ends
-        The scored stretches.
+        The scored intervals.
     width
         Of a bin, or of a tick of the clock that the times lie on; otherwise 0.
     """
@@ -39,17 +41,16 @@ class Causes:
         line, longest = likelihood.timeline, max(sequences, key=len)
         # Times on a clock that count as exact would otherwise show its tick as a cycle.
         self.width = bin_width(longest) or common_tick(longest.times, longest.unit)
-        self.points, self.counts, self.background, self.totals = likelihood.by_cause(
-            likelihood.index.values
-        )
+        theta = likelihood.index.values
+        points, self.counts, self.background, self.totals = likelihood.by_cause(theta)
         self.origin = baseline_of(model).origin
         if self.origin is None and is_homogeneous(model):
-            dated = (own.origin for own in sequences if own.origin is not None)
+            dated = (record.origin for record in sequences if record.origin is not None)
             self.origin = min(dated, key=lambda date: date.asm8, default=None)
-        offsets = [offset_of(own, self.origin) for own in sequences]
-        self.calendar = line.times + np.repeat(offsets, np.diff(line.breaks))
-        self.times = self.calendar[self.points] + self.width / 2
-        self.starts, self.ends = (self.calendar[line.queries[line.closing - k]] for k in (1, 0))
+        offsets = [offset_of(record, self.origin) for record in sequences]
+        calendar = line.times + np.repeat(offsets, np.diff(line.breaks))
+        self.times = calendar[points] + self.width / 2
+        self.starts, self.ends = (calendar[line.queries[line.closing - k]] for k in (1, 0))
         self.first, self.last = float(self.starts.min()), float(self.ends.max())
 
     def edges(self, most: int) -> Array:
@@ -59,22 +60,19 @@ class Causes:
         return self.first + step * np.arange(np.ceil((self.last - self.first) / step - 1e-6) + 1)
 
     def cells_of(self, edges: Array) -> Array:
-        return np.minimum((self.times - edges[0]) / (edges[1] - edges[0]), edges.size - 2).astype(
-            int
-        )
+        places = (self.times - edges[0]) / (edges[1] - edges[0])
+        return np.minimum(places, edges.size - 2).astype(int)
 
     def expected(self, edges: Array) -> Array:
         """The baseline's integral over the scored part of each cell."""
-        corners, slopes = self._coverage
-        covered = np.diff(
-            np.interp(edges, corners, np.append(0, np.cumsum(slopes * np.diff(corners))))
-        )
-        (own, levels, shapes), theta = self.likelihood.index.baseline, self.likelihood.index.values
-        if not own.is_constant:
+        covered = np.diff(np.interp(edges, *self._coverage))
+        baseline, levels, shapes = self.likelihood.index.baseline
+        theta = self.likelihood.index.values
+        if not baseline.is_constant:
             weights = theta[levels] if shapes.shape[1] > 1 else theta[levels].sum(1, keepdims=True)
             ends = np.minimum(edges[1:], self.last)
             areas = (
-                w @ own.integrals(s, edges[:-1], ends)[0]
+                w @ baseline.integrals(s, edges[:-1], ends)[0]
                 for w, s in zip(weights.T, theta[shapes].T, strict=True)
             )
             covered = covered * sum(areas) / (ends - edges[:-1])
@@ -88,7 +86,7 @@ class Causes:
 
     @cached_property
     def dispersion(self) -> float:
-        """How many times too much the martingale wanders over long stretches; at least 1.
+        """How many times too much the martingale wanders over long intervals; at least 1.
 
         A kernel that is too short leaves such wandering, which is no sign of one drift or gap.
         """
@@ -97,57 +95,20 @@ class Causes:
 
     @cached_property
     def _coverage(self) -> tuple[Array, Array]:
-        """The stretches' ends in order, and how many stretches lie between each two."""
+        """The scored intervals' ends in order, and the time that is scored up to each."""
         corners = np.append(self.starts, self.ends)
         order = np.argsort(corners, kind="stable")
-        return corners[order], np.where(order < self.starts.size, 1, -1).cumsum()[:-1]
+        overlaps = np.where(order < self.starts.size, 1, -1).cumsum()[:-1]
+        return corners[order], np.append(0, np.cumsum(overlaps * np.diff(corners[order])))
 
     def grouped(self, cells: Array) -> tuple[Array, Array, Array]:
         """Cells, counts and shares, with a cell's events joined where their shares are close."""
-        if cells.size <= _MOST_ROWS:
+        if cells.size <= _MOST_UNGROUPED:
             return cells, self.counts, self.background
         shares = np.clip(self.background, 1e-9, 1 - 1e-9)
-        keys = cells * _SHARES + np.clip(
-            2 * np.log(shares / (1 - shares)) + _SHARES / 2, 0, _SHARES - 1
-        ).astype(int)
-        counts, sums = (
-            np.bincount(keys, self.counts),
-            np.bincount(keys, self.counts * self.background),
-        )
+        bands = np.clip(2 * np.log(shares / (1 - shares)) + _SHARE_BANDS / 2, 0, _SHARE_BANDS - 1)
+        keys = cells * _SHARE_BANDS + bands.astype(int)
+        counts = np.bincount(keys, self.counts)
+        sums = np.bincount(keys, self.counts * self.background)
         used = np.flatnonzero(counts)
-        return used // _SHARES, counts[used], sums[used] / counts[used]
-
-
-def best_weights(
-    columns: Array, counts: Array, totals: Array, rest: Any = 0.0
-) -> tuple[Array, float]:
-    """The weights w ≥ 0 that maximise Σ counts × log(rest + columns w) − totals · w, and its value.
-
-    Each of Newton's steps is a least-squares problem with weights that are not negative.
-    """
-    from scipy import linalg, optimize
-
-    def height(weights: Array) -> float:
-        with np.errstate(divide="ignore"):
-            return float(counts @ np.log(rest + columns @ weights) - totals @ weights)
-
-    is_used, weights = totals > 1e-12 * totals.sum(), np.ones(totals.size)
-    value = height(weights)
-    for _ in range(30 if np.isfinite(value) else 0):
-        scaled = columns / (rest + columns @ weights)[:, None]
-        hessian = (scaled.T * counts @ scaled)[np.ix_(is_used, is_used)]
-        hessian += np.diag(
-            1e-9 * hessian.diagonal() + 1e-6 * totals[is_used] / (weights[is_used] + 1)
-        )
-        root, step = linalg.cholesky(hessian, lower=True), np.zeros(totals.size)
-        target = root.T @ weights[is_used] + linalg.solve_triangular(
-            root, (counts @ scaled - totals)[is_used], lower=True
-        )
-        step[is_used] = optimize.nnls(root.T, target, maxiter=1000)[0] - weights[is_used]
-        for length in 0.5 ** np.arange(20):
-            if (found := height(weights + length * step)) >= value:
-                break
-        if not found > value + 1e-3:
-            break
-        weights, value = weights + length * step, found
-    return weights, value
+        return used // _SHARE_BANDS, counts[used], sums[used] / counts[used]

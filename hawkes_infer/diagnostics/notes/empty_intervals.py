@@ -1,4 +1,4 @@
-"""Long stretches without events, which a fit can explain only by a ratio near 1 and no baseline."""
+"""Long intervals without events, which a fit can explain only by a ratio near 1 and no baseline."""
 
 import math
 from collections.abc import Sequence
@@ -9,17 +9,17 @@ import numpy as np
 from hawkes_infer.data.counts import Counts, with_gaps
 from hawkes_infer.data.gaps import merged
 from hawkes_infer.data.units import UNITS, dates_after
-from hawkes_infer.diagnostics.notes.causes import Causes, best_weights
+from hawkes_infer.diagnostics.notes.causes import Causes
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.optimise.concave import best_weights
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text.plain import counted, listing
 
-_LONG = 15  # times the mean wait between events
+_LONG_WAIT = 15  # times the mean wait between events
 _LEAST_SHARE = 0.01  # of the window
-# The longest of N waits costs the log-likelihood about log N. Beyond this much more, it is no
-# chance.
+# The longest of N waits costs the log-likelihood about log N. This much more is beyond chance.
 _SURPLUS = 7.0
 
 
@@ -28,21 +28,24 @@ def empty_stretches(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> 
     line = causes.likelihood.timeline
     ends = np.concatenate([np.flatnonzero(line.scored), line.queries[line.closing]])
     starts = line.times[ends - 1] + causes.width * (line.codes[ends - 1] >= 0)
-    lengths, observed = line.times[ends] - starts, (causes.ends - causes.starts).sum()
-    order = np.flatnonzero(lengths > _LONG * observed / causes.counts.sum())
+    lengths = line.times[ends] - starts
+    observed = (causes.ends - causes.starts).sum()
+    shortest = _LONG_WAIT * observed / causes.counts.sum()
+    order = np.flatnonzero(lengths > shortest)
     order = order[np.argsort(-lengths[order])]
     if not order.size:
         return None
-    following = np.append(lengths[order[1:]], _LONG * observed / causes.counts.sum())
+    following = np.append(lengths[order[1:]], shortest)
     sizes = {1, 2, 3, 1 + int(np.argmax(lengths[order] / following))}
     owners = line.breaks.searchsorted(ends, side="right") - 1
     _, counts, shares = causes.grouped(np.zeros(causes.counts.size, int))
     columns = np.column_stack([shares, 1 - shares])
 
-    def height(totals: Any) -> float:
+    def log_likelihood(totals: tuple[float, float]) -> float:
         return best_weights(columns, counts, np.array(totals))[1]
 
-    gains, price = {0: 0.0}, (math.log(counts.sum()) + _SURPLUS) * math.sqrt(causes.dispersion)
+    price = (math.log(counts.sum()) + _SURPLUS) * math.sqrt(causes.dispersion)
+    gains = {0: 0.0}
     for size in sizes:
         if size <= order.size and lengths[order[:size]].sum() > _LEAST_SHARE * observed:
             chosen = order[:size]
@@ -52,7 +55,7 @@ def empty_stretches(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> 
                 shorter[owner] = _without(sequences[owner], gaps[owners[chosen] == owner])
             likelihood = likelihood_of(model, shorter)
             totals = likelihood.by_cause(likelihood.index.values)[3]
-            gains[size] = height(totals) - height(causes.totals) - size * price
+            gains[size] = log_likelihood(totals) - log_likelihood(causes.totals) - size * price
     if not (size := max(gains, key=gains.__getitem__)):
         return None
     chosen = order[:size]
@@ -76,11 +79,11 @@ def empty_stretches(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> 
 
 
 def _without(record: Any, gaps: Array) -> Any:
-    # An event between two of the gaps stays in a stretch of its own.
+    # An event between two of the gaps stays in an interval of its own.
     gaps = merged(np.vstack([record.gaps, gaps + np.diff(gaps) * [1e-9, -1e-9]]))
-    return (
-        with_gaps(record, gaps, None) if isinstance(record, Counts) else replaced(record, gaps=gaps)
-    )
+    if isinstance(record, Counts):
+        return with_gaps(record, gaps, None)
+    return replaced(record, gaps=gaps)
 
 
 def _in_words(record: Any, start: float, end: float) -> str:
@@ -93,9 +96,7 @@ def _in_words(record: Any, start: float, end: float) -> str:
     # Rounding in the zone would fail in the hour that a change of the clocks repeats.
     instants = dates if dates.tz is None else dates.tz_convert("UTC")
     moves = instants[0].ceil(step) - instants[0], instants[1].floor(step) - instants[1]
-    return " to ".join(
-        (date + move).strftime(form) for date, move in zip(dates, moves, strict=True)
-    )
+    return " to ".join((dates[k] + moves[k]).strftime(form) for k in (0, 1))
 
 
 def _rounded(time: float, direction: int) -> str:
@@ -106,11 +107,9 @@ def _rounded(time: float, direction: int) -> str:
 
 def _usual_hours(record: Any) -> str | None:
     """The half-hours of the day that hold events, if all the others lie in one long run."""
-    if (
-        record.origin is None
-        or isinstance(record, Counts)
-        or record.duration * UNITS[record.unit] < 2 * UNITS["day"]
-    ):
+    if record.origin is None or isinstance(record, Counts):
+        return None
+    if record.duration * UNITS[record.unit] < 2 * UNITS["day"]:
         return None
     dates = dates_after(record.origin, record.times[:: 1 + len(record) // 20_000], record.unit)
     halves = np.unique(2 * dates.hour + dates.minute // 30)

@@ -27,13 +27,14 @@ def refitted(
     simulators: Sequence[Replicator] | None = None,
 ) -> list[Statistic]:
     """A statistic of each refitted model on its own data; fewer than `count` if some failed."""
-    (template, stationary), sequences = fit._request, sequences_of(fit.data)
+    template, stationary = fit._request
+    sequences = sequences_of(fit.data)
     cap = replicate_cap(event_count(sequences))
     simulators = simulators or [Replicator(fit.model, s, default_method(s), cap) for s in sequences]
 
     def work(_: slice, rng: np.random.Generator) -> list[Statistic]:
         data = [simulate(rng) for simulate in simulators]
-        if any(own is None for own in data):
+        if any(sequence is None for sequence in data):
             return []
         try:
             model = MaximumLikelihood(template, data, stationary, MAX_ITERATIONS).best_model()

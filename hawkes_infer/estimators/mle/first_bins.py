@@ -29,18 +29,13 @@ def first_bin_notes(
     if not are_counts(sequences) or not index.free[index.kernel.weights].any():
         return []
     skipped = [0 if len(s.history) else min(len(s) // 10, 3 + len(s) // 30, 50) for s in sequences]
-    if (
-        sum(np.nansum(s.values[0]) for s, n in zip(sequences, skipped, strict=True) if n)
-        < _FEW_EVENTS
-    ):
+    skips = list(zip(sequences, skipped, strict=True))
+    if sum(np.nansum(s.values[0]) for s, bins in skips if bins) < _FEW_EVENTS:
         return []
-    later = [
-        s.between(s.start + n * s.width, s.end) for s, n in zip(sequences, skipped, strict=True)
-    ]
+    later = [s.between(s.start + bins * s.width, s.end) for s, bins in skips]
     with contextlib.suppress(*IMPOSSIBLE):
-        optimum = LikelihoodProblem(
-            likelihood_of(index.model, later), max_iterations=100
-        ).optimised(theta)
+        problem = LikelihoodProblem(likelihood_of(index.model, later), max_iterations=100)
+        optimum = problem.optimised(theta)
         before, after = map(index.branching_ratio, (theta, optimum.theta))
         if after - before > (stderr if stderr > 0 else 0.1):
             return [

@@ -1,7 +1,5 @@
 """From a stand-in's optimum to the exact likelihood's, with the smoothed background settled."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from hawkes_infer.support.runtime.progress import working_on
 _MOST_PASSES, _SMOOTHINGS_A_PASS = 40, 4
 # The search ends when a step from an exact point gains less log-likelihood than this, and a new
 # map moves the mean log density of the background events by less than that.
-_GAIN, _MAP_CHANGE = 0.01, 2e-3
+_TOLERANCE, _MAP_TOLERANCE = 0.01, 2e-3
 
 
 def refined(optimum: Optimum, smooths: bool) -> Optimum:
@@ -20,29 +18,25 @@ def refined(optimum: Optimum, smooths: bool) -> Optimum:
     problem, theta, best = optimum.problem, optimum.theta, optimum
     if problem.likelihood.exact is problem.likelihood and not smooths:
         return optimum
-    current, checked = problem.likelihood, None
-
+    stand_in, checked = problem.likelihood, None
     with working_on() as say:
         for number in range(1, _MOST_PASSES + 1):
             say(f"exact pass {number}")
-            near = current.near(theta)
-            height = near.terms(theta).sum()
-            if checked is not None and not height > current.terms(checked).sum() - _GAIN:
+            near = stand_in.near(theta)
+            llf = near.terms(theta).sum()
+            if checked is not None and not llf > stand_in.terms(checked).sum() - _TOLERANCE:
                 # The stand-in was trusted too far from where it was exact.
                 theta = problem.natural((problem.point(theta) + problem.point(checked)) / 2)[0]
                 continue
-            current, checked, best, is_settled = (
-                near,
-                theta,
-                problem.on(near).optimised(theta),
-                True,
-            )
+            stand_in, checked = near, theta
+            best = problem.on(stand_in).optimised(theta)
             for _ in range(_SMOOTHINGS_A_PASS * smooths):
-                again = current.resmoothed(best.theta)
-                if _map_change(current, again) < _MAP_CHANGE:
+                resmoothed = stand_in.resmoothed(best.theta)
+                if _map_change(stand_in, resmoothed) < _MAP_TOLERANCE:
                     break
-                current, best, is_settled = again, problem.on(again).optimised(best.theta), False
-            if is_settled and best.log_likelihood - height < _GAIN:
+                stand_in = resmoothed
+                best = problem.on(stand_in).optimised(best.theta)
+            if stand_in is near and best.log_likelihood - llf < _TOLERANCE:
                 return best
             theta = best.theta
     return best._replace(exhausted=True)

@@ -12,6 +12,7 @@ from hawkes_infer.data.sequences import (
 )
 from hawkes_infer.estimators.mle.refinement import refined
 from hawkes_infer.estimators.mle.subsampled import subsampled_optima
+from hawkes_infer.estimators.penalised.search import SmoothSearch
 from hawkes_infer.likelihood.functions import likelihood_of
 from hawkes_infer.likelihood.observation import Likelihood
 from hawkes_infer.likelihood.observations.space_time import with_first_map
@@ -22,7 +23,7 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.multistart import Multistart
-from hawkes_infer.optimise.penalised_problem import SmoothProblem, is_smoothed
+from hawkes_infer.optimise.penalised_problem import is_smoothed
 from hawkes_infer.optimise.problem import Optimum, require_no_variables
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.text.plain import counted
@@ -46,9 +47,8 @@ class LikelihoodSearch:
 
     @cached_property
     def _free_search(self) -> Multistart:
-        return Multistart(
-            LikelihoodProblem(self.likelihood, False, self.max_iterations), subsampled_optima
-        )
+        problem = LikelihoodProblem(self.likelihood, False, self.max_iterations)
+        return Multistart(problem, subsampled_optima)
 
     @cached_property
     def _stationary_search(self) -> Multistart:
@@ -90,7 +90,7 @@ class LikelihoodSearch:
         return refined(optima[0], smooths)
 
     def _smoothed(self, model: Hawkes, smooths: bool) -> Optimum:
-        problem = SmoothProblem(self.likelihood.for_model(model), False, self.max_iterations)
+        problem = SmoothSearch(self.likelihood.for_model(model), False, self.max_iterations)
         best = refined(problem.optimised(problem.first_guess()), smooths)
         if self.stationary and best.problem.branching_ratio(best.x) >= 1:
             raise ValueError(

@@ -1,0 +1,1 @@
+"""Kernels of many bumps, fitted under a penalty on their roughness."""
