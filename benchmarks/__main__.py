@@ -14,6 +14,7 @@ NAMES = (
     "scaling",
     "fitting",
     "everyday",
+    "shortcuts",
     "trades",
     "baselines",
     "threads",

@@ -19,7 +19,7 @@ def model_of(theta):
     return hi.Hawkes(hi.Exponential(*theta[1:]), theta[0])
 
 
-def own_fit(events, stationary=False):
+def plain_fit(events, stationary=False):
     return plain_exponential.clear_exponential_fit(OPEN, events, stationary, 1000)
 
 
@@ -82,25 +82,29 @@ def test_it_finds_what_the_general_search_finds(general_fit):
     answered = 0
     for seed in range(150):
         events, stationary = varied_events(seed), seed % 5 == 0
-        if own := own_fit(events, stationary):
+        if plain := plain_fit(events, stationary):
             answered += 1
             general = general_fit(events, stationary=stationary)
-            assert own.llf == pytest.approx(general.llf, abs=1e-6), seed
-            assert (own.notes, own._template) == (general.notes, general._template)
-            pd.testing.assert_frame_equal(own.estimates(), general.estimates(), rtol=2e-3)
-            scale = np.outer(own.bse, own.bse)
+            assert plain.llf == pytest.approx(general.llf, abs=1e-6), seed
+            assert (plain.notes, plain._template) == (general.notes, general._template)
+            pd.testing.assert_frame_equal(plain.estimates(), general.estimates(), rtol=2e-3)
+            scale = np.outer(plain.bse, plain.bse)
             np.testing.assert_allclose(
-                own.cov_params() / scale, general.cov_params() / scale, atol=2e-3
+                plain.cov_params() / scale, general.cov_params() / scale, atol=2e-3
             )
     assert answered > 100
 
 
 def test_doubtful_cases_are_left_to_the_general_search():
     rng = np.random.default_rng(0)
-    assert own_fit(hi.Events(rng.uniform(0, 1000, 1000), end=1000)) is None
+    assert plain_fit(hi.Events(rng.uniform(0, 1000, 1000), end=1000)) is None
+    weak = reference.simulate(model_of([1.0, 0.2, 5.0]), 200, seed=1)
+    gain = hi.fit(hi.SumExponential(1), weak).llf - len(weak) * (np.log(len(weak) / 200) - 1)
+    assert 2 < gain < 10
+    assert plain_fit(weak) is None
     trend = hi.simulate(model_of([1.0, 1.5, 1.0]), 14, seed=1)
-    assert "is not stationary" in own_fit(trend).notes[0]
-    assert own_fit(trend, stationary=True) is None
+    assert "is not stationary" in plain_fit(trend).notes[0]
+    assert plain_fit(trend, stationary=True) is None
     assert hi.fit(OPEN, trend, stationary=True).model.branching_ratio < 1
     assert plain_exponential.clear_exponential_fit(OPEN, trend, False, max_iterations=1) is None
 
@@ -113,32 +117,45 @@ def long_times():
 @pytest.mark.parametrize("flaw", ["none", "silence", "burst"])
 def test_scanning_a_part_of_a_long_sequence_misses_no_higher_peak(flaw, long_times, general_fit):
     times = long_times.copy()
-    if flaw == "silence":  # between the stretches that are scanned
+    if flaw == "silence":  # between the intervals that are scanned
         times[8 * segments.empty_tiles(times.size)[2][12] + 200 :] += 1e9
     if flaw == "burst":
         times = np.append(times, 1 + np.arange(150_000) * 1e-14)
     events = hi.Events(times, end=times.max() + 1)
     assert len(events) > plain_exponential._SAMPLED_FROM
-    assert own_fit(events).llf == pytest.approx(general_fit(events).llf, abs=1e-4)
+    assert plain_fit(events).llf == pytest.approx(general_fit(events).llf, abs=1e-4)
+
+
+def test_a_sample_with_a_low_peak_does_not_decide(general_fit):
+    """A short burst between the scanned intervals makes a higher peak than the weak excitation."""
+    times = reference.simulate(model_of([20.0, 0.04, 50.0]), 1e4, seed=1).times
+    times = np.unique(times.round(3))  # or chance pairs would lead a search to the burst's decay
+    first = 8 * segments.empty_tiles(times.size)[2][12] + 200
+    times[first : first + 100] = times[first] + 1e-10 * np.arange(100)
+    events = hi.Events(times, end=1e4)
+    general = general_fit(events)
+    assert len(events) > plain_exponential._SAMPLED_FROM
+    assert general.params["decay"] > 1e8
+    assert plain_fit(events).llf == pytest.approx(general.llf, abs=1e-4)
 
 
 @pytest.mark.parametrize("period", [128, 256, 448, 480, 512, 3584, 4096])
 def test_a_cycle_in_the_events_hides_no_peak_from_the_scan(period, monkeypatch):
     """Each cycle opens with slow swings, and goes on with pairs that make a higher peak."""
     rng = np.random.default_rng(period)
-    gaps, slow = rng.exponential(size=(4096 * 56 // period, period)), int(0.4 * period)
-    gaps[:, :slow] *= 10 ** rng.uniform(-3, 0, (len(gaps), 1))
-    gaps[:, slow:][rng.random((len(gaps), period - slow)) < 0.6] *= 1e-6
-    times = gaps.cumsum()[:-1]
+    waits, slow = rng.exponential(size=(4096 * 56 // period, period)), int(0.4 * period)
+    waits[:, :slow] *= 10 ** rng.uniform(-3, 0, (len(waits), 1))
+    waits[:, slow:][rng.random((len(waits), period - slow)) < 0.6] *= 1e-6
+    times = waits.cumsum()[:-1]
     events = hi.Events(times, end=times[-1])
-    sampled = own_fit(events).llf
+    sampled = plain_fit(events).llf
     monkeypatch.setattr(plain_exponential, "_SAMPLED_FROM", np.inf)
-    assert sampled == pytest.approx(own_fit(events).llf, abs=1e-4)
+    assert sampled == pytest.approx(plain_fit(events).llf, abs=1e-4)
 
 
 def test_a_sample_decides_only_for_one_high_and_narrow_peak():
-    def decides(*heights):
-        return plain_exponential._is_decisive([Start(None, height) for height in heights])
+    def decides(*gains):
+        return plain_exponential._is_decisive([Start(None, gain) for gain in gains])
 
     assert decides(3e4, 9e4, 1e5, 8e4, 1e4)
     assert not decides(8e4, 9e4, 1e5, 8e4, 1e4)
@@ -146,12 +163,12 @@ def test_a_sample_decides_only_for_one_high_and_narrow_peak():
 
 
 def test_stationary_may_be_any_truth_value(quakes):
-    assert own_fit(quakes, np.array(True)).llf == own_fit(quakes).llf
+    assert plain_fit(quakes, np.array(True)).llf == plain_fit(quakes).llf
 
 
 def test_threads_change_no_digit(long_times, monkeypatch):
     events, tables = hi.Events(long_times, end=1.7e5), []
     for threads in (1, 3):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        tables.append(own_fit(events).estimates())
+        tables.append(plain_fit(events).estimates())
     pd.testing.assert_frame_equal(*tables, check_exact=True)

@@ -1,6 +1,6 @@
 """Of two maxima that are nearly level, a search ends at the higher, whichever that is.
 
-A scan or a subsample misjudges their heights, so it favours the wrong one on one side of the tie.
+A scan or a subsample misjudges them, so it favours the wrong one on one side of the tie.
 """
 
 import numpy as np
@@ -55,6 +55,6 @@ def test_the_higher_of_two_nearly_level_maxima_is_found(end, lead):
         lag = level_lag * np.exp(-side * lead / twinned.size)
         slow, fast = maxima(lag)
         assert 0 < side * (fast - slow) < 2 * lead
-        # The plain exponential has a search to itself; this equal kernel takes the general one.
-        fit = hi.fit(hi.SumExponential(1), with_twins(lag))
-        assert fit.llf == pytest.approx(max(slow, fast), abs=0.01)
+        # The plain exponential has a search to itself; an equal kernel takes the general one.
+        for kernel in (hi.Exponential(), hi.SumExponential(1)):
+            assert hi.fit(kernel, with_twins(lag)).llf == pytest.approx(max(slow, fast), abs=0.01)

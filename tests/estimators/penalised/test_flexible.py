@@ -39,6 +39,13 @@ def fitted(events):
     return hi.fit(hi.Flexible(), events)
 
 
+def test_reusing_the_information_leaves_the_smoothness_as_it_is(fitted, events, monkeypatch):
+    monkeypatch.setattr("hawkes_infer.estimators.penalised.search._STEPS_AN_INFORMATION", 1)
+    fresh = hi.fit(hi.Flexible(), events)
+    # Each search stops at gains of 0.001.
+    assert (fitted.llf, fitted.aic) == pytest.approx((fresh.llf, fresh.aic), abs=0.005)
+
+
 def test_the_likelihood_against_a_direct_sum_of_gamma_densities(fitted, events):
     part, kernel = events.between(0, 600), fitted.model.kernel
     shapes, rates = family(kernel).bumps
@@ -64,13 +71,13 @@ def test_two_humps_are_found_and_beat_the_parametric_kernels(fitted, events):
 @pytest.mark.long
 def test_the_maximum_errors_and_effective_parameters_against_dense_algebra(fitted, events):
     kernel, strengths = fitted.model.kernel, fitted._statistics["strengths"][0]
-    own, lags = Roughness(family(kernel).knots), events.times[:, None] - events.times
+    roughness, lags = Roughness(family(kernel).knots), events.times[:, None] - events.times
     design = np.array([np.append(1, kernel.basis(row[row > 0]).sum(axis=1)) for row in lags])
     totals = np.append(events.end, kernel.basis_integral(events.end - events.times).sum(axis=1))
     theta = np.append(fitted.model.baseline, kernel.branching)
 
     def loss(logs):
-        penalty, pull = own.penalty(logs[1:], strengths)
+        penalty, pull = roughness.penalty(logs[1:], strengths)
         rates = design @ (weights := np.exp(logs))
         return totals @ weights - np.log(rates).sum() + penalty, (
             totals - 1 / rates @ design
@@ -89,7 +96,7 @@ def test_the_maximum_errors_and_effective_parameters_against_dense_algebra(fitte
     )
     scores = design * theta / (design @ theta)[:, None]
     covariance = np.linalg.inv(
-        scores.T @ scores + np.pad(own.curvature(np.log(theta[1:]), strengths), (1, 0))
+        scores.T @ scores + np.pad(roughness.curvature(np.log(theta[1:]), strengths), (1, 0))
     )
     assert fitted.df_model == pytest.approx(np.trace(covariance @ scores.T @ scores), abs=0.01)
     for slopes, error in [
@@ -114,15 +121,15 @@ def test_the_information_and_its_inverse_by_blocks():
     scores = likelihood.value_gradient_and_scores(theta)[2]  # every event's, as there are few
     information = likelihood.information(theta)
     np.testing.assert_allclose(information.toarray(), scores.T @ scores, rtol=1e-8, atol=1e-8)
-    found, expected = (
+    covariance, expected = (
         Covariance(Blocks.of(information, likelihood.index, likelihood.index.free), theta.size),
         np.linalg.inv(scores.T @ scores),
     )
     np.testing.assert_allclose(
-        found.among(np.arange(theta.size), [0, 1]), expected, rtol=1e-5, atol=1e-12
+        covariance.among(np.arange(theta.size), [0, 1]), expected, rtol=1e-5, atol=1e-12
     )
-    np.testing.assert_allclose(found.times(theta), expected @ theta, rtol=1e-5)
-    np.testing.assert_allclose(found.diagonal(), expected.diagonal(), rtol=1e-5)
+    np.testing.assert_allclose(covariance.times(theta), expected @ theta, rtol=1e-5)
+    np.testing.assert_allclose(covariance.diagonal(), expected.diagonal(), rtol=1e-5)
 
 
 def test_a_parametric_band_and_links_by_the_delta_method():
@@ -143,7 +150,7 @@ def test_a_parametric_band_and_links_by_the_delta_method():
 
 def test_draws_keep_the_ratio_and_its_error(fitted):
     ratios = np.array(
-        [own.branching_ratio for own in fitted._draw(400, np.random.default_rng(1))[0]]
+        [model.branching_ratio for model in fitted._draw(400, np.random.default_rng(1))[0]]
     )
     estimate, error = fitted.estimates().iloc[-1, :2]
     assert abs(z_score(ratios, estimate)) < 3
@@ -171,8 +178,8 @@ def test_the_posterior_band_is_like_the_fits(quakes):
         posterior = hi.sample(
             hi.Flexible(), quakes, draws=150, tune=150, chains=2, seed=1, progress=False
         )
-    ours, theirs = posterior.kernel_band(lags), fit.kernel_band(lags)
-    assert ((ours - theirs).abs().div(theirs["upper"] - theirs["lower"], axis=0) < 0.3).all(
+    sampled, normal = posterior.kernel_band(lags), fit.kernel_band(lags)
+    assert ((sampled - normal).abs().div(normal["upper"] - normal["lower"], axis=0) < 0.3).all(
         axis=None
     )
     assert "smoothness at the fit's value" in " ".join(posterior.notes)
@@ -196,21 +203,21 @@ def test_with_counts_marks_missed_events_and_space(quakes):
     )
     large = hi.datasets.central_italy(min_mark=3.5)
     for parts in ({}, {"detection": hi.BlindTime()}, {"space": hi.Space(background="uniform")}):
-        ours, etas = (
+        flexible, etas = (
             hi.fit(hi.Hawkes(k, None, hi.Magnitudes(3.5), **parts), large)
             for k in (hi.Flexible(order=4), hi.PowerLaw())
         )
-        assert ours.llf > etas.llf - 2
-        assert abs(ours.params["alpha"] - etas.params["alpha"]) < etas.bse["alpha"]
+        assert flexible.llf > etas.llf - 2
+        assert abs(flexible.params["alpha"] - etas.params["alpha"]) < etas.bse["alpha"]
 
 
 def test_held_out_orders_score_as_well_as_five_exponentials():
     orders = hi.datasets.btcusdt_orders()
     first, second = orders.between(0, 43_200), orders.between(43_200, 86_400)
-    ours, theirs = (
+    flexible, parametric = (
         hi.held_out_score(hi.fit(k, first), second) for k in (hi.Flexible(), hi.SumExponential(5))
     )
-    assert ours > theirs
+    assert flexible > parametric
 
 
 def test_refusals_and_the_command(events, fitted, capsys):
@@ -238,11 +245,11 @@ def test_refusals_and_the_command(events, fitted, capsys):
 
 @cache
 def errors_and_coverage(name):
-    found = []
+    scores = []
     for seed in range(12):
         fit = hi.fit(hi.Flexible(), hi.simulate(hi.Hawkes(TRUTHS[name], 0.2), 2e5, seed=seed))
-        found.append(judged(fit.kernel_band(np.geomspace(1e-6, 2e5, 3000)), TRUTHS[name]))
-    errors, covered = np.transpose(found)
+        scores.append(judged(fit.kernel_band(np.geomspace(1e-6, 2e5, 3000)), TRUTHS[name]))
+    errors, covered = np.transpose(scores)
     print(
         f"{name}: L1 error {errors.mean():.3f}, at most {errors.max():.3f}; covered "
         f"{covered.mean():.3f}"

@@ -46,6 +46,15 @@ def test_without_sparse_a_ring_has_a_note(d):
     )
 
 
+def test_later_rounds_find_the_sources_that_the_first_had_no_room_for():
+    matrix = np.zeros((13, 13))
+    matrix[0, 1:] = 0.5
+    truth = hi.Hawkes(hi.Exponential(matrix, 20.0), 0.1)
+    fit = hi.fit(hi.Exponential(), hi.simulate(truth, 2000, seed=1), sparse=True)
+    # Each link has about 100 children, and so a standard error of 0.05.
+    np.testing.assert_allclose(fit.model.kernel.branching[0, 1:], 0.5, atol=0.2)
+
+
 def test_independent_types_have_no_links():
     silent = hi.Hawkes(hi.Exponential(np.zeros((30, 30)), 1.0), 0.25)
     fit = hi.fit(hi.Exponential(), hi.simulate(silent, 1200, seed=1), sparse=True)
@@ -58,13 +67,13 @@ def test_likelihood_ratios_against_a_general_optimiser():
     columns = np.vstack([np.ones(200), rng.exponential(size=(3, 200)) ** 2])
     counts, totals = rng.integers(1, 4, 200).astype(float), np.array([100.0, 100, 140, 300])
 
-    def height(kept):
+    def maximum(kept):
         loss = lambda w: totals[kept] @ w - counts @ np.log(w @ columns[kept])  # noqa: E731
         return -optimize.minimize(
             loss, np.ones(len(kept)), bounds=[(1e-12, None)] * len(kept), tol=1e-13
         ).fun
 
-    expected = 2 * np.diff([height([0]), height([0, 1]), height([0, 1, 2]), height([0, 1, 2, 3])])
+    expected = 2 * np.diff([maximum(list(range(size))) for size in (1, 2, 3, 4)])
     assert expected[0] > expected[1] > 1
     np.testing.assert_allclose(eliminated(columns, counts, totals), expected, atol=2e-3)
 
@@ -86,28 +95,28 @@ def test_the_likelihood_by_links_is_the_one_by_pairs(kernel):
             )
         )
     model = hi.Hawkes(kernel, hi.Periodic(7.0, 1), hi.Sizes(), mask=rng.random((14, 14)) < 0.12)
-    ours = likelihood_of(model, sequences)
-    index, theirs = ours.index, ExactTimes(ours.intensity)
+    by_links = likelihood_of(model, sequences)
+    index, by_pairs = by_links.index, ExactTimes(by_links.intensity)
     theta = np.where(index.free, rng.uniform(0.2, 1.2, index.size), 0.0)
-    assert isinstance(ours, LinkedTimes)
+    assert isinstance(by_links, LinkedTimes)
     (value, gradient), (expected, slopes) = (
-        ours.value_and_gradient(theta),
-        theirs.value_and_gradient(theta),
+        by_links.value_and_gradient(theta),
+        by_pairs.value_and_gradient(theta),
     )
     assert value == pytest.approx(expected, rel=1e-8)
     np.testing.assert_allclose(gradient[index.free], slopes[index.free], rtol=1e-6)
-    for first, second in zip(ours.split(theta)[:4], theirs.split(theta)[:4], strict=True):
+    for first, second in zip(by_links.split(theta)[:4], by_pairs.split(theta)[:4], strict=True):
         np.testing.assert_allclose(first, second, rtol=1e-7)
     free = np.ix_(index.free, index.free)
     np.testing.assert_allclose(
-        ours.information(theta).toarray()[free],
-        theirs.information(theta).toarray()[free],
+        by_links.information(theta).toarray()[free],
+        by_pairs.information(theta).toarray()[free],
         rtol=1e-6,
         atol=1e-9,
     )
     np.testing.assert_allclose(
-        ours.linear_information(theta).toarray()[free],
-        theirs.linear_information(theta)[free],
+        by_links.linear_information(theta).toarray()[free],
+        by_pairs.linear_information(theta)[free],
         rtol=1e-6,
         atol=1e-9,
     )
@@ -126,6 +135,12 @@ def test_the_links_are_refitted_without_shrinkage(events):
         assert hi.fit(hi.Exponential(), events, sparse=True, executor=pool).model == fit.model
 
 
+def test_the_last_rounds_fit_is_not_continued_for_another_kind_of_search():
+    events = hi.simulate(hi.Hawkes(hi.Exponential(1.5 * np.eye(2), 1.0), 1.0), 10, seed=1)
+    assert hi.fit(hi.Exponential(), events, sparse=True).model.branching_ratio > 1
+    assert hi.fit(hi.Exponential(), events, sparse=True, stationary=True).model.branching_ratio < 1
+
+
 def test_errors_by_blocks_agree_with_the_curvature(events, monkeypatch, tmp_path):
     fit = hi.fit(hi.Exponential(), events, sparse=True)
     monkeypatch.setattr("hawkes_infer.optimise.local_search._MOST_CURVATURES", 5)
@@ -134,7 +149,7 @@ def test_errors_by_blocks_agree_with_the_curvature(events, monkeypatch, tmp_path
     large = hi.load(tmp_path / "fit.json")
     np.testing.assert_allclose(large.bse, fit.bse, rtol=0.05)
     np.testing.assert_allclose(large.links()["stderr"], fit.links()["stderr"], rtol=0.05)
-    ratios = [own.branching_ratio for own in large._draw(200, np.random.default_rng(1))[0]]
+    ratios = [model.branching_ratio for model in large._draw(200, np.random.default_rng(1))[0]]
     assert np.std(ratios) == pytest.approx(fit.estimates()["stderr"].iloc[-1], rel=0.2)
 
 
