@@ -7,7 +7,7 @@ import numpy as np
 
 import hawkes_infer as hi
 from benchmarks.timing import race
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.shared import KERNELS
 
 POWERS = range(3, 8)

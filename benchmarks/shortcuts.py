@@ -1,9 +1,10 @@
-"""What each shortcut of the searches saves: a job's time without it, over its time with it."""
+"""What each shortcut saves: a job's time without it, over its time with it."""
 
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 from unittest import mock
 
@@ -11,12 +12,19 @@ import numba
 import numpy as np
 
 import hawkes_infer as hi
-from benchmarks import everyday
+from benchmarks import everyday, space
 from benchmarks.timing import race
 from hawkes_infer.diagnostics.notes import causes
 from hawkes_infer.estimators.mle import estimator, plain_exponential, search
 from hawkes_infer.estimators.penalised import search as penalised
 from hawkes_infer.estimators.sparse import selection
+from hawkes_infer.likelihood.features import baseline_rows
+from hawkes_infer.likelihood.observations import choice, linked_times, space_time
+from hawkes_infer.likelihood.predictors import binned_intensity, intensity
+from hawkes_infer.likelihood.predictors.prediction import Predictor
+from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates
+from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
+from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.optimise import likelihood_problem, local_search, multistart, newton, starts
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.problem import PATIENCE, Problem
@@ -39,6 +47,11 @@ def _jobs() -> dict[str, Callable[[], hi.Fit]]:
     omori = hi.simulate(hi.Hawkes(hi.PowerLaw(0.11, 0.1, 1.5), 0.5), 3e4, seed=1)
     fit = partial(partial, hi.fit)
 
+    def twenty_gradients(events: hi.Events) -> SimpleNamespace:
+        likelihood = choice.likelihood_of(model, [events])
+        values = [likelihood.value_and_gradient(likelihood.index.values)[0] for _ in range(20)]
+        return SimpleNamespace(llf=values[0])
+
     def with_summary() -> hi.Fit:
         result = hi.fit(hi.Exponential(), medium)
         result.summary()
@@ -51,6 +64,23 @@ def _jobs() -> dict[str, Callable[[], hi.Fit]]:
         "1e5 events, a daily cycle": fit(hi.Hawkes(hi.Exponential(), hi.Periodic(1)), medium),
         "orders, CARMA(2,1)": fit(hi.CARMA(2, 1), hi.datasets.btcusdt_orders()),
         "5e4 events, Flexible": fit(hi.Flexible(), omori),
+        "1e4 events, Flexible": fit(hi.Flexible(), medium.between(0, 6000)),
+        "1e6 events, 20 gradients": lambda: twenty_gradients(large),
+        "1e4 bins, a given baseline": fit(
+            hi.Hawkes(hi.Exponential(), hi.Profile(lambda t: 2 + np.sin(t / 4))),
+            medium.between(0, 1e4).bin(1),
+        ),
+        "the orders' last hour, Gamma": fit(
+            hi.Gamma(), hi.datasets.btcusdt_orders().between(82_800, 86_400)
+        ),
+        "60 types in a ring": fit(
+            hi.Hawkes(hi.Exponential(), mask=ring(60).kernel.branching > 0),
+            hi.simulate(ring(60), 1200, seed=1),
+        ),
+        "ETAS, a blind time": fit(
+            hi.etas(3, incomplete=True), hi.datasets.central_italy(min_mark=3.0)
+        ),
+        "ETAS, 3,000 events on a map": fit(hi.etas(3, space=True), space.simulated(3000)),
         "30 types, sparse": fit(hi.Exponential(), hi.simulate(ring(30), 1200, seed=1), sparse=True),
         "300 types, sparse": fit(
             hi.Exponential(), hi.simulate(ring(300), 1200, seed=1), sparse=True
@@ -110,6 +140,25 @@ def _shortcuts() -> dict[str, Shortcut]:
             "300 types, sparse",
             selection,
             {"_refitted": lambda fitter, _: fitter.optimum(fitter.template.kernel)},
+        ),
+        "the fused exponential": Shortcut(
+            "1e6 events, 20 gradients", choice, {"is_plain_exponential": lambda *_: False}
+        ),
+        "sums by links": Shortcut("60 types in a ring", linked_times, {"_FEWEST_TYPES": np.inf}),
+        "stored sums": Shortcut("1e4 events, Flexible", intensity, {"_MOST_STORED": 0}),
+        "a step's rows by runs": Shortcut(steps, baseline_rows, {"_MOST_RUNS": 0}),
+        "a cycle's kept regressors": Shortcut(harmonics, baseline_rows, {"_MOST_KEPT": 0}),
+        "kept means over bins": Shortcut(
+            "1e4 bins, a given baseline", binned_intensity, {"_MOST_KEPT_PROFILES": 0}
+        ),
+        "skipping a forgotten history": Shortcut(
+            "the orders' last hour, Gamma", Timeline, {"_leads": BinnedTimeline._leads}
+        ),
+        "a fixed rule for a blind time": Shortcut(
+            "ETAS, a blind time", NodeRates, {"rough": Predictor.rough, "near": Predictor.near}
+        ),
+        "a sample of the pairs": Shortcut(
+            "ETAS, 3,000 events on a map", space_time, {"_FEW_PAIRS": np.inf}
         ),
         "grouping events for the notes": Shortcut(
             "1e5 events, and a summary", causes, {"_MOST_UNGROUPED": np.inf}

@@ -9,7 +9,7 @@ import numpy as np
 
 import hawkes_infer as hi
 from benchmarks.timing import race, report, within_limit
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import space as map_reference
 
 TRUTH = hi.Hawkes(
@@ -21,14 +21,14 @@ TRUTH = hi.Hawkes(
 BOX = hi.Region.box(10, 16, 40, 45)
 
 
-def _simulated(count: int) -> hi.Events:
+def simulated(count: int) -> hi.Events:
     events = hi.simulate(TRUTH, 2 * count, region=BOX, seed=1)
     return events.between(0, events.times[count - 1])
 
 
 def _one_pass() -> None:
-    likelihood = likelihood_of(TRUTH, [_simulated(10_000)])
-    pairs, small = likelihood.on_map.pairs.count, _simulated(1500)
+    likelihood = likelihood_of(TRUTH, [simulated(10_000)])
+    pairs, small = likelihood.on_map.pairs.count, simulated(1500)
     timed = race({"pass": lambda: likelihood.value_and_gradient(likelihood.index.values)})["pass"]
     within_limit("an exact pass with its gradient, in ns a pair", timed.seconds / pairs * 1e9, 5)
     plane = hi.Hawkes(
@@ -61,7 +61,7 @@ def _seconds(call, *arguments, **options) -> float:
 
 def main() -> None:
     _one_pass()
-    hi.fit(hi.etas(3, space=True), _simulated(3000))  # to compile
+    hi.fit(hi.etas(3, space=True), simulated(3000))  # to compile
     if folder := os.environ.get("HAWKES_INFER_EXTERNAL_DATA"):
         space = hi.Space(background="uniform", edge="plane")
         tapered = hi.Hawkes(hi.TaperedPowerLaw(), None, hi.Magnitudes(3.6), space=space)
@@ -78,7 +78,7 @@ def main() -> None:
         120,
     )
     for count in (10_000, 100_000):
-        events = _simulated(count)
+        events = simulated(count)
         tracemalloc.start()
         seconds = _seconds(hi.fit, hi.etas(3, space=True), events)
         print(

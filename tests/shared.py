@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import counts as count_reference
 from tests.references import direct as reference
 from tests.references import space as map_reference
@@ -84,7 +84,7 @@ def table(model, width, count, d):
 
 def assert_gradient(likelihood):
     theta = likelihood.index.values
-    jacobian = likelihood.terms_and_jacobian(theta)[1]
+    jacobian = likelihood.block_values_and_jacobian(theta)[1]
     expected = reference.central_differences(likelihood.terms, theta).T
     np.testing.assert_allclose(jacobian * theta, expected, rtol=2e-6, atol=2e-6)
 
@@ -101,7 +101,7 @@ def awkward_events(seed, size=40, ties="simultaneous"):
 def assert_gradient_matches_differences(model, data):
     likelihood = likelihood_of(model, data if isinstance(data, list) else [data])
     theta = likelihood.index.values
-    expected = reference.central_differences(lambda at: likelihood.terms(at).sum(), theta)
+    expected = reference.central_differences(lambda at: likelihood.block_values(at).sum(), theta)
     value, gradient = likelihood.value_and_gradient(theta)
     assert value == pytest.approx(hi.log_likelihood(model, data), rel=1e-12)
     np.testing.assert_allclose(gradient * theta, expected, rtol=1e-6, atol=1e-6)

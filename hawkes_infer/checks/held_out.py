@@ -10,7 +10,7 @@ from scipy import special
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, cells_of, sequences_of
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.results.result import Result
 from hawkes_infer.results.subjects import Subject

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.data.units import offset_of
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes, has_users_code
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
@@ -144,6 +144,8 @@ def _likelihood(kernel: Kernel, typical: float) -> Iterator[str]:
     if _differ(value, direct, times.size):
         yield f"the log-likelihood is {value:.9g}, where a direct sum gives {direct:.9g}"
     for name, step in zip(likelihood.index.names, np.diag(1e-4 * theta), strict=True):
-        change = (likelihood.terms(theta + step) - likelihood.terms(theta - step)).sum() / 2
+        change = (
+            likelihood.block_values(theta + step) - likelihood.block_values(theta - step)
+        ).sum() / 2
         if _differ(gradient @ step, change, 0.1):
             yield f"the likelihood is not smooth in {name}, so a search cannot follow its gradient"

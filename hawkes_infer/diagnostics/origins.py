@@ -10,7 +10,7 @@ import pandas as pd
 from hawkes_infer.data.events import Events, codes_under, columns, joint_frame
 from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.diagnostics.residuals.within_ticks import cause_divisors, occupied_ticks
-from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
+from hawkes_infer.likelihood.observations.choice import intensity_of, likelihood_of
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.model.hawkes import Hawkes, productivities
 from hawkes_infer.model.index import ParameterIndex

@@ -11,45 +11,27 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.region import as_locations
 from hawkes_infer.data.sequences import Data, Record, bin_width, bins_of, sequences_of, window_of
-from hawkes_infer.data.units import as_times, offset_of
-from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.observations.exact_times import ExactTimes
-from hawkes_infer.likelihood.observations.generalised_poisson import GeneralisedPoisson
-from hawkes_infer.likelihood.observations.linked_times import LinkedTimes, has_few_links
-from hawkes_infer.likelihood.observations.missed_events import BLIND_TIME_TERMS, MissedEvents
-from hawkes_infer.likelihood.observations.plain_exponential import (
-    PlainExponential,
-    is_plain_exponential,
-)
-from hawkes_infer.likelihood.observations.space_time import SpaceTime
-from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
-from hawkes_infer.likelihood.predictors.exact_rates import Integrals
+from hawkes_infer.data.units import as_times
+from hawkes_infer.likelihood.interface import Likelihood
+from hawkes_infer.likelihood.observations.choice import intensity_of, likelihood_of
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
-from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates, RecordedIntensity
-from hawkes_infer.likelihood.terms import pointwise
-from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
-from hawkes_infer.likelihood.timeline.points import Timeline
-from hawkes_infer.likelihood.timeline.sites import Sites
 from hawkes_infer.model.arguments import known_model, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.capabilities import (
-    LIKELIHOOD,
     Capabilities,
     Feature,
     features_of,
 )
-from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, require_numbers, with_mark_law
-from hawkes_infer.model.index import ParameterIndex, shared_labels
+from hawkes_infer.model.hawkes import Hawkes, require_numbers
+from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, one_of
-from hawkes_infer.support.runtime.warn import warn
 from hawkes_infer.support.text.plain import listing
 
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
 _ENGINES = ("modes", "expm")
-_MANY_PAIRS = 10**8
 _BY_EXPM = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY, Feature.PER_PAIR)
 
 
@@ -87,7 +69,7 @@ def log_likelihood(model: Any, events: Data, *, engine: str = "modes") -> Any:
 
         require_values(bound.index)
         return expm.log_likelihood(bound.index, sequences)
-    total = _evaluate(bound, "terms").sum()
+    total = _evaluate(bound, "block_values").sum()
     return float(total) if isinstance(total, np.floating) else total
 
 
@@ -166,60 +148,6 @@ def _check_engine(engine: str, model: Hawkes, sequences: Sequence[Record]) -> No
     one_of(engine, "engine", _ENGINES)
     if engine == "expm":
         _BY_EXPM.require(features_of(model, sequences), "engine='expm'", "use the default engine")
-
-
-def intensity_of(
-    model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
-) -> Any:
-    """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
-    LIKELIHOOD.require(features_of(model), "the likelihood", "leave that out")
-    labels, is_marked = shared_labels(model, sequences), model.marks is not None
-    bound: Intensity
-    sites = None if model.space is None else Sites(sequences)
-    if model.detection is not None:
-        index = ParameterIndex(with_mark_law(model, sequences), labels)
-        bound = RecordedIntensity.of(index, sequences, queries)
-    elif bin_width(sequences[0]):
-        index = ParameterIndex(model, labels)
-        bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
-    else:
-        index = ParameterIndex(model, labels)
-        bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries, sites=sites))
-    if not is_homogeneous(model):
-        origin = index.baseline.family.origin
-        offsets = np.array([offset_of(sequence, origin) for sequence in sequences])
-        bound.timeline.offsets = offsets if offsets.any() else None
-        starts, ends = bound.timeline.intervals
-        index.baseline.family.require_window(starts.min(), ends.max())
-    if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
-        warn(
-            f"{bound.kernel.title} sums over {pairs:,} pairs of events in every "
-            "evaluation; a shorter cutoff would make it faster",
-            RuntimeWarning,
-        )
-    return bound
-
-
-def likelihood_of(
-    model: Hawkes, sequences: Sequence[Any], queries: Sequence[Array] | None = None
-) -> Likelihood:
-    """The observation model that suits the data. `queries` cut each window into blocks of time."""
-    bound = intensity_of(model, sequences, queries)
-    if model.detection is not None and model.space is not None:
-        return SpaceTime(MissedEvents, NodeRates(bound), BLIND_TIME_TERMS)
-    if model.detection is not None:
-        return MissedEvents(bound)
-    if model.space is not None:
-        return SpaceTime(ExactTimes, Integrals(bound), [pointwise.compensator])
-    if isinstance(sequences[0], Counts):
-        return GeneralisedPoisson.of_counts(bound)
-    if sequences[0].resolution:
-        return GeneralisedPoisson(bound, None)
-    if queries is None and is_plain_exponential(model, sequences):
-        return PlainExponential(bound, sequences)
-    if queries is None and has_few_links(bound.index):
-        return LinkedTimes(bound, sequences)
-    return ExactTimes(bound)
 
 
 def require_values(index: ParameterIndex) -> None:

@@ -14,7 +14,7 @@ from pytensor.graph.basic import Apply
 from pytensor.graph.op import Op
 from pytensor.link.numba.dispatch.basic import numba_funcify
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -55,7 +55,7 @@ class ModelOp(Op):  # type: ignore[misc]
 
 
 @with_gradient
-class Terms(ModelOp):
+class BlockValues(ModelOp):
     """The blocks' shares of the log-likelihood, and their Jacobian from the same sweep."""
 
     def __init__(self, bound: Likelihood) -> None:
@@ -63,7 +63,7 @@ class Terms(ModelOp):
         super().__init__(bound, [(blocks,), (blocks, bound.index.size)])
 
     def compute(self, *inputs: Array) -> tuple[Array, ...]:
-        terms, jacobian = self.bound.terms_and_jacobian(inputs[0])
+        terms, jacobian = self.bound.block_values_and_jacobian(inputs[0])
         finite = np.isfinite(terms)
         return np.where(finite, terms, -np.inf), np.where(finite[:, None], jacobian, 0.0)
 
@@ -88,7 +88,7 @@ class Curvature(ModelOp):
         for k in np.flatnonzero(index.symbolic):
             moved = theta + steps[k], theta - steps[k]
             ends = [end if index.is_valid(end) else theta for end in moved]
-            ahead, behind = (self.bound.terms_and_jacobian(end)[1] for end in ends)
+            ahead, behind = (self.bound.block_values_and_jacobian(end)[1] for end in ends)
             slopes[k] = np.sum(cotangent * (ahead - behind)) / (ends[0][k] - ends[1][k])
         return (slopes,)
 
@@ -155,4 +155,8 @@ def parameter_vector(index: ParameterIndex) -> Any:
 
 def symbolic(bound: Any, quantity: str) -> Any:
     theta = parameter_vector(bound.index)
-    return Terms(bound)(theta)[0] if quantity == "terms" else AtQueries(bound, quantity)(theta)
+    return (
+        BlockValues(bound)(theta)[0]
+        if quantity == "block_values"
+        else AtQueries(bound, quantity)(theta)
+    )

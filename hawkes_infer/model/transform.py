@@ -64,7 +64,6 @@ class Transform:
         shapes = np.broadcast_to(shapes, (len(shapes), *index.links.shape))
         linked = weights[:, index.links].T, shapes[:, index.links].T
         self.coordinates: Coordinates = kernel.coordinates(*linked, movable)
-        self.own = self.coordinates
         self.always_valid = self.coordinates.always_valid or not kernel.has_joint_constraint
         self.unit_offspring = None if self.coordinates.are_offspring else unit_offspring
         self.owners = np.arange(index.size)

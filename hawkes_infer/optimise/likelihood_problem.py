@@ -11,7 +11,7 @@ from typing import Self
 
 import numpy as np
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.predictors.intensity import Split
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.hawkes import Hawkes

@@ -1,14 +1,14 @@
 """The global search: scan the time scales, extend smaller models, and optimise the best starts."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.baselines.families import Constant
-from hawkes_infer.model.hawkes import Hawkes, with_parts
-from hawkes_infer.model.index import ParameterIndex, PartIndex
+from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.index import PartIndex
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.model.nested import null_models
 from hawkes_infer.model.part import Guess
 from hawkes_infer.optimise.problem import Optimum, Problem, Start
 from hawkes_infer.optimise.starts import Starts, local_maxima, ranked
@@ -42,7 +42,8 @@ class Multistart:
 
     def _search(self, starts: Starts) -> list[Optimum]:
         optima = ranked(self._explore(starts))
-        for simpler, part in _simplifications(starts.index):
+        for role, simpler in null_models(starts.index.model):
+            part = starts.index.parts[role]
             if not _is_well_determined(starts, part, optima) and (fitted := self.optima(simpler)):
                 theta = starts.embedded(fitted[0].problem.index, fitted[0].theta)
                 optima = ranked([*optima, starts.optimised(theta, optima)])
@@ -103,7 +104,9 @@ class Multistart:
         free = replaced(kernel.part, **dict.fromkeys(kernel.kinds))
         for optimum in self._with_kernel(starts, free)[:_MOST_STARTS]:
             transform = optimum.problem.transform
-            working = transform.own.interior(transform.working(optimum.theta), for_fixing=True)
+            working = transform.coordinates.interior(
+                transform.working(optimum.theta), for_fixing=True
+            )
             start = starts.scored(starts.embedded(transform.index, transform.natural(working)[0]))
             if np.isfinite(start.log_likelihood):
                 optima.append(starts.optimised(start.theta))
@@ -143,18 +146,6 @@ def _follow(starts: Starts, theta: Array, optima: list[Optimum]) -> None:
     nearest = starts.optimised(theta, optima)
     if not any(nearest is other for other in optima):
         optima.append(nearest)
-
-
-def _simplifications(index: ParameterIndex) -> Iterator[tuple[Hawkes, PartIndex]]:
-    """The model without marks, and with a constant baseline, if shapes of 0 give those."""
-    simpler = {"marks": (index.marks, None), "baseline": (index.baseline, Constant())}
-    if index.model.detection or index.model.space:  # whose own parameters need the marks
-        del simpler["marks"]
-    for role, (part, replacement) in simpler.items():
-        family, levels, shapes = part
-        is_varied = family is not None and family.all_free and (shapes.size or len(levels) > 1)
-        if is_varied and all(family.kinds[name].low < 0 for name in family.shape_names):
-            yield with_parts(index.model, **{role: replacement}), part
 
 
 def _is_well_determined(starts: Starts, part: PartIndex, optima: list[Optimum]) -> bool:

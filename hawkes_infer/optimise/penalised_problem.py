@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.range_transforms import RangeTransforms
 from hawkes_infer.model.roughness import Roughness

@@ -89,7 +89,7 @@ class Problem:
         """The same problem, for a local search that starts at θ."""
         other = copy.copy(self)
         other.anchor, other._latest = theta, None
-        if (units := self.transform.own.units(theta)) is not None:
+        if (units := self.transform.coordinates.units(theta)) is not None:
             other.ranges = copy.copy(self.ranges)
             other.ranges.extent = self.ranges.extent * units[self.free]
         return other
@@ -117,7 +117,7 @@ class Problem:
             working = theta.copy()
             working[weights] = 0.5 * typical_matrix(self.scales) / len(weights)
         else:
-            working = self.transform.own.interior(self.transform.working(theta))
+            working = self.transform.coordinates.interior(self.transform.working(theta))
         return np.clip(self.ranges.point(working[self.free]), *self.bounds)
 
     def jacobian(self, pullback: Pullback) -> Array:

@@ -6,7 +6,8 @@ from matplotlib.figure import Figure
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import Record, sequences_of
-from hawkes_infer.likelihood.functions import compensator, intensity_of
+from hawkes_infer.likelihood.functions import compensator
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.kernels.base import spectral_radius

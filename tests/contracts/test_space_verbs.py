@@ -9,7 +9,7 @@ from scipy import stats
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.terms import space_time
+from hawkes_infer.likelihood.observations import space_time
 from hawkes_infer.model.space.edges import Edges
 from tests.references import space as reference
 from tests.shared import FRAMES, QUAKES, catalogue, model_of, pentagon, z_score

@@ -8,7 +8,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import direct as reference
 from tests.references import general
 from tests.shared import assert_gradient, z_score

@@ -9,7 +9,7 @@ from scipy import optimize
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.diagnostics.notes.causes import best_weights
+from hawkes_infer.optimise.concave import best_weights
 from tests.references import direct as reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")

@@ -11,7 +11,7 @@ from scipy import stats
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
 from hawkes_infer.estimators.bayes.aftershock_priors import aftershock_priors
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.shared import ROOT
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")

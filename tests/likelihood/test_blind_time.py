@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
 EVENTS = hi.Events(
@@ -84,8 +84,12 @@ def test_every_derivative():
         ).T
 
     close = {"rtol": 2e-5, "atol": 1e-5}
-    np.testing.assert_allclose(own.terms_and_jacobian(theta)[1], slopes(own.terms), **close)
-    np.testing.assert_allclose(own.value_and_gradient(theta)[1], slopes(own.terms).sum(0), **close)
+    np.testing.assert_allclose(
+        own.block_values_and_jacobian(theta)[1], slopes(own.block_values), **close
+    )
+    np.testing.assert_allclose(
+        own.value_and_gradient(theta)[1], slopes(own.block_values).sum(0), **close
+    )
     for name, weights in ("increments", pulls[:3]), ("intensities", pulls):
         function, pullback = (getattr(own.intensity, name + end) for end in ("", "_pullback"))
         expected = weights[:, 0] @ slopes(function)[0]

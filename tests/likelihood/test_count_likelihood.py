@@ -8,7 +8,7 @@ import pytest
 from scipy import integrate, special, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import counts as count_reference
 from tests.references import direct as reference
 from tests.references import general
@@ -100,7 +100,9 @@ def test_types_sequences_history_and_unobserved_cells(baseline, per_pair):
         expected += [terms[first:5].sum(), terms[5:9].sum(), terms[9:].sum()]
     edges = [np.array([s.start, s.end - 3.6, s.end - 2, s.end]) for s in sequences]
     likelihood = likelihood_of(model, sequences, edges)
-    np.testing.assert_allclose(likelihood.terms(likelihood.index.values), expected, atol=1e-7)
+    np.testing.assert_allclose(
+        likelihood.block_values(likelihood.index.values), expected, atol=1e-7
+    )
     assert hi.log_likelihood(model, sequences) == pytest.approx(sum(expected), abs=1e-7)
     assert_gradient(likelihood)
 

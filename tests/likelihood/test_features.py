@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from tests.references import direct as reference
 from tests.references.general import LABELS, MARKS, MATRIX, Sample, background, typed, weibull

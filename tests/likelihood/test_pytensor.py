@@ -4,7 +4,7 @@ import pytensor.tensor as pt
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import direct as reference
 from tests.shared import KERNELS, QUICK, awkward_events
 

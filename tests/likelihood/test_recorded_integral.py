@@ -7,7 +7,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.predictors import recorded_integral
 from tests.references import direct as reference
 
@@ -202,17 +202,17 @@ def test_wild_parameters_are_possible_and_no_optimum():
         assert hi.compensator(model, events, [1])[0] == pytest.approx(total, **STATED)
         rough = likelihood_of(model, [events]).rough()
         assert 0 < rough.intensity.increments(rough.index.values).sum() < 1 / 1.1e-5
-        assert -np.inf < rough.terms(rough.index.values).sum() < 0
+        assert -np.inf < rough.block_values(rough.index.values).sum() < 0
 
 
 def test_gradients_of_the_refined_rule_and_its_stand_ins(singular_events):
     exact = likelihood_of(SINGULAR, [singular_events.between(0, 20)])
     theta = exact.index.values
     near = exact.near(theta)
-    assert near.terms(theta) == pytest.approx(exact.terms(theta), abs=1e-7)
+    assert near.block_values(theta) == pytest.approx(exact.block_values(theta), abs=1e-7)
     for likelihood in exact, near, exact.rough():
         expected = reference.central_differences(
-            lambda at, found=likelihood: found.terms(at).sum(), theta
+            lambda at, found=likelihood: found.block_values(at).sum(), theta
         )
         gradient = likelihood.value_and_gradient(theta)[1]
         np.testing.assert_allclose(gradient * theta, expected, rtol=1e-5, atol=1e-5)

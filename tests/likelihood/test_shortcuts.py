@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import as_model
 
 KERNEL = hi.Exponential(0.4, 2)
@@ -14,7 +14,7 @@ RING = 0.2 * np.eye(14) + 0.1 * np.roll(np.eye(14), 1, axis=1)
 
 def assert_as_if_fresh(likelihood, data, theta):
     fresh = hi.log_likelihood(likelihood.index.build(theta), data)
-    assert likelihood.terms(theta).sum() == pytest.approx(fresh, rel=1e-10)
+    assert likelihood.block_values(theta).sum() == pytest.approx(fresh, rel=1e-10)
 
 
 def test_stored_sums_do_not_serve_marks_that_move():
@@ -72,4 +72,6 @@ def test_links_are_not_stacked_if_each_has_its_own_shape():
     likelihood = likelihood_of(hi.Hawkes(kernel, 0.2), [events])
     cut_in_two = likelihood_of(hi.Hawkes(kernel, 0.2), [events], [np.array([0, 25, 50.0])])
     theta = likelihood.index.values
-    assert likelihood.terms(theta).sum() == pytest.approx(cut_in_two.terms(theta).sum(), rel=1e-10)
+    assert likelihood.block_values(theta).sum() == pytest.approx(
+        cut_in_two.block_values(theta).sum(), rel=1e-10
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.timeline import sites
 from hawkes_infer.model.space.edges import Edges
 from tests.references import space as reference
@@ -117,12 +117,12 @@ def test_blocks_gaps_sequences_and_cycles_add_up():
     model = model_of(baseline=hi.Periodic(5, 1, level=0.8, cos=[0.4], sin=[-0.2]))
     parts = [hi.log_likelihood(model, events.between(*ends)) for ends in [(0, 7.05), (7.05, 20)]]
     blocks = likelihood_of(model, [events], [np.array([0, 7.05, 7.06, 20])])
-    terms, jacobian = blocks.terms_and_jacobian(theta := blocks.index.values)
+    terms, jacobian = blocks.block_values_and_jacobian(theta := blocks.index.values)
     np.testing.assert_allclose([terms[0], terms[1:].sum()], parts, atol=1e-6)
     np.testing.assert_allclose(jacobian.sum(axis=0), blocks.value_and_gradient(theta)[1], rtol=1e-9)
     both = likelihood_of(model, [events, events.between(0, 7.05)])
-    assert both.terms(theta).sum() == pytest.approx(2 * parts[0] + parts[1], abs=1e-6)
-    assert_gradient(both, lambda at: both.terms(at).sum(), theta)
+    assert both.block_values(theta).sum() == pytest.approx(2 * parts[0] + parts[1], abs=1e-6)
+    assert_gradient(both, lambda at: both.block_values(at).sum(), theta)
     options = {"marks": events.marks, "locations": events.locations, "region": events.region}
     whole, cut = (
         hi.Events(events.times, end=20, gaps=gaps, **options) for gaps in (None, [(7.01, 7.09)])
@@ -165,7 +165,7 @@ def test_with_a_blind_time():
     likelihood = likelihood_of(blind, [events])
     assert hi.log_likelihood(blind, events) == pytest.approx(expected, abs=0.01)
     assert_gradient(
-        likelihood, lambda theta: likelihood.terms(theta).sum(), likelihood.index.values
+        likelihood, lambda theta: likelihood.block_values(theta).sum(), likelihood.index.values
     )
 
 
@@ -221,10 +221,10 @@ def test_a_stand_in_is_exact_at_its_anchor_and_close_round_it(long_catalogue):
         np.testing.assert_allclose(ours, theirs, rtol=1e-9)
     moved = theta * (1 + 0.03 * np.random.default_rng(1).normal(size=(8, theta.size)))
     changes = np.array(
-        [[own.terms(at).sum() for own in (near, exact)] for at in moved]
-    ) - exact.terms(theta)
+        [[own.block_values(at).sum() for own in (near, exact)] for at in moved]
+    ) - exact.block_values(theta)
     np.testing.assert_allclose(*changes.T, rtol=0.02, atol=0.01)
-    assert_gradient(near, lambda at: near.terms(at).sum(), moved[0])
+    assert_gradient(near, lambda at: near.block_values(at).sum(), moved[0])
 
 
 def test_the_fit_is_the_exact_optimum_with_the_exact_curvature(long_catalogue):

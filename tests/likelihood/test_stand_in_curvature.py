@@ -3,7 +3,7 @@
 import numpy as np
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 
 MODEL = hi.Hawkes(
     hi.PowerLaw(0.02, 0.01, 1.25),

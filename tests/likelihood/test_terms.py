@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import intensity_of, likelihood_of
+from hawkes_infer.likelihood.observations.choice import intensity_of, likelihood_of
 from hawkes_infer.likelihood.predictors.exact_rates import ExactRates
 from hawkes_infer.likelihood.terms import pointwise
 from hawkes_infer.likelihood.terms.sum_of_terms import SumOfTerms
@@ -38,8 +38,8 @@ def test_a_fast_form_equals_its_list_of_terms(name):
     fast.index.free[:] = used = theta != 0  # the pairs without a link have no derivatives
     close = {"rtol": 1e-9, "atol": 1e-9}
 
-    np.testing.assert_allclose(fast.terms(theta), plain.terms(theta), **close)
-    for method in ("terms_and_jacobian", "value_and_gradient", "value_gradient_and_scores"):
+    np.testing.assert_allclose(fast.block_values(theta), plain.block_values(theta), **close)
+    for method in ("block_values_and_jacobian", "value_and_gradient", "value_gradient_and_scores"):
         (value, *slopes), (expected, *references) = (
             getattr(likelihood, method)(theta) for likelihood in (fast, plain)
         )

@@ -11,7 +11,7 @@ from scipy import integrate, interpolate
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import counts as count_reference
 from tests.shared import TWO, assert_gradient, table, z_score
 

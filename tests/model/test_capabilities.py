@@ -5,7 +5,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.estimators.mle.plain_exponential import clear_exponential_fit
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.observations.linked_times import has_few_links
 from hawkes_infer.likelihood.observations.plain_exponential import is_plain_exponential
 from hawkes_infer.likelihood.observations.subsample import Subsample

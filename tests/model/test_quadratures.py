@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, stats
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.terms import space_time
+from hawkes_infer.likelihood.observations import space_time
 from hawkes_infer.likelihood.timeline import sites
 from hawkes_infer.model.part import family
 from hawkes_infer.model.space.background import density_at_events, first_map, reweighted

@@ -11,7 +11,7 @@ from scipy import special, stats
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.part import family
 from tests.references import direct as reference
 from tests.references.general import MARKS, MATRIX, Sample
@@ -109,7 +109,7 @@ def test_the_likelihood_and_its_gradient_agree_with_direct_sums(name, baseline):
     value, gradient = likelihood.value_and_gradient(theta)
     expected = np.log(rates).sum() - baseline * events.duration - spent
     assert value == pytest.approx(expected, abs=1e-7 * len(events))
-    slopes = reference.central_differences(lambda at: likelihood.terms(at).sum(), theta)
+    slopes = reference.central_differences(lambda at: likelihood.block_values(at).sum(), theta)
     np.testing.assert_allclose(gradient * theta, slopes, rtol=1e-5, atol=1e-4)
     assert kernel.branching_ratio == pytest.approx(weight, rel=1e-8)
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import optimize
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.optimise.concave import best_share, best_weights
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from tests.references import direct as reference

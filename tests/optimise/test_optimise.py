@@ -5,7 +5,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.estimators.mle.estimator import MaximumLikelihood
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import as_model
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.optimise import newton

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.optimise import local_search, newton
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.local_search import curvature_at, optimise

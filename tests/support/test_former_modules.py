@@ -39,6 +39,10 @@ def test_each_moved_class_is_found(name):
     assert getattr(importlib.import_module("hawkes_infer.inference.results"), name).__name__ == name
 
 
+def test_a_summary_opens():
+    assert pickle.loads(b"chawkes_infer.support.text\nText\n(Vwords\ntR.") == "words"
+
+
 def test_other_modules_are_still_missing():
     with pytest.raises(ModuleNotFoundError):
         importlib.import_module("hawkes_infer.nothing")

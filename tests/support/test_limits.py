@@ -13,7 +13,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.terms import space_time
+from hawkes_infer.likelihood.observations import space_time
 from hawkes_infer.support.runtime import memory
 from tests.shared import ROOT
 

@@ -19,7 +19,7 @@ import pytest
 import hawkes_infer as hi
 from hawkes_infer.likelihood.features import design as features
 from hawkes_infer.likelihood.features import feature_index
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.optimise import starts
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced

@@ -13,13 +13,14 @@ from scipy import special
 
 from hawkes_infer.data.sequences import most_harmonics
 from hawkes_infer.data.units import UNITS, tick_in_words
-from hawkes_infer.diagnostics.notes.causes import Causes, best_weights
-from hawkes_infer.diagnostics.notes.empty_intervals import empty_stretches
+from hawkes_infer.diagnostics.notes.causes import Causes
+from hawkes_infer.diagnostics.notes.empty_intervals import empty_intervals
 from hawkes_infer.model.baselines.base import Baseline, BaselineFamily
 from hawkes_infer.model.baselines.families import Periodic, Piecewise
 from hawkes_infer.model.baselines.trend import Trend
 from hawkes_infer.model.hawkes import Hawkes, baseline_of
 from hawkes_infer.model.kernels.base import Kernel
+from hawkes_infer.optimise.concave import best_weights
 from hawkes_infer.support.arrays import Array
 
 _FEWEST_EVENTS = 30
@@ -55,7 +56,7 @@ def baseline_doubts(model: Hawkes, template: Hawkes, sequences: Sequence[Any]) -
     causes = Causes(model, sequences)
     if causes.counts.sum() < _FEWEST_EVENTS or not causes.totals[0] > 0:
         return []
-    if words := empty_stretches(model, sequences, causes):
+    if words := empty_intervals(model, sequences, causes):
         return [Doubt(words)]
     cycle = _cycle(causes, sequences[0].unit, given)
     # A drift with many pieces would only follow a cycle with few turns.

@@ -12,9 +12,8 @@ import numpy as np
 from hawkes_infer.data.resolution import common_tick
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.data.units import offset_of
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, is_homogeneous
-from hawkes_infer.optimise.concave import best_weights as best_weights
 from hawkes_infer.support.arrays import Array
 
 _MOST_UNGROUPED = 5000  # events

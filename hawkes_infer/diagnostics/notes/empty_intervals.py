@@ -10,7 +10,7 @@ from hawkes_infer.data.counts import Counts, with_gaps
 from hawkes_infer.data.gaps import merged
 from hawkes_infer.data.units import UNITS, dates_after
 from hawkes_infer.diagnostics.notes.causes import Causes
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.optimise.concave import best_weights
 from hawkes_infer.support.arrays import Array
@@ -23,7 +23,7 @@ _LEAST_SHARE = 0.01  # of the window
 _SURPLUS = 7.0
 
 
-def empty_stretches(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> str | None:
+def empty_intervals(model: Hawkes, sequences: Sequence[Any], causes: Causes) -> str | None:
     """In words, if taking the longest ones as gaps gains far more than chance allows."""
     line = causes.likelihood.timeline
     ends = np.concatenate([np.flatnonzero(line.scored), line.queries[line.closing]])

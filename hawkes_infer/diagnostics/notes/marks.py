@@ -6,7 +6,7 @@ import numpy as np
 
 from hawkes_infer.data.events import Events, marks_of
 from hawkes_infer.diagnostics.magnitude_law import incompleteness_notes
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.model.hawkes import Hawkes, parts_of, scores_marks
 from hawkes_infer.model.part import family

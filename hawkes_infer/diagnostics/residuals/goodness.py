@@ -17,7 +17,7 @@ from hawkes_infer.data.events import Events, codes_under
 from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.diagnostics.residuals.quantile_residuals import quantile_levels
 from hawkes_infer.diagnostics.residuals.within_ticks import occupied_ticks, rescaled_times
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array, Seed
 from hawkes_infer.support.numerics.series import autocorrelation

@@ -14,7 +14,7 @@ import pandas as pd
 from scipy import special
 
 from hawkes_infer.data.region import Region, arc_of, embedded, grid_counts, map_grid
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.space.part import spreads

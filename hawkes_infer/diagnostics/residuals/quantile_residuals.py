@@ -12,7 +12,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.likelihood.features.bin_scoring import invert
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled

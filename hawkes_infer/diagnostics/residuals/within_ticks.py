@@ -14,7 +14,7 @@ import numpy as np
 
 from hawkes_infer.data.events import Events, codes_under, columns
 from hawkes_infer.data.sequences import bins_of
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.model.hawkes import Hawkes, productivities
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import integrate, special
 
 from hawkes_infer.estimators.bayes.priors import users_prior
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.priors import Prior
@@ -139,7 +139,7 @@ class PosteriorProblem(Problem):
         with contextlib.suppress(*IMPOSSIBLE):
             working, slopes = self.working(x)
             if self.transform.is_valid(theta := self.transform.natural(working)[0]):
-                terms = blocks.terms(theta)
+                terms = blocks.block_values(theta)
                 value = terms.sum() + self._log_prior(x, working, slopes, theta)[0]
                 if math.isfinite(value):
                     return -float(value), np.concatenate([theta, terms])

@@ -9,9 +9,10 @@ import pytensor.tensor as pt
 
 from hawkes_infer.data.sequences import Data, Record, sequences_of
 from hawkes_infer.estimators.bayes.blocks import block_counts, equal_durations, replicated_counts
-from hawkes_infer.likelihood.functions import likelihood_of, require_values
-from hawkes_infer.likelihood.observation import Likelihood
-from hawkes_infer.likelihood.ops import ModelOp, Terms, parameter_vector
+from hawkes_infer.likelihood.functions import require_values
+from hawkes_infer.likelihood.interface import Likelihood
+from hawkes_infer.likelihood.observations.choice import likelihood_of
+from hawkes_infer.likelihood.ops import BlockValues, ModelOp, parameter_vector
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
 from hawkes_infer.model.hawkes import Hawkes, as_model, with_mark_law
@@ -64,7 +65,7 @@ def HawkesProcess(
     counts = block_counts(sequences, edges)
     cap = replicate_cap(counts.sum()) if max_events is None else max_events
     replicate = Replicate(likelihood, sequences, edges, whole_number(cap, "max_events"))
-    terms = Terms(likelihood)
+    terms = BlockValues(likelihood)
 
     def draw(theta: Any, size: Any) -> Any:
         return replicate(theta, pm.DiscreteUniform.dist(0, 2**52))

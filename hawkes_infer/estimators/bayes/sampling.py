@@ -21,7 +21,7 @@ from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.estimators.bayes.survey import survey_of
 from hawkes_infer.estimators.bayes.undetermined import undetermined
 from hawkes_infer.estimators.mle.first_bins import first_bin_notes
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, as_model, estimated_law, with_mark_law

@@ -11,7 +11,7 @@ from hawkes_infer.estimators.bayes.modes import Mode, modes_from
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.estimators.bayes.smoothness import smoothness_prior
 from hawkes_infer.estimators.mle.estimator import MaximumLikelihood
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.optimise.likelihood_problem import MAX_ITERATIONS
 from hawkes_infer.optimise.penalised_problem import SmoothProblem
@@ -63,7 +63,7 @@ def near_the_modes(
 
 
 def _error(stand_in: Likelihood, theta: Array) -> float:
-    return float(stand_in.exact.terms(theta).sum() - stand_in.terms(theta).sum())
+    return float(stand_in.exact.block_values(theta).sum() - stand_in.block_values(theta).sum())
 
 
 def faults_and_notes(likelihood: Likelihood, thetas: Array) -> tuple[list[str], list[str]]:

@@ -75,7 +75,7 @@ class MaximumLikelihood(LikelihoodSearch):
         index, theta, likelihood = optimum.problem.index, optimum.theta, optimum.problem.likelihood
         llf, ratio = optimum.log_likelihood, index.branching_ratio(theta)
         if likelihood.exact is not likelihood:
-            llf = float(likelihood.exact.terms(theta).sum())
+            llf = float(likelihood.exact.block_values(theta).sum())
         notes += first_bin_notes(index, theta, self.sequences, errors.of_ratio)
         parameters = errors.statistics.get("parameters", index.free.sum())
         is_plain = ratio > _PLAIN_SCORE * errors.of_ratio

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.sequences import are_counts
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.problem import IMPOSSIBLE

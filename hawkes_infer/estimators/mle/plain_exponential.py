@@ -14,7 +14,7 @@ import numpy as np
 from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.likelihood.features import segments
 from hawkes_infer.likelihood.features.scoring import sum_of_mixed_logs
-from hawkes_infer.likelihood.terms.plain_exponential import (
+from hawkes_infer.likelihood.observations.plain_exponential import (
     ExponentialLikelihood,
     is_plain_exponential,
     summed_derivatives,

@@ -1,9 +1,5 @@
 """From a stand-in's optimum to the exact likelihood's, with the smoothed background settled."""
 
-from typing import Any
-
-import numpy as np
-
 from hawkes_infer.optimise.problem import Optimum
 from hawkes_infer.support.runtime.progress import working_on
 
@@ -23,16 +19,16 @@ def refined(optimum: Optimum, smooths: bool) -> Optimum:
         for number in range(1, _MOST_PASSES + 1):
             say(f"exact pass {number}")
             near = stand_in.near(theta)
-            llf = near.terms(theta).sum()
-            if checked is not None and not llf > stand_in.terms(checked).sum() - _TOLERANCE:
+            llf = near.block_values(theta).sum()
+            if checked is not None and not llf > stand_in.block_values(checked).sum() - _TOLERANCE:
                 # The stand-in was trusted too far from where it was exact.
                 theta = problem.natural((problem.point(theta) + problem.point(checked)) / 2)[0]
                 continue
             stand_in, checked = near, theta
             best = problem.on(stand_in).optimised(theta)
             for _ in range(_SMOOTHINGS_A_PASS * smooths):
-                resmoothed = stand_in.resmoothed(best.theta)
-                if _map_change(stand_in, resmoothed) < _MAP_TOLERANCE:
+                resmoothed, change = stand_in.resmoothed(best.theta)
+                if change < _MAP_TOLERANCE:
                     break
                 stand_in = resmoothed
                 best = problem.on(stand_in).optimised(best.theta)
@@ -40,8 +36,3 @@ def refined(optimum: Optimum, smooths: bool) -> Optimum:
                 return best
             theta = best.theta
     return best._replace(exhausted=True)
-
-
-def _map_change(old: Any, new: Any) -> float:
-    weights = new.index.model.space.density.weights
-    return float(np.average(np.abs(np.log(new.density / old.density)), weights=weights))

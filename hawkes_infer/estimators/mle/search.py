@@ -13,8 +13,8 @@ from hawkes_infer.data.sequences import (
 from hawkes_infer.estimators.mle.refinement import refined
 from hawkes_infer.estimators.mle.subsampled import subsampled_optima
 from hawkes_infer.estimators.penalised.search import SmoothSearch
-from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.observations.space_time import with_first_map
 from hawkes_infer.model.arguments import with_roots
 from hawkes_infer.model.hawkes import Hawkes, title_of, with_mark_law

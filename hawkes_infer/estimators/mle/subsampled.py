@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hawkes_infer.likelihood.surrogates.subsample import WINDOW, Subsample
+from hawkes_infer.likelihood.observations.subsample import WINDOW, Subsample
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.multistart import Multistart
 from hawkes_infer.optimise.problem import Optimum

@@ -64,7 +64,7 @@ class Designs:
         cut, integrals = features.rows.baseline_rows, features.integrals().sum(axis=0)
         totals = np.tile(self.pooled @ integrals[0, cut:].reshape(-1, self.d), (self.d, 1))
         if children := self._within()[0]:
-            totals -= children * features.sources.by_stretch.sum(axis=0) * (1 - np.eye(self.d))
+            totals -= children * features.sources.by_interval.sum(axis=0) * (1 - np.eye(self.d))
         return np.vecdot(integrals[:, :cut], features.weights[:, :cut]), np.maximum(totals, 0.0)
 
     @cached_property

@@ -17,11 +17,12 @@ from hawkes_infer.data.sequences import Data, Record, sequences_of
 from hawkes_infer.estimators.mle.estimator import MaximumLikelihood
 from hawkes_infer.estimators.sparse.designs import Designs
 from hawkes_infer.estimators.sparse.elimination import eliminated
-from hawkes_infer.likelihood.functions import intensity_of
-from hawkes_infer.model.hawkes import Hawkes, no_excitation
+from hawkes_infer.likelihood.observations.choice import intensity_of
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.kernels.power_law import PowerLaw
+from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.problem import Optimum
 from hawkes_infer.optimise.starts import Starts
@@ -68,10 +69,9 @@ def fit_sparse(model: Hawkes, data: Data, stationary: bool, max_iterations: int)
             best = _refitted(estimator, best)
             designs = _designs_at(best)
         if not chosen.any():
-            silent = no_excitation(labels)
-            poisson = replaced(model, kernel=silent, mask=None, per_pair=False, marks=None)
+            poisson = without_excitation(model, labels)
             estimator = MaximumLikelihood(poisson, data, False, max_iterations)
-            return estimator.fit_at(estimator.optimum(silent), [_NONE], by_blocks=True)
+            return estimator.fit_at(estimator.optimum(poisson.kernel), [_NONE], by_blocks=True)
         say("fitting the links")
         is_alike = chooser == model and not stationary
         model = replaced(model, mask=chosen)
@@ -113,7 +113,7 @@ def _first_designs(model: Hawkes, sequences: Sequence[Record], allowed: Array) -
     """Under no excitation, for the exponential whose time scale shows the most links."""
     silent = Hawkes(Exponential(), types=model.types)
     intensity = intensity_of(silent, sequences)
-    index, scales, waits = intensity.index, intensity.scales, intensity.timeline.gaps
+    index, scales, waits = intensity.index, intensity.scales, intensity.timeline.waits
     slowest = 30 / scales.longest
     fastest = max(1 / np.quantile(waits[waits > 0], 0.05), slowest)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from hawkes_infer.likelihood.features.design import Features
 from hawkes_infer.likelihood.features.scoring import inform, score
-from hawkes_infer.likelihood.observation import Derivatives, Likelihood
+from hawkes_infer.likelihood.interface import Derivatives, Likelihood
 from hawkes_infer.likelihood.predictors.exact_rates import ExactRates
 from hawkes_infer.likelihood.predictors.intensity import Intensity, Split
 from hawkes_infer.likelihood.predictors.prediction import Matrix
@@ -30,7 +30,7 @@ class ExactTimes(SumOfTerms):
     def for_model(self, model: Hawkes) -> Likelihood:
         return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))
 
-    def terms(self, theta: Array) -> Array:
+    def block_values(self, theta: Array) -> Array:
         return self.timeline.by_block(self._pass(self.intensity.features(theta, False))[0])
 
     def derivatives(

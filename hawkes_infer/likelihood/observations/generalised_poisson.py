@@ -18,7 +18,7 @@ from scipy import special
 
 from hawkes_infer.likelihood.features.bin_scoring import score_bins
 from hawkes_infer.likelihood.features.design import Features
-from hawkes_infer.likelihood.observation import Derivatives, Likelihood
+from hawkes_infer.likelihood.interface import Derivatives, Likelihood
 from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
 from hawkes_infer.likelihood.predictors.intensity import Split
 from hawkes_infer.likelihood.predictors.prediction import Matrix
@@ -65,7 +65,7 @@ class GeneralisedPoisson(Likelihood):
         index = ParameterIndex(model, self.index.labels)
         return GeneralisedPoisson(BinnedIntensity(index, self.timeline), self.constants)
 
-    def terms(self, theta: Array) -> Array:
+    def block_values(self, theta: Array) -> Array:
         return self._scored(theta, derivatives=False).values
 
     def derivatives(

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from hawkes_infer.data.events import Events
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.predictors.linked_rates import LinkedRates

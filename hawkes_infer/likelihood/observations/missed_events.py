@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.recorded_integral import recorded_rate
 from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates, RecordedIntensity

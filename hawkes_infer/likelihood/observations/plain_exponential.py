@@ -52,7 +52,7 @@ class PlainExponential(ExactTimes):
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
         return summed_derivatives(self._fused, theta)[:2]
 
-    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+    def block_values_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
         values, gradients, _ = zip(
             *(fused.derivatives(theta) for fused in self._fused), strict=True
         )

@@ -14,7 +14,7 @@ import numpy as np
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.features.map_pairs import with_pullback
-from hawkes_infer.likelihood.observation import Derivatives, Likelihood
+from hawkes_infer.likelihood.interface import Derivatives, Likelihood
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Predictor
@@ -125,13 +125,15 @@ class SpaceTime(SumOfTerms):
         self.correction = Correction(
             anchor,
             self.index.lows,
-            exact.with_predictors([exact.predictors[0], known], None).terms_and_jacobian(anchor),
-            self.terms_and_jacobian(anchor),
+            exact.with_predictors([exact.predictors[0], known], None).block_values_and_jacobian(
+                anchor
+            ),
+            self.block_values_and_jacobian(anchor),
             (informations[0] - informations[1]).toarray(),
         )
 
-    def terms(self, theta: Array) -> Array:
-        return super().terms(theta) + (self.correction(theta)[0] if self.correction else 0.0)
+    def block_values(self, theta: Array) -> Array:
+        return super().block_values(theta) + (self.correction(theta)[0] if self.correction else 0.0)
 
     def derivatives(
         self, theta: Array, by_block: bool = False, with_scores: bool = False

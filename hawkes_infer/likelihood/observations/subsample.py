@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.timeline.points import Blocks, Ragged, Timeline
@@ -47,10 +47,9 @@ _ACCEPTED = ONE_KERNEL.plus(Feature.SEVERAL_TYPES)
 
 
 class Subsample(ExactTimes):
-    def __init__(self, exact: Likelihood, timeline: Timeline, share: float) -> None:
+    def __init__(self, exact: Likelihood, timeline: Timeline) -> None:
         super().__init__(_SampledIntensity(exact.index, timeline, exact.timeline))
         self.stands_for = exact
-        self.share = share
 
     @classmethod
     def of(cls, exact: Likelihood) -> Subsample | None:
@@ -73,10 +72,10 @@ class Subsample(ExactTimes):
         first, last = line.intervals
         if abs(np.log(spanned / (share * np.sum(last - first)))) > _UNEVEN:
             return None
-        return cls(exact, _timeline(line, starts, index.dimension), share)
+        return cls(exact, _timeline(line, starts, index.dimension))
 
     def for_model(self, model: Hawkes) -> Likelihood:
-        return Subsample(self.exact.for_model(model), self.timeline, self.share)
+        return Subsample(self.exact.for_model(model), self.timeline)
 
 
 def _windows(line: Timeline, period: int) -> Array:

@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 
-from hawkes_infer.likelihood.observation import Derivatives, Likelihood
+from hawkes_infer.likelihood.interface import Derivatives, Likelihood
 from hawkes_infer.likelihood.predictors.intensity import Split
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
 from hawkes_infer.likelihood.terms.pointwise import Summands, Term
@@ -107,7 +107,7 @@ class SumOfTerms(Likelihood):
             if columns.prediction.events.stop == count
         )
 
-    def terms(self, theta: Array) -> Array:
+    def block_values(self, theta: Array) -> Array:
         scored = self._scored(theta, self._predictions(theta, False))
         return self._values(scored, self.timeline.block_count)
 

@@ -16,8 +16,8 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from hawkes_infer.likelihood.functions import likelihood_of
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import Hawkes, estimated_law, with_law, with_map, with_mark_law
 from hawkes_infer.model.marks.base import EstimatedLaw
 from hawkes_infer.optimise.blocks import Blocks, Covariance

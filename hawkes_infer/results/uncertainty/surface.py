@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import linalg
 
-from hawkes_infer.likelihood.observation import Likelihood
+from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.marks.base import EstimatedLaw
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem

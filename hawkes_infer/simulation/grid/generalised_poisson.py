@@ -10,7 +10,7 @@ import numpy as np
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.gaps import closed_bins, gaps_within
-from hawkes_infer.likelihood.functions import intensity_of
+from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
 from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, require_numbers

@@ -12,7 +12,7 @@ from hawkes_infer.estimators.bayes.mixture import Mixture
 from hawkes_infer.estimators.bayes.modes import Mode, posterior_modes
 from hawkes_infer.estimators.bayes.polynomial_force import Force
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.results.runs import Settings
 
 SETTINGS = Settings(draws=4000, tune=500, chains=4, target_accept=0.85, seed=1, progress=False)

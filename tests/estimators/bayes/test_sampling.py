@@ -6,7 +6,7 @@ from scipy import special, stats
 
 import hawkes_infer as hi
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.hawkes import as_model, title_of
 from tests.references import direct as reference
 from tests.references.general import Sample, weibull

@@ -5,7 +5,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.estimators.bayes import sampling, stand_ins
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from tests.references import direct as reference
 
 pytestmark = pytest.mark.filterwarnings("ignore::hawkes_infer.FitWarning")
@@ -28,8 +28,8 @@ class Tilted:
 
     rough = near
 
-    def terms(self, theta):
-        terms = self.true.terms(theta)
+    def block_values(self, theta):
+        terms = self.true.block_values(theta)
         return terms + self.tilt * (theta[0] - 0.5) / terms.size
 
     def value_and_gradient(self, theta):

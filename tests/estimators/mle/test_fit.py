@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.part import family
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from tests.references import direct as reference

@@ -5,7 +5,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.estimators.mle.subsampled import subsampled_optima
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.multistart import Multistart
 

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.part import family
 from hawkes_infer.model.roughness import Roughness
 from hawkes_infer.optimise.blocks import Blocks, Covariance

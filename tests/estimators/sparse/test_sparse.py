@@ -11,7 +11,7 @@ import hawkes_infer as hi
 from hawkes_infer.cli.app import main
 from hawkes_infer.estimators.mle import estimator
 from hawkes_infer.estimators.sparse.elimination import eliminated
-from hawkes_infer.likelihood.functions import likelihood_of
+from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
 from hawkes_infer.likelihood.observations.linked_times import LinkedTimes
 from tests.shared import found_and_false, ring

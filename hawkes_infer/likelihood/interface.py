@@ -21,7 +21,6 @@ class Likelihood(ABC):
     """Each method takes the flat parameter vector θ."""
 
     constant = 0.0  # what the value has beyond Σ log λ − ∫ λ, when nothing excites
-    share = 1.0  # of the events, which it scores
     samples_pairs = False  # whether it is a stand-in that sums over only some pairs of events
     stands_for: Likelihood | None = None  # if this is a stand-in
 
@@ -31,7 +30,7 @@ class Likelihood(ABC):
         self.timeline = intensity.timeline
 
     @abstractmethod
-    def terms(self, theta: Array) -> Array:
+    def block_values(self, theta: Array) -> Array:
         """Each block of time's share of the log-likelihood."""
 
     @abstractmethod
@@ -63,7 +62,7 @@ class Likelihood(ABC):
     def for_model(self, model: Hawkes) -> Likelihood:
         """That of another model with the same types, on the same data."""
 
-    def terms_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+    def block_values_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
         return self.derivatives(theta, by_block=True)[:2]
 
     def value_and_gradient(self, theta: Array) -> tuple[float, Array]:
@@ -76,7 +75,7 @@ class Likelihood(ABC):
 
     def of_times(self, theta: Array) -> float:
         """The log-likelihood of the times alone, without the marks and the locations."""
-        return float(self.terms(theta).sum())
+        return float(self.block_values(theta).sum())
 
     def of_locations(self, theta: Array) -> float:
         """The log densities of the locations, given the times; 0 if they are not scored."""
