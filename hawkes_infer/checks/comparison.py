@@ -12,7 +12,7 @@ from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import codes_under
 from hawkes_infer.data.gaps import gaps_within
 from hawkes_infer.data.sequences import bin_width, sequences_of
-from hawkes_infer.model.hawkes import Hawkes, cycles_of, title_of
+from hawkes_infer.model.hawkes import Hawkes, cycles_of, scores_marks, title_of
 from hawkes_infer.model.part import family
 from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
@@ -85,7 +85,7 @@ def _with_periods(table: pd.DataFrame, named: Mapping[Any, Result]) -> pd.DataFr
 
 def _mark_scores(named: Mapping[Any, Any]) -> list[Array | None]:
     """Beside a model with a blind time, the others are given the magnitudes' log densities too."""
-    scoring = [result for result in named.values() if result.model.detection is not None]
+    scoring = [result for result in named.values() if scores_marks(result.model)]
     if not scoring:
         return [None] * len(named)
     laws = [family(result.model.marks) for result in scoring]
@@ -96,7 +96,7 @@ def _mark_scores(named: Mapping[Any, Any]) -> list[Array | None]:
             "minimum and step"
         )
     scores = laws[0].best_scores(marks[0])
-    return [None if result.model.detection else scores for result in named.values()]
+    return [None if scores_marks(result.model) else scores for result in named.values()]
 
 
 def _by_information(named: Mapping[Any, Fit], by: str) -> pd.DataFrame:

@@ -12,7 +12,7 @@ import numpy as np
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, labels_of
-from hawkes_infer.model.part import Part
+from hawkes_infer.model.part import Part, family
 
 
 class Feature(StrEnum):
@@ -39,7 +39,6 @@ class Feature(StrEnum):
 _BY_FIELD = {
     "marks": Feature.MARKS,
     "per_pair": Feature.PER_PAIR,
-    "detection": Feature.BLIND_TIME,
     "space": Feature.SPACE,
 }
 _JUDGED_BY_CONTENT = {"kernel", "_background", "types", "mask"}
@@ -51,7 +50,9 @@ def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
     for field, value in vars(model).items():
         if field in _JUDGED_BY_CONTENT or value is None or value is False:
             continue
-        if field in Hawkes.__annotations__ or isinstance(value, Part):
+        if isinstance(value, Part) and family(value).feature:
+            features.add(family(value).feature)
+        elif isinstance(value, Part) or field in Hawkes.__annotations__:
             features.add(_BY_FIELD.get(field, field))
     if not is_homogeneous(model):
         features.add(Feature.VARYING_BASELINE)
@@ -66,6 +67,15 @@ def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
     if len(labels) > 1:
         features.add(Feature.SEVERAL_TYPES)
     return features
+
+
+def has_blind_time(model: Hawkes) -> bool:
+    return model.detection is not None and family(model.detection).feature == Feature.BLIND_TIME
+
+
+def blind_time_of(model: Hawkes) -> float:
+    """Its known duration; 0 for a model without one."""
+    return model.detection.duration if model.detection and has_blind_time(model) else 0.0
 
 
 def _features_of_recording(sequence: Record) -> Iterable[Feature]:
@@ -119,10 +129,13 @@ IN_BINS = Feature.COUNTS, Feature.COARSE_CLOCK
 # One kernel under a constant baseline, after any past.
 HOMOGENEOUS = Capabilities(*IN_BINS, Feature.TYPES, Feature.PER_PAIR)
 
+# Ways to miss events. Each has a `Recording`, which thins the paths of any exact simulator.
+DETECTIONS = (Feature.BLIND_TIME,)
+
 _EVENT_TIMES = Feature.SEVERAL_SEQUENCES, Feature.COARSE_CLOCK, Feature.GAPS, Feature.HISTORY
 _ANY_RECORDING = *_EVENT_TIMES, Feature.COUNTS, Feature.UNOBSERVED_BINS
-LIKELIHOOD = TYPES_AND_MARKS.plus(*_ANY_RECORDING, Feature.BLIND_TIME, Feature.SPACE)
-SIMULATION = TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS, Feature.BLIND_TIME, Feature.SPACE)
+LIKELIHOOD = TYPES_AND_MARKS.plus(*_ANY_RECORDING, *DETECTIONS, Feature.SPACE)
+SIMULATION = TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS, *DETECTIONS, Feature.SPACE)
 _FORECAST = SIMULATION.plus(Feature.HISTORY, Feature.UNOBSERVED_BINS)
 _REPLICATES = _FORECAST.plus(Feature.SEVERAL_SEQUENCES)  # which are simulated one by one
 
@@ -136,7 +149,7 @@ VERBS = {
     "held_out_score": LIKELIHOOD,
     "forecast": _FORECAST,
     "backtest": LIKELIHOOD & _FORECAST,
-    "decluster": TYPES_AND_MARKS.plus(*_EVENT_TIMES, Feature.BLIND_TIME, Feature.SPACE),
+    "decluster": TYPES_AND_MARKS.plus(*_EVENT_TIMES, *DETECTIONS, Feature.SPACE),
     "correct_bias": LIKELIHOOD & _REPLICATES,
     "simulate": SIMULATION,
     "simulate_counts": TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS),

@@ -41,6 +41,7 @@ class BlindTimeFamily(Family):
     formula = "An event is missed if a larger one came within the time T before it"
     meanings = {"duration": ("{unit}s", "T, the blind time")}
     title_words = "blind time"
+    feature = "a blind time"
     prefix = "blind_"
     needed_roles = ("marks",)
     supports_coarse_clocks = False

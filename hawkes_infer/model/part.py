@@ -139,6 +139,7 @@ class Family:
     type_axes: ClassVar[int] = 0  # that a parameter may gain with several types of event
     factor_symbol = ""  # of its factor on each event's excitation, in the formula of the intensity
     title_words = ""  # that it adds to a model's title
+    feature = ""  # the `Feature` that it gives a model, if that is not simply its role
     prefix = ""  # of a parameter whose name an earlier part has taken
     needed_roles: tuple[str, ...] = ()  # of the parts on which its parameters rely
     supports_types = True

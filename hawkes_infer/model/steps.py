@@ -11,7 +11,13 @@ import numpy as np
 from hawkes_infer.data.columns import Rows
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.sequences import Record, shared_region
-from hawkes_infer.model.capabilities import IN_BINS, ONE_KERNEL, Feature
+from hawkes_infer.model.capabilities import (
+    IN_BINS,
+    ONE_KERNEL,
+    Feature,
+    blind_time_of,
+    has_blind_time,
+)
 from hawkes_infer.model.hawkes import Hawkes, with_parts
 from hawkes_infer.model.space.part import Space
 from hawkes_infer.model.space.scattering import Scatter, background_locations, scattered
@@ -145,10 +151,9 @@ class Steps(NamedTuple):
 
 
 def steps_of(model: Hawkes) -> Steps:
-    return Steps(
-        Placement() if model.space is None else InSpace(model, model.space),
-        Recording() if model.detection is None else AfterBlindTime(model.detection.duration),
-    )
+    placement = Placement() if model.space is None else InSpace(model, model.space)
+    recording = AfterBlindTime(blind_time_of(model)) if has_blind_time(model) else Recording()
+    return Steps(placement, recording)
 
 
 def fully_recorded(model: Hawkes) -> Hawkes:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.capabilities import HOMOGENEOUS, VERBS, Feature
+from hawkes_infer.model.capabilities import DETECTIONS, HOMOGENEOUS, VERBS, Feature
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.risk.services import Service, described
@@ -27,9 +27,7 @@ _BATCH = 500
 _ARRIVALS_BETWEEN_DRAWS = 20
 _BURN_IN = 0.2  # as a share of the run
 _MOST_ARRIVALS = 200_000_000
-_BY_ONE_RUN = HOMOGENEOUS.plus(
-    Feature.SEVERAL_TYPES, Feature.MARKS, Feature.BLIND_TIME, Feature.SPACE
-)
+_BY_ONE_RUN = HOMOGENEOUS.plus(Feature.SEVERAL_TYPES, Feature.MARKS, *DETECTIONS, Feature.SPACE)
 
 
 def queue_waiting_times(

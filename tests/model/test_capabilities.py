@@ -11,7 +11,9 @@ from hawkes_infer.likelihood.observations.plain_exponential import is_plain_expo
 from hawkes_infer.likelihood.observations.subsample import Subsample
 from hawkes_infer.model import capabilities
 from hawkes_infer.model.capabilities import Feature, features_of
+from hawkes_infer.model.detection import Detection
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.model.part import Family
 from hawkes_infer.simulation.grid import generalised_poisson
 from hawkes_infer.support.immutable import replaced
 
@@ -101,6 +103,24 @@ def test_each_verb_refuses_it_by_name(name):
     model, verb = VERBS[name]
     with pytest.raises(ValueError, match="does not support fatigue"):
         verb(with_fatigue(model))
+
+
+class UncheckedFamily(Family):
+    def bound(self, values, named):
+        return {"duration": values[0]}
+
+
+class DeadTime(Detection):
+    parameters = {"duration": "time"}
+    _family = UncheckedFamily
+
+
+@pytest.mark.parametrize(
+    "verb", [lambda model: hi.fit(model, E), lambda model: hi.simulate(model, 5)]
+)
+def test_another_kind_of_detection_does_not_pass_for_a_blind_time(verb):
+    with pytest.raises(ValueError, match="does not support detection"):
+        verb(hi.Hawkes(KNOWN.kernel, 0.5, detection=DeadTime(0.1)))
 
 
 DECLARED = {

@@ -12,7 +12,8 @@ from hawkes_infer.diagnostics.notes.clock import clock_notes
 from hawkes_infer.diagnostics.notes.marks import blind_time_notes, law_notes
 from hawkes_infer.diagnostics.notes.space import ignored_outside_notes, spread_notes
 from hawkes_infer.diagnostics.residuals.goodness import faults, time_changed
-from hawkes_infer.model.hawkes import Hawkes, parts_of
+from hawkes_infer.model.capabilities import Feature, features_of
+from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.text.plain import counted
 
 _MOST_CHECKED = 2e7  # events times types, for each of which the residuals hold several numbers
@@ -21,7 +22,11 @@ MISFIT = (
     "narrow, above all the branching ratio's; compare other kernels and baselines."
 )
 # Each takes the fitted model, the template that it was fitted from, and the sequences.
-_NOTES_BY_ROLE = {"marks": law_notes, "detection": blind_time_notes, "space": spread_notes}
+_NOTES_BY_FEATURE = {
+    Feature.MARKS: law_notes,
+    Feature.BLIND_TIME: blind_time_notes,
+    Feature.SPACE: spread_notes,
+}
 
 
 def data_notes(data: Data) -> list[str]:
@@ -63,7 +68,8 @@ def _cut_windows(sequences: Sequence[Any]) -> list[str]:
 def part_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     """What there is to say of each part of a model that was fitted from this template."""
     sequences = sequences_of(data)
-    writers = [_NOTES_BY_ROLE[role] for role in parts_of(model) if role in _NOTES_BY_ROLE]
+    features = features_of(model)
+    writers = [write for feature, write in _NOTES_BY_FEATURE.items() if feature in features]
     notes = [note for write in writers for note in write(model, template, sequences)]
     return notes + ignored_outside_notes(model, sequences)
 

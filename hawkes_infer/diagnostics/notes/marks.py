@@ -8,6 +8,7 @@ from hawkes_infer.data.events import Events, marks_of
 from hawkes_infer.diagnostics.magnitude_law import incompleteness_notes
 from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.model.capabilities import blind_time_of
 from hawkes_infer.model.hawkes import Hawkes, parts_of, scores_marks
 from hawkes_infer.model.part import family
 
@@ -20,8 +21,7 @@ def law_notes(model: Hawkes, template: Hawkes, sequences: Sequence[Events]) -> l
     # Where events are missed by their size, the recorded marks are not meant to follow the law.
     notes = law.notes(np.empty(0) if scores_marks(model) else marks, error)
     if law.follows_gutenberg_richter:
-        blind_time = 0.0 if model.detection is None else model.detection.duration
-        notes += incompleteness_notes(sequences, blind_time)
+        notes += incompleteness_notes(sequences, blind_time_of(model))
     return notes
 
 

@@ -28,10 +28,7 @@ from hawkes_infer.likelihood.terms import pointwise
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.likelihood.timeline.sites import Sites
-from hawkes_infer.model.capabilities import (
-    LIKELIHOOD,
-    features_of,
-)
+from hawkes_infer.model.capabilities import LIKELIHOOD, features_of, has_blind_time
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array
@@ -48,7 +45,7 @@ def intensity_of(
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
     bound: Intensity
     sites = None if model.space is None else Sites(sequences)
-    if model.detection is not None:
+    if has_blind_time(model):
         index = ParameterIndex(with_mark_law(model, sequences), labels)
         bound = RecordedIntensity.of(index, sequences, queries)
     elif bin_width(sequences[0]):
@@ -77,9 +74,9 @@ def likelihood_of(
 ) -> Likelihood:
     """The observation model that suits the data. `queries` cut each window into blocks of time."""
     bound = intensity_of(model, sequences, queries)
-    if model.detection is not None and model.space is not None:
+    if has_blind_time(model) and model.space is not None:
         return SpaceTime(MissedEvents, NodeRates(bound), BLIND_TIME_TERMS)
-    if model.detection is not None:
+    if has_blind_time(model):
         return MissedEvents(bound)
     if model.space is not None:
         return SpaceTime(ExactTimes, Integrals(bound), [pointwise.compensator])

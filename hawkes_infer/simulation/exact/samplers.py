@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hawkes_infer.model.capabilities import IN_BINS, TYPES_AND_MARKS, Feature
+from hawkes_infer.model.capabilities import DETECTIONS, IN_BINS, TYPES_AND_MARKS, Feature
 from hawkes_infer.model.exponential_sum import Lags
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
@@ -22,7 +22,7 @@ EXACT_METHODS = ("auto", "ogata", "cluster", "exact", "perfect")
 _MOST_CHANNELS = 8
 _POINTS_IN_A_BATCH = 300_000
 _BYTES_AN_EVENT = 60
-_BY_ANY_METHOD = TYPES_AND_MARKS.plus(*IN_BINS, Feature.BLIND_TIME)
+_BY_ANY_METHOD = TYPES_AND_MARKS.plus(*IN_BINS, *DETECTIONS)
 _BY_CLUSTERS = _BY_ANY_METHOD.plus(Feature.GAPS, Feature.SPACE)
 # A method adds their descendants, and those of the past, to the immigrants of several paths.
 Method = Callable[[np.random.Generator, Points, Cap], Paths]
