@@ -274,7 +274,7 @@ class Setup:
             return total
         kernel = self.pairs[0, 0]
         span = Lags(1e-12 * self.duration, self.duration + self.ages.max())
-        terms = family(kernel).own_sum(span) if self.ages.size >= _FEWEST_FOR_A_STATE else None
+        terms = family(kernel).as_one_sum(span) if self.ages.size >= _FEWEST_FOR_A_STATE else None
         # Ages of 0 would lose the mass of the terms left out, so those few events go directly too.
         direct = self.ages < (span.shortest if terms else np.inf)
         for age, amplitude in zip(self.ages[direct], self.amplitudes[direct], strict=True):

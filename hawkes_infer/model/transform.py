@@ -39,7 +39,7 @@ class Transform:
     """Maps working parameters to θ and back. The entries `kept` stay as they are.
 
     Free weights are multiplied by `unit_offspring`, if given, and by the events' mean productivity.
-    A baseline's free levels are multiplied by `profile_height`, which by default is the profile at
+    A baseline's free levels are multiplied by `relative_areas`, which by default is the profile at
     the mean of any covariates.
 
     Attributes
@@ -56,7 +56,7 @@ class Transform:
         scales: DataScales,
         unit_offspring: UnitOffspring | None,
         kept: Array | None = None,
-        profile_height: ProfileHeight | None = None,
+        relative_areas: ProfileHeight | None = None,
     ) -> None:
         self.index, self.scales, self.free = index, scales, np.flatnonzero(index.free)
         movable = index.free if kept is None else index.free & ~kept
@@ -76,10 +76,10 @@ class Transform:
         self.mark_shares = counts / max(counts.sum(), 1)
         self.scaled_levels = movable[index.baseline.weights]
         centre = index.baseline.family.centre
-        if profile_height is None and centre is not None:
-            profile_height = partial(_at_centre, centre)
+        if relative_areas is None and centre is not None:
+            relative_areas = partial(_at_centre, centre)
         is_needed = index.baseline.shapes.size and self.scaled_levels.any()
-        self.profile_height = profile_height if is_needed else None
+        self.relative_areas = relative_areas if is_needed else None
         self.groups = self._groups()
         self.is_weight = self.by_group(lambda group: group.kind.is_weight).astype(bool)
         self.is_closed = self.by_group(lambda group: group.kind.is_closed).astype(bool)
@@ -139,7 +139,7 @@ class Transform:
     def natural(self, working: Array) -> tuple[Array, Pullback]:
         """θ, and the function that turns a gradient in θ into one in the working parameters."""
         theta, kernel_pullback = self._with_kernel(working)
-        if self.profile_height is None:
+        if self.relative_areas is None:
             return theta, kernel_pullback
         theta = theta.copy()
         _, levels, shapes = self.index.baseline
@@ -158,10 +158,10 @@ class Transform:
 
     def _level_factors(self, theta: Array) -> tuple[Array, Array]:
         """The factor on each level, and its log's derivatives as (P, M, 1 or types)."""
-        if self.profile_height is None:
+        if self.relative_areas is None:
             return np.ones(()), np.empty(0)
         shapes = theta[self.index.baseline.shapes].T
-        rows = np.stack([self.profile_height(shape) for shape in shapes], axis=-1)
+        rows = np.stack([self.relative_areas(shape) for shape in shapes], axis=-1)
         factors = np.where(rows[0] > 0, rows[0], 1.0)  # a profile may miss the window
         return np.where(self.scaled_levels, factors, 1.0), rows[1:] / factors
 

@@ -50,7 +50,7 @@ class LikelihoodProblem(Problem):
         index, intensity = likelihood.index, likelihood.intensity
         scales = scales or intensity.scales
         events = scales.events.sum()
-        transform = Transform(index, scales, intensity.window_mass, None, intensity.profile_height)
+        transform = Transform(index, scales, intensity.window_mass, None, intensity.relative_areas)
         per_event = np.ones(index.size)  # the weight that explains one event
         per_event[index.baseline.weights] = 1 / scales.durations[:, None]
         per_event[index.kernel.weights] = 1 / scales.sources

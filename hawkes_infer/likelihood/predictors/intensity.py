@@ -195,7 +195,7 @@ class Intensity:
             raise FloatingPointError("the kernel's mass within the window is lost to rounding")
         return mass
 
-    def profile_height(self, shape: Array) -> Array:
+    def relative_areas(self, shape: Array) -> Array:
         """(1 + P, M): each profile's integral over that at a typical shape, and its derivatives."""
         return self._areas(shape, True).sum(axis=-1) / self.scales.durations
 

@@ -209,7 +209,7 @@ class KernelFamily(Family):
         weights, shapes = self.arrays()
         return weights[:, 0, 0], shapes[:, 0, 0]
 
-    def own_sum(self, lags: Lags) -> ExponentialSum | None:
+    def as_one_sum(self, lags: Lags) -> ExponentialSum | None:
         """The kernel itself as one function, without derivatives."""
         weights, shape = self.flat()
         terms = self.exponential_sum(shape, lags)

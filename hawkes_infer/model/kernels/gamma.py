@@ -63,10 +63,10 @@ class GammaFamily(ExactFamily):
         coefficients[2, 0, k + 1] = -(k + 1) * folded[0]
         return ExponentialSum(rate * (1 + nodes), np.full(nodes.size, rate), coefficients, instant)
 
-    def own_sum(self, lags: Lags) -> ExponentialSum | None:
+    def as_one_sum(self, lags: Lags) -> ExponentialSum | None:
         shape, rate = self.part.shape, self.part.rate
         if not (shape.is_integer() and shape <= _LARGEST_SHAPE):
-            return super().own_sum(lags)
+            return super().as_one_sum(lags)
         coefficients = np.zeros((int(shape), 1))  # Erlang's kernel is a single term
         coefficients[-1] = self.part.branching * rate
         return ExponentialSum(np.array([rate]), np.array([rate]), coefficients, np.zeros(()))

@@ -29,7 +29,7 @@ class PowerLawFamily(ExactFamily):
         return ExponentialSum(rates, rates, functions[:, None, None], instant[:3, None])
 
     def laplace(self, z: Array) -> Array:
-        terms = self.own_sum(Lags(self.part.c, 1e2 / np.abs(z).min(), zero=True))
+        terms = self.as_one_sum(Lags(self.part.c, 1e2 / np.abs(z).min(), zero=True))
         assert terms is not None
         weights = terms.coefficients[0]
         inverses = 1 / (terms.rates**2 + z.imag[..., None] ** 2)

@@ -85,7 +85,7 @@ def _bounded_terms(kernel: Kernel, longest: float) -> ExponentialSum:
         grid = longest * np.geomspace(1e-40, 1, 41)
         negligible = int(np.sum(kernel.integral(grid) < _NEGLIGIBLE_MASS))
         lags = Lags(grid[np.clip(negligible - 1, 0, 39)], longest, zero=True)
-        terms, why = kernel_family.own_sum(lags), "has no known bound"
+        terms, why = kernel_family.as_one_sum(lags), "has no known bound"
     if terms is None:
         raise ValueError(
             f"method='ogata' needs a bounded kernel, and {kernel!r} {why}; use 'cluster'"

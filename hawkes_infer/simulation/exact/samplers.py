@@ -92,7 +92,7 @@ def _fastest(setup: Setup) -> str:
 
 def _thins_well(kernel: Kernel) -> bool:
     """Whether the terms are simple and hardly cancel, so that few proposals are wasted."""
-    terms = family(kernel).own_sum(Lags(1.0, 1.0))
+    terms = family(kernel).as_one_sum(Lags(1.0, 1.0))
     assert terms is not None
     envelope = np.abs(terms.coefficients[0]) @ (1 / terms.scales)
     return len(terms.coefficients) == 1 and envelope < 1.5 * kernel.branching_ratio
