@@ -85,7 +85,7 @@ def table(model, width, count, d):
 def assert_gradient(likelihood):
     theta = likelihood.index.values
     jacobian = likelihood.block_values_and_jacobian(theta)[1]
-    expected = reference.central_differences(likelihood.terms, theta).T
+    expected = reference.central_differences(likelihood.block_values, theta).T
     np.testing.assert_allclose(jacobian * theta, expected, rtol=2e-6, atol=2e-6)
 
 

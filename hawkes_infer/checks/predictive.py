@@ -191,11 +191,17 @@ def predictive_check(
     )
     observed = replicated.observed
 
+    def simulators_of(drawn: Hawkes) -> list[Replicator]:
+        options = method, cap, steps, given_above
+        return [Replicator(drawn, record, *options) for record in replicated.records]
+
+    # One model's simulators serve every batch, unless those are sent to other processes.
+    is_shared = len(sequences) > 1 and shares[0].model is shares[-1].model and executor is None
+    shared = simulators_of(shares[0].model) if is_shared else None
+
     def work(batch: slice, stream: np.random.Generator) -> list[Curves]:
         drawn, size = shares[batch.start]
-        options = method, cap, steps, given_above
-        simulators = [Replicator(drawn, record, *options) for record in replicated.records]
-        return list(replicated.replicates(simulators, size, stream))
+        return list(replicated.replicates(shared or simulators_of(drawn), size, stream))
 
     batches = in_batches(work, len(shares), 1, rng, executor)
     each = [curves for _, batch in batches for curves in batch]

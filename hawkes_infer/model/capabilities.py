@@ -129,10 +129,14 @@ IN_BINS = Feature.COUNTS, Feature.COARSE_CLOCK
 # One kernel under a constant baseline, after any past.
 HOMOGENEOUS = Capabilities(*IN_BINS, Feature.TYPES, Feature.PER_PAIR)
 
-# Ways to miss events. Each has a `Recording`, which thins the paths of any exact simulator.
-DETECTIONS = (Feature.BLIND_TIME,)
+_EXACT_TIMES = Feature.SEVERAL_SEQUENCES, Feature.GAPS, Feature.HISTORY
+# Each way to miss events, and what else its likelihood accepts. Its `Recording` thins the paths of
+# any exact simulator.
+DETECTIONS: dict[str, Capabilities] = {
+    Feature.BLIND_TIME: ONE_KERNEL.plus(*_EXACT_TIMES, Feature.MARKS, Feature.SPACE),
+}
 
-_EVENT_TIMES = Feature.SEVERAL_SEQUENCES, Feature.COARSE_CLOCK, Feature.GAPS, Feature.HISTORY
+_EVENT_TIMES = *_EXACT_TIMES, Feature.COARSE_CLOCK
 _ANY_RECORDING = *_EVENT_TIMES, Feature.COUNTS, Feature.UNOBSERVED_BINS
 LIKELIHOOD = TYPES_AND_MARKS.plus(*_ANY_RECORDING, *DETECTIONS, Feature.SPACE)
 SIMULATION = TYPES_AND_MARKS.plus(*IN_BINS, Feature.GAPS, *DETECTIONS, Feature.SPACE)

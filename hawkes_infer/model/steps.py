@@ -106,7 +106,9 @@ class Recording:
     def require(self, features: set[str]) -> None:
         """Raises if the step cannot go with these features."""
 
-    def kept(self, times: Array, marks: Array, offsets: Array, undrawn: Rows) -> Array | None:
+    def kept(
+        self, rng: np.random.Generator, times: Array, marks: Array, offsets: Array, undrawn: Rows
+    ) -> Array | None:
         """A mask over `Paths` that share the `undrawn` events; None if no event can be missed."""
         return None
 
@@ -122,7 +124,9 @@ class AfterBlindTime(Recording):
     def require(self, features: set[str]) -> None:
         _WITH_A_BLIND_TIME.require(features, "a blind time", "leave out the types")
 
-    def kept(self, times: Array, marks: Array, offsets: Array, undrawn: Rows) -> Array:
+    def kept(
+        self, rng: np.random.Generator, times: Array, marks: Array, offsets: Array, undrawn: Rows
+    ) -> Array:
         # Of two equal rounded magnitudes, either may be the larger. A separate stream settles that,
         # so that a seed gives the same paths with and without the blind time.
         marks = marks + 1e-6 * (np.random.default_rng(times.size).random(times.size) - 0.5)

@@ -31,7 +31,7 @@ _INFORMED_PATIENCE = 12
 # With fewer events a local search takes milliseconds, so no start is worth leaving out.
 _FEWEST_EVENTS_TO_PRUNE = 2000
 # A start has only two fitted factors, which say little of where more parameters than this can go.
-_MOST_PARAMETERS_TO_DROP_STARTS = 120
+_MOST_PARAMETERS_TO_PRUNE = 120
 # A start is dropped if its log-likelihood is below the best one's by both of these.
 _START_MARGIN, _START_MARGIN_PER_EVENT = 1000.0, 0.05
 
@@ -65,11 +65,10 @@ class LikelihoodProblem(Problem):
         if events >= _FEWEST_EVENTS_TO_INFORM and index.size <= _MOST_PARAMETERS_TO_INFORM:
             self.estimates_hessian = True
             self.patience = _INFORMED_PATIENCE
-        if events >= _FEWEST_EVENTS_TO_PRUNE:
+        if events >= _FEWEST_EVENTS_TO_PRUNE and index.size <= _MOST_PARAMETERS_TO_PRUNE:
             self.skips_simpler_models = True
             self.screens_starts = index.kernel.family.has_joint_constraint
-            if index.size <= _MOST_PARAMETERS_TO_DROP_STARTS:
-                self.start_margin = max(_START_MARGIN, _START_MARGIN_PER_EVENT * events)
+            self.start_margin = max(_START_MARGIN, _START_MARGIN_PER_EVENT * events)
 
     def for_model(self, model: Hawkes) -> Problem:
         likelihood = self.likelihood.for_model(model)

@@ -57,9 +57,11 @@ class LinkOffspring(Quantity):
             productivity = marks.differentiated(
                 lambda shape: np.array(marks.mean_productivity(shape)), theta[mark_shapes]
             )
+        masses = None  # for weights of 1; a user's kernel may need quadrature for them
         for target, source in np.argwhere(self.index.links).tolist():
             weights, shapes = _positions(self.index, target, source)
-            masses = kernel.differentiated(kernel.mass, theta[shapes])  # for weights of 1
+            if masses is None or self.index.per_pair:
+                masses = kernel.differentiated(kernel.mass, theta[shapes])
             mass, *by_shape = masses @ theta[weights]
             by_kernel = productivity[0] * np.append(masses[0], by_shape)
             slopes = np.append(by_kernel, mass * productivity[1:])

@@ -102,6 +102,8 @@ def direct_imports(module):
     nodes = [node for node in ast.walk(trees()[module]) if isinstance(node, ast.ImportFrom)]
     names = [node.module for node in nodes]
     names += [f"{node.module}.{alias.name}" for node in nodes for alias in node.names]
+    if module == "hawkes_infer.results.result":  # whose methods are those of its subclasses
+        names += [hi.Fit.__module__, hi.Posterior.__module__]
     return [*names, *(f"{name}.__init__" for name in names)]
 
 

@@ -63,15 +63,19 @@ def test_the_stack_of_links_is_not_reused_for_other_links():
     model, transposed = (hi.Hawkes(hi.Exponential(links, 2), 0.2) for links in (RING, RING.T))
     events = hi.simulate(model, 50, seed=1)
     likelihood = likelihood_of(model, [events]).for_model(transposed)
-    assert_as_if_fresh(likelihood, events, likelihood.index.values)
+    value = likelihood.value_and_gradient(likelihood.index.values)[0]
+    assert value == pytest.approx(hi.log_likelihood(transposed, events), rel=1e-10)
+
+
+def test_one_value_does_not_stack_the_links(monkeypatch):
+    model = hi.Hawkes(hi.Exponential(RING, 2), 0.2)
+    monkeypatch.delattr("hawkes_infer.likelihood.predictors.linked_rates._stacked")
+    assert np.isfinite(hi.log_likelihood(model, hi.simulate(model, 50, seed=1)))
 
 
 def test_links_are_not_stacked_if_each_has_its_own_shape():
     kernel = hi.Exponential(RING, np.where(RING > 0.15, 2.0, 5.0))
     events = hi.simulate(hi.Hawkes(kernel, 0.2), 50, seed=1)
     likelihood = likelihood_of(hi.Hawkes(kernel, 0.2), [events])
-    cut_in_two = likelihood_of(hi.Hawkes(kernel, 0.2), [events], [np.array([0, 25, 50.0])])
-    theta = likelihood.index.values
-    assert likelihood.block_values(theta).sum() == pytest.approx(
-        cut_in_two.block_values(theta).sum(), rel=1e-10
-    )
+    value = likelihood.value_and_gradient(likelihood.index.values)[0]
+    assert value == pytest.approx(hi.log_likelihood(hi.Hawkes(kernel, 0.2), events), rel=1e-10)

@@ -37,6 +37,11 @@ def test_a_fast_form_equals_its_list_of_terms(name):
     theta = fast.index.values
     fast.index.free[:] = used = theta != 0  # the pairs without a link have no derivatives
     close = {"rtol": 1e-9, "atol": 1e-9}
+    values, jacobian, _ = fast.derivatives(theta, by_block=True)
+    np.testing.assert_allclose(values, plain.block_values(theta), **close)
+    np.testing.assert_allclose(
+        jacobian[:, used], plain.block_values_and_jacobian(theta)[1][:, used], **close
+    )
 
     np.testing.assert_allclose(fast.block_values(theta), plain.block_values(theta), **close)
     for method in ("block_values_and_jacobian", "value_and_gradient", "value_gradient_and_scores"):

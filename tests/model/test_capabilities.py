@@ -123,6 +123,22 @@ def test_another_kind_of_detection_does_not_pass_for_a_blind_time(verb):
         verb(hi.Hawkes(KNOWN.kernel, 0.5, detection=DeadTime(0.1)))
 
 
+MARKED = hi.Hawkes(KNOWN.kernel, 0.5, hi.Magnitudes(3, 1, b=1), detection=hi.BlindTime(0.1))
+COMPANIONS = {
+    "gaps": hi.Events([1, 2, 4], end=5, marks=[3, 4, 3], gaps=[(2.5, 3)]),
+    "a history": hi.Events([1, 2, 4], end=5, marks=[3, 4, 3]).between(1.5, 5),
+}
+
+
+@pytest.mark.parametrize("feature", COMPANIONS)
+def test_a_detection_refuses_what_is_not_among_its_companions(feature, monkeypatch):
+    assert np.isfinite(hi.log_likelihood(MARKED, COMPANIONS[feature]))
+    companions = capabilities.DETECTIONS[Feature.BLIND_TIME]
+    monkeypatch.setattr(companions, "accepted", companions.accepted - {feature})
+    with pytest.raises(ValueError, match=f"a blind time does not support {feature}"):
+        hi.log_likelihood(MARKED, COMPANIONS[feature])
+
+
 DECLARED = {
     "fit": VERBS["fit"][1],
     "decluster": VERBS["decluster"][1],

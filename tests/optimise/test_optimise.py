@@ -12,7 +12,7 @@ from hawkes_infer.optimise import newton
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.local_search import curvature_at, optimise
 from hawkes_infer.optimise.problem import PATIENCE, Optimum
-from hawkes_infer.results.uncertainty import uncertainty
+from hawkes_infer.results.uncertainty.curvature import curvature_errors
 from tests.references import direct as reference
 
 TRUTHS = {
@@ -73,7 +73,7 @@ def test_the_shape_of_a_kernel_at_zero_is_not_identified(alpha):
     theta = np.array([0.99, 0.0, alpha])
     problem = LikelihoodProblem(likelihood).anchored(theta)
     x = problem.point(theta)
-    errors = uncertainty(Optimum(problem, x, 0.0), curvature_at(problem, x))
+    errors = curvature_errors(Optimum(problem, x, 0.0), curvature_at(problem, x))
     assert errors.unidentified.tolist() == [False, False, True, False]
     assert not errors.at_limit.any()
 

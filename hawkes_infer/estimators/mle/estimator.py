@@ -14,7 +14,7 @@ from hawkes_infer.estimators.mle.standard_errors import (
     errors_by_blocks,
     errors_by_curvature,
 )
-from hawkes_infer.model.hawkes import Hawkes, estimated_law
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, parts_of
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.local_search import polish
@@ -102,19 +102,23 @@ class MaximumLikelihood(LikelihoodSearch):
     def _beats_the_baseline(self, optimum: Optimum, parameters: float) -> bool:
         """A likelihood-ratio test against no excitation: at 1%, as the shape was searched for."""
         index, scales = optimum.problem.index, optimum.problem.scales
-        (baseline, levels, shapes), weights = index.baseline, index.kernel.weights
+        weights = index.kernel.weights
         if not index.free[weights].any() or np.nan_to_num(index.values[weights]).any():
             return True
-        if baseline.is_constant:
-            (duration,), (given,) = scales.durations, index.values[levels]
+        poisson = without_excitation(index.model, index.labels)
+        kept = [index.parts[role] for role in parts_of(poisson) if role != "kernel"]
+        if len(kept) == 1 and index.baseline.family.is_constant:
+            (duration,), (given,) = scales.durations, index.values[index.baseline.weights]
             rates = np.where(np.isnan(given), scales.events / duration, given)
             null = np.sum(special.xlogy(scales.events, rates) - rates * duration)
             null += self.likelihood.constant
         else:
-            optima = self._free_search.optima(without_excitation(index.model, index.labels))
+            optima = self._free_search.optima(poisson)
             null = max((rival.log_likelihood for rival in optima), default=-np.inf)
         null += optimum.problem.likelihood.mark_scores
-        in_both = index.free[np.r_[levels.flat, shapes.flat, index.law.shapes]].sum()
+        in_both = sum(
+            index.free[np.append(part.weights, part.shapes)].sum() for part in (*kept, index.law)
+        )
         extra = max(parameters - in_both, 1)
         return bool(2 * (optimum.log_likelihood - null) > special.chdtri(extra, 0.01))
 

@@ -18,7 +18,7 @@ _BAND_WIDTH = 0.01
 
 
 def whittle(model: Hawkes, counts: Counts, sample: Correlogram, max_iterations: int) -> Estimate:
-    """The rate is the sample's gains, so the periodogram's level informs the branching ratio."""
+    """The rate is the sample's own, so the periodogram's level informs the branching ratio."""
     n, mean = len(counts), counts.values.mean()
     centred = counts.values - mean
     waves = np.fft.rfft(centred)
@@ -40,7 +40,7 @@ def whittle(model: Hawkes, counts: Counts, sample: Correlogram, max_iterations: 
     def log_spectrum(point: Array) -> Array:
         return np.log(binned_spectrum(problem.kernel_at(point), counts.width, angles))
 
-    # Counts are not Gaussian, so the errors come from each bin's gains influence on the estimate.
+    # Counts are not Gaussian, so the errors come from each bin's own influence on the estimate.
     by_band = sensitivity(problem.slopes(log_spectrum, x), np.diag(sizes / powers.size))
     filters = by_band * powers.size / (sizes * mean * np.exp(log_spectrum(x)))
     influences = [

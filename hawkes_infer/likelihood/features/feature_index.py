@@ -99,8 +99,14 @@ class FeatureIndex:
 
     def gradients(self, theta: Array, rows: Array, codes: Array, of_logs: bool = False) -> Array:
         """(points, θ): those of λ or of log λ, from the rows (points, rows) and the types."""
+        by_type = self.weights(theta)
+        if codes.size < by_type.size:  # then a matrix for each type costs more than it saves
+            slopes = np.zeros((codes.size, *by_type.shape))
+            rates = np.vecdot(rows, by_type[codes])[:, None] if of_logs else 1.0
+            slopes[np.arange(codes.size), codes] = rows / rates
+            return self.chain(theta, slopes)
         gradients = np.empty((codes.size, theta.size))
-        for code, weights in enumerate(self.weights(theta)):
+        for code, weights in enumerate(by_type):
             chosen = np.flatnonzero(codes == code) if self.index.dimension > 1 else slice(None)
             of_type = rows.T[:, chosen]
             if of_logs:

@@ -28,7 +28,14 @@ from hawkes_infer.likelihood.terms import pointwise
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.likelihood.timeline.sites import Sites
-from hawkes_infer.model.capabilities import LIKELIHOOD, features_of, has_blind_time
+from hawkes_infer.model.capabilities import (
+    DETECTIONS,
+    IN_BINS,
+    LIKELIHOOD,
+    Feature,
+    features_of,
+    has_blind_time,
+)
 from hawkes_infer.model.hawkes import Hawkes, is_homogeneous, with_mark_law
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.support.arrays import Array
@@ -43,23 +50,26 @@ def intensity_of(
     """An `Intensity`, or for data in bins a `BinnedIntensity`, whose queries are bins' edges."""
     LIKELIHOOD.require(features_of(model), "the likelihood", "leave that out")
     labels, is_marked = shared_labels(model, sequences), model.marks is not None
-    bound: Intensity
+    if model.detection is not None:
+        _require_companions(features_of(model, sequences))
     sites = None if model.space is None else Sites(sequences)
-    if has_blind_time(model):
-        index = ParameterIndex(with_mark_law(model, sequences), labels)
-        bound = RecordedIntensity.of(index, sequences, queries)
-    elif bin_width(sequences[0]):
-        index = ParameterIndex(model, labels)
-        bound = BinnedIntensity(index, BinnedTimeline(sequences, labels, is_marked, queries))
+    bound: Intensity
+    if bin_width(sequences[0]):
+        bins = BinnedTimeline(sequences, labels, is_marked, queries)
+        bound = BinnedIntensity(ParameterIndex(model, labels), bins)
     else:
-        index = ParameterIndex(model, labels)
-        bound = Intensity(index, Timeline.of(sequences, labels, is_marked, queries, sites=sites))
+        timeline = Timeline.of(sequences, labels, is_marked, queries, sites=sites)
+        if has_blind_time(model):
+            index = ParameterIndex(with_mark_law(model, sequences), labels)
+            bound = RecordedIntensity(index, timeline)
+        else:
+            bound = Intensity(ParameterIndex(model, labels), timeline)
     if not is_homogeneous(model):
-        origin = index.baseline.family.origin
+        origin = bound.index.baseline.family.origin
         offsets = np.array([offset_of(sequence, origin) for sequence in sequences])
         bound.timeline.offsets = offsets if offsets.any() else None
         starts, ends = bound.timeline.intervals
-        index.baseline.family.require_window(starts.min(), ends.max())
+        bound.index.baseline.family.require_window(starts.min(), ends.max())
     if (pairs := bound.direct_pairs or 0) > _MANY_PAIRS:
         warn(
             f"{bound.kernel.title} sums over {pairs:,} pairs of events in every "
@@ -67,6 +77,23 @@ def intensity_of(
             RuntimeWarning,
         )
     return bound
+
+
+def _require_companions(features: set[str]) -> None:
+    """Refuse what the model's kind of detection does not go with."""
+    for detection in features & DETECTIONS.keys():
+        in_bins = (
+            f"{detection} does not support counts or a coarse clock; read the events with "
+            "resolution=0 (--resolution 0)"
+        )
+        sentences = dict.fromkeys((*IN_BINS, Feature.UNOBSERVED_BINS), in_bins)
+        types = f"{detection} does not support several types; leave out the types"
+        DETECTIONS[detection].require(
+            features - {detection},
+            detection,
+            "leave that out",
+            {**sentences, Feature.SEVERAL_TYPES: types},
+        )
 
 
 def likelihood_of(

@@ -14,6 +14,7 @@ from hawkes_infer.likelihood.predictors.prediction import Matrix
 from hawkes_infer.likelihood.terms.pointwise import compensator, events
 from hawkes_infer.likelihood.terms.sum_of_terms import SCORED_EVENTS, SumOfTerms
 from hawkes_infer.likelihood.timeline.points import Chunk
+from hawkes_infer.model.capabilities import TYPES_AND_MARKS, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -106,3 +107,14 @@ class ExactTimes(SumOfTerms):
             for points, rows in features.at_events()
         )
         return features.rows.information(theta, batches)
+
+
+class ObservedTimes(SumOfTerms):
+    """Exact times under parts that change the terms. A nested model has all of them, or none."""
+
+    def for_model(self, model: Hawkes) -> Likelihood:
+        parts = features_of(model) - TYPES_AND_MARKS.accepted
+        if not parts:
+            return ExactTimes(self.intensity).for_model(model)
+        assert parts == features_of(self.index.model) - TYPES_AND_MARKS.accepted
+        return super().for_model(model)

@@ -12,6 +12,7 @@ from hawkes_infer.likelihood.terms.sum_of_terms import SumOfTerms
 from hawkes_infer.model.capabilities import TYPES_AND_MARKS, features_of
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
+from hawkes_infer.support.arrays import Array
 
 _FEWEST_TYPES = 13
 _LARGEST_SHARE_LINKED = 0.2
@@ -24,8 +25,16 @@ def has_few_links(index: ParameterIndex) -> bool:
 
 
 class LinkedTimes(SumOfTerms):
+    """The stack of links takes time and memory, so it serves only a search's many gradients."""
+
     def __init__(self, intensity: Intensity, sequences: Sequence[Events]) -> None:
         super().__init__((LinkedRates(intensity, sequences), (events, compensator)))
+
+    def block_values(self, theta: Array) -> Array:
+        return ExactTimes(self.intensity).block_values(theta)
+
+    def block_values_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
+        return ExactTimes(self.intensity).block_values_and_jacobian(theta)
 
     def for_model(self, model: Hawkes) -> Likelihood:
         if has_few_links(ParameterIndex(model, self.index.labels)):

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from hawkes_infer.likelihood.interface import Likelihood
-from hawkes_infer.likelihood.observations.exact_times import ExactTimes
+from hawkes_infer.likelihood.observations.exact_times import ObservedTimes
 from hawkes_infer.likelihood.predictors.recorded_integral import recorded_rate
 from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates, RecordedIntensity
 from hawkes_infer.likelihood.terms.pointwise import (
@@ -11,23 +10,16 @@ from hawkes_infer.likelihood.terms.pointwise import (
     recorded_compensator,
     recorded_magnitudes,
 )
-from hawkes_infer.likelihood.terms.sum_of_terms import SumOfTerms
-from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.arrays import Array
 
 BLIND_TIME_TERMS = recorded_magnitudes, recorded_compensator
 
 
-class MissedEvents(SumOfTerms):
+class MissedEvents(ObservedTimes):
     intensity: RecordedIntensity
 
     def __init__(self, intensity: RecordedIntensity) -> None:
         super().__init__((NodeRates(intensity), (events, *BLIND_TIME_TERMS)))
-
-    def for_model(self, model: Hawkes) -> Likelihood:
-        if model.detection is None:
-            return ExactTimes(self.intensity).for_model(model)
-        return super().for_model(model)
 
     def of_times(self, theta: Array) -> float:
         at = self.predictors[0].predict(theta, False)

@@ -15,7 +15,7 @@ import numpy as np
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.features.map_pairs import with_pullback
 from hawkes_infer.likelihood.interface import Derivatives, Likelihood
-from hawkes_infer.likelihood.observations.exact_times import ExactTimes
+from hawkes_infer.likelihood.observations.exact_times import ObservedTimes
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Predictor
 from hawkes_infer.likelihood.surrogates.correction import Correction
@@ -36,7 +36,7 @@ from hawkes_infer.support.arrays import Array
 _FEW_PAIRS = 100_000  # up to which the exact sum is as quick as a sample
 
 
-class SpaceTime(SumOfTerms):
+class SpaceTime(ObservedTimes):
     """`in_time` makes the likelihood without the locations from an intensity.
 
     `terms` are its terms other than Σ log R, and `in_region` is their predictor.
@@ -57,11 +57,9 @@ class SpaceTime(SumOfTerms):
         return self.predictors[1]
 
     def for_model(self, model: Hawkes) -> Likelihood:
-        if model.space is None:
-            return ExactTimes(self.intensity).for_model(model)
         twin = super().for_model(model)
-        assert isinstance(twin, SpaceTime)
-        twin.correction = None
+        if isinstance(twin, SpaceTime):
+            twin.correction = None
         return twin
 
     def of_times(self, theta: Array) -> float:

@@ -2,12 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
-
 import numpy as np
 
-from hawkes_infer.data.sequences import bin_width
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
 from hawkes_infer.likelihood.predictors.recorded_integral import (
@@ -18,7 +14,6 @@ from hawkes_infer.likelihood.predictors.recorded_integral import (
     recorded_slopes,
 )
 from hawkes_infer.likelihood.timeline.points import Timeline
-from hawkes_infer.likelihood.timeline.sites import Sites
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.warn import warn
@@ -38,20 +33,6 @@ class RecordedIntensity(Intensity):
         self.adaptive = AdaptiveRule(index, timeline)
         self.fixed = fixed
         self._latest: tuple[bytes, Refined] | None = None
-
-    @classmethod
-    def of(
-        cls, index: ParameterIndex, sequences: Sequence[Any], queries: Sequence[Array] | None
-    ) -> RecordedIntensity:
-        if bin_width(sequences[0]):
-            raise ValueError(
-                "a blind time does not support counts or a coarse clock; read the events with "
-                "resolution=0 (--resolution 0)"
-            )
-        if index.dimension > 1:
-            raise ValueError("a blind time does not support several types; leave out the types")
-        sites = Sites(sequences) if index.model.space else None
-        return cls(index, Timeline.of(sequences, None, True, queries, sites=sites))
 
     def for_index(self, index: ParameterIndex) -> RecordedIntensity:
         return RecordedIntensity(index, self.timeline, self.fixed and self.fixed.for_index(index))

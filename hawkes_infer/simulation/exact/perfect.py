@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize, special
 
-from hawkes_infer.model.capabilities import Capabilities, Feature
+from hawkes_infer.model.capabilities import HOMOGENEOUS, Capabilities, Feature
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.part import family
 from hawkes_infer.model.setup import Setup
@@ -20,8 +20,6 @@ from hawkes_infer.simulation.exact.quantiles import Quantiles, joined, lag_table
 from hawkes_infer.simulation.paths import Cap, Paths, Points, explosion
 from hawkes_infer.support.arrays import Array, positive_number
 from hawkes_infer.support.runtime.jit import compiled, inlined
-
-_ACCEPTED = Capabilities(Feature.TYPES, Feature.PER_PAIR, Feature.COUNTS, Feature.COARSE_CLOCK)
 
 
 class Tilt(NamedTuple):
@@ -98,7 +96,7 @@ def unlimited_lags(kernel: Kernel) -> Quantiles:
 class Perfect:
     def __init__(self, setup: Setup, tilt: float | None = None) -> None:
         remedy = "use 'cluster' and discard a burn-in"
-        kernel = require_stationary(setup, _ACCEPTED, "method='perfect'", remedy)
+        kernel = require_stationary(setup, HOMOGENEOUS, "method='perfect'", remedy)
         if setup.ages.size:
             raise ValueError("method='perfect' draws its own past, so it takes no history")
         self.setup, self.cluster = setup, Cluster(setup)

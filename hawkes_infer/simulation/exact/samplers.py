@@ -53,7 +53,7 @@ class Sampler:
         """The recorded events. A path may have exploded, and is then empty unless `keeps_first`."""
         paths = self._all_events(rng, count, keeps_first)
         setup = self.setup
-        kept = setup.recording.kept(paths.times, paths.marks, paths.offsets, setup.undrawn)
+        kept = setup.recording.kept(rng, paths.times, paths.marks, paths.offsets, setup.undrawn)
         return paths if kept is None else paths.where(kept)
 
     def _all_events(self, rng: np.random.Generator, count: int, keeps_first: bool = False) -> Paths:

@@ -12,7 +12,7 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.gaps import closed_bins, gaps_within
 from hawkes_infer.likelihood.observations.choice import intensity_of
 from hawkes_infer.likelihood.predictors.binned_intensity import BinnedIntensity
-from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
+from hawkes_infer.model.capabilities import IN_BINS, Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, require_numbers
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -25,7 +25,7 @@ _NEAR_BINS = 32
 _COST_OF_A_CHILD = 100  # in additions to a later bin's mean
 _LARGEST_MEAN = 1e15
 _OF_THE_MODEL = Feature.TYPES, Feature.SEVERAL_TYPES, Feature.PER_PAIR, Feature.VARYING_BASELINE
-_ACCEPTED = Capabilities(*_OF_THE_MODEL, Feature.COUNTS, Feature.COARSE_CLOCK, Feature.GAPS)
+_ACCEPTED = Capabilities(*_OF_THE_MODEL, *IN_BINS, Feature.GAPS)
 
 
 def require_count_law(features: set[str]) -> None:
@@ -91,7 +91,7 @@ class Window:
 
 
 def with_expected_counts(model: Hawkes, counts: Counts) -> Counts:
-    """Each NaN becomes the expected count by which its bin excites in the likelihood."""
+    """Each NaN becomes the count by which its bin excites in the likelihood: 0 within a gap."""
     values = np.concatenate([counts.history, counts.values])
     if not np.isnan(values).any():
         return counts

@@ -9,7 +9,7 @@ from scipy import optimize
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.estimators.mle import estimator
+from hawkes_infer.estimators.mle import standard_errors
 from hawkes_infer.estimators.sparse.elimination import eliminated
 from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.likelihood.observations.exact_times import ExactTimes
@@ -144,7 +144,7 @@ def test_the_last_rounds_fit_is_not_continued_for_another_kind_of_search():
 def test_errors_by_blocks_agree_with_the_curvature(events, monkeypatch, tmp_path):
     fit = hi.fit(hi.Exponential(), events, sparse=True)
     monkeypatch.setattr("hawkes_infer.optimise.local_search._MOST_CURVATURES", 5)
-    monkeypatch.setattr(estimator, "_MOST_KEPT", 5)
+    monkeypatch.setattr(standard_errors, "_LARGEST_COVARIANCE", 5)
     hi.save(hi.fit(hi.Exponential(), events, sparse=True), tmp_path / "fit.json")
     large = hi.load(tmp_path / "fit.json")
     np.testing.assert_allclose(large.bse, fit.bse, rtol=0.05)
