@@ -23,7 +23,11 @@ def test_a_blind_time_hides_what_follows_a_larger_event_of_its_path_or_of_the_re
             expected.append(not any(0 < time - t < 0.4 and m > mark for t, m in others))
     model = hi.Hawkes(hi.Exponential(0.3, 2), 1, MARKS, detection=hi.BlindTime(0.4))
     kept = steps_of(model).recording.kept(
-        np.concatenate(paths), np.concatenate(sizes), np.array([0, 40, 40, 65]), undrawn
+        np.random.default_rng(0),
+        np.concatenate(paths),
+        np.concatenate(sizes),
+        np.array([0, 40, 40, 65]),
+        undrawn,
     )
     assert kept.tolist() == expected
 

@@ -86,7 +86,7 @@ def _require_companions(features: set[str]) -> None:
             f"{detection} does not support counts or a coarse clock; read the events with "
             "resolution=0 (--resolution 0)"
         )
-        sentences = dict.fromkeys((*IN_BINS, Feature.UNOBSERVED_BINS), in_bins)
+        sentences: dict[str, str] = dict.fromkeys((*IN_BINS, Feature.UNOBSERVED_BINS), in_bins)
         types = f"{detection} does not support several types; leave out the types"
         DETECTIONS[detection].require(
             features - {detection},
