@@ -18,11 +18,12 @@ from hawkes_infer.diagnostics.notes import causes
 from hawkes_infer.estimators.mle import estimator, plain_exponential, search
 from hawkes_infer.estimators.penalised import search as penalised
 from hawkes_infer.estimators.sparse import selection
-from hawkes_infer.likelihood.features import baseline_rows
+from hawkes_infer.likelihood.features import baseline_rows, sources
 from hawkes_infer.likelihood.observations import choice, linked_times, space_time
 from hawkes_infer.likelihood.predictors import binned_intensity, intensity
 from hawkes_infer.likelihood.predictors.prediction import Predictor
 from hawkes_infer.likelihood.predictors.recorded_intensity import NodeRates
+from hawkes_infer.likelihood.surrogates import tabulated_integrals
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.optimise import likelihood_problem, local_search, multistart, newton, starts
@@ -159,6 +160,12 @@ def _shortcuts() -> dict[str, Shortcut]:
         ),
         "a sample of the pairs": Shortcut(
             "ETAS, 3,000 events on a map", space_time, {"_FEW_PAIRS": np.inf}
+        ),
+        "its tabulated integral": Shortcut(
+            "ETAS, 3,000 events on a map", tabulated_integrals, {"_MOST_TABULATED": 0}
+        ),
+        "keeping each chunk's arrivals": Shortcut(
+            "orders, CARMA(2,1)", sources, {"_MOST_CHANNELS_CACHED": 0}
         ),
         "grouping events for the notes": Shortcut(
             "1e5 events, and a summary", causes, {"_MOST_UNGROUPED": np.inf}

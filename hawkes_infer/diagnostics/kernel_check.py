@@ -10,7 +10,7 @@ from hawkes_infer.data.events import Events
 from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.data.units import offset_of
 from hawkes_infer.likelihood.observations.choice import likelihood_of
-from hawkes_infer.model.hawkes import Hawkes, has_users_code
+from hawkes_infer.model.hawkes import Hawkes, families_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kinds import WEIGHT
@@ -49,7 +49,8 @@ def check_kernel(kernel: Kernel) -> None:
 
 def hook_faults(model: Hawkes, data: Data) -> list[str]:
     """Where the formulas in a user's classes disagree, at a fitted model's own numbers."""
-    if not has_users_code(model):
+    members = [member for part in families_of(model).values() for member in part.members]
+    if not any(member.is_users_class for member in members):
         return []
     index = ParameterIndex(model, model.types)
     faults: list[str] = []

@@ -44,7 +44,7 @@ _BY_FIELD = {
 _JUDGED_BY_CONTENT = {"kernel", "_background", "types", "mask"}
 
 
-def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
+def features_of_parts(model: Hawkes) -> set[str]:
     """A field of the model that no `Feature` stands for counts under its own name."""
     features: set[str] = set()
     for field, value in vars(model).items():
@@ -54,6 +54,11 @@ def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
             features.add(family(value).feature)
         elif isinstance(value, Part) or field in Hawkes.__annotations__:
             features.add(_BY_FIELD.get(field, field))
+    return features
+
+
+def features_of(model: Hawkes, sequences: Sequence[Record] = ()) -> set[str]:
+    features = features_of_parts(model)
     if not is_homogeneous(model):
         features.add(Feature.VARYING_BASELINE)
     for sequence in sequences:

@@ -145,14 +145,15 @@ def _fill_derivatives(
 
     A weight at 0 that would not grow is taken out of `is_moving`.
     """
-    products = np.empty(rates.size)
+    products, inverses = np.empty(rates.size), np.empty(rates.size)
+    for i in range(rates.size):
+        inverses[i] = 1.0 / rates[i]
     for j in range(weights.size):
         slope = -totals[j]
         for i in range(rates.size if is_moving[j] else 0):
-            inverse = 1.0 / rates[i]
-            term = counts[i] * (causes[j, i] * inverse)
+            term = counts[i] * (causes[j, i] * inverses[i])
             slope += term
-            products[i] = term * inverse
+            products[i] = term * inverses[i]
         gradient[j] = slope
         is_moving[j] &= weights[j] > 0 or slope > 0
         for k in range(j + 1):

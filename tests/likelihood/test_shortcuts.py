@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 import hawkes_infer as hi
-from hawkes_infer.likelihood.observations.choice import likelihood_of
+from hawkes_infer.likelihood.observations.choice import intensity_of, likelihood_of
+from hawkes_infer.likelihood.predictors.exact_rates import Integrals
+from hawkes_infer.likelihood.surrogates.tabulated_integrals import tabulated
 from hawkes_infer.model.hawkes import as_model
 
 KERNEL = hi.Exponential(0.4, 2)
@@ -79,3 +81,15 @@ def test_links_are_not_stacked_if_each_has_its_own_shape():
     likelihood = likelihood_of(hi.Hawkes(kernel, 0.2), [events])
     value = likelihood.value_and_gradient(likelihood.index.values)[0]
     assert value == pytest.approx(hi.log_likelihood(hi.Hawkes(kernel, 0.2), events), rel=1e-10)
+
+
+def test_the_tabulated_integral_serves_only_a_single_block():
+    model = hi.Hawkes(hi.PowerLaw(0.02, 0.01, 1.25), 1, space=hi.Space(2, 0, 1.6, "uniform"))
+    events = hi.simulate(model, 60, region=hi.Region.box(12, 13, 42, 43), seed=1)
+    for edges in ([0, 60.0], [0, 20, 60.0]):
+        exact = Integrals(intensity_of(model, [events], [np.array(edges)]))
+        assert (tabulated(exact) is exact) == (len(edges) > 2)
+        parts = [
+            each.predict(exact.index.values, False).parts for each in (tabulated(exact), exact)
+        ]
+        np.testing.assert_allclose(*parts, rtol=2e-4)

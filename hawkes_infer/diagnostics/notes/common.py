@@ -12,7 +12,7 @@ from hawkes_infer.diagnostics.notes.clock import clock_notes
 from hawkes_infer.diagnostics.notes.marks import blind_time_notes, law_notes
 from hawkes_infer.diagnostics.notes.space import ignored_outside_notes, spread_notes
 from hawkes_infer.diagnostics.residuals.goodness import faults, time_changed
-from hawkes_infer.model.capabilities import Feature, features_of
+from hawkes_infer.model.capabilities import Feature, features_of_parts
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.support.text.plain import counted
 
@@ -68,7 +68,7 @@ def _cut_windows(sequences: Sequence[Any]) -> list[str]:
 def part_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     """What there is to say of each part of a model that was fitted from this template."""
     sequences = sequences_of(data)
-    features = features_of(model)
+    features = features_of_parts(model)
     writers = [write for feature, write in _NOTES_BY_FEATURE.items() if feature in features]
     notes = [note for write in writers for note in write(model, template, sequences)]
     return notes + ignored_outside_notes(model, sequences)

@@ -84,10 +84,9 @@ def errors_by_blocks(
     """From the information, with the `strengths` of any penalty on the kernel's roughness."""
     index, theta = optimum.problem.index, optimum.theta
     blocks, parameters = block_covariance(optimum.problem.likelihood, theta, strengths)
-    of_ratio = np.nan
-    if np.isfinite(index.branching_ratio(theta)):
-        of_times = block_stderr(blocks, index.branching_gradient(theta))
-        of_ratio = math.hypot(of_times, _error_from_law(optimum, law))
+    of_ratio = _error_from_law(optimum, law)
+    if not np.isnan(of_ratio):
+        of_ratio = math.hypot(of_ratio, block_stderr(blocks, index.branching_gradient(theta)))
     stderr = np.append(np.sqrt(blocks.diagonal()[index.free]), of_ratio)
     covariance, listed = None, np.flatnonzero(index.free & index.listed)
     if listed.size <= _LARGEST_COVARIANCE:

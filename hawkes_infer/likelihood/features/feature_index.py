@@ -91,27 +91,32 @@ class FeatureIndex:
             np.add.at(jacobian.T, positions, by_type)
         return jacobian
 
-    def _chain_of_type(self, theta: Array, code: int) -> Array:
-        """(rows, θ): the chain rule is linear, so one matrix applies it to all rows of a type."""
-        units = np.zeros((self.size, self.index.dimension, self.size))
-        units[:, code] = np.eye(self.size)
+    def _chain_of_type(self, theta: Array, code: int, rows: Array) -> Array:
+        """(rows, θ): the chain rule is linear, so one matrix applies it to a type's points."""
+        units = np.zeros((rows.size, self.index.dimension, self.size))
+        units[np.arange(rows.size), code, rows] = 1.0
         return self.chain(theta, units)
 
-    def gradients(self, theta: Array, rows: Array, codes: Array, of_logs: bool = False) -> Array:
-        """(points, θ): those of λ or of log λ, from the rows (points, rows) and the types."""
+    def gradients(
+        self, theta: Array, rows: Array, codes: Array, filled: Array, of_logs: bool = False
+    ) -> Array:
+        """(points, θ): those of λ or of log λ, from the rows (points, rows) and the types.
+
+        Only the rows `filled` may not be 0.
+        """
         by_type = self.weights(theta)
         if codes.size < by_type.size:  # then a matrix for each type costs more than it saves
             slopes = np.zeros((codes.size, *by_type.shape))
             rates = np.vecdot(rows, by_type[codes])[:, None] if of_logs else 1.0
             slopes[np.arange(codes.size), codes] = rows / rates
             return self.chain(theta, slopes)
-        gradients = np.empty((codes.size, theta.size))
-        for code, weights in enumerate(by_type):
-            chosen = np.flatnonzero(codes == code) if self.index.dimension > 1 else slice(None)
-            of_type = rows.T[:, chosen]
+        gradients, rows = np.empty((codes.size, theta.size)), rows.T[filled]
+        for code, weights in enumerate(by_type[:, filled]):
+            chosen = np.flatnonzero(codes == code) if len(by_type) > 1 else slice(None)
+            of_type = rows[:, chosen]
             if of_logs:
-                of_type = of_type / (weights @ of_type)
-            gradients[chosen] = of_type.T @ self._chain_of_type(theta, code)
+                of_type /= weights @ of_type
+            gradients[chosen] = of_type.T @ self._chain_of_type(theta, code, filled)
         return gradients
 
     def information(
@@ -131,7 +136,7 @@ class FeatureIndex:
                 grams[code] += scaled @ scaled.T
         total = sparse.csr_array((theta.size, theta.size))
         for code, gram in enumerate(grams):
-            chain = self._chain_of_type(theta, code)
+            chain = self._chain_of_type(theta, code, np.arange(self.size))
             used = np.flatnonzero(chain.any(axis=0) & self.index.free)
             block = chain[:, used].T @ gram @ chain[:, used]
             places = np.repeat(used, used.size), np.tile(used, used.size)

@@ -14,17 +14,21 @@ from hawkes_infer.model.space.part import by_shape, magnitude_excess, spreads
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled
 
+_MOST_CHANNELS_CACHED = 5
+
 
 class Sources:
     """`amplitudes` is (copies, points), or None if every event counts 1."""
 
     def __init__(self, timeline: Timeline, dimension: int, amplitudes: Array | None) -> None:
+        self._is_fixed = amplitudes is None
         if amplitudes is None and timeline.sizes is not None:
             amplitudes = timeline.sizes[None]
         self.timeline, self.dimension, self.amplitudes = timeline, dimension, amplitudes
         self.copies = 1 if amplitudes is None else len(amplitudes)
         self.channels = self.copies * dimension
         self.weights = np.empty((1, 0)) if amplitudes is None else amplitudes
+        self._cache: dict[tuple[int, int], Array] = {}
         self._states: tuple[bytes, dict[int, Array]] = b"", {}
 
     def known_states(self, terms: bytes) -> dict[int, Array]:
@@ -36,9 +40,13 @@ class Sources:
     def arrivals(self, chunk: Chunk) -> Array:
         """(channels, points): what joins the sums just before each point's wait."""
         first, last = chunk.points.start, chunk.points.stop
-        arrivals = np.zeros((self.channels, last - first))
-        line, start, stop = self.timeline, chunk.sources.start, chunk.sources.stop
-        _scatter(line.releases, first, line.codes, self.weights, start, stop, arrivals)
+        arrivals = self._cache.get((first, last))
+        if arrivals is None:
+            arrivals = np.zeros((self.channels, last - first))
+            line, start, stop = self.timeline, chunk.sources.start, chunk.sources.stop
+            _scatter(line.releases, first, line.codes, self.weights, start, stop, arrivals)
+            if self._is_fixed and self.channels <= _MOST_CHANNELS_CACHED:
+                self._cache[first, last] = arrivals
         return arrivals
 
     def by_point(self) -> Array:
@@ -59,7 +67,7 @@ class Sources:
 
 
 def source_amplitudes(
-    index: ParameterIndex, line: Timeline, theta: Array, derivatives: bool
+    index: ParameterIndex, line: Timeline, theta: Array, derivatives: bool, coarse: bool = False
 ) -> Array | None:
     """(copies, points), or None if every event counts 1."""
     marks, _, positions = index.marks
@@ -68,7 +76,8 @@ def source_amplitudes(
         return amplitudes
     shape, sites = theta[index.space.shapes], line.sites
     excess = magnitude_excess(index.model.marks, sites.marks, sites.marks.size)
-    within, *slopes = sites.edges.shares(spreads(shape, excess), shape[2], sites.by_mark)
+    edges = sites.edges.coarse if coarse else sites.edges
+    within, *slopes = edges.shares(spreads(shape, excess), shape[2], sites.by_mark)
     shares = np.zeros((1 + 3 * derivatives, line.times.size))
     for row, values in zip(shares, [within, *by_shape(shape, excess, *slopes)], strict=False):
         row[line.events] = values

@@ -48,7 +48,7 @@ class ExactTimes(SumOfTerms):
             slopes = slopes.sum(axis=0, keepdims=True)
         if rows is not None:
             codes = self.timeline.codes[self._sample]
-            scores = features.rows.gradients(theta, rows, codes, of_logs=True)
+            scores = features.rows.gradients(theta, rows, codes, features.filled, of_logs=True)
         return Derivatives(values, features.rows.chain(theta, slopes), scores)
 
     @cached_property

@@ -82,10 +82,11 @@ class GeneralisedPoisson(Likelihood):
         kept = (wanted, rows) if wanted.size else None
         values, slopes, rate_slopes, features = self._scored(theta, True, kept)
         jacobian = design.chain(theta, line.by_block(slopes))
+        every_row = np.arange(design.size)
         if unobserved:
             missing = rows[wanted.searchsorted(line.unobserved)]
             missing[:, design.baseline_rows :] += self._in_bin(theta, features, line.unobserved)
-            direct = line.width * design.gradients(theta, missing, unobserved.codes)
+            direct = line.width * design.gradients(theta, missing, unobserved.codes, every_row)
             jacobian += unobserved.jacobian(direct, rate_slopes, self.intensity.table(theta))
         if not with_scores:
             return Derivatives(values, jacobian, np.empty(0))
@@ -94,7 +95,9 @@ class GeneralisedPoisson(Likelihood):
         )
         # The search multiplies the scores' squares by the number of events over their own number.
         shares = counts * (counts.size / counts.sum()) if counts.size else counts
-        scores = design.gradients(theta, rows, codes, of_logs=True) * np.sqrt(shares)[:, None]
+        scores = (
+            design.gradients(theta, rows, codes, every_row, of_logs=True) * np.sqrt(shares)[:, None]
+        )
         return Derivatives(values, jacobian, scores)
 
     def split(self, theta: Array) -> Split:

@@ -19,6 +19,7 @@ from hawkes_infer.likelihood.observations.exact_times import ObservedTimes
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Predictor
 from hawkes_infer.likelihood.surrogates.correction import Correction
+from hawkes_infer.likelihood.surrogates.tabulated_integrals import tabulated
 from hawkes_infer.likelihood.surrogates.thinned_pairs import (
     Thinned,
     ThinnedExcitation,
@@ -107,7 +108,7 @@ class SpaceTime(ObservedTimes):
 
     def _on_sample(self, in_region: Predictor, thinned: Thinned) -> Self:
         on_map = self.on_map.with_excitation(partial(ThinnedExcitation, thinned=thinned))
-        twin = self.with_predictors([in_region, on_map], self)
+        twin = self.with_predictors([tabulated(in_region), on_map], self)
         twin.samples_pairs = True
         return twin
 
