@@ -1,6 +1,7 @@
 """The built-in baselines."""
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -175,9 +176,9 @@ class PeriodicFamily(BaselineFamily):
     ) -> Array:
         # The profile is smooth, so its Fourier series converges fast and integrates term by term.
         period, harmonics = self.period, self.part.harmonics
-        size = 256 * harmonics
-        angles = np.outer(np.arange(1, harmonics + 1), np.arange(size)) * (2 * np.pi / size)
-        whole = np.fft.fft(np.exp(shape @ np.vstack([np.cos(angles), np.sin(angles)]))) / size
+        waves = _waves_on_a_grid(harmonics)
+        size = waves.shape[1]
+        whole = np.fft.fft(np.exp(shape @ waves)) / size
         needed = np.flatnonzero(np.abs(whole[: size // 2]) > 1e-15 * whole[0].real)
         count = min(int(needed.max(initial=0)) + harmonics, size // 2 - 1)
         series = whole[None, None, : count + 1]
@@ -192,6 +193,14 @@ class PeriodicFamily(BaselineFamily):
             change = self._waves(ends[part], count) - self._waves(starts[part], count)
             integrals[..., part] += terms.real @ change[:count] - terms.imag @ change[count:]
         return integrals
+
+
+@lru_cache(maxsize=4)
+def _waves_on_a_grid(harmonics: int) -> Array:
+    """The cosines and then the sines, at 256 even steps for each harmonic through one period."""
+    size = 256 * harmonics
+    angles = np.outer(np.arange(1, harmonics + 1), np.arange(size)) * (2 * np.pi / size)
+    return np.vstack([np.cos(angles), np.sin(angles)])
 
 
 @compiled
