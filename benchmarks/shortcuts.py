@@ -15,7 +15,7 @@ import hawkes_infer as hi
 from benchmarks import everyday, space
 from benchmarks.timing import race
 from hawkes_infer.diagnostics.notes import causes
-from hawkes_infer.estimators.mle import estimator, plain_exponential, search
+from hawkes_infer.estimators.mle import estimator, plain_exponential, search, subsampled
 from hawkes_infer.estimators.penalised import search as penalised
 from hawkes_infer.estimators.sparse import selection
 from hawkes_infer.likelihood.features import baseline_rows, sources
@@ -106,6 +106,7 @@ def _shortcuts() -> dict[str, Shortcut]:
         ),
         "its neglect of low peaks": Shortcut("1e6 events", plain_exponential, {"_NOISE_SHARE": 0}),
         "the search on a subsample": Shortcut(steps, search, {"subsampled_optima": None}),
+        "its early stop": Shortcut(steps, subsampled._SampleProblem, {"level_slope": 1e-4}),
         "dropping poor starts": Shortcut(sides, likelihood_problem, {"_START_MARGIN": np.inf}),
         "screening starts": Shortcut(
             "orders, CARMA(3,1)", LikelihoodProblem, {"screened": LikelihoodProblem.scored}

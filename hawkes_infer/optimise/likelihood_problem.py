@@ -72,7 +72,7 @@ class LikelihoodProblem(Problem):
 
     def for_model(self, model: Hawkes) -> Problem:
         likelihood = self.likelihood.for_model(model)
-        return LikelihoodProblem(likelihood, self.stationary, self.max_iterations)
+        return type(self)(likelihood, self.stationary, self.max_iterations)
 
     def on(self, likelihood: Likelihood) -> Self:
         """The same search on another stand-in for its likelihood."""

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
-from hawkes_infer.optimise.newton import LEVEL_SLOPE, iterates, trusted_step
+from hawkes_infer.optimise.newton import iterates, trusted_step
 from hawkes_infer.optimise.problem import PATIENCE, Optimum, Problem
 from hawkes_infer.support.arrays import Array
 
@@ -96,7 +96,7 @@ def optimise(
         options = {"maxiter": steps_left, "ftol": 1e-10}
         settings = {"method": "SLSQP", "constraints": limit}
     else:
-        options = {"maxiter": steps_left, "ftol": 1e-13, "gtol": LEVEL_SLOPE, "maxcor": 20}
+        options = {"maxiter": steps_left, "ftol": 1e-13, "gtol": problem.level_slope, "maxcor": 20}
         settings = {"method": "L-BFGS-B", "callback": stop_if_done}
     bounds = optimize.Bounds(*problem.bounds)
     result = optimize.minimize(loss, best.x, jac=True, bounds=bounds, options=options, **settings)

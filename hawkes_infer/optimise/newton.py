@@ -12,7 +12,6 @@ import numpy as np
 from hawkes_infer.optimise.problem import Problem
 from hawkes_infer.support.arrays import Array
 
-LEVEL_SLOPE = 1e-4  # in every coordinate, at which a local search has arrived
 _MOST_STEPS = 120
 _MOST_TURNS = 4  # of one step, at the bounds that it meets
 # After so many steps down one straight slope they double, up to a factor of e¹⁶ in a parameter.
@@ -41,7 +40,7 @@ def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
     for _ in range(_MOST_STEPS):
         movable = ~(((x <= low) & (gradient > 0)) | ((x >= high) & (gradient < 0)))
         steepest = float(np.abs(gradient[movable]).max(initial=0.0))
-        yield Iterate(x, value, steepest < LEVEL_SLOPE)
+        yield Iterate(x, value, steepest < problem.level_slope)
         for attempt in range(5):
             step, length = _bounded_step(hessian, gradient, movable, (low - x, high - x), reach)
             moved = np.clip(x + step, low, high)
@@ -58,7 +57,7 @@ def iterates(problem: Problem, x: Array) -> Iterator[Iterate]:
                     reach = min(1.5 * reach, scale)
                 break
             if abs(gradient @ step) < 1e-7:  # lost in the rounding of the likelihood
-                yield Iterate(x, value, steepest < 100 * LEVEL_SLOPE)
+                yield Iterate(x, value, steepest < 100 * problem.level_slope)
                 return
             reach = length / 3
         else:

@@ -58,6 +58,8 @@ class Problem:
         Whether the branching ratio must stay below 1.
     estimates_hessian
         Whether `evaluated` can estimate the Hessian, and that is worth its cost.
+    level_slope
+        A local search has arrived when the slope in every coordinate is below this.
     patience
         After so many steps that gain next to nothing, a local search ends.
     start_margin
@@ -69,6 +71,7 @@ class Problem:
     """
 
     stationary = estimates_hessian = screens_starts = skips_simpler_models = False
+    level_slope = 1e-4
     patience = PATIENCE
     start_margin = np.inf
     _latest: tuple[Array, float, Array] | None = None  # a search ends where a check begins

@@ -13,13 +13,17 @@ _GAIN_AN_EVENT = 15.0
 _RIVAL_SHARE = 0.2  # of the best optimum's gain, within which another is followed on all the data
 
 
+class _SampleProblem(LikelihoodProblem):
+    level_slope = 0.02  # its optimum is only a start for the search on all the data
+
+
 def subsampled_optima(problem: LikelihoodProblem) -> list[Optimum]:
     """The whole data's optima, the best first; none if the whole data have to be searched."""
     index = problem.index
     sample = Subsample.of(problem.likelihood) if index.free[index.kernel.shapes].any() else None
     if sample is None:
         return []
-    small = LikelihoodProblem(sample, False, problem.max_iterations)
+    small = _SampleProblem(sample, False, problem.max_iterations)
     if not (optima := Multistart(small).optima(index.model)):
         return []
     flat, weights = optima[0].theta, index.kernel.weights
