@@ -36,11 +36,7 @@ class Feature(StrEnum):
     VARYING_BASELINE = "a varying baseline"
 
 
-_BY_FIELD = {
-    "marks": Feature.MARKS,
-    "per_pair": Feature.PER_PAIR,
-    "space": Feature.SPACE,
-}
+_BY_FIELD = {"marks": Feature.MARKS, "per_pair": Feature.PER_PAIR, "space": Feature.SPACE}
 _JUDGED_BY_CONTENT = {"kernel", "_background", "types", "mask"}
 
 

@@ -1,8 +1,6 @@
 """The model: a baseline, a kernel and any other parts; and what is asked of them together."""
 
-from __future__ import annotations
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -170,6 +168,23 @@ def etas(
 def no_excitation(labels: Sequence[Any] | None) -> Kernel:
     """A kernel that is 0 for every pair of these types."""
     return Exponential(np.zeros((len(labels),) * 2) if labels else 0.0, 1.0)
+
+
+def without_excitation(model: Hawkes, labels: Labels | None) -> Hawkes:
+    """The Poisson process with this model's baseline, for events of these types."""
+    families = families_of(model)
+    dropped = {role: None for role in families if not families[role].acts_without_excitation}
+    parts = dropped | {"kernel": no_excitation(labels)}
+    return with_parts(model, **parts, mask=None, per_pair=False)
+
+
+def null_models(model: Hawkes) -> Iterator[tuple[str, Hawkes]]:
+    """Each role whose part has a null version, and the model with that version in its place."""
+    families = families_of(model)
+    needed = {role for part in families.values() for role in part.needed_roles}
+    for role, part in reversed(families.items()):
+        if part.has_null_version and role not in needed:
+            yield role, with_parts(model, **{role: part.null_version()})
 
 
 def as_model(model: object, data: Any = None) -> Hawkes:

@@ -318,7 +318,8 @@ def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> Labels | None:
         return expected
     seen = tuple(dict.fromkeys(label for labels in typed for label in labels))
     if len(set(typed)) > 1:  # the order of a sequence that has them all, if there is one
-        seen = next((labels for labels in typed if len(labels) == len(seen)), _sorted(seen))
+        in_order = tuple(sorted(seen, key=lambda label: (isinstance(label, str), label)))
+        seen = next((labels for labels in typed if len(labels) == len(seen)), in_order)
     if expected is None:
         return seen or None
     if set(seen) <= set(expected):
@@ -329,7 +330,3 @@ def shared_labels(model: Hawkes, sequences: Sequence[Record]) -> Labels | None:
         f"the model's types are {listing(expected)}, but the events' are {listing(seen)}; "
         "name the model's with Hawkes(..., types=[...])"
     )
-
-
-def _sorted(labels: Labels) -> Labels:
-    return tuple(sorted(labels, key=lambda label: (isinstance(label, str), label)))

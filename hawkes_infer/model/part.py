@@ -82,13 +82,9 @@ class Part(Immutable, Generic[AnyFamily]):
         along = max(grids, key=lambda name: grids[name].size, default=None)
         few = {name: grid[grid.size // 6 :: -(-grid.size // 3)] for name, grid in grids.items()}
         choices = [[grids[name]] if name == along else few[name] for name in grids]
-        return [
-            {
-                n: np.multiply.outer(v, np.ones(self.axes(n)))
-                for n, v in zip(grids, row, strict=True)
-            }
-            for row in itertools.product(*choices)
-        ]
+        ones = [np.ones(self.axes(name)) for name in grids]
+        rows = (map(np.multiply.outer, row, ones) for row in itertools.product(*choices))
+        return [dict(zip(grids, row, strict=True)) for row in rows]
 
     def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
         """Hook: where a search stops, by name, for parameters whose kind's limits do not suit."""
@@ -260,7 +256,6 @@ class Family:
 
     @property
     def weight_count(self) -> int:
-        """M."""
         return math.prod(self.axes(self.weight)) if self.weight else 0
 
     def arguments(self) -> dict[str, Any]:

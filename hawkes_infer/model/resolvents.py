@@ -5,17 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import interpolate, special
 
 from hawkes_infer.model.rational import rational_terms, roots_of, shifted
 from hawkes_infer.support.arrays import Array, finite_vector
 from hawkes_infer.support.numerics.volterra import meshes
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 _MOST_TERMS = 200_000
 

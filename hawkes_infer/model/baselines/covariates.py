@@ -134,6 +134,7 @@ class CovariatesFamily(PanelFamily):
     def __init__(self, part: "Covariates") -> None:
         super().__init__(part)
         self.table = part._table
+        self.centre = self.table.means
         self.kinds = {"level": WEIGHT, **self.table.kinds}
 
     def arguments(self) -> dict[str, Any]:
@@ -149,9 +150,8 @@ class CovariatesFamily(PanelFamily):
     def on_clock(self, sequences: Sequence[Record], origin: pd.Timestamp | None) -> Baseline:
         clock = clock_of(sequences, origin if self.origin is None else self.origin)
         times = as_times(self.table.frame.index, "a covariate's time", clock)
-        return replaced(
-            self.part, _table=Table(self.table.frame.set_axis(times)), origin=clock.origin
-        )
+        table = Table(self.table.frame.set_axis(times))
+        return replaced(self.part, _table=table, origin=clock.origin)
 
     @computed
     def known_until(self) -> float:
@@ -171,10 +171,6 @@ class CovariatesFamily(PanelFamily):
                 warn(words, RuntimeWarning)
         frame = pd.concat([past[past.index < future.index[0]], future])
         return replaced(self.part, _table=Table(frame, self.table))
-
-    @computed
-    def centre(self) -> Array:
-        return self.table.means
 
     def panels(self, first: float, last: float) -> float:
         return float(self.edges(first, last).size)

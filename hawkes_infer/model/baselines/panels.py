@@ -11,6 +11,8 @@ from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.numerics.quadrature import Antiderivative
 from hawkes_infer.support.numerics.volterra import gauss
 
+_Factors = Sequence[tuple[BaselineFamily, Array]]  # each with its shape
+
 _POINTS = 8
 _PANELS_AT_ONCE = 4096
 _FIRST_PANELS = 4096  # over the window, for a function whose scale is not known
@@ -40,9 +42,7 @@ def _multiplied(factors: Sequence[Array]) -> Array:
     return np.concatenate(rows)
 
 
-def profiles_of_product(
-    factors: Sequence[tuple[BaselineFamily, Array]], times: Array, derivatives: bool
-) -> Array:
+def profiles_of_product(factors: _Factors, times: Array, derivatives: bool) -> Array:
     rows = [factor.profiles(shape, times, derivatives) for factor, shape in factors]
     return _multiplied(rows if derivatives else [values[:1] for values in rows])
 
@@ -67,11 +67,7 @@ def exact_factor(
 
 
 def _adaptive_integrals(
-    factors: Sequence[tuple[BaselineFamily, Array]],
-    edges: Array,
-    starts: Array,
-    ends: Array,
-    derivatives: bool,
+    factors: _Factors, edges: Array, starts: Array, ends: Array, derivatives: bool
 ) -> Array:
     """For a product with a user's function, which may jump or spike anywhere."""
     product = partial(profiles_of_product, factors, derivatives=derivatives)
@@ -80,9 +76,7 @@ def _adaptive_integrals(
     return running(ends) - running(starts)
 
 
-def _integrals_by_panel(
-    factors: Sequence[tuple[BaselineFamily, Array]], starts: Array, ends: Array, derivatives: bool
-) -> Array:
+def _integrals_by_panel(factors: _Factors, starts: Array, ends: Array, derivatives: bool) -> Array:
     """Of the product of these families' profiles, each with its shape."""
     first, last = float(starts.min()), float(ends.max())
     exact = exact_factor([factor for factor, _ in factors], first, last)

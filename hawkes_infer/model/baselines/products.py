@@ -158,12 +158,8 @@ class Product(Baseline):
     _family = ProductFamily
 
     def __init__(self, factors: Sequence[Baseline]) -> None:
-        parts = [
-            part
-            for factor in factors
-            for part in (factor.factors if isinstance(factor, Product) else [factor])
-        ]
-        self._templates = tuple(parts)
+        groups = (factor.factors if isinstance(factor, Product) else [factor] for factor in factors)
+        self._templates = tuple(part for group in groups for part in group)
         product = ProductFamily(self)
         if sum(bool(factor.axes(factor.weight)) for factor in product.members) > 1:
             raise ValueError(

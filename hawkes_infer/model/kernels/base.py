@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import itertools
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hawkes_infer import plotting
 from hawkes_infer.model.kernels import numerical
 from hawkes_infer.model.kernels.family import KernelFamily, weighted
 from hawkes_infer.model.part import Part, family
 from hawkes_infer.support.arrays import Array
-
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
 
 
 class Kernel(Part[KernelFamily]):

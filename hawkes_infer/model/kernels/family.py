@@ -2,24 +2,25 @@
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from hawkes_infer.data.sequences import Record
 from hawkes_infer.model.coordinates import Coordinates
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels import numerical
 from hawkes_infer.model.parameters import Parameter, numeric
-from hawkes_infer.model.part import AnyPart, Family, Guess
+from hawkes_infer.model.part import Family, Guess
 from hawkes_infer.model.resolvents import Numerical, Resolvent
 from hawkes_infer.model.roughness import Knots
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
 from hawkes_infer.support.numerics.quadrature import BadFunctionError
+
+_Formula = Callable[[Array, Array], Array]  # of the shape and the lags
 
 
 class PairTerms(NamedTuple):
@@ -44,13 +45,6 @@ class KernelFamily(Family):
     ordered_by: str | None = None  # if the M terms are exchangeable, the parameter that sorts them
     # a and b as they were given, if they are the parameters and K's transform is b(z)/a(z).
     polynomials: tuple[Parameter, Parameter] | None = None
-
-    def completed_by(self, sequences: Sequence[Record]) -> AnyPart:
-        return self.for_data(sequences) if sequences else self.part
-
-    def for_data(self, sequences: Sequence[Record]) -> Any:
-        """The kernel with the settings that these data suggest."""
-        return self.part
 
     def varies_by_type(self, name: str, per_pair: bool) -> bool:
         is_left_out = getattr(self.part, name) is None
@@ -77,9 +71,8 @@ class KernelFamily(Family):
         values[:, within] = self.checked(shape, lags[within])
         if (lags == 0).any():  # a formula may give 0/0 there, and then its limit is meant
             at_zero, near = self.unchecked(shape, np.array([0.0, 1e-200])).T
-            values[:, lags == 0] = np.where(np.isnan(at_zero), np.nan_to_num(near), at_zero)[
-                :, None
-            ]
+            limits = np.where(np.isnan(at_zero), np.nan_to_num(near), at_zero)
+            values[:, lags == 0] = limits[:, None]
         return values
 
     def unchecked(self, shape: Array, lags: Array) -> Array:
@@ -117,13 +110,7 @@ class KernelFamily(Family):
         """A lag up to `longest`, beyond which the basis is 0."""
         return numerical.extent(partial(self.unchecked, shape), min(longest, self.cutoff))
 
-    def _rows(
-        self,
-        function: Callable[[Array, Array], Array],
-        shape: Array,
-        derivatives: bool,
-        lags: Array,
-    ) -> Array:
+    def _rows(self, function: _Formula, shape: Array, derivatives: bool, lags: Array) -> Array:
         return self.differentiated(lambda at: function(at, lags), shape, derivatives)
 
     def basis_rows(self, shape: Array, derivatives: bool, lags: Array) -> Array:

@@ -1,7 +1,5 @@
 """A kernel of no set shape: Erlang bumps on a logarithmic grid of lags."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from functools import lru_cache
@@ -100,7 +98,9 @@ class FlexibleFamily(ExactFamily):
     def knots(self) -> Knots:
         return Knots(np.zeros(1), np.zeros(1)) if self.needs_data else _knots(*self.settings)
 
-    def for_data(self, sequences: Sequence[Any]) -> Any:
+    def completed_by(self, sequences: Sequence[Any]) -> Any:
+        if not sequences:
+            return self.part
         pairs = max(len(sequence.labels or "1") for sequence in sequences) ** 2
         shortest, longest, order = self.settings
         longest = longest or _SHARE_OF_WINDOW * max(s.duration for s in sequences) or 1.0

@@ -6,7 +6,6 @@ and the nodes too fast for the shortest lag are dropped; each step errs by about
 
 import math
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
@@ -24,17 +23,13 @@ _SLOW_NODES = (1 - np.cos(np.pi * (np.arange(8) + 0.5) / 8)) / 2
 _FROM_MOMENTS = np.linalg.inv(np.vander(_SLOW_NODES))
 
 
-class PowerNodes(NamedTuple):
-    """t^(−p) ≈ Σ exp(log_weights) e^(−rates t). `slopes` are ∂ log_weights / ∂p."""
-
-    rates: Array
-    log_weights: Array
-    slopes: Array
-    step: float
-
-
-def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
+def power_nodes(
+    exponent: float, longest: float, fastest: float
+) -> tuple[Array, Array, Array, float]:
     """Discretise t^(−p) = ∫ s^(p−1) e^(−st) ds / Γ(p), for t ≤ `longest` and s ≤ `fastest`.
+
+    Returns rates and log_weights with t^(−p) ≈ Σ exp(log_weights) e^(−rates t), then
+    ∂ log_weights / ∂p, and the step in log s.
 
     Nearby arguments give the same rates, so that what depends on those alone can be used again.
     """
@@ -54,7 +49,7 @@ def power_nodes(exponent: float, longest: float, fastest: float) -> PowerNodes:
     rates[0] = 0.0
     log_weights[0] -= math.log(-math.expm1(-exponent * step))
     slopes[0] -= step / math.expm1(min(exponent * step, 700.0))
-    return PowerNodes(rates, log_weights, slopes, step)
+    return rates, log_weights, slopes, step
 
 
 @lru_cache(maxsize=64)
@@ -81,10 +76,8 @@ def fold(rates: Array, weights: Array, longest: float, fastest: float) -> tuple[
     slow, kept = rates.searchsorted((1 / longest, fastest), side="right")
     slow = min(slow, kept)
     folded = weights[..., :slow] @ np.vander(rates[:slow] * longest, 8) @ _FROM_MOMENTS
-    return (
-        np.concatenate([_SLOW_NODES / longest, rates[slow:kept]]),
-        np.concatenate([folded, weights[..., slow:kept]], axis=-1),
-    )
+    new_rates = np.concatenate([_SLOW_NODES / longest, rates[slow:kept]])
+    return new_rates, np.concatenate([folded, weights[..., slow:kept]], axis=-1)
 
 
 def series_beyond(last: float, slope: float, alpha: float, step: float) -> tuple[float, float]:

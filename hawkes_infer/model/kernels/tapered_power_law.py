@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.family import ExactFamily
-from hawkes_infer.model.kernels.power_law import PowerLaw, omori_terms
+from hawkes_infer.model.kernels.power_law import PowerLaw, PowerLawFamily, omori_terms
 from hawkes_infer.model.parameters import Parameter
 from hawkes_infer.model.scales import DataScales
 from hawkes_infer.support.arrays import Array
@@ -20,9 +20,7 @@ from hawkes_infer.support.numerics.vector_math import UNDERFLOW
 class TaperedFamily(ExactFamily):
     formula = "K(t) = A exp(−t/τ) / (t + c)ᵖ"
     meanings = {
-        "scale": ("events × {unit}s to the power p − 1", "A, the strength of the excitation"),
-        "c": ("{unit}s", "c, the lag up to which the rate stays level"),
-        "p": ("no unit", "p, how fast the rate falls after that"),
+        **PowerLawFamily.meanings,
         "tau": ("{unit}s", "τ, the lag at which the tail is cut off"),
     }
 

@@ -1,7 +1,5 @@
 """Squared distances from one point to many, in the plane or along a sphere."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """How far from its parent an event falls."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -8,7 +8,6 @@ from hawkes_infer.model.coordinates import Coordinates
 from hawkes_infer.model.exponential_sum import ExponentialSum, Lags
 from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.kernels.carma.positivity import deepest_dip
-from hawkes_infer.model.kernels.carma.starts import extensions
 from hawkes_infer.model.kernels.carma.transform import (
     COEFFICIENT_OF_A,
     COEFFICIENT_OF_B,
@@ -98,8 +97,45 @@ class CarmaFamily(ExactFamily):
     def extended(
         self, smaller: Kernel, weights: Array, shape: Array, scales: DataScales
     ) -> tuple[Guess, list[list[Guess]]]:
+        """A guess may dip below 0: the search pulls it back."""
         a, b = (shape, weights) if family(smaller).polynomials else sum_as_ratio(weights, shape)
-        return extensions(self.part.p, self.part.q, a, b, scales)
+        p, q = self.part.p, self.part.q
+        new_poles, new_zeros = p - a.size, q + 1 - b.size
+        sizes = [abs(root) for root in roots_of(a)]
+        slowest = -max(root.real for root in roots_of(a))
+        rates = [rate for rate in scales.rates() if rate > slowest / 1e3]
+
+        def multiplied(poles: list[complex], zeros: list[float]) -> Guess:
+            """Multiply by Π(1 + z/zero)/Π(1 + z/pole), which keeps the branching ratio."""
+            denominator = np.convolve(np.append(1.0, a), np.poly(-np.array(poles)).real)[1:]
+            numerator = b * denominator[-1] / a[-1]
+            for zero in zeros:
+                numerator = np.convolve(numerator, [1.0, 1 / zero])
+            return Guess(denominator, np.pad(numerator, (0, q + 1 - numerator.size)))
+
+        # A zero cancels a new pole. A pole without one is made so fast that no lag can show it.
+        cancelled = [3.0 * max(sizes)] * min(new_poles, new_zeros)
+        instant = max(1e10 * max(sizes), 1e3 / scales.shortest)
+        unseen = [instant * 2.0**k for k in range(new_poles - len(cancelled))]
+        same = multiplied([*cancelled, *unseen], cancelled)
+
+        rows: list[list[Guess]] = []
+        if new_poles == 1 and new_zeros == 1:
+            rows = [[multiplied([r], [ratio * r]) for r in rates] for ratio in (1e-2, 0.3, 1.3)]
+        elif new_poles == 1:
+            rows = [[multiplied([rate], []) for rate in rates]]
+        elif new_poles == 0 and new_zeros == 1:
+            rows = [[multiplied([], [rate]) for rate in rates if rate > slowest]]
+        elif new_poles == 2:
+            frequencies = [rate for rate in scales.rates(1.6) if 0.5 < rate / slowest < 300]
+            for slowdown in (1.0, 0.3):
+                row = []
+                for frequency in frequencies:
+                    pole = complex(1.1 * slowest + 0.2 * frequency, frequency)
+                    zeros = [2 * frequency] * min(new_zeros, 2)
+                    row.append(_slowed(multiplied([pole, pole.conjugate()], zeros), slowdown))
+                rows.append(row)
+        return same, rows
 
     def resolvent(self) -> Resolvent:
         return Rational(tuple(self.part.a), tuple(self.part.b)).resolvent()
@@ -184,6 +220,14 @@ class CARMA(Kernel):
     def limits(self, scales: DataScales) -> dict[str, tuple[float, float]]:
         slowest, fastest = scales.rate_limits
         return {"a": (min(slowest, slowest**self.p), 2**self.p * max(fastest, fastest**self.p))}
+
+
+def _slowed(guess: Guess, factor: float) -> Guess:
+    """The kernel factor × K(factor × t)."""
+    assert guess.weights is not None
+    p = guess.shape.size
+    powers = p - np.arange(guess.weights.size)
+    return Guess(guess.shape * factor ** np.arange(1, p + 1), guess.weights * factor**powers)
 
 
 def _instability(a: Array) -> str | None:
