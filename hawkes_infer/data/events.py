@@ -9,13 +9,11 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer import plotting
-from hawkes_infer.data.binning import binned
 from hawkes_infer.data.columns import Columns, Rows, encoded_types, stacked_by_type, take
-from hawkes_infer.data.counts import Counts
+from hawkes_infer.data.counts import Counts, binned
 from hawkes_infer.data.gaps import NO_GAPS, Hours, as_gaps, gaps_within, in_gaps, without_gaps
 from hawkes_infer.data.region import Region, coordinate_names, placed
 from hawkes_infer.data.resolution import as_resolution, common_tick, on_ticks, slack
-from hawkes_infer.data.ties import ADD_SIZES, MERGED, jittered, merged_ties
 from hawkes_infer.data.units import (
     Span,
     When,
@@ -45,6 +43,8 @@ if TYPE_CHECKING:
 
 # The attributes that say how events were recorded, and that `==` can compare.
 _SETTINGS = ("start", "end", "ties", "labels", "origin", "unit", "resolution", "region")
+MERGED = "Merging ties left out"  # how the note on merged events begins
+ADD_SIZES = "If the marks are sizes, merge_ties(marks='sum') (--merge-marks sum) adds them up."
 
 
 class Events(Immutable):
@@ -282,7 +282,7 @@ class Events(Immutable):
         rows = self._rows()
         first = rows.times.searchsorted(self.history[-1], "right") if self._first else 0
         first = max(first, rows.times.searchsorted(self.start - _rounding(self)))
-        times = jittered(rows.times, int(first), self.start, self.end, self.gaps, width, seed)
+        times = _jittered(rows.times, int(first), self.start, self.end, self.gaps, width, seed)
         return _with_exact_times(self, rows._replace(times=times))
 
     def merge_ties(self, *, marks: str = "largest") -> Events:
@@ -299,7 +299,7 @@ class Events(Immutable):
             raise ValueError(
                 "these events have no marks to add up; read their sizes with mark= (--mark)"
             )
-        merged = _with_exact_times(self, merged_ties(self._rows(), marks == "sum"))
+        merged = _with_exact_times(self, _merged_ties(self._rows(), marks == "sum"))
         note = f"{MERGED} {len(self) - len(merged):,} of the events."
         if marks == "sum":
             note += " Their marks were added to those that stay."
@@ -336,6 +336,37 @@ class Events(Immutable):
 
     def __repr__(self) -> str:
         return for_console(f"<Events: {describe_events(self)}>")
+
+
+def _jittered(
+    times: Array, first: int, start: float, end: float, gaps: Array, width: float, seed: Seed
+) -> Array:
+    """Each moves within `width`, but not across `start`, `end` or the edge of a gap.
+
+    The times are sorted, and those before position `first` are history.
+    """
+    recorded = np.r_[-np.inf, gaps.ravel(), np.inf].reshape(-1, 2)
+    opens, closes = recorded[gaps[:, 0].searchsorted(times)].T
+    low = np.maximum(times - width / 2, opens)
+    high = np.minimum(times + width / 2, np.minimum(closes, end))
+    low[first:] = np.maximum(low[first:], start)
+    high[:first] = np.minimum(high[:first], np.nextafter(start, -np.inf))
+    return np.minimum(np.random.default_rng(seed).uniform(low, high), high)
+
+
+def _merged_ties(rows: Rows, adds_marks: bool) -> Rows:
+    """For each time, type and side of the region's edge, the row with the largest mark stays."""
+    times, marks, codes, _, inside = rows
+    kinds = np.zeros(times.size) if codes is None else 2.0 * codes
+    kinds = kinds if inside is None else kinds + inside
+    order = np.lexsort((kinds if marks is None else -marks, kinds, times))
+    stays = np.ones(order.size, dtype=bool)
+    stays[1:] = (np.diff(times[order]) != 0) | (np.diff(kinds[order]) != 0)
+    if adds_marks and marks is not None:
+        totals = marks.copy()
+        totals[order[stays]] = np.bincount(stays.cumsum() - 1, marks[order])
+        rows = rows._replace(marks=totals)
+    return rows.take(np.sort(order[stays]))
 
 
 def _with_exact_times(events: Events, rows: Rows) -> Events:

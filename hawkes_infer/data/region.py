@@ -136,9 +136,8 @@ def placed(locations: Any, region: Region | None, count: int) -> tuple[Array | N
     if region is None:
         return None if locations is None else as_locations(locations, "locations"), None
     if not isinstance(region, Region):
-        raise TypeError(
-            f"region must be Region(...) or Region.box(...), got {type(region).__name__}"
-        )
+        kind = type(region).__name__
+        raise TypeError(f"region must be Region(...) or Region.box(...), got {kind}")
     if locations is None and count:
         raise ValueError("a region needs the events' locations; pass locations=")
     places = as_locations([] if locations is None else locations, "locations", region.degrees)

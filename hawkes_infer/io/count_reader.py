@@ -11,8 +11,7 @@ import pandas as pd
 from hawkes_infer.data.counts import Counts, is_count, table_of, with_gaps
 from hawkes_infer.data.units import UNITS, Span, Window, as_duration
 from hawkes_infer.io.columns.bin_positions import SAY_WHAT_ABSENT_MEANS, bin_positions, bin_starts
-from hawkes_infer.io.columns.filters import filtered
-from hawkes_infer.io.columns.odd_rows import repeated_rows, without_repeats, without_totals
+from hawkes_infer.io.columns.rows import filtered, repeated_rows, without_repeats, without_totals
 from hawkes_infer.io.reading import record, table_notes
 from hawkes_infer.io.tables import names
 from hawkes_infer.io.tables.pandas_lock import one_at_a_time
@@ -22,8 +21,8 @@ from hawkes_infer.io.times.clock import note_plain_numbers, note_unused_unit, re
 from hawkes_infer.io.times.dates import Spelling
 from hawkes_infer.io.times.epochs import likely_dates
 from hawkes_infer.io.times.periods import period_columns
-from hawkes_infer.io.times.sessions import read_gaps
 from hawkes_infer.io.times.time_columns import time_columns
+from hawkes_infer.io.times.window import read_gaps
 from hawkes_infer.io.times.zones import given_zone
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced

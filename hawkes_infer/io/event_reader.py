@@ -13,8 +13,7 @@ from hawkes_infer.data.gaps import in_gaps
 from hawkes_infer.data.region import Region
 from hawkes_infer.data.resolution import common_tick
 from hawkes_infer.data.units import UNITS, Span, When, Window, tick_in_words
-from hawkes_infer.io.columns import odd_rows
-from hawkes_infer.io.columns.filters import filtered
+from hawkes_infer.io.columns import rows
 from hawkes_infer.io.columns.mark_column import mark_column, marks, with_marks
 from hawkes_infer.io.columns.place_columns import locations_and_region, place_columns, with_places
 from hawkes_infer.io.columns.sequence_lists import unnested, without_empty_sequences
@@ -26,9 +25,8 @@ from hawkes_infer.io.tables.sources import ARRAYS, Source, open_table
 from hawkes_infer.io.tables.table import Table
 from hawkes_infer.io.times.clock import note_unused_unit, read_times
 from hawkes_infer.io.times.dates import Spelling
-from hawkes_infer.io.times.sessions import read_gaps
 from hawkes_infer.io.times.time_columns import time_columns
-from hawkes_infer.io.times.window import on_window, window_notes
+from hawkes_infer.io.times.window import on_window, read_gaps, window_notes
 from hawkes_infer.io.times.zones import given_zone
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced
@@ -150,12 +148,13 @@ def read_events(
     roles = Roles(clock_columns, marks_column, type_column, group_column, places)
 
     had_rows = table.size > 0
-    table = odd_rows.without_totals(table, clock_columns)
+    table = rows.without_totals(table, clock_columns)
     table, empty_groups = without_empty_sequences(table, clock_columns, group_column)
     kept_by = [table.named(name, "keep") for name in keep] if isinstance(keep, Mapping) else []
-    table = odd_rows.without_withdrawn(table, kept_by)
-    table = odd_rows.without_halts(table, [type_column, group_column])
-    table = with_places(with_marks(filtered(table, keep, within), marks_column, min_mark), places)
+    table = rows.without_withdrawn(table, kept_by)
+    table = rows.without_halts(table, [type_column, group_column])
+    table = rows.filtered(table, keep, within)
+    table = with_places(with_marks(table, marks_column, min_mark), places)
     if table.frame.empty and (start is None or end is None):
         cause = "no row passes the filters" if had_rows else "it has no rows"
         if "below the lowest mark" in table.left_out:
@@ -167,7 +166,7 @@ def read_events(
     times, window = on_window(clock, start, end, unit, hours)
     ordered = times if np.all(times[1:] >= times[:-1]) else np.sort(times)
     open_ends = start is None, end is None
-    odd_rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
+    rows.check_strays(table, clock_columns[0], clock.values, times, ordered, open_ends)
     day = UNITS["day"] / UNITS[unit] if window.unit else None
     dates = clock.values[:SAMPLED_ROWS] if clock.is_dated else None
     evidence = Evidence(table, roles, times, ordered, day, dates)
@@ -175,10 +174,10 @@ def read_events(
 
     if np.any(ordered[1:] == ordered[:-1]):
         if drop_duplicates:
-            table, times = odd_rows.without_repeats(table, times)
+            table, times = rows.without_repeats(table, times)
             ordered = np.sort(times)
         else:
-            odd_rows.note_repeats(table, times)
+            rows.note_repeats(table, times)
     if times.size and times[0] > times[-1] and np.all(np.diff(times) <= 0):
         # A file that is newest first has its ties in that order too.
         times = times[::-1]
@@ -208,7 +207,7 @@ def read_events(
         times,
         **window._asdict(),
         marks=None if marks_column is None else marks(table, marks_column),
-        types=None if type_column is None else odd_rows.type_labels(table, type_column, merge_case),
+        types=None if type_column is None else rows.type_labels(table, type_column, merge_case),
         ties=str(ties),
         resolution=resolution or 0.0,
         **locations_and_region(table, places, degrees, region),
@@ -235,8 +234,8 @@ def _by_group(events: Events, groups: pd.Categorical) -> dict[Any, Events]:
     order = np.argsort(groups.codes, kind="stable")
     ends = np.cumsum(np.bincount(groups.codes, minlength=len(groups.categories)))
     return {
-        label: derived(events, rows_of(events).take(rows), reading=events.reading)
-        for label, rows in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True)
+        label: derived(events, rows_of(events).take(part), reading=events.reading)
+        for label, part in zip(groups.categories.tolist(), np.split(order, ends[:-1]), strict=True)
     }
 
 
@@ -245,8 +244,8 @@ def _tie_count(times: Array, ordered: Array, start: float, groups: pd.Categorica
     if groups is None:
         scored = ordered[ordered.searchsorted(start) :]
         return int(np.count_nonzero(scored[1:] == scored[:-1]))
-    rows = pd.DataFrame({"time": times, "group": groups.codes})
-    return int(rows[times >= start].duplicated().sum())
+    frame = pd.DataFrame({"time": times, "group": groups.codes})
+    return int(frame[times >= start].duplicated().sum())
 
 
 def _inferred_resolution(table: Table, ordered: Array, ties: int, window: Window) -> float:

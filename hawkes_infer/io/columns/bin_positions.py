@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.units import UNITS, times_since
-from hawkes_infer.io.columns.odd_rows import repeated_rows
+from hawkes_infer.io.columns.rows import repeated_rows
 from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.io.times.clock import Clock
 from hawkes_infer.io.times.periods import MONTHS, PERIOD_SECONDS

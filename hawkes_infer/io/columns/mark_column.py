@@ -22,13 +22,9 @@ def mark_column(table: Table, mark: str | bool | None, taken: list[Column]) -> C
         return None
     usual = names.MARKS if table.matching(names.MARKS) else names.MAGNITUDE_SCALES
     named = table.find(usual, "mark")
-    others = [
-        column
-        for column in table.columns
-        if column not in (named, *taken)
-        and names.matches(column, names.OTHER_MAGNITUDES)
-        and np.isfinite(table.head(200).rough_numbers(column)).any()
-    ]
+    free = [column for column in table.columns if column not in (named, *taken)]
+    headed = [column for column in free if names.matches(column, names.OTHER_MAGNITUDES)]
+    others = [c for c in headed if np.isfinite(table.head(200).rough_numbers(c)).any()]
     if named is None and len(others) == 1:
         values = table.rough_numbers(others[0])
         if nearly_all((values > _LOWEST) & (values < _HIGHEST)):

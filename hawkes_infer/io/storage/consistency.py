@@ -233,8 +233,5 @@ def _require_draws(posterior: Posterior, fields: Mapping[str, Any]) -> None:
 
 def _columns(arrays: list[Array]) -> set[bytes]:
     """Each quantity's draws, from arrays of (chains, draws, ...)."""
-    return {
-        column.tobytes()
-        for array in arrays
-        for column in array.reshape(math.prod(array.shape[:2]), -1).T
-    }
+    tables = (array.reshape(math.prod(array.shape[:2]), -1) for array in arrays)
+    return {column.tobytes() for table in tables for column in table.T}

@@ -59,11 +59,9 @@ def save(result: Fit | Posterior, path: str | os.PathLike[str]) -> None:
     ...     hi.load(f"{folder}/fit.json").model == fit.model
     True
     """
-    if not isinstance(result, Fit | Posterior):
-        raise TypeError(
-            f"save takes a Fit or a Posterior, then a path; got {type(result).__name__}"
-        )
     kind = type(result).__name__
+    if not isinstance(result, Fit | Posterior):
+        raise TypeError(f"save takes a Fit or a Posterior, then a path; got {kind}")
     content = {name.lstrip("_"): getattr(result, name) for name in _FIELDS[kind]}
     if isinstance(result, Posterior):
         content["groups"] = datasets_of(result.idata)

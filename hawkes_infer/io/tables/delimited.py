@@ -7,14 +7,12 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from hawkes_infer.io.tables.containers import optional_library
 from hawkes_infer.io.tables.dialect import BLANKS, COMMENT_MARKS, Dialect, sniff
-from hawkes_infer.io.tables.files import require_rows
+from hawkes_infer.io.tables.files import optional_library, require_rows
 from hawkes_infer.io.tables.layouts import recognise
 from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.support.text.plain import printable
@@ -46,7 +44,18 @@ def read_text(
     header = lines[dialect.first - 1] if dialect.header else _later_header(body, dialect)
     body, headers = _without_headers(body, header)
     body, quotes = _with_stray_quotes_as_text(body, dialect, name)
-    parse = partial(_parse, dialect, skip_blank_lines=not keep_blank_rows)
+    parse = partial(
+        pd.read_csv,
+        sep=dialect.separator,
+        decimal=dialect.decimal,
+        header=None,
+        index_col=False,
+        skipinitialspace=True,
+        skip_blank_lines=not keep_blank_rows,
+        keep_default_na=False,
+        na_values=[""],
+        **_EXACT,
+    )
     is_untouched = dialect.first <= 1 and not comments + headers + quotes
     frame = _all_rows(parse, body, path if is_untouched else None, dialect, name)
     filled = frame.notna().any(axis=1).to_numpy()
@@ -176,21 +185,6 @@ def _first_width(parse: Callable[..., pd.DataFrame], body: bytes) -> int:
         return int(parse(io.BytesIO(body), nrows=1, skip_blank_lines=True).shape[1])
     except pd.errors.EmptyDataError:
         return 0
-
-
-def _parse(dialect: Dialect, source: Path | io.BytesIO, **options: Any) -> pd.DataFrame:
-    return pd.read_csv(
-        source,
-        sep=dialect.separator,
-        decimal=dialect.decimal,
-        header=None,
-        index_col=False,
-        skipinitialspace=True,
-        keep_default_na=False,
-        na_values=[""],
-        **_EXACT,
-        **options,
-    )
 
 
 def _distinct(names: Sequence[str]) -> list[Column]:

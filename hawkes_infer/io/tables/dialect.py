@@ -77,11 +77,8 @@ def _dialect(lines: list[str], separator: str, decimal: str | None, stated: bool
     if valued:
         usual = Counter(reversed(valued)).most_common(1)[0][0]
         keys = [column for column, is_value in enumerate(usual) if is_value]
-        first = next(
-            line
-            for line, shape in shapes.items()
-            if len(shape) > keys[-1] and all(shape[key] for key in keys)
-        )
+        wide = {line: shape for line, shape in shapes.items() if len(shape) > keys[-1]}
+        first = next(line for line, shape in wide.items() if all(shape[key] for key in keys))
         width = len(usual)
         header_line = _header_line(rows[:first], keys, is_comment)
         if header_line is None:  # a first row with a fault is still a row
@@ -114,19 +111,15 @@ def _fields(line: str, separator: str) -> list[str]:
 
 def _header_line(rows: list[list[str]], keys: list[int], is_comment: list[bool]) -> int | None:
     """The last line above the values that could name them; a comment only with a usual name."""
-    wide = [line for line, row in enumerate(rows) if len(row) > keys[-1]]
-    named = [
-        line
-        for line in wide
-        if _has_usual_name(rows[line]) and not any(_VALUE.fullmatch(rows[line][k]) for k in keys)
-    ]
-    wordy = [
-        line
-        for line in wide
-        if not is_comment[line]
-        and not any(map(_VALUE.fullmatch, rows[line]))
-        and 2 * sum(rows[line][key].lower() not in MISSING for key in keys) >= len(keys)
-    ]
+    named, wordy = [], []
+    for line, row in enumerate(rows):
+        if len(row) <= keys[-1]:
+            continue
+        if _has_usual_name(row) and not any(_VALUE.fullmatch(row[key]) for key in keys):
+            named.append(line)
+        is_filled = 2 * sum(row[key].lower() not in MISSING for key in keys) >= len(keys)
+        if is_filled and not is_comment[line] and not any(map(_VALUE.fullmatch, row)):
+            wordy.append(line)
     return max(named or wordy, default=None)
 
 

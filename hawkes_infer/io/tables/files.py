@@ -1,15 +1,21 @@
-"""A file's content: unpacked within limits, and decoded."""
+"""A file's content: unpacked within limits and decoded, or read as Parquet or xlsx."""
 
 import bz2
 import codecs
 import gzip
+import importlib
 import io
 import lzma
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from types import ModuleType
 from typing import IO, Any
 from zipfile import BadZipFile, ZipFile
+
+import pandas as pd
 
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.text.plain import listing, printable
@@ -19,7 +25,7 @@ MOST_BYTES = 10**10
 # Real tables shrink about tenfold. Past this size, a far higher ratio is a decompression bomb.
 _SUSPECT_BYTES, _HIGHEST_RATIO = 2**28, 200
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
-_ZIP = b"PK\x03\x04"
+ZIP = b"PK\x03\x04"  # how an archive begins, and so an xlsx workbook
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -90,7 +96,7 @@ def streamed(file: IO[Any], name: str, packed_size: int | None = None) -> tuple[
 def unpacked(content: bytes, name: str) -> bytes:
     """Whatever the file's name says. A workbook stays a zip archive."""
     try:
-        if content.startswith(_ZIP):
+        if content.startswith(ZIP):
             return _from_archive(content, name)
         for magic, opener in _STREAMS.items():
             if content.startswith(magic):
@@ -102,31 +108,23 @@ def unpacked(content: bytes, name: str) -> bytes:
     return content
 
 
-def is_workbook(content: bytes) -> bool:
-    return content.startswith(_ZIP)
-
-
 def _from_archive(content: bytes, name: str) -> bytes:
     with ZipFile(io.BytesIO(content)) as archive:
         require_size(name, sum(member.file_size for member in archive.infolist()), len(content))
         if "xl/workbook.xml" in archive.namelist():
             return content
-        members = [
-            member
-            for member in archive.namelist()
-            if not member.endswith(("/", ".DS_Store")) and not member.startswith("__MACOSX/")
-        ]
+        entries = [entry for entry in archive.namelist() if not entry.startswith("__MACOSX/")]
+        members = [entry for entry in entries if not entry.endswith(("/", ".DS_Store"))]
         if len(members) != 1:
-            raise ValueError(
-                f"{name} holds {listing(members) or 'nothing'}; unpack it and choose one table"
-            )
+            held = listing(members) or "nothing"
+            raise ValueError(f"{name} holds {held}; unpack it and choose one table")
         return _unpacked_stream(archive.open(members[0]), name, len(content))
 
 
 def _unpacked_stream(stream: IO[bytes], name: str, packed_size: int) -> bytes:
     with stream:
         content, _ = streamed(stream, name, packed_size)
-    if content.startswith(_ZIP):
+    if content.startswith(ZIP):
         raise ValueError(f"{name} holds another archive or a workbook; unpack it first")
     return content
 
@@ -171,3 +169,54 @@ def _decodes(content: bytes, encoding: str) -> bool:
     except UnicodeError:
         return False
     return True
+
+
+def optional_library(module: str, name: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ValueError(
+            f"reading {name} needs {module}: pip install 'hawkes-infer[tables]'"
+        ) from None
+
+
+@contextmanager
+def _reading(name: str, form: str) -> Iterator[None]:
+    try:
+        yield
+    except Warning:  # the caller's filters made it an error
+        raise
+    except Exception as error:  # these libraries raise all kinds, even plain Exception
+        raise ValueError(
+            f"{name} cannot be read as {form} ({printable(error)[:200]}); download or save it again"
+        ) from None
+
+
+def read_parquet(content: bytes, name: str) -> pd.DataFrame:
+    parquet = optional_library("pyarrow.parquet", name)
+    with _reading(name, "Parquet"):
+        metadata = parquet.read_metadata(io.BytesIO(content))
+    size = sum(metadata.row_group(k).total_byte_size for k in range(metadata.num_row_groups))
+    require_size(name, size, len(content), metadata.num_rows)
+    with _reading(name, "Parquet"):
+        # pandas.read_parquet would replace the process's warning filters while it converts.
+        return parquet.read_table(io.BytesIO(content)).to_pandas()
+
+
+def sheet_as_text(content: bytes, name: str, sheet: str | None) -> bytes:
+    """As CSV, so that titles and headers are found as in any other file."""
+    optional_library("defusedxml", name)  # with it, openpyxl refuses XML entities
+    optional_library("openpyxl", name)
+    with _reading(name, "xlsx"):
+        sheets = pd.read_excel(
+            io.BytesIO(content), None, header=None, dtype=object, na_filter=False, engine="openpyxl"
+        )
+    filled = [title for title, cells in sheets.items() if not cells.empty]
+    if not filled:
+        return b""
+    if sheet not in filled and (sheet is not None or len(filled) > 1):
+        raise ValueError(
+            f"{name} has the sheets {listing(filled)}; choose one with sheet= (--sheet)"
+        )
+    cells = sheets[sheet or filled[0]].astype(str).replace(r"[\r\n]", " ", regex=True)
+    return str(cells.to_csv(header=False, index=False, lineterminator="\n")).encode()

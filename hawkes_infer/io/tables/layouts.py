@@ -46,7 +46,6 @@ def recognise(frame: pd.DataFrame, name: str) -> tuple[str, list[str]]:
         return len(head) > 0 and all(map(are_few, outside))
 
     place = (0, -180, 360), (1, -90, 90)
-    date: tuple[tuple[int, float, float], ...]
     date = (2, 1, 2200), (3, 1, 12), (4, 1, 31), (5, -9, 10), (7, 0, 24), (8, 0, 60)
     if width in (9, 10, 13) and within(*place, *date):
         return "ZMAP", _ZMAP[:width]

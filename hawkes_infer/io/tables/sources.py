@@ -13,11 +13,9 @@ import numpy as np
 import pandas as pd
 
 from hawkes_infer.data.columns import stacked_by_type
-from hawkes_infer.io.tables import names
+from hawkes_infer.io.tables import files, names
 from hawkes_infer.io.tables.catalogues import is_ndk, read_ndk, read_quakeml, scedc_table
-from hawkes_infer.io.tables.containers import optional_library, read_parquet, sheet_as_text
 from hawkes_infer.io.tables.delimited import read_text
-from hawkes_infer.io.tables.files import as_utf8, is_workbook, read_path, streamed, unpacked
 from hawkes_infer.io.tables.json_tables import read_json
 from hawkes_infer.io.tables.layouts import with_implied_columns, with_shared_header
 from hawkes_infer.io.tables.pandas_lock import unlocked
@@ -42,12 +40,12 @@ def open_table(source: Source, *, keep_blank_rows: bool = False, **given: Any) -
     one_of(options.decimal, "decimal", (None, ".", ","))
     if isinstance(options.columns, str):
         options = options._replace(columns=options.columns.split(","))
-    files = _files(source)
-    if files is None:
+    found = _files(source)
+    if found is None:
         frame, layout = _as_frame(source)
         _refuse(options._asdict(), "a data frame")
         return _from_frame(frame, "the table", layout)
-    tables = [_open_file(file, options, keep_blank_rows) for file in files]
+    tables = [_open_file(file, options, keep_blank_rows) for file in found]
     return tables[0] if len(tables) == 1 else _joined(with_shared_header(tables))
 
 
@@ -64,9 +62,7 @@ def _files(source: Source) -> list[Any] | None:
     if isinstance(source, list | tuple) and source:
         # A list of texts may as well hold dates.
         is_dates = isinstance(source[0], str) and re.fullmatch(r"[\d\s:/+TZ.-]{2,}", source[0])
-        is_path = isinstance(source[0], str | os.PathLike) and (
-            not is_dates or Path(source[0]).exists()
-        )
+        is_path = Path(source[0]).exists() if is_dates else isinstance(source[0], str | os.PathLike)
         if is_path or hasattr(source[0], "read"):
             return [file for entry in source for file in _files(entry) or [entry]]
     return None
@@ -77,24 +73,24 @@ def _open_file(file: Any, options: _Options, keep_blank_rows: bool) -> Table:
     if hasattr(file, "read"):
         name = printable(getattr(file, "name", "the file")).replace("<stdin>", "standard input")
         with unlocked():
-            original, is_text = streamed(file, name)
+            original, is_text = files.streamed(file, name)
         encoding = "utf-8" if is_text else encoding
         path = None
     else:
         name = printable(file)
         path = Path(file)
         with unlocked():
-            original = read_path(path)
-    content = unpacked(original, name)
+            original = files.read_path(path)
+    content = files.unpacked(original, name)
     if content.startswith(b"PAR1"):
         _refuse(options._asdict(), "Parquet")
-        return _from_frame(read_parquet(content, name), name, "Parquet")
-    if is_workbook(content):
-        content = sheet_as_text(content, name, sheet)
+        return _from_frame(files.read_parquet(content, name), name, "Parquet")
+    if content.startswith(files.ZIP):
+        content = files.sheet_as_text(content, name, sheet)
         encoding = "utf-8"
     else:
         _refuse({"sheet": sheet}, f"{name}, which is not a workbook")
-    content, guessed = as_utf8(content, name, encoding)
+    content, guessed = files.as_utf8(content, name, encoding)
     content = scedc_table(content)
     if structured := _structured(content, name):
         frame, layout = structured
@@ -158,7 +154,7 @@ def _as_frame(source: Source) -> tuple[pd.DataFrame, str]:
             source = source.collect()
     if hasattr(source, "to_pandas") and not isinstance(source, pd.Series):
         if type(source).__module__.startswith("polars"):
-            optional_library("pyarrow", "a Polars table")
+            files.optional_library("pyarrow", "a Polars table")
         return _as_frame(source.to_pandas())
     if isinstance(source, Mapping) and not names.HEADINGS.isdisjoint(map(names.plain, source)):
         return pd.DataFrame(source), "data frame"
@@ -170,10 +166,8 @@ def _as_frame(source: Source) -> tuple[pd.DataFrame, str]:
     if are_records or (isinstance(source, np.ndarray) and source.dtype.names):
         return pd.DataFrame(source), "data frame"
     if np.ndim(source) != 1:
-        raise TypeError(
-            f"expected a path, an open file, a table or an array of times, got "
-            f"{type(source).__name__}"
-        )
+        kind = type(source).__name__
+        raise TypeError(f"expected a path, an open file, a table or an array of times, got {kind}")
     series = source if isinstance(source, pd.Series) else pd.Series(source)
     if isinstance(series.index, pd.DatetimeIndex) and series.dtype.kind != "M":
         return series.to_frame("value" if series.name is None else series.name), "series"

@@ -19,8 +19,8 @@ from hawkes_infer.io.times.dates import (
     from_text,
     has_zone,
 )
-from hawkes_infer.io.times.offsets import NAME_THE_ZONE
 from hawkes_infer.io.times.time_columns import is_time_of_day, parts_of_day, unclear_pair
+from hawkes_infer.io.times.zones import NAME_THE_ZONE
 from hawkes_infer.support.arrays import Array, distinct_floats, one_of
 from hawkes_infer.support.text.plain import listing
 

@@ -9,10 +9,10 @@ import pandas as pd
 
 from hawkes_infer.data.units import UNITS, seconds_and_nanoseconds
 from hawkes_infer.io.tables import names
-from hawkes_infer.io.tables.containers import optional_library
+from hawkes_infer.io.tables.files import optional_library
 from hawkes_infer.io.tables.table import Column, Table
 from hawkes_infer.io.times.days import days_since_1970
-from hawkes_infer.io.times.offsets import ABBREVIATION, AMBIGUOUS, NAME_THE_ZONE, offset_seconds
+from hawkes_infer.io.times.zones import ABBREVIATION, AMBIGUOUS, NAME_THE_ZONE, offset_seconds
 from hawkes_infer.support.arrays import Array
 
 _ZONE = rf"(?:z|utc|gmt)? ?[+-]\d\d?(?::?\d\d)?|{ABBREVIATION}"

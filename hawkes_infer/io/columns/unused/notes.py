@@ -3,8 +3,7 @@
 from hawkes_infer.io.columns.unused.clock_parts import clock_notes, clock_parts
 from hawkes_infer.io.columns.unused.counts import are_bins, counts_notes, named_counts_notes
 from hawkes_infer.io.columns.unused.evidence import Evidence
-from hawkes_infer.io.columns.unused.kinds import kind_notes
-from hawkes_infer.io.columns.unused.sequences import sequence_notes
+from hawkes_infer.io.columns.unused.labels import kind_notes, sequence_notes
 from hawkes_infer.io.tables import names
 from hawkes_infer.io.tables.table import Column
 
