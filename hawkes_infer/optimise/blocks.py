@@ -1,10 +1,8 @@
 """Matrices over θ in which the targets' own parameters meet only through the few that all share."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from scipy import linalg
@@ -23,7 +21,7 @@ class Blocks(NamedTuple):
     corner: Array
 
     @classmethod
-    def of(cls, matrix: Any, index: ParameterIndex, chosen: Array) -> Blocks:
+    def of(cls, matrix: Any, index: ParameterIndex, chosen: Array) -> Self:
         """From a sparse matrix, for the entries of θ that are True in `chosen`."""
         targets = np.full(index.size, -1)
         for grid in (*index.baseline[1:], *index.kernel[1:]):
@@ -40,7 +38,7 @@ class Blocks(NamedTuple):
         borders = [border[part] for part in parts]
         return cls(positions, order[shared], squares, borders, border[shared])
 
-    def scaled(self, slopes: Array) -> Blocks:
+    def scaled(self, slopes: Array) -> Self:
         """In coordinates along which θ has these slopes."""
         shared, squares, borders = slopes[self.shared], [], []
         for at, square, border in zip(self.positions, self.squares, self.borders, strict=True):
@@ -65,9 +63,7 @@ class Covariance:
     def __init__(self, blocks: Blocks, size: int) -> None:
         self.roots = list(zip(blocks.positions, map(_inverse_root, blocks.squares), strict=True))
         complement = blocks.corner.copy()  # Schur's
-        slopes = np.zeros(
-            (size, blocks.shared.size)
-        )  # of each parameter's best value in the shared
+        slopes = np.zeros((size, blocks.shared.size))  # of each best value, in the shared ones
         slopes[blocks.shared] = np.eye(blocks.shared.size)
         for (at, root), border in zip(self.roots, blocks.borders, strict=True):
             half = root.T @ border
@@ -75,7 +71,7 @@ class Covariance:
             complement -= half.T @ half
         self.columns = slopes @ _inverse_root(complement)
 
-    def scaled(self, slopes: Array) -> Covariance:
+    def scaled(self, slopes: Array) -> Self:
         other = copy.copy(self)
         other.roots = [(at, slopes[at, None] * root) for at, root in self.roots]
         other.columns = slopes[:, None] * self.columns

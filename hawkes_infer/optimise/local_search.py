@@ -218,15 +218,14 @@ def _newton_steps(
     problem: Problem, curvature: Curvature, gradient: Array
 ) -> tuple[list[Array], float]:
     """Steps worth trying, and the log-likelihood that they promise."""
-    curvatures, directions = eigen(curvature.hessian, curvature.normal)
+    inner, hessian, normal = curvature
+    curvatures, directions = eigen(hessian, normal)
     steps = np.zeros((2, gradient.size))
-    # No step is trusted for more than about a factor e in a parameter.
-    steps[0, curvature.inner] = trusted_step(
-        curvatures, directions, gradient[curvature.inner], problem.ranges.scale
-    )
+    reach = problem.ranges.scale  # no step is trusted for more than about a factor e in a parameter
+    steps[0, inner] = trusted_step(curvatures, directions, gradient[inner], reach)
     promised = float(-gradient @ steps[0] / 2)
     if curvatures.size and curvatures[0] < -1e-2:
-        steps[1, curvature.inner] = directions[:, 0]
+        steps[1, inner] = directions[:, 0]
         return [steps[1], -steps[1], steps[0]], promised - curvatures[0] / 2
     return [steps[0]], promised
 

@@ -104,9 +104,8 @@ class Multistart:
         free = replaced(kernel.part, **dict.fromkeys(kernel.kinds))
         for optimum in self._with_kernel(starts, free)[:_MOST_STARTS]:
             transform = optimum.problem.transform
-            working = transform.coordinates.interior(
-                transform.working(optimum.theta), for_fixing=True
-            )
+            working = transform.working(optimum.theta)
+            working = transform.coordinates.interior(working, for_fixing=True)
             start = starts.scored(starts.embedded(transform.index, transform.natural(working)[0]))
             if np.isfinite(start.log_likelihood):
                 optima.append(starts.optimised(start.theta))

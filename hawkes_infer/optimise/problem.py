@@ -1,7 +1,5 @@
 """What every estimator solves: a loss over the free parameters, in coordinates x."""
 
-from __future__ import annotations
-
 import contextlib
 import copy
 import math
@@ -18,7 +16,6 @@ from hawkes_infer.model.scales import DataScales
 from hawkes_infer.model.transform import Transform
 from hawkes_infer.support.arrays import Array
 
-_NO_INFORMATION = np.empty((0, 0))
 # Raised where the parameters are too extreme for floating point. A search takes them as impossible.
 IMPOSSIBLE = (ArithmeticError, np.linalg.LinAlgError)
 PATIENCE = 40  # steps; L-BFGS-B may need dozens to learn the direction of a ridge
@@ -142,7 +139,7 @@ class Problem:
                 if math.isfinite(value + gradient.sum() + (hessian.sum() if informed else 0)):
                     self._latest = x.copy(), value, gradient.copy()
                     return value, gradient, hessian
-        return np.inf, np.zeros(x.size), _NO_INFORMATION
+        return np.inf, np.zeros(x.size), np.empty((0, 0))
 
     def loss(self, x: Array, theta: Array, pullback: Pullback, informed: bool) -> Loss:
         """What `evaluated` returns, at a valid θ, with any penalty included."""
@@ -158,7 +155,7 @@ class Problem:
             theta, pullback = self.natural(x)
             return pullback(self.index.branching_gradient(theta))
 
-    def for_model(self, model: Hawkes) -> Problem:
+    def for_model(self, model: Hawkes) -> "Problem":
         """The same loss on the same data, for a model with another kernel."""
         raise NotImplementedError
 

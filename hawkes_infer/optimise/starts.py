@@ -26,9 +26,8 @@ class Starts:
     def neutral(self) -> Array:
         """A θ whose baseline explains half the events, with the kernel still to be filled in."""
         index, scales, theta = self.index, self.scales, np.zeros(self.index.size)
-        theta[index.baseline.weights] = (
-            0.5 * np.maximum(scales.events, 0.1) / scales.durations.sum()
-        )
+        explained = 0.5 * np.maximum(scales.events, 0.1)
+        theta[index.baseline.weights] = explained / scales.durations.sum()
         parts = [part for part in index.other_parts if part.shapes.size]
         for part, _, shapes in parts:
             theta[shapes.T] = part.typical(scales).shape
@@ -38,9 +37,8 @@ class Starts:
                 typical = self.guessed(index.kernel.family.typical(scales), theta)
                 trials = np.tile(typical, (len(guesses), 1))
                 grid = np.atleast_2d(shapes.T)  # a row for each type that has its own shape
-                trials[:, grid] = np.where(
-                    index.free[grid], np.array(guesses)[:, None], index.values[grid]
-                )
+                by_trial = np.array(guesses)[:, None]
+                trials[:, grid] = np.where(index.free[grid], by_trial, index.values[grid])
                 theta[grid] = max(trials, key=lambda trial: self.scored(trial).log_likelihood)[grid]
         return theta
 

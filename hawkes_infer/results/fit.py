@@ -3,29 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 from scipy import special
 
 from hawkes_infer import plotting
-from hawkes_infer.data.sequences import describe, observation_count, sequences_of
-from hawkes_infer.diagnostics.notes.common import data_notes, misfit_notes, ratio_notes
+from hawkes_infer.data.sequences import Data, describe, observation_count, sequences_of
+from hawkes_infer.diagnostics.kernel_check import hook_faults
+from hawkes_infer.diagnostics.notes.common import data_notes, misfit_notes, part_notes, ratio_notes
+from hawkes_infer.model.baseline_cautions import baseline_cautions
 from hawkes_infer.model.hawkes import Hawkes, title_of
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.results.estimates import RATIO, Estimates, wald_intervals
-from hawkes_infer.results.result import (
-    Inference,
-    Score,
-    has_likelihood,
-)
+from hawkes_infer.results.estimates import RATIO, Estimates, estimate_table, wald_intervals
+from hawkes_infer.results.result import FitWarning, Inference, Score, has_likelihood
 from hawkes_infer.results.text import as_html, fit_table, in_brief, with_notes
 from hawkes_infer.results.uncertainty.maximum import ByBlocks, Profiled
 from hawkes_infer.results.uncertainty.normal import Normal
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.runtime.warn import warn
 from hawkes_infer.support.text import markup
 
 if TYPE_CHECKING:
@@ -77,17 +77,9 @@ class Fit(Inference):
 
     @cached_property
     def _uncertainty(self) -> Normal:
-        template, stationary = self._request
-        shared = (
-            template,
-            self.model,
-            sequences_of(self.data),
-            stationary,
-            self._estimates,
-            self._covariance,
-            self._method_title,
-            has_likelihood(self) and self._ratio_intervals is not None,
-        )
+        reports_window = has_likelihood(self) and self._ratio_intervals is not None
+        solution = self.model, self._estimates, self._covariance, self._method_title
+        shared = *self._request, sequences_of(self.data), *solution, reports_window
         if not has_likelihood(self):
             return Normal(*shared)
         if "strengths" in self._statistics:
@@ -265,3 +257,53 @@ class Fit(Inference):
 def _labels(*names: str) -> pd.Index:
     """pandas takes as long to index a few strings as a small fit's search takes."""
     return pd.Index(names, dtype="str")
+
+
+def build_fit(
+    index: ParameterIndex,
+    values: Array,
+    covariance: Array | None,
+    data: Data,
+    *,
+    method: str,
+    stationary: bool,
+    statistics: dict[str, Any],
+    remedy: str | None = None,
+    alarms: Sequence[str] = (),
+    notes: Sequence[str] = (),
+    headroom: Array | float = np.nan,
+    template: Hawkes | None = None,
+    stderr: Array | None = None,
+) -> Fit:
+    """The one way from an estimator's solution to a `Fit`.
+
+    `values` are θ and then the branching ratio, and `covariance` covers the free ones.
+    `stderr` takes the place of a covariance that is too large to keep.
+    A `remedy` says that the search did not converge. `alarms` are notes that also warn.
+    `template` is the model as it was given, if the index's has had its marks' law filled in.
+    """
+    model = index.build(values[:-1])
+    if remedy:
+        alarms = [
+            f"The fit of {title_of(model)} did not converge, so the estimates may not be the best "
+            f"ones and their errors are unreliable. {remedy}, or fix some parameters.",
+            *alarms,
+        ]
+    alarms = [*hook_faults(model, data), *baseline_cautions(model, sequences_of(data)), *alarms]
+    for alarm in alarms:
+        warn(alarm, FitWarning)
+    if stderr is None:
+        stderr = np.full(1, np.nan) if covariance is None else np.sqrt(covariance.diagonal())
+    return Fit(
+        model=model,
+        data=data,
+        method=method,
+        converged=not remedy,
+        _remarks=(*alarms, *notes, *part_notes(model, template or model, data)),
+        _ratio_intervals={},
+        _statistics=statistics,
+        _template=template or index.model,
+        _stationary=stationary,
+        _estimates=estimate_table(index, values, stderr, headroom, stationary),
+        _covariance=None if covariance is None else covariance[:-1, :-1],
+    )

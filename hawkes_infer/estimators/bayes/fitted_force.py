@@ -170,11 +170,8 @@ def _tuned(
         visited = pooled.y.reshape(-1, size)
         spread = len(visited) * np.cov(visited.T, bias=True) + 20 * mode.root @ mode.root.T
         force = Force(visited.mean(0), np.linalg.cholesky(spread / (len(visited) + 20)))
-        force.fit(
-            pooled.proposal.reshape(-1, size),
-            pooled.proposed.reshape(-1, size),
-            np.sqrt(_acceptance(pooled)).ravel(),
-        )
+        weights = np.sqrt(_acceptance(pooled)).ravel()
+        force.fit(pooled.proposal.reshape(-1, size), pooled.proposed.reshape(-1, size), weights)
     return force, y, float(_acceptance(run).mean())
 
 

@@ -1,7 +1,5 @@
 """A mixture of Student's t laws, which proposes points all over a posterior."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hawkes_infer.support.arrays import Array
@@ -51,7 +49,7 @@ class Mixture:
         z = student_t((count, self.centres.shape[1]), _DEGREES_OF_FREEDOM, rng)
         return self.centres[chosen] + (self.roots[chosen] @ z[..., None])[..., 0]
 
-    def refitted(self, y: Array, weights: Array) -> Mixture:
+    def refitted(self, y: Array, weights: Array) -> "Mixture":
         """A step of EM on weighted points (Cappé and others 2008), the heaviest component first.
 
         A component's present shape counts for a few points, so that sparse ones keep theirs.

@@ -58,10 +58,8 @@ class PosteriorProblem(Problem):
                 f"priors the sampled quantities are {listing(self.priors, 20)}"
             )
         support = transform.support()
-        self._terms = [
-            (transform.free.searchsorted(g.positions), self.priors[g.name])
-            for g in transform.groups
-        ]
+        places_of = transform.free.searchsorted
+        self._terms = [(places_of(g.positions), self.priors[g.name]) for g in transform.groups]
         for name, (places, prior) in zip(self.priors, self._terms, strict=True):
             low = np.maximum(support[0, places], prior.low)
             high = np.minimum(support[1, places], prior.high)

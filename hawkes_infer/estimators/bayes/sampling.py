@@ -10,16 +10,15 @@ from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.sequences import Data, Record, like, sequences_of
 from hawkes_infer.diagnostics.kernel_check import hook_faults
 from hawkes_infer.diagnostics.notes.common import data_notes, misfit_notes, part_notes
-from hawkes_infer.estimators.bayes import diagnostics, smoothness, stand_ins
+from hawkes_infer.estimators.bayes import diagnostics, stand_ins
 from hawkes_infer.estimators.bayes.aftershock_priors import aftershock_priors
 from hawkes_infer.estimators.bayes.blocks import equal_counts, equal_durations
 from hawkes_infer.estimators.bayes.chains import run_chains
 from hawkes_infer.estimators.bayes.fitted_force import MOST_PARAMETERS
-from hawkes_infer.estimators.bayes.mark_law import LawDraws, draw_law
 from hawkes_infer.estimators.bayes.modes import posterior_modes
+from hawkes_infer.estimators.bayes.priors import LawDraws, draw_law
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.estimators.bayes.survey import survey_of
-from hawkes_infer.estimators.bayes.undetermined import undetermined
 from hawkes_infer.estimators.mle.first_bins import first_bin_notes
 from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.arguments import with_roots
@@ -177,10 +176,10 @@ def sample(
         of_law = {} if drawn is None else {law_name: drawn.log_prior}
         groups["log_prior"] = arviz_data.prior_group(problem, y, of_law)
     notes = [
-        *undetermined(problem, y, thetas),
+        *diagnostics.undetermined(problem, y, thetas),
         *part_notes(fitted, model, sequences),
         *stand_in_notes,
-        *[smoothness.NOTE] * is_smooth,
+        *[stand_ins.SMOOTHNESS_NOTE] * is_smooth,
         *_ratio_notes(ratios),
         *first_bin_notes(index, central, sequences, float(np.minimum(ratios, 10).std())),
         *misfit_notes(fitted, model, sequences),

@@ -89,10 +89,7 @@ def survey_of(
 
 
 def _components(
-    loss: LossWith,
-    modes: Sequence[Mode],
-    candidates: Array,
-    log_densities: Array,
+    loss: LossWith, modes: Sequence[Mode], candidates: Array, log_densities: Array
 ) -> list[Mode]:
     """The modes that matter, and approximations at the high candidates that those leave out."""
     least_mass = modes[0].log_mass + np.log(_NEGLIGIBLE_SHARE / 10)

@@ -20,8 +20,7 @@ from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.local_search import polish
 from hawkes_infer.optimise.penalised_problem import SmoothProblem
 from hawkes_infer.optimise.problem import Optimum
-from hawkes_infer.results.builder import build_fit
-from hawkes_infer.results.fit import Fit
+from hawkes_infer.results.fit import Fit, build_fit
 from hawkes_infer.support.immutable import replaced
 
 _MANY_ZEROS = 8  # weights, from which their bias is worth a note

@@ -28,8 +28,7 @@ from hawkes_infer.optimise.concave import best_share
 from hawkes_infer.optimise.newton import trusted_step
 from hawkes_infer.optimise.problem import Start
 from hawkes_infer.optimise.starts import local_maxima, scan_threads
-from hawkes_infer.results.builder import build_fit
-from hawkes_infer.results.fit import Fit
+from hawkes_infer.results.fit import Fit, build_fit
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.numerics.lanes import WIDTH
 from hawkes_infer.support.runtime.jit import compiled
@@ -92,9 +91,8 @@ class _Sequences:
         self.arrived = sum(part.arrived for part in parts)
         self.duration = sum(part.duration for part in parts)
         self.ones = np.ones(0)  # the baseline's column, which the decays of a scan share
-        self.scales = DataScales(
-            min(part.scales.shortest for part in parts), max(part.scales.longest for part in parts)
-        )
+        shortest = min(part.scales.shortest for part in parts)
+        self.scales = DataScales(shortest, max(part.scales.longest for part in parts))
 
 
 def _clear_maximum(likelihood: _Sequences, max_iterations: int) -> Maximum | None:

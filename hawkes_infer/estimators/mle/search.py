@@ -10,7 +10,6 @@ from hawkes_infer.data.sequences import (
     observation_count,
     sequences_of,
 )
-from hawkes_infer.estimators.mle.refinement import refined
 from hawkes_infer.estimators.mle.subsampled import subsampled_optima
 from hawkes_infer.estimators.penalised.search import SmoothSearch
 from hawkes_infer.likelihood.interface import Likelihood
@@ -26,7 +25,13 @@ from hawkes_infer.optimise.multistart import Multistart
 from hawkes_infer.optimise.penalised_problem import is_smoothed
 from hawkes_infer.optimise.problem import Optimum, require_no_variables
 from hawkes_infer.support.immutable import replaced
+from hawkes_infer.support.runtime.progress import working_on
 from hawkes_infer.support.text.plain import counted
+
+_MOST_PASSES, _SMOOTHINGS_A_PASS = 40, 4
+# The passes end when a step from an exact point gains less log-likelihood than this, and a new
+# map moves the mean log density of the background events by less than that.
+_TOLERANCE, _MAP_TOLERANCE = 0.01, 2e-3
 
 
 class LikelihoodSearch:
@@ -78,7 +83,7 @@ class LikelihoodSearch:
                 f"no valid {title_of(model)} with these fixed parameters gives every event a "
                 "positive intensity; free some (a baseline of 0 needs history before any event)"
             )
-        best = refined(optima[0], smooths)
+        best = _refined(optima[0], smooths)
         if not self.stationary or best.problem.branching_ratio(best.x) < 1:
             return best
         optima = self._stationary_search.optima(model)
@@ -87,14 +92,46 @@ class LikelihoodSearch:
                 f"stationary=True needs a branching ratio below 1, which this {title_of(model)} "
                 "cannot have; free its parameters or choose a kernel with a finite integral"
             )
-        return refined(optima[0], smooths)
+        return _refined(optima[0], smooths)
 
     def _smoothed(self, model: Hawkes, smooths: bool) -> Optimum:
         problem = SmoothSearch(self.likelihood.for_model(model), False, self.max_iterations)
-        best = refined(problem.optimised(problem.first_guess()), smooths)
+        best = _refined(problem.optimised(problem.first_guess()), smooths)
         if self.stationary and best.problem.branching_ratio(best.x) >= 1:
             raise ValueError(
                 f"stationary=True does not support {title_of(model)}, whose ratio is 1 or more "
                 "here; shorten its longest lag"
             )
         return best
+
+
+def _refined(optimum: Optimum, smooths: bool) -> Optimum:
+    """From a stand-in's optimum to the exact likelihood's, with the smoothed background settled.
+
+    Each pass sums all the pairs at the latest optimum, and searches a stand-in made there.
+    """
+    problem, theta, best = optimum.problem, optimum.theta, optimum
+    if problem.likelihood.exact is problem.likelihood and not smooths:
+        return optimum
+    stand_in, checked = problem.likelihood, None
+    with working_on() as say:
+        for number in range(1, _MOST_PASSES + 1):
+            say(f"exact pass {number}")
+            near = stand_in.near(theta)
+            llf = near.block_values(theta).sum()
+            if checked is not None and not llf > stand_in.block_values(checked).sum() - _TOLERANCE:
+                # The stand-in was trusted too far from where it was exact.
+                theta = problem.natural((problem.point(theta) + problem.point(checked)) / 2)[0]
+                continue
+            stand_in, checked = near, theta
+            best = problem.on(stand_in).optimised(theta)
+            for _ in range(_SMOOTHINGS_A_PASS * smooths):
+                resmoothed, change = stand_in.resmoothed(best.theta)
+                if change < _MAP_TOLERANCE:
+                    break
+                stand_in = resmoothed
+                best = problem.on(stand_in).optimised(best.theta)
+            if stand_in is near and best.log_likelihood - llf < _TOLERANCE:
+                return best
+            theta = best.theta
+    return best._replace(exhausted=True)

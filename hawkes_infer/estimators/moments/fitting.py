@@ -83,7 +83,6 @@ def fit_counts(
     elif method == "whittle":
         estimate = whittle(model, counts, sample, max_iterations)
     else:
-        estimate = simulated_moments(
-            model, counts, sample, simulator or "auto", seed, max_iterations
-        )
+        simulator = simulator or "auto"
+        estimate = simulated_moments(model, counts, sample, simulator, seed, max_iterations)
     return as_fit(index, estimate, counts, method)

@@ -108,10 +108,8 @@ class Simulator(CountsProblem):
             sampler = Sampler(setup, self.method, self.cap)
             edges = np.linspace(setup.start, setup.end, n + 1)
             size = max(1, min(paths, 20_000_000 // self.cap))
-            batches = [
-                sampler.whole_paths(rng, min(size, paths - first))
-                for first in range(0, paths, size)
-            ]
+            sizes = [min(size, paths - first) for first in range(0, paths, size)]
+            batches = [sampler.whole_paths(rng, count) for count in sizes]
             return np.vstack([binned(batch, edges, 1)[..., 0] for batch in batches])
         steps = n * _STEPS_IN_A_BIN
         drawn = np.empty((paths, steps), np.int64)
@@ -227,18 +225,14 @@ def _estimate(
         return np.append(theta, np.nan_to_num(simulator.index.branching_ratio(theta), posinf=0))
 
     fitted = np.nanmean([autocorrelation(row, sample.lags) for row in rows[:100]], axis=0)
-    statistics = {
-        "objective": cost,
-        "variance": float(np.median(rows.var(axis=1))),
-        **sample.for_plot(fitted),
-    }
+    variance = float(np.median(rows.var(axis=1)))
+    statistics = {"objective": cost, "variance": variance, **sample.for_plot(fitted)}
     if extra:
         statistics["overidentification"] = cost, extra, special.chdtrc(extra, cost / noise)
     if simulator.method not in EXACT_METHODS:
         steps = len(simulator.counts) * _STEPS_IN_A_BIN
-        statistics["scheme_errors"] = checked_scheme(
-            simulator.setup(z), simulator.method, steps, simulator.cap
-        )[1]
+        _, errors = checked_scheme(simulator.setup(z), simulator.method, steps, simulator.cap)
+        statistics["scheme_errors"] = errors
     chain = simulator.slopes(natural, z)
     values = np.append(simulator.theta(z), simulator.branching_ratio(z))
     return Estimate(optimum, values, chain @ covariance @ chain.T, statistics)

@@ -5,8 +5,6 @@ kept. For data in bins, a link between two types is judged by the later bins alo
 bin its direction cannot be seen.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise

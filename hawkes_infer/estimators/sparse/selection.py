@@ -4,8 +4,6 @@ A round screens all pairs of types, gives each target's candidates their likelih
 the links that pass Benjamini and Hochberg's rule, and fits the kernel again on those.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import partial
 from typing import Any
@@ -63,10 +61,8 @@ def fit_sparse(model: Hawkes, data: Data, stationary: bool, max_iterations: int)
             if not chosen.any() or np.sum(chosen != links) <= _SETTLED_SHARE * links.sum():
                 break
             links = chosen
-            estimator = MaximumLikelihood(
-                replaced(chooser, mask=links), data, False, max_iterations
-            )
-            best = _refitted(estimator, best)
+            masked = replaced(chooser, mask=links)
+            best = _refitted(MaximumLikelihood(masked, data, False, max_iterations), best)
             designs = _designs_at(best)
         if not chosen.any():
             poisson = without_excitation(model, labels)

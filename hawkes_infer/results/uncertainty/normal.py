@@ -19,9 +19,9 @@ class Normal(Uncertainty):
     """This is all that a fit by moments has. A likelihood adds to it; see `NearMaximum`."""
 
     template: Hawkes
-    fitted: Hawkes
-    sequences: Sequence[Record]
     stationary: bool
+    sequences: Sequence[Record]
+    fitted: Hawkes
     estimates: Estimates
     free_covariance: Array | None  # None if there are too many parameters
     method_title: str

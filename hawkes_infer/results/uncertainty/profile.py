@@ -54,13 +54,7 @@ class Penalised(Problem):
 
 
 def profile_end(
-    problem: Problem,
-    g: Function,
-    best: Array,
-    start: Array,
-    spread: float,
-    z: float,
-    limit: float,
+    problem: Problem, g: Function, best: Array, start: Array, spread: float, z: float, limit: float
 ) -> float:
     """The g at which the profile has fallen by z²/2, on the way to `limit`; or else that limit.
 
