@@ -101,9 +101,8 @@ def _formulas(kernel: Kernel, typical: float) -> Iterator[str]:
     if _differ(start := kernel.integral(0.0), 0.0, integrals[-1]):
         yield f"basis_integral is {start:.7g} at 0, and must start from 0"
     mass = kernel.branching_ratio
-    whole = (
-        weights @ kernel_family.numerical_mass(shape) if kernel_family.cutoff == np.inf else mass
-    )
+    is_cut_off = kernel_family.cutoff != np.inf
+    whole = mass if is_cut_off else weights @ kernel_family.numerical_mass(shape)
     if _differ(mass, whole):
         yield f"basis_mass gives a branching ratio of {mass:.7g}, where the integral is {whole:.7g}"
     elif kernel_family.kinds[kernel_family.weight] is WEIGHT and _differ(mass, weights.sum()):
@@ -145,8 +144,6 @@ def _likelihood(kernel: Kernel, typical: float) -> Iterator[str]:
     if _differ(value, direct, times.size):
         yield f"the log-likelihood is {value:.9g}, where a direct sum gives {direct:.9g}"
     for name, step in zip(likelihood.index.names, np.diag(1e-4 * theta), strict=True):
-        change = (
-            likelihood.block_values(theta + step) - likelihood.block_values(theta - step)
-        ).sum() / 2
-        if _differ(gradient @ step, change, 0.1):
+        ahead, behind = map(likelihood.block_values, (theta + step, theta - step))
+        if _differ(gradient @ step, (ahead - behind).sum() / 2, 0.1):
             yield f"the likelihood is not smooth in {name}, so a search cannot follow its gradient"

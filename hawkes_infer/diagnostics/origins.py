@@ -116,10 +116,8 @@ def _origins(model: Hawkes, sequences: Sequence[Events]) -> pd.DataFrame:
             )
             chances = rates_added / divisor[scored_row[children]]
             wins = chances > best[children]
-            best[children[wins]], parents[children[wins]] = (
-                chances[wins],
-                candidates[strongest[wins]],
-            )
+            best[children[wins]] = chances[wins]
+            parents[children[wins]] = candidates[strongest[wins]]
     best, parents, first = best[is_scored], parents[is_scored], first[is_scored]
     return joint_frame(sequences).assign(
         background=background / rates,

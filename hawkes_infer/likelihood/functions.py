@@ -1,11 +1,10 @@
 """The log-likelihood, intensity and compensator of a model on data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hawkes_infer.data.counts import Counts
 from hawkes_infer.data.events import Events
@@ -18,20 +17,12 @@ from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.model.arguments import known_model, with_roots
 from hawkes_infer.model.baseline_cautions import baseline_cautions, warn_of
-from hawkes_infer.model.capabilities import (
-    Capabilities,
-    Feature,
-    features_of,
-)
+from hawkes_infer.model.capabilities import Capabilities, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, require_numbers
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array, one_of
 from hawkes_infer.support.text.plain import listing
 
-if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
-
-_ENGINES = ("modes", "expm")
 _BY_EXPM = Capabilities(Feature.SEVERAL_SEQUENCES, Feature.HISTORY, Feature.PER_PAIR)
 
 
@@ -145,7 +136,7 @@ def _at_locations(model: Hawkes, events: Record, times: Array, locations: Any) -
 
 
 def _check_engine(engine: str, model: Hawkes, sequences: Sequence[Record]) -> None:
-    one_of(engine, "engine", _ENGINES)
+    one_of(engine, "engine", ("modes", "expm"))
     if engine == "expm":
         _BY_EXPM.require(features_of(model, sequences), "engine='expm'", "use the default engine")
 
@@ -171,7 +162,8 @@ def _evaluate(bound: Likelihood | Intensity, quantity: str) -> Any:
 def _within_window(events: Record, t: ArrayLike) -> Array:
     if not isinstance(events, Events | Counts):
         raise TypeError(f"expected one Events or Counts, got {type(events).__name__}")
-    times = as_times(_flat(t), "t", events)
+    flat = t if np.ndim(t) == 1 else np.ravel(t)  # ravel would drop a pandas index's zone
+    times = as_times(flat, "t", events)
     outside = (times < events.start) | (times > max(events.end, window_of(events)[1]))
     if outside.any():
         raise ValueError(
@@ -188,10 +180,6 @@ def _queried(model: Hawkes, events: Record, times: Array) -> tuple[Intensity, Ar
     bound = intensity_of(model, [events], [queries])
     warn_of(baseline_cautions(model, [events]))
     return bound, ranks.reshape(times.shape)
-
-
-def _flat(t: Any) -> Any:
-    return t if np.ndim(t) == 1 else np.ravel(t)  # ravel would drop a pandas index's zone
 
 
 def _arranged(values: Any, index: ParameterIndex, ranks: Array) -> Any:

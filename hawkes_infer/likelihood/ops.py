@@ -146,17 +146,14 @@ def parameter_vector(index: ParameterIndex) -> Any:
         if chosen.any():
             given = pt.as_tensor(entry.given).astype("float64")
             padded = pt.shape_padright(given, positions.ndim - given.ndim)
-            piece = pt.where(
-                chosen, pt.broadcast_to(padded, positions.shape).ravel(), np.nan_to_num(piece)
-            )
+            spread = pt.broadcast_to(padded, positions.shape).ravel()
+            piece = pt.where(chosen, spread, np.nan_to_num(piece))
         pieces.append(piece)
     return pt.concatenate(pieces)
 
 
 def symbolic(bound: Any, quantity: str) -> Any:
     theta = parameter_vector(bound.index)
-    return (
-        BlockValues(bound)(theta)[0]
-        if quantity == "block_values"
-        else AtQueries(bound, quantity)(theta)
-    )
+    if quantity == "block_values":
+        return BlockValues(bound)(theta)[0]
+    return AtQueries(bound, quantity)(theta)

@@ -123,11 +123,8 @@ def _cycle(causes: Causes, unit: str | None, given: BaselineFamily) -> Doubt | N
                 "change in strength, or act on the triggered events too."
             )
             return Doubt(words, (), known)
-    shown = [
-        h
-        for h in range(1, 9)
-        if h * span / period < turns[-1] and powers[near(h * span / period / step)] > 7
-    ]
+    resolved = [h for h in range(1, 9) if h * span / period < turns[-1]]
+    shown = [h for h in resolved if powers[near(h * span / period / step)] > 7]
     harmonics = max(harmonics, *shown, 2)
     if causes.width:
         harmonics = max(min(harmonics, most_harmonics(period, causes.width)), 1)
@@ -182,11 +179,9 @@ def _drift(
     # Grouping the events shifts every log-likelihood alike, so only their differences are used.
     def refitted(basis: Array) -> tuple[float, float]:
         """The log-likelihood with the kernel's weight free too, and the factor on that weight."""
-        weights, log_likelihood = best_weights(
-            np.column_stack([basis[cells] * shares[:, None], 1 - shares]),
-            counts,
-            np.append(expected @ basis, causes.totals[1]),
-        )
+        columns = np.column_stack([basis[cells] * shares[:, None], 1 - shares])
+        integrals = np.append(expected @ basis, causes.totals[1])
+        weights, log_likelihood = best_weights(columns, counts, integrals)
         return log_likelihood, weights[-1]
 
     def held(basis: Array, excited: Array | float = 1 - shares) -> float:

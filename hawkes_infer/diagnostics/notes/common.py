@@ -7,10 +7,9 @@ import numpy as np
 
 from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count, sequences_of
 from hawkes_infer.data.ties import ADD_SIZES
+from hawkes_infer.diagnostics.notes import parts
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.diagnostics.notes.clock import clock_notes
-from hawkes_infer.diagnostics.notes.marks import blind_time_notes, law_notes
-from hawkes_infer.diagnostics.notes.space import ignored_outside_notes, spread_notes
 from hawkes_infer.diagnostics.residuals.goodness import faults, time_changed
 from hawkes_infer.model.capabilities import Feature, features_of_parts
 from hawkes_infer.model.hawkes import Hawkes
@@ -23,9 +22,9 @@ MISFIT = (
 )
 # Each takes the fitted model, the template that it was fitted from, and the sequences.
 _NOTES_BY_FEATURE = {
-    Feature.MARKS: law_notes,
-    Feature.BLIND_TIME: blind_time_notes,
-    Feature.SPACE: spread_notes,
+    Feature.MARKS: parts.law_notes,
+    Feature.BLIND_TIME: parts.blind_time_notes,
+    Feature.SPACE: parts.spread_notes,
 }
 
 
@@ -71,7 +70,7 @@ def part_notes(model: Hawkes, template: Hawkes, data: Data) -> list[str]:
     features = features_of_parts(model)
     writers = [write for feature, write in _NOTES_BY_FEATURE.items() if feature in features]
     notes = [note for write in writers for note in write(model, template, sequences)]
-    return notes + ignored_outside_notes(model, sequences)
+    return notes + parts.ignored_outside_notes(model, sequences)
 
 
 def ratio_notes(model: Hawkes, ratio: float, lower: float, upper: float) -> list[str]:

@@ -108,9 +108,8 @@ def _of_exact_times(model: Hawkes, sequences: Sequence[Events]) -> Rescaled:
     queries = [np.concatenate([[events.start], events.times, [events.end]]) for events in sequences]
     types = len(model.types or "1")
     size = 60 * sum(map(len, queries)) * types
-    require_memory(
-        size, f"the residuals of {types:,} types", "take a shorter window, with between()"
-    )
+    purpose = f"the residuals of {types:,} types"
+    require_memory(size, purpose, "take a shorter window, with between()")
     intensity = intensity_of(model, sequences, queries)
     line, labels = intensity.timeline, intensity.index.labels
     increments = intensity.increments(intensity.index.values)
@@ -139,9 +138,8 @@ def faults(rescaled: Rescaled, p_values: Array | None = None) -> list[Fault]:
     """
     parts = {None: rescaled, **rescaled.by_type}
     if p_values is None:
-        p_values = np.concatenate(
-            [_test_rows(part.gaps, part.total)[:, 1] for part in parts.values()]
-        )
+        tests = [_test_rows(part.gaps, part.total) for part in parts.values()]
+        p_values = np.concatenate(tests)[:, 1]
     is_of_counts = rescaled.levels is not None
     failures = [
         Fault(p_value, _FAULTS[test][is_of_counts], label, test)

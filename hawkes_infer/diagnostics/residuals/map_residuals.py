@@ -4,8 +4,6 @@ At each event's time, many locations are drawn from the model's own density. The
 of the map, and in classes of distance from the parent, are what the events' counts should be.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -54,9 +52,7 @@ class MapResiduals(NamedTuple):
 
     @property
     def failures(self) -> list[str]:
-        return [
-            _FAULTS[name] for name, p_value in self.tests["p_value"].items() if p_value < _LEVEL
-        ]
+        return [_FAULTS[name] for name, p in self.tests["p_value"].items() if p < _LEVEL]
 
     @property
     def verdict(self) -> str:

@@ -83,9 +83,8 @@ class Residuals(Immutable):
         return table if self._map is None else pd.concat([table, self._map.tests])
 
     def _tests_in_time(self) -> pd.DataFrame:
-        table, *by_type = (
-            goodness.gap_tests(part.gaps, part.total) for part in (self, *self.by_type.values())
-        )
+        parts = self, *self.by_type.values()
+        table, *by_type = (goodness.gap_tests(part.gaps, part.total) for part in parts)
         if by_type:
             table = pd.concat([table, *by_type], keys=["all types", *self.by_type], names=["type"])
         return table if self._extra_columns is None else table.join(self._extra_columns)
@@ -148,9 +147,8 @@ class Residuals(Immutable):
         return markup.card(self._title, [self.verdict], markup.table(self.tests))
 
     def __repr__(self) -> str:
-        return for_console(
-            f"{self._title}\n{self.tests.to_string(float_format='{:.4g}'.format)}\n{self.verdict}"
-        )
+        table = self.tests.to_string(float_format="{:.4g}".format)
+        return for_console(f"{self._title}\n{table}\n{self.verdict}")
 
 
 def map_of(checks: Residuals) -> MapResiduals | None:

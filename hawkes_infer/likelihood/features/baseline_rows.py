@@ -1,7 +1,5 @@
 """Write a baseline's profiles into the design matrix, chunk by chunk."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from itertools import pairwise
 from typing import NamedTuple

@@ -54,9 +54,8 @@ class RecursiveSums:
             is_used.tobytes(), grid, terms.instant.shape[-1], numbers, sources.dimension
         )
         self.total = total.reshape(-1, 1)
-        channels = len(numbers)
-        self.state = np.zeros((channels, *grid), self.rates.dtype)
-        self.unspent = np.zeros((sources.timeline.queries.size, self.total.size, channels))
+        self.state = np.zeros((len(numbers), *grid), self.rates.dtype)
+        self.unspent = np.zeros((sources.timeline.queries.size, self.total.size, len(numbers)))
 
     def fill(self, chunk: Chunk, rows: Array) -> None:
         self._sweep(chunk, self.orders, rows)

@@ -36,9 +36,8 @@ class FeatureIndex:
         kernel = self.baseline_rows + copies * d * np.arange(bases)[:, None] + np.arange(d)
         # The rows that make up the intensity, and where in θ each type's weights for them are.
         self.active = np.concatenate([np.arange(levels), kernel.ravel()])
-        self.linear = np.hstack(
-            [index.baseline.weights.T, index.kernel.weights.transpose(1, 0, 2).reshape(d, -1)]
-        )
+        by_target = index.kernel.weights.transpose(1, 0, 2).reshape(d, -1)
+        self.linear = np.hstack([index.baseline.weights.T, by_target])
         # A chunk meets few steps of a baseline, and no row is a derivative twice over.
         filled = 2 if index.baseline.family.is_stepwise else self.baseline_rows
         moved = 1 if index.kernel.family.ordered_by else bases  # a term's shape moves only itself
@@ -70,9 +69,8 @@ class FeatureIndex:
         jacobian = np.zeros((blocks, index.size))
         jacobian[:, self.linear] = slopes[:, :, self.active]
         weights = theta[index.kernel.weights]
-        kernel = slopes[:, :, self.baseline_rows :].reshape(
-            blocks, d, 1 + len(index.kernel.shapes), *self.kernel_axes
-        )
+        axes = blocks, d, 1 + len(index.kernel.shapes), *self.kernel_axes
+        kernel = slopes[:, :, self.baseline_rows :].reshape(axes)
         if index.per_pair:
             by_pair = np.einsum("bipmj,mij->bpij", kernel[:, :, 1:, :, 0], weights)
             np.add.at(jacobian.T, index.kernel.shapes, np.moveaxis(by_pair, 0, -1))
@@ -83,9 +81,8 @@ class FeatureIndex:
             by_marks = np.einsum("bimkj,mij->bk", kernel[:, :, 0, :, 1:], weights)
             jacobian[:, index.source_shapes] = by_marks
         if index.baseline.shapes.size:
-            baseline = slopes[:, :, : self.baseline_rows].reshape(
-                blocks, d, 1 + len(index.baseline.shapes), len(index.baseline.weights)
-            )
+            shape = blocks, d, 1 + len(index.baseline.shapes), len(index.baseline.weights)
+            baseline = slopes[:, :, : self.baseline_rows].reshape(shape)
             by_type = np.einsum("bipm,mi->pib", baseline[:, :, 1:], theta[index.baseline.weights])
             positions = np.broadcast_to(index.baseline.shapes, by_type.shape[:2])
             np.add.at(jacobian.T, positions, by_type)

@@ -1,7 +1,5 @@
 """Any functions of the lag as piecewise polynomials, which compiled code can evaluate."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import NamedTuple

@@ -85,9 +85,8 @@ class MapPairs:
     def aimed_at(self, times: Array, locations: Array) -> MapPairs:
         """With other targets, for one sequence."""
         other, last = copy.copy(self), self.times.searchsorted(times)
-        other.targets = Targets(
-            times.copy(), embedded(self.region, locations).T.copy(), 0 * last, last
-        )
+        places = embedded(self.region, locations).T.copy()
+        other.targets = Targets(times.copy(), places, 0 * last, last)
         waits = times[last > 0] - self.times[last[last > 0] - 1]
         other.lags = self.lags._replace(shortest=waits.min(initial=self.lags.shortest))
         return other
@@ -117,9 +116,8 @@ class ExactExcitation:
         """
         index, pairs, shape = self.index, self.pairs, theta[self.index.space.shapes]
         (d, _, q), targets = shape, pairs.targets
-        terms = index.kernel.family.pair_terms(
-            index.shape_of_pair(theta, 0, 0), pairs.lags.longest, derivatives
-        )
+        kernel_shape = index.shape_of_pair(theta, 0, 0)
+        terms = index.kernel.family.pair_terms(kernel_shape, pairs.lags.longest, derivatives)
         # A weight of 0 needs its own term to be accurate, but many terms always overlap.
         checked = 1 + index.kernel.weights.size * (derivatives and index.kernel.weights.size < 9)
         wanted = slice(None if derivatives else 1)
@@ -168,7 +166,7 @@ def _summed(
     room = count, 1 if factor < 0 else factor + (factor > 0)
     phases = np.arange(chosen.start + 1, chosen.stop + 1) * _GOLDEN % 1
     sample = Sample(background[chosen], phases, np.full(room, -1, np.int32), np.empty(room))
-    sum_pairs(targets.take(chosen), sources, table, sums, sample)
+    sum_pairs(Targets(*(column[chosen] for column in targets)), sources, table, sums, sample)
     is_kept = sample.sources >= 0
     kept_targets = chosen.start + np.nonzero(is_kept)[0]
     return sums, kept_targets, sample.sources[is_kept], sample.sizes[is_kept]

@@ -4,8 +4,6 @@ A target's sources are in time order, so those in one cell of the lag table are 
 such run the moments Σ g uⁿ of the spatial factor g give every function of the lag at once.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np
@@ -26,9 +24,6 @@ class Targets(NamedTuple):
     points: Array  # (n, 3)
     first: Array
     last: Array
-
-    def take(self, chosen: slice) -> Targets:
-        return Targets(*(column[chosen] for column in self))
 
 
 class MapSources(NamedTuple):

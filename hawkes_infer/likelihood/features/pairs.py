@@ -22,10 +22,6 @@ class Neighbours:
         self.last = timeline.releases.searchsorted(points, side="right")
         self.first = _within(timeline.times, self.opening, self.last, cutoff)
 
-    @property
-    def pair_count(self) -> int:
-        return int((self.last - self.first).sum())
-
 
 class DirectSums:
     """As `RecursiveSums`, at a cost that follows the number of pairs."""

@@ -25,8 +25,7 @@ class Sources:
         if amplitudes is None and timeline.sizes is not None:
             amplitudes = timeline.sizes[None]
         self.timeline, self.dimension, self.amplitudes = timeline, dimension, amplitudes
-        self.copies = 1 if amplitudes is None else len(amplitudes)
-        self.channels = self.copies * dimension
+        self.channels = dimension * (1 if amplitudes is None else len(amplitudes))
         self.weights = np.empty((1, 0)) if amplitudes is None else amplitudes
         self._cache: dict[tuple[int, int], Array] = {}
         self._states: tuple[bytes, dict[int, Array]] = b"", {}

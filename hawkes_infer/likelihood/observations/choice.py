@@ -1,7 +1,5 @@
 """Which intensity and which likelihood suit a model and its data."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -87,13 +85,11 @@ def _require_companions(features: set[str]) -> None:
             "resolution=0 (--resolution 0)"
         )
         sentences: dict[str, str] = dict.fromkeys((*IN_BINS, Feature.UNOBSERVED_BINS), in_bins)
-        types = f"{detection} does not support several types; leave out the types"
-        DETECTIONS[detection].require(
-            features - {detection},
-            detection,
-            "leave that out",
-            {**sentences, Feature.SEVERAL_TYPES: types},
+        sentences[Feature.SEVERAL_TYPES] = (
+            f"{detection} does not support several types; leave out the types"
         )
+        others = features - {detection}
+        DETECTIONS[detection].require(others, detection, "leave that out", sentences)
 
 
 def likelihood_of(

@@ -71,11 +71,8 @@ class GeneralisedPoisson(Likelihood):
     def derivatives(
         self, theta: Array, by_block: bool = False, with_scores: bool = False
     ) -> Derivatives:
-        line, design, unobserved = (
-            self.timeline,
-            self.intensity.rows[True],
-            self.intensity.unobserved,
-        )
+        line, design = self.timeline, self.intensity.rows[True]
+        unobserved = self.intensity.unobserved
         sample = self._spread(with_scores * max(_CELLS_FOR_SCORES, 30 * self.index.size))
         wanted = np.union1d(sample, line.unobserved) if unobserved else sample
         rows = np.zeros((wanted.size, design.size))
@@ -90,15 +87,12 @@ class GeneralisedPoisson(Likelihood):
             jacobian += unobserved.jacobian(direct, rate_slopes, self.intensity.table(theta))
         if not with_scores:
             return Derivatives(values, jacobian, np.empty(0))
-        rows, codes, counts = self._as_events(
-            theta, features, sample, rows[wanted.searchsorted(sample)]
-        )
+        sampled = rows[wanted.searchsorted(sample)]
+        rows, codes, counts = self._as_events(theta, features, sample, sampled)
         # The search multiplies the scores' squares by the number of events over their own number.
         shares = counts * (counts.size / counts.sum()) if counts.size else counts
-        scores = (
-            design.gradients(theta, rows, codes, every_row, of_logs=True) * np.sqrt(shares)[:, None]
-        )
-        return Derivatives(values, jacobian, scores)
+        scores = design.gradients(theta, rows, codes, every_row, of_logs=True)
+        return Derivatives(values, jacobian, scores * np.sqrt(shares)[:, None])
 
     def split(self, theta: Array) -> Split:
         features = self.intensity.features(theta, derivatives=False)
@@ -130,13 +124,11 @@ class GeneralisedPoisson(Likelihood):
         _, _, slopes, features = self._scored(theta, derivatives=False)
         parts, totals = self.intensity.parts(self.intensity.features(theta, derivatives=False))
         amplitudes = line.in_bins_of(points, features.sources.weights, d)[:, 0]
-        rates = parts[:, points].sum(axis=0) + np.vecdot(
-            self._within(theta)[1][line.codes[points]], amplitudes
-        )
+        in_bin = np.vecdot(self._within(theta)[1][line.codes[points]], amplitudes)
+        rates = parts[:, points].sum(axis=0) + in_bin
         later, background = line.sizes[points] - 1, parts[0, points]
-        shares = np.append(
-            background * (slopes[points] - later / rates), (background / rates)[later > 0]
-        )
+        of_first = background * (slopes[points] - later / rates)
+        shares = np.append(of_first, (background / rates)[later > 0])
         counts = np.append(np.ones(points.size), later[later > 0])
         return np.append(points, points[later > 0]), counts, np.clip(shares, 0, 1), totals
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -53,9 +54,8 @@ class PlainExponential(ExactTimes):
         return summed_derivatives(self._fused, theta)[:2]
 
     def block_values_and_jacobian(self, theta: Array) -> tuple[Array, Array]:
-        values, gradients, _ = zip(
-            *(fused.derivatives(theta) for fused in self._fused), strict=True
-        )
+        by_sequence = [fused.derivatives(theta) for fused in self._fused]
+        values, gradients, _ = zip(*by_sequence, strict=True)
         return np.array(values), np.array(gradients)
 
 
@@ -120,9 +120,5 @@ class ExponentialLikelihood:
         count = self.tile_count
         if count < 4 * _TILES_A_JOB or thread_count() == 1:
             return [function(*arguments, 0, count)]
-        return shared_out(
-            [
-                partial(function, *arguments, first, min(first + _TILES_A_JOB, count))
-                for first in range(0, count, _TILES_A_JOB)
-            ]
-        )
+        cuts = [*range(0, count, _TILES_A_JOB), count]
+        return shared_out([partial(function, *arguments, *ends) for ends in pairwise(cuts)])

@@ -4,8 +4,6 @@ R(t) is the integral of λ(t, x) over the region. It is an ordinary intensity in
 event counts by the share of its offspring that falls there.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self
@@ -18,7 +16,6 @@ from hawkes_infer.likelihood.interface import Derivatives, Likelihood
 from hawkes_infer.likelihood.observations.exact_times import ObservedTimes
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Predictor
-from hawkes_infer.likelihood.surrogates.correction import Correction
 from hawkes_infer.likelihood.surrogates.tabulated_integrals import tabulated
 from hawkes_infer.likelihood.surrogates.thinned_pairs import (
     Thinned,
@@ -35,6 +32,41 @@ from hawkes_infer.model.space.background import first_map, reweighted
 from hawkes_infer.support.arrays import Array
 
 _FEW_PAIRS = 100_000  # up to which the exact sum is as quick as a sample
+_LARGEST_CORRECTION = 5.0  # of a block's log-likelihood, beyond that at the anchor
+
+
+class Correction:
+    """Makes a stand-in's value and gradient exact at one θ, block by block.
+
+    `exact` and `stand_in` are the blocks' values and their Jacobian at that `anchor`.
+    The logarithm of a noisy sum is too low, the more so the further θ moves. A quadratic term takes
+    that out, whose `hessian` is the stand-in's information less the exact one. Far from the anchor,
+    where it would mean nothing, the correction levels off.
+    """
+
+    def __init__(
+        self,
+        anchor: Array,
+        lows: Array,
+        exact: tuple[Array, Array],
+        stand_in: tuple[Array, Array],
+        hessian: Array,
+    ) -> None:
+        self.anchor = anchor
+        self.room = np.where(anchor > lows, anchor - lows, np.inf)
+        self.offsets = np.nan_to_num(exact[0] - stand_in[0], neginf=0.0, posinf=0.0)
+        self.slopes = exact[1] - stand_in[1]
+        self.hessian = hessian
+
+    def __call__(self, theta: Array) -> tuple[Array, Array]:
+        """By block, and its Jacobian."""
+        # For a parameter with a lower end, the step is about its room times the log of their ratio.
+        shrinkage = 1 / (1 + (theta - self.anchor) / (2 * self.room))
+        step = (theta - self.anchor) * shrinkage
+        quadratic_slopes = self.hessian @ step / self.offsets.size
+        level = np.tanh((self.slopes + quadratic_slopes / 2) @ step / _LARGEST_CORRECTION)
+        jacobian = (1 - level**2)[:, None] * (self.slopes + quadratic_slopes) * shrinkage**2
+        return self.offsets + _LARGEST_CORRECTION * level, jacobian
 
 
 class SpaceTime(ObservedTimes):
@@ -121,12 +153,11 @@ class SpaceTime(ObservedTimes):
             SumOfTerms((on_map, (events,))).information(anchor) for on_map in (self.on_map, known)
         ]
         self._exact_rows = rows
+        from_rows = exact.with_predictors([exact.predictors[0], known], None)
         self.correction = Correction(
             anchor,
             self.index.lows,
-            exact.with_predictors([exact.predictors[0], known], None).block_values_and_jacobian(
-                anchor
-            ),
+            from_rows.block_values_and_jacobian(anchor),
             self.block_values_and_jacobian(anchor),
             (informations[0] - informations[1]).toarray(),
         )

@@ -103,9 +103,8 @@ def _timeline(line: Timeline, starts: Array, dimension: int) -> Timeline:
     groups, codes = np.nonzero(sizes)
     sizes = sizes[groups, codes]
     # A mean must not round its way out of its group, and so into a window.
-    times = np.clip(
-        sums[groups, codes] / sizes, line.times[firsts[groups]], line.times[lasts[groups]]
-    )
+    means = sums[groups, codes] / sizes
+    times = np.clip(means, line.times[firsts[groups]], line.times[lasts[groups]])
     sequences = line.breaks.searchsorted(firsts[groups], "right") - 1
 
     # Only the sequences with a window stay, each up to the end of its last one.

@@ -8,7 +8,7 @@ import numpy as np
 from hawkes_infer.likelihood.features.exponential_sums import RecursiveSums, Sums
 from hawkes_infer.likelihood.features.pairs import DirectSums
 from hawkes_infer.likelihood.features.sources import Sources
-from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.intensity import Intensity, Pair
 from hawkes_infer.likelihood.predictors.unobserved import Unobserved
 from hawkes_infer.likelihood.timeline.bins import BinnedTimeline
 from hawkes_infer.likelihood.timeline.points import Chunk
@@ -41,11 +41,10 @@ class BinnedIntensity(Intensity):
     def __init__(self, index: ParameterIndex, timeline: BinnedTimeline) -> None:
         super().__init__(index, timeline)
         self.width, self.lags = timeline.width, lags_for_bins(timeline.width, timeline.lags.longest)
-        self.unobserved = (
-            Unobserved(timeline, index.dimension) if timeline.unobserved.size else None
-        )
+        is_complete = not timeline.unobserved.size
+        self.unobserved = None if is_complete else Unobserved(timeline, index.dimension)
         self._baseline_in_bins = index.baseline.family.for_ticks(self.width)
-        self._latest_kernels: dict[tuple[int, int], tuple[bytes, BinnedSum | PairTerms]] = {}
+        self._latest_kernels: dict[Pair, tuple[bytes, BinnedSum | PairTerms]] = {}
         self._kept_profiles: dict[tuple[int, int], Array] = {}
 
     @cached_property
@@ -56,7 +55,7 @@ class BinnedIntensity(Intensity):
         shortest = self.width / 4 if is_crowded else scales.shortest
         return replace(scales, shortest=shortest, marks=line.event_marks)
 
-    def binned(self, shape: Array, pair: tuple[int, int]) -> BinnedSum | PairTerms:
+    def binned(self, shape: Array, pair: Pair) -> BinnedSum | PairTerms:
         """One pair's basis on the bins, with its derivatives."""
         key, latest = shape.tobytes(), self._latest_kernels.get(pair)
         if latest is None or latest[0] != key:
@@ -67,11 +66,10 @@ class BinnedIntensity(Intensity):
             self._latest_kernels[pair] = latest = key, kernel
         return latest[1]
 
-    def _by_pair(self, theta: Array) -> dict[tuple[int, int], BinnedSum | PairTerms]:
+    def _by_pair(self, theta: Array) -> dict[Pair, BinnedSum | PairTerms]:
         pairs = np.argwhere(self.index.links).tolist() if self.index.per_pair else [(0, 0)]
-        return {
-            (i, j): self.binned(self.index.shape_of_pair(theta, i, j), (i, j)) for i, j in pairs
-        }
+        shapes = {(i, j): self.index.shape_of_pair(theta, i, j) for i, j in pairs}
+        return {pair: self.binned(shape, pair) for pair, shape in shapes.items()}
 
     def within(self, theta: Array) -> Array:
         """(1 + P, M, d, d), or (…, 1, 1) if the pairs share a shape: k₀ and its derivatives."""
@@ -100,18 +98,12 @@ class BinnedIntensity(Intensity):
 
     def table(self, theta: Array) -> Array:
         """`masses` from j = 0, as far as the kernel reaches within the timeline."""
-        reach = max(
-            (reach_in_bins(k, self.width) for k in self._by_pair(theta).values()), default=1
-        )
+        kernels = self._by_pair(theta).values()
+        reach = max((reach_in_bins(kernel, self.width) for kernel in kernels), default=1)
         return self.masses(theta, np.arange(int(min(reach, self.lags.longest / self.width)) + 1))
 
     def _sums(
-        self,
-        shape: Array,
-        pair: tuple[int, int],
-        derivatives: bool,
-        sources: Sources,
-        chosen: slice,
+        self, shape: Array, pair: Pair, derivatives: bool, sources: Sources, chosen: slice
     ) -> Sums:
         kernel = self.binned(shape, pair)
         if isinstance(kernel, BinnedSum):
@@ -151,9 +143,8 @@ class BinnedIntensity(Intensity):
         features = self._features(theta, False, None, self._unmarked)
         rates = self.parts(features)[0][:, line.unobserved].sum(axis=0)
         amplitudes = line.sizes.copy()
-        amplitudes[line.unobserved] = self.unobserved.expected(
-            self.width * rates, self.table(theta)
-        )
+        expected = self.unobserved.expected(self.width * rates, self.table(theta))
+        amplitudes[line.unobserved] = expected
         return Sources(line, self.index.dimension, amplitudes[None])
 
     def _pullback(self, theta: Array, rows: Array, cotangent: Array) -> Array:

@@ -1,7 +1,5 @@
 """Predictors with the exact integral of the intensity over each scored interval."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
@@ -51,9 +49,6 @@ class ExactRates(Integrals):
             gradients = features.rows.gradients(theta, rows.T, codes, features.filled)
             return factors[:, :count] @ gradients + integrals.pullback(factors[:, count:])
 
-        return Prediction(
-            np.hstack([at_events, integrals.parts]),
-            integrals.widths,
-            np.append(timeline.event_blocks, integrals.blocks),
-            pullback,
-        )
+        parts = np.hstack([at_events, integrals.parts])
+        blocks = np.append(timeline.event_blocks, integrals.blocks)
+        return Prediction(parts, integrals.widths, blocks, pullback)

@@ -29,6 +29,7 @@ from hawkes_infer.support.runtime.memory import memory_limit
 _FEW_PAIRS = 10
 _MOST_STORED = 1e9  # bytes
 _MOST_PROBES = 4096  # events, evenly chosen
+Pair: TypeAlias = tuple[int, int]  # a target and a source
 _Terms: TypeAlias = tuple[ExponentialSum, ExponentialSum, Array]
 
 
@@ -55,7 +56,7 @@ class Intensity:
         self.lags = timeline.lags  # where a sum of exponentials must be accurate
         self.rows = {flag: FeatureIndex(index, timeline, flag) for flag in (False, True)}
         self._unmarked = Sources(timeline, index.dimension, None)
-        self._latest_sums: dict[tuple[int, int], tuple[bytes, _Terms | None]] = {}
+        self._latest_sums: dict[Pair, tuple[bytes, _Terms | None]] = {}
         self._latest_areas: dict[bytes, Array] = {}
         self.direct_pairs = None if self.kernel.is_exact else self._direct_pairs()
         shapes = index.values[index.kernel.shapes].T.reshape(index.kernel.shapes.shape[1] ** 2, -1)
@@ -72,7 +73,8 @@ class Intensity:
     def _direct_pairs(self) -> int | None:
         """How many pairs each evaluation sums over; None if it tries a fitted sum instead."""
         line, index = self.timeline, self.index
-        pairs = Neighbours(line, index.kernel.family.cutoff).pair_count
+        near = Neighbours(line, self.kernel.cutoff)
+        pairs = int((near.last - near.first).sum())
         # A fitted sum has an absolute error, which matters where no baseline lies under it.
         is_safe = not line.lags.zero and index.values[index.baseline.weights].all()
         is_worth_it = pairs > _FEW_PAIRS * line.times.size
@@ -89,13 +91,11 @@ class Intensity:
             marks=np.empty(0) if line.marks is None else line.marks[line.codes >= 0],
         )
         if line.sites is not None:
-            scales = replace(
-                scales, nearest=line.sites.nearest, farthest=diameter_of(line.sites.region)
-            )
+            farthest = diameter_of(line.sites.region)
+            scales = replace(scales, nearest=line.sites.nearest, farthest=farthest)
         areas = baseline.integrals(baseline.typical(scales).shape, *line.intervals)[0].sum(-1)
-        return replace(
-            scales, durations=np.where(areas > 0, areas, (line.ends - line.starts).sum())
-        )
+        durations = np.where(areas > 0, areas, (line.ends - line.starts).sum())
+        return replace(scales, durations=durations)
 
     def features(self, theta: Array, derivatives: bool, targets: Array | None = None) -> Features:
         return self._features(theta, derivatives, targets, self._sources(theta, derivatives))
@@ -123,12 +123,7 @@ class Intensity:
         return StoredSums(sums, design.chunks, design.kernel_rows)
 
     def _sums(
-        self,
-        shape: Array,
-        pair: tuple[int, int],
-        derivatives: bool,
-        sources: Sources,
-        chosen: slice,
+        self, shape: Array, pair: Pair, derivatives: bool, sources: Sources, chosen: slice
     ) -> Sums:
         if exponentials := self._exponential_sum(shape, pair):
             terms, remainder, total = exponentials
@@ -174,16 +169,14 @@ class Intensity:
         def fill(chunks: Iterator[tuple[Chunk, Array]]) -> None:
             for chunk, rows in chunks:
                 codes = self.timeline.codes[chunk.points]
-                levels = int(chunk.active.searchsorted(cut))
-                combine_apart(
-                    rows, chunk.active, levels, features.weights, codes, parts, chunk.points.start
-                )
+                levels, start = int(chunk.active.searchsorted(cut)), chunk.points.start
+                combine_apart(rows, chunk.active, levels, features.weights, codes, parts, start)
 
         features.shared(fill)
         totals = (features.integrals().sum(axis=0) * features.weights).sum(axis=0)
         return parts, (totals[:cut].sum(), totals[cut:].sum())
 
-    def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
+    def window_mass(self, shape: Array, pair: Pair) -> Array:
         """(1 + P, M): the integral of the basis up to the longest lag, and its derivatives."""
         longest = np.array([self.timeline.lags.longest])
         if (exponentials := self._exponential_sum(shape, pair)) is None:
@@ -222,7 +215,7 @@ class Intensity:
         times = times[:: 1 + times.size // _MOST_PROBES]
         return np.append(line.intervals[0], times), np.append(line.intervals[1], times)
 
-    def _exponential_sum(self, shape: Array, pair: tuple[int, int]) -> _Terms | None:
+    def _exponential_sum(self, shape: Array, pair: Pair) -> _Terms | None:
         """With its `remainder`. A search asks twice at each point, so the latest is kept."""
         key, latest = shape.tobytes(), self._latest_sums.get(pair)
         if self.direct_pairs is not None:

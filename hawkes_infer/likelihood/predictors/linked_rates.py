@@ -4,8 +4,6 @@ Each link becomes a sequence of one type, in which the source's events excite an
 read the sum. The ordinary features of those sequences are then the links' own.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -145,9 +143,8 @@ class LinkedRates(Predictor):
         """The baseline's columns and levels: at each event, then in each interval by type."""
         timeline, types = self.timeline, np.arange(self.index.dimension)
         count = timeline.event_blocks.size
-        codes: Array = np.append(
-            timeline.codes[timeline.scored], np.tile(types, timeline.blocks.size)
-        )
+        by_interval = np.tile(types, timeline.blocks.size)
+        codes: Array = np.append(timeline.codes[timeline.scored], by_interval)
         added_to = np.append(np.arange(count), count + timeline.blocks.repeat(types.size))
         return added_to, self.index.baseline.weights.take(codes, axis=1)
 

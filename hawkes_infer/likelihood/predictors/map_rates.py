@@ -1,7 +1,5 @@
 """The predictor with space: λ(tᵢ, xᵢ), the rate for each unit of area at each event."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Callable
 from functools import cached_property

@@ -15,8 +15,7 @@ import numpy as np
 from hawkes_infer.likelihood.features.design import Features
 from hawkes_infer.likelihood.features.exponential_sums import RecursiveSums
 from hawkes_infer.likelihood.predictors.intensity import Intensity
-from hawkes_infer.likelihood.timeline.nodes import NodeTimeline
-from hawkes_infer.likelihood.timeline.panels import MOST_PANELS, Panels
+from hawkes_infer.likelihood.timeline.panels import MOST_PANELS, NodeTimeline, Panels
 from hawkes_infer.likelihood.timeline.points import Timeline
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.support.arrays import Array
@@ -53,12 +52,8 @@ class Sweep(NamedTuple):
     blocks: Array  # each column's block of time
 
     @property
-    def events(self) -> slice:
-        return slice(0, self.blocks.size - self.widths.size)
-
-    @property
     def nodes(self) -> slice:
-        return slice(self.events.stop, None)
+        return slice(self.blocks.size - self.widths.size, None)
 
 
 class FixedRule:
@@ -138,7 +133,6 @@ class AdaptiveRule:
         panels, rule = self._first
         most = MOST_PANELS + 10 * panels.size
         sweep, integrals, errors = self._integrated(rule, panels, theta, derivatives)
-        events = sweep.events
         sweeps, all_panels = [sweep], panels
         is_kept = np.ones(panels.size, bool)
         for _ in range(_MOST_ROUNDS):
@@ -159,7 +153,7 @@ class AdaptiveRule:
             is_kept[worst] = False
             is_kept = np.append(is_kept, np.ones(panels.size, bool))
         if len(sweeps) > 1:
-            sweep = _joined(sweeps, events, is_kept.repeat(_NODES))
+            sweep = _joined(sweeps, is_kept.repeat(_NODES))
         error = float(errors[is_kept].sum())
         return Refined(sweep, all_panels.chosen(is_kept), integrals[is_kept], error)
 
@@ -246,11 +240,11 @@ def _rounding(features: Features) -> Array | float:
     return 1e-13 * np.abs(unspent.reshape(len(unspent), -1)) @ np.abs(weights)
 
 
-def _joined(sweeps: list[Sweep], events: slice, is_kept: Array) -> Sweep:
+def _joined(sweeps: list[Sweep], is_kept: Array) -> Sweep:
     """The first one's events, and those of all their nodes that are kept."""
     first = sweeps[0]
     rows = np.hstack([first.rows, *(sweep.rows[:, sweep.nodes] for sweep in sweeps[1:])])
     blocks = np.concatenate([first.blocks, *(sweep.blocks[sweep.nodes] for sweep in sweeps[1:])])
     widths = np.concatenate([sweep.widths for sweep in sweeps])
-    columns = np.append(np.ones(events.stop, bool), is_kept)
+    columns = np.append(np.ones(first.nodes.start, bool), is_kept)
     return Sweep(rows.compress(columns, axis=1), first.weights, widths[is_kept], blocks[columns])

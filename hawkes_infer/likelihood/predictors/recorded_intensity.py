@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from hawkes_infer.likelihood.predictors.intensity import Intensity
+from hawkes_infer.likelihood.predictors.intensity import Intensity, Pair
 from hawkes_infer.likelihood.predictors.prediction import Matrix, Prediction, Predictor
 from hawkes_infer.likelihood.predictors.recorded_integral import (
     AdaptiveRule,
@@ -37,7 +37,7 @@ class RecordedIntensity(Intensity):
     def for_index(self, index: ParameterIndex) -> RecordedIntensity:
         return RecordedIntensity(index, self.timeline, self.fixed and self.fixed.for_index(index))
 
-    def window_mass(self, shape: Array, pair: tuple[int, int]) -> Array:
+    def window_mass(self, shape: Array, pair: Pair) -> Array:
         if self.fixed is None:
             return super().window_mass(shape, pair)
         return self.fixed.intensity.window_mass(shape, pair)  # whose terms the sweep then reuses

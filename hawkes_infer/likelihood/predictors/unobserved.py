@@ -43,9 +43,8 @@ class Unobserved:
         """
         line = self.timeline
         slopes = np.full((self.blocks.size, self.dimension), -1.0)
-        slopes[self.places[line.cells], line.codes[line.cells]] += (
-            rate_slopes[line.cells] / line.width
-        )
+        occupied = self.places[line.cells], line.codes[line.cells]
+        slopes[occupied] += rate_slopes[line.cells] / line.width
         jacobian, moves = np.zeros((line.block_count, direct.shape[1])), self._solved(direct, table)
         by_source = np.ascontiguousarray(table.transpose(2, 0, 1))
         cells = self.missing_places, self.ends, self.codes

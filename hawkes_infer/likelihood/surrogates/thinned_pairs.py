@@ -57,16 +57,8 @@ class Thinned(NamedTuple):
         cells = _numbered(_steps(squares, _RING_STEP) * 2 * _MOST_CLASSES + classes)
         starts = kept.targets.searchsorted(np.arange(targets.times.size + 1))
         weights = 1 / np.minimum(kept.sizes, 1.0)
-        means = (
-            _means(nodes, lags),
-            _means(cells, squares),
-            _means(cells, sites.marks[kept.sources]),
-        )
-        return cls(starts, nodes, cells, weights, *means)
-
-    def scaled(self, factors: Array) -> Thinned:
-        """With a factor on each target's pairs."""
-        return self._replace(weights=self.weights * np.repeat(factors, np.diff(self.starts)))
+        by_cell = _means(cells, squares), _means(cells, sites.marks[kept.sources])
+        return cls(starts, nodes, cells, weights, _means(nodes, lags), *by_cell)
 
 
 def sample_for_any(excitation: ExactExcitation, scales: DataScales) -> Thinned:
@@ -80,9 +72,8 @@ def sample_for_any(excitation: ExactExcitation, scales: DataScales) -> Thinned:
     theta = index.values.copy()
     marks, _, shapes = index.marks
     if marks is not None:
-        theta[shapes] = np.where(
-            np.isnan(theta[shapes]), marks.typical(scales).shape, theta[shapes]
-        )
+        given = theta[shapes]
+        theta[shapes] = np.where(np.isnan(given), marks.typical(scales).shape, given)
     return Thinned.of(pairs, ExactExcitation(index, pairs).sampled(theta, False, _ROUGH_PAIRS)[1])
 
 
@@ -94,7 +85,8 @@ def sample_near(
     rows, kept = excitation.sampled(theta, True, factor, background)
     thinned = Thinned.of(excitation.pairs, kept)
     values = ThinnedExcitation(excitation.index, thinned)(theta, False)[0]
-    return rows, thinned.scaled(rows[0] / np.where(values > 0, values, np.inf))
+    factors = np.repeat(rows[0] / np.where(values > 0, values, np.inf), np.diff(thinned.starts))
+    return rows, thinned._replace(weights=thinned.weights * factors)
 
 
 def _means(groups: Array, values: Array) -> Array:

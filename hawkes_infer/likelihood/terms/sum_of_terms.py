@@ -1,7 +1,5 @@
 """A likelihood as a list of terms, from which its gradient, scores and information follow."""
 
-from __future__ import annotations
-
 import copy
 from collections.abc import Sequence
 from typing import Self
@@ -171,9 +169,8 @@ class SumOfTerms(Likelihood):
     def for_model(self, model: Hawkes) -> Likelihood:
         intensity = self.intensity.for_index(ParameterIndex(model, self.index.labels))
         predictors = [predictor.on(intensity) for predictor in self.predictors]
-        return self.with_predictors(
-            predictors, self.stands_for and self.stands_for.for_model(model)
-        )
+        exact = self.stands_for and self.stands_for.for_model(model)
+        return self.with_predictors(predictors, exact)
 
     def _stand_in(self, predictors: list[Predictor]) -> Likelihood:
         return self if predictors == self.predictors else self.with_predictors(predictors, self)

@@ -58,9 +58,8 @@ def around_gaps(queries: Sequence[Array], gaps: Sequence[Array]) -> tuple[Ragged
         order = np.lexsort((roles, times))
         times, roles = times[order], roles[order]
         is_scored = roles.cumsum()[:-1] == 0
-        blocks.append(
-            np.append(-1, np.where(is_scored, count + np.cumsum(roles == 0)[:-1] - 1, -1))
-        )
+        numbers = count + np.cumsum(roles == 0)[:-1] - 1
+        blocks.append(np.append(-1, np.where(is_scored, numbers, -1)))
         all_times.append(times)
         all_roles.append(roles)
         count += asked.size - 1
@@ -201,9 +200,7 @@ class Timeline:
             for asked, events in zip(queries, sequences, strict=True)
         ]
         with_gaps, blocks = around_gaps(queries, [events.gaps for events in sequences])
-        is_late = (
-            np.zeros(with_gaps.values.size, dtype=bool) if blocks is None else blocks.roles == 1
-        )
+        is_late = np.zeros(with_gaps.values.size, bool) if blocks is None else blocks.roles == 1
         is_late[with_gaps.offsets[:-1]] = [
             asked[0] in events.history[-1:]
             for asked, events in zip(queries, sequences, strict=True)
@@ -279,9 +276,8 @@ class Timeline:
             first, last = last, self._chunk_end(last, min(last + width, self.times.size))
             bounds = np.array([first, last], np.int32)
             query_range = slice(*self.queries.searchsorted(bounds))
-            runs = self.runs[
-                self.runs[:, 1].searchsorted(first, "right") : self.runs[:, 0].searchsorted(last)
-            ].copy()
+            opening = self.runs[:, 1].searchsorted(first, "right")
+            runs = self.runs[opening : self.runs[:, 0].searchsorted(last)].copy()
             runs[:, :2] = np.clip(runs[:, :2], first, last) - first
             sources = slice(*self.releases.searchsorted(bounds))
             queries = self.queries[query_range] - first

@@ -1,7 +1,5 @@
 """The locations of a timeline's events."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from typing import Any
@@ -26,9 +24,8 @@ class Sites:
         rows: list[Any] = [rows_of(events) for events in sequences]
         self.locations = np.vstack([table.locations for table in rows])
         self.inside = np.concatenate([table.inside for table in rows])
-        self.marks = np.concatenate(
-            [0 * table.times if table.marks is None else table.marks for table in rows]
-        )
+        marks = [0 * table.times if table.marks is None else table.marks for table in rows]
+        self.marks = np.concatenate(marks)
         if (largest := max(table.times.size for table in rows)) > MOST_LOCATED:
             raise ValueError(
                 "a model with space sums over all pairs of events, and takes at most "

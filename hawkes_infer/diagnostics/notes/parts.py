@@ -1,13 +1,17 @@
-"""What a reader of a model with space, or of located events, should know."""
+"""What a reader should know of the law of the marks, of missed events, and of space."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from hawkes_infer.data.events import Events, outside_count, with_outside
+from hawkes_infer.data.events import Events, marks_of, outside_count, with_outside
 from hawkes_infer.data.sequences import Record
+from hawkes_infer.diagnostics.magnitude_law import incompleteness_notes
+from hawkes_infer.likelihood.observations.choice import intensity_of
+from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.timeline.sites import Sites
-from hawkes_infer.model.hawkes import Hawkes, parts_of, productivities
+from hawkes_infer.model.capabilities import blind_time_of
+from hawkes_infer.model.hawkes import Hawkes, parts_of, productivities, scores_marks
 from hawkes_infer.model.part import family
 from hawkes_infer.model.space.part import magnitude_excess, spreads
 from hawkes_infer.support.arrays import Array
@@ -15,6 +19,33 @@ from hawkes_infer.support.text.plain import counted
 
 _BIASING_SHARE = 0.02  # of events or offspring outside the region, which edge="plane" ignores
 _NOTABLE_LOSS = 0.1  # of the offspring, to the outside of the region
+
+
+def law_notes(model: Hawkes, template: Hawkes, sequences: Sequence[Events]) -> list[str]:
+    law = family(parts_of(model)["marks"])
+    is_given = template.marks is None or family(template.marks).has_law
+    error = "its error takes that as known" if is_given else "its error includes that law's own"
+    marks = np.concatenate([marks_of(events, history=False) for events in sequences])
+    # Where events are missed by their size, the recorded marks are not meant to follow the law.
+    notes = law.notes(np.empty(0) if scores_marks(model) else marks, error)
+    if law.follows_gutenberg_richter:
+        notes += incompleteness_notes(sequences, blind_time_of(model))
+    return notes
+
+
+def blind_time_notes(model: Hawkes, template: Hawkes, sequences: Sequence[Events]) -> list[str]:
+    intensity = intensity_of(model, sequences)
+    theta = intensity.index.values
+    notes = []
+    recorded = intensity.increments(theta).sum()
+    if (share := 1 - recorded / Intensity.increments(intensity, theta).sum()) > 0.1:
+        notes.append(
+            f"About {share:.0%} of the events were missed. The model credits their offspring to "
+            "the recorded events, which raises c and alpha."
+        )
+    if shortfall := intensity.shortfall(theta):
+        notes.append(shortfall)
+    return notes
 
 
 def ignored_outside_notes(model: Hawkes, sequences: Sequence[Record]) -> list[str]:
