@@ -2,12 +2,12 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from hawkes_infer.checks.leave_one_out import leave_one_out
 from hawkes_infer.data.counts import Counts, table_of
 from hawkes_infer.data.events import codes_under
 from hawkes_infer.data.gaps import gaps_within
@@ -18,7 +18,7 @@ from hawkes_infer.results.fit import Fit
 from hawkes_infer.results.posterior import Posterior
 from hawkes_infer.results.result import Inference, Result, Score
 from hawkes_infer.support.arrays import Array, one_of
-from hawkes_infer.support.runtime.versions import datasets_of
+from hawkes_infer.support.runtime.versions import datasets_of, smoothed_log_weights
 
 
 def compare(fits: Iterable[Any] | Mapping[Any, Any], *, by: str | None = None) -> pd.DataFrame:
@@ -103,16 +103,15 @@ def _by_information(named: Mapping[Any, Fit], by: str) -> pd.DataFrame:
     rows = []
     for fit, scores in zip(named.values(), _mark_scores(named), strict=True):
         gain, extra = (0.0, 0) if scores is None else (scores.sum(), 1)
-        rows.append(
-            {
-                "llf": fit.llf + gain,
-                "parameters": fit.df_model + extra,
-                "aic": fit.aic + 2 * (extra - gain),
-                "bic": fit.bic + extra * np.log(max(fit.nobs, 1)) - 2 * gain,
-                "branching_ratio": fit.model.branching_ratio,
-                "converged": fit.converged,
-            }
-        )
+        row = {
+            "llf": fit.llf + gain,
+            "parameters": fit.df_model + extra,
+            "aic": fit.aic + 2 * (extra - gain),
+            "bic": fit.bic + extra * np.log(max(fit.nobs, 1)) - 2 * gain,
+            "branching_ratio": fit.model.branching_ratio,
+            "converged": fit.converged,
+        }
+        rows.append(row)
     table = pd.DataFrame(rows, pd.Index(list(named), name="model"))
     table.insert(4, "delta", table[by] - table[by].min())
     odds = np.exp(-table["delta"] / 2)
@@ -138,6 +137,38 @@ def _by_misfit(named: Mapping[Any, Fit], by: str | None, scores: list[Score]) ->
     }
     table = pd.DataFrame(columns, pd.Index(list(named), name="model"))
     return table.sort_values(["identified", "penalised"], ascending=[False, True], kind="stable")
+
+
+class LeaveOneOut(NamedTuple):
+    elpd: float
+    stderr: float
+    effective_parameters: float
+    by_block: Array
+    pareto_k: Array
+
+
+def leave_one_out(idata: Any) -> LeaveOneOut:
+    """The leave-one-block-out score of a posterior, by Pareto-smoothed importance sampling.
+
+    These are the numbers of `arviz.loo`. That function also warns of each large Pareto k, which
+    `compare` reports in a column, and only the whole process's filters could silence it.
+    """
+    import arviz
+
+    groups = datasets_of(idata)
+    (variable,) = groups["log_likelihood"].data_vars.values()
+    chains, draws, blocks = variable.shape
+    log_likelihood = variable.to_numpy().reshape(-1, blocks).T.copy()  # (blocks, all the draws)
+    with np.errstate(all="ignore"):
+        efficiency = 1.0
+        if chains > 1:
+            sizes = arviz.ess(groups["posterior"], method="mean").data_vars.values()
+            efficiency = np.hstack([np.ravel(size) for size in sizes]).mean() / (chains * draws)
+        log_weights, pareto_k = smoothed_log_weights(log_likelihood, efficiency)
+    by_block = special.logsumexp(log_weights + log_likelihood, axis=1)
+    in_sample = special.logsumexp(log_likelihood, axis=1) - np.log(chains * draws)
+    stderr, parameters = by_block.std() * np.sqrt(blocks), np.sum(in_sample - by_block)
+    return LeaveOneOut(by_block.sum(), stderr, parameters, by_block, pareto_k)
 
 
 def _by_loo(named: Mapping[Any, Posterior]) -> pd.DataFrame:

@@ -103,12 +103,9 @@ def select_order(
 
     rivals = [o for o in fits if _contains(o, current) == _contains(current, o)]
     columns = ["null", "alternative", "statistic", "df", "p_value", "rejected"]
-    return OrderSelection(
-        min(rivals, key=lambda order: getattr(fits[order], by)),
-        pd.DataFrame(tests, columns=columns),
-        compare(fits.values(), by=by),
-        fits,
-    )
+    order = min(rivals, key=lambda rival: getattr(fits[rival], by))
+    path = pd.DataFrame(tests, columns=columns)
+    return OrderSelection(order, path, compare(fits.values(), by=by), fits)
 
 
 def _contains(larger: Order, smaller: Order) -> bool:

@@ -1,9 +1,8 @@
 """Replay past forecasts, each from a fit that saw only its own past."""
 
-from __future__ import annotations
-
 import operator
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,14 +57,8 @@ class Backtest(Immutable):
     def summary(self) -> str:
         shown = self.table[["observed", "lower", "median", "upper", "crps", "rival_crps"]]
         scores = dict.fromkeys(["crps", "rival_crps"], "{:.3f}".format)
-        lines = [
-            self._title,
-            "",
-            shown.to_string(formatters=scores, float_format="{:,.0f}".format, max_rows=40),
-            "",
-            self._outcome(),
-        ]
-        return with_notes(lines, self.notes)
+        table = shown.to_string(formatters=scores, float_format="{:,.0f}".format, max_rows=40)
+        return with_notes([self._title, "", table, "", self._outcome()], self.notes)
 
     def _outcome(self) -> str:
         return (
@@ -143,12 +136,13 @@ def backtest(
         rival = no_excitation(data.labels)
     models = [as_model(given, data) for given in (model, rival)]
     titles = list(map(title_of, models))
+    by_likelihood = partial(fit, method="likelihood")
 
     def work(batch: slice, rng: np.random.Generator) -> dict[str, Any]:
         now = float(issued[batch.start])
         past = data.between(max(data.start, now - span), now)
         try:
-            results = (estimator or _by_likelihood)(model, past), _by_likelihood(rival, past)
+            results = (estimator or by_likelihood)(model, past), by_likelihood(rival, past)
             ahead, rival_ahead = (
                 forecast(result, horizon=length, paths=paths, seed=rng, recorded=True)
                 for result in results
@@ -194,7 +188,3 @@ def backtest(
         notes=tuple(notes),
         _title=f"Backtest of {titles[0]} against {titles[1]}, with {level:.0%} ranges",
     )
-
-
-def _by_likelihood(model: Hawkes | Kernel, past: Record) -> Result:
-    return fit(model, past, method="likelihood")

@@ -157,7 +157,7 @@ class Forecast(Immutable):
 
         With space they also have their `longitude` and `latitude`, or `x` and `y`.
         """
-        kept = np.minimum(self.counts, self._replay.cap).sum()
+        kept = np.minimum(self.counts, self._replay.futures.cap).sum()
         require_memory(100 * kept, f"a table of {kept:.2g} events", "lower paths (--paths)")
         batches, history = list(self._replay()), self._history
         sizes = np.concatenate([np.diff(paths.offsets) for paths in batches])

@@ -1,7 +1,5 @@
 """What happens next."""
 
-from __future__ import annotations
-
 import copy
 from typing import Any
 
@@ -24,7 +22,6 @@ from hawkes_infer.data.units import (
 )
 from hawkes_infer.forecasting.forecast_results import LEVELS, Forecast, whole_quantile
 from hawkes_infer.forecasting.futures import STEPS, CountFutures, EventFutures, Futures, Replay
-from hawkes_infer.model.baselines.base import BaselineFamily
 from hawkes_infer.model.capabilities import VERBS, Feature, features_of
 from hawkes_infer.model.hawkes import Hawkes, baseline_of, title_of, with_parts
 from hawkes_infer.model.steps import fully_recorded, steps_of
@@ -105,7 +102,11 @@ def forecast(
     source = subject.result if uncertainty else Result(model=model)
     models, notes = source._draw(min(paths, _PARAMETER_DRAWS), rng)
     shares = _with_future(subject.shares(models, paths), history, start + reach, covariates)
-    notes += _baseline_notes(baseline_of(shares[0].model), history, start, start + reach)
+    baseline = baseline_of(shares[0].model)
+    offset = offset_of(history, baseline.origin)
+    notes += baseline.extensions(start + offset, start + reach + offset)
+    if baseline.measured_at.size:
+        notes.append("It takes the covariates over the horizon as known.")
     placement, recording = steps_of(model)
     if not (recording.is_complete or recorded):
         shares = [Share(fully_recorded(drawn), count) for drawn, count in shares]
@@ -215,17 +216,6 @@ def _with_future(shares: list[Share], history: Record, end: float, covariates: A
         return with_parts(model, baseline=replaced(future, **parameters))
 
     return [Share(extended(model), count) for model, count in shares]
-
-
-def _baseline_notes(
-    baseline: BaselineFamily, history: Record, start: float, end: float
-) -> list[str]:
-    """What the forecast assumes of the baseline from `start` to `end`."""
-    offset = offset_of(history, baseline.origin)
-    notes = baseline.extensions(start + offset, end + offset)
-    if baseline.measured_at.size:
-        notes.append("It takes the covariates over the horizon as known.")
-    return notes
 
 
 def _cap(history: Record, horizon: float, max_events: int | None) -> int:

@@ -19,7 +19,7 @@ from hawkes_infer.model.steps import steps_of
 from hawkes_infer.results.subjects import Share
 from hawkes_infer.simulation.counts import binned
 from hawkes_infer.simulation.exact.samplers import Sampler
-from hawkes_infer.simulation.grid.generalised_poisson import DrawnCounts, Window
+from hawkes_infer.simulation.grid.generalised_poisson import Window
 from hawkes_infer.simulation.paths import Paths
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.immutable import replaced
@@ -80,10 +80,6 @@ class Replay(NamedTuple):
     rng: np.random.Generator
 
     @property
-    def cap(self) -> int:
-        return int(self.futures.cap)
-
-    @property
     def region(self) -> Region | None:
         """That in which the events are drawn, if they have locations."""
         has_locations = steps_of(self.shares[0].model).placement.has_locations
@@ -111,30 +107,26 @@ class CountFutures:
         count = max(math.ceil(self.bins - 1e-9), 1)
         require_memory(300.0 * count, f"{count:,} bins", "shorten the horizon (--horizon)")
         later_gaps = gaps_within(history, history.end, history.end + count * self.width)
-        ahead = replaced(
-            history,
-            values=np.zeros((count, *history.values.shape[1:]), np.int64),
-            history=np.concatenate([history.history, history.values]),
-            start=history.end,
-            gaps=merged(np.vstack([history.gaps, later_gaps])),
-        )
+        gaps = merged(np.vstack([history.gaps, later_gaps]))
+        empty = np.zeros((count, *history.values.shape[1:]), np.int64)
+        past = np.concatenate([history.history, history.values])
+        ahead = replaced(history, values=empty, history=past, start=history.end, gaps=gaps)
         self.window = Window(model, ahead)
 
     def __call__(self, model: Hawkes, count: int, rng: np.random.Generator) -> list[Futures]:
         sampler = self.window.sampler(model)
         sizes = _sizes(count, max(_CELLS_IN_A_BATCH // sampler.exogenous.size, 1))
-        return [self._summarised(sampler(rng, size, self.cap), rng) for size in sizes]
+        return [self._summarised(*sampler(rng, size, self.cap), rng) for size in sizes]
 
-    def _summarised(self, drawn: DrawnCounts, rng: np.random.Generator) -> Futures:
-        counts = drawn.counts
+    def _summarised(self, counts: Array, whole_bins: Array, rng: np.random.Generator) -> Futures:
         paths, bins, _ = counts.shape
         lengths = np.append(np.ones(bins - 1), min(self.bins - (bins - 1), 1.0))
         counts[:, -1] = rng.binomial(counts[:, -1], lengths[-1])  # the horizon may cut that bin
         totals = counts.sum(axis=2)
-        has_exploded = drawn.whole_bins < bins
-        totals[np.arange(bins) >= drawn.whole_bins[:, None]] = 0
+        has_exploded = whole_bins < bins
+        totals[np.arange(bins) >= whole_bins[:, None]] = 0
 
-        first = np.where(totals.any(axis=1), (totals > 0).argmax(axis=1), drawn.whole_bins)
+        first = np.where(totals.any(axis=1), (totals > 0).argmax(axis=1), whole_bins)
         first_bin = np.minimum(first, bins - 1)
         in_first_bin = np.maximum(totals[np.arange(paths), first_bin], 1)
         earliest = rng.beta(1, in_first_bin) * lengths[first_bin]
@@ -144,7 +136,7 @@ class CountFutures:
         holding = np.clip(np.ceil(places - 1e-9).astype(int) - 1, 0, bins - 1)
         still_to_come = np.clip(1 - (places - holding) / lengths[holding], 0, 1).round(8)
         running = totals.cumsum(axis=1)[:, holding] - totals[:, holding] * still_to_come
-        running[holding >= drawn.whole_bins[:, None]] = np.inf
+        running[holding >= whole_bins[:, None]] = np.inf
         by_type = np.where(has_exploded[:, None], np.inf, counts.sum(axis=1))
         shares = counts[np.arange(paths), first_bin].cumsum(axis=1)
         codes = np.sum(shares <= rng.random((paths, 1)) * shares[:, -1:], axis=1)

@@ -1,11 +1,17 @@
-"""The probability of a burst, by importance sampling."""
+"""The probability of a burst, by importance sampling.
 
+Under the twist e^(θN) of the count, the intensity is multiplied by a function c(t).
+With s = T − t left to run, c = exp(θ + K ∗ (c − 1)), and log E e^(θN) = g₀ ∗ (c − 1). For an
+exponential kernel this is the Riccati equation (15) of Feng and Shkolnik.
+"""
+
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.data.units import When
@@ -14,12 +20,12 @@ from hawkes_infer.model.kernels.base import Kernel
 from hawkes_infer.model.setup import Setup
 from hawkes_infer.risk.tilted import Tilted
 from hawkes_infer.support.arrays import Array, Seed, one_of, probability, whole_number
+from hawkes_infer.support.numerics.volterra import Mesh, meshes
 from hawkes_infer.support.runtime.memory import require_memory
 from hawkes_infer.support.runtime.streams import in_batches
 from hawkes_infer.support.runtime.warn import warn
 from hawkes_infer.support.runtime.workers import Executor
 from hawkes_infer.support.text.plain import for_console
-from hawkes_infer.theory.twisting import Twist
 
 _METHODS = {
     "exact": "exact importance sampling",
@@ -151,6 +157,54 @@ def tail_probability(
     return result
 
 
+class Twist:
+    """The θ ≥ 0 at which the twisted mean of N is `count`; 0 if the plain mean reaches it.
+
+    The paper prints Λ(θ) = n for this condition; it should be Λ′(θ) = n.
+    """
+
+    def __init__(self, setup: Setup, kernel: Kernel, count: int) -> None:
+        pair = itertools.islice(meshes(kernel.integral, setup.duration), 2, 4)
+        coarse, fine = (_solved(mesh, mesh.against(setup.exogenous), count) for mesh in pair)
+        # Richardson's extrapolation, as the error falls with the square of the cells' width.
+        estimates = zip(coarse[:2], fine[:2], strict=True)
+        self.theta, self.cumulant = (max(b + (b - a) / 3, 0.0) for a, b in estimates)
+        self.times, self.factors = fine[2:]
+
+    def steps(self, cells: int | None) -> tuple[Array, Array]:
+        """c as a step function: edges from 0 to T, and its value on each cell.
+
+        By default the cells are the mesh's, and take the mean of c. Given their number, they are
+        even and take c from their left ends, as in the paper.
+        """
+        times, end = self.times, self.times[-1]
+        if cells is None:
+            return end - times[::-1], (self.factors[:0:-1] + self.factors[-2::-1]) / 2
+        edges = np.linspace(0, end, cells + 1)
+        return edges, np.interp(end - edges[:-1], times, self.factors)
+
+
+def _solved(mesh: Mesh, weights: Array, count: int) -> tuple[float, float, Array, Array]:
+    """θ, the cumulant, the mesh's times and c on them."""
+
+    def mean(theta: float) -> float:
+        factors = 1 + mesh.solve_exponential(theta, 0.0)
+        # The derivative in θ solves c′ = c (1 + K ∗ c′).
+        slopes = mesh.solve(factors, gain=factors) if np.isfinite(factors[-1]) else factors
+        return float(slopes @ weights) if np.isfinite(slopes[-1]) else np.inf
+
+    theta, high = 0.0, 1.0
+    if 0 < mean(0.0) < count:
+        while mean(high) < count:
+            high *= 2
+        # The cumulant blows up at a finite θ, which counts as too large; 1/mean stays continuous.
+        theta = optimize.brentq(lambda theta: count / mean(theta) - 1, 0.0, high, xtol=1e-300)
+        while mean(theta) == np.inf:
+            theta *= 1 - 1e-6
+    excess = mesh.solve_exponential(theta, 0.0) if theta else np.zeros(mesh.times.size)
+    return theta, float(excess @ weights), mesh.times, 1 + excess
+
+
 def _require_feasible(setup: Setup, method: str, count: int, trials: int, steps: int) -> None:
     require_memory(32 * trials, f"{trials:,} trials", "lower trials")
     require_memory(200 * steps, f"{steps:,} steps", "lower steps")
@@ -187,12 +241,6 @@ def _summarised(logs: Array, trials: int, **settings: Any) -> TailProbability:
     effective, estimate = float(weights.sum() ** 2 / squares), float(mean * scale)
     with np.errstate(all="ignore"):
         reduction = mean * (1 - estimate) / np.float64(variance * scale) if variance else 1.0
-    return TailProbability(
-        estimate,
-        math.sqrt(variance / trials) * scale,
-        float(reduction),
-        effective,
-        trials=trials,
-        reliable=bool(effective >= _FEWEST_EFFECTIVE and 1 / squares < _LARGEST_SHARE),
-        **settings,
-    )
+    stderr = math.sqrt(variance / trials) * scale
+    settings["reliable"] = bool(effective >= _FEWEST_EFFECTIVE and 1 / squares < _LARGEST_SHARE)
+    return TailProbability(estimate, stderr, float(reduction), effective, trials=trials, **settings)

@@ -40,8 +40,8 @@ if TYPE_CHECKING:
 _DEFAULT_STEPS = 100  # except for a scheme
 _SCHEME_BATCH = 4096
 _CELLS_IN_A_BATCH = 300_000
-# Draws so many paths, and gives each variable as (paths, steps, types).
-Draw = Callable[[np.random.Generator, int], dict[str, Array]]
+# Draws a batch of paths, and gives each variable as (paths, steps, types).
+Draw = Callable[[slice, np.random.Generator], dict[str, Array]]
 
 
 def simulate_counts(
@@ -133,8 +133,8 @@ def _by_a_sampler(sampler: Sampler, steps: int) -> Draw:
     edges = np.linspace(setup.start, setup.end, steps + 1)
     inherited = None if sampler.method == "perfect" else _inherited(setup, edges)
 
-    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
-        paths = sampler.whole_paths(rng, count)
+    def draw(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        paths = sampler.whole_paths(rng, batch.stop - batch.start)
         variables = {"counts": binned(paths, edges, setup.dimension)}
         if inherited is not None:
             variables["compensator"] = inherited + _increments(setup, paths, edges)
@@ -152,8 +152,8 @@ def _by_the_count_law(setup: Setup, steps: int, totals: bool, cap: int) -> Draw:
     edges = np.linspace(setup.start, setup.end, steps + 1)
     sampler = window.sampler(setup.model, _inherited(setup, edges))
 
-    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
-        counts, whole_bins = sampler(rng, count, cap)
+    def draw(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        counts, whole_bins = sampler(rng, batch.stop - batch.start, cap)
         if whole_bins.min() < steps:
             raise explosion(setup, cap)
         variables = {"counts": counts, "compensator": sampler.compensator(counts)}
@@ -163,8 +163,8 @@ def _by_the_count_law(setup: Setup, steps: int, totals: bool, cap: int) -> Draw:
 
 
 def _by_a_scheme(scheme: Scheme, totals: bool, cap: int) -> Draw:
-    def draw(rng: np.random.Generator, count: int) -> dict[str, Array]:
-        shape = count, 1 if totals else scheme.steps
+    def draw(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
+        shape = batch.stop - batch.start, 1 if totals else scheme.steps
         counts, compensator = np.empty(shape, np.int64), np.empty(shape)
         if not scheme.fill(rng, cap, counts, compensator):
             raise explosion(scheme.setup, cap)
@@ -177,12 +177,8 @@ def _gathered(
     draw: Draw, paths: int, batch_size: int, seed: Seed, executor: Executor
 ) -> dict[str, Array]:
     """Filled as the batches come, since joining them at the end would double the memory."""
-
-    def work(batch: slice, rng: np.random.Generator) -> dict[str, Array]:
-        return draw(rng, batch.stop - batch.start)
-
     whole: dict[str, Array] = {}
-    for batch, variables in in_batches(work, paths, batch_size, seed, executor):
+    for batch, variables in in_batches(draw, paths, batch_size, seed, executor):
         for name, values in variables.items():
             if name not in whole:
                 whole[name] = np.empty((paths, *values.shape[1:]), values.dtype)
@@ -232,11 +228,9 @@ def _dataset(
     import xarray as xr
 
     steps = variables["counts"].shape[1]
-    dataset = xr.Dataset(
-        {name: (("path", "step", "type"), values) for name, values in variables.items()},
-        {"time": ("step", np.linspace(setup.start, setup.end, steps + 1)[1:])},
-        attributes,
-    )
+    arrays = {name: (("path", "step", "type"), values) for name, values in variables.items()}
+    ends = np.linspace(setup.start, setup.end, steps + 1)[1:]
+    dataset = xr.Dataset(arrays, {"time": ("step", ends)}, attributes)
     if totals:
         dataset = dataset.isel(step=0, drop=True)
     if setup.labels is None:

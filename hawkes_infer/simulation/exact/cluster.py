@@ -96,9 +96,8 @@ class Cluster:
             columns[0] *= factor
             columns[2] = target
             inheritance.append(columns)
-        self.offspring = Offspring(
-            means.cumsum(axis=1), numbers, reach, joined(tables), setup.gaps.flatten(), scatter
-        )
+        quantiles, gaps = joined(tables), setup.gaps.flatten()
+        self.offspring = Offspring(means.cumsum(axis=1), numbers, reach, quantiles, gaps, scatter)
         self.inheritance = np.hstack(inheritance)
         self.inherited_mean = float(self.inheritance[0].sum())
 

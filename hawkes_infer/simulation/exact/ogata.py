@@ -72,9 +72,8 @@ class Ogata:
     def __call__(self, rng: np.random.Generator, immigrants: Points, cap: Cap) -> Paths:
         setup = self.setup
         system = self.rates, self.scales, self.targets, self.peaks, self.jumps, self.state
-        fill = partial(
-            _paths, rng, immigrants, *system, setup.start, setup.end, self.law, cap.events
-        )
+        window = setup.start, setup.end
+        fill = partial(_paths, rng, immigrants, *system, *window, self.law, cap.events)
         return with_room(fill, rng, setup, immigrants, cap)
 
 

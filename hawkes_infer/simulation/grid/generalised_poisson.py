@@ -4,8 +4,6 @@ It takes an event's place in its bin as uniform, which is its only approximation
 per unit of time is exact in the long run.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
 from hawkes_infer.data.counts import Counts
@@ -32,13 +30,6 @@ def require_count_law(features: set[str]) -> None:
     _ACCEPTED.require(features, f"method={METHOD!r}", "use method='cluster'")
 
 
-class DrawnCounts(NamedTuple):
-    """`counts` is (paths, bins, types). A path has exploded unless its `whole_bins` are all."""
-
-    counts: Array
-    whole_bins: Array
-
-
 class CountSampler:
     """From Kⱼ as (lags, target, source), and each bin's mean (bins, types) from outside.
 
@@ -52,12 +43,13 @@ class CountSampler:
         far = self._by_source[:, _NEAR_BINS:]
         self._far_totals = far.reshape(len(far), -1).cumsum(axis=1)
 
-    def __call__(self, rng: np.random.Generator, paths: int, cap: int) -> DrawnCounts:
+    def __call__(self, rng: np.random.Generator, paths: int, cap: int) -> tuple[Array, Array]:
+        """Counts as (paths, bins, types), and each path's whole bins: all, unless it exploded."""
         counts = np.zeros((paths, *self.exogenous.shape), np.int64)
         whole_bins = np.empty(paths, np.int64)
         system = self._by_source, self._far_totals, self.exogenous, self.is_open
         _draw(rng, *system, cap, counts, whole_bins)
-        return DrawnCounts(counts, whole_bins)
+        return counts, whole_bins
 
     def compensator(self, counts: Array) -> Array:
         """λ = a + K₀n for each of the counts."""

@@ -1,7 +1,5 @@
 """The three schemes on a time grid, their exact errors, and their default number of steps."""
 
-from __future__ import annotations
-
 from functools import cached_property
 
 import numpy as np
