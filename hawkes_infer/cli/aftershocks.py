@@ -1,13 +1,12 @@
 """`hawkes-infer aftershocks`."""
 
-import sys
 from typing import Any
 
 import numpy as np
 
 import hawkes_infer as hi
 from hawkes_infer.cli import output
-from hawkes_infer.cli.options import AftershockOptions
+from hawkes_infer.cli.options import AftershockOptions, sampling_arguments
 from hawkes_infer.cli.reading import table_arguments
 from hawkes_infer.data.columns import Rows
 from hawkes_infer.data.events import columns, derived
@@ -44,17 +43,8 @@ def run(options: AftershockOptions) -> None:
     assert events.marks is not None
     lowest = round(float(events.marks.min()), 6)
     maximum = max(7.5, largest + 0.5) if options.max_mark is None else options.max_mark
-    posterior = hi.sample(
-        hi.etas(lowest, maximum=maximum, incomplete=True),
-        events,
-        priors="aftershocks",
-        draws=options.draws,
-        tune=options.tune,
-        target_accept=options.target_accept,
-        sampler=options.sampler,
-        seed=options.seed,
-        progress=sys.stderr.isatty(),
-    )
+    model = hi.etas(lowest, maximum=maximum, incomplete=True)
+    posterior = hi.sample(model, events, priors="aftershocks", **sampling_arguments(options))
     ahead = hi.forecast(posterior, horizon=horizon, paths=options.paths, seed=options.seed)
     table, start = ahead.table(), dated(events, events.end)
     shock = {"date": dated(events, events.start), "magnitude": largest}

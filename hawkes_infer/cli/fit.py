@@ -1,23 +1,28 @@
 """`hawkes-infer fit`."""
 
-from __future__ import annotations
-
-import sys
+import contextlib
+import itertools
+import math
+from collections.abc import Iterator
 from typing import Any
 
 import hawkes_infer as hi
 from hawkes_infer.checks.comparison import named_results
 from hawkes_infer.cli import fit_output, output
-from hawkes_infer.cli.fit_flags import require_compatible
 from hawkes_infer.cli.kernels import load_plugins
 from hawkes_infer.cli.models import build_models
-from hawkes_infer.cli.options import FitOptions, given
+from hawkes_infer.cli.options import FitOptions, given, sampling_arguments
 from hawkes_infer.cli.reading import read_data
-from hawkes_infer.cli.rivals import with_other_baselines
 from hawkes_infer.data.sequences import Data, sequences_of
+from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
+from hawkes_infer.estimators.mle.estimator import NO_EVIDENCE
+from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts
+from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.results.result import has_likelihood, template_of
 from hawkes_infer.support.runtime.paths import require_folder
 from hawkes_infer.support.runtime.progress import working_on
+
+_MODELS_REFITTED = 2  # from the top of the ranking
 
 
 def run(options: FitOptions) -> None:
@@ -27,7 +32,7 @@ def run(options: FitOptions) -> None:
     require_folder(options.report)
     inputs = [*options.files, *filter(None, [options.covariates])]
     output.require_other_files(inputs, options.save, options.plot, options.report)
-    require_compatible(options)
+    _require_compatible(options)
 
     data, settings = read_data(options), _fit_arguments(options)
     models = build_models(options, sequences_of(data))
@@ -35,7 +40,7 @@ def run(options: FitOptions) -> None:
     by_likelihood = has_likelihood(fits[0])
     if by_likelihood and not options.is_stated("baseline"):
         with working_on("looking for a cycle or a drift", at_once=True):
-            added, left_out = with_other_baselines(fits, settings)
+            added, left_out = _with_other_baselines(fits, settings)
         fits += added
         skipped |= left_out
     ranking = hi.compare(fits)
@@ -44,7 +49,8 @@ def run(options: FitOptions) -> None:
     if options.correct_bias:
         corrected = hi.correct_bias(best, simulator=options.simulator or "auto", seed=options.seed)
     if options.bayes:
-        best = _sample(template_of(best), data, options)
+        with working_on("sampling the posterior", at_once=True):
+            best = hi.sample(template_of(best), data, **sampling_arguments(options))
 
     if options.save:
         hi.save(best, options.save)
@@ -107,12 +113,79 @@ def _with_reading_advice(refusal: str, data: Data) -> str:
     return " ".join([refusal.removesuffix(".") + ".", *advice]) if advice else refusal
 
 
-def _sample(model: hi.Hawkes, data: Data, options: FitOptions) -> hi.Posterior:
-    settings = given(
-        draws=options.draws,
-        tune=options.tune,
-        target_accept=options.target_accept,
-        sampler=options.sampler,
-    )
-    with working_on("sampling the posterior", at_once=True):
-        return hi.sample(model, data, seed=options.seed, progress=sys.stderr.isatty(), **settings)
+def _with_other_baselines(
+    fits: list[hi.Fit], settings: dict[str, Any]
+) -> tuple[list[hi.Fit], dict[str, str]]:
+    """The fits to add if the best leaves doubts about its baseline, and why any are left out."""
+    named = named_results(fits)
+    best, *_ = ranked = [named[name] for name in hi.compare(fits).index]
+    stated: list[Any] = [] if is_homogeneous(best.model) else [template_of(best).baseline]
+
+    def refits(models: list[hi.Hawkes], products: list[list[Any]]) -> Iterator[hi.Fit]:
+        for factors, model in itertools.product(products, models):
+            first, *others = stated + factors
+            baseline = math.prod(others, start=first)
+            with contextlib.suppress(ValueError):  # too few events, or an unsupported product
+                yield hi.fit(with_parts(model, baseline=baseline), best.data, **settings)
+
+    # Each doubt suggests some baselines. Try the first of each alone, and then all as a product.
+    doubts = baseline_doubts(best.model, template_of(best), sequences_of(best.data))
+    suggestions = [doubt.baselines for doubt in doubts if doubt.baselines]
+    firsts = [baselines[0] for baselines in suggestions]
+    products = [[baseline] for baseline in firsts] + [firsts] * (len(firsts) > 1)
+    added, skipped = [], {}
+    for fit in refits(list(map(template_of, ranked[:_MODELS_REFITTED])), products):
+        if NO_EVIDENCE in fit._remarks:
+            skipped[title_of(template_of(fit))] = "beside that baseline it finds no excitation"
+        else:
+            added.append(fit)
+    if best.model.space is not None:  # a model with no offspring has no spread to compare
+        return added, skipped
+    products += [[baseline] for baselines in suggestions for baseline in baselines[1:]]
+    unexcited = refits([without_excitation(template_of(best), best.model.types)], products)
+    return added + sorted(unexcited, key=lambda fit: fit.aic)[:1], skipped
+
+
+def _require_compatible(options: FitOptions) -> None:
+    """An option that would be ignored is an error."""
+    values = vars(options) | {"bin": options.bin_width}
+    if options.jitter_width is not None:
+        values["jitter"] = True
+
+    def has(*names: str) -> bool:
+        return any(values[name] is not None and values[name] is not False for name in names)
+
+    def refuse(names: str, what: str) -> None:
+        for name in filter(has, names.split()):
+            raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}")
+
+    method, counts = options.method, options.counts
+    if has("draws", "tune", "target_accept") and not has("bayes"):
+        raise ValueError("--draws, --tune and --target-accept belong to --bayes")
+    if has("sampler") and not has("bayes"):
+        raise ValueError("--sampler belongs to --bayes")
+    if has("merge_ties", "merge_marks") and has("jitter"):
+        raise ValueError("give --merge-ties or --jitter, not both")
+    if options.merge_marks not in (None, "largest", "sum"):
+        raise ValueError(f"--merge-marks takes largest or sum; got '{options.merge_marks}'")
+    if has("bayes") and has("stationary"):
+        raise ValueError("--stationary does not apply to --bayes; in Python, give a prior below 1")
+    if has("background", "edge") and not has("space"):
+        raise ValueError("--background and --edge belong to --space")
+    if has("locations", "planar") and not has("space", "region"):
+        raise ValueError("--locations and --planar belong to --space or --region")
+    if counts and has("types"):
+        raise ValueError("--types does not apply to counts; give a column for each, as --count A,B")
+    if has("simulator") and not (has("correct_bias") or method == "simulated"):
+        raise ValueError("--simulator belongs to --correct-bias or --method simulated")
+    if method not in (None, "likelihood"):
+        refuse("bayes correct_bias", f"--method {method}")
+    if counts or has("bin"):
+        refuse("reference max_mark law sizes incomplete space", "counts")
+    elif method not in (None, "likelihood"):
+        raise ValueError("--method does not apply to event times; bin them with --bin WIDTH")
+    if counts:
+        refuse("region mark min_mark resolution merge_case merge_ties merge_marks", "--counts")
+        refuse("group given_first bin jitter", "--counts")
+    else:
+        refuse("count width absent", "a file of events")

@@ -47,21 +47,20 @@ def run(options: ForecastOptions) -> None:
     if options.csep:
         ahead.to_csep(options.csep)
     if options.json:
-        output.print_json(
-            {
-                "start": ahead.start,
-                "start_date": ahead.start_date,
-                "horizon": ahead.horizon,
-                "paths": options.paths,
-                "exploded": ahead.exploded,
-                "levels": LEVELS,
-                "counts": ahead.quantile(LEVELS).tolist(),
-                "waiting_times": ahead.waiting_quantile(LEVELS).tolist(),
-                "probability_above": chances,
-                "final_sizes": whole_quantile(ahead.final_sizes, LEVELS).tolist(),
-                "notes": ahead.notes,
-            }
-        )
+        document = {
+            "start": ahead.start,
+            "start_date": ahead.start_date,
+            "horizon": ahead.horizon,
+            "paths": options.paths,
+            "exploded": ahead.exploded,
+            "levels": LEVELS,
+            "counts": ahead.quantile(LEVELS).tolist(),
+            "waiting_times": ahead.waiting_quantile(LEVELS).tolist(),
+            "probability_above": chances,
+            "final_sizes": whole_quantile(ahead.final_sizes, LEVELS).tolist(),
+            "notes": ahead.notes,
+        }
+        output.print_json(document)
         return
     output.say(ahead.summary())
     for magnitude, chance in chances.items():

@@ -50,9 +50,8 @@ def build_models(options: FitOptions, sequences: tuple[Record, ...]) -> dict[str
             models[name] = hi.Hawkes(parse_kernel(name), baseline, effect, **parts)
         elif marks.size:
             blind = hi.BlindTime() if options.incomplete else None
-            models[name] = hi.Hawkes(
-                hi.PowerLaw(), baseline, magnitudes(), detection=blind, **parts
-            )
+            effect = magnitudes()
+            models[name] = hi.Hawkes(hi.PowerLaw(), baseline, effect, detection=blind, **parts)
         else:
             raise ValueError("etas needs magnitudes; name their column with --mark")
     if options.incomplete and not any(model.detection for model in models.values()):

@@ -5,6 +5,7 @@ A class's docstring is its command's help. Nothing here may import the library, 
 
 # ruff: noqa: RUF009, as Typer finds an option's description in its default
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -269,3 +270,9 @@ class SimulateOptions(Options):
     output: Path | None = option("Default: standard output.", "FILE", "--output", "-o")
     plugin: list[Path] | None = FitOptions.plugin
     gap: list[str] | None = FitOptions.gap
+
+
+def sampling_arguments(options: FitOptions | AftershockOptions) -> dict[str, Any]:
+    settings = given(draws=options.draws, tune=options.tune, target_accept=options.target_accept)
+    settings |= given(sampler=options.sampler)
+    return settings | {"seed": options.seed, "progress": sys.stderr.isatty()}

@@ -1,10 +1,10 @@
 from .activity import plot_counts as plot_counts
 from .activity import plot_events as plot_events
-from .correlogram import correlogram_figure as correlogram_figure
-from .forecasts import forecast_figure as forecast_figure
+from .activity import raster_figure as raster_figure
 from .kernels import plot_kernel as plot_kernel
-from .predictive import predictive_figure as predictive_figure
-from .raster import raster_figure as raster_figure
+from .residuals import correlogram_figure as correlogram_figure
 from .residuals import quantile_figure as quantile_figure
 from .residuals import residual_figure as residual_figure
 from .results import PICTURES as PICTURES
+from .simulated import forecast_figure as forecast_figure
+from .simulated import predictive_figure as predictive_figure

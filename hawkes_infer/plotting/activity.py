@@ -1,8 +1,8 @@
-"""The data's rate over time, with a model's, and the events' marks."""
+"""The data over time: their rate with a model's, their marks, and a raster of spikes."""
 
 import math
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -173,3 +173,15 @@ def _time_axis(ax: Axes, data: Record, edges: Array) -> None:
         calendar: Any = dates  # which has no annotations
         ax.xaxis.set_major_locator(locator := calendar.AutoDateLocator(minticks=3, maxticks=7))
         ax.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+
+
+def raster_figure(
+    times: Array, rows: Array, labels: Sequence[str], end: float, ax: Axes | None
+) -> Figure:
+    axes = one_panel(ax, f"{times.size:,} spikes", (8, min(1.5 + 0.25 * len(labels), 6)))
+    size = float(np.clip(280 / len(labels), 1, 12))
+    axes.plot(times, rows, "|", color=DATA, markersize=size, rasterized=times.size > 5000)
+    shown = np.arange(0, len(labels), -(-len(labels) // 20))
+    axes.set_yticks(shown, [labels[int(row)] for row in shown], parse_math=False)
+    axes.set(xlabel="time", ylabel="node", xlim=(0, end), ylim=(-0.6, len(labels) - 0.4))
+    return axes.figure

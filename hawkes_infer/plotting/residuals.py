@@ -1,4 +1,4 @@
-"""Four views of time-change residuals, or of the quantile residuals of counts."""
+"""Four views of the residuals of events or counts, and the correlogram of a fit by moments."""
 
 from collections.abc import Callable
 
@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 from scipy import stats
 
-from hawkes_infer.plotting.style import BAND, DATA, MODEL, panels, thinned
+from hawkes_infer.plotting.style import BAND, DATA, MODEL, legend_below, one_panel, panels, thinned
 from hawkes_infer.support.arrays import Array
 
 
@@ -44,7 +44,7 @@ def quantile_figure(
 ) -> Figure:
     """The same four tests for counts, whose `gaps` are −log(1 − u) for a bin's quantile u."""
     figure, axes = panels(2, 2, title)
-    _draw_quantiles(axes[0], gaps, bands, level, _normal_scores)
+    _draw_quantiles(axes[0], gaps, bands, level, lambda waits: stats.norm.isf(np.exp(-waits)))
     axes[0].set(xlabel="normal quantile", ylabel="quantile residual")
     _draw_count(axes[1], gaps.cumsum(), gaps.sum(), level, by_bin=True)
     axes[1].set(title="Drift", xlabel="bin", ylabel="running excess of high counts")
@@ -56,10 +56,6 @@ def quantile_figure(
     )
     _add_outcomes(axes, outcomes)
     return figure
-
-
-def _normal_scores(waits: Array) -> Array:
-    return stats.norm.isf(np.exp(-waits))
 
 
 def _add_outcomes(axes: Array, outcomes: list[str]) -> None:
@@ -133,3 +129,18 @@ def _draw_pairs(axes: Axes, waits: Array) -> None:
         xlim=(0, 1),
         ylim=(0, 1),
     )
+
+
+def correlogram_figure(
+    observed: Array, fitted: Array, stderr: Array, title: str, ax: Axes | None
+) -> Figure:
+    axes = one_panel(ax, title)
+    lags = np.arange(1, observed.size + 1)
+    margin = 1.96 * stderr
+    axes.fill_between(lags, fitted - margin, fitted + margin, color=BAND, label="95% for each lag")
+    axes.vlines(lags, 0, observed, color=DATA, label="data")
+    axes.plot(lags, fitted, color=MODEL, label="model")
+    axes.axhline(0, color="black", linewidth=0.5)
+    axes.set(xlabel="lag, in bins", ylabel="autocorrelation")
+    legend_below(axes, *axes.get_legend_handles_labels())
+    return axes.figure

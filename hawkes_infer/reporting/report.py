@@ -21,7 +21,7 @@ from hawkes_infer.model.hawkes import title_of
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.part import family
 from hawkes_infer.plotting.maps import plot_map
-from hawkes_infer.plotting.ratios import ratio_figure
+from hawkes_infer.plotting.results import ratio_figure
 from hawkes_infer.reporting import page
 from hawkes_infer.reporting.formulas import cycles_in_words, formulas, meanings
 from hawkes_infer.reporting.kernels import compared_kernels

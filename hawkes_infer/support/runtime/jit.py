@@ -62,16 +62,12 @@ def _compiled_sources(root: Path = _PACKAGE) -> dict[Path, bytes]:
     return {path: text for path, text in texts.items() if path in compiling or path in imported}
 
 
-def _digest(sources: dict[Path, bytes]) -> str:
-    return hashlib.sha256(b"\0".join(sources.values())).hexdigest()[:16]
-
-
 def _is_unedited() -> bool:
     return all(path.exists() and path.read_bytes() == text for path, text in _SOURCES.items())
 
 
 _SOURCES = _compiled_sources()
-_DIGEST = _digest(_SOURCES)
+_DIGEST = hashlib.sha256(b"\0".join(_SOURCES.values())).hexdigest()[:16]
 
 
 class _Cache(caching.FunctionCache):  # type: ignore[misc]

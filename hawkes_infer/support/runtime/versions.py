@@ -37,8 +37,6 @@ def smoothed_log_weights(log_likelihood: Array, efficiency: float) -> tuple[Arra
     import arviz
 
     if arviz.__version__.startswith("0."):
-        weights, shapes = arviz.psislw(-log_likelihood, efficiency)
-    else:
-        arrays = importlib.import_module("arviz_stats.base").array_stats
-        weights, shapes = arrays.psislw(log_likelihood, efficiency)
-    return weights, shapes
+        return arviz.psislw(-log_likelihood, efficiency)
+    arrays = importlib.import_module("arviz_stats.base").array_stats
+    return arrays.psislw(log_likelihood, efficiency)

@@ -31,7 +31,7 @@ def warn(message: str, category: type[Warning]) -> None:
 def collecting_warnings(*categories: type[Warning]) -> Iterator[list[Warning]]:
     """Meanwhile `warn` puts warnings of these categories in the list, and does not show them.
 
-    That holds in this thread and in the jobs that it gives to `support.workers`, and nowhere else.
+    That holds in this thread and in the jobs that it gives to `runtime.workers`, and nowhere else.
     """
     collected: list[Warning] = []
     token = _collectors.set(((categories, collected), *_collectors.get()))

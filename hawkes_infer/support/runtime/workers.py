@@ -173,7 +173,10 @@ def _started(
         if isinstance(executor, ThreadPoolExecutor):
             return executor.submit(_run_as_worker, job)
         if executor is not None:
-            return executor.submit(_run_packed, _packed(job))
+            # Plain pickle, which process pools use, takes neither closures nor a user's lambdas.
+            packed = io.BytesIO()
+            _Packer(packed).dump(job)
+            return executor.submit(_run_packed, packed.getvalue())
         future.set_result((job(), []))
     except Exception as error:
         future.set_exception(error)
@@ -199,13 +202,6 @@ class _Packer(cloudpickle.Pickler):  # type: ignore[misc]
         if numba.extending.is_jitted(value) and value.__module__.startswith("hawkes_infer."):
             return pkgutil.resolve_name, (f"{value.__module__}:{value.__qualname__}",)
         return super().reducer_override(value)
-
-
-def _packed(job: Callable[[], Any]) -> bytes:
-    """Plain pickle, which process pools use, takes neither closures nor a user's lambdas."""
-    packed = io.BytesIO()
-    _Packer(packed).dump(job)
-    return packed.getvalue()
 
 
 def _run_packed(packed: bytes) -> tuple[Any, list[Warning]]:
