@@ -16,8 +16,7 @@ from hawkes_infer.cli.reading import read_data
 from hawkes_infer.data.sequences import Data, sequences_of
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.estimators.mle.estimator import NO_EVIDENCE
-from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts
-from hawkes_infer.model.nested import without_excitation
+from hawkes_infer.model.hawkes import is_homogeneous, title_of, with_parts, without_excitation
 from hawkes_infer.results.result import has_likelihood, template_of
 from hawkes_infer.support.runtime.paths import require_folder
 from hawkes_infer.support.runtime.progress import working_on

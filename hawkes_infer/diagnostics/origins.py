@@ -12,9 +12,8 @@ from hawkes_infer.data.sequences import bins_of
 from hawkes_infer.diagnostics.residuals.within_ticks import cause_divisors, occupied_ticks
 from hawkes_infer.likelihood.observations.choice import intensity_of, likelihood_of
 from hawkes_infer.likelihood.predictors.map_rates import MapRates
-from hawkes_infer.model.hawkes import Hawkes, productivities
+from hawkes_infer.model.hawkes import Hawkes, productivities, without_excitation
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.simulation.paths import BACKGROUND, EARLIER
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.runtime.jit import compiled

@@ -15,9 +15,8 @@ from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.likelihood.predictors.intensity import Split
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.hawkes import Hawkes
-from hawkes_infer.model.range_transforms import RangeTransforms
 from hawkes_infer.model.scales import DataScales
-from hawkes_infer.model.transform import Transform
+from hawkes_infer.model.transform import RangeTransforms, Transform
 from hawkes_infer.optimise.concave import best_share
 from hawkes_infer.optimise.local_search import optimise
 from hawkes_infer.optimise.problem import Loss, Optimum, Problem, Start

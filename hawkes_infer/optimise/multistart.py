@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, null_models
 from hawkes_infer.model.index import PartIndex
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.nested import null_models
 from hawkes_infer.model.part import Guess
 from hawkes_infer.optimise.problem import Optimum, Problem, Start
 from hawkes_infer.optimise.starts import Starts, local_maxima, ranked

@@ -10,8 +10,8 @@ import numpy as np
 
 from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.range_transforms import RangeTransforms
 from hawkes_infer.model.roughness import Roughness
+from hawkes_infer.model.transform import RangeTransforms
 from hawkes_infer.optimise.blocks import Blocks, Covariance
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.support.arrays import Array

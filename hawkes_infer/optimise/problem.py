@@ -11,9 +11,8 @@ import numpy as np
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
-from hawkes_infer.model.range_transforms import RangeTransforms
 from hawkes_infer.model.scales import DataScales
-from hawkes_infer.model.transform import Transform
+from hawkes_infer.model.transform import RangeTransforms, Transform
 from hawkes_infer.support.arrays import Array
 
 # Raised where the parameters are too extreme for floating point. A search takes them as impossible.

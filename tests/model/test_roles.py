@@ -5,8 +5,7 @@ import pytest
 
 import hawkes_infer as hi
 from hawkes_infer.diagnostics.notes.common import part_notes
-from hawkes_infer.model.hawkes import title_of
-from hawkes_infer.model.nested import null_models, without_excitation
+from hawkes_infer.model.hawkes import null_models, title_of, without_excitation
 from hawkes_infer.model.part import family
 
 CYCLE = hi.Periodic(7)

@@ -20,7 +20,7 @@ import pytest
 from matplotlib import pyplot as plt
 
 import hawkes_infer as hi
-from hawkes_infer.checks.leave_one_out import leave_one_out
+from hawkes_infer.checks.comparison import leave_one_out
 from hawkes_infer.support.runtime.warn import collecting_warnings, warn
 from hawkes_infer.support.runtime.workers import in_order, shared_out, thread_count
 from tests.shared import SAVED

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from hawkes_infer.data.counts import Counts
-from hawkes_infer.data.events import Events
+from hawkes_infer.data.events import ADD_SIZES, MERGED, Events
 from hawkes_infer.data.resolution import common_tick, look_repeated
 from hawkes_infer.data.sequences import bin_width, cells_of
-from hawkes_infer.data.ties import ADD_SIZES, MERGED
 from hawkes_infer.data.units import tick_in_words
 from hawkes_infer.model.hawkes import Hawkes, families_of
 from hawkes_infer.support.arrays import Array

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from hawkes_infer.data.events import ADD_SIZES
 from hawkes_infer.data.sequences import Data, are_counts, bin_width, event_count, sequences_of
-from hawkes_infer.data.ties import ADD_SIZES
 from hawkes_infer.diagnostics.notes import parts
 from hawkes_infer.diagnostics.notes.baseline_doubts import baseline_doubts
 from hawkes_infer.diagnostics.notes.clock import clock_notes

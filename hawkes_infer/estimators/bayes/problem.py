@@ -13,8 +13,7 @@ from hawkes_infer.likelihood.interface import Likelihood
 from hawkes_infer.model.coordinates import Pullback
 from hawkes_infer.model.kinds import WEIGHT
 from hawkes_infer.model.priors import Prior
-from hawkes_infer.model.range_transforms import RangeTransforms
-from hawkes_infer.model.transform import Group, Transform
+from hawkes_infer.model.transform import Group, RangeTransforms, Transform
 from hawkes_infer.optimise.problem import IMPOSSIBLE, Loss, Problem
 from hawkes_infer.support.arrays import Array
 from hawkes_infer.support.text.plain import listing

@@ -14,9 +14,8 @@ from hawkes_infer.estimators.mle.standard_errors import (
     errors_by_blocks,
     errors_by_curvature,
 )
-from hawkes_infer.model.hawkes import Hawkes, estimated_law, parts_of
+from hawkes_infer.model.hawkes import Hawkes, estimated_law, parts_of, without_excitation
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.local_search import polish
 from hawkes_infer.optimise.penalised_problem import SmoothProblem
 from hawkes_infer.optimise.problem import Optimum

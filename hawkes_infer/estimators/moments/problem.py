@@ -9,9 +9,8 @@ from scipy import optimize
 from hawkes_infer.model.hawkes import Hawkes
 from hawkes_infer.model.index import ParameterIndex
 from hawkes_infer.model.kernels.base import Kernel
-from hawkes_infer.model.range_transforms import RangeTransforms
 from hawkes_infer.model.scales import DataScales
-from hawkes_infer.model.transform import Transform
+from hawkes_infer.model.transform import RangeTransforms, Transform
 from hawkes_infer.optimise.multistart import Multistart
 from hawkes_infer.optimise.problem import IMPOSSIBLE, Optimum, Problem, Start
 from hawkes_infer.support.arrays import Array

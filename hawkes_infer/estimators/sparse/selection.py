@@ -16,11 +16,10 @@ from hawkes_infer.estimators.mle.estimator import MaximumLikelihood
 from hawkes_infer.estimators.sparse.designs import Designs
 from hawkes_infer.estimators.sparse.elimination import eliminated
 from hawkes_infer.likelihood.observations.choice import intensity_of
-from hawkes_infer.model.hawkes import Hawkes
+from hawkes_infer.model.hawkes import Hawkes, without_excitation
 from hawkes_infer.model.index import ParameterIndex, shared_labels
 from hawkes_infer.model.kernels.exponential import Exponential
 from hawkes_infer.model.kernels.power_law import PowerLaw
-from hawkes_infer.model.nested import without_excitation
 from hawkes_infer.optimise.likelihood_problem import LikelihoodProblem
 from hawkes_infer.optimise.problem import Optimum
 from hawkes_infer.optimise.starts import Starts
