@@ -9,7 +9,7 @@ from scipy import stats
 
 import hawkes_infer as hi
 from hawkes_infer.cli.app import main
-from hawkes_infer.likelihood.observations import space_time
+from hawkes_infer.likelihood.predictors import map_rates
 from hawkes_infer.model.space.edges import Edges
 from tests.references import space as reference
 from tests.shared import FRAMES, QUAKES, catalogue, model_of, pentagon, z_score
@@ -422,7 +422,7 @@ def test_space_against_the_published_estimates(name, external, monkeypatch):
     ]
     kernels = np.exp(-(apart**2) / (2 * widths**2)) / (2 * np.pi * widths**2)
     monkeypatch.setattr(
-        space_time,
+        map_rates,
         "density_at_events",
         lambda own, *_: kernels @ own.weights / (within @ own.weights),
     )
