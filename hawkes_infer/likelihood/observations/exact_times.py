@@ -29,7 +29,7 @@ class ExactTimes(SumOfTerms):
         super().__init__((ExactRates(intensity), (events, compensator)))
 
     def for_model(self, model: Hawkes) -> Likelihood:
-        return ExactTimes(Intensity(ParameterIndex(model, self.index.labels), self.timeline))
+        return exact_times_of(model, self)
 
     def block_values(self, theta: Array) -> Array:
         return self.timeline.by_block(self._pass(self.intensity.features(theta, False))[0])
@@ -109,12 +109,17 @@ class ExactTimes(SumOfTerms):
         return features.rows.information(theta, batches)
 
 
+def exact_times_of(model: Hawkes, other: Likelihood) -> ExactTimes:
+    """The model's plain likelihood, on the timeline of another."""
+    return ExactTimes(Intensity(ParameterIndex(model, other.index.labels), other.timeline))
+
+
 class ObservedTimes(SumOfTerms):
     """Exact times under parts that change the terms. A nested model has all of them, or none."""
 
     def for_model(self, model: Hawkes) -> Likelihood:
         parts = features_of(model) - TYPES_AND_MARKS.accepted
         if not parts:
-            return ExactTimes(self.intensity).for_model(model)
+            return exact_times_of(model, self)
         assert parts == features_of(self.index.model) - TYPES_AND_MARKS.accepted
         return super().for_model(model)

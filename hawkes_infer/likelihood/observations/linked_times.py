@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from hawkes_infer.data.events import Events
 from hawkes_infer.likelihood.interface import Likelihood
-from hawkes_infer.likelihood.observations.exact_times import ExactTimes
+from hawkes_infer.likelihood.observations.exact_times import ExactTimes, exact_times_of
 from hawkes_infer.likelihood.predictors.intensity import Intensity
 from hawkes_infer.likelihood.predictors.linked_rates import LinkedRates
 from hawkes_infer.likelihood.terms.pointwise import compensator, events
@@ -39,4 +39,4 @@ class LinkedTimes(SumOfTerms):
     def for_model(self, model: Hawkes) -> Likelihood:
         if has_few_links(ParameterIndex(model, self.index.labels)):
             return super().for_model(model)
-        return ExactTimes(self.intensity).for_model(model)
+        return exact_times_of(model, self)
