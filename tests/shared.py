@@ -217,3 +217,13 @@ def notes(result):
 
 def dates(events):
     return [date.isoformat()[:-6] for date in events.to_frame()["date"].dt.tz_convert("UTC")]
+
+
+class Decay(hi.Kernel):
+    parameters = {"branching": "weight", "decay": "rate"}
+
+    def basis(self, t, decay):
+        return decay * np.exp(-decay * t)
+
+    def basis_integral(self, t, decay):
+        return -np.expm1(-decay * t)

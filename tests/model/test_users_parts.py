@@ -15,7 +15,7 @@ from hawkes_infer.likelihood.observations.choice import likelihood_of
 from hawkes_infer.model.part import family
 from tests.references import direct as reference
 from tests.references.general import MARKS, MATRIX, Sample
-from tests.shared import z_score
+from tests.shared import Decay, z_score
 
 GAUSS = special.roots_legendre(1000)
 BRIEF = {"draws": 30, "tune": 60, "chains": 1, "seed": 1, "progress": False}
@@ -44,16 +44,6 @@ class Omori(hi.Kernel):
 
     def basis(self, t, c, p):
         return (t + c) ** -p
-
-
-class Decay(hi.Kernel):
-    parameters = {"branching": "weight", "decay": "rate"}
-
-    def basis(self, t, decay):
-        return decay * np.exp(-decay * t)
-
-    def basis_integral(self, t, decay):
-        return -np.expm1(-decay * t)
 
 
 class Wave(hi.Baseline):

@@ -19,7 +19,7 @@ from hawkes_infer.estimators.bayes.priors import users_prior
 from hawkes_infer.estimators.bayes.problem import PosteriorProblem
 from hawkes_infer.results.runs import Run
 from tests.references import direct as reference
-from tests.shared import ROOT
+from tests.shared import ROOT, Decay
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 BRIEF = {"draws": 100, "tune": 100, "chains": 2, "seed": 1, "progress": False}
@@ -90,16 +90,6 @@ def test_ctrl_c_interrupts(sampler, method, data, monkeypatch, request):
     with pytest.raises(KeyboardInterrupt):
         hi.sample(hi.Exponential(), data, sampler=sampler, **BRIEF | {"draws": 20_000})
     assert next(calls) < 40_000
-
-
-class Decay(hi.Kernel):
-    parameters = {"branching": "weight", "decay": "rate"}
-
-    def basis(self, t, decay):
-        return decay * np.exp(-decay * t)
-
-    def basis_integral(self, t, decay):
-        return -np.expm1(-decay * t)
 
 
 @pytest.mark.long_after_first
